@@ -1,0 +1,1 @@
+"""Design structures and mechanisms from a few repeating modules."""

@@ -1,0 +1,1 @@
+"""Cone and semidefinite programs. Internal: the contracts in `protos/` are the interface."""

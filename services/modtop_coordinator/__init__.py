@@ -1,0 +1,1 @@
+"""Jobs and pipelines. Internal: the contracts in `protos/` are the interface."""

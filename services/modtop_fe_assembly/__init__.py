@@ -1,0 +1,1 @@
+"""Geometry and finite elements. Internal: the contracts in `protos/` are the interface."""

@@ -1,0 +1,1 @@
+"""What every server shares. Internal: the contracts in `protos/` are the interface."""

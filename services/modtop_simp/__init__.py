@@ -1,0 +1,1 @@
+"""Density-based topology optimization. Internal: the contracts in `protos/` are the interface."""

@@ -1,0 +1,1 @@
+"""Wang tilings and assembly plans. Internal: the contracts in `protos/` are the interface."""

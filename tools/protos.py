@@ -1,0 +1,82 @@
+"""Generate, lint and compare the contracts: `python tools/protos.py {generate,check} [FILE ...]`."""
+
+import argparse
+import importlib.util
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent.parent
+PROTOS = ROOT / "protos"
+STUBS = ROOT / "clients" / "python"
+TOOLS_ON_PATH = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+
+
+def stage(contracts: Path, folder: Path) -> None:
+    """Copy the contracts into `folder`, beside the Google API contracts that they import."""
+    shutil.copytree(contracts, folder, dirs_exist_ok=True)
+    spec = importlib.util.find_spec("google.rpc.status_pb2")
+    assert spec and spec.origin
+    google = Path(spec.origin).parent.parent
+    for package in ("api", "rpc", "longrunning"):
+        (folder / "google" / package).mkdir(parents=True)
+        for source in (google / package).glob("*.proto"):
+            # googleapis-common-protos ships operations.proto under the name operations_proto.proto.
+            shutil.copy(source, folder / "google" / package / source.name.replace("_proto.", "."))
+
+
+def generate(staged: Path, names: list[str], out: Path) -> None:
+    """Write the message modules of the named contracts, and gRPC stubs for those with a service."""
+    protoc = [sys.executable, "-m", "grpc_tools.protoc", f"-I{staged}"]
+    messages = [f"--python_out={out}", f"--mypy_out=quiet:{out}"]
+    subprocess.run([*protoc, *messages, *names], check=True, env=TOOLS_ON_PATH)
+    if services := [name for name in names if "\nservice " in (staged / name).read_text(encoding="utf-8")]:
+        stubs = [f"--grpc_python_out={out}", f"--mypy_grpc_out=quiet:{out}"]
+        subprocess.run([*protoc, *stubs, *services], check=True, env=TOOLS_ON_PATH)
+    for name in names:
+        for package in (Path(name).parent, Path(name).parent.parent):
+            (out / package / "__init__.py").touch()
+
+
+def stub_files(folder: Path) -> dict[Path, bytes]:
+    return {path.relative_to(folder): path.read_bytes() for path in folder.glob("modtop/*/v1/*_pb2*.py*")}
+
+
+def check(staged: Path, names: list[str], whole: bool) -> None:
+    """Lint the contracts, and fail unless the committed stubs are what they generate."""
+    paths = [word for name in names for word in ("--path", name)]
+    subprocess.run(["buf", "lint", *paths], cwd=staged, check=True, env=TOOLS_ON_PATH)
+    with tempfile.TemporaryDirectory() as out:
+        generate(staged, names, Path(out))
+        fresh, committed = stub_files(Path(out)), stub_files(STUBS)
+    compared = fresh.keys() | committed.keys() if whole else fresh.keys()
+    if stale := sorted(str(path) for path in compared if fresh.get(path) != committed.get(path)):
+        sys.exit(f"these stubs do not match the contracts; run `make stubs`: {', '.join(stale)}")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("action", choices=["generate", "check"])
+    parser.add_argument("files", nargs="*", type=Path, help="the .proto files to work on (default: all)")
+    args = parser.parse_args()
+    files = [path.resolve() for path in args.files] or sorted(PROTOS.rglob("*.proto"))
+    names = [path.relative_to(PROTOS).as_posix() for path in files]
+    with tempfile.TemporaryDirectory() as folder:
+        stage(PROTOS, Path(folder))
+        if args.action == "check":
+            check(Path(folder), names, whole=not args.files)
+            return
+        if not args.files:
+            for path in stub_files(STUBS):
+                (STUBS / path).unlink()
+        generate(Path(folder), names, STUBS)
+
+
+if __name__ == "__main__":
+    try:
+        main()
+    except subprocess.CalledProcessError as error:
+        sys.exit(error.returncode)
