@@ -1,0 +1,42 @@
+# Every target sets up what it needs in .venv, from the locked versions.
+PYTHON ?= python3
+EXAMPLE ?= examples/hinge-beam.yaml
+BIN := .venv/bin
+UV := $(BIN)/uv --quiet
+LOCK := $(UV) pip compile --universal --python-version 3.11 --no-header --no-annotate pyproject.toml
+
+.PHONY: run test lint format stubs bench lock
+
+run: .venv/installed  ## Solve an example into out/
+	$(BIN)/modtop run $(EXAMPLE)
+
+test: .venv/installed  ## Run the tests; TESTS selects some
+	$(BIN)/pytest -n 2 --dist loadfile $(TESTS)
+
+lint: .venv/installed  ## Check style, types, imports, contracts and stubs
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
+	$(BIN)/python tools/protos.py check
+
+format: .venv/installed
+	$(BIN)/ruff format
+	$(BIN)/ruff check --fix
+
+stubs: .venv/installed  ## Generate the stubs from protos/
+	$(BIN)/python tools/protos.py generate
+
+bench: .venv/installed  ## Run the benchmarks; BENCH selects some
+	$(UV) pip install --python $(BIN)/python -r requirements/bench.txt
+	env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE $(BIN)/python -m benchmarks $(BENCH)
+
+lock: .venv/installed  ## Lock the dependencies after a change to pyproject.toml
+	$(LOCK) --group dev -o requirements/dev.txt
+	$(LOCK) --group bench -c requirements/dev.txt -o requirements/bench.txt
+
+.venv/installed: pyproject.toml requirements/dev.txt
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "modtop needs Python 3.11 or newer; try make PYTHON=python3.12")'
+	test -x $(BIN)/uv || { $(PYTHON) -m venv .venv && $(BIN)/pip install --quiet -c requirements/dev.txt uv; }
+	$(UV) pip install --python $(BIN)/python --compile-bytecode -r requirements/dev.txt -e .
+	touch $@

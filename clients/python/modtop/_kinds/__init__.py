@@ -1,0 +1,19 @@
+"""How each kind of problem is shown: one module for each, named after its field in `Problem`.
+
+Each has `summary(problem, result) -> list[str]` and `draw(problem, result) -> Figure`, and may have
+`export(problem, result, folder)` for further files.
+"""
+
+import importlib
+from types import ModuleType
+
+from modtop import _rules
+from modtop.type.v1.problem_pb2 import Problem
+
+
+def presenter(problem: Problem) -> tuple[ModuleType, Problem]:
+    """The module for the problem's kind, and a copy of the problem with its defaults filled in."""
+    filled = Problem()
+    filled.CopyFrom(problem)
+    _rules.fill_defaults(filled)
+    return importlib.import_module(f"{__name__}.{problem.WhichOneof('kind')}"), filled

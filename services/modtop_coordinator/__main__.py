@@ -1,0 +1,5 @@
+"""Runs the coordinator."""
+
+from modtop_coordinator.main import main
+
+main()

@@ -1,0 +1,188 @@
+"""Supports, loads, springs, outputs and module grids, from their messages to arrays.
+
+Freedoms are numbered node by node: freedom k of node n is `n * len(freedoms) + k`. Lists of them may
+repeat an index, whose values then add up. Every `path` is that of the message or list passed with it.
+"""
+
+from collections.abc import Callable, Iterable, Sequence
+from typing import Protocol, TypeVar
+
+import numpy as np
+from google.protobuf.message import Message
+from numpy.typing import NDArray
+
+from modtop.errors import InvalidInput, TooLarge, Violations
+from modtop.type.v1 import mechanics_pb2 as pb
+from modtop_fe_assembly.places import Indices, Nodes, Reals
+
+Freedoms = Sequence[pb.Freedom.ValueType]
+PLANE: Freedoms = (pb.FREEDOM_X, pb.FREEDOM_Y)
+SPACE: Freedoms = (pb.FREEDOM_X, pb.FREEDOM_Y, pb.FREEDOM_Z)
+PLANE_FRAME: Freedoms = (pb.FREEDOM_X, pb.FREEDOM_Y, pb.FREEDOM_RZ)
+
+
+class Place(Protocol):
+    @property
+    def at(self) -> Sequence[float]: ...
+    @property
+    def between(self) -> Sequence[pb.Point]: ...
+
+
+_Entry = TypeVar("_Entry", bound=Place)
+
+
+def refuse(message: Message, path: str, names: Iterable[str], kind: str) -> None:
+    """Refuse the named fields if they are set: `kind`, such as "a modular truss", has no use for them."""
+    found, present = Violations(), {field.name for field, _ in message.ListFields()}
+    for name in names:
+        if name in present:
+            found.add(f"{path}.{name}", f"does not apply to {kind}")
+    found.raise_if_any()
+
+
+def vector(values: Sequence[float], length: int, path: str) -> Reals:
+    if len(values) != length:
+        hint = " (write decimals with a point, not a comma)" if len(values) > length else ""
+        raise InvalidInput.at(path, f"needs {length} numbers, not {len(values)}{hint}")
+    return np.array(values, dtype=np.float64)
+
+
+def box_of(place: Place, axes: int, path: str) -> tuple[Reals, Reals]:
+    """The lowest and highest corner of a place."""
+    if bool(place.at) == bool(place.between):
+        raise InvalidInput.at(path, "needs either `at` or `between`" + (", not both" if place.at else ""))
+    if place.at:
+        point = vector(place.at, axes, f"{path}.at")
+        return point, point
+    first, second = (
+        vector(end.coordinates, axes, f"{path}.between[{i}]") for i, end in enumerate(place.between)
+    )
+    return np.minimum(first, second), np.maximum(first, second)
+
+
+def nodes_of(place: Place, nodes: Nodes, path: str) -> Indices:
+    """The nodes of a place: at least one."""
+    low, high = box_of(place, nodes.axes, path)
+    if len(found := nodes.within(low, high)):
+        return found
+    nearest = np.array([nodes.nearest(low, high)])
+    if nodes.snap:
+        return nearest
+    name, where = (
+        ("at", f"at {spelt(low)}") if place.at else ("between", f"between {spelt(low)} and {spelt(high)}")
+    )
+    raise InvalidInput.at(
+        f"{path}.{name}", f"no node {where}; the nearest is {spelt(nodes.coordinates(nearest)[0])}"
+    )
+
+
+def spelt(point: Iterable[float]) -> str:
+    return f"({', '.join(f'{x:.8g}' for x in point)})"
+
+
+def fixed_freedoms(supports: Sequence[pb.Support], nodes: Nodes, freedoms: Freedoms, path: str) -> Indices:
+    """The freedoms that the supports hold, sorted, each once."""
+    found, fixed = Violations(), [np.empty(0, np.int64)]
+    for i, support in enumerate(supports):
+        with found.catching():
+            if foreign := [way for way in support.fix if way not in freedoms]:
+                known = ", ".join(map(_short_name, freedoms))
+                raise InvalidInput.at(
+                    f"{path}[{i}].fix", f"can hold {known} here, not {_short_name(foreign[0])}"
+                )
+            first = nodes_of(support, nodes, f"{path}[{i}]") * len(freedoms)
+            fixed += [first + freedoms.index(way) for way in support.fix]
+    found.raise_if_any()
+    return np.unique(np.concatenate(fixed))
+
+
+def _short_name(freedom: pb.Freedom.ValueType) -> str:
+    return pb.Freedom.Name(freedom).removeprefix("FREEDOM_").lower()
+
+
+def nodal_loads(
+    loads: Sequence[pb.Load], nodes: Nodes, freedoms: Freedoms, path: str
+) -> tuple[Indices, Reals]:
+    """The loaded freedoms, and the force or moment on each."""
+    rotations = len(freedoms) - nodes.axes
+
+    def total(load: pb.Load, where: str) -> Reals:
+        if load.moment and not rotations:
+            raise InvalidInput.at(f"{where}.moment", "these nodes cannot carry a moment")
+        if not load.force and not load.moment:
+            raise InvalidInput.at(f"{where}.force", "is required")
+        force = vector(load.force or [0] * nodes.axes, nodes.axes, f"{where}.force")
+        return np.concatenate([force, vector(load.moment or [0] * rotations, rotations, f"{where}.moment")])
+
+    return spread(loads, total, nodes, len(freedoms), path)
+
+
+def nodal_springs(
+    springs: Sequence[pb.Spring], nodes: Nodes, freedoms: Freedoms, path: str
+) -> tuple[Indices, Reals]:
+    """The freedoms with a spring, and the stiffness on each."""
+
+    def total(spring: pb.Spring, where: str) -> Reals:
+        return vector(spring.stiffness, nodes.axes, f"{where}.stiffness")
+
+    return spread(springs, total, nodes, len(freedoms), path)
+
+
+def nodal_outputs(
+    outputs: Sequence[pb.Output], nodes: Nodes, freedoms: Freedoms, path: str
+) -> tuple[Indices, Reals]:
+    """Freedoms and factors such that the outputs' travel is `factors @ u[freedoms]`."""
+
+    def total(output: pb.Output, where: str) -> Reals:
+        if not any(output.direction):
+            raise InvalidInput.at(f"{where}.direction", "cannot be zero")
+        return vector(output.direction, nodes.axes, f"{where}.direction")
+
+    return spread(outputs, total, nodes, len(freedoms), path)
+
+
+def spread(
+    entries: Sequence[_Entry], total: Callable[[_Entry, str], Reals], nodes: Nodes, per_node: int, path: str
+) -> tuple[Indices, Reals]:
+    """Spread each entry's total, a vector over a node's first freedoms, evenly over its place."""
+    found, indices, values = Violations(), [np.empty(0, np.int64)], [np.empty(0)]
+    for i, entry in enumerate(entries):
+        with found.catching():
+            amounts = total(entry, f"{path}[{i}]")
+            chosen, ways = nodes_of(entry, nodes, f"{path}[{i}]"), np.flatnonzero(amounts)
+            indices.append((chosen[:, None] * per_node + ways).ravel())
+            values.append(np.outer(nodes.shares(chosen), amounts[ways]).ravel())
+    found.raise_if_any()
+    return np.concatenate(indices), np.concatenate(values)
+
+
+def dense(entries: tuple[Indices, Reals], size: int) -> Reals:
+    """The full vector of a list of freedoms and values."""
+    return np.bincount(*entries, minlength=size).astype(np.float64)
+
+
+def module_cells(columns: int, rows: int, mask: Sequence[str], path: str, most: int) -> NDArray[np.bool_]:
+    """Which of a structure's cells hold a module, as (rows, columns) with the top row first."""
+    if not mask and not (columns and rows):
+        raise InvalidInput.at(path, "needs `columns` and `rows`, or a `mask`")
+    shape = (len(mask), len(mask[0])) if mask else (rows, columns)
+    if shape[0] * shape[1] > most:
+        raise TooLarge(
+            f"a structure of {shape[1]:,} x {shape[0]:,} cells is past the limit of {most:,} cells"
+        )
+    if not mask:
+        return np.ones(shape, dtype=np.bool_)
+    found = Violations()
+    for name, given, counted in (("rows", rows, shape[0]), ("columns", columns, shape[1])):
+        if given not in (0, counted):
+            found.add(f"{path}.{name}", f"is {given}, but the mask has {counted}")
+    for i, row in enumerate(mask):
+        if len(row) != shape[1]:
+            found.add(f"{path}.mask[{i}]", f"has {len(row)} cells, but the first row has {shape[1]}")
+        elif strange := sorted(set(row) - {"#", "."}):
+            found.add(f"{path}.mask[{i}]", f"holds {strange[0]!r}; write # for a module and . for none")
+    found.raise_if_any()
+    cells = np.array([[cell == "#" for cell in row] for row in mask], dtype=np.bool_)
+    if not cells.any():
+        raise InvalidInput.at(f"{path}.mask", "has no module; write # for one, and quote each row")
+    return cells

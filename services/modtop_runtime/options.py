@@ -1,0 +1,70 @@
+"""The flags that every server takes, each also as a variable: `--log-level` is MODTOP_LOG_LEVEL."""
+
+import argparse
+import ipaddress
+import os
+from typing import Any
+
+from modtop._servers import DEFAULT_PORTS
+
+
+class Options(argparse.ArgumentParser):
+    def __init__(self, server: str) -> None:
+        super().__init__(
+            prog=f"modtop serve {server}",
+            epilog="Each flag can also be set in the environment, --log-level as MODTOP_LOG_LEVEL.",
+            allow_abbrev=False,
+        )
+        self.set_defaults(server=server)
+        self.option(
+            "--listen", f"127.0.0.1:{DEFAULT_PORTS[server]}", "HOST:PORT or unix:PATH", metavar="ADDRESS"
+        )
+        self.switch(
+            "--allow-unauthenticated", "serve an address other than loopback to anyone who reaches it"
+        )
+        self.option(
+            "--drain-seconds", 25.0, "how long calls may go on after SIGTERM", type=float, metavar="S"
+        )
+        self.option(
+            "--log-level", "info", "the least level logged", choices=["debug", "info", "warning", "error"]
+        )
+        # For a parent process: print the address once ready, and exit when standard input closes.
+        self.add_argument("--supervised", action="store_true", help=argparse.SUPPRESS)
+
+    def option(self, flag: str, default: Any, meaning: str, **details: Any) -> None:
+        shown = "" if default is None else f" (default: {default})"
+        self.add_argument(flag, default=_from_environment(flag) or default, help=meaning + shown, **details)
+
+    def switch(self, flag: str, meaning: str) -> None:
+        on = _from_environment(flag).lower() in ("1", "true", "yes")
+        self.add_argument(flag, action="store_true", default=on, help=meaning)
+
+    def parsed(self) -> argparse.Namespace:
+        options = self.parse_args()
+        if not is_private(options.listen) and not options.allow_unauthenticated:
+            self.error(
+                f"{options.listen} is open to other machines; pass --allow-unauthenticated to serve it"
+            )
+        return options
+
+
+def _from_environment(flag: str) -> str:
+    return os.environ.get("MODTOP_" + flag.removeprefix("--").replace("-", "_").upper(), "")
+
+
+def count(text: str) -> int:
+    """A flag's whole number above zero."""
+    if (number := int(text)) < 1:
+        raise argparse.ArgumentTypeError("must be at least 1")
+    return number
+
+
+def is_private(address: str) -> bool:
+    """Whether only this machine can reach the address."""
+    if address.startswith("unix:"):
+        return True
+    host = address.rpartition(":")[0].strip("[]")
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host == "localhost"
