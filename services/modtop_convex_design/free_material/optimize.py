@@ -1,0 +1,182 @@
+"""Minimizing a compliance or a mechanism's objective over the admissible tensors."""
+
+from collections import deque
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from modtop_convex_design.free_material.admissible import AdmissibleTensors
+from modtop_convex_design.free_material.analysis import Analysis, Indices, Reals, State
+
+# A reflection about either axis changes the sign of the shear strain alone.
+_REFLECTION = np.outer([1.0, 1.0, -1.0], [1.0, 1.0, -1.0])
+# The stiffness of an element that is left out, relative to the floor. It keeps K invertible.
+_VOID = 1e-6
+_SYMMETRY_TOLERANCE = 1e-6
+_BOUND_INTERVAL = 5
+_STALL_INTERVAL = 50
+_LINE_SEARCH_MEMORY = 10
+
+# A range of groups, and the image of each within that range.
+Mirror = tuple[slice, Indices]
+
+
+@dataclass(frozen=True)
+class Limits:
+    """What the material may be, before elements are tied into groups."""
+
+    volumes: Reals  # [elements]
+    caps: Reals  # [elements]: the largest trace
+    budget: float  # the largest Σ volume · trace
+    floor: float  # the least eigenvalue
+
+
+@dataclass(frozen=True)
+class Solution:
+    tensors: Reals  # [groups, 3, 3]
+    objective: float
+    bound: float | None  # proven, for a compliance
+    iterations: int
+    converged: bool
+
+
+class GroupedDesign:
+    """The objective as a function of one tensor for each group. Elements of group -1 are left out."""
+
+    def __init__(self, analysis: Analysis, limits: Limits, groups: Indices) -> None:
+        self.analysis, self.groups = analysis, groups
+        used = np.flatnonzero(groups >= 0)
+        shape = groups.max() + 1, len(groups)
+        self._members = sparse.csr_array((np.ones(len(used)), (groups[used], used)), shape)
+        caps = np.full(shape[0], np.inf)
+        np.minimum.at(caps, groups[used], np.maximum(limits.caps[used], 3 * limits.floor))
+        self.admissible = AdmissibleTensors(self._members @ limits.volumes, caps, limits.budget, limits.floor)
+        self._void = _VOID * limits.floor * np.eye(3)[None]
+        self._mirrors: list[Mirror] = []
+
+    def spread(self, tensors: Reals) -> Reals:
+        """[elements, 3, 3] from [groups, 3, 3]."""
+        return np.concatenate([tensors, self._void])[self.groups]
+
+    def solve(self, tensors: Reals) -> State:
+        return self.analysis.solve(self.spread(tensors))
+
+    def gather(self, moments: Reals) -> Reals:
+        """[groups, 3, 3]: the sums over each group of [elements, 3, 3]."""
+        sums: Reals = (self._members @ moments.reshape(-1, 9)).reshape(-1, 3, 3)
+        return sums
+
+    def symmetrize(self, tensors: Reals) -> Reals:
+        for mirror in self._mirrors:
+            tensors = _averaged(tensors, mirror)
+        return tensors
+
+    def keep_symmetries(self, mirrors: Sequence[Mirror]) -> None:
+        """Find out which of these reflections the problem has, and hold designs to those.
+
+        A problem has a reflection if a generic symmetric design has a symmetric gradient. That also
+        recognizes a beam on a pin and a roller. Without this, rounding errors grow until a mechanism
+        is lopsided.
+        """
+        self._mirrors = [mirror for mirror in mirrors if self._has_symmetry(mirror)]
+
+    def _has_symmetry(self, mirror: Mirror) -> bool:
+        part, images = mirror
+        for values in (self.admissible.volumes[part], self.admissible.caps[part]):
+            if not np.allclose(values, values[images], rtol=1e-9, atol=0):
+                return False
+        factors = np.random.default_rng(0).uniform(0.5, 1, (len(self.admissible.caps), 1, 1))
+        gradient = self.gather(self.solve(_averaged(factors * self.admissible.uniform(), mirror)).gradient)
+        mismatch = abs(gradient - _averaged(gradient, mirror)).max()
+        return bool(mismatch <= _SYMMETRY_TOLERANCE * abs(gradient[part]).max())
+
+    def compliance_bound(self, state: State) -> float:
+        """(f·u)² / max_E uᵀK(E)u, which no admissible design's compliance is below."""
+        moments = -state.gradient
+        left_out = float(np.vdot(self._void, moments[self.groups < 0].sum(axis=0)))
+        energy = self.admissible.most_energy(self.gather(moments)) + state.fixed_energy + left_out
+        return state.objective**2 / energy if energy > 0 else 0.0
+
+
+def _averaged(tensors: Reals, mirror: Mirror) -> Reals:
+    """The mean of a field of tensors and its reflection."""
+    part, images = mirror
+    mean = tensors.copy()
+    mean[part] = 0.5 * (tensors[part] + _REFLECTION * tensors[part][images])
+    return mean
+
+
+def optimize(design: GroupedDesign, tolerance: float, max_iterations: int) -> Solution:
+    """The global optimum of a compliance to the relative `tolerance`, or a local one of a mechanism."""
+    method = _alternate if design.analysis.is_compliance else _projected_gradient
+    return method(design, tolerance, max_iterations)
+
+
+def _alternate(design: GroupedDesign, tolerance: float, max_iterations: int) -> Solution:
+    """Alternate between the stresses of the tensors and the best tensors for those stresses.
+
+    Each half lowers the complementary energy. Nesterov's extrapolation of the stresses speeds that
+    up, and starts anew whenever the compliance rises.
+    """
+    tensors = best = design.admissible.uniform()
+    least, latest, bound, streak = np.inf, np.inf, 0.0, 0
+    previous: Reals | float = 0.0
+    for iteration in range(max_iterations + 1):
+        state = design.solve(tensors)
+        if state.objective < least:
+            best, least = tensors, state.objective
+        if iteration % _BOUND_INTERVAL == 0 or iteration == max_iterations:
+            bound = max(bound, design.compliance_bound(state))
+            if least - bound <= tolerance * least:
+                break
+        stresses = design.spread(tensors) @ state.strains
+        streak = streak + 1 if iteration and state.objective <= latest else 0
+        ahead = stresses + streak / (streak + 3) * (stresses - previous)
+        previous, latest = stresses, state.objective
+        tensors = design.admissible.carrying(design.symmetrize(design.gather(ahead @ ahead.mT)))
+    return Solution(best, least, min(bound, least), iteration, least - bound <= tolerance * least)
+
+
+def _projected_gradient(design: GroupedDesign, tolerance: float, max_iterations: int) -> Solution:
+    """The spectral projected gradient method of Birgin, Martínez and Raydan (2000).
+
+    It ends when 50 steps have gained less than `tolerance` of the objective.
+    """
+    admissible = design.admissible
+    volumes = admissible.volumes[:, None, None]
+    tensors = best = admissible.uniform()
+    state = design.solve(tensors)
+    gradient = design.symmetrize(design.gather(state.gradient))
+    recent = deque([state.objective], maxlen=_LINE_SEARCH_MEMORY)
+    least = earlier = state.objective
+    step = 0.0
+    for iteration in range(1, max_iterations + 1):
+        unit_step = admissible.caps.max() / max(abs(gradient / volumes).max(), 1e-200)
+        step = min(step, 1e4 * unit_step) if step > 0 else 0.1 * unit_step
+        move = design.symmetrize(admissible.nearest(tensors - step * gradient / volumes)) - tensors
+        move, state = _backtrack(design, tensors, move, float(np.vdot(gradient, move)), max(recent))
+        tensors, previous = tensors + move, gradient
+        gradient = design.symmetrize(design.gather(state.gradient))
+        curvature = float(np.vdot(move, gradient - previous))
+        step = float(np.vdot(move, volumes * move)) / curvature if curvature > 0 else 2 * step
+        recent.append(state.objective)
+        if state.objective < least:
+            best, least = tensors, state.objective
+        if iteration % _STALL_INTERVAL == 0:
+            if earlier - least <= tolerance * abs(least):
+                return Solution(best, least, None, iteration, True)
+            earlier = least
+    return Solution(best, least, None, max_iterations, False)
+
+
+def _backtrack(
+    design: GroupedDesign, tensors: Reals, move: Reals, slope: float, reference: float
+) -> tuple[Reals, State]:
+    """Shorten `move` until the objective falls enough below `reference` (Armijo's rule)."""
+    for length in 0.3 ** np.arange(20):
+        state = design.solve(tensors + length * move)
+        if state.objective <= reference + 1e-4 * length * slope:
+            break
+    return length * move, state

@@ -1,0 +1,132 @@
+"""A structure on a grid of square elements, with n of them along a module's side."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import ndimage
+
+from modtop_fe_assembly.continuum.elements import Reals
+from modtop_fe_assembly.continuum.meshes import Indices, Mask
+from modtop_fe_assembly.places import MeshNodes
+
+FREE, SOLID, VOID = 0, 1, 2
+Regions = NDArray[np.uint8]
+_Entry = TypeVar("_Entry", bound=np.generic)
+
+
+@dataclass(frozen=True)
+class NodalValues:
+    """Values at freedoms. Those of a repeated freedom add up."""
+
+    freedoms: Indices  # [count, 3]: i, j and the axis
+    values: Reals  # [count]
+
+    def merged(self) -> "NodalValues":
+        """The same with each freedom once, and without zeros."""
+        freedoms, slots = np.unique(self.freedoms, axis=0, return_inverse=True)
+        sums = np.bincount(slots, self.values, minlength=len(freedoms)).astype(np.float64)
+        return NodalValues(freedoms[sums != 0], sums[sums != 0])
+
+    def acts_beside(self, held: Indices) -> bool:
+        """Whether any value falls on a freedom that is not among `held` [count, 3]."""
+        key = np.array([1 << 32, 2, 1])
+        return not np.isin(self.merged().freedoms @ key, held @ key).all()
+
+
+@dataclass(frozen=True)
+class LoadCase:
+    weight: float
+    forces: NodalValues
+    outputs: NodalValues | None
+
+
+@dataclass(frozen=True)
+class GridStructure:
+    cells: Mask  # [rows, columns]: those that can hold a module
+    regions: Regions  # [rows·n, columns·n], top row first: FREE, SOLID or VOID for each element
+    supports: list[Indices]  # [count, 3] each: the freedoms that one support holds
+    springs: NodalValues
+    cases: list[LoadCase]
+    weight: float
+
+    @property
+    def n(self) -> int:
+        return len(self.regions) // len(self.cells)
+
+    @cached_property
+    def held(self) -> Indices:
+        return np.unique(np.concatenate([np.empty((0, 3), np.int64), *self.supports]), axis=0)
+
+    @property
+    def actions(self) -> list[NodalValues]:
+        """The forces and outputs of all load cases."""
+        return [part for case in self.cases for part in (case.forces, case.outputs) if part is not None]
+
+    def share(self, kind: int) -> Reals:
+        """[rows, columns]: the share of each cell's elements that lie in SOLID or VOID regions."""
+        shares: Reals = by_cell(self.regions == kind, self.n).mean(axis=(2, 3))
+        return shares
+
+
+def by_cell(elements: NDArray[_Entry], n: int) -> NDArray[_Entry]:
+    """A view [rows, columns, n, n] of a table [rows·n, columns·n]."""
+    return elements.reshape(len(elements) // n, n, -1, n).swapaxes(1, 2)
+
+
+def touching_cells(nodes: Indices, cells: Mask, n: int) -> tuple[Indices, Indices]:
+    """All pairs of a row of `nodes` [count, ≥ 2] and one of `cells` that holds it, numbered row by row."""
+    rows, columns = cells.shape
+    steps = np.array([[0, 0], [1, 0], [0, 1], [1, 1]])
+    column, row_up = np.moveaxis((nodes[:, None, :2] - steps) // n, 2, 0)
+    node, side = np.nonzero(np.pad(cells[::-1], 1)[row_up + 1, column + 1])
+    cell = (rows - 1 - row_up[node, side]) * columns + column[node, side]
+    return np.divmod(np.unique(node * cells.size + cell), cells.size)
+
+
+def live_nodes(cells: Mask, regions: Regions) -> Mask:
+    """[columns·n + 1, rows·n + 1]: the nodes (i, j) that touch an element which may hold material."""
+    n = len(regions) // len(cells)
+    live = np.pad((cells.repeat(n, 0).repeat(n, 1) & (regions != VOID))[::-1].T, 1)
+    touched: Mask = live[1:, 1:] | live[1:, :-1] | live[:-1, 1:] | live[:-1, :-1]
+    return touched
+
+
+class GridNodes(MeshNodes):
+    """The nodes that `live` marks, found by arithmetic. Node (i, j) has the number of `live[i, j]`."""
+
+    def __init__(self, live: Mask, spacing: float) -> None:
+        super().__init__(np.array([[0, 0], live.shape]) * spacing)
+        self.tolerance = min(self.tolerance, spacing / 10)
+        self._live, self._spacing = live, spacing
+
+    def within(self, low: Reals, high: Reals) -> Indices:
+        first = np.ceil(self._steps(low - self.tolerance)).astype(np.int64).clip(0)
+        stop = np.floor(self._steps(high + self.tolerance)).astype(np.int64) + 1
+        i, j = np.nonzero(self._live[first[0] : stop[0], first[1] : stop[1]])
+        numbers: Indices = (i + first[0]) * self._live.shape[1] + j + first[1]
+        return numbers
+
+    def nearest(self, low: Reals, high: Reals) -> int:
+        low, high = self._steps(low), self._steps(high)
+        middle = np.rint((low + high) / 2).astype(np.int64).clip(0, np.array(self._live.shape) - 1)
+        candidates = middle[None] if self._live[*middle] else self._rim
+        distances = np.square(candidates - candidates.clip(low, high)).sum(axis=1)
+        return int(np.ravel_multi_index(candidates[distances.argmin()], self._live.shape))
+
+    def coordinates(self, nodes: Indices) -> Reals:
+        return np.column_stack(np.divmod(nodes, self._live.shape[1])) * self._spacing
+
+    def located(self, freedoms: Indices) -> Indices:
+        """[count, 3]: i, j and the axis of freedoms that are numbered node by node."""
+        return np.column_stack(np.unravel_index(freedoms, (*self._live.shape, 2)))
+
+    def _steps(self, point: Reals) -> Reals:
+        steps: Reals = point.clip(-self._spacing, np.array(self._live.shape) * self._spacing) / self._spacing
+        return steps
+
+    @cached_property
+    def _rim(self) -> Indices:
+        return np.argwhere(self._live & ~ndimage.binary_erosion(self._live))

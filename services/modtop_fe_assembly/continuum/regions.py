@@ -1,0 +1,70 @@
+"""Solid and void regions, as tables of elements with the top row first. Lengths are in elements."""
+
+import numpy as np
+
+from modtop_fe_assembly.continuum.elements import Reals
+from modtop_fe_assembly.continuum.grid import FREE, SOLID, VOID, Regions, by_cell
+from modtop_fe_assembly.continuum.meshes import Indices, Mask
+
+# A center that lies on a region's boundary up to rounding counts as inside, on every side alike.
+_SLACK = 1e-6
+
+
+def box(shape: tuple[int, ...], low: Reals, high: Reals) -> Mask:
+    """The elements whose centers lie between two corners."""
+    x, y = _centers(shape)
+    low, high = low - _SLACK, high + _SLACK
+    inside: Mask = ((low[0] <= x) & (x <= high[0])) & ((low[1] <= y) & (y <= high[1]))
+    return inside
+
+
+def disk(shape: tuple[int, ...], center: Reals, radius: float) -> Mask:
+    """The elements whose centers lie in a disk."""
+    x, y = _centers(shape)
+    inside: Mask = (x - center[0]) ** 2 <= np.square(radius + _SLACK) - (y - center[1]) ** 2
+    return inside
+
+
+def _centers(shape: tuple[int, ...]) -> tuple[Reals, Reals]:
+    return np.arange(shape[1]) + 0.5, np.arange(shape[0])[::-1, None] + 0.5
+
+
+def as_boxes(elements: Mask) -> Indices:
+    """[count, 4]: left, bottom, right and top of disjoint boxes that cover exactly the given elements."""
+    rows = elements[::-1]
+    starts = np.flatnonzero(np.append(True, (rows[1:] != rows[:-1]).any(axis=1)))
+    band, column = np.nonzero(np.diff(rows[starts], axis=1, prepend=False, append=False))
+    ends = np.append(starts[1:], len(rows))
+    return np.column_stack([column[::2], starts[band[::2]], column[1::2], ends[band[::2]]])
+
+
+def resampled(regions: Regions, n: int, coarse_n: int) -> Regions:
+    """The regions with `coarse_n` elements to a module. Cells that were alike stay alike."""
+    inside = (2 * np.arange(coarse_n) + 1) * n // (2 * coarse_n)
+    rows, columns = ((np.arange(0, length, n)[:, None] + inside).ravel() for length in regions.shape)
+    return regions[np.ix_(rows, columns)]
+
+
+def patterns(structures: list[Regions], n: int) -> list[Indices]:
+    """[rows, columns] each: a number for every distinct layout of regions in a cell, and 0 for none."""
+    known: dict[bytes, int] = {}
+    tables = []
+    for regions in structures:
+        cells = by_cell(regions, n)
+        table = np.zeros(cells.shape[:2], np.int64)
+        for row, column in np.argwhere(cells.any(axis=(2, 3))):
+            table[row, column] = known.setdefault(cells[row, column].tobytes(), len(known) + 1)
+        tables.append(table)
+    return tables
+
+
+def share_among_instances(structures: list[Regions], plans: list[Indices], n: int) -> list[int]:
+    """Copy each cell's regions to all cells of its type. Returns the types in which solid meets void."""
+    merged = np.full((max(plan.max() for plan in plans) + 1, n, n), FREE, np.uint8)
+    for regions, plan in zip(structures, plans, strict=True):
+        cells = by_cell(regions, n)
+        for row, column in np.argwhere(cells.any(axis=(2, 3)) & (plan >= 0)):
+            merged[plan[row, column]] |= cells[row, column]
+    for regions, plan in zip(structures, plans, strict=True):
+        by_cell(regions, n)[plan >= 0] = merged[plan[plan >= 0]]
+    return [int(clash) for clash in np.flatnonzero((merged == SOLID | VOID).any(axis=(1, 2)))]

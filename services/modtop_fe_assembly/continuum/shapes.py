@@ -1,0 +1,68 @@
+"""What gets made: outlines, pieces and one-node hinges of tables of solid elements, top row first.
+
+Points are in elements, from the table's lower left corner.
+"""
+
+import numpy as np
+from scipy import ndimage
+
+from modtop_fe_assembly.continuum.elements import Reals
+from modtop_fe_assembly.continuum.meshes import Indices, Mask
+
+_HEADINGS = np.array([[1, 0], [0, 1], [-1, 0], [0, -1]])
+# How far the outline stops short of a hinge. The neck is then √2 times as wide.
+_CHAMFER = 0.25
+
+
+def count_pieces(solid: Mask) -> int:
+    """The number of sets of elements that are joined by edges or nodes."""
+    return int(ndimage.label(solid, np.ones((3, 3)))[1])
+
+
+def hinges(solid: Mask) -> Indices:
+    """[count, 2]: the nodes at which exactly two solid elements meet, across a diagonal."""
+    upright = solid[::-1].T
+    diagonals_even = (upright[1:, 1:] == upright[:-1, :-1]) & (upright[1:, :-1] == upright[:-1, 1:])
+    return np.argwhere(diagonals_even & (upright[1:, 1:] != upright[1:, :-1])) + 1
+
+
+def assembled(modules: Mask, plan: Indices) -> Mask:
+    """[rows·n, columns·n] from the modules [types, n, n] and a plan in which -1 is empty."""
+    with_empty = np.concatenate([modules, np.zeros_like(modules[:1])])
+    return with_empty[plan].swapaxes(1, 2).reshape(len(plan) * modules.shape[1], -1)
+
+
+def outlines(solid: Mask) -> list[Reals]:
+    """The boundaries as closed polygons [points, 2] with the solid on their left, no two touching.
+
+    At a hinge both boundaries turn around the void and cut its corner, which leaves a narrow neck.
+    """
+    upright = np.pad(solid[::-1].T, 1)
+    # The elements around each node, counterclockwise from its upper right.
+    around = np.stack([upright[1:, 1:], upright[:-1, 1:], upright[:-1, :-1], upright[1:, :-1]], axis=2)
+    leaves = around & ~np.roll(around, 1, axis=2)
+    edges = np.argwhere(leaves)
+    ends, heading = edges[:, :2] + _HEADINGS[edges[:, 2]], edges[:, 2]
+    options = (heading[:, None] + [-1, 0, 1]) % 4
+    possible = leaves[ends[:, :1], ends[:, 1:], options]
+    onward = options[np.arange(len(edges)), possible.argmax(axis=1)]
+    following = np.searchsorted(np.flatnonzero(leaves), np.ravel_multi_index((*ends.T, onward), leaves.shape))
+    at_hinge = possible.sum(axis=1) > 1
+    cut = _CHAMFER * at_hinge[:, None]
+    points = np.stack([ends - cut * _HEADINGS[heading], ends + cut * _HEADINGS[onward]], axis=1)
+    kept = np.column_stack([onward != heading, at_hinge])
+    return [points[loop][kept[loop]] for loop in _cycles(following.tolist())]
+
+
+def _cycles(following: list[int]) -> list[list[int]]:
+    """The cycles of a permutation."""
+    unseen, cycles = [True] * len(following), []
+    for item in range(len(following)):
+        cycle = []
+        while unseen[item]:
+            unseen[item] = False
+            cycle.append(item)
+            item = following[item]
+        if cycle:
+            cycles.append(cycle)
+    return cycles

@@ -1,0 +1,237 @@
+"""Checks a modular continuum problem, and puts its structures on their grids."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from modtop.errors import InvalidInput, TooLarge, Violations
+from modtop.type.v1 import mechanics_pb2
+from modtop.type.v1 import modular_continuum_pb2 as pb
+from modtop_fe_assembly.continuum import regions, restraint
+from modtop_fe_assembly.continuum.elements import Reals, plane_stress
+from modtop_fe_assembly.continuum.grid import (
+    FREE,
+    SOLID,
+    VOID,
+    GridNodes,
+    GridStructure,
+    LoadCase,
+    NodalValues,
+    Regions,
+    by_cell,
+    live_nodes,
+)
+from modtop_fe_assembly.continuum.meshes import Indices, Mask
+from modtop_fe_assembly.servicer import _mechanics
+from modtop_runtime.call import Call
+
+_KIND = "a modular continuum"
+_MOST_CELLS = 100_000
+_MOST_BODIES = 200
+_MOST_PLACED_NODES = 10_000_000
+_BYTES_PER_ELEMENT = 50
+_LARGEST, _SMALLEST = 1e30, 1e-30
+
+
+@dataclass(frozen=True)
+class Continuum:
+    structures: list[GridStructure]
+    patterns: list[Indices]  # [rows, columns] each
+    elasticity: Reals  # [3, 3], times the thickness
+    cells: int  # in the masks
+    has_plans: bool
+
+
+@dataclass(frozen=True)
+class _Domain:
+    mask: Mask
+    regions: Regions
+    plan: Indices | None
+
+
+class _CountedNodes(GridNodes):
+    """Refuses a structure whose places add up to more nodes than any real one has."""
+
+    placed = 0
+
+    def within(self, low: Reals, high: Reals) -> Indices:
+        nodes = super().within(low, high)
+        self.placed += len(nodes)
+        if self.placed > _MOST_PLACED_NODES:
+            raise TooLarge(f"a structure's supports and loads cover more than {_MOST_PLACED_NODES:,} nodes")
+        return nodes
+
+
+def read(problem: pb.ModularContinuumProblem, call: Call) -> Continuum:
+    """The problem as arrays. Mistakes are reported under the path `problem`."""
+    n, spacing = problem.elements_per_side, problem.module_size / problem.elements_per_side
+    paths = [f"problem.structures[{i}]" for i in range(len(problem.structures))]
+    found, domains, elements = Violations(), [], 0
+    if not _SMALLEST <= problem.material.youngs_modulus <= _LARGEST:
+        found.add("problem.material.youngs_modulus", f"must be from {_SMALLEST:g} to {_LARGEST:g}")
+    for message, path in zip(problem.structures, paths, strict=True):
+        with found.catching():
+            mask = _mechanics.module_cells(message.columns, message.rows, message.mask, path, _MOST_CELLS)
+            elements += mask.size * n * n
+            call.require_memory(elements * _BYTES_PER_ELEMENT, f"a grid of {elements:,} elements")
+            plan = _plan(message.plan, mask, f"{path}.plan") if message.plan else None
+            domains.append(_Domain(mask, _regions(message, mask, plan, n, spacing, path), plan))
+    found.raise_if_any()
+    has_plans = _bind_plans(problem, domains, paths)
+    structures = []
+    for message, domain, path in zip(problem.structures, domains, paths, strict=True):
+        with found.catching():
+            structures.append(_structure(message, domain, n, spacing, path))
+    found.raise_if_any()
+    thickness = problem.thickness if problem.HasField("thickness") else 1.0
+    continuum = Continuum(
+        structures,
+        regions.patterns([structure.regions for structure in structures], n),
+        thickness * plane_stress(problem.material.youngs_modulus, problem.material.poisson_ratio),
+        sum(int(domain.mask.sum()) for domain in domains),
+        has_plans,
+    )
+    _check_room(problem, continuum)
+    return continuum
+
+
+def _plan(rows: Sequence[mechanics_pb2.IndexRow], mask: Mask, path: str) -> Indices:
+    if len(rows) != len(mask):
+        raise InvalidInput.at(path, f"has {len(rows)} rows, but the structure has {len(mask)}")
+    for i, (row, allowed) in enumerate(zip(rows, mask, strict=True)):
+        if len(row.values) != len(allowed):
+            cause = f"has {len(row.values)} cells, but the structure has {len(allowed)} columns"
+            raise InvalidInput.at(f"{path}[{i}]", cause)
+        if min(row.values) < -1:
+            raise InvalidInput.at(f"{path}[{i}]", f"holds {min(row.values)}; write -1 for an empty cell")
+        if len(outside := np.flatnonzero((np.array(row.values) >= 0) & ~allowed)):
+            raise InvalidInput.at(f"{path}[{i}]", f"has a module in column {outside[0]}, outside the mask")
+    plan = np.array([row.values for row in rows], dtype=np.int64)
+    if plan.max() < 0:
+        raise InvalidInput.at(path, "has no module")
+    return plan
+
+
+def _regions(
+    message: pb.ContinuumStructure, mask: Mask, plan: Indices | None, n: int, spacing: float, path: str
+) -> Regions:
+    found, table = Violations(), np.full(np.multiply(mask.shape, n), FREE, np.uint8)
+    for kind, name in ((SOLID, "solid"), (VOID, "void")):
+        for i, region in enumerate(getattr(message, name)):
+            with found.catching():
+                where = f"{path}.{name}[{i}]"
+                inside = _region(region, table.shape, spacing, where)
+                by_cell(inside, n)[~mask] = False
+                if not inside.any():
+                    raise InvalidInput.at(where, f"holds no element's center; elements are {spacing:.8g} wide")
+                if kind == VOID and (table[inside] == SOLID).any():
+                    raise InvalidInput.at(where, "overlaps a solid region")
+                if kind == SOLID and plan is not None and by_cell(inside, n)[plan < 0].any():
+                    raise InvalidInput.at(where, "reaches into a cell that the plan leaves empty")
+                table[inside] = kind
+    found.raise_if_any()
+    return table
+
+
+@np.errstate(over="ignore", invalid="ignore")
+def _region(region: pb.PlaneRegion, shape: tuple[int, ...], spacing: float, path: str) -> Mask:
+    if region.center and region.HasField("radius") and not region.between:
+        return regions.disk(shape, np.array(region.center) / spacing, region.radius / spacing)
+    if not region.between or region.center or region.HasField("radius"):
+        raise InvalidInput.at(path, "needs either `between`, or `center` and `radius`")
+    corners = [_mechanics.vector(p.coordinates, 2, f"{path}.between[{i}]") for i, p in enumerate(region.between)]
+    return regions.box(shape, np.minimum(*corners) / spacing, np.maximum(*corners) / spacing)
+
+
+def _bind_plans(problem: pb.ModularContinuumProblem, domains: list[_Domain], paths: list[str]) -> bool:
+    """Whether plans are given. If so, check them together and extend regions to all instances."""
+    plans = [domain.plan for domain in domains if domain.plan is not None]
+    if not plans:
+        return False
+    for domain, path in zip(domains, paths, strict=True):
+        if domain.plan is None:
+            raise InvalidInput.at(f"{path}.plan", "is required, since another structure has one")
+    types = np.unique(np.concatenate([plan[plan >= 0] for plan in plans]))
+    if len(gaps := np.flatnonzero(types != np.arange(len(types)))):
+        cause = f"module {gaps[0]} is placed nowhere; number the modules from 0 without gaps"
+        raise InvalidInput.at(f"{paths[0]}.plan", cause)
+    if len(types) > (problem.max_module_types or len(types)):
+        raise InvalidInput.at("problem.max_module_types", f"is less than the {len(types)} types of the plan")
+    if clashes := regions.share_among_instances([d.regions for d in domains], plans, problem.elements_per_side):
+        cause = f"module {clashes[0]} would be solid in one cell where it is void in another"
+        raise InvalidInput.at(f"{paths[0]}.plan", cause)
+    return True
+
+
+def _structure(message: pb.ContinuumStructure, domain: _Domain, n: int, spacing: float, path: str) -> GridStructure:
+    open_cells = domain.mask & (by_cell(domain.regions, n) != VOID).any(axis=(2, 3))
+    cells = open_cells if domain.plan is None else domain.plan >= 0
+    if not (cells & open_cells).any():
+        raise InvalidInput.at(f"{path}.void", "leaves no room for material")
+    if restraint.count_bodies(cells) > _MOST_BODIES:
+        raise TooLarge(f"a structure falls into more than {_MOST_BODIES} groups of cells that share no edge")
+    nodes = _CountedNodes(live_nodes(cells, domain.regions), spacing)
+    found, cases = Violations(), []
+    with found.catching():
+        _mechanics.fixed_freedoms(message.supports, nodes, _mechanics.PLANE, f"{path}.supports")
+    with found.catching():
+        where = f"{path}.springs"
+        springs = _nodal(_mechanics.nodal_springs(message.springs, nodes, _mechanics.PLANE, where), nodes, where)
+    for i, case in enumerate(message.load_cases):
+        with found.catching():
+            cases.append(_load_case(case, nodes, f"{path}.load_cases[{i}]"))
+    found.raise_if_any()
+    supports = [nodes.located(_mechanics.fixed_freedoms([s], nodes, _mechanics.PLANE, path)) for s in message.supports]
+    structure = GridStructure(cells, domain.regions, supports, springs, cases, message.weight)
+    _check_statics(structure, path)
+    return structure
+
+
+def _load_case(case: mechanics_pb2.LoadCase, nodes: GridNodes, path: str) -> LoadCase:
+    _mechanics.refuse(case, path, ["gravity", "max_compliance"], _KIND)
+    if not _SMALLEST <= case.weight <= _LARGEST:
+        raise InvalidInput.at(f"{path}.weight", f"must be from {_SMALLEST:g} to {_LARGEST:g}")
+    if not case.loads:
+        raise InvalidInput.at(f"{path}.loads", "is required")
+    loads, outputs = f"{path}.loads", f"{path}.outputs"
+    forces = _nodal(_mechanics.nodal_loads(case.loads, nodes, _mechanics.PLANE, loads), nodes, loads)
+    travel = _nodal(_mechanics.nodal_outputs(case.outputs, nodes, _mechanics.PLANE, outputs), nodes, outputs)
+    return LoadCase(case.weight, forces, travel if case.outputs else None)
+
+
+def _nodal(entries: tuple[Indices, Reals], nodes: GridNodes, path: str) -> NodalValues:
+    nodal = NodalValues(nodes.located(entries[0]), entries[1]).merged()
+    if len(nodal.values) and not _SMALLEST <= abs(nodal.values).max() <= _LARGEST:
+        raise InvalidInput.at(path, f"the largest value must be from {_SMALLEST:g} to {_LARGEST:g} in size")
+    return nodal
+
+
+def _check_statics(structure: GridStructure, path: str) -> None:
+    found = Violations()
+    if (loose := restraint.loose_cell(structure)) is not None:
+        cause = f"too few: the cell in row {loose[0]}, column {loose[1]} can move without strain"
+        found.add(f"{path}.supports", cause)
+    for i, case in enumerate(structure.cases):
+        if not case.forces.acts_beside(structure.held):
+            found.add(f"{path}.load_cases[{i}].loads", "load nothing: they are zero, or fall on the supports")
+        if case.outputs and not case.outputs.acts_beside(structure.held):
+            found.add(f"{path}.load_cases[{i}].outputs", "cannot move: they cancel, or fall on the supports")
+    found.raise_if_any()
+
+
+def solid_cells(structures: Sequence[GridStructure]) -> float:
+    """The area of all solid regions, in cells."""
+    return float(sum(structure.share(SOLID).sum() for structure in structures))
+
+
+def _check_room(problem: pb.ModularContinuumProblem, continuum: Continuum) -> None:
+    if (taken := solid_cells(continuum.structures) / continuum.cells) >= problem.volume_fraction and taken < 1:
+        raise InvalidInput.at("problem.volume_fraction", f"must exceed the solid regions' share of {taken:.4g}")
+    if taken == 1:
+        raise InvalidInput.at("problem.structures[0].solid", "leaves nothing to design")
+    pairs = zip(continuum.patterns, continuum.structures, strict=True)
+    needed = len(np.unique(np.concatenate([table[structure.cells] for table, structure in pairs])))
+    if needed > (problem.max_module_types or needed) and not continuum.has_plans:
+        cause = f"must be at least {needed}: solid and void regions cut the cells in that many ways"
+        raise InvalidInput.at("problem.max_module_types", cause)

@@ -1,0 +1,142 @@
+"""Meshes and shapes of modular continua."""
+
+import numpy as np
+
+from modtop.arrays import pack, pack_sparse
+from modtop.errors import InvalidInput, TooLarge
+from modtop.fe_assembly.v1 import modular_continuum_pb2 as pb
+from modtop.type.v1 import element_grid_pb2 as grid_pb
+from modtop.type.v1.cell_layout_pb2 import CellLayout
+from modtop.type.v1.free_material_pb2 import FreeMaterialModel
+from modtop.type.v1.mechanics_pb2 import Point
+from modtop.type.v1.modular_continuum_pb2 import AssemblyShape, ModuleShape
+from modtop_fe_assembly.continuum import coarsening, elements, meshes, regions, restraint, shapes
+from modtop_fe_assembly.continuum.grid import SOLID, VOID, GridStructure, NodalValues, live_nodes
+from modtop_fe_assembly.continuum.meshes import Indices, Mask
+from modtop_fe_assembly.servicer import _continuum
+from modtop_runtime import inputs
+from modtop_runtime.call import Call
+
+_MOST_BOXES = 10_000
+_BYTES_PER_COARSE_CELL = 20_000
+
+
+def assemble_element_grid(request: pb.AssembleElementGridRequest, call: Call) -> pb.AssembleElementGridResponse:
+    problem = request.problem
+    n = request.elements_per_side or problem.elements_per_side
+    if n > problem.elements_per_side:
+        raise InvalidInput.at("elements_per_side", f"must be at most the problem's {problem.elements_per_side}")
+    continuum = _continuum.read(problem, call)
+    structures = [coarsening.on_coarser_grid(structure, n) for structure in continuum.structures]
+    element = elements.stiffness(elements.quadrilateral(elements.UNIT_SQUARE), continuum.elasticity)
+    overfull = _continuum.solid_cells(structures) >= problem.volume_fraction * continuum.cells
+    return pb.AssembleElementGridResponse(
+        grid=grid_pb.ElementGrid(
+            elements_per_side=n, element_stiffness=pack(element), structures=map(_grid_structure, structures)
+        ),
+        layouts=map(_layout, continuum.structures, continuum.patterns),
+        cells=continuum.cells,
+        too_coarse=overfull or any(map(_lost_an_action, structures)),
+    )
+
+
+def _grid_structure(structure: GridStructure) -> grid_pb.GridStructure:
+    return grid_pb.GridStructure(
+        rows=structure.cells.shape[0],
+        columns=structure.cells.shape[1],
+        weight=structure.weight,
+        fixed=pack(structure.held),
+        springs=_grid_vector(structure.springs),
+        load_cases=[
+            grid_pb.GridLoadCase(weight=c.weight, forces=_grid_vector(c.forces), outputs=_grid_vector(c.outputs))
+            for c in structure.cases
+        ],
+        solid=_boxes(structure.regions == SOLID),
+        void=_boxes(structure.regions == VOID),
+    )
+
+
+def _grid_vector(nodal: NodalValues | None) -> grid_pb.GridVector | None:
+    if nodal is None or not len(nodal.values):
+        return None
+    return grid_pb.GridVector(freedoms=pack(nodal.freedoms), values=pack(nodal.values))
+
+
+def _boxes(inside: Mask) -> list[grid_pb.ElementBox]:
+    if len(boxes := regions.as_boxes(inside)) > _MOST_BOXES:
+        raise TooLarge(f"a structure's regions take {len(boxes):,} boxes of elements; the limit is {_MOST_BOXES:,}")
+    return [grid_pb.ElementBox(left=a, bottom=b, right=c, top=d) for a, b, c, d in boxes.tolist()]
+
+
+def _layout(structure: GridStructure, patterns: Indices) -> CellLayout:
+    states, anchors = restraint.cell_states(structure)
+    return CellLayout(states=pack(states.astype(np.uint8)), patterns=pack(patterns), anchors=map(pack, anchors))
+
+
+def _lost_an_action(structure: GridStructure) -> bool:
+    live = live_nodes(structure.cells, structure.regions)
+    return not all(
+        action.acts_beside(structure.held) and live[*action.freedoms[:, :2].T].all() for action in structure.actions
+    )
+
+
+def assemble_coarse_mesh(request: pb.AssembleCoarseMeshRequest, call: Call) -> pb.AssembleCoarseMeshResponse:
+    continuum = _continuum.read(request.problem, call)
+    usable = sum(int(structure.cells.sum()) for structure in continuum.structures)
+    call.require_memory(usable * _BYTES_PER_COARSE_CELL, f"a coarse mesh of {usable:,} cells")
+    free = request.problem.volume_fraction * continuum.cells - _continuum.solid_cells(continuum.structures)
+    response = pb.AssembleCoarseMeshResponse(free_volume_fraction=min(free / usable, 1))
+    on_edges = request.mesh != pb.AssembleCoarseMeshRequest.MESH_MODULES
+    for structure in continuum.structures:
+        mesh = (meshes.edge_mesh if on_edges else meshes.module_mesh)(structure.cells)
+        model = coarsening.on_coarse_mesh(structure, mesh, continuum.elasticity)
+        is_mechanism = any(case.outputs for case in structure.cases)
+        response.elements.append(pack(mesh.element_table()))
+        response.models.append(
+            FreeMaterialModel(
+                freedoms=pack(model.freedoms),
+                strain_operators=pack(model.strain_operators),
+                volumes=pack(mesh.volumes),
+                max_traces=pack(model.max_traces),
+                fixed_stiffness=pack_sparse(model.fixed_stiffness),
+                loads=pack(model.loads),
+                functionals=pack(model.functionals) if is_mechanism else None,
+                weights=pack(model.weights),
+                mirrors=map(pack, mesh.mirrors()),
+                smoothing=pack_sparse(mesh.smoothing()) if on_edges else None,
+            )
+        )
+    return response
+
+
+def trace_modules(request: pb.TraceModulesRequest, call: Call) -> pb.TraceModulesResponse:
+    call.require_memory(20 * len(request.solid.data), "tracing these modules")
+    modules = inputs.integers(request.solid, "solid", (None, None, None), high=2).astype(bool)
+    if not modules.size or modules.shape[1] != modules.shape[2]:
+        raise InvalidInput.at("solid", f"needs the shape [types, n, n], not {list(modules.shape)}")
+    n = modules.shape[1]
+    spacing = request.module_size / n
+    response = pb.TraceModulesResponse(modules=[_module_shape(module, spacing) for module in modules])
+    for i, message in enumerate(request.plans):
+        plan = inputs.integers(message, f"plans[{i}]", (None, None), low=-1, high=len(modules))
+        if not plan.size:
+            raise InvalidInput.at(f"plans[{i}]", "has no cell")
+        call.require_memory(12 * plan.size * n * n, "tracing this assembly")
+        solid = shapes.assembled(modules, plan)
+        hinges = shapes.hinges(solid)
+        on_borders = _points(hinges[(hinges % n == 0).any(axis=1)] * spacing)
+        response.assemblies.append(AssemblyShape(pieces=shapes.count_pieces(solid), hinges=on_borders))
+    return response
+
+
+def _module_shape(solid: Mask, spacing: float) -> ModuleShape:
+    return ModuleShape(
+        area=int(solid.sum()) * spacing**2,
+        pieces=shapes.count_pieces(solid),
+        hinges=_points(shapes.hinges(solid) * spacing),
+        outlines=[pack(outline * spacing) for outline in shapes.outlines(solid)],
+    )
+
+
+def _points(coordinates: elements.Reals) -> list[Point]:
+    return [Point(coordinates=point) for point in coordinates.tolist()]

@@ -1,0 +1,109 @@
+"""Assembly plans of modular continua."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from modtop.arrays import pack
+from modtop.errors import InvalidInput, TooLarge
+from modtop.tiling.v1 import module_plans_pb2 as pb
+from modtop.type.v1.array_pb2 import Array
+from modtop.type.v1.cell_layout_pb2 import CellLayout
+from modtop_runtime import inputs
+from modtop_runtime.call import Call
+from modtop_tiling.module_plans import annealing, clustering
+from modtop_tiling.module_plans.edges import EdgeGraph, Plan
+from modtop_tiling.module_plans.occupancy import Layout, Reals, occupied_cells
+
+_MOST_CELLS = 100_000
+_MOST_FEATURES = 1024
+_LARGEST = 1e30
+# The lightest cell's weight, as a share of the heaviest's. Sums of weights are updated in place.
+_LIGHTEST = 1e-6
+
+
+def cluster_edges(request: pb.ClusterEdgesRequest, call: Call) -> pb.ClusterEdgesResponse:
+    structures = []
+    heaviest = max(message.weight for message in request.structures)
+    for i, message in enumerate(request.structures):
+        layout = _layout(message.layout, f"structures[{i}].layout")
+        rows, columns = layout.allowed.shape
+        horizontal = _bounded(message.horizontal, f"structures[{i}].horizontal", (rows + 1, columns, 3, 3), 1e3)
+        vertical = _bounded(message.vertical, f"structures[{i}].vertical", (rows, columns + 1, 3, 3), 1e3)
+        weight = max(message.weight / heaviest, _LIGHTEST)
+        structures.append(clustering.EdgeTensors(layout, horizontal, vertical, weight))
+    max_types = _max_types(request.max_module_types, request.colors, [s.layout for s in structures], call)
+    plan, mirror_axes = clustering.cluster_edges(structures, request.colors, request.empty_below, max_types)
+    mirrors = [pb.Mirrors(top_bottom=0 in axes, left_right=1 in axes) for axes in mirror_axes]
+    return pb.ClusterEdgesResponse(plan=_plan(plan), mirrors=mirrors)
+
+
+def anneal_edges(request: pb.AnnealEdgesRequest, call: Call) -> pb.AnnealEdgesResponse:
+    layouts, occupied, mirror_axes, weights = [], [], [], []
+    features: list[Reals] = []
+    for i, message in enumerate(request.structures):
+        path = f"structures[{i}]"
+        layouts.append(layout := _layout(message.layout, f"{path}.layout"))
+        mirror_axes.append(_mirror_axes(message.mirrors, layout, f"{path}.mirrors"))
+        shape = layout.allowed.shape
+        fills = _bounded(message.fills, f"{path}.fills", shape)
+        occupied.append(cells := occupied_cells(layout, fills, request.empty_below, mirror_axes[-1]))
+        length = features[0].shape[1] if features else None
+        features.append(_bounded(message.features, f"{path}.features", (*shape, length))[cells])
+        if not 1 <= features[-1].shape[1] <= _MOST_FEATURES:
+            raise InvalidInput.at(f"{path}.features", f"needs 1 to {_MOST_FEATURES:,} numbers for each cell")
+        given = _bounded(message.weights, f"{path}.weights", shape) if message.HasField("weights") else np.ones(shape)
+        if given.min() <= 0:
+            raise InvalidInput.at(f"{path}.weights", "entries must be positive")
+        weights.append(given[cells])
+    max_types = _max_types(request.max_module_types, request.colors, layouts, call)
+    graph = EdgeGraph(occupied, [layout.patterns for layout in layouts], mirror_axes)
+    relative = np.maximum(np.concatenate(weights) / max(part.max() for part in weights), _LIGHTEST)
+    goal = annealing.Goal(np.concatenate(features), relative, request.colors, max_types)
+    colors, scatter = annealing.anneal(graph, goal, request.sweeps, request.seed)
+    return pb.AnnealEdgesResponse(plan=_plan(graph.plan(colors)), scatter=scatter)
+
+
+def _layout(message: CellLayout, path: str) -> Layout:
+    states = inputs.integers(message.states, f"{path}.states", (None, None), high=3)
+    if states.size > _MOST_CELLS:
+        raise TooLarge(f"a layout of {states.size:,} cells is past the limit of {_MOST_CELLS:,}")
+    if not states.any():
+        raise InvalidInput.at(f"{path}.states", "no cell may hold a module")
+    patterns = np.zeros_like(states)
+    if message.HasField("patterns"):
+        patterns = inputs.integers(message.patterns, f"{path}.patterns", states.shape)
+    anchors = []
+    for i, array in enumerate(message.anchors):
+        anchors.append(cells := inputs.integers(array, f"{path}.anchors[{i}]", (None,), high=states.size))
+        if not len(cells) or not states.flat[cells].all():
+            raise InvalidInput.at(f"{path}.anchors[{i}]", "needs one or more cells, all of which may hold a module")
+    return Layout(states > 0, states == 2, patterns, anchors)
+
+
+def _mirror_axes(mirrors: pb.Mirrors, layout: Layout, path: str) -> tuple[int, ...]:
+    axes = tuple(axis for axis, wanted in enumerate((mirrors.top_bottom, mirrors.left_right)) if wanted)
+    if not all(np.array_equal(layout.allowed, np.flip(layout.allowed, axis)) for axis in axes):
+        raise InvalidInput.at(path, "the cells that may hold a module lack this symmetry")
+    return axes
+
+
+def _bounded(array: Array, path: str, shape: inputs.Shape, largest: float = _LARGEST) -> Reals:
+    values = inputs.reals(array, path, shape)
+    if abs(values).max(initial=0) > largest:
+        raise InvalidInput.at(path, f"entries must be at most {largest:g} in size")
+    return values
+
+
+def _max_types(limit: int, colors: int, layouts: Sequence[Layout], call: Call) -> int:
+    """The limit on module types, or the number of cells if there is none."""
+    patterns = np.concatenate([layout.patterns[layout.allowed] for layout in layouts])
+    distinct = len(np.unique(patterns))
+    if 0 < limit < distinct:
+        raise InvalidInput.at("max_module_types", f"must be at least the number of patterns, {distinct}")
+    call.require_memory(8 * distinct * colors**4, f"the table of module types for {colors} colors")
+    return limit or len(patterns)
+
+
+def _plan(plan: Plan) -> pb.ModulePlan:
+    return pb.ModulePlan(types=map(pack, plan.types), edge_colors=pack(plan.edge_colors))
