@@ -1,0 +1,133 @@
+"""Condenses modules onto their boundaries, and recovers their interiors.
+
+Cells of one *variant* have the same module type, and the same supports and springs inside it: they
+share a factorization. Cells of one *kind* also have the same on their boundary: they share a matrix.
+"""
+
+import threading
+from dataclasses import dataclass
+
+import numpy as np
+
+from modtop_simp import frontal
+from modtop_simp.dissection import dissect
+from modtop_simp.equations import Entries, Equations
+from modtop_simp.model import IllConditioned, Indices, Reals, element_freedoms, node_freedoms
+from modtop_simp.skeleton import Groups, ring, ring_places
+from modtop_simp.workers import Workers
+
+LEAF_SIZE = 16
+_HELD = 1e60
+"""A spring that holds an inner freedom to far below rounding."""
+_DETACHED = 1e-8
+"""The diagonal of a held boundary freedom, which is cut off from all others. It is small so that the
+coarse level, whose functions pass over that freedom, does not feel it."""
+
+
+@dataclass(frozen=True)
+class Classes:
+    """The variant and the kind of each cell, both counted from 0."""
+
+    variants: Indices
+    kinds: Indices
+
+
+def boundary_places(n: int, local: Indices) -> Indices:
+    """The index of each of a module's freedoms among the 8n on its ring. Negative for inner ones."""
+    j, i = np.divmod(local // 2, n + 1)
+    return 2 * ring_places(n, np.stack([i, j], axis=-1)) + local % 2
+
+
+def classify(equations: Equations) -> Classes:
+    """Sort the cells into variants and kinds."""
+    variants = kinds = equations.model.cells.type
+    for entries in (equations.held, equations.springs):
+        variants = _refine(variants, entries.where(boundary_places(equations.model.n, entries.local) < 0))
+        kinds = _refine(kinds, entries)
+    return Classes(variants, kinds)
+
+
+def _refine(classes: Indices, entries: Entries) -> Indices:
+    """Split classes of cells so that the cells of each have equal entries."""
+    entries = entries.where(np.lexsort((entries.value, entries.local, entries.cell)))
+    cells, starts = np.unique(entries.cell, return_index=True)
+    patterns: dict[bytes, int] = {}
+    labels = np.zeros_like(classes)
+    for cell, start, stop in zip(cells, starts, np.append(starts, len(entries.cell))[1:], strict=True):
+        pattern = entries.local[start:stop].tobytes() + entries.value[start:stop].tobytes()
+        labels[cell] = patterns.setdefault(pattern, len(patterns) + 1)
+    return np.unique(classes * (len(patterns) + 1) + labels, return_inverse=True)[1]
+
+
+def entries_by_cell(entries: Entries) -> dict[int, Entries]:
+    """The entries of each cell that has any."""
+    groups = Groups.of(entries.cell)
+    return {int(cell): entries.where(groups[cell]) for cell in np.unique(entries.cell)}
+
+
+class Condensation:
+    """`matrices[kind]` [8n, 8n] is a cell's stiffness on its ring, supports and springs included.
+
+    Vectors on a module are [freedoms, columns], numbered by `rank`: the inner freedoms, then the ring.
+    """
+
+    def __init__(self, equations: Equations, classes: Classes, workers: Workers) -> None:
+        self._equations, self._workers, n = equations, workers, equations.model.n
+        i, j = ring(n).T
+        positions = np.column_stack(np.divmod(np.arange(n * n), n))
+        self._schedule = dissect(element_freedoms(n), positions, node_freedoms(j * (n + 1) + i), LEAF_SIZE)
+        self.rank = self._schedule.rank
+        self.inner = len(self.rank) - 8 * n
+        self._kind_cells = np.unique(classes.kinds, return_index=True)[1]
+        self._variant_kinds = Groups.of(classes.variants[self._kind_cells])
+        self._held, self._springs = entries_by_cell(equations.held), entries_by_cell(equations.springs)
+        self._element_kinds, self._no_diagonal = np.zeros(n * n, np.int64), np.zeros(len(self.rank))
+        self._factors = np.empty((len(self._variant_kinds), self._schedule.panel_starts[-1]))
+        self._thread = threading.local()
+        self.matrices = np.empty((len(self._kind_cells), 8 * n, 8 * n))
+
+    def condense(self, stiffness: Reals) -> None:
+        """Factor every variant for the relative stiffnesses [types, n, n], and fill `matrices`."""
+        self._workers.map(lambda variant: self._condense(variant, stiffness), range(len(self._factors)))
+
+    def forward(self, variant: int, x: Reals) -> None:
+        """Turn loads on a module into the equivalent loads on its ring, and an inner part for `backward`."""
+        frontal.forward(self._schedule, self._factors[variant], x)
+
+    def backward(self, variant: int, x: Reals) -> None:
+        """Turn that inner part, with displacements on the ring, into all displacements."""
+        frontal.backward(self._schedule, self._factors[variant], x)
+
+    def _condense(self, variant: int, stiffness: Reals) -> None:
+        if not hasattr(self._thread, "work"):
+            self._thread.work = np.empty(self._schedule.update_at[-1])
+        kinds, work = self._variant_kinds[variant], self._thread.work
+        cell = self._kind_cells[kinds[0]]
+        scales = stiffness[self._equations.model.cells.type[cell]].ravel()
+        elements = self._equations.element[None], self._element_kinds, scales
+        if not frontal.factorize(
+            self._schedule, *elements, self._diagonal(cell), self._factors[variant], work
+        ):
+            raise IllConditioned
+        for kind in kinds:
+            frontal.root_update(self._schedule, work, self.matrices[kind])
+            self._support(self._kind_cells[kind], self.matrices[kind])
+
+    def _diagonal(self, cell: int) -> Reals:
+        """A cell's springs, with `_HELD` at its supports."""
+        if cell not in self._held and cell not in self._springs:
+            return self._no_diagonal
+        diagonal = np.zeros(len(self.rank))
+        if springs := self._springs.get(cell):
+            np.add.at(diagonal, self.rank[springs.local], springs.value)
+        if held := self._held.get(cell):
+            diagonal[self.rank[held.local]] = _HELD
+        return diagonal
+
+    def _support(self, cell: int, matrix: Reals) -> None:
+        """Apply the supports and springs on a cell's ring to its matrix."""
+        if cell in self._held or cell in self._springs:
+            diagonal = self._diagonal(cell)[self.inner :]
+            held = diagonal == _HELD
+            matrix[held] = matrix[:, held] = 0
+            matrix[np.diag_indices_from(matrix)] += np.where(held, _DETACHED, diagonal)

@@ -1,0 +1,138 @@
+"""Filters with the weights w = max(r - distance, 0), across the joints of the assembled structures.
+
+Each ends in a sum over the instances of a module type, so all instances stay identical.
+"""
+
+import math
+
+import numpy as np
+
+from modtop_runtime.kernels import kernel
+from modtop_simp.analysis import InstanceSum
+from modtop_simp.model import Indices, Model, Reals
+from modtop_simp.workers import Workers
+
+_LEAST_DIVISOR = 1e-3
+
+
+class Cone:
+    """H: sums w times a field over the neighbors of each element of each cell."""
+
+    def __init__(self, model: Model, radius: float, workers: Workers) -> None:
+        self._model, self._workers = model, workers
+        steps = np.arange(1 - math.ceil(radius), math.ceil(radius))
+        self._weights = np.maximum(1 - np.hypot(steps[:, None], steps) / radius, 0)
+        cells = model.cells
+        self._starts = np.searchsorted(cells.structure, np.arange(len(model.structures) + 1))
+        self._cell_grids = [np.full(structure.plan.shape, -1) for structure in model.structures]
+        for index, grid in enumerate(self._cell_grids):
+            own = np.arange(self._starts[index], self._starts[index + 1])
+            grid[cells.row[own], cells.column[own]] = own
+
+    def of_types(self, field: Reals) -> Reals:
+        """[cells, n, n] from a field [types, n, n]."""
+        return self.of_products(field, np.empty((0, 0, 0)))
+
+    def of_products(self, by_type: Reals, by_cell: Reals) -> Reals:
+        """[cells, n, n] from the product of a field [types, n, n] and a field [cells, n, n]."""
+        cells = self._model.cells
+        sums = np.empty((len(cells), *by_type.shape[1:]))
+
+        def sum_range(start: int, stop: int) -> None:
+            for index in np.unique(cells.structure[start:stop]):
+                own = slice(max(start, self._starts[index]), min(stop, self._starts[index + 1]))
+                places = self._cell_grids[index], cells.row[own], cells.column[own]
+                cone_sums(self._weights, by_type, cells.type, by_cell, *places, sums[own])
+
+        self._workers.split(sum_range, len(cells))
+        return sums
+
+
+class SensitivityFilter:
+    """Sigmund's (1997) filter in each cell, Σ w ρ g / (ρ Σ w), summed over the instances."""
+
+    def __init__(self, model: Model, radius: float, workers: Workers) -> None:
+        self._cone, self._instance_sum = Cone(model, radius, workers), InstanceSum(model)
+        self._normalizers = 1 / self._cone.of_types(np.ones(model.shape))
+
+    def __call__(self, densities: Reals, slopes: Reals, energies: Reals) -> Reals:
+        """[types, n, n] from the gradient g[cell] = slopes[type] · energies[cell]."""
+        means = self._cone.of_products(densities * slopes, energies)
+        means *= self._normalizers
+        return self._instance_sum(means) / np.maximum(densities, _LEAST_DIVISOR)
+
+
+class DensityFilter:
+    """The weighted mean over the neighbors in all instances: D⁻¹ GᵀHG x, with D = diag(GᵀHG 1)."""
+
+    def __init__(self, model: Model, radius: float, workers: Workers) -> None:
+        self._cone, self._instance_sum = Cone(model, radius, workers), InstanceSum(model)
+        self._totals = self._sums(np.ones(model.shape))
+
+    def __call__(self, variables: Reals) -> Reals:
+        """[types, n, n]: the filtered variables."""
+        return np.minimum(self._sums(variables) / self._totals, 1)
+
+    def transposed(self, gradient: Reals) -> Reals:
+        """A gradient by the variables, from the one by the filtered variables."""
+        return self._sums(gradient / self._totals)
+
+    def _sums(self, field: Reals) -> Reals:
+        return self._instance_sum(self._cone.of_types(field))
+
+
+def project(filtered: Reals, sharpness: float, cut: float) -> tuple[Reals, Reals]:
+    """The smoothed step at `cut` of Wang, Lazarov and Sigmund (2011), and its slope."""
+    low, high = math.tanh(sharpness * cut), math.tanh(sharpness * (1 - cut))
+    step = np.tanh(sharpness * (filtered - cut))
+    return np.clip((low + step) / (low + high), 0, 1), sharpness * (1 - step**2) / (low + high)
+
+
+@kernel(fastmath=True)
+def cone_sums(
+    weights: Reals,
+    by_type: Reals,
+    types: Indices,
+    by_cell: Reals,
+    grid: Indices,
+    rows: Indices,
+    columns: Indices,
+    out: Reals,
+) -> None:
+    """out[c] = the correlation of `weights` with the field around the cell at grid[rows[c], columns[c]].
+
+    The field in a cell is by_type[types[cell]], times by_cell[cell] unless that array is empty.
+    """
+    n, width = out.shape[1], len(weights)
+    window = np.empty((n + width - 1, n + width - 1))
+    for c in range(len(out)):
+        _fill_window(
+            by_type, types, by_cell, grid, rows[c] * n - width // 2, columns[c] * n - width // 2, window
+        )
+        for j in range(n):
+            for i in range(n):
+                out[c, j, i] = 0.0
+            for a in range(width):
+                for b in range(width):
+                    weight = weights[a, b]
+                    if weight > 0:
+                        for i in range(n):
+                            out[c, j, i] += weight * window[j + a, np.uint64(i + b)]
+
+
+@kernel(_nrt=False)
+def _fill_window(
+    by_type: Reals, types: Indices, by_cell: Reals, grid: Indices, bottom: int, left: int, window: Reals
+) -> None:
+    """The field on the elements from (left, bottom) on, and zero where there are none."""
+    n, size = by_type.shape[1], len(window)
+    window[:] = 0.0
+    for row in range(max(bottom // n, 0), min((bottom + size - 1) // n + 1, grid.shape[0])):
+        for column in range(max(left // n, 0), min((left + size - 1) // n + 1, grid.shape[1])):
+            cell, up, right = grid[row, column], row * n - bottom, column * n - left
+            if cell < 0:
+                continue
+            for j in range(max(-up, 0), min(size - up, n)):
+                for i in range(max(-right, 0), min(size - right, n)):
+                    factor = by_cell[cell, j, i] if len(by_cell) else 1.0
+                    window[up + j, right + i] = factor * by_type[types[cell], j, i]

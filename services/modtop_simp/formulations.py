@@ -1,0 +1,161 @@
+"""From design variables to physical densities, and back from the objective to its gradient."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from modtop_simp.analysis import Analysis, Response
+from modtop_simp.equations import WarmStart
+from modtop_simp.filters import DensityFilter, SensitivityFilter, project
+from modtop_simp.model import Flags, Reals
+from modtop_simp.settings import Settings
+from modtop_simp.workers import Workers
+
+WarmStarts = tuple[WarmStart, ...]
+
+_MAXIMUM_STEEPNESS = 30.0
+"""The smooth maximum of the robust designs' objectives, in reciprocal multiples of their size."""
+
+
+@dataclass(frozen=True)
+class Regions:
+    """The elements [types, n, n] that stay solid, and those that stay void."""
+
+    solid: Flags
+    void: Flags
+
+    def impose(self, densities: Reals) -> Reals:
+        """The densities with the regions at 1 and 0."""
+        return np.where(self.solid, 1.0, np.where(self.void, 0.0, densities))
+
+    @property
+    def free(self) -> Flags:
+        """The elements in no region."""
+        return ~(self.solid | self.void)
+
+
+@dataclass(frozen=True)
+class Linearization:
+    """An objective, the physical densities, and the gradients by the design variables.
+
+    `gradient` is in multiples of `Equations.unit`, and `volume_gradient` that of the mean density.
+    """
+
+    objective: float
+    densities: Reals
+    gradient: Reals
+    volume_gradient: Reals
+    steps: int
+    warm_starts: WarmStarts
+
+
+class Formulation(Protocol):
+    """A filter with all that follows from it. Variables are [types, n, n], with the regions imposed."""
+
+    def densities(self, variables: Reals, iteration: int) -> Reals:
+        """The physical densities."""
+        ...
+
+    def linearize(
+        self, variables: Reals, iteration: int, tolerance: float, warm: WarmStarts
+    ) -> Linearization:
+        """Analyze the design, from the warm starts of the previous linearization if there are any."""
+        ...
+
+
+def formulate(analysis: Analysis, regions: Regions, settings: Settings, workers: Workers) -> Formulation:
+    """The formulation that the settings name."""
+    model, radius = analysis.model, settings.filter_radius
+    if settings.filter == "sensitivity":
+        return FilteredGradient(analysis, settings, SensitivityFilter(model, radius, workers))
+    return FilteredDensities(analysis, settings, DensityFilter(model, radius, workers), regions)
+
+
+@dataclass(frozen=True)
+class FilteredGradient:
+    """The variables are the densities, and the gradient is smoothed."""
+
+    analysis: Analysis
+    settings: Settings
+    filter: SensitivityFilter
+
+    def densities(self, variables: Reals, iteration: int) -> Reals:
+        return variables
+
+    def linearize(
+        self, variables: Reals, iteration: int, tolerance: float, warm: WarmStarts
+    ) -> Linearization:
+        response = self.analysis.respond(variables, self.settings.penalty, tolerance, *warm[:1])
+        gradient = self.filter(variables, response.slopes, response.energies)
+        shares = _volume_shares(self.analysis)
+        return Linearization(
+            response.objective, variables, gradient, shares, response.steps, _warm([response])
+        )
+
+
+@dataclass(frozen=True)
+class FilteredDensities:
+    """The densities are the filtered variables, projected under the robust filter.
+
+    The robust objective is a smooth maximum over the eroded, nominal and dilated designs; for
+    compliance the eroded one is always the worst. Material is priced on the dilated design, which
+    makes thin gaps as costly as filled ones.
+    """
+
+    analysis: Analysis
+    settings: Settings
+    filter: DensityFilter
+    regions: Regions
+
+    def densities(self, variables: Reals, iteration: int) -> Reals:
+        return self._project(self.filter(variables), iteration, 0)[0]
+
+    def linearize(
+        self, variables: Reals, iteration: int, tolerance: float, warm: WarmStarts
+    ) -> Linearization:
+        model, filtered = self.analysis.model, self.filter(variables)
+        erosion = self.settings.erosion if self.settings.filter == "robust" else 0.0
+        designs = {shift: self._project(filtered, iteration, shift) for shift in (erosion, 0.0, -erosion)}
+        analyzed = list(designs.values())[: 3 if model.is_mechanism else 1]
+        responses = [
+            self.analysis.respond(densities, self.settings.penalty, tolerance, *warm[k : k + 1])
+            for k, (densities, _) in enumerate(analyzed)
+        ]
+        objective, weights = smooth_maximum(np.array([response.objective for response in responses]))
+        gradient = np.zeros_like(filtered)
+        for weight, response, (_, slopes) in zip(weights, responses, analyzed, strict=True):
+            gradient += weight * slopes * self.analysis.gradient(response)
+        nominal, (dilated, dilated_slopes) = designs[0.0][0], designs[-erosion]
+        ratio = model.mean(nominal) / (model.mean(dilated) or 1)
+        volume_gradient = self.filter.transposed(ratio * dilated_slopes * _volume_shares(self.analysis))
+        steps = sum(response.steps for response in responses)
+        gradient = self.filter.transposed(gradient)
+        return Linearization(objective, nominal, gradient, volume_gradient, steps, _warm(responses))
+
+    def _project(self, filtered: Reals, iteration: int, shift: float) -> tuple[Reals, Reals]:
+        """The densities for a cut at 0.5 + shift, and their slopes by the filtered variables."""
+        densities, slopes = filtered, np.ones_like(filtered)
+        if self.settings.filter == "robust":
+            densities, slopes = project(filtered, self.settings.sharpness(iteration), 0.5 + shift)
+        return self.regions.impose(densities), slopes * self.regions.free
+
+
+def smooth_maximum(values: Reals) -> tuple[float, Reals]:
+    """s/k · log mean exp(k·values/s) with s = |values|₂, and its gradient."""
+    size = np.hypot.reduce(np.abs(values))
+    if len(values) == 1 or size == 0:
+        return float(values[0]), np.full(len(values), 1 / len(values))
+    relative = values / size
+    terms = np.exp(_MAXIMUM_STEEPNESS * relative)
+    maximum, shares = np.log(terms.mean()) / _MAXIMUM_STEEPNESS, terms / terms.sum()
+    return float(size * maximum), shares + (maximum - shares @ relative) * relative
+
+
+def _volume_shares(analysis: Analysis) -> Reals:
+    model = analysis.model
+    return np.broadcast_to(model.instances[:, None, None] / (len(model.cells) * model.n**2), model.shape)
+
+
+def _warm(responses: list[Response]) -> WarmStarts:
+    return tuple(response.warm_start for response in responses if response.warm_start is not None)

@@ -1,0 +1,171 @@
+"""Multifrontal Cholesky factorization and substitution along a `Schedule`.
+
+A front holds its upper triangle by rows, which LAPACK reads as a lower triangle by columns. The
+eliminated rows form its panel in the factor, and the others its update in the workspace. Vectors are
+[freedoms, columns], in the order of the schedule's `rank`.
+"""
+
+import numpy as np
+
+from modtop_runtime.kernels import kernel
+from modtop_simp.dissection import Schedule
+from modtop_simp.lapack import LOWER, NON_UNIT, PLAIN, RIGHT, TRANSPOSED, gemm, potrf, syrk, trsm
+from modtop_simp.model import Indices, Reals
+
+_BYTES = 8
+_TILE = 16
+
+
+@kernel(_nrt=False)
+def factorize(
+    s: Schedule, matrices: Reals, kinds: Indices, scales: Reals, diagonal: Reals, factor: Reals, work: Reals
+) -> bool:
+    """Factor diag(diagonal) + Σ_e scales[e]·matrices[kinds[e]]. False if it is not positive definite.
+
+    The Schur complement on the kept freedoms, without their `diagonal`, is left for `root_update`.
+    """
+    for f in range(len(s.children)):
+        inner, border = s.first[f + 1] - s.first[f], s.border_starts[f + 1] - s.border_starts[f]
+        size = inner + border
+        panel, update = factor[s.panel_starts[f] :], work[s.update_at[f] :]
+        _clear(panel, 0, inner * size)
+        for row in range(border):
+            _clear(update, row * (border + 1), border - row)
+        for row in range(inner):
+            panel[row * (size + 1)] = diagonal[s.first[f] + row]
+        for k in range(s.element_starts[f], s.element_starts[f + 1]):
+            e = s.elements[k]
+            _add_element(
+                matrices[kinds[e]], scales[e], s.places[k], s.place_order[k], panel, update, inner, size
+            )
+        for side in range(2):
+            child = s.children[f, side]
+            if child >= 0:
+                runs = s.runs[s.run_starts[child] : s.run_starts[child + 1]]
+                width = s.border_starts[child + 1] - s.border_starts[child]
+                _add_update(work[s.update_at[child] :], width, runs, panel, update, inner, size)
+        if inner and not _eliminate(panel.ctypes.data, update.ctypes.data, inner, border):
+            return False
+    return True
+
+
+@kernel(_nrt=False, forceinline=True)
+def _clear(target: Reals, at: int, count: int) -> None:
+    for k in range(count):
+        target[np.uint64(at + k)] = 0.0
+
+
+@kernel(_nrt=False, forceinline=True)
+def _add(target: Reals, to: int, source: Reals, at: int, count: int) -> None:
+    for k in range(count):
+        target[np.uint64(to + k)] += source[np.uint64(at + k)]
+
+
+@kernel(_nrt=False, forceinline=True)
+def _row(row: int, panel: Reals, update: Reals, inner: int, size: int) -> tuple[Reals, int]:
+    """The array that holds a front's row, and the index that its column 0 would have there."""
+    return (panel, row * size) if row < inner else (update, (row - inner) * (size - inner) - inner)
+
+
+@kernel(_nrt=False)
+def _add_element(
+    matrix: Reals,
+    scale: float,
+    places: Indices,
+    order: Indices,
+    panel: Reals,
+    update: Reals,
+    inner: int,
+    size: int,
+) -> None:
+    for a in range(len(places)):
+        target, start = _row(places[a], panel, update, inner, size)
+        source = matrix[order[a]]
+        for b in range(np.uint64(a), np.uint64(len(places))):
+            target[np.uint64(start + places[b])] += scale * source[np.uint64(order[b])]
+
+
+@kernel(_nrt=False)
+def _add_update(
+    child: Reals, width: int, runs: Indices, panel: Reals, update: Reals, inner: int, size: int
+) -> None:
+    for r in range(len(runs)):
+        for k in range(runs[r, 2]):
+            at = (runs[r, 0] + k) * width
+            target, to = _row(runs[r, 1] + k, panel, update, inner, size)
+            _add(target, to + runs[r, 1] + k, child, at + runs[r, 0] + k, runs[r, 2] - k)
+            for later in range(r + 1, len(runs)):
+                _add(target, to + runs[later, 1], child, at + runs[later, 0], runs[later, 2])
+
+
+@kernel(_nrt=False)
+def _eliminate(panel: int, update: int, inner: int, border: int) -> bool:
+    """[A; B], C become [L; B L⁻ᵀ], C - B A⁻¹ Bᵀ, where A = L Lᵀ."""
+    size, coupling = inner + border, panel + _BYTES * inner
+    if potrf((LOWER, inner, panel, size)):
+        return False
+    if border:
+        trsm((RIGHT, LOWER, TRANSPOSED, NON_UNIT, border, inner, 1.0, panel, size, coupling, size))
+        syrk((LOWER, PLAIN, border, inner, -1.0, coupling, size, 1.0, update, border))
+    return True
+
+
+@kernel(_nrt=False)
+def root_update(s: Schedule, work: Reals, out: Reals) -> None:
+    """Write the whole Schur complement of the last factorization to `out` [kept, kept]."""
+    size, update = len(out), work[s.update_at[len(s.children) - 1] :]
+    for top in range(0, size, _TILE):
+        for left in range(top, size, _TILE):
+            for i in range(top, min(top + _TILE, size)):
+                for j in range(np.uint64(max(left, i)), np.uint64(min(left + _TILE, size))):
+                    out[i, j] = out[j, i] = update[np.uint64(i * size) + j]
+
+
+@kernel
+def forward(s: Schedule, factor: Reals, x: Reals) -> None:
+    """Turn loads into L⁻¹ f on the eliminated freedoms, and into condensed loads on the kept ones."""
+    m, buffer = x.shape[1], _border_buffer(s, x)
+    for f in range(len(s.children)):
+        inner, borders = s.first[f + 1] - s.first[f], s.borders[s.border_starts[f] : s.border_starts[f + 1]]
+        if inner == 0:
+            continue
+        size, panel, own = (
+            inner + len(borders),
+            factor[s.panel_starts[f] :].ctypes.data,
+            x[s.first[f]].ctypes.data,
+        )
+        trsm((RIGHT, LOWER, TRANSPOSED, NON_UNIT, m, inner, 1.0, panel, size, own, m))
+        coupling, passed = panel + _BYTES * inner, buffer.ctypes.data
+        gemm((PLAIN, TRANSPOSED, m, len(borders), inner, 1.0, own, m, coupling, size, 0.0, passed, m))
+        for k in range(len(borders)):
+            for column in range(m):
+                x[np.uint64(borders[k]), column] -= buffer[k, column]
+
+
+@kernel
+def backward(s: Schedule, factor: Reals, x: Reals) -> None:
+    """Turn the result of `forward`, with displacements on the kept freedoms, into all displacements."""
+    m, buffer = x.shape[1], _border_buffer(s, x)
+    for f in range(len(s.children) - 1, -1, -1):
+        inner, borders = s.first[f + 1] - s.first[f], s.borders[s.border_starts[f] : s.border_starts[f + 1]]
+        if inner == 0:
+            continue
+        size, panel, own = (
+            inner + len(borders),
+            factor[s.panel_starts[f] :].ctypes.data,
+            x[s.first[f]].ctypes.data,
+        )
+        for k in range(len(borders)):
+            for column in range(m):
+                buffer[k, column] = x[np.uint64(borders[k]), column]
+        coupling, known = panel + _BYTES * inner, buffer.ctypes.data
+        gemm((PLAIN, PLAIN, m, inner, len(borders), -1.0, known, m, coupling, size, 1.0, own, m))
+        trsm((RIGHT, LOWER, PLAIN, NON_UNIT, m, inner, 1.0, panel, size, own, m))
+
+
+@kernel
+def _border_buffer(s: Schedule, x: Reals) -> Reals:
+    widest = 0
+    for f in range(len(s.children)):
+        widest = max(widest, s.border_starts[f + 1] - s.border_starts[f])
+    return np.empty((widest, x.shape[1]))

@@ -1,0 +1,122 @@
+"""The optimization loop, as a function from one state to the next."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from modtop_simp import optimality
+from modtop_simp.analysis import Analysis, grayness
+from modtop_simp.formulations import Linearization, Regions, WarmStarts, formulate
+from modtop_simp.model import Reals
+from modtop_simp.settings import Settings
+from modtop_simp.workers import Workers
+
+TOLERANCE = 1e-8
+"""The relative error in energy of the analyses that steer the updates."""
+
+_LEAST_START = 1e-3
+_STEEPEST_FALL = 1e-3
+"""No variable falls below this fraction of itself in one update, since a zero could never grow."""
+_NEGLIGIBLE = 1e-20
+_ROUNDING = 1e-12
+
+
+@dataclass(frozen=True)
+class State:
+    """All that the next update depends on. Single precision halves a checkpoint, and loses nothing.
+
+    `change` is the largest change of a variable in the last update. `moves` is empty, or holds each
+    variable's own move limit with the sign of its last change.
+    """
+
+    iteration: int
+    change: float
+    variables: NDArray[np.float32]
+    moves: NDArray[np.float32]
+    warm_starts: WarmStarts
+
+
+class Optimizer:
+    """Minimizes the objective while the mean density stays within `volume_fraction`."""
+
+    def __init__(
+        self,
+        analysis: Analysis,
+        regions: Regions,
+        volume_fraction: float,
+        settings: Settings,
+        workers: Workers,
+    ) -> None:
+        self._model, self._regions, self._settings = analysis.model, regions, settings
+        self._volume_fraction = volume_fraction
+        self._formulation = formulate(analysis, regions, settings, workers)
+
+    def least_volume(self) -> float:
+        """The mean density with nothing but the solid regions, and what a filter spreads around them."""
+        return self._model.mean(self._formulation.densities(self._regions.solid.astype(np.float64), 0))
+
+    def start(self, densities: Reals) -> State:
+        """The state whose variables are the densities [types, n, n], scaled to the volume limit."""
+        densities = np.maximum(densities, _LEAST_START)
+        variables = _single(self._scaled_to_volume(densities, 0))
+        return State(0, 0.0, variables, np.empty(0, np.float32), ())
+
+    def advance(self, state: State) -> tuple[State, Linearization]:
+        """The state after one update, and the analysis of the given state that led to it."""
+        settings, x = self._settings, state.variables.astype(np.float64)
+        line = self._formulation.linearize(x, state.iteration, TOLERANCE, state.warm_starts)
+        reach = np.abs(state.moves) if state.moves.size else settings.move_limit
+        lower = self._regions.impose(np.maximum(x - reach, _STEEPEST_FALL * x))
+        upper = self._regions.impose(np.minimum(x + reach, 1))
+        room = self._volume_fraction + _ROUNDING - self._model.mean(line.densities)
+        budget = room + float((line.volume_gradient * x).sum())
+        exponents = settings.damping, settings.gray_exponent(state.iteration)
+        new = _single(
+            optimality.update(x, -line.gradient, line.volume_gradient, (lower, upper), budget, *exponents)
+        )
+        step = new - state.variables
+        moves = self._adapted_moves(state.moves, step)
+        return State(state.iteration + 1, float(np.abs(step).max()), new, moves, line.warm_starts), line
+
+    def has_converged(self, state: State) -> bool:
+        """Whether the variables have settled, with nothing left to change the problem or to turn black."""
+        settings = self._settings
+        if state.iteration == 0 or state.change > settings.change_tolerance:
+            return False
+        if settings.filter == "robust":
+            return settings.sharpness(state.iteration) == settings.max_sharpness
+        if settings.suppresses_gray:
+            return grayness(self._model, state.variables.astype(np.float64)) <= settings.max_grayness
+        return True
+
+    def design(self, state: State) -> Reals:
+        """The physical densities, within the volume limit and exact in single precision."""
+        x = state.variables.astype(np.float64)
+        if self._excess(x, state.iteration) > 0:
+            x = self._scaled_to_volume(x, state.iteration)
+        return _single(self._formulation.densities(x, state.iteration)).astype(np.float64)
+
+    def _adapted_moves(self, moves: NDArray[np.float32], step: NDArray[np.float32]) -> NDArray[np.float32]:
+        """Under the steep robust projection, a variable that turns back is slowed until it stops turning."""
+        if self._settings.filter != "robust":
+            return moves
+        limit = self._settings.move_limit
+        reach = np.abs(moves) * np.where(moves * step < 0, 0.6, 1.2) if moves.size else limit
+        return np.copysign(np.clip(reach, limit / 100, limit), step).astype(np.float32)
+
+    def _excess(self, variables: Reals, iteration: int) -> float:
+        volume = self._model.mean(self._formulation.densities(variables, iteration))
+        return volume - self._volume_fraction - _ROUNDING
+
+    def _scaled_to_volume(self, variables: Reals, iteration: int) -> Reals:
+        def scaled(scale: float) -> Reals:
+            return self._regions.impose(np.minimum(scale * variables, 1))
+
+        return scaled(optimality.largest_scale(lambda scale: self._excess(scaled(scale), iteration)))
+
+
+def _single(values: Reals) -> NDArray[np.float32]:
+    """The values rounded down to single precision, which keeps a volume limit."""
+    rounded = np.where(values < _NEGLIGIBLE, 0, values).astype(np.float32)
+    return np.asarray(np.where(rounded > values, np.nextafter(rounded, np.float32(0)), rounded))

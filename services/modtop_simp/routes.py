@@ -1,0 +1,88 @@
+"""Chooses a route, and estimates its memory before anything large is allocated."""
+
+import math
+from collections.abc import Callable
+from typing import Literal
+
+import numpy as np
+
+from modtop_simp.condensation import Classes, classify
+from modtop_simp.condensed_route import BATCH_COLUMNS, CondensedRoute
+from modtop_simp.equations import Equations, Route
+from modtop_simp.iterative import coarse_segments
+from modtop_simp.model import Model
+from modtop_simp.sparse_route import SparseRoute
+from modtop_simp.workers import Workers
+
+Method = Literal["iterative", "direct", "sparse"]
+
+_DOUBLE = 8
+_PROCESS_BYTES = 2.5e8
+_WIDEST_DIRECT = 100
+"""The skeleton is factored if no structure is more than this many elements wide."""
+_ELEMENTS_FOR_THREADS = 50_000
+
+
+def make_workers(model: Model, threads: int) -> Workers:
+    """Threads, if the model is large enough to repay handing work to them."""
+    return Workers(threads if len(model.cells) * model.n**2 >= _ELEMENTS_FOR_THREADS else 1)
+
+
+def make_route(
+    equations: Equations, method: Method | None, workers: Workers, require_memory: Callable[[float], None]
+) -> Route:
+    """The route for a method, or the fastest one. `require_memory` is told its bytes, and may refuse."""
+    method, classes = method or fastest_method(equations.model), classify(equations)
+    needed = estimate_memory(equations, classes, method, workers.threads)
+    require_memory(needed)
+    if method == "sparse":
+        return SparseRoute(equations)
+    with_fallback = needed + _DOUBLE * _direct_skeleton(equations.model, equations.model.n)
+    return CondensedRoute(
+        equations, classes, workers, method == "iterative", lambda: require_memory(with_fallback)
+    )
+
+
+def fastest_method(model: Model) -> Method:
+    """A direct solve of the skeleton wins if that is narrow, or hardly finer than its coarse level."""
+    width = max(min(structure.plan.shape) for structure in model.structures)
+    return "direct" if model.n <= 4 or width == 1 or width * model.n <= _WIDEST_DIRECT else "iterative"
+
+
+def estimate_memory(equations: Equations, classes: Classes, method: Method, threads: int) -> float:
+    """The peak bytes of a process that optimizes by this method."""
+    model, n, columns = equations.model, equations.model.n, equations.columns
+    cells, elements = len(model.cells), len(model.cells) * n**2
+    doubles = 5.0 * elements + 24 * math.prod(model.shape) + 30 * cells
+    if method == "sparse":
+        return _PROCESS_BYTES + _DOUBLE * (
+            doubles + elements * (8 * columns + 300 + 25 * math.log2(elements))
+        )
+    variants, kinds = int(classes.variants.max()) + 1, int(classes.kinds.max()) + 1
+    vector = 2 * (n + 1) ** 2
+    doubles += variants * 24 * n**2 * math.log2(n + 1) + kinds * 64 * n**2 + 200 * n**2
+    doubles += threads * (220 * n**2 + 2 * vector * min(max(BATCH_COLUMNS, columns), cells * columns))
+    doubles += columns * (vector * len(np.unique(equations.loads.cell)) + 80 * n * cells)
+    if method == "direct":
+        return _PROCESS_BYTES + _DOUBLE * (doubles + _direct_skeleton(model, n))
+    coarse = coarse_segments(n)
+    doubles += kinds * 64 * coarse * (n + coarse) + _edge_pairs(model, classes) * 4 * n**2 + cells * 2500
+    return _PROCESS_BYTES + _DOUBLE * (doubles + _direct_skeleton(model, coarse))
+
+
+def _direct_skeleton(model: Model, n: int) -> float:
+    """The doubles in the factor, workspace and schedule of a skeleton with n elements on each edge."""
+    counts = np.bincount(model.cells.structure)
+    widths = np.minimum([min(structure.plan.shape) for structure in model.structures], np.sqrt(counts))
+    factor = float((counts * (24 + 26 * np.log2(widths))).sum())
+    return float(n**2 * (factor + 150 * widths.max() ** 2) + 100 * n * len(model.cells))
+
+
+def _edge_pairs(model: Model, classes: Classes) -> int:
+    """About how many distinct pairs of kinds meet at an edge."""
+    cells, pairs = model.cells, 0
+    for right, up in ((1, 0), (0, 1)):
+        neighbors = cells.find(cells.x + right, cells.row + up)
+        others = np.where(neighbors >= 0, classes.kinds[neighbors] + 1, 0)
+        pairs += len(np.unique(classes.kinds * (len(cells) + 1) + others))
+    return pairs

@@ -1,0 +1,183 @@
+"""The handlers of `Optimize` and `Analyze`."""
+
+import dataclasses
+import math
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+import numpy as np
+
+from modtop.arrays import pack
+from modtop.errors import InvalidInput, TooLarge
+from modtop.simp.v1 import simp_pb2
+from modtop.simp.v1.simp_pb2 import AnalyzeRequest, AnalyzeResponse, OptimizeRequest, OptimizeResponse
+from modtop.type.v1 import outcome_pb2
+from modtop.type.v1.simp_settings_pb2 import SimpSettings
+from modtop_runtime.call import Call
+from modtop_simp import checkpoint
+from modtop_simp.analysis import Analysis, Response, feasible_threshold, grayness
+from modtop_simp.equations import Equations
+from modtop_simp.formulations import Linearization
+from modtop_simp.model import IllConditioned, Model, Reals
+from modtop_simp.optimizer import Optimizer, State
+from modtop_simp.routes import Method, make_route, make_workers
+from modtop_simp.servicer._model import read_densities, read_model, read_regions
+from modtop_simp.settings import Settings
+from modtop_simp.skeleton import Skeleton
+from modtop_simp.workers import Workers
+
+_METHODS: dict[int, Method] = {
+    simp_pb2.SOLVER_CONDENSED_ITERATIVE: "iterative",
+    simp_pb2.SOLVER_CONDENSED_DIRECT: "direct",
+    simp_pb2.SOLVER_SPARSE: "sparse",
+}
+_FILTERS = {SimpSettings.FILTER_DENSITY: "density", SimpSettings.FILTER_ROBUST: "robust"}
+
+
+def optimize(request: OptimizeRequest, call: Call) -> Iterator[OptimizeResponse]:
+    """Iterate until the segment, the time or the run is over."""
+    seconds = math.inf
+    if request.HasField("time_limit"):
+        seconds = request.time_limit.seconds + request.time_limit.nanos / 1e9
+    deadline = time.monotonic() + seconds
+    model = read_model(request.model, request.plans, call)
+    settings, workers = read_settings(request.settings, model), make_workers(model, call.threads)
+    analysis = _analysis(request, model, workers, call)
+    optimizer = Optimizer(
+        analysis, read_regions(request.model, model), request.volume_fraction, settings, workers
+    )
+    if (least := optimizer.least_volume()) > request.volume_fraction * (1 + 1e-9):
+        raise InvalidInput.at("volume_fraction", f"the solid regions alone take a fraction of {least:.6g}")
+    state = _first_state(request, analysis, optimizer)
+    pause = state.iteration + (request.segment_iterations or math.inf)
+    with _refusing_singular():
+        while (limit := _limit(optimizer, state, settings, deadline)) is None:
+            if state.iteration == pause:
+                yield OptimizeResponse(checkpoint=_checkpoint(state))
+                return
+            following, line = optimizer.advance(state)
+            yield OptimizeResponse(progress=_progress(model, state, line))
+            state = following
+        design = _design(analysis, optimizer.design(state), settings.penalty, request.volume_fraction)
+    design.iterations, design.limit = state.iteration, limit
+    yield OptimizeResponse(design=design)
+
+
+def analyze(request: AnalyzeRequest, call: Call) -> AnalyzeResponse:
+    """Analyze the given densities."""
+    model = read_model(request.model, request.plans, call)
+    analysis = _analysis(request, model, make_workers(model, call.threads), call)
+    densities = read_densities(request.densities, "densities", model)
+    if request.HasField("threshold"):
+        densities = (densities >= request.threshold).astype(np.float64)
+    densities = read_regions(request.model, model).impose(densities)
+    with _refusing_singular():
+        response = analysis.respond(densities, request.settings.penalty)
+    gradient = (
+        pack(analysis.equations.unit * analysis.gradient(response)[:, ::-1])
+        if request.with_gradient
+        else None
+    )
+    return AnalyzeResponse(performance=_performance(model, densities, response), gradient=gradient)
+
+
+def read_settings(message: SimpSettings, model: Model) -> Settings:
+    """The settings of a message whose defaults are filled in."""
+    values = {field.name: getattr(message, field.name) for field in dataclasses.fields(Settings)}
+    values["filter"] = _FILTERS.get(message.filter, "sensitivity")
+    values["damping"] = message.damping or (0.3 if model.is_mechanism else 0.5)
+    return Settings(**values)
+
+
+def _analysis(
+    request: OptimizeRequest | AnalyzeRequest, model: Model, workers: Workers, call: Call
+) -> Analysis:
+    what = f"a mesh of {len(model.cells) * model.n**2:,} elements in {model.shape[0]} module types"
+    equations = Equations(model)
+    route = make_route(
+        equations, _METHODS.get(request.solver), workers, lambda size: call.require_memory(size, what)
+    )
+    return Analysis(equations, route, request.settings.void_stiffness)
+
+
+@contextmanager
+def _refusing_singular() -> Iterator[None]:
+    try:
+        yield
+    except IllConditioned:
+        advice = "raise void_stiffness, or support the structure more stiffly"
+        raise InvalidInput.at("model", f"the stiffness is singular to working precision; {advice}") from None
+
+
+def _first_state(request: OptimizeRequest, analysis: Analysis, optimizer: Optimizer) -> State:
+    model = analysis.model
+    if request.HasField("start"):
+        return optimizer.start(read_densities(request.start, "start", model))
+    if not request.HasField("checkpoint"):
+        return optimizer.start(np.full(model.shape, request.volume_fraction))
+    if request.checkpoint.format_version != checkpoint.FORMAT_VERSION:
+        known = f"this release reads up to version {checkpoint.FORMAT_VERSION}"
+        raise InvalidInput.at("checkpoint.format_version", known)
+    warm_shape = analysis.equations.columns, Skeleton(model.cells, model.n).size
+    try:
+        return checkpoint.decode(request.checkpoint.state, model.shape, warm_shape)
+    except ValueError as error:
+        raise InvalidInput.at("checkpoint.state", str(error)) from None
+
+
+def _limit(
+    optimizer: Optimizer, state: State, settings: Settings, deadline: float
+) -> outcome_pb2.Limit.ValueType | None:
+    """Why the run is over, or None if it is not."""
+    if optimizer.has_converged(state):
+        return outcome_pb2.LIMIT_UNSPECIFIED
+    if state.iteration >= settings.max_iterations:
+        return outcome_pb2.LIMIT_ITERATIONS
+    return outcome_pb2.LIMIT_TIME if time.monotonic() >= deadline else None
+
+
+def _checkpoint(state: State) -> simp_pb2.Checkpoint:
+    data = checkpoint.encode(state)
+    return simp_pb2.Checkpoint(
+        format_version=checkpoint.FORMAT_VERSION, iteration=state.iteration, state=data
+    )
+
+
+def _progress(model: Model, state: State, line: Linearization) -> simp_pb2.Progress:
+    return simp_pb2.Progress(
+        iteration=state.iteration,
+        objective=line.objective,
+        volume_fraction=model.mean(line.densities),
+        change=state.change,
+        grayness=grayness(model, line.densities),
+        solver_steps=line.steps,
+    )
+
+
+def _design(analysis: Analysis, densities: Reals, penalty: float, volume_fraction: float) -> simp_pb2.Design:
+    model = analysis.model
+    threshold = feasible_threshold(model, densities, volume_fraction)
+    design = simp_pb2.Design(
+        densities=pack(densities[:, ::-1].astype(np.float32)),
+        performance=_performance(model, densities, analysis.respond(densities, penalty)),
+        threshold=threshold,
+    )
+    made = (densities >= threshold).astype(np.float64)
+    with suppress(IllConditioned, TooLarge):
+        design.thresholded.CopyFrom(_performance(model, made, analysis.respond(made, penalty)))
+    return design
+
+
+def _performance(model: Model, densities: Reals, response: Response) -> simp_pb2.Performance:
+    performance = simp_pb2.Performance(
+        objective=response.objective,
+        volume_fraction=model.mean(densities),
+        grayness=grayness(model, densities),
+    )
+    for structure, cases in zip(model.structures, response.cases, strict=True):
+        weights = [case.weight for case in structure.load_cases]
+        performance.structures.add(
+            objective=cases[: len(weights)] @ weights, load_cases=cases[: len(weights)]
+        )
+    return performance
