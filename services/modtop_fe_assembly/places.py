@@ -49,7 +49,10 @@ class MeshNodes(Nodes):
         """Shares by tributary length along each axis: the trapezoidal rule."""
         weights = np.ones(len(nodes))
         for along in self.coordinates(nodes).T:
-            stations, station_of = np.unique(np.round(along / self.tolerance), return_inverse=True)
+            _, first, station_of = np.unique(
+                np.round(along / self.tolerance), return_index=True, return_inverse=True
+            )
+            stations = along[first]
             if len(stations) > 1:
                 padded = np.concatenate([stations[:1], stations, stations[-1:]])
                 weights *= (padded[2:] - padded[:-2])[station_of]
