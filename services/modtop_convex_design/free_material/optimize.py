@@ -1,5 +1,7 @@
 """Minimizing a compliance or a mechanism's objective over the admissible tensors."""
 
+import itertools
+import time
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -31,6 +33,16 @@ class Limits:
     caps: Reals  # [elements]: the largest trace
     budget: float  # the largest Σ volume · trace
     floor: float  # the least eigenvalue
+
+
+@dataclass(frozen=True)
+class Stopping:
+    tolerance: float
+    max_iterations: int
+    deadline: float = np.inf  # on the monotonic clock
+
+    def is_exhausted(self, iteration: int) -> bool:
+        return iteration >= self.max_iterations or time.monotonic() >= self.deadline
 
 
 @dataclass(frozen=True)
@@ -108,13 +120,13 @@ def _averaged(tensors: Reals, mirror: Mirror) -> Reals:
     return mean
 
 
-def optimize(design: GroupedDesign, tolerance: float, max_iterations: int) -> Solution:
-    """The global optimum of a compliance to the relative `tolerance`, or a local one of a mechanism."""
+def optimize(design: GroupedDesign, stopping: Stopping) -> Solution:
+    """The global optimum of a compliance to the relative tolerance, or a local one of a mechanism."""
     method = _alternate if design.analysis.is_compliance else _projected_gradient
-    return method(design, tolerance, max_iterations)
+    return method(design, stopping)
 
 
-def _alternate(design: GroupedDesign, tolerance: float, max_iterations: int) -> Solution:
+def _alternate(design: GroupedDesign, stopping: Stopping) -> Solution:
     """Alternate between the stresses of the tensors and the best tensors for those stresses.
 
     Each half lowers the complementary energy. Nesterov's extrapolation of the stresses speeds that
@@ -123,26 +135,26 @@ def _alternate(design: GroupedDesign, tolerance: float, max_iterations: int) -> 
     tensors = best = design.admissible.uniform()
     least, latest, bound, streak = np.inf, np.inf, 0.0, 0
     previous: Reals | float = 0.0
-    for iteration in range(max_iterations + 1):
+    for iteration in itertools.count():
         state = design.solve(tensors)
         if state.objective < least:
             best, least = tensors, state.objective
-        if iteration % _BOUND_INTERVAL == 0 or iteration == max_iterations:
+        if (exhausted := stopping.is_exhausted(iteration)) or iteration % _BOUND_INTERVAL == 0:
             bound = max(bound, design.compliance_bound(state))
-            if least - bound <= tolerance * least:
+            if (converged := least - bound <= stopping.tolerance * least) or exhausted:
                 break
         stresses = design.spread(tensors) @ state.strains
         streak = streak + 1 if iteration and state.objective <= latest else 0
         ahead = stresses + streak / (streak + 3) * (stresses - previous)
         previous, latest = stresses, state.objective
         tensors = design.admissible.carrying(design.symmetrize(design.gather(ahead @ ahead.mT)))
-    return Solution(best, least, min(bound, least), iteration, least - bound <= tolerance * least)
+    return Solution(best, least, min(bound, least), iteration, converged)
 
 
-def _projected_gradient(design: GroupedDesign, tolerance: float, max_iterations: int) -> Solution:
+def _projected_gradient(design: GroupedDesign, stopping: Stopping) -> Solution:
     """The spectral projected gradient method of Birgin, Martínez and Raydan (2000).
 
-    It ends when 50 steps have gained less than `tolerance` of the objective.
+    It ends when 50 steps have gained less than the tolerance of the objective.
     """
     admissible = design.admissible
     volumes = admissible.volumes[:, None, None]
@@ -152,7 +164,7 @@ def _projected_gradient(design: GroupedDesign, tolerance: float, max_iterations:
     recent = deque([state.objective], maxlen=_LINE_SEARCH_MEMORY)
     least = earlier = state.objective
     step = 0.0
-    for iteration in range(1, max_iterations + 1):
+    for iteration in itertools.count(1):
         unit_step = admissible.caps.max() / max(abs(gradient / volumes).max(), 1e-200)
         step = min(step, 1e4 * unit_step) if step > 0 else 0.1 * unit_step
         move = design.symmetrize(admissible.nearest(tensors - step * gradient / volumes)) - tensors
@@ -165,10 +177,12 @@ def _projected_gradient(design: GroupedDesign, tolerance: float, max_iterations:
         if state.objective < least:
             best, least = tensors, state.objective
         if iteration % _STALL_INTERVAL == 0:
-            if earlier - least <= tolerance * abs(least):
+            if earlier - least <= stopping.tolerance * abs(least):
                 return Solution(best, least, None, iteration, True)
             earlier = least
-    return Solution(best, least, None, max_iterations, False)
+        if stopping.is_exhausted(iteration):
+            break
+    return Solution(best, least, None, iteration, False)
 
 
 def _backtrack(

@@ -1,5 +1,6 @@
 """Free material optimization."""
 
+import time
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,7 +13,14 @@ from modtop.type.v1 import outcome_pb2
 from modtop.type.v1.array_pb2 import Array
 from modtop.type.v1.free_material_pb2 import FreeMaterialModel
 from modtop_convex_design.free_material.analysis import Analysis, Indices, Reals, SingularStiffness, Structure
-from modtop_convex_design.free_material.optimize import GroupedDesign, Limits, Mirror, Solution, optimize
+from modtop_convex_design.free_material.optimize import (
+    GroupedDesign,
+    Limits,
+    Mirror,
+    Solution,
+    Stopping,
+    optimize,
+)
 from modtop_runtime import inputs
 from modtop_runtime.call import Call
 
@@ -28,7 +36,9 @@ class _Model:
     smoothing: sparse.csr_array | None
 
 
-def optimize_free_material(request: pb.OptimizeFreeMaterialRequest, call: Call) -> pb.OptimizeFreeMaterialResponse:
+def optimize_free_material(
+    request: pb.OptimizeFreeMaterialRequest, call: Call
+) -> pb.OptimizeFreeMaterialResponse:
     if request.volume_fraction <= 3.000001 * request.min_eigenvalue:
         raise InvalidInput.at("volume_fraction", "must be more than three times min_eigenvalue")
     models = [_model(message, f"models[{i}]", call) for i, message in enumerate(request.models)]
@@ -43,30 +53,42 @@ def optimize_free_material(request: pb.OptimizeFreeMaterialRequest, call: Call) 
         raise InvalidInput.at("models", "the numbers are too large or too small to compute with") from None
 
 
-def _designs(request: pb.OptimizeFreeMaterialRequest, models: list[_Model], call: Call) -> list[pb.FreeMaterialDesign]:
+def _designs(
+    request: pb.OptimizeFreeMaterialRequest, models: list[_Model], call: Call
+) -> list[pb.FreeMaterialDesign]:
     volumes = np.concatenate([model.volumes for model in models])
     caps = np.concatenate([model.caps for model in models])
     limits = Limits(volumes, caps, request.volume_fraction * volumes.sum(), request.min_eigenvalue)
     analysis = Analysis([model.structure for model in models])
-    plans = _plans(request.plans, len(volumes)) if request.HasField("plans") else np.arange(len(volumes))[None]
+    plans = (
+        _plans(request.plans, len(volumes)) if request.HasField("plans") else np.arange(len(volumes))[None]
+    )
     call.require_memory(500 * plans.size, f"the tensors of {len(plans):,} plans")
     smoothings = [model.smoothing for model in models if model.smoothing is not None]
     smoothing = sparse.block_diag(smoothings, format="csr") if len(smoothings) == len(models) else None
+    seconds = request.time_limit.ToNanoseconds() / 1e9 if request.HasField("time_limit") else np.inf
+    stopping = Stopping(request.tolerance, request.max_iterations, time.monotonic() + seconds)
     designs = []
     for groups in plans:
         design = GroupedDesign(analysis, limits, groups)
         if not request.HasField("plans"):
             design.keep_symmetries(_joint_mirrors(models))
-        solution = optimize(design, request.tolerance, request.max_iterations)
-        designs.append(_design(solution, design, smoothing))
+        designs.append(_design(optimize(design, stopping), stopping, design, smoothing))
     return designs
 
 
-def _design(solution: Solution, design: GroupedDesign, smoothing: sparse.csr_array | None) -> pb.FreeMaterialDesign:
+def _design(
+    solution: Solution, stopping: Stopping, design: GroupedDesign, smoothing: sparse.csr_array | None
+) -> pb.FreeMaterialDesign:
     proved = solution.converged and solution.bound is not None
+    limit = (
+        outcome_pb2.LIMIT_TIME
+        if solution.iterations < stopping.max_iterations
+        else outcome_pb2.LIMIT_ITERATIONS
+    )
     message = pb.FreeMaterialDesign(
         outcome=outcome_pb2.OUTCOME_OPTIMAL if proved else outcome_pb2.OUTCOME_FEASIBLE,
-        limit=outcome_pb2.LIMIT_UNSPECIFIED if solution.converged else outcome_pb2.LIMIT_ITERATIONS,
+        limit=outcome_pb2.LIMIT_UNSPECIFIED if solution.converged else limit,
         objective=solution.objective,
         bound=solution.bound,
         tensors=pack(solution.tensors),
@@ -90,7 +112,9 @@ def _plans(message: Array, elements: int) -> Indices:
 def _joint_mirrors(models: list[_Model]) -> list[Mirror]:
     """Each model's mirrors, with the range of its elements among those of all models."""
     ends = np.cumsum([0, *(len(model.volumes) for model in models)])
-    return [(slice(ends[i], ends[i + 1]), mirror) for i, model in enumerate(models) for mirror in model.mirrors]
+    return [
+        (slice(ends[i], ends[i + 1]), mirror) for i, model in enumerate(models) for mirror in model.mirrors
+    ]
 
 
 def _model(message: FreeMaterialModel, path: str, call: Call) -> _Model:
@@ -122,11 +146,15 @@ def _structure(message: FreeMaterialModel, path: str, call: Call) -> Structure:
     freedoms = inputs.integers(message.freedoms, f"{path}.freedoms", (None, None), low=-1, high=unknowns)
     count, width = freedoms.shape
     if not count or not 1 <= width <= _MOST_FREEDOMS:
-        raise InvalidInput.at(f"{path}.freedoms", f"needs at least one element, of 1 to {_MOST_FREEDOMS} freedoms")
+        raise InvalidInput.at(
+            f"{path}.freedoms", f"needs at least one element, of 1 to {_MOST_FREEDOMS} freedoms"
+        )
     operators = inputs.reals(message.strain_operators, f"{path}.strain_operators", (count, None, 3, width))
     if not 1 <= operators.shape[1] <= _MOST_POINTS:
         raise InvalidInput.at(f"{path}.strain_operators", f"needs 1 to {_MOST_POINTS} points in each element")
-    call.require_memory(count * 400 * (width**2 + cases * operators.shape[1]), f"a model of {count:,} elements")
+    call.require_memory(
+        count * 400 * (width**2 + cases * operators.shape[1]), f"a model of {count:,} elements"
+    )
     fixed = sparse.csr_array((unknowns, unknowns))
     if message.HasField("fixed_stiffness"):
         fixed = inputs.sparse(message.fixed_stiffness, f"{path}.fixed_stiffness", (unknowns, unknowns))

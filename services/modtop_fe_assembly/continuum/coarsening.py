@@ -84,7 +84,9 @@ def _moved(structure: GridStructure, coarse_n: int, nearest: _Move, around: _Mov
     coarse = replace(
         structure,
         regions=regions.resampled(structure.regions, structure.n, coarse_n),
-        cases=[LoadCase(c.weight, nearest(c.forces), c.outputs and nearest(c.outputs)) for c in structure.cases],
+        cases=[
+            LoadCase(c.weight, nearest(c.forces), c.outputs and nearest(c.outputs)) for c in structure.cases
+        ],
     )
     for move in (nearest, around):
         supports = [move(NodalValues(held, np.ones(len(held)))).freedoms for held in structure.supports]

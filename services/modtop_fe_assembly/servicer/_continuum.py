@@ -124,7 +124,9 @@ def _regions(
                 inside = _region(region, table.shape, spacing, where)
                 by_cell(inside, n)[~mask] = False
                 if not inside.any():
-                    raise InvalidInput.at(where, f"holds no element's center; elements are {spacing:.8g} wide")
+                    raise InvalidInput.at(
+                        where, f"holds no element's center; elements are {spacing:.8g} wide"
+                    )
                 if kind == VOID and (table[inside] == SOLID).any():
                     raise InvalidInput.at(where, "overlaps a solid region")
                 if kind == SOLID and plan is not None and by_cell(inside, n)[plan < 0].any():
@@ -140,7 +142,9 @@ def _region(region: pb.PlaneRegion, shape: tuple[int, ...], spacing: float, path
         return regions.disk(shape, np.array(region.center) / spacing, region.radius / spacing)
     if not region.between or region.center or region.HasField("radius"):
         raise InvalidInput.at(path, "needs either `between`, or `center` and `radius`")
-    corners = [_mechanics.vector(p.coordinates, 2, f"{path}.between[{i}]") for i, p in enumerate(region.between)]
+    corners = [
+        _mechanics.vector(p.coordinates, 2, f"{path}.between[{i}]") for i, p in enumerate(region.between)
+    ]
     return regions.box(shape, np.minimum(*corners) / spacing, np.maximum(*corners) / spacing)
 
 
@@ -158,13 +162,17 @@ def _bind_plans(problem: pb.ModularContinuumProblem, domains: list[_Domain], pat
         raise InvalidInput.at(f"{paths[0]}.plan", cause)
     if len(types) > (problem.max_module_types or len(types)):
         raise InvalidInput.at("problem.max_module_types", f"is less than the {len(types)} types of the plan")
-    if clashes := regions.share_among_instances([d.regions for d in domains], plans, problem.elements_per_side):
+    if clashes := regions.share_among_instances(
+        [d.regions for d in domains], plans, problem.elements_per_side
+    ):
         cause = f"module {clashes[0]} would be solid in one cell where it is void in another"
         raise InvalidInput.at(f"{paths[0]}.plan", cause)
     return True
 
 
-def _structure(message: pb.ContinuumStructure, domain: _Domain, n: int, spacing: float, path: str) -> GridStructure:
+def _structure(
+    message: pb.ContinuumStructure, domain: _Domain, n: int, spacing: float, path: str
+) -> GridStructure:
     open_cells = domain.mask & (by_cell(domain.regions, n) != VOID).any(axis=(2, 3))
     cells = open_cells if domain.plan is None else domain.plan >= 0
     if not (cells & open_cells).any():
@@ -177,12 +185,16 @@ def _structure(message: pb.ContinuumStructure, domain: _Domain, n: int, spacing:
         _mechanics.fixed_freedoms(message.supports, nodes, _mechanics.PLANE, f"{path}.supports")
     with found.catching():
         where = f"{path}.springs"
-        springs = _nodal(_mechanics.nodal_springs(message.springs, nodes, _mechanics.PLANE, where), nodes, where)
+        springs = _nodal(
+            _mechanics.nodal_springs(message.springs, nodes, _mechanics.PLANE, where), nodes, where
+        )
     for i, case in enumerate(message.load_cases):
         with found.catching():
             cases.append(_load_case(case, nodes, f"{path}.load_cases[{i}]"))
     found.raise_if_any()
-    supports = [nodes.located(_mechanics.fixed_freedoms([s], nodes, _mechanics.PLANE, path)) for s in message.supports]
+    supports = [
+        nodes.located(_mechanics.fixed_freedoms([s], nodes, _mechanics.PLANE, path)) for s in message.supports
+    ]
     structure = GridStructure(cells, domain.regions, supports, springs, cases, message.weight)
     _check_statics(structure, path)
     return structure
@@ -226,8 +238,12 @@ def solid_cells(structures: Sequence[GridStructure]) -> float:
 
 
 def _check_room(problem: pb.ModularContinuumProblem, continuum: Continuum) -> None:
-    if (taken := solid_cells(continuum.structures) / continuum.cells) >= problem.volume_fraction and taken < 1:
-        raise InvalidInput.at("problem.volume_fraction", f"must exceed the solid regions' share of {taken:.4g}")
+    if (
+        taken := solid_cells(continuum.structures) / continuum.cells
+    ) >= problem.volume_fraction and taken < 1:
+        raise InvalidInput.at(
+            "problem.volume_fraction", f"must exceed the solid regions' share of {taken:.4g}"
+        )
     if taken == 1:
         raise InvalidInput.at("problem.structures[0].solid", "leaves nothing to design")
     pairs = zip(continuum.patterns, continuum.structures, strict=True)

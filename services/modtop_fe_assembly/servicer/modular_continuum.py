@@ -21,11 +21,15 @@ _MOST_BOXES = 10_000
 _BYTES_PER_COARSE_CELL = 20_000
 
 
-def assemble_element_grid(request: pb.AssembleElementGridRequest, call: Call) -> pb.AssembleElementGridResponse:
+def assemble_element_grid(
+    request: pb.AssembleElementGridRequest, call: Call
+) -> pb.AssembleElementGridResponse:
     problem = request.problem
     n = request.elements_per_side or problem.elements_per_side
     if n > problem.elements_per_side:
-        raise InvalidInput.at("elements_per_side", f"must be at most the problem's {problem.elements_per_side}")
+        raise InvalidInput.at(
+            "elements_per_side", f"must be at most the problem's {problem.elements_per_side}"
+        )
     continuum = _continuum.read(problem, call)
     structures = [coarsening.on_coarser_grid(structure, n) for structure in continuum.structures]
     element = elements.stiffness(elements.quadrilateral(elements.UNIT_SQUARE), continuum.elasticity)
@@ -48,7 +52,9 @@ def _grid_structure(structure: GridStructure) -> grid_pb.GridStructure:
         fixed=pack(structure.held),
         springs=_grid_vector(structure.springs),
         load_cases=[
-            grid_pb.GridLoadCase(weight=c.weight, forces=_grid_vector(c.forces), outputs=_grid_vector(c.outputs))
+            grid_pb.GridLoadCase(
+                weight=c.weight, forces=_grid_vector(c.forces), outputs=_grid_vector(c.outputs)
+            )
             for c in structure.cases
         ],
         solid=_boxes(structure.regions == SOLID),
@@ -64,19 +70,24 @@ def _grid_vector(nodal: NodalValues | None) -> grid_pb.GridVector | None:
 
 def _boxes(inside: Mask) -> list[grid_pb.ElementBox]:
     if len(boxes := regions.as_boxes(inside)) > _MOST_BOXES:
-        raise TooLarge(f"a structure's regions take {len(boxes):,} boxes of elements; the limit is {_MOST_BOXES:,}")
+        raise TooLarge(
+            f"a structure's regions take {len(boxes):,} boxes of elements; the limit is {_MOST_BOXES:,}"
+        )
     return [grid_pb.ElementBox(left=a, bottom=b, right=c, top=d) for a, b, c, d in boxes.tolist()]
 
 
 def _layout(structure: GridStructure, patterns: Indices) -> CellLayout:
     states, anchors = restraint.cell_states(structure)
-    return CellLayout(states=pack(states.astype(np.uint8)), patterns=pack(patterns), anchors=map(pack, anchors))
+    return CellLayout(
+        states=pack(states.astype(np.uint8)), patterns=pack(patterns), anchors=map(pack, anchors)
+    )
 
 
 def _lost_an_action(structure: GridStructure) -> bool:
     live = live_nodes(structure.cells, structure.regions)
     return not all(
-        action.acts_beside(structure.held) and live[*action.freedoms[:, :2].T].all() for action in structure.actions
+        action.acts_beside(structure.held) and live[*action.freedoms[:, :2].T].all()
+        for action in structure.actions
     )
 
 

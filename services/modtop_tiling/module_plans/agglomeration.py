@@ -22,7 +22,11 @@ def cluster(points: Reals, weights: Reals, paired: Mask, count: int) -> Indices:
     """
     clusters = _Clusters(points, weights, paired)
     while (excess := int(clusters.kinds.sum()) - count) > 0:
-        single, pair, folded = clusters.cheapest(_SINGLE), clusters.cheapest(_PAIRED), clusters.cheapest_fold()
+        single, pair, folded = (
+            clusters.cheapest(_SINGLE),
+            clusters.cheapest(_PAIRED),
+            clusters.cheapest_fold(),
+        )
         costs = [folded[0], single[0], pair[0] / min(excess, 2)]
         if (choice := int(np.argmin(costs))) == 0:
             clusters.fold(folded[1])
@@ -51,14 +55,18 @@ class _Clusters:
 
     def cheapest_fold(self) -> tuple[float, int]:
         """The least cost of merging a pair with its reflection, and that pair."""
-        costs = np.where(self.kinds == _PAIRED, self._weights * (self._centroids[ODD] ** 2).sum(axis=0), np.inf)
+        costs = np.where(
+            self.kinds == _PAIRED, self._weights * (self._centroids[ODD] ** 2).sum(axis=0), np.inf
+        )
         return costs.min(), int(costs.argmin())
 
     def merge(self, i: int) -> None:
         """Merge a cluster with its nearest neighbor."""
         i, j = sorted((i, self._nearest[i]))
         self._weights[i] += self._weights[j]
-        self._centroids[:, i] += (self._centroids[:, j] - self._centroids[:, i]) * self._weights[j] / self._weights[i]
+        self._centroids[:, i] += (
+            (self._centroids[:, j] - self._centroids[:, i]) * self._weights[j] / self._weights[i]
+        )
         self.kinds[j], self._parents[j] = _MERGED, i
         self._touch(i, j)
 

@@ -65,7 +65,9 @@ def anneal(graph: EdgeGraph, goal: Goal, sweeps: int, seed: int) -> tuple[Indice
     moments = _principal(goal.features, weights) * weights[:, None]
     fixed = graph.cell_edges, graph.edge_cells(), graph.images, graph.directions, graph.on_axis
     boards = [_Board(*fixed, swaps, graph.patterns, moments, weights) for swaps in _swaps(graph, goal.colors)]
-    runs = [_cool(board, goal.max_types, sweeps // _SCOUTING_SHARE, rng) for board in boards if len(boards) > 1]
+    runs = [
+        _cool(board, goal.max_types, sweeps // _SCOUTING_SHARE, rng) for board in boards if len(boards) > 1
+    ]
     chosen = int(np.argmax([cohesion for cohesion, _ in runs])) if runs else 0
     _, colors = max([*runs, _cool(boards[chosen], goal.max_types, sweeps, rng)], key=lambda run: run[0])
     plan = graph.plan(colors)
@@ -98,7 +100,12 @@ def _swaps(graph: EdgeGraph, colors: int) -> list[Indices]:
         most = (colors - graph.on_axis[graph.directions == direction].any()) // 2
         counts = {0, most // 2, most} if (graph.images[:, IS_REFLECTION] >= 0).any() else {0}
         every = np.arange(colors)
-        choices.append([np.where(every >= colors - 2 * n, colors - 1 - ((colors - 1 - every) ^ 1), every) for n in sorted(counts)])
+        choices.append(
+            [
+                np.where(every >= colors - 2 * n, colors - 1 - ((colors - 1 - every) ^ 1), every)
+                for n in sorted(counts)
+            ]
+        )
     return [np.array(pair) for pair in itertools.product(*choices)]
 
 
@@ -154,14 +161,18 @@ def _walk(
     for move in range(len(draws)):
         cell, side, logged = int(draws[move, 0] * cells), int(draws[move, 1] * 8), np.int64(0)
         if side < 4:
-            logged = _paint(board, colors, board.cell_edges[cell, side], int(draws[move, 2] * count), log, logged)
+            logged = _paint(
+                board, colors, board.cell_edges[cell, side], int(draws[move, 2] * count), log, logged
+            )
         else:
             for side in range(4):
                 color = colors[board.cell_edges[int(draws[move, 2] * cells), side]]
                 logged = _paint(board, colors, board.cell_edges[cell, side], color, log, logged)
         excess = max(types.used[0] - max_types, 0)
         gain = _retype_around(board, types, colors, log, logged)
-        if gain - price * (max(types.used[0] - max_types, 0) - excess) >= temperature * np.log(draws[move, 3]):
+        if gain - price * (max(types.used[0] - max_types, 0) - excess) >= temperature * np.log(
+            draws[move, 3]
+        ):
             cohesion += gain
             if cohesion > greatest + 1e-9 and types.used[0] <= max_types:
                 greatest = cohesion

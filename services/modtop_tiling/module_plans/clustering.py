@@ -88,7 +88,9 @@ def _colors(graph: EdgeGraph, points: Reals, weights: Reals, count: int) -> Indi
     colors = np.empty(len(points), np.int64)
     for direction in (0, 1):
         edges = graph.directions == direction
-        distinct, slots = np.unique(np.column_stack([means + 0.0, paired])[edges], axis=0, return_inverse=True)
+        distinct, slots = np.unique(
+            np.column_stack([means + 0.0, paired])[edges], axis=0, return_inverse=True
+        )
         masses = np.bincount(slots, weights[edges] / weights.max()).astype(np.float64)
         labels = agglomeration.cluster(distinct[:, :6], masses, distinct[:, 6] > 0, count)
         colors[edges] = labels[slots, sides[edges]]

@@ -34,7 +34,9 @@ class EdgeGraph:
             sites = np.unique(sides.reshape(-1, 2), axis=0)
             edge_at = np.full(2 * np.array(cells.shape) + 1, -1)
             edge_at[*sites.T] = count + np.arange(len(sites))
-            tables = [np.flip(edge_at, f) if set(f) <= set(axes) else np.full_like(edge_at, -1) for f in _FLIPS]
+            tables = [
+                np.flip(edge_at, f) if set(f) <= set(axes) else np.full_like(edge_at, -1) for f in _FLIPS
+            ]
             images.append(np.column_stack([table[*sites.T] for table in tables]))
             cell_edges.append(edge_at[sides[..., 0], sides[..., 1]])
             self.sites.append(sites)

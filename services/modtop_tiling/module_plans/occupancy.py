@@ -73,7 +73,9 @@ def _cheapest_bridge(occupied: Mask, allowed: Mask, fills: Reals) -> Mask | None
     second = np.concatenate([numbers[:-1].ravel(), numbers[:, :-1].ravel()])
     usable = allowed.flat[first] & allowed.flat[second]
     toll = (1.1 - fills / max(abs(fills).max(), 1e-300)).ravel()
-    graph = sparse.csr_array(((toll[first] + toll[second])[usable], (first[usable], second[usable])), (toll.size,) * 2)
+    graph = sparse.csr_array(
+        ((toll[first] + toll[second])[usable], (first[usable], second[usable])), (toll.size,) * 2
+    )
     origin = labels == split[0]
     distances, previous, _ = dijkstra(graph, False, numbers[origin], return_predecessors=True, min_only=True)
     cell, bridge = np.where((occupied & ~origin).ravel(), distances, np.inf).argmin(), np.zeros_like(occupied)

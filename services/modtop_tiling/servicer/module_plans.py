@@ -28,7 +28,9 @@ def cluster_edges(request: pb.ClusterEdgesRequest, call: Call) -> pb.ClusterEdge
     for i, message in enumerate(request.structures):
         layout = _layout(message.layout, f"structures[{i}].layout")
         rows, columns = layout.allowed.shape
-        horizontal = _bounded(message.horizontal, f"structures[{i}].horizontal", (rows + 1, columns, 3, 3), 1e3)
+        horizontal = _bounded(
+            message.horizontal, f"structures[{i}].horizontal", (rows + 1, columns, 3, 3), 1e3
+        )
         vertical = _bounded(message.vertical, f"structures[{i}].vertical", (rows, columns + 1, 3, 3), 1e3)
         weight = max(message.weight / heaviest, _LIGHTEST)
         structures.append(clustering.EdgeTensors(layout, horizontal, vertical, weight))
@@ -52,7 +54,11 @@ def anneal_edges(request: pb.AnnealEdgesRequest, call: Call) -> pb.AnnealEdgesRe
         features.append(_bounded(message.features, f"{path}.features", (*shape, length))[cells])
         if not 1 <= features[-1].shape[1] <= _MOST_FEATURES:
             raise InvalidInput.at(f"{path}.features", f"needs 1 to {_MOST_FEATURES:,} numbers for each cell")
-        given = _bounded(message.weights, f"{path}.weights", shape) if message.HasField("weights") else np.ones(shape)
+        given = (
+            _bounded(message.weights, f"{path}.weights", shape)
+            if message.HasField("weights")
+            else np.ones(shape)
+        )
         if given.min() <= 0:
             raise InvalidInput.at(f"{path}.weights", "entries must be positive")
         weights.append(given[cells])
@@ -77,7 +83,9 @@ def _layout(message: CellLayout, path: str) -> Layout:
     for i, array in enumerate(message.anchors):
         anchors.append(cells := inputs.integers(array, f"{path}.anchors[{i}]", (None,), high=states.size))
         if not len(cells) or not states.flat[cells].all():
-            raise InvalidInput.at(f"{path}.anchors[{i}]", "needs one or more cells, all of which may hold a module")
+            raise InvalidInput.at(
+                f"{path}.anchors[{i}]", "needs one or more cells, all of which may hold a module"
+            )
     return Layout(states > 0, states == 2, patterns, anchors)
 
 

@@ -22,13 +22,14 @@ _runtime_version.ValidateProtobufRuntimeVersion(
 _sym_db = _symbol_database.Default()
 
 
+from google.protobuf import duration_pb2 as google_dot_protobuf_dot_duration__pb2
 from modtop.type.v1 import array_pb2 as modtop_dot_type_dot_v1_dot_array__pb2
 from modtop.type.v1 import free_material_pb2 as modtop_dot_type_dot_v1_dot_free__material__pb2
 from modtop.type.v1 import outcome_pb2 as modtop_dot_type_dot_v1_dot_outcome__pb2
 from modtop.type.v1 import rule_pb2 as modtop_dot_type_dot_v1_dot_rule__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n+modtop/convex_design/v1/free_material.proto\x12\x17modtop.convex_design.v1\x1a\x1amodtop/type/v1/array.proto\x1a\"modtop/type/v1/free_material.proto\x1a\x1cmodtop/type/v1/outcome.proto\x1a\x19modtop/type/v1/rule.proto\"\x9c\x03\n\x1bOptimizeFreeMaterialRequest\x12;\n\x06models\x18\x01 \x03(\x0b\x32!.modtop.type.v1.FreeMaterialModelB\x08\xaa\xb8\x19\x04\x08\x01@d\x12\x31\n\x0fvolume_fraction\x18\x02 \x01(\x01\x42\x18\xaa\xb8\x19\x14\x08\x01\x19\x00\x00\x00\x00\x00\x00\x00\x00\x31\x00\x00\x00\x00\x00\x00\xf0?\x12<\n\x0emin_eigenvalue\x18\x03 \x01(\x01\x42\x1f\xaa\xb8\x19\x1b\x11\xfc\xa9\xf1\xd2MbP?!\x8d\xed\xb5\xa0\xf7\xc6\xb0>1333333\xd3?H\x00\x88\x01\x01\x12$\n\x05plans\x18\x04 \x01(\x0b\x32\x15.modtop.type.v1.Array\x12\x37\n\ttolerance\x18\x05 \x01(\x01\x42\x1f\xaa\xb8\x19\x1b\x11-C\x1c\xeb\xe2\x36\x1a?!\x95\xd6&\xe8\x0b.\x11>1\x00\x00\x00\x00\x00\x00\xe0?H\x01\x88\x01\x01\x12<\n\x0emax_iterations\x18\x06 \x01(\rB\x1f\xaa\xb8\x19\x1b\x11\x00\x00\x00\x00\x00@\x9f@!\x00\x00\x00\x00\x00\x00\xf0?1\x00\x00\x00\x00\x80\x84.AH\x02\x88\x01\x01\x42\x11\n\x0f_min_eigenvalueB\x0c\n\n_toleranceB\x11\n\x0f_max_iterations\"\\\n\x1cOptimizeFreeMaterialResponse\x12<\n\x07\x64\x65signs\x18\x01 \x03(\x0b\x32+.modtop.convex_design.v1.FreeMaterialDesign\"\xba\x02\n\x12\x46reeMaterialDesign\x12(\n\x07outcome\x18\x01 \x01(\x0e\x32\x17.modtop.type.v1.Outcome\x12$\n\x05limit\x18\x02 \x01(\x0e\x32\x15.modtop.type.v1.Limit\x12\x11\n\tobjective\x18\x03 \x01(\x01\x12\x12\n\x05\x62ound\x18\x04 \x01(\x01H\x00\x88\x01\x01\x12&\n\x07tensors\x18\x05 \x01(\x0b\x32\x15.modtop.type.v1.Array\x12/\n\x10smoothed_tensors\x18\x06 \x01(\x0b\x32\x15.modtop.type.v1.Array\x12\x1f\n\x12smoothed_objective\x18\x07 \x01(\x01H\x01\x88\x01\x01\x12\x12\n\niterations\x18\x08 \x01(\rB\x08\n\x06_boundB\x15\n\x13_smoothed_objective2\x9b\x01\n\x13\x46reeMaterialService\x12\x83\x01\n\x14OptimizeFreeMaterial\x12\x34.modtop.convex_design.v1.OptimizeFreeMaterialRequest\x1a\x35.modtop.convex_design.v1.OptimizeFreeMaterialResponseb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n+modtop/convex_design/v1/free_material.proto\x12\x17modtop.convex_design.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1amodtop/type/v1/array.proto\x1a\"modtop/type/v1/free_material.proto\x1a\x1cmodtop/type/v1/outcome.proto\x1a\x19modtop/type/v1/rule.proto\"\xda\x03\n\x1bOptimizeFreeMaterialRequest\x12;\n\x06models\x18\x01 \x03(\x0b\x32!.modtop.type.v1.FreeMaterialModelB\x08\xaa\xb8\x19\x04\x08\x01@d\x12\x31\n\x0fvolume_fraction\x18\x02 \x01(\x01\x42\x18\xaa\xb8\x19\x14\x08\x01\x19\x00\x00\x00\x00\x00\x00\x00\x00\x31\x00\x00\x00\x00\x00\x00\xf0?\x12<\n\x0emin_eigenvalue\x18\x03 \x01(\x01\x42\x1f\xaa\xb8\x19\x1b\x11\xfc\xa9\xf1\xd2MbP?!\x8d\xed\xb5\xa0\xf7\xc6\xb0>1333333\xd3?H\x00\x88\x01\x01\x12$\n\x05plans\x18\x04 \x01(\x0b\x32\x15.modtop.type.v1.Array\x12\x37\n\ttolerance\x18\x05 \x01(\x01\x42\x1f\xaa\xb8\x19\x1b\x11-C\x1c\xeb\xe2\x36\x1a?!\x95\xd6&\xe8\x0b.\x11>1\x00\x00\x00\x00\x00\x00\xe0?H\x01\x88\x01\x01\x12<\n\x0emax_iterations\x18\x06 \x01(\rB\x1f\xaa\xb8\x19\x1b\x11\x00\x00\x00\x00\x00@\x9f@!\x00\x00\x00\x00\x00\x00\xf0?1\x00\x00\x00\x00\x80\x84.AH\x02\x88\x01\x01\x12<\n\ntime_limit\x18\x07 \x01(\x0b\x32\x19.google.protobuf.DurationB\r\xaa\xb8\x19\t!\x00\x00\x00\x00\x00\x00\x00\x00\x42\x11\n\x0f_min_eigenvalueB\x0c\n\n_toleranceB\x11\n\x0f_max_iterations\"\\\n\x1cOptimizeFreeMaterialResponse\x12<\n\x07\x64\x65signs\x18\x01 \x03(\x0b\x32+.modtop.convex_design.v1.FreeMaterialDesign\"\xba\x02\n\x12\x46reeMaterialDesign\x12(\n\x07outcome\x18\x01 \x01(\x0e\x32\x17.modtop.type.v1.Outcome\x12$\n\x05limit\x18\x02 \x01(\x0e\x32\x15.modtop.type.v1.Limit\x12\x11\n\tobjective\x18\x03 \x01(\x01\x12\x12\n\x05\x62ound\x18\x04 \x01(\x01H\x00\x88\x01\x01\x12&\n\x07tensors\x18\x05 \x01(\x0b\x32\x15.modtop.type.v1.Array\x12/\n\x10smoothed_tensors\x18\x06 \x01(\x0b\x32\x15.modtop.type.v1.Array\x12\x1f\n\x12smoothed_objective\x18\x07 \x01(\x01H\x01\x88\x01\x01\x12\x12\n\niterations\x18\x08 \x01(\rB\x08\n\x06_boundB\x15\n\x13_smoothed_objective2\x9b\x01\n\x13\x46reeMaterialService\x12\x83\x01\n\x14OptimizeFreeMaterial\x12\x34.modtop.convex_design.v1.OptimizeFreeMaterialRequest\x1a\x35.modtop.convex_design.v1.OptimizeFreeMaterialResponseb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -45,12 +46,14 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_OPTIMIZEFREEMATERIALREQUEST'].fields_by_name['tolerance']._serialized_options = b'\252\270\031\033\021-C\034\353\3426\032?!\225\326&\350\013.\021>1\000\000\000\000\000\000\340?'
   _globals['_OPTIMIZEFREEMATERIALREQUEST'].fields_by_name['max_iterations']._loaded_options = None
   _globals['_OPTIMIZEFREEMATERIALREQUEST'].fields_by_name['max_iterations']._serialized_options = b'\252\270\031\033\021\000\000\000\000\000@\237@!\000\000\000\000\000\000\360?1\000\000\000\000\200\204.A'
-  _globals['_OPTIMIZEFREEMATERIALREQUEST']._serialized_start=194
-  _globals['_OPTIMIZEFREEMATERIALREQUEST']._serialized_end=606
-  _globals['_OPTIMIZEFREEMATERIALRESPONSE']._serialized_start=608
-  _globals['_OPTIMIZEFREEMATERIALRESPONSE']._serialized_end=700
-  _globals['_FREEMATERIALDESIGN']._serialized_start=703
-  _globals['_FREEMATERIALDESIGN']._serialized_end=1017
-  _globals['_FREEMATERIALSERVICE']._serialized_start=1020
-  _globals['_FREEMATERIALSERVICE']._serialized_end=1175
+  _globals['_OPTIMIZEFREEMATERIALREQUEST'].fields_by_name['time_limit']._loaded_options = None
+  _globals['_OPTIMIZEFREEMATERIALREQUEST'].fields_by_name['time_limit']._serialized_options = b'\252\270\031\t!\000\000\000\000\000\000\000\000'
+  _globals['_OPTIMIZEFREEMATERIALREQUEST']._serialized_start=226
+  _globals['_OPTIMIZEFREEMATERIALREQUEST']._serialized_end=700
+  _globals['_OPTIMIZEFREEMATERIALRESPONSE']._serialized_start=702
+  _globals['_OPTIMIZEFREEMATERIALRESPONSE']._serialized_end=794
+  _globals['_FREEMATERIALDESIGN']._serialized_start=797
+  _globals['_FREEMATERIALDESIGN']._serialized_end=1111
+  _globals['_FREEMATERIALSERVICE']._serialized_start=1114
+  _globals['_FREEMATERIALSERVICE']._serialized_end=1269
 # @@protoc_insertion_point(module_scope)

@@ -5,6 +5,7 @@ isort:skip_file
 
 from collections import abc as _abc
 from google.protobuf import descriptor as _descriptor
+from google.protobuf import duration_pb2 as _duration_pb2
 from google.protobuf import message as _message
 from google.protobuf.internal import containers as _containers
 from modtop.type.v1 import array_pb2 as _array_pb2
@@ -33,6 +34,7 @@ class OptimizeFreeMaterialRequest(_message.Message):
     PLANS_FIELD_NUMBER: _builtins.int
     TOLERANCE_FIELD_NUMBER: _builtins.int
     MAX_ITERATIONS_FIELD_NUMBER: _builtins.int
+    TIME_LIMIT_FIELD_NUMBER: _builtins.int
     volume_fraction: _builtins.float
     """The largest mean trace over the volume of all elements, left out ones included. Required, more than
     three times min_eigenvalue, at most 1.
@@ -56,6 +58,12 @@ class OptimizeFreeMaterialRequest(_message.Message):
         one plan in which every element is by itself, the only one under which mirrors are kept.
         """
 
+    @_builtins.property
+    def time_limit(self) -> _duration_pb2.Duration:
+        """Once the call has lasted so long, each plan ends with its best tensors so far. Not negative, default
+        none.
+        """
+
     def __init__(
         self,
         *,
@@ -65,10 +73,11 @@ class OptimizeFreeMaterialRequest(_message.Message):
         plans: _array_pb2.Array | None = ...,
         tolerance: _builtins.float | None = ...,
         max_iterations: _builtins.int | None = ...,
+        time_limit: _duration_pb2.Duration | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_max_iterations", b"_max_iterations", "_min_eigenvalue", b"_min_eigenvalue", "_tolerance", b"_tolerance", "max_iterations", b"max_iterations", "min_eigenvalue", b"min_eigenvalue", "plans", b"plans", "tolerance", b"tolerance"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_max_iterations", b"_max_iterations", "_min_eigenvalue", b"_min_eigenvalue", "_tolerance", b"_tolerance", "max_iterations", b"max_iterations", "min_eigenvalue", b"min_eigenvalue", "plans", b"plans", "time_limit", b"time_limit", "tolerance", b"tolerance"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_max_iterations", b"_max_iterations", "_min_eigenvalue", b"_min_eigenvalue", "_tolerance", b"_tolerance", "max_iterations", b"max_iterations", "min_eigenvalue", b"min_eigenvalue", "models", b"models", "plans", b"plans", "tolerance", b"tolerance", "volume_fraction", b"volume_fraction"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_max_iterations", b"_max_iterations", "_min_eigenvalue", b"_min_eigenvalue", "_tolerance", b"_tolerance", "max_iterations", b"max_iterations", "min_eigenvalue", b"min_eigenvalue", "models", b"models", "plans", b"plans", "time_limit", b"time_limit", "tolerance", b"tolerance", "volume_fraction", b"volume_fraction"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__max_iterations: _TypeAlias = _typing.Literal["max_iterations"]  # noqa: Y015
     _WhichOneofArgType__max_iterations: _TypeAlias = _typing.Literal["_max_iterations", b"_max_iterations"]  # noqa: Y015
@@ -126,7 +135,7 @@ class FreeMaterialDesign(_message.Message):
     outcome: _outcome_pb2.Outcome.ValueType
     """Optimal if the objective is a compliance and meets its bound within the tolerance, else feasible."""
     limit: _outcome_pb2.Limit.ValueType
-    """Iterations, if they ran out."""
+    """Iterations or time, if they ran out."""
     objective: _builtins.float
     """The objective of these tensors [force · length, or length]."""
     bound: _builtins.float

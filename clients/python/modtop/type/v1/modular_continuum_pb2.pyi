@@ -265,7 +265,9 @@ class ContinuumPlanSearch(_message.Message):
         METHOD_UNSPECIFIED: ContinuumPlanSearch._Method.ValueType  # 0
         """The same as METHOD_DRAFTS."""
         METHOD_DRAFTS: ContinuumPlanSearch._Method.ValueType  # 1
-        """Compares many plans by optimizing their modules at a low resolution, and refines the best."""
+        """Compares many plans by optimizing their modules at a low resolution, and refines the best.
+        `simp.start` then applies to the first drafts, and the full run starts from the best one.
+        """
         METHOD_CLUSTERING: ContinuumPlanSearch._Method.ValueType  # 2
         """The plain sequence of the thesis: one clustering of the edges' free material tensors."""
 
@@ -275,7 +277,9 @@ class ContinuumPlanSearch(_message.Message):
     METHOD_UNSPECIFIED: ContinuumPlanSearch.Method.ValueType  # 0
     """The same as METHOD_DRAFTS."""
     METHOD_DRAFTS: ContinuumPlanSearch.Method.ValueType  # 1
-    """Compares many plans by optimizing their modules at a low resolution, and refines the best."""
+    """Compares many plans by optimizing their modules at a low resolution, and refines the best.
+    `simp.start` then applies to the first drafts, and the full run starts from the best one.
+    """
     METHOD_CLUSTERING: ContinuumPlanSearch.Method.ValueType  # 2
     """The plain sequence of the thesis: one clustering of the edges' free material tensors."""
 
@@ -288,13 +292,13 @@ class ContinuumPlanSearch(_message.Message):
     """The method. Default drafts."""
     rounds: _builtins.int
     """Drafts only: the number of rounds, each of which recolors the best designs so far. From 1 to 1,000.
-    The default grows with the resolution, so that the search takes about as long as the final run.
+    The default grows with the resolution, from 1 to 8.
     """
     drafts_per_round: _builtins.int
     """Drafts only: the number of plans drafted in a round. From 1 to 64, default 4."""
     draft_elements_per_side: _builtins.int
     """Drafts only: the elements along a module's side in a draft. From 2 to the problem's own number.
-    The default depends on the number of cells.
+    The default, from 8 to 24, falls with the number of cells. It doubles until no load is lost.
     """
     empty_below: _builtins.float
     """The clustering leaves a cell empty if no eigenvalue of its edges' tensors reaches this share of the
@@ -384,7 +388,7 @@ class ModularContinuumResult(_message.Message):
     threshold: _builtins.float
     """Elements of at least this density are solid in the design that gets made, and all others void."""
     thresholded_objective: _builtins.float
-    """The objective of the design that gets made."""
+    """The objective of the design that gets made. Unset if that is too loose to analyze."""
     thresholded_volume_fraction: _builtins.float
     """The solid share of the design that gets made."""
     iterations: _builtins.int
@@ -415,18 +419,20 @@ class ModularContinuumResult(_message.Message):
         volume_fraction: _builtins.float = ...,
         grayness: _builtins.float = ...,
         threshold: _builtins.float = ...,
-        thresholded_objective: _builtins.float = ...,
+        thresholded_objective: _builtins.float | None = ...,
         thresholded_volume_fraction: _builtins.float = ...,
         iterations: _builtins.int = ...,
         plans_priced: _builtins.int = ...,
         plans_drafted: _builtins.int = ...,
         sweep: _abc.Iterable[Global___SweptDesign] | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_thresholded_objective", b"_thresholded_objective", "thresholded_objective", b"thresholded_objective"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["grayness", b"grayness", "iterations", b"iterations", "modules", b"modules", "plans_drafted", b"plans_drafted", "plans_priced", b"plans_priced", "structures", b"structures", "sweep", b"sweep", "threshold", b"threshold", "thresholded_objective", b"thresholded_objective", "thresholded_volume_fraction", b"thresholded_volume_fraction", "volume_fraction", b"volume_fraction"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_thresholded_objective", b"_thresholded_objective", "grayness", b"grayness", "iterations", b"iterations", "modules", b"modules", "plans_drafted", b"plans_drafted", "plans_priced", b"plans_priced", "structures", b"structures", "sweep", b"sweep", "threshold", b"threshold", "thresholded_objective", b"thresholded_objective", "thresholded_volume_fraction", b"thresholded_volume_fraction", "volume_fraction", b"volume_fraction"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
+    _WhichOneofReturnType__thresholded_objective: _TypeAlias = _typing.Literal["thresholded_objective"]  # noqa: Y015
+    _WhichOneofArgType__thresholded_objective: _TypeAlias = _typing.Literal["_thresholded_objective", b"_thresholded_objective"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__thresholded_objective) -> _WhichOneofReturnType__thresholded_objective | None: ...
 
 Global___ModularContinuumResult: _TypeAlias = ModularContinuumResult  # noqa: Y015
 
@@ -528,7 +534,7 @@ class AssembledContinuum(_message.Message):
     objective: _builtins.float
     """The weighted sum over its load cases, without the structure's own weight."""
     thresholded_objective: _builtins.float
-    """`objective` for the design that gets made."""
+    """`objective` for the design that gets made, if known."""
     @_builtins.property
     def plan(self) -> _containers.RepeatedCompositeFieldContainer[_mechanics_pb2.IndexRow]:
         """The module type of each cell, or -1 for an empty one. It can be given back as a problem's `plan`."""
@@ -548,14 +554,16 @@ class AssembledContinuum(_message.Message):
         plan: _abc.Iterable[_mechanics_pb2.IndexRow] | None = ...,
         objective: _builtins.float = ...,
         load_cases: _abc.Iterable[_builtins.float] | None = ...,
-        thresholded_objective: _builtins.float = ...,
+        thresholded_objective: _builtins.float | None = ...,
         shape: Global___AssemblyShape | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["shape", b"shape"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_thresholded_objective", b"_thresholded_objective", "shape", b"shape", "thresholded_objective", b"thresholded_objective"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["load_cases", b"load_cases", "name", b"name", "objective", b"objective", "plan", b"plan", "shape", b"shape", "thresholded_objective", b"thresholded_objective"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_thresholded_objective", b"_thresholded_objective", "load_cases", b"load_cases", "name", b"name", "objective", b"objective", "plan", b"plan", "shape", b"shape", "thresholded_objective", b"thresholded_objective"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
+    _WhichOneofReturnType__thresholded_objective: _TypeAlias = _typing.Literal["thresholded_objective"]  # noqa: Y015
+    _WhichOneofArgType__thresholded_objective: _TypeAlias = _typing.Literal["_thresholded_objective", b"_thresholded_objective"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__thresholded_objective) -> _WhichOneofReturnType__thresholded_objective | None: ...
 
 Global___AssembledContinuum: _TypeAlias = AssembledContinuum  # noqa: Y015
 
@@ -604,19 +612,21 @@ class SweptDesign(_message.Message):
     objective: _builtins.float
     """Its objective."""
     thresholded_objective: _builtins.float
-    """Its objective once thresholded."""
+    """Its objective once thresholded, if known."""
     def __init__(
         self,
         *,
         colors: _builtins.int = ...,
         module_types: _builtins.int = ...,
         objective: _builtins.float = ...,
-        thresholded_objective: _builtins.float = ...,
+        thresholded_objective: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_thresholded_objective", b"_thresholded_objective", "thresholded_objective", b"thresholded_objective"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["colors", b"colors", "module_types", b"module_types", "objective", b"objective", "thresholded_objective", b"thresholded_objective"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_thresholded_objective", b"_thresholded_objective", "colors", b"colors", "module_types", b"module_types", "objective", b"objective", "thresholded_objective", b"thresholded_objective"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
+    _WhichOneofReturnType__thresholded_objective: _TypeAlias = _typing.Literal["thresholded_objective"]  # noqa: Y015
+    _WhichOneofArgType__thresholded_objective: _TypeAlias = _typing.Literal["_thresholded_objective", b"_thresholded_objective"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__thresholded_objective) -> _WhichOneofReturnType__thresholded_objective | None: ...
 
 Global___SweptDesign: _TypeAlias = SweptDesign  # noqa: Y015

@@ -1,0 +1,116 @@
+"""design.png: the assembled structures beside their set of modules."""
+
+import math
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+from numpy.typing import NDArray
+
+from modtop._kinds import _drawing
+from modtop._kinds.modular_continuum.words import counted, label, objective_name
+from modtop.arrays import unpack
+from modtop.type.v1.modular_continuum_pb2 import (
+    AssembledContinuum,
+    ContinuumStructure,
+    ModularContinuumResult,
+)
+from modtop.type.v1.problem_pb2 import Problem, Result
+
+Reals = NDArray[np.float64]
+
+_STRUCTURE_INCHES, _SET_INCHES, _SWEEP_INCHES = 9.0, 4.5, 2.2
+_MOST_MODULES_SHOWN = 150
+_MOST_STRUCTURES_SHOWN = 12
+# The top, left, bottom and right side of a unit square.
+_SIDES = np.array([[[0, 1], [1, 1]], [[0, 0], [0, 1]], [[0, 0], [1, 0]], [[1, 0], [1, 1]]])
+_GRAYS = colormaps["Greys"].with_extremes(bad=(1, 1, 1, 0))
+
+
+def draw(problem: Problem, result: Result) -> Figure:
+    given, design = problem.modular_continuum, result.modular_continuum
+    if not design.modules:
+        return Figure()
+    densities = np.array([unpack(module.densities) for module in design.modules])
+    shown = design.structures[:_MOST_STRUCTURES_SHOWN]
+    aspect = max(len(s.plan) / len(s.plan[0].values) for s in shown)
+    across = min(len(shown), 1 if aspect < 0.6 else 2)
+    down = math.ceil(len(shown) / across)
+    tall = down * (min(_STRUCTURE_INCHES / across * (aspect + 0.2) / 1.2, 6.5) + 0.4)
+    wide = min(_STRUCTURE_INCHES, across * 6.5 / aspect + 1)
+    with_set = not given.non_modular and len(design.modules) <= _MOST_MODULES_SHOWN
+    widths, heights = (
+        [wide, *[_SET_INCHES] * with_set],
+        [max(tall, 4.0), *[_SWEEP_INCHES] * bool(design.sweep)],
+    )
+    figure = Figure(figsize=(max(sum(widths), 6), sum(heights) + 0.4), layout="constrained")
+    panels = figure.add_gridspec(len(heights), len(widths), width_ratios=widths, height_ratios=heights)
+    places = panels[0, 0].subgridspec(down, across)
+    for i, built in enumerate(shown):
+        axes = figure.add_subplot(places[divmod(i, across)])
+        _draw_structure(axes, given.structures[i], built, densities, given.module_size)
+        share = f": {built.objective:.5g}" if len(design.structures) > 1 else ""
+        axes.set_title(label(built.name, i) + share, parse_math=False)
+    if with_set:
+        _draw_set(figure.add_subplot(panels[0, 1]), design, densities, heights[0] / _SET_INCHES)
+    if design.sweep:
+        _draw_sweep(figure.add_subplot(panels[1, :]), design, objective_name(given))
+    figure.suptitle(f"{objective_name(given)} {result.objective:.5g} with {design.volume_fraction:.0%} solid")
+    return figure
+
+
+def _draw_structure(
+    axes: Axes, given: ContinuumStructure, built: AssembledContinuum, densities: Reals, side: float
+) -> None:
+    plan = np.array([row.values for row in built.plan])
+    height, width = np.array(plan.shape) * side
+    with_empty = np.concatenate([densities, np.full_like(densities[:1], np.nan)])
+    image = with_empty[plan].swapaxes(1, 2).reshape(len(plan) * densities.shape[1], -1)
+    axes.imshow(image, cmap=_GRAYS, vmin=-0.04, vmax=1.1, extent=(0, width, 0, height))
+    corners = np.argwhere(plan[::-1].T >= 0)
+    borders = side * (corners[:, None, None] + _SIDES).reshape(-1, 2, 2)
+    axes.add_collection(LineCollection(list(borders), colors="#90a4ae", linewidths=0.3))
+    size, center = 0.08 * max(width, height), (width / 2, height / 2)
+    _drawing.draw_supports(axes, given.supports, size, center)
+    _drawing.draw_springs(axes, given.springs, size, center)
+    _drawing.draw_load_cases(axes, given.load_cases, size, center)
+    axes.set(xlim=(-1.1 * size, width + 1.1 * size), ylim=(-1.1 * size, height + 1.1 * size))
+    axes.set_axis_off()
+
+
+def _draw_set(axes: Axes, design: ModularContinuumResult, densities: Reals, aspect: float) -> None:
+    """Each module in its edges' colors, above its number and its count."""
+    step_x, step_y = 1.3, 1.6
+    count = len(design.modules)
+    across = max(math.ceil(math.sqrt(count * step_y / step_x / aspect)), 2)
+    palette = np.concatenate([colormaps["tab20"](np.arange(start, 20, 2)) for start in (0, 1)])
+    for i, module in enumerate(design.modules):
+        x, y = i % across * step_x, -(i // across) * step_y
+        axes.imshow(densities[i], cmap=_GRAYS, vmin=-0.04, vmax=1.1, extent=(x, x + 1, y, y + 1))
+        colors = palette[list(module.edge_colors)] if module.edge_colors else "#90a4ae"
+        frame = (_SIDES - 0.5) * [[[1, 1.1]], [[1.1, 1]], [[1, 1.1]], [[1.1, 1]]] + [x + 0.5, y + 0.5]
+        axes.add_collection(LineCollection(list(frame), colors=colors, linewidths=min(16 / across, 3)))
+        text = f"{i} ×{module.count}"
+        axes.text(x + 0.5, y - 0.14, text, ha="center", va="top", fontsize=min(64 / across, 10))
+    right, bottom = (min(count, across) - 1) * step_x + 1.15, -((count - 1) // across) * step_y - 0.45
+    margin = max(2.5 - right, 0) / 2
+    axes.set(xlim=(-0.15 - margin, right + margin), ylim=(bottom, 1.15), title=counted(count, "module type"))
+    axes.set_axis_off()
+
+
+def _draw_sweep(axes: Axes, design: ModularContinuumResult, name: str) -> None:
+    modular = [entry for entry in design.sweep if entry.colors]
+    axes.plot([entry.module_types for entry in modular], [entry.objective for entry in modular], "o-")
+    for entry in design.sweep:
+        if entry.colors:
+            point = entry.module_types, entry.objective
+            axes.annotate(counted(entry.colors, "color"), point, (5, 5), textcoords="offset points")
+        else:
+            axes.axhline(entry.objective, color="#90a4ae", linestyle="--", label="non-modular")
+            axes.legend(frameon=False)
+    axes.set(xlabel="module types", ylabel=name)
+    axes.margins(0.08, 0.2)
+    axes.xaxis.get_major_locator().set_params(integer=True)
+    axes.spines[["top", "right"]].set_visible(False)

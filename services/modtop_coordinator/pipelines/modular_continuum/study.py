@@ -1,0 +1,36 @@
+"""What all steps of the pipeline share."""
+
+from dataclasses import dataclass
+
+from google.protobuf.duration_pb2 import Duration
+
+from modtop.fe_assembly.v1.modular_continuum_pb2 import (
+    AssembleElementGridRequest,
+    AssembleElementGridResponse,
+)
+from modtop.type.v1.modular_continuum_pb2 import ModularContinuumProblem
+from modtop_coordinator.job import Job
+
+
+@dataclass(frozen=True)
+class Study:
+    """A problem on one grid of elements: the final one, or that of the drafts."""
+
+    job: Job
+    problem: ModularContinuumProblem
+    model: AssembleElementGridResponse
+
+    async def allowance(self, share: float) -> Duration | None:
+        """A share of the time that is left, as a request's `time_limit`."""
+        if (left := await self.job.remaining()) is None:
+            return None
+        limit = Duration()
+        limit.FromMicroseconds(int(1e6 * share * left))
+        return limit
+
+
+async def assemble(
+    job: Job, problem: ModularContinuumProblem, elements_per_side: int = 0
+) -> AssembleElementGridResponse:
+    request = AssembleElementGridRequest(problem=problem, elements_per_side=elements_per_side)
+    return await job.call(request, AssembleElementGridResponse)
