@@ -114,11 +114,13 @@ def _eliminate(panel: int, update: int, inner: int, border: int) -> bool:
 def root_update(s: Schedule, work: Reals, out: Reals) -> None:
     """Write the whole Schur complement of the last factorization to `out` [kept, kept]."""
     size, update = len(out), work[s.update_at[len(s.children) - 1] :]
-    for top in range(0, size, _TILE):
-        for left in range(top, size, _TILE):
-            for i in range(top, min(top + _TILE, size)):
-                for j in range(np.uint64(max(left, i)), np.uint64(min(left + _TILE, size))):
-                    out[i, j] = out[j, i] = update[np.uint64(i * size) + j]
+    for i in range(size):
+        for j in range(np.uint64(i), np.uint64(size)):
+            out[i, j] = update[np.uint64(i * size) + j]
+    for left in range(0, size, _TILE):
+        for i in range(left, size):
+            for j in range(np.uint64(left), np.uint64(min(left + _TILE, i))):
+                out[i, j] = out[j, i]
 
 
 @kernel

@@ -5,6 +5,7 @@ interpolates linearly along the edges. They combine by deflation, as z = M⁻¹r
 start whose residual Q annuls: the variant A-DEF2 of Tang, Nabben, Vuik and Erlangga (2009).
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -19,12 +20,14 @@ from modtop_simp.skeleton import CellProduct, DirectSolver, Skeleton, ring, ring
 from modtop_simp.workers import Workers
 
 MOST_STEPS = 200
-COARSENING = 4
 
 
 def coarse_segments(n: int) -> int:
-    """The number of linear pieces of the coarse level on an edge of n elements."""
-    return -(-n // COARSENING)
+    """The number of linear pieces of the coarse level on an edge of n elements.
+
+    More of them save steps, but the coarse factorization grows with their cube.
+    """
+    return round(math.sqrt(n))
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from modtop_simp.model import Reals
 from modtop_simp.settings import Settings
 from modtop_simp.workers import Workers
 
-TOLERANCE = 1e-8
+TOLERANCE = 1e-7
 """The relative error in energy of the analyses that steer the updates."""
 
 _LEAST_START = 1e-3

@@ -3,9 +3,10 @@
 import numpy as np
 
 from modtop_runtime.kernels import kernel
-from modtop_simp.lapack import LOWER, NON_UNIT, PLAIN, RIGHT, TRANSPOSED, potrf, trsm
+from modtop_simp.lapack import LOWER, potrf
 from modtop_simp.model import CORNERS, IllConditioned, Indices, Reals, node_freedoms
 from modtop_simp.skeleton import Groups, Skeleton, ring_places, scatter
+from modtop_simp.substitution import solve_patches
 from modtop_simp.workers import Workers
 
 VERTEX_REACH = 6
@@ -57,10 +58,10 @@ class Patches:
         """Add to `out` each patch's displacements under `residual`, with all else held."""
         parts = np.empty((len(self._freedoms), len(residual), self._freedoms.shape[1]))
 
+        factors, rows = self._factors.reshape(len(self._factors), -1), parts.reshape(-1, parts.shape[2])
+
         def solve(start: int, stop: int) -> None:
-            solve_patches(
-                self._factors[start:stop], self._groups.starts[start:], self._freedoms, residual, parts
-            )
+            solve_patches(factors[start:stop], self._groups.starts[start:], self._freedoms, residual, rows)
 
         self._workers.split(solve, len(self._factors))
         scatter(parts, self._freedoms, out)
@@ -86,24 +87,3 @@ def factorize_patches(matrices: Reals, kinds: Indices, places: Indices, factors:
         if potrf((LOWER, size, factors[p].ctypes.data, size)):
             return False
     return True
-
-
-@kernel
-def solve_patches(factors: Reals, starts: Indices, freedoms: Indices, x: Reals, parts: Reals) -> None:
-    """parts[p, column] = (L_k L_kᵀ)⁻¹ x[column, freedoms[p]], for p from starts[k] to starts[k + 1]."""
-    size, columns = freedoms.shape[1], len(x)
-    for k in range(len(factors)):
-        start, count = starts[k], starts[k + 1] - starts[k]
-        block = np.empty((size, count, columns))
-        for p in range(count):
-            for column in range(columns):
-                for a in range(size):
-                    freedom = freedoms[start + p, a]
-                    block[a, p, column] = x[column, freedom] if freedom >= 0 else 0.0
-        m, factor = count * columns, factors[k].ctypes.data
-        trsm((RIGHT, LOWER, TRANSPOSED, NON_UNIT, m, size, 1.0, factor, size, block.ctypes.data, m))
-        trsm((RIGHT, LOWER, PLAIN, NON_UNIT, m, size, 1.0, factor, size, block.ctypes.data, m))
-        for p in range(count):
-            for column in range(columns):
-                for a in range(size):
-                    parts[start + p, column, a] = block[a, p, column]

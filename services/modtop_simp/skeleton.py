@@ -13,6 +13,7 @@ from modtop_simp import frontal
 from modtop_simp.dissection import dissect
 from modtop_simp.lapack import PLAIN, TRANSPOSED, gemm
 from modtop_simp.model import Cells, IllConditioned, Indices, Reals, node_freedoms
+from modtop_simp.substitution import solve_fronts
 from modtop_simp.workers import Workers
 
 _BYTES = 8
@@ -116,10 +117,9 @@ class DirectSolver:
 
     def solve(self, loads: Reals) -> Reals:
         """The displacements under the loads."""
-        x = np.ascontiguousarray(loads.take(self._order, axis=1).T)
-        frontal.forward(self._schedule, self._factor, x)
-        frontal.backward(self._schedule, self._factor, x)
-        return np.ascontiguousarray(x.take(self._schedule.rank, axis=0).T)
+        x = loads.take(self._order, axis=1)
+        solve_fronts(self._schedule, self._factor, x)
+        return x.take(self._schedule.rank, axis=1)
 
 
 @kernel

@@ -1,0 +1,76 @@
+"""Triangular solves for a few right-hand sides, which stream each row of a factor once.
+
+BLAS repacks a factor on every call, which for so few columns costs several times the solve. Vectors
+here are [columns, freedoms].
+"""
+
+import numpy as np
+
+from modtop_runtime.kernels import kernel
+from modtop_simp.dissection import Schedule
+from modtop_simp.model import Indices, Reals
+
+
+@kernel(fastmath=True)
+def solve_fronts(s: Schedule, factor: Reals, x: Reals) -> None:
+    """Turn loads, in the order of `rank`, into displacements, for a schedule that keeps no freedom."""
+    fronts = len(s.children)
+    buffer = np.empty(x.shape)
+    for step in range(2 * fronts):
+        f = min(step, 2 * fronts - 1 - step)
+        first, inner = s.first[f], s.first[f + 1] - s.first[f]
+        borders = s.borders[s.border_starts[f] : s.border_starts[f + 1]]
+        for column in range(len(x)):
+            for k in range(inner):
+                buffer[column, k] = x[column, first + k]
+            for k in range(len(borders)):
+                buffer[column, inner + k] = x[column, borders[k]]
+        if step < fronts:
+            _forward(factor[s.panel_starts[f] :], inner, inner + len(borders), buffer)
+        else:
+            _backward(factor[s.panel_starts[f] :], inner, inner + len(borders), buffer)
+        for column in range(len(x)):
+            for k in range(inner):
+                x[column, first + k] = buffer[column, k]
+            for k in range(len(borders) if step < fronts else 0):
+                x[column, borders[k]] = buffer[column, inner + k]
+
+
+@kernel(_nrt=False, fastmath=True)
+def solve_patches(factors: Reals, starts: Indices, freedoms: Indices, x: Reals, parts: Reals) -> None:
+    """parts[p·columns + c] = (L Lᵀ)⁻¹ x[c, freedoms[p]], for p from starts[k] to starts[k + 1].
+
+    L is the flattened `factors[k]`, and a negative freedom has no load.
+    """
+    size, columns = freedoms.shape[1], len(x)
+    for k in range(len(factors)):
+        for p in range(starts[k], starts[k + 1]):
+            for column in range(columns):
+                for a in range(size):
+                    parts[p * columns + column, a] = x[column, freedoms[p, a]] if freedoms[p, a] >= 0 else 0.0
+        own = parts[starts[k] * columns : starts[k + 1] * columns]
+        _forward(factors[k], size, size, own)
+        _backward(factors[k], size, size, own)
+
+
+@kernel(_nrt=False, fastmath=True)
+def _forward(panel: Reals, inner: int, size: int, x: Reals) -> None:
+    """Eliminate the first `inner` of `size` freedoms from the loads x, with the rows of Lᵀ in `panel`."""
+    for row in range(inner):
+        at, reciprocal = np.uint64(row * size), 1 / panel[row * size + row]
+        for column in range(len(x)):
+            value = x[column, row] = x[column, row] * reciprocal
+            for k in range(np.uint64(row + 1), np.uint64(size)):
+                x[column, k] -= value * panel[at + k]
+
+
+@kernel(_nrt=False, fastmath=True)
+def _backward(panel: Reals, inner: int, size: int, x: Reals) -> None:
+    """Solve for the first `inner` freedoms, given the displacements of the others."""
+    for row in range(inner - 1, -1, -1):
+        at, reciprocal = np.uint64(row * size), 1 / panel[row * size + row]
+        for column in range(len(x)):
+            known = 0.0
+            for k in range(np.uint64(row + 1), np.uint64(size)):
+                known += panel[at + k] * x[column, k]
+            x[column, row] = (x[column, row] - known) * reciprocal
