@@ -43,6 +43,17 @@ class Found:
     cut_short: bool = False  # by the time limit
 
 
+@dataclass(frozen=True)
+class _Goal:
+    """Unless the problem sets it, the limit on types is what the plain clustering uses.
+
+    Colors alone are no restraint on annealing: four of them give nearly every cell its own module.
+    """
+
+    colors: int
+    types: int
+
+
 class PlanSearch:
     """Keeps what does not depend on the number of colors from one design of a sweep to the next."""
 
@@ -63,12 +74,21 @@ class PlanSearch:
             start = await free_material.start(self._study, (await self._clusterings(colors, [threshold]))[0])
             return Found(start, priced=int(start.densities is not None))
         variants = [threshold, *(share * self._problem.volume_fraction for share in _CLUSTERING_VARIANTS)]
-        priced = await free_material.price(self._study, await self._clusterings(colors, variants))
+        plans = await self._clusterings(colors, variants)
+        goal = _Goal(colors, self._problem.max_module_types or max(len(plans[0].counts), self._patterns()))
+        priced = await free_material.price(
+            self._study, [plan for plan in plans if len(plan.counts) <= goal.types]
+        )
         cheapest = min(priced, key=_objective)
         if self._problem.simp.start == SimpSettings.START_UNIFORM:
             cheapest = replace(cheapest, densities=None)
         reserve = None if left is None else (1 - _TIME_SHARE) * left
-        return replace(await self._by_drafts(cheapest, colors, reserve, first, length), priced=len(priced))
+        return replace(await self._by_drafts(cheapest, goal, reserve, first, length), priced=len(priced))
+
+    def _patterns(self) -> int:
+        """The number of ways in which solid and void regions cut the cells."""
+        tables = [unpack(layout.patterns)[unpack(layout.states) > 0] for layout in self._study.model.layouts]
+        return len(np.unique(np.concatenate(tables)))
 
     async def _clusterings(self, colors: int, thresholds: list[float]) -> list[Plan]:
         requests = [
@@ -85,7 +105,7 @@ class PlanSearch:
         return _distinct([Plan.colored(answer.plan) for answer in answers])
 
     async def _by_drafts(
-        self, clustered: Candidate, colors: int, reserve: float | None, first: float, length: float
+        self, clustered: Candidate, goal: _Goal, reserve: float | None, first: float, length: float
     ) -> Found:
         """The best draft. No round begins with less than `reserve` seconds left, bar the first."""
         await self._job.report(
@@ -95,10 +115,10 @@ class PlanSearch:
         rounds = self._problem.search.rounds or self._default_rounds(coarse)
         free, starts, drafts = guide.plan, [clustered], list[Candidate]()
         for number in range(rounds):
-            starts += await self._recolorings(guide, colors, number)
+            starts += await self._recolorings(guide, goal, number)
             drafts += await draft(coarse, starts, _DRAFT_ITERATIONS)
             best = min(drafts, key=_objective)
-            message = f"{len(drafts)} plans with {colors} colors, the best at {best.objective:.5g}"
+            message = f"{len(drafts)} plans with {goal.colors} colors, the best at {best.objective:.5g}"
             progress = first + length * (0.3 + 0.7 * (number + 1) / rounds)
             await self._job.report(Event(stage="drafts", message=message, progress=progress))
             left = await self._job.remaining()
@@ -126,7 +146,7 @@ class PlanSearch:
         ratio = (self._problem.elements_per_side / coarse.model.grid.elements_per_side) ** 2
         return int(np.clip(round(ratio / 6), 1, _MOST_ROUNDS))
 
-    async def _recolorings(self, guide: Candidate, colors: int, round_number: int) -> list[Candidate]:
+    async def _recolorings(self, guide: Candidate, goal: _Goal, round_number: int) -> list[Candidate]:
         """Plans that follow the guide, each with the guide's mean over the cells of a type as its start."""
         assert guide.densities is not None
         structures = [
@@ -144,9 +164,9 @@ class PlanSearch:
         requests = [
             tiling.AnnealEdgesRequest(
                 structures=structures,
-                colors=colors,
+                colors=goal.colors,
                 empty_below=_GUIDE_VARIANTS[trial % len(_GUIDE_VARIANTS)] * self._problem.volume_fraction,
-                max_module_types=self._problem.max_module_types,
+                max_module_types=goal.types,
                 seed=self._job.seed << 32 | trial,
             )
             for trial in range(round_number * count, (round_number + 1) * count)
