@@ -1,13 +1,14 @@
 """Real services for the whole test session."""
 
-import grpc
+import uuid
+
 import pytest
-from google.protobuf.message_factory import GetMessageClass
 
 import modtop
-from modtop._contracts import CHANNEL_OPTIONS, path_of, route
-from modtop._local import LocalServices
-from modtop._status import from_rpc_error
+from modtop._contracts import route
+from modtop._local import Child, LocalServices
+from tests.support.postgres import Postgres
+from tests.support.processes import coordinator_flags
 
 
 @pytest.fixture(scope="session")
@@ -28,13 +29,46 @@ def call(services):
 
     def send(request):
         server, method = route(request.DESCRIPTOR)
-        parse = GetMessageClass(method.output_type).FromString
-        with grpc.insecure_channel(services.replicas(server)[0].address, CHANNEL_OPTIONS) as channel:
-            kind = channel.unary_stream if method.server_streaming else channel.unary_unary
-            try:
-                answer = kind(path_of(method), response_deserializer=parse)(request.SerializeToString())
-                return list(answer) if method.server_streaming else answer
-            except grpc.RpcError as failure:
-                raise from_rpc_error(failure) from None
+        with modtop.Solver(services.replicas(server)[0].address) as solver:
+            return list(solver.stream(request)) if method.server_streaming else solver.call(request)
 
     return send
+
+
+@pytest.fixture
+def start_server(tmp_path):
+    """Starts one more server for this test, with its log in the attribute `log`."""
+    started = []
+
+    def start(name, *flags, listen="127.0.0.1:0"):
+        started.append(Child(name, listen, flags, tmp_path / f"{name}-{len(started)}.log"))
+        started[-1].wait_until_ready()
+        return started[-1]
+
+    yield start
+    for child in started:
+        child.ask_to_stop()
+    for child in started:
+        child.wait_until_stopped()
+
+
+@pytest.fixture
+def start_coordinator(start_server, services, tmp_path):
+    """Starts one more coordinator in front of the session's solvers. Later flags override the defaults."""
+
+    def start(*flags, **options):
+        defaults = [
+            f"--database={tmp_path / 'jobs.sqlite'}",
+            f"--id={uuid.uuid4()}",
+            *coordinator_flags(services),
+        ]
+        return start_server("coordinator", *defaults, *flags, **options)
+
+    return start
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    server = Postgres()
+    yield server
+    server.close()

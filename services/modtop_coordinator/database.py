@@ -7,6 +7,8 @@ import sqlalchemy as sa
 
 FORMAT_VERSION = 1
 
+_LOCK = int.from_bytes(b"modtop")
+
 _tables = sa.MetaData()
 _Serial = sa.BigInteger().with_variant(sa.Integer, "sqlite")
 
@@ -23,6 +25,7 @@ jobs = sa.Table(
     sa.Column("kind", sa.Text, nullable=False),
     sa.Column("state", sa.Integer, nullable=False, index=True),  # a JobState
     sa.Column("attempt", sa.Integer, nullable=False),  # rises when the job has to start over
+    sa.Column("claim", sa.Text),  # names the one execution that may write to the job
     sa.Column("create_time", sa.Double, nullable=False),  # all times in seconds since 1970
     sa.Column("start_time", sa.Double),
     sa.Column("end_time", sa.Double, index=True),
@@ -43,21 +46,59 @@ events = sa.Table(
     sa.UniqueConstraint("job_id", "key"),
 )
 
+coordinators = sa.Table(
+    "modtop_coordinators",
+    _tables,
+    sa.Column("id", sa.Text, primary_key=True),
+    sa.Column("beat", sa.BigInteger, nullable=False),
+)
+
 
 class UnusableDatabase(Exception):
     pass
 
 
 def open_database(location: str) -> sa.Engine:
-    """Open an SQLite file, creating it and its tables if need be."""
+    """Open an SQLite file or a `postgresql://` URL, and create the tables if need be."""
     try:
-        Path(location).parent.mkdir(parents=True, exist_ok=True)
-        engine = sa.create_engine(sa.URL.create("sqlite", database=location), pool_size=8, max_overflow=-1)
-        sa.event.listen(engine, "connect", _configure_sqlite)
-        _tables.create_all(engine)
-        _check_format(engine)
+        engine = _postgresql(location) if "://" in location else _sqlite(Path(location))
+        with engine.begin() as connection:
+            # Coordinators that start together must not both create the tables.
+            sqlite = engine.dialect.name == "sqlite"
+            connection.exec_driver_sql(
+                "BEGIN IMMEDIATE" if sqlite else f"SELECT pg_advisory_xact_lock({_LOCK})"
+            )
+            _tables.create_all(connection)
+            _check_format(connection)
     except (OSError, sa.exc.DBAPIError) as error:
-        raise UnusableDatabase(f"cannot open {location}: {getattr(error, 'orig', error)}") from None
+        name = "the job database" if "://" in location else location  # a URL may hold a password
+        raise UnusableDatabase(f"cannot open {name}: {getattr(error, 'orig', error)}") from None
+    return engine
+
+
+def _postgresql(location: str) -> sa.Engine:
+    try:
+        url = sa.make_url(location)
+    except (sa.exc.ArgumentError, ValueError):
+        raise UnusableDatabase("the database's URL is malformed") from None
+    if url.get_backend_name() not in ("postgresql", "postgres"):
+        raise UnusableDatabase("the database must be a file's path, or a URL that starts with postgresql://")
+    # Without these, a server that vanishes leaves its connections hanging for many minutes.
+    timeouts = {
+        "connect_timeout": "10",
+        "keepalives_idle": "15",
+        "keepalives_interval": "5",
+        "keepalives_count": "3",
+    }
+    url = url.set(drivername="postgresql+psycopg", query=timeouts | dict(url.query))
+    return sa.create_engine(url, pool_size=10, max_overflow=10, pool_pre_ping=True, hide_parameters=True)
+
+
+def _sqlite(path: Path) -> sa.Engine:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    url = sa.URL.create("sqlite", database=str(path.resolve()))
+    engine = sa.create_engine(url, pool_size=8, max_overflow=-1, hide_parameters=True)
+    sa.event.listen(engine, "connect", _configure_sqlite)
     return engine
 
 
@@ -68,12 +109,11 @@ def _configure_sqlite(connection: sqlite3.Connection, _: object) -> None:
         connection.execute(f"PRAGMA {pragma}")
 
 
-def _check_format(engine: sa.Engine) -> None:
-    with engine.begin() as connection:
-        version = connection.scalar(sa.select(sa.func.max(formats.c.version)))
-        if version is None:
-            connection.execute(formats.insert().values(version=FORMAT_VERSION))
-        elif version > FORMAT_VERSION:
-            raise UnusableDatabase(
-                f"the database has format {version}, from a later release; this one reads {FORMAT_VERSION}"
-            )
+def _check_format(connection: sa.Connection) -> None:
+    version = connection.scalar(sa.select(sa.func.max(formats.c.version)))
+    if version is None:
+        connection.execute(formats.insert().values(version=FORMAT_VERSION))
+    elif version > FORMAT_VERSION:
+        raise UnusableDatabase(
+            f"the database has format {version}, from a later release; this one reads {FORMAT_VERSION}"
+        )

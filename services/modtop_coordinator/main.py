@@ -1,62 +1,87 @@
 """Starts the coordinator."""
 
-import argparse
 import asyncio
 import logging
 import os
+import threading
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
 
 import grpc
 
-from modtop._contracts import CHANNEL_OPTIONS
-from modtop._servers import COORDINATOR, DEFAULT_PORTS, SOLVERS
+from modtop._channels import Endpoint, Tls
+from modtop._servers import COORDINATOR
 from modtop_coordinator.changes import Changes
 from modtop_coordinator.database import UnusableDatabase, open_database
+from modtop_coordinator.discovery import Source
+from modtop_coordinator.flags import Settings, read_settings
+from modtop_coordinator.leases import BEATS_PER_LEASE, Leases
 from modtop_coordinator.replicas import Replicas
 from modtop_coordinator.runner import Runner
 from modtop_coordinator.servicer import Servicer
 from modtop_coordinator.solvers import Solvers
 from modtop_coordinator.store import Store
+from modtop_coordinator.upkeep import Upkeep, repeat
 from modtop_runtime import logs, server
-from modtop_runtime.options import Options, count
+
+_RECONCILE_SECONDS = 0.5
 
 
 def main() -> None:
-    flags = Options(COORDINATOR)
-    flags.option("--database", "modtop-jobs.sqlite", "the SQLite file that holds the jobs", metavar="FILE")
-    for name in SOLVERS:
-        default = f"127.0.0.1:{DEFAULT_PORTS[name]}"
-        flags.option(f"--{name}", default, f"the {name} replicas, with commas between", metavar="ADDRESSES")
-    flags.option("--max-running", 8, "how many jobs run at once", type=count, metavar="N")
-    flags.option(
-        "--max-queued", 200, "how many more may wait before the answer is busy", type=int, metavar="N"
-    )
-    flags.option(
-        "--patience-seconds", 600.0, "how long a job waits while a solver has no replica", type=float
-    )
-    options = flags.parsed()
-    logs.configure(COORDINATOR, options.log_level)
+    settings = read_settings()
+    logs.configure(COORDINATOR, settings.options.log_level)
     try:
-        store = Store(open_database(options.database))
+        store = Store(open_database(settings.options.database))
     except UnusableDatabase as error:
-        flags.error(str(error))
-    asyncio.run(_serve(options, store))
+        raise SystemExit(f"modtop: {error}") from None
+    asyncio.run(_serve(settings, store))
 
 
-async def _serve(options: argparse.Namespace, store: Store) -> None:
-    def connect(address: str) -> grpc.aio.Channel:
-        return grpc.aio.insecure_channel(address, CHANNEL_OPTIONS)
-
-    solvers = Solvers({name: Replicas(name, connect, options.patience_seconds) for name in SOLVERS})
-    for name, replicas in solvers.replicas.items():
-        addresses = getattr(options, name.replace("-", "_")).split(",")
-        replicas.update(filter(None, map(str.strip, addresses)))
+async def _serve(settings: Settings, store: Store) -> None:
+    options = settings.options
+    solvers = Solvers(
+        {
+            name: _followed(name, source, settings.solver_tls, options.patience_seconds)
+            for name, source in settings.sources.items()
+        }
+    )
     changes = Changes()
     runner = Runner(store, solvers, changes, options.max_running)
-    runner.launch("local")
-    upkeep = asyncio.create_task(runner.keep_up())
-    servicer = Servicer(store, runner, changes, options.max_running + max(options.max_queued, 0))
+    leases, upkeep = Leases(store, options.id, options.lease_seconds), Upkeep(store, runner)
+    await store.beat(options.id, 0)  # first, so that no job can belong to a coordinator that nobody knows
+    runner.launch(options.id)
+    chores = [
+        asyncio.create_task(repeat(leases.beat, options.lease_seconds / BEATS_PER_LEASE)),
+        asyncio.create_task(repeat(upkeep.reconcile, _RECONCILE_SECONDS)),
+    ]
+    if options.keep_days:
+        pause = min(60.0, 86400 * options.keep_days)
+        chores.append(asyncio.create_task(repeat(partial(upkeep.expire, options.keep_days), pause)))
+    most_unfinished = options.max_running + max(options.max_queued, 0)
+    servicer = Servicer(store, runner, solvers, changes, settings.tokens, most_unfinished)
     await server.serve(options, servicer.services(), changes.close)
-    upkeep.cancel()
-    # Unfinished jobs are meant to stop just as in a crash: the next start resumes them from their steps.
+    for chore in chores:
+        chore.cancel()
+    with suppress(Exception):
+        await asyncio.wait_for(leases.resign(), 2)
+    # Unfinished jobs are meant to stop just as in a crash: whoever is next resumes them from their steps.
     logging.shutdown()
     os._exit(0)
+
+
+def _followed(name: str, source: Source, tls: Tls | None, patience: float) -> Replicas:
+    """A solver's replicas, kept up to date from its source."""
+
+    def connect(address: str) -> grpc.aio.Channel:
+        named = tls and replace(tls, server_name=tls.server_name or source.name)
+        return Endpoint(address, named).async_channel()
+
+    replicas, loop = Replicas(name, connect, patience), asyncio.get_running_loop()
+
+    def follow() -> None:
+        for addresses in source.follow():
+            loop.call_soon_threadsafe(replicas.update, addresses)
+
+    threading.Thread(target=follow, daemon=True).start()
+    return replicas

@@ -14,6 +14,7 @@ import grpc
 
 from modtop.errors import Unavailable
 from modtop.runtime.v1 import runtime_pb2, runtime_pb2_grpc
+from modtop_runtime import metrics
 
 _PROBE_SECONDS = 5.0
 
@@ -42,9 +43,19 @@ class Replicas:
         self._turn = asyncio.Lock()  # first come, first served
         self._changed = asyncio.Event()
         self._closing: set[asyncio.Task[None]] = set()
+        for name, meaning, read in (
+            ("solver_slots", "Slots on the replicas that are up.", lambda: sum(each.slots for each in self)),
+            (
+                "solver_slots_busy",
+                "Slots that this coordinator holds.",
+                lambda: sum(each.busy for each in self),
+            ),
+            ("solver_calls_waiting", "Calls that wait for a free slot.", lambda: self.waiting),
+        ):
+            metrics.gauge(name, meaning, read, solver=server)
 
     def __iter__(self) -> Iterator[Replica]:
-        return (replica for replica, _ in self._watched.values())
+        return (replica for replica, _ in list(self._watched.values()))
 
     def update(self, addresses: Iterable[str]) -> None:
         """Use exactly these replicas from now on. Calls on one that is dropped run to their end."""

@@ -1,7 +1,9 @@
-"""Runs each job as a DBOS workflow, and keeps the workflows in step with the job table."""
+"""Runs each job as a DBOS workflow."""
 
 import asyncio
 import logging
+import uuid
+from dataclasses import dataclass
 
 from dbos import DBOS, SetWorkflowID
 
@@ -20,27 +22,29 @@ from modtop_runtime.requests import internal_error
 # a release has changed is noticed step by step instead: see `Diverged`.
 _APPLICATION_VERSION = "modtop"
 _MOST_RECOVERIES = 50
-_MOST_ATTEMPTS = 5
-_UPKEEP_SECONDS = 1.0
-_LIVE = ("PENDING", "ENQUEUED", "DELAYED")
 
 _log = logging.getLogger(__name__)
 
 
-def _workflow_id(job: Record) -> str:
-    return f"{job.id}.{job.attempt}"
+@dataclass(frozen=True)
+class Run:
+    """One execution of a job's pipeline. Only the one whose `claim` is in the job's row can write there."""
+
+    job_id: str
+    attempt: int
+    claim: str
 
 
 class Runner:
     """Runs up to `most_running` jobs at once, in the order of their arrival."""
 
     def __init__(self, store: Store, solvers: Solvers, changes: Changes, most_running: int) -> None:
-        self._store, self._solvers, self._changes = store, solvers, changes
+        self.runs: dict[Run, asyncio.Task[Result | ModtopError]] = {}
+        self._store, self._solvers, self._changes = store.patient(), solvers, changes
         self._turn = asyncio.Semaphore(most_running)
-        self._pipelines: dict[str, asyncio.Task[Result | ModtopError]] = {}
 
         async def run_job(job_id: str, attempt: int) -> None:
-            await self._run(job_id, attempt)
+            await self._run(Run(job_id, attempt, uuid.uuid4().hex))
 
         self._workflow = DBOS.workflow(name="job", max_recovery_attempts=_MOST_RECOVERIES)(run_job)
 
@@ -63,76 +67,50 @@ class Runner:
     async def start(self, job: Record) -> None:
         """Start the job's workflow, unless it exists."""
         if not job.done:
-            with SetWorkflowID(_workflow_id(job)):
+            with SetWorkflowID(job.workflow_id):
                 await DBOS.start_workflow_async(self._workflow, job.id, job.attempt)
 
-    async def cancel(self, job_id: str) -> None:
-        await self._store.finish(job_id, Cancelled("the job was cancelled"))
+    def stop(self, job_id: str) -> None:
+        """Stop working on a job that has ended."""
         self._changes.announce(job_id)
-        if pipeline := self._pipelines.get(job_id):
-            pipeline.cancel()
+        for run, pipeline in self.runs.items():
+            if run.job_id == job_id:
+                pipeline.cancel()
 
     async def validate(self, problem: Problem) -> None:
         await pipelines.validate(Job(self._solvers, "", problem.seed, None, None), problem)
 
-    async def _run(self, job_id: str, attempt: int) -> None:
-        pipeline = self._pipelines[job_id] = asyncio.create_task(self._answer(job_id, attempt))
+    async def _run(self, run: Run) -> None:
+        if not await self._store.claim(run.job_id, run.attempt, run.claim):
+            return
+        pipeline = self.runs[run] = asyncio.create_task(self._answer(run))
         try:
             await asyncio.wait([pipeline])
             if not pipeline.cancelled():
-                await self._store.finish(job_id, pipeline.result())
+                await self._store.finish(run.job_id, pipeline.result(), run.claim)
         except Diverged as step:
-            _log.warning("the job starts over", extra={"job": job_id, "step": str(step)})
-            await self._store.start_over(job_id, attempt)
+            _log.warning("the job starts over", extra={"job": run.job_id, "step": str(step)})
+            await self._store.start_over(run.job_id, run.attempt)
         finally:
-            pipeline.cancel()
-            if self._pipelines.get(job_id) is pipeline:
-                del self._pipelines[job_id]
-            self._changes.announce(job_id)
+            self.runs.pop(run).cancel()
+            self._changes.announce(run.job_id)
 
-    async def _answer(self, job_id: str, attempt: int) -> Result | ModtopError:
+    async def _answer(self, run: Run) -> Result | ModtopError:
         async def record(key: str, event: Event) -> None:
-            await self._store.add_event(job_id, f"{attempt}.{key}", event)
-            self._changes.announce(job_id)
+            await self._store.add_event(run.job_id, run.claim, f"{run.attempt}.{key}", event)
+            self._changes.announce(run.job_id)
 
         async with self._turn:
             try:
-                if (await self._store.get(job_id)).done:
+                if not await self._store.start(run.job_id, run.claim):
                     return Cancelled("the job was cancelled")
-                await self._store.start(job_id)
-                problem = Problem.FromString(await self._store.content(job_id, "problem"))
+                problem = Problem.FromString(await self._store.content(run.job_id, "problem"))
                 limit = problem.time_limit.ToNanoseconds() / 1e9 if problem.HasField("time_limit") else None
-                _log.info("the job runs", extra={"job": job_id, "kind": problem.WhichOneof("kind")})
-                return await pipelines.run(Job(self._solvers, job_id, problem.seed, limit, record), problem)
+                _log.info("the job runs", extra={"job": run.job_id, "kind": problem.WhichOneof("kind")})
+                return await pipelines.run(
+                    Job(self._solvers, run.job_id, problem.seed, limit, record), problem
+                )
             except Diverged:
                 raise
             except Exception as fault:
                 return fault if isinstance(fault, ModtopError) else internal_error(fault)
-
-    async def keep_up(self) -> None:
-        """Mend, for ever, what a crash between two writes or another coordinator leaves behind."""
-        while True:
-            try:
-                await self._reconcile()
-            except Exception as fault:
-                _log.warning("upkeep failed", extra={"cause": str(fault)})
-            await asyncio.sleep(_UPKEEP_SECONDS)
-
-    async def _reconcile(self) -> None:
-        # In this order, so that whatever is created between the reads looks unfinished, not orphaned.
-        running = dict(self._pipelines)
-        listed = await DBOS.list_workflows_async(load_input=False, load_output=False)
-        statuses = {workflow.workflow_id: workflow.status for workflow in listed}
-        unfinished = {_workflow_id(job): job for job in await self._store.unfinished()}
-        for job_id in running.keys() - {job.id for job in unfinished.values()}:
-            running[job_id].cancel()
-        for workflow_id, job in unfinished.items():
-            if job.attempt > _MOST_ATTEMPTS or statuses.get(workflow_id) == "MAX_RECOVERY_ATTEMPTS_EXCEEDED":
-                await self._store.finish(job.id, ModtopError("the job was interrupted too often"))
-            elif workflow_id not in statuses:
-                await self.start(job)
-            elif statuses[workflow_id] not in _LIVE:
-                await self._store.start_over(job.id, job.attempt)
-        ended = [key for key, status in statuses.items() if key not in unfinished and status not in _LIVE]
-        if ended:  # their steps are of no more use, and hold every checkpoint
-            await DBOS.delete_workflows_async(ended)

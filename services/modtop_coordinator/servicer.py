@@ -11,11 +11,13 @@ from google.protobuf.empty_pb2 import Empty
 from modtop._problems import check_kind
 from modtop._version import VERSION
 from modtop.coordinator.v1 import coordinator_pb2 as pb
-from modtop.errors import InvalidInput, NotFound
+from modtop.errors import Cancelled, InvalidInput, NotFound
 from modtop.type.v1.problem_pb2 import Problem, Result
 from modtop_coordinator.changes import Changes
 from modtop_coordinator.runner import Runner
+from modtop_coordinator.solvers import Solvers
 from modtop_coordinator.store import Record, Store
+from modtop_coordinator.tokens import Tokens
 from modtop_runtime import rpc
 from modtop_runtime.requests import handler_name
 from modtop_runtime.rpc import Context
@@ -27,9 +29,17 @@ _FILTERS = {"": None, "done=true": True, "done=false": False}
 
 
 class Servicer:
-    def __init__(self, store: Store, runner: Runner, changes: Changes, most_unfinished: int) -> None:
-        self._store, self._runner, self._changes = store, runner, changes
-        self._most_unfinished = most_unfinished
+    def __init__(
+        self,
+        store: Store,
+        runner: Runner,
+        solvers: Solvers,
+        changes: Changes,
+        tokens: Tokens | None,
+        most_unfinished: int,
+    ) -> None:
+        self._store, self._runner, self._solvers, self._changes = store, runner, solvers, changes
+        self._tokens, self._most_unfinished = tokens, most_unfinished
 
     def services(self) -> dict[str, grpc.GenericRpcHandler]:
         own, operations = (
@@ -38,13 +48,16 @@ class Servicer:
         )
         return {
             service.full_name: rpc.bind(
-                service, {method.name: getattr(self, handler_name(method)) for method in service.methods}
+                service,
+                {method.name: getattr(self, handler_name(method)) for method in service.methods},
+                admit=self._owner,
             )
             for service in (own, operations["Operations"])
         }
 
     def _owner(self, context: Context) -> str:
-        return ""
+        """Who calls. Without tokens, everyone is the same nameless owner."""
+        return self._tokens.owner(rpc.metadata(context, "authorization")) if self._tokens else ""
 
     async def _job(self, name: str, context: Context) -> Record:
         owner = self._owner(context)
@@ -57,6 +70,10 @@ class Servicer:
         if job.state == pb.JOB_STATE_SUCCEEDED:
             operation.response.value = await self._store.content(job.id, "result")
         return operation
+
+    async def _cancel(self, job_id: str) -> None:
+        await self._store.finish(job_id, Cancelled("the job was cancelled"))
+        self._runner.stop(job_id)
 
     async def create_job(self, request: pb.CreateJobRequest, context: Context) -> ops.Operation:
         owner = self._owner(context)
@@ -91,10 +108,25 @@ class Servicer:
     async def validate_problem(
         self, request: pb.ValidateProblemRequest, context: Context
     ) -> pb.ValidateProblemResponse:
-        self._owner(context)
         _check_problem(request.problem)
         await self._runner.validate(request.problem)
         return pb.ValidateProblemResponse()
+
+    async def get_status(self, request: pb.GetStatusRequest, context: Context) -> pb.GetStatusResponse:
+        states = [job.state for job in await self._store.unfinished()]
+        status = pb.GetStatusResponse(
+            version=VERSION,
+            queued_jobs=states.count(pb.JOB_STATE_QUEUED),
+            running_jobs=states.count(pb.JOB_STATE_RUNNING),
+            max_unfinished_jobs=self._most_unfinished,
+        )
+        for name, replicas in self._solvers.replicas.items():
+            solver = status.solvers.add(name=name, waiting_calls=replicas.waiting)
+            for each in replicas:
+                solver.replicas.add(
+                    address=each.address, slots=each.slots, busy_slots=each.busy, version=each.version
+                )
+        return status
 
     async def get_operation(self, request: ops.GetOperationRequest, context: Context) -> ops.Operation:
         return await self._whole(await self._job(request.name, context))
@@ -127,12 +159,12 @@ class Servicer:
         return await self._whole(job)
 
     async def cancel_operation(self, request: ops.CancelOperationRequest, context: Context) -> Empty:
-        await self._runner.cancel((await self._job(request.name, context)).id)
+        await self._cancel((await self._job(request.name, context)).id)
         return Empty()
 
     async def delete_operation(self, request: ops.DeleteOperationRequest, context: Context) -> Empty:
         job = await self._job(request.name, context)
-        await self._runner.cancel(job.id)
+        await self._cancel(job.id)
         await self._store.delete(job.id)
         return Empty()
 

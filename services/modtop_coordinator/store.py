@@ -2,6 +2,7 @@
 
 import asyncio
 import functools
+import logging
 import time
 import uuid
 from collections.abc import Awaitable, Callable
@@ -15,12 +16,14 @@ from modtop.coordinator.v1 import coordinator_pb2 as pb
 from modtop.errors import Busy, Cancelled, InvalidInput, ModtopError, NotFound, Unavailable
 from modtop.type.v1.event_pb2 import Event
 from modtop.type.v1.problem_pb2 import Problem, Result
-from modtop_coordinator.database import events, jobs
+from modtop_coordinator.database import coordinators, events, jobs
 
 _P = ParamSpec("_P")
 _T = TypeVar("_T")
 
 _UNFINISHED = jobs.c.state.in_([pb.JOB_STATE_QUEUED, pb.JOB_STATE_RUNNING])
+
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -34,6 +37,7 @@ class Record:
     kind: str
     state: pb.JobState.ValueType
     attempt: int
+    claim: str | None
     create_time: float
     start_time: float | None
     end_time: float | None
@@ -43,6 +47,10 @@ class Record:
     @property
     def done(self) -> bool:
         return self.end_time is not None
+
+    @property
+    def workflow_id(self) -> str:
+        return f"{self.id}.{self.attempt}"
 
 
 _LAST_EVENT = sa.select(events.c.event).where(events.c.job_id == jobs.c.id).order_by(events.c.position.desc())
@@ -63,10 +71,16 @@ def _transaction(
             with store.engine.begin() as connection:
                 return body(store, connection, *args, **kwargs)
 
-        try:
-            return await asyncio.to_thread(work)
-        except sa.exc.OperationalError as error:
-            raise Unavailable(f"the job database cannot be reached: {error.orig}") from None
+        while True:
+            try:
+                return await asyncio.to_thread(work)
+            except (sa.exc.OperationalError, sa.exc.InterfaceError, sa.exc.TimeoutError) as error:
+                _log.warning(
+                    "the database is away", extra={"cause": str(getattr(error, "orig", error))[:300]}
+                )
+                if not store.waits:
+                    raise Unavailable("the job database cannot be reached") from None
+            await asyncio.sleep(1)
 
     return run
 
@@ -75,9 +89,21 @@ def _missing(job_id: str) -> NotFound:
     return NotFound(f"there is no job operations/{job_id}")
 
 
+def _update(job_id: str, claim: str | None) -> sa.Update:
+    """An update that misses if the job has ended, or if the claim is given and has been lost."""
+    update = jobs.update().where(jobs.c.id == job_id, _UNFINISHED)
+    return update if claim is None else update.where(jobs.c.claim == claim)
+
+
 class Store:
-    def __init__(self, engine: sa.Engine) -> None:
-        self.engine = engine
+    """Every write is safe to repeat, since a connection can break after its commit."""
+
+    def __init__(self, engine: sa.Engine, waits: bool = False) -> None:
+        self.engine, self.waits = engine, waits
+
+    def patient(self) -> "Store":
+        """The same store, but waiting for a database that is away instead of raising `Unavailable`."""
+        return Store(self.engine, waits=True)
 
     async def create(self, request: pb.CreateJobRequest, owner: str, most_unfinished: int) -> str:
         """The id of a new job, or of the owner's job with the same request id."""
@@ -148,17 +174,26 @@ class Store:
         return bytes(data)
 
     @_transaction
-    def start(self, db: sa.Connection, job_id: str) -> None:
-        queued = (jobs.c.id == job_id) & (jobs.c.state == pb.JOB_STATE_QUEUED)
-        db.execute(jobs.update().where(queued).values(state=pb.JOB_STATE_RUNNING, start_time=time.time()))
+    def claim(self, db: sa.Connection, job_id: str, attempt: int, claim: str) -> bool:
+        """Take the job from any earlier execution. False if it has ended or started over."""
+        current = jobs.update().where(jobs.c.id == job_id, jobs.c.attempt == attempt, _UNFINISHED)
+        return bool(db.execute(current.values(claim=claim)).rowcount)
+
+    @_transaction
+    def start(self, db: sa.Connection, job_id: str, claim: str) -> bool:
+        first_start = sa.func.coalesce(jobs.c.start_time, time.time())
+        starting = _update(job_id, claim).values(state=pb.JOB_STATE_RUNNING, start_time=first_start)
+        return bool(db.execute(starting).rowcount)
 
     @_transaction
     def start_over(self, db: sa.Connection, job_id: str, attempt: int) -> None:
-        current = (jobs.c.id == job_id) & (jobs.c.attempt == attempt)
-        db.execute(jobs.update().where(current).values(attempt=attempt + 1))
+        current = (jobs.c.id == job_id) & (jobs.c.attempt == attempt) & _UNFINISHED
+        db.execute(jobs.update().where(current).values(attempt=attempt + 1, claim=None))
 
     @_transaction
-    def finish(self, db: sa.Connection, job_id: str, answer: Result | ModtopError) -> None:
+    def finish(
+        self, db: sa.Connection, job_id: str, answer: Result | ModtopError, claim: str | None = None
+    ) -> None:
         """End the job, unless it has ended already."""
         if isinstance(answer, Result):
             numbers = {field.name: value for field, value in answer.ListFields() if not field.message_type}
@@ -167,18 +202,19 @@ class Store:
         else:
             brief, result = to_status(answer).SerializeToString(), None
             state = pb.JOB_STATE_CANCELLED if isinstance(answer, Cancelled) else pb.JOB_STATE_FAILED
-        ending = jobs.update().values(state=state, end_time=time.time(), brief=brief, result=result)
-        db.execute(ending.where(jobs.c.id == job_id, _UNFINISHED))
+        db.execute(
+            _update(job_id, claim).values(state=state, end_time=time.time(), brief=brief, result=result)
+        )
 
     @_transaction
     def delete(self, db: sa.Connection, job_id: str) -> None:
         db.execute(jobs.delete().where(jobs.c.id == job_id))
 
     @_transaction
-    def add_event(self, db: sa.Connection, job_id: str, key: str, event: Event) -> None:
+    def add_event(self, db: sa.Connection, job_id: str, claim: str, key: str, event: Event) -> None:
         """Append an event to a job that has not ended and has none under this key."""
         # A write first: it locks the job's row, so positions are handed out one at a time.
-        lock = jobs.update().where(jobs.c.id == job_id, _UNFINISHED).values(state=jobs.c.state)
+        lock = _update(job_id, claim).values(claim=claim)
         of_job = events.c.job_id == job_id
         if db.execute(lock).rowcount and not db.scalar(
             sa.select(sa.exists().where(of_job, events.c.key == key))
@@ -193,3 +229,22 @@ class Store:
     def events(self, db: sa.Connection, job_id: str, offset: int, most: int) -> list[Event]:
         query = sa.select(events.c.event).where(events.c.job_id == job_id, events.c.position >= offset)
         return [Event.FromString(data) for data in db.scalars(query.order_by(events.c.position).limit(most))]
+
+    @_transaction
+    def delete_ended_before(self, db: sa.Connection, moment: float) -> None:
+        db.execute(jobs.delete().where(jobs.c.end_time < moment))
+
+    @_transaction
+    def beat(self, db: sa.Connection, coordinator: str, count: int) -> dict[str, int]:
+        """Record a coordinator's sign of life, and give the latest of each."""
+        if not db.execute(
+            coordinators.update().where(coordinators.c.id == coordinator).values(beat=count)
+        ).rowcount:
+            db.execute(coordinators.insert().values(id=coordinator, beat=count))
+        return {row.id: row.beat for row in db.execute(coordinators.select())}
+
+    @_transaction
+    def forget_coordinator(self, db: sa.Connection, coordinator: str, last_count: int) -> None:
+        db.execute(
+            coordinators.delete().where(coordinators.c.id == coordinator, coordinators.c.beat == last_count)
+        )

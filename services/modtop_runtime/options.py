@@ -1,10 +1,12 @@
 """The flags that every server takes, each also as a variable: `--log-level` is MODTOP_LOG_LEVEL."""
 
 import argparse
-import ipaddress
+import math
 import os
+from pathlib import Path
 from typing import Any
 
+from modtop._channels import is_private
 from modtop._servers import DEFAULT_PORTS
 
 
@@ -19,6 +21,12 @@ class Options(argparse.ArgumentParser):
         self.option(
             "--listen", f"127.0.0.1:{DEFAULT_PORTS[server]}", "HOST:PORT or unix:PATH", metavar="ADDRESS"
         )
+        files: dict[str, Any] = {"type": Path, "metavar": "FILE"}
+        self.option("--tls-cert", None, "serve TLS with this certificate chain", **files)
+        self.option("--tls-key", None, "its key", **files)
+        self.option("--tls-client-ca", None, "require a client certificate signed by this authority", **files)
+        self.option("--health-listen", None, "also answer health checks here, without TLS", metavar="ADDRESS")
+        self.option("--metrics-listen", None, "serve Prometheus metrics here", metavar="HOST:PORT")
         self.switch(
             "--allow-unauthenticated", "serve an address other than loopback to anyone who reaches it"
         )
@@ -41,9 +49,17 @@ class Options(argparse.ArgumentParser):
 
     def parsed(self) -> argparse.Namespace:
         options = self.parse_args()
-        if not is_private(options.listen) and not options.allow_unauthenticated:
+        if bool(options.tls_cert) != bool(options.tls_key) or (
+            options.tls_client_ca and not options.tls_cert
+        ):
+            self.error("--tls-cert and --tls-key go together, and --tls-client-ca needs both")
+        guards = {"--tls-client-ca": options.tls_client_ca}
+        if hasattr(options, "tokens"):
+            guards["--tokens"] = options.tokens
+        if not (is_private(options.listen) or any(guards.values()) or options.allow_unauthenticated):
+            choices = " or ".join(guards)
             self.error(
-                f"{options.listen} is open to other machines; pass --allow-unauthenticated to serve it"
+                f"other machines can reach {options.listen}: give {choices}, or --allow-unauthenticated"
             )
         return options
 
@@ -59,12 +75,8 @@ def count(text: str) -> int:
     return number
 
 
-def is_private(address: str) -> bool:
-    """Whether only this machine can reach the address."""
-    if address.startswith("unix:"):
-        return True
-    host = address.rpartition(":")[0].strip("[]")
-    try:
-        return ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return host == "localhost"
+def positive(text: str) -> float:
+    """A flag's finite number above zero."""
+    if not 0 < (number := float(text)) < math.inf:
+        raise argparse.ArgumentTypeError("must be a positive number")
+    return number

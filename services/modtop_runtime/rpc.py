@@ -3,8 +3,9 @@
 import asyncio
 import logging
 import time
-from collections.abc import AsyncGenerator, AsyncIterator, Awaitable, Callable, Mapping
+from collections.abc import AsyncIterator, Callable, Mapping
 from contextlib import aclosing, asynccontextmanager
+from functools import partial
 from typing import Any
 
 import grpc
@@ -13,11 +14,10 @@ from google.protobuf.message import Message
 
 from modtop._status import DETAILS_KEY, to_status
 from modtop.errors import ModtopError
+from modtop_runtime import metrics
 from modtop_runtime.requests import internal_error, parsed
 
 Context = grpc.aio.ServicerContext[bytes, bytes]
-Unary = Callable[[Any, Context], Awaitable[Message | bytes]]
-Streaming = Callable[[Any, Context], AsyncGenerator[Message | bytes, None]]
 
 JOB_KEY = "modtop-job"
 
@@ -25,26 +25,41 @@ _log = logging.getLogger(__name__)
 
 
 def bind(
-    service: ServiceDescriptor, handlers: Mapping[str, Any], *, raw: bool = False
+    service: ServiceDescriptor,
+    handlers: Mapping[str, Any],
+    *,
+    raw: bool = False,
+    admit: Callable[[Context], object] = lambda _: None,
 ) -> grpc.GenericRpcHandler:
-    """Serve each method by the `Unary` or `Streaming` handler under its name.
+    """Serve each method by the handler under its name: a coroutine, or for a stream an async generator.
 
-    A handler gets its request checked against the contract or, with `raw`, as bytes.
+    A handler takes the request and the context. The request is checked against the contract or, with
+    `raw`, left as bytes. Before that, `admit` may turn the caller away by raising.
     """
-    methods = {method.name: _method_handler(method, handlers[method.name], raw) for method in service.methods}
+
+    def request(method: MethodDescriptor, data: bytes, context: Context) -> Message | bytes:
+        admit(context)
+        return data if raw else parsed(method, data)
+
+    methods = {
+        each.name: _method_handler(each, handlers[each.name], partial(request, each))
+        for each in service.methods
+    }
     return grpc.method_handlers_generic_handler(service.full_name, methods)
 
 
-def _method_handler(method: MethodDescriptor, handler: Any, raw: bool) -> "grpc.RpcMethodHandler[Any, Any]":
+def _method_handler(
+    method: MethodDescriptor, handler: Any, request: Callable[[bytes, Context], object]
+) -> "grpc.RpcMethodHandler[Any, Any]":
     async def unary(data: bytes, context: Context) -> bytes:
         async with _answering(method, context):
-            return _serialized(await handler(data if raw else parsed(method, data), context))
+            return _serialized(await handler(request(data, context), context))
 
     # Not a generator: gRPC leaves a cancelled one to the garbage collector, and a solve must stop at once.
     async def streaming(data: bytes, context: Context) -> None:
         async with (
             _answering(method, context),
-            aclosing(handler(data if raw else parsed(method, data), context)) as responses,
+            aclosing(handler(request(data, context), context)) as responses,
         ):
             async for response in responses:
                 await _write(context, _serialized(response))
@@ -85,6 +100,8 @@ async def _answering(method: MethodDescriptor, context: Context) -> AsyncIterato
         )
     finally:
         fields = {"method": method.name, "code": code, "seconds": round(time.monotonic() - start, 4)}
+        metrics.CALLS.labels(method.name, code).inc()
+        metrics.CALL_SECONDS.labels(method.name).observe(time.monotonic() - start)
         job = metadata(context, JOB_KEY)[:64]
         level = logging.DEBUG if method.name == "GetCapacity" else logging.INFO  # asked every few seconds
         _log.log(level, "call", extra=fields | ({"job": job} if job else {}))

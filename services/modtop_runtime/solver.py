@@ -11,7 +11,7 @@ from modtop._contracts import services_of
 from modtop._machine import usable_cores, usable_memory
 from modtop._version import VERSION
 from modtop.runtime.v1 import runtime_pb2
-from modtop_runtime import logs, rpc, server
+from modtop_runtime import logs, metrics, rpc, server
 from modtop_runtime.call import Call
 from modtop_runtime.options import Options, count
 from modtop_runtime.workers import WorkerPool
@@ -37,6 +37,9 @@ def main(name: str) -> None:
 async def _serve(options: argparse.Namespace) -> None:
     slots, call = options.slots or options.cores, Call(options.cores, int(options.memory_gb * 1e9))
     pool = WorkerPool(options.server, options.log_level, slots, max(options.queue, 0), call)
+
+    metrics.gauge("slots", "How many calls this replica solves at once.", lambda: slots)
+    metrics.gauge("calls_in_progress", "Calls being solved or waiting for a slot.", lambda: pool.calls)
 
     def stream(method: MethodDescriptor, request: bytes, _: rpc.Context) -> AsyncGenerator[bytes, None]:
         return pool.run(method, request)

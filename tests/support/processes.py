@@ -1,12 +1,16 @@
 """Waiting for, and looking at, the processes that a test started."""
 
 import json
+import os
 import subprocess
 import sys
 import time
 from contextlib import suppress
 
 import psutil
+import pytest
+
+from modtop._servers import SOLVERS
 
 MODTOP = [sys.executable, "-m", "modtop"]
 
@@ -40,3 +44,19 @@ def log_entries(path, **wanted):
     lines = path.read_text(encoding="utf-8").splitlines(keepends=True)
     entries = [json.loads(line) for line in lines if line.startswith("{") and line.endswith("\n")]
     return [entry for entry in entries if wanted.items() <= entry.items()]
+
+
+def require(tool, what):
+    """Skip the test if the tool is missing, except in CI, which skips nothing."""
+    if not tool:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{what} is not installed")
+
+
+def coordinator_flags(services):
+    """The flags that point another coordinator at the solvers of some `LocalServices`."""
+    return [f"--{name}={','.join(child.address for child in services.replicas(name))}" for name in SOLVERS]
+
+
+def calls_of(job, log):
+    """How many calls the solvers have completed for a job."""
+    return len(log_entries(log, message="call", code="OK", job=job.name.partition("/")[2]))

@@ -14,7 +14,10 @@ from typing import TYPE_CHECKING, Any
 from modtop._version import VERSION as __version__
 
 if TYPE_CHECKING:
-    from modtop._client import Client, Job, solve
+    from modtop._channels import Tls
+    from modtop._client.asynchronous import AsyncClient, AsyncJob
+    from modtop._client.blocking import Client, Job, solve
+    from modtop._client.solver import AsyncSolver, Solver
     from modtop._files.problem_file import load_problem, parse_problem
     from modtop._files.results import draw, load_result, write_result
     from modtop.errors import InvalidInput, ModtopError
@@ -23,7 +26,10 @@ if TYPE_CHECKING:
 
 # Imported on first use: every server and `modtop --help` import this package too.
 _HOMES = {
-    "modtop._client": ("Client", "Job", "solve"),
+    "modtop._channels": ("Tls",),
+    "modtop._client.asynchronous": ("AsyncClient", "AsyncJob"),
+    "modtop._client.blocking": ("Client", "Job", "solve"),
+    "modtop._client.solver": ("AsyncSolver", "Solver"),
     "modtop._files.problem_file": ("load_problem", "parse_problem"),
     "modtop._files.results": ("draw", "load_result", "write_result"),
     "modtop.errors": ("InvalidInput", "ModtopError"),
@@ -32,6 +38,9 @@ _HOMES = {
 }
 
 __all__ = [
+    "AsyncClient",
+    "AsyncJob",
+    "AsyncSolver",
     "Client",
     "Event",
     "InvalidInput",
@@ -39,6 +48,8 @@ __all__ = [
     "ModtopError",
     "Problem",
     "Result",
+    "Solver",
+    "Tls",
     "__version__",
     "draw",
     "load_problem",
@@ -54,6 +65,8 @@ if not TYPE_CHECKING:
         for module, names in _HOMES.items():
             if name in names:
                 return getattr(importlib.import_module(module), name)
+        if name in ("arrays", "errors"):
+            return importlib.import_module(f"modtop.{name}")
         raise AttributeError(f"module 'modtop' has no attribute {name!r}")
 
     def __dir__() -> list[str]:

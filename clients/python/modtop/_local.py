@@ -25,14 +25,14 @@ class Child:
     """One server. It exits when its standard input closes, so it cannot outlive this process."""
 
     def __init__(self, server: str, listen: str, flags: Sequence[str], log: Path | None) -> None:
-        self.server, self.address, self._flags, self._log = server, listen, flags, log
+        self.server, self.address, self._flags, self.log = server, listen, flags, log
         self.starts = 0
         self.start()
 
     def start(self) -> None:
         module = ["-P", "-m", package_of(self.server)]
         environment = {k: v for k, v in os.environ.items() if not k.startswith("MODTOP_") or k in _INHERITED}
-        log = self._log.open("ab") if self._log else None
+        log = self.log.open("ab") if self.log else None
         self.process = subprocess.Popen(
             [sys.executable, *module, "--supervised", "--listen", self.address, *self._flags],
             stdin=subprocess.PIPE,
@@ -53,7 +53,7 @@ class Child:
         self.address = address
 
     def _last_words(self) -> str:
-        lines = self._log.read_text(encoding="utf-8", errors="replace").splitlines() if self._log else []
+        lines = self.log.read_text(encoding="utf-8", errors="replace").splitlines() if self.log else []
         return next((f": {line}" for line in reversed(lines) if not _is_json(line)), "")
 
     def ask_to_stop(self) -> None:
@@ -75,6 +75,38 @@ def _is_json(line: str) -> bool:
         return False
 
 
+def _private_folder() -> Path:
+    short = len(os.fsencode(tempfile.gettempdir())) <= _LONGEST_SOCKET_FOLDER
+    return Path(tempfile.mkdtemp(prefix="modtop-", dir=None if short else "/tmp"))
+
+
+def _stop(children: Sequence[Child], folder: Path) -> None:
+    for child in children:
+        child.ask_to_stop()
+    for child in children:
+        child.wait_until_stopped()
+    shutil.rmtree(folder, ignore_errors=True)
+
+
+class LocalSolver:
+    """One solver without a coordinator."""
+
+    def __init__(self, name: str) -> None:
+        if name not in SOLVERS:
+            raise ValueError(f"there is no solver {name!r}; choose from {', '.join(SOLVERS)}")
+        self._folder = _private_folder()
+        self._child = Child(name, f"unix:{self._folder}/{name}", ["--log-level=error"], None)
+        try:
+            self._child.wait_until_ready()
+        except BaseException:
+            self.close()
+            raise
+        self.address = self._child.address
+
+    def close(self) -> None:
+        _stop([self._child], self._folder)
+
+
 class LocalServices:
     """A coordinator and solvers. A child that dies is started again.
 
@@ -93,8 +125,7 @@ class LocalServices:
         log: Path | None = None,
         log_to_stderr: bool = False,
     ) -> None:
-        short = len(os.fsencode(tempfile.gettempdir())) <= _LONGEST_SOCKET_FOLDER
-        self._folder = Path(tempfile.mkdtemp(prefix="modtop-", dir=None if short else "/tmp"))
+        self._folder = _private_folder()
         self.log = None if log_to_stderr else log or self._folder / "services.log"
         self.children: list[Child] = []
         self._closed = threading.Event()
@@ -117,7 +148,11 @@ class LocalServices:
             name: [f"unix:{self._folder}/{name}-{i}" for i in range(replicas.get(name, 0))]
             for name in SOLVERS
         }
-        wiring = [f"--database={database}", *(f"--{name}={','.join(each)}" for name, each in sockets.items())]
+        wiring = [
+            f"--database={database}",
+            "--id=local",
+            *(f"--{name}={','.join(each)}" for name, each in sockets.items()),
+        ]
         listen = listen or f"unix:{self._folder}/{COORDINATOR}"
         self.children.append(Child(COORDINATOR, listen, [*wiring, *flags.get(COORDINATOR, ())], self.log))
         for name, addresses in sockets.items():
@@ -145,11 +180,7 @@ class LocalServices:
         self._closed.set()
         if self._supervisor.is_alive():
             self._supervisor.join()
-        for child in self.children:
-            child.ask_to_stop()
-        for child in self.children:
-            child.wait_until_stopped()
-        shutil.rmtree(self._folder, ignore_errors=True)
+        _stop(self.children, self._folder)
 
     def __enter__(self) -> Self:
         return self

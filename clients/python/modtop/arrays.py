@@ -1,9 +1,11 @@
 """NumPy arrays and SciPy sparse matrices to and from their messages."""
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
+from google.protobuf.message import Message
+from google.protobuf.message_factory import GetMessageClass
 from numpy.typing import ArrayLike, NDArray
 
 from modtop.type.v1 import array_pb2
@@ -12,7 +14,9 @@ from modtop.type.v1.array_pb2 import Array, SparseMatrix
 if TYPE_CHECKING:
     import scipy.sparse
 
-__all__ = ["pack", "pack_sparse", "unpack", "unpack_sparse"]
+__all__ = ["pack", "pack_sparse", "to_dict", "to_message", "unpack", "unpack_sparse"]
+
+_Message = TypeVar("_Message", bound=Message)
 
 _DTYPES: dict[array_pb2.DataType.ValueType, np.dtype[Any]] = {
     array_pb2.DATA_TYPE_FLOAT64: np.dtype("<f8"),
@@ -76,3 +80,51 @@ def unpack_sparse(message: SparseMatrix) -> "scipy.sparse.csr_array":
     matrix = scipy.sparse.csr_array(parts, shape=(message.rows, message.columns))
     matrix.sum_duplicates()
     return matrix
+
+
+def to_message(message_type: type[_Message], /, **fields: Any) -> _Message:
+    """Build a message, packing the NumPy and SciPy values given for its arrays and matrices.
+
+    A dict stands for a nested message, and is treated in the same way.
+    """
+    descriptor: Any = message_type.DESCRIPTOR
+    if unknown := fields.keys() - descriptor.fields_by_name.keys():
+        raise ValueError(f"{descriptor.name} has no field {', '.join(sorted(unknown))}")
+    return message_type(
+        **{name: _packed(descriptor.fields_by_name[name], value) for name, value in fields.items()}
+    )
+
+
+def _packed(field: Any, value: Any) -> Any:
+    def one(entry: Any) -> Any:
+        if isinstance(entry, Message):
+            return entry
+        if field.message_type is Array.DESCRIPTOR:
+            return pack(entry)
+        if field.message_type is SparseMatrix.DESCRIPTOR:
+            return pack_sparse(entry)
+        if field.message_type and isinstance(entry, dict):
+            return to_message(GetMessageClass(field.message_type), **entry)
+        return entry.item() if isinstance(entry, np.generic) else entry
+
+    return None if value is None else [one(entry) for entry in value] if field.is_repeated else one(value)
+
+
+def to_dict(message: Message) -> dict[str, Any]:
+    """A message as nested dicts and lists, with NumPy arrays and SciPy matrices. What is unset is None."""
+    descriptor: Any = message.DESCRIPTOR
+    return {field.name: _unpacked(message, field) for field in descriptor.fields}
+
+
+def _unpacked(message: Message, field: Any) -> Any:
+    def one(entry: Any) -> Any:
+        if isinstance(entry, Array):
+            return unpack(entry)
+        if isinstance(entry, SparseMatrix):
+            return unpack_sparse(entry)
+        return to_dict(entry) if isinstance(entry, Message) else entry
+
+    value = getattr(message, field.name)
+    if field.is_repeated:
+        return [one(entry) for entry in value]
+    return None if field.has_presence and not message.HasField(field.name) else one(value)

@@ -8,15 +8,15 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from modtop._cli.progress import progress
+from modtop._cli.remote import connect, label
 from modtop._cli.summary import print_files, print_summary
 from modtop._cli.workspace import Workspace, workspace
-from modtop._client import Client, Job
+from modtop._client.blocking import Client, Job, follow
 from modtop._files.problem_file import ProblemFile
 from modtop._files.results import write_result
 from modtop._kinds import presenter
 from modtop._local import LocalServices
 from modtop._servers import SOLVERS_OF_KIND
-from modtop.coordinator.v1.coordinator_pb2 import JOB_STATE_CANCELLED, JOB_STATE_FAILED
 from modtop.errors import InvalidInput, ModtopError, TooLarge
 from modtop.type.v1.problem_pb2 import Problem
 
@@ -26,15 +26,15 @@ def run(args: argparse.Namespace) -> None:
     problem, out = source.problem, args.out or Path("out", args.file.stem)
     with workspace(out, problem) as place:
         try:
-            with source.locating(), _client(args.server, problem, place) as client, progress() as show:
+            with source.locating(), _client(args, problem, place) as client, progress() as show:
                 job = (
-                    client.submit(problem, display_name=_label(args.file))
+                    client.submit(problem, display_name=label(args.file))
                     if args.server
                     else _own_job(client, problem)
                 )
                 # The drawing libraries load while the job runs.
                 threading.Thread(target=presenter, args=(problem,), daemon=True).start()
-                result = job._follow(show)
+                result = follow(job, show)
         except (InvalidInput, TooLarge, KeyboardInterrupt):
             place.forget_job()
             raise
@@ -50,20 +50,16 @@ def run(args: argparse.Namespace) -> None:
 
 def validate(args: argparse.Namespace) -> None:
     source = ProblemFile.read(args.file)
-    with source.locating(), _client(args.server, source.problem, None) as client:
+    with source.locating(), _client(args, source.problem, None) as client:
         client.validate(source.problem)
     print(f"{args.file}: a valid {source.problem.WhichOneof('kind')} problem")
 
 
-def _label(file: Path) -> str:
-    return "".join(filter(str.isprintable, file.name))[:200]
-
-
 @contextmanager
-def _client(server: str | None, problem: Problem, place: Workspace | None) -> Iterator[Client]:
+def _client(args: argparse.Namespace, problem: Problem, place: Workspace | None) -> Iterator[Client]:
     """A client of the given server, or else of the services that the problem needs, started here."""
-    if server:
-        with Client(server) as client:
+    if args.server:
+        with connect(args) as client:
             yield client
         return
     solvers = SOLVERS_OF_KIND[str(problem.WhichOneof("kind"))]
@@ -75,7 +71,7 @@ def _client(server: str | None, problem: Problem, place: Workspace | None) -> It
 def _own_job(client: Client, problem: Problem) -> Job:
     """The job that an interrupted run left in this problem's database, or else a new one."""
     earlier = next(client.jobs(), None)
-    if earlier is None or earlier.metadata.state in (JOB_STATE_FAILED, JOB_STATE_CANCELLED):
+    if earlier is None or earlier.state in ("failed", "cancelled"):
         return client.submit(problem)
     print("Resuming the interrupted run in this folder.", file=sys.stderr)
     return earlier

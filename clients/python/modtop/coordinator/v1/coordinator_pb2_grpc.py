@@ -34,6 +34,9 @@ class CoordinatorServiceStub:
     filters `done=true` and `done=false`. Its operations leave out the result, which can be large:
     their response holds outcome, limit, objective and bound only. WaitOperation returns the operation
     as it stands when the job ends or the timeout (default 60 s) does. Deleting a job cancels it.
+
+    A server with tokens wants the metadata `authorization: Bearer TOKEN` on every call. Jobs and request
+    ids then belong to the token's owner, and another owner's job is NOT_FOUND.
     """
 
     def __init__(self, channel):
@@ -62,6 +65,11 @@ class CoordinatorServiceStub:
                 request_serializer=modtop_dot_coordinator_dot_v1_dot_coordinator__pb2.ValidateProblemRequest.SerializeToString,
                 response_deserializer=modtop_dot_coordinator_dot_v1_dot_coordinator__pb2.ValidateProblemResponse.FromString,
                 _registered_method=True)
+        self.GetStatus = channel.unary_unary(
+                '/modtop.coordinator.v1.CoordinatorService/GetStatus',
+                request_serializer=modtop_dot_coordinator_dot_v1_dot_coordinator__pb2.GetStatusRequest.SerializeToString,
+                response_deserializer=modtop_dot_coordinator_dot_v1_dot_coordinator__pb2.GetStatusResponse.FromString,
+                _registered_method=True)
 
 
 class CoordinatorServiceServicer:
@@ -72,6 +80,9 @@ class CoordinatorServiceServicer:
     filters `done=true` and `done=false`. Its operations leave out the result, which can be large:
     their response holds outcome, limit, objective and bound only. WaitOperation returns the operation
     as it stands when the job ends or the timeout (default 60 s) does. Deleting a job cancels it.
+
+    A server with tokens wants the metadata `authorization: Bearer TOKEN` on every call. Jobs and request
+    ids then belong to the token's owner, and another owner's job is NOT_FOUND.
     """
 
     def CreateJob(self, request, context):
@@ -106,6 +117,13 @@ class CoordinatorServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def GetStatus(self, request, context):
+        """The queue, and the solvers' replicas as this coordinator sees them.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
 
 def add_CoordinatorServiceServicer_to_server(servicer, server):
     rpc_method_handlers = {
@@ -129,6 +147,11 @@ def add_CoordinatorServiceServicer_to_server(servicer, server):
                     request_deserializer=modtop_dot_coordinator_dot_v1_dot_coordinator__pb2.ValidateProblemRequest.FromString,
                     response_serializer=modtop_dot_coordinator_dot_v1_dot_coordinator__pb2.ValidateProblemResponse.SerializeToString,
             ),
+            'GetStatus': grpc.unary_unary_rpc_method_handler(
+                    servicer.GetStatus,
+                    request_deserializer=modtop_dot_coordinator_dot_v1_dot_coordinator__pb2.GetStatusRequest.FromString,
+                    response_serializer=modtop_dot_coordinator_dot_v1_dot_coordinator__pb2.GetStatusResponse.SerializeToString,
+            ),
     }
     generic_handler = grpc.method_handlers_generic_handler(
             'modtop.coordinator.v1.CoordinatorService', rpc_method_handlers)
@@ -145,6 +168,9 @@ class CoordinatorService:
     filters `done=true` and `done=false`. Its operations leave out the result, which can be large:
     their response holds outcome, limit, objective and bound only. WaitOperation returns the operation
     as it stands when the job ends or the timeout (default 60 s) does. Deleting a job cancels it.
+
+    A server with tokens wants the metadata `authorization: Bearer TOKEN` on every call. Jobs and request
+    ids then belong to the token's owner, and another owner's job is NOT_FOUND.
     """
 
     @staticmethod
@@ -245,6 +271,33 @@ class CoordinatorService:
             '/modtop.coordinator.v1.CoordinatorService/ValidateProblem',
             modtop_dot_coordinator_dot_v1_dot_coordinator__pb2.ValidateProblemRequest.SerializeToString,
             modtop_dot_coordinator_dot_v1_dot_coordinator__pb2.ValidateProblemResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def GetStatus(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/modtop.coordinator.v1.CoordinatorService/GetStatus',
+            modtop_dot_coordinator_dot_v1_dot_coordinator__pb2.GetStatusRequest.SerializeToString,
+            modtop_dot_coordinator_dot_v1_dot_coordinator__pb2.GetStatusResponse.FromString,
             options,
             channel_credentials,
             insecure,

@@ -35,6 +35,9 @@ class CoordinatorServiceStub:
     filters `done=true` and `done=false`. Its operations leave out the result, which can be large:
     their response holds outcome, limit, objective and bound only. WaitOperation returns the operation
     as it stands when the job ends or the timeout (default 60 s) does. Deleting a job cancels it.
+
+    A server with tokens wants the metadata `authorization: Bearer TOKEN` on every call. Jobs and request
+    ids then belong to the token's owner, and another owner's job is NOT_FOUND.
     """
 
     @_typing.overload
@@ -55,6 +58,8 @@ class CoordinatorServiceStub:
     """Gives back a job's problem, as it was sent."""
     ValidateProblem: _grpc.UnaryUnaryMultiCallable[_coordinator_pb2.ValidateProblemRequest, _coordinator_pb2.ValidateProblemResponse]
     """Checks a problem, geometry included, without solving it. Mistakes are INVALID_ARGUMENT."""
+    GetStatus: _grpc.UnaryUnaryMultiCallable[_coordinator_pb2.GetStatusRequest, _coordinator_pb2.GetStatusResponse]
+    """The queue, and the solvers' replicas as this coordinator sees them."""
 
 @_typing.type_check_only
 class CoordinatorServiceAsyncStub(CoordinatorServiceStub):
@@ -65,6 +70,9 @@ class CoordinatorServiceAsyncStub(CoordinatorServiceStub):
     filters `done=true` and `done=false`. Its operations leave out the result, which can be large:
     their response holds outcome, limit, objective and bound only. WaitOperation returns the operation
     as it stands when the job ends or the timeout (default 60 s) does. Deleting a job cancels it.
+
+    A server with tokens wants the metadata `authorization: Bearer TOKEN` on every call. Jobs and request
+    ids then belong to the token's owner, and another owner's job is NOT_FOUND.
     """
 
     def __init__(self, channel: _aio.Channel) -> None: ...
@@ -82,6 +90,8 @@ class CoordinatorServiceAsyncStub(CoordinatorServiceStub):
     """Gives back a job's problem, as it was sent."""
     ValidateProblem: _aio.UnaryUnaryMultiCallable[_coordinator_pb2.ValidateProblemRequest, _coordinator_pb2.ValidateProblemResponse]  # type: ignore[assignment]
     """Checks a problem, geometry included, without solving it. Mistakes are INVALID_ARGUMENT."""
+    GetStatus: _aio.UnaryUnaryMultiCallable[_coordinator_pb2.GetStatusRequest, _coordinator_pb2.GetStatusResponse]  # type: ignore[assignment]
+    """The queue, and the solvers' replicas as this coordinator sees them."""
 
 class CoordinatorServiceServicer(metaclass=_abc_1.ABCMeta):
     """Runs problems as jobs. A job is an operation named `operations/ID`: the same server's
@@ -91,6 +101,9 @@ class CoordinatorServiceServicer(metaclass=_abc_1.ABCMeta):
     filters `done=true` and `done=false`. Its operations leave out the result, which can be large:
     their response holds outcome, limit, objective and bound only. WaitOperation returns the operation
     as it stands when the job ends or the timeout (default 60 s) does. Deleting a job cancels it.
+
+    A server with tokens wants the metadata `authorization: Bearer TOKEN` on every call. Jobs and request
+    ids then belong to the token's owner, and another owner's job is NOT_FOUND.
     """
 
     @_abc_1.abstractmethod
@@ -130,5 +143,13 @@ class CoordinatorServiceServicer(metaclass=_abc_1.ABCMeta):
         context: _ServicerContext,
     ) -> _typing.Union[_coordinator_pb2.ValidateProblemResponse, _abc.Awaitable[_coordinator_pb2.ValidateProblemResponse]]:
         """Checks a problem, geometry included, without solving it. Mistakes are INVALID_ARGUMENT."""
+
+    @_abc_1.abstractmethod
+    def GetStatus(
+        self,
+        request: _coordinator_pb2.GetStatusRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_coordinator_pb2.GetStatusResponse, _abc.Awaitable[_coordinator_pb2.GetStatusResponse]]:
+        """The queue, and the solvers' replicas as this coordinator sees them."""
 
 def add_CoordinatorServiceServicer_to_server(servicer: CoordinatorServiceServicer, server: _typing.Union[_grpc.Server, _aio.Server]) -> None: ...

@@ -1,0 +1,1 @@
+"""The clients of the coordinator, blocking and asyncio, and of the solvers."""
