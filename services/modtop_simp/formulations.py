@@ -86,7 +86,7 @@ class FilteredGradient:
     def linearize(
         self, variables: Reals, iteration: int, tolerance: float, warm: WarmStarts
     ) -> Linearization:
-        response = self.analysis.respond(variables, self.settings.penalty, tolerance, *warm[:1])
+        response = self.analysis.respond(variables, self.settings.penalty_at(iteration), tolerance, *warm[:1])
         gradient = self.filter(variables, response.slopes, response.energies)
         shares = _volume_shares(self.analysis)
         return Linearization(
@@ -119,7 +119,7 @@ class FilteredDensities:
         designs = {shift: self._project(filtered, iteration, shift) for shift in (erosion, 0.0, -erosion)}
         analyzed = list(designs.values())[: 3 if model.is_mechanism else 1]
         responses = [
-            self.analysis.respond(densities, self.settings.penalty, tolerance, *warm[k : k + 1])
+            self.analysis.respond(densities, self.settings.penalty_at(iteration), tolerance, *warm[k : k + 1])
             for k, (densities, _) in enumerate(analyzed)
         ]
         objective, weights = smooth_maximum(np.array([response.objective for response in responses]))

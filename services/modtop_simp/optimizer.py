@@ -16,8 +16,6 @@ TOLERANCE = 1e-7
 """The relative error in energy of the analyses that steer the updates."""
 
 _LEAST_START = 1e-3
-_STEEPEST_FALL = 1e-3
-"""No variable falls below this fraction of itself in one update, since a zero could never grow."""
 _NEGLIGIBLE = 1e-20
 _ROUNDING = 1e-12
 
@@ -54,7 +52,8 @@ class Optimizer:
 
     def least_volume(self) -> float:
         """The mean density with nothing but the solid regions, and what a filter spreads around them."""
-        return self._model.mean(self._formulation.densities(self._regions.solid.astype(np.float64), 0))
+        solid, ends = self._regions.solid.astype(np.float64), (0, self._settings.max_iterations)
+        return max(self._model.mean(self._formulation.densities(solid, iteration)) for iteration in ends)
 
     def start(self, densities: Reals) -> State:
         """The state whose variables are the densities [types, n, n], scaled to the volume limit."""
@@ -67,7 +66,7 @@ class Optimizer:
         settings, x = self._settings, state.variables.astype(np.float64)
         line = self._formulation.linearize(x, state.iteration, TOLERANCE, state.warm_starts)
         reach = np.abs(state.moves) if state.moves.size else settings.move_limit
-        lower = self._regions.impose(np.maximum(x - reach, _STEEPEST_FALL * x))
+        lower = self._regions.impose(np.maximum(x - reach, settings.least_ratio * x))
         upper = self._regions.impose(np.minimum(x + reach, 1))
         room = self._volume_fraction + _ROUNDING - self._model.mean(line.densities)
         budget = room + float((line.volume_gradient * x).sum())
@@ -83,6 +82,8 @@ class Optimizer:
         """Whether the variables have settled, with nothing left to change the problem or to turn black."""
         settings = self._settings
         if state.iteration == 0 or state.change > settings.change_tolerance:
+            return False
+        if settings.penalty_at(state.iteration - 1) != settings.penalty:
             return False
         if settings.filter == "robust":
             return settings.sharpness(state.iteration) == settings.max_sharpness

@@ -11,6 +11,8 @@ from modtop_simp.model import CORNERS, Indices, Model, Reals, SparseVector
 
 _RANK_TOLERANCE = 1e-10
 _WORK_TOLERANCE = 1e-9
+_SLACK_SPRING = 1e-12
+"""A spring this much softer than an element is lost in rounding, and holds nothing."""
 
 
 def count_bodies(plan: Indices) -> int:
@@ -36,7 +38,8 @@ class FreeMotions:
         low = model.n * np.array([(columns.start, rows.start) for rows, columns in boxes])
         high = model.n * np.array([(columns.stop, rows.stop) for rows, columns in boxes])
         self._centers, self._sizes = (low + high) / 2, (high - low).max(axis=1)
-        held = np.vstack([structure.fixed, structure.springs.freedoms[structure.springs.values > 0]])
+        firm = structure.springs.values > _SLACK_SPRING * model.element.max()
+        held = np.vstack([structure.fixed, structure.springs.freedoms[firm]])
         constraints = np.vstack([self._support_rows(held), self._hinge_rows()])
         self._basis = scipy.linalg.null_space(constraints, _RANK_TOLERANCE).reshape(self._bodies, 3, -1)
 

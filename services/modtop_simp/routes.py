@@ -18,7 +18,7 @@ Method = Literal["iterative", "direct", "sparse"]
 
 _DOUBLE = 8
 _PROCESS_BYTES = 2.5e8
-_WIDEST_DIRECT = 100
+_WIDEST_DIRECT = 160
 """The skeleton is factored if no structure is more than this many elements wide."""
 _ELEMENTS_FOR_THREADS = 50_000
 

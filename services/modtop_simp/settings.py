@@ -25,11 +25,18 @@ class Settings:
     max_grayness: float
     erosion: float
     max_sharpness: float
+    least_ratio: float
+    start_penalty: float
+    penalty_ramp: int
 
     @property
     def suppresses_gray(self) -> bool:
         """Whether the gray exponent ever exceeds 1."""
         return self.filter == "sensitivity" and self.max_gray_exponent > 1 and self.gray_growth > 1
+
+    def penalty_at(self, iteration: int) -> float:
+        """The penalty p after `iteration` updates."""
+        return self.penalty + (self.start_penalty - self.penalty) * max(1 - iteration / self.penalty_ramp, 0)
 
     def gray_exponent(self, iteration: int) -> float:
         """The exponent q of the update that follows `iteration` others."""

@@ -87,6 +87,8 @@ def read_settings(message: SimpSettings, model: Model) -> Settings:
     values = {field.name: getattr(message, field.name) for field in dataclasses.fields(Settings)}
     values["filter"] = _FILTERS.get(message.filter, "sensitivity")
     values["damping"] = message.damping or (0.3 if model.is_mechanism else 0.5)
+    values["least_ratio"] = message.least_ratio or (0.5 if model.is_mechanism else 0.001)
+    values["start_penalty"] = message.start_penalty or message.penalty
     return Settings(**values)
 
 

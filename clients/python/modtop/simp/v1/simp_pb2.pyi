@@ -192,7 +192,9 @@ class Progress(_message.Message):
     iteration: _builtins.int
     """The number of updates so far, over all segments."""
     objective: _builtins.float
-    """The objective [force · length, or length for outputs]."""
+    """The objective that the update lowers [force · length, or length for outputs]: with this
+    iteration's penalty and, under the robust filter, of the worst design.
+    """
     volume_fraction: _builtins.float
     """The mean density over the cells that hold a module."""
     change: _builtins.float
@@ -233,7 +235,9 @@ class Checkpoint(_message.Message):
     iteration: _builtins.int
     """The number of updates so far."""
     state: _builtins.bytes
-    """Opaque: at most about 4 bytes for each element of each module type. Required."""
+    """Opaque. Required. At most 4 bytes for each element of each module type (8 under the robust
+    filter), and 4 for each freedom on a cell's edge in each vector of forces or outputs analyzed.
+    """
     def __init__(
         self,
         *,
@@ -341,7 +345,9 @@ class Design(_message.Message):
 
     @_builtins.property
     def thresholded(self) -> Global___Performance:
-        """The performance once densities of at least `threshold` are solid and all others void."""
+        """The performance once densities of at least `threshold` are solid and all others void. Absent
+        in the rare case that it cannot be computed, for lack of precision or memory.
+        """
 
     def __init__(
         self,

@@ -20,7 +20,8 @@ DESCRIPTOR: _descriptor.FileDescriptor
 @_typing.final
 class SimpSettings(_message.Message):
     """How element densities are optimized: solid isotropic material with penalization (SIMP), updated by
-    optimality criteria. The defaults are those of Tyburec (2021), section 5.3. No field has a unit.
+    optimality criteria. The defaults are those of Tyburec (2021), section 5.3, but for `least_ratio`.
+    No field has a unit.
     """
 
     DESCRIPTOR: _descriptor.Descriptor
@@ -94,6 +95,9 @@ class SimpSettings(_message.Message):
     MAX_GRAYNESS_FIELD_NUMBER: _builtins.int
     EROSION_FIELD_NUMBER: _builtins.int
     MAX_SHARPNESS_FIELD_NUMBER: _builtins.int
+    LEAST_RATIO_FIELD_NUMBER: _builtins.int
+    START_PENALTY_FIELD_NUMBER: _builtins.int
+    PENALTY_RAMP_FIELD_NUMBER: _builtins.int
     start: Global___SimpSettings.Start.ValueType
     """The start of a job. Default free_material. A direct call to simp carries its start beside the
     settings, and leaves this field unread.
@@ -134,6 +138,17 @@ class SimpSettings(_message.Message):
     """Robust filter: the final steepness of the projection, which grows from 1 over the first three
     quarters of max_iterations. From 1 to 512, default 32.
     """
+    least_ratio: _builtins.float
+    """No density falls below this fraction of itself in one update. From 0.001 to 0.95. Default 0.001,
+    or 0.5 if any load case has outputs: at the thesis's 0.001, a mechanism that starts out moving
+    the wrong way may cut its output loose for good.
+    """
+    start_penalty: _builtins.float
+    """The penalty of the first iteration. A low one, such as 1.5, often finds a better design.
+    From 1 to 10. Default: `penalty`.
+    """
+    penalty_ramp: _builtins.int
+    """The number of iterations over which it moves evenly to `penalty`. At least 1, default 20."""
     def __init__(
         self,
         *,
@@ -152,10 +167,13 @@ class SimpSettings(_message.Message):
         max_grayness: _builtins.float | None = ...,
         erosion: _builtins.float | None = ...,
         max_sharpness: _builtins.float | None = ...,
+        least_ratio: _builtins.float | None = ...,
+        start_penalty: _builtins.float | None = ...,
+        penalty_ramp: _builtins.int | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_change_tolerance", b"_change_tolerance", "_damping", b"_damping", "_erosion", b"_erosion", "_filter_radius", b"_filter_radius", "_gray_growth", b"_gray_growth", "_gray_start", b"_gray_start", "_max_gray_exponent", b"_max_gray_exponent", "_max_grayness", b"_max_grayness", "_max_iterations", b"_max_iterations", "_max_sharpness", b"_max_sharpness", "_move_limit", b"_move_limit", "_penalty", b"_penalty", "_void_stiffness", b"_void_stiffness", "change_tolerance", b"change_tolerance", "damping", b"damping", "erosion", b"erosion", "filter_radius", b"filter_radius", "gray_growth", b"gray_growth", "gray_start", b"gray_start", "max_gray_exponent", b"max_gray_exponent", "max_grayness", b"max_grayness", "max_iterations", b"max_iterations", "max_sharpness", b"max_sharpness", "move_limit", b"move_limit", "penalty", b"penalty", "void_stiffness", b"void_stiffness"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_change_tolerance", b"_change_tolerance", "_damping", b"_damping", "_erosion", b"_erosion", "_filter_radius", b"_filter_radius", "_gray_growth", b"_gray_growth", "_gray_start", b"_gray_start", "_least_ratio", b"_least_ratio", "_max_gray_exponent", b"_max_gray_exponent", "_max_grayness", b"_max_grayness", "_max_iterations", b"_max_iterations", "_max_sharpness", b"_max_sharpness", "_move_limit", b"_move_limit", "_penalty", b"_penalty", "_penalty_ramp", b"_penalty_ramp", "_start_penalty", b"_start_penalty", "_void_stiffness", b"_void_stiffness", "change_tolerance", b"change_tolerance", "damping", b"damping", "erosion", b"erosion", "filter_radius", b"filter_radius", "gray_growth", b"gray_growth", "gray_start", b"gray_start", "least_ratio", b"least_ratio", "max_gray_exponent", b"max_gray_exponent", "max_grayness", b"max_grayness", "max_iterations", b"max_iterations", "max_sharpness", b"max_sharpness", "move_limit", b"move_limit", "penalty", b"penalty", "penalty_ramp", b"penalty_ramp", "start_penalty", b"start_penalty", "void_stiffness", b"void_stiffness"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_change_tolerance", b"_change_tolerance", "_damping", b"_damping", "_erosion", b"_erosion", "_filter_radius", b"_filter_radius", "_gray_growth", b"_gray_growth", "_gray_start", b"_gray_start", "_max_gray_exponent", b"_max_gray_exponent", "_max_grayness", b"_max_grayness", "_max_iterations", b"_max_iterations", "_max_sharpness", b"_max_sharpness", "_move_limit", b"_move_limit", "_penalty", b"_penalty", "_void_stiffness", b"_void_stiffness", "change_tolerance", b"change_tolerance", "damping", b"damping", "erosion", b"erosion", "filter", b"filter", "filter_radius", b"filter_radius", "gray_growth", b"gray_growth", "gray_start", b"gray_start", "max_gray_exponent", b"max_gray_exponent", "max_grayness", b"max_grayness", "max_iterations", b"max_iterations", "max_sharpness", b"max_sharpness", "move_limit", b"move_limit", "penalty", b"penalty", "start", b"start", "void_stiffness", b"void_stiffness"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_change_tolerance", b"_change_tolerance", "_damping", b"_damping", "_erosion", b"_erosion", "_filter_radius", b"_filter_radius", "_gray_growth", b"_gray_growth", "_gray_start", b"_gray_start", "_least_ratio", b"_least_ratio", "_max_gray_exponent", b"_max_gray_exponent", "_max_grayness", b"_max_grayness", "_max_iterations", b"_max_iterations", "_max_sharpness", b"_max_sharpness", "_move_limit", b"_move_limit", "_penalty", b"_penalty", "_penalty_ramp", b"_penalty_ramp", "_start_penalty", b"_start_penalty", "_void_stiffness", b"_void_stiffness", "change_tolerance", b"change_tolerance", "damping", b"damping", "erosion", b"erosion", "filter", b"filter", "filter_radius", b"filter_radius", "gray_growth", b"gray_growth", "gray_start", b"gray_start", "least_ratio", b"least_ratio", "max_gray_exponent", b"max_gray_exponent", "max_grayness", b"max_grayness", "max_iterations", b"max_iterations", "max_sharpness", b"max_sharpness", "move_limit", b"move_limit", "penalty", b"penalty", "penalty_ramp", b"penalty_ramp", "start", b"start", "start_penalty", b"start_penalty", "void_stiffness", b"void_stiffness"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__change_tolerance: _TypeAlias = _typing.Literal["change_tolerance"]  # noqa: Y015
     _WhichOneofArgType__change_tolerance: _TypeAlias = _typing.Literal["_change_tolerance", b"_change_tolerance"]  # noqa: Y015
@@ -169,6 +187,8 @@ class SimpSettings(_message.Message):
     _WhichOneofArgType__gray_growth: _TypeAlias = _typing.Literal["_gray_growth", b"_gray_growth"]  # noqa: Y015
     _WhichOneofReturnType__gray_start: _TypeAlias = _typing.Literal["gray_start"]  # noqa: Y015
     _WhichOneofArgType__gray_start: _TypeAlias = _typing.Literal["_gray_start", b"_gray_start"]  # noqa: Y015
+    _WhichOneofReturnType__least_ratio: _TypeAlias = _typing.Literal["least_ratio"]  # noqa: Y015
+    _WhichOneofArgType__least_ratio: _TypeAlias = _typing.Literal["_least_ratio", b"_least_ratio"]  # noqa: Y015
     _WhichOneofReturnType__max_gray_exponent: _TypeAlias = _typing.Literal["max_gray_exponent"]  # noqa: Y015
     _WhichOneofArgType__max_gray_exponent: _TypeAlias = _typing.Literal["_max_gray_exponent", b"_max_gray_exponent"]  # noqa: Y015
     _WhichOneofReturnType__max_grayness: _TypeAlias = _typing.Literal["max_grayness"]  # noqa: Y015
@@ -181,6 +201,10 @@ class SimpSettings(_message.Message):
     _WhichOneofArgType__move_limit: _TypeAlias = _typing.Literal["_move_limit", b"_move_limit"]  # noqa: Y015
     _WhichOneofReturnType__penalty: _TypeAlias = _typing.Literal["penalty"]  # noqa: Y015
     _WhichOneofArgType__penalty: _TypeAlias = _typing.Literal["_penalty", b"_penalty"]  # noqa: Y015
+    _WhichOneofReturnType__penalty_ramp: _TypeAlias = _typing.Literal["penalty_ramp"]  # noqa: Y015
+    _WhichOneofArgType__penalty_ramp: _TypeAlias = _typing.Literal["_penalty_ramp", b"_penalty_ramp"]  # noqa: Y015
+    _WhichOneofReturnType__start_penalty: _TypeAlias = _typing.Literal["start_penalty"]  # noqa: Y015
+    _WhichOneofArgType__start_penalty: _TypeAlias = _typing.Literal["_start_penalty", b"_start_penalty"]  # noqa: Y015
     _WhichOneofReturnType__void_stiffness: _TypeAlias = _typing.Literal["void_stiffness"]  # noqa: Y015
     _WhichOneofArgType__void_stiffness: _TypeAlias = _typing.Literal["_void_stiffness", b"_void_stiffness"]  # noqa: Y015
     @_typing.overload
@@ -196,6 +220,8 @@ class SimpSettings(_message.Message):
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__gray_start) -> _WhichOneofReturnType__gray_start | None: ...
     @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__least_ratio) -> _WhichOneofReturnType__least_ratio | None: ...
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__max_gray_exponent) -> _WhichOneofReturnType__max_gray_exponent | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__max_grayness) -> _WhichOneofReturnType__max_grayness | None: ...
@@ -207,6 +233,10 @@ class SimpSettings(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__move_limit) -> _WhichOneofReturnType__move_limit | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__penalty) -> _WhichOneofReturnType__penalty | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__penalty_ramp) -> _WhichOneofReturnType__penalty_ramp | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__start_penalty) -> _WhichOneofReturnType__start_penalty | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__void_stiffness) -> _WhichOneofReturnType__void_stiffness | None: ...
 
