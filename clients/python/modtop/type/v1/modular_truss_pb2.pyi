@@ -529,7 +529,6 @@ class ModularTrussResult(_message.Message):
     VERIFICATION_FIELD_NUMBER: _builtins.int
     PLANS_SOLVED_FIELD_NUMBER: _builtins.int
     ROUNDS_FIELD_NUMBER: _builtins.int
-    EXPLANATION_FIELD_NUMBER: _builtins.int
     non_modular_bound: _builtins.float
     """A proven lower bound on the compliance with every bar sized on its own, and so on that of any
     plan [force · length]. Unset if no such design exists, or with a `module_set` and no volume limit.
@@ -542,8 +541,6 @@ class ModularTrussResult(_message.Message):
     """The number of plans that the search solved, partly colored ones included."""
     rounds: _builtins.int
     """The number of rounds that the search took."""
-    explanation: _builtins.str
-    """Why there is no design, in a sentence. Empty if there is one."""
     @_builtins.property
     def module_set(self) -> Global___TrussModuleSet:
         """The modules that are used, ready to be a problem's `module_set`. Unset for `non_modular`."""
@@ -566,11 +563,10 @@ class ModularTrussResult(_message.Message):
         verification: Global___TrussVerification | None = ...,
         plans_solved: _builtins.int = ...,
         rounds: _builtins.int = ...,
-        explanation: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_non_modular_bound", b"_non_modular_bound", "_single_module_objective", b"_single_module_objective", "module_set", b"module_set", "non_modular_bound", b"non_modular_bound", "single_module_objective", b"single_module_objective", "verification", b"verification"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_non_modular_bound", b"_non_modular_bound", "_single_module_objective", b"_single_module_objective", "explanation", b"explanation", "module_set", b"module_set", "non_modular_bound", b"non_modular_bound", "plans_solved", b"plans_solved", "rounds", b"rounds", "single_module_objective", b"single_module_objective", "structures", b"structures", "verification", b"verification"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_non_modular_bound", b"_non_modular_bound", "_single_module_objective", b"_single_module_objective", "module_set", b"module_set", "non_modular_bound", b"non_modular_bound", "plans_solved", b"plans_solved", "rounds", b"rounds", "single_module_objective", b"single_module_objective", "structures", b"structures", "verification", b"verification"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__non_modular_bound: _TypeAlias = _typing.Literal["non_modular_bound"]  # noqa: Y015
     _WhichOneofArgType__non_modular_bound: _TypeAlias = _typing.Literal["_non_modular_bound", b"_non_modular_bound"]  # noqa: Y015

@@ -1,0 +1,182 @@
+"""The picture of a modular truss: each assembled structure, beside the set of modules."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from numpy.typing import ArrayLike, NDArray
+
+from modtop._kinds._drawing import Reals, draw_load_cases, draw_supports
+from modtop.type.v1.modular_truss_pb2 import AssembledTruss, ModularTrussStructure, TrussModuleSet
+from modtop.type.v1.problem_pb2 import Problem, Result
+
+_TENSION, _COMPRESSION, _BOTH, _IDLE = "#c62828", "#1565c0", "#6a1b9a", "#90a4ae"
+_INK, _CELL, _GRID = "#263238", "#f4f6f7", "#cfd8dc"
+_CORNER_COLORS = np.array(
+    ["#ffffff", "#ffb300", "#43a047", "#4dd0e1", "#f48fb1", "#795548", "#cddc39", "#212121"]
+)
+_SQUARE = np.array([[0, 0], [1, 0], [1, 1], [0, 1]])
+_STRUCTURES_WIDTH, _SET_WIDTH, _MOST_HEIGHT = 8.0, 4.4, 40.0
+_MOST_MODULES = 144
+
+
+@dataclass(frozen=True)
+class _Pen:
+    """A bar's width grows with the root of its area, like the diameter of a round bar."""
+
+    largest_area: float
+
+    def draw(self, axes: Axes, ends: Reals, areas: Reals, colors: ArrayLike, side: float) -> None:
+        """Draw bars with `ends` [bars, 2, 2], where a module's `side` measures this many points."""
+        widths = np.maximum(min(0.11 * side, 7) * np.sqrt(areas / self.largest_area), 0.15)
+        order = np.argsort(areas)
+        shades = np.broadcast_to(colors, len(areas))[order].tolist()
+        axes.add_collection(
+            LineCollection(list(ends[order]), linewidths=widths[order], colors=shades, capstyle="round")
+        )
+
+
+def draw(problem: Problem, result: Result) -> Figure:
+    truss, details = problem.modular_truss, result.modular_truss
+    size = truss.module_size or truss.module_set.module_size
+    masks = [_mask(structure) for structure in truss.structures]
+    margins = [0.13 * max(mask.shape) for mask in masks]
+    extents = np.array([np.add(mask.shape, 2 * margin) for mask, margin in zip(masks, margins, strict=True)])
+    inches = min(
+        _STRUCTURES_WIDTH / extents[:, 1].max(), 6.5 / extents[:, 0].max(), _MOST_HEIGHT / extents[:, 0].sum()
+    )
+    heights, width = inches * extents[:, 0] + 0.35, max(inches * extents[:, 1].max(), 4)
+    beside = _SET_WIDTH if details.HasField("module_set") else 0
+    height = max(heights.sum(), beside) + 0.9
+    figure = Figure(figsize=(width + beside + 0.3, height), layout="constrained")
+    grid = figure.add_gridspec(
+        len(masks), 1 + bool(beside), height_ratios=heights, width_ratios=[width, beside][: 1 + bool(beside)]
+    )
+
+    pen = _Pen(max((max(built.areas) for built in details.structures), default=1))
+    for i, (structure, mask, margin) in enumerate(zip(truss.structures, masks, margins, strict=True)):
+        axes = figure.add_subplot(grid[i, 0])
+        _draw_domain(axes, structure, mask, size, margin)
+        if details.structures:
+            _draw_assembly(axes, details.structures[i], pen, size, 72 * inches)
+    if beside:
+        _draw_module_set(figure.add_subplot(grid[:, 1]), details.module_set, pen)
+    figure.suptitle(f"Compliance {result.objective:.6g}" if details.structures else "No design")
+    if details.structures:
+        keys = {"tension": _TENSION, "compression": _COMPRESSION, "unloaded": _IDLE}
+        keys |= (
+            {"either, by load case": _BOTH} if any(len(s.load_cases) > 1 for s in truss.structures) else {}
+        )
+        lines = [Line2D([], [], color=color, lw=2.5, label=label) for label, color in keys.items()]
+        figure.legend(handles=lines, loc="outside lower center", ncols=len(lines), frameon=False)
+    return figure
+
+
+def _mask(structure: ModularTrussStructure) -> NDArray[np.bool_]:
+    if not structure.mask:
+        return np.ones((structure.rows, structure.columns), dtype=np.bool_)
+    return np.array([[cell == "#" for cell in row] for row in structure.mask])
+
+
+def _lower_left_corners(cells: NDArray[np.bool_]) -> Reals:
+    """The positions [count, 2] of a table's true entries, whose last row is at y = 0."""
+    row, column = np.nonzero(cells)
+    return np.column_stack([column, len(cells) - 1 - row]).astype(np.float64)
+
+
+def _draw_domain(
+    axes: Axes, structure: ModularTrussStructure, mask: NDArray[np.bool_], size: float, margin: float
+) -> None:
+    squares = size * (_lower_left_corners(mask)[:, None] + _SQUARE)
+    axes.add_collection(
+        PolyCollection(list(squares), facecolors=_CELL, edgecolors=_GRID, linewidths=0.6, zorder=0)
+    )
+    height, width = size * np.array(mask.shape)
+    sign, center = 0.8 * margin * size, (width / 2, height / 2)
+    draw_supports(axes, structure.supports, sign, center)
+    draw_load_cases(axes, structure.load_cases, sign, center)
+    axes.set(
+        xlim=(-margin * size, width + margin * size),
+        ylim=(-margin * size, height + margin * size),
+        aspect="equal",
+    )
+    axes.set_title(structure.name, parse_math=False, fontsize=11)
+    axes.set_axis_off()
+
+
+def _draw_assembly(axes: Axes, built: AssembledTruss, pen: _Pen, size: float, side: float) -> None:
+    nodes = np.array([node.coordinates for node in built.nodes])
+    stresses = np.array([case.stresses for case in built.load_cases])
+    notable = np.maximum(0.1 * np.abs(stresses).max(axis=0), 0.02 * np.abs(stresses).max())
+    pulled, pushed = (stresses > notable).any(axis=0), (stresses < -notable).any(axis=0)
+    colors = np.array([_IDLE, _TENSION, _COMPRESSION, _BOTH])[pulled + 2 * pushed]
+    pen.draw(axes, nodes[[list(bar.values) for bar in built.bars]], np.array(built.areas), colors, side)
+    if not built.plan:
+        return
+    plan, cells = (np.array([row.values for row in table]) for table in (built.plan, built.cells))
+    _draw_corners(axes, size * _lower_left_corners(plan >= 0), plan[plan >= 0], side)
+    if side >= 24:
+        for (x, y), module in zip(
+            size * (_lower_left_corners(cells >= 0) + np.array([0.5, 0.82])), cells[cells >= 0], strict=True
+        ):
+            axes.text(
+                x,
+                y,
+                str(module),
+                ha="center",
+                va="center",
+                fontsize=min(side / 5, 8),
+                color="#78909c",
+                zorder=1,
+            )
+
+
+def _draw_corners(axes: Axes, points: Reals, colors: NDArray[np.int64], side: float) -> None:
+    area = min(side / 7, 7) ** 2
+    axes.scatter(
+        points[:, 0],
+        points[:, 1],
+        s=area,
+        c=_CORNER_COLORS[colors],
+        edgecolors=_INK,
+        linewidths=min(side / 60, 0.5),
+        zorder=4,
+    )
+
+
+def _draw_module_set(axes: Axes, module_set: TrussModuleSet, pen: _Pen) -> None:
+    """The modules that are used, each under its number and count."""
+    used = [(i, module) for i, module in enumerate(module_set.modules) if module.count]
+    shown, pitch = used[:_MOST_MODULES], np.array([1.3, 1.45])
+    columns = max(math.ceil(math.sqrt(len(shown))), 2)
+    rows, side = math.ceil(len(shown) / columns), 72 * _SET_WIDTH / (columns * pitch[1])
+    nodes = np.array([node.coordinates for node in module_set.module.nodes])
+    ends = nodes[[list(bar.values) for bar in module_set.module.bars]]
+    origins = pitch * [(place % columns, -(place // columns)) for place in range(len(shown))]
+    areas = np.array([module.areas for _, module in shown])
+    axes.add_collection(
+        PolyCollection(list(origins[:, None] + _SQUARE), facecolors=_CELL, edgecolors=_GRID, zorder=0)
+    )
+    pen.draw(axes, (origins[:, None, None] + ends)[areas > 0], areas[areas > 0], _INK, side)
+    corners = (origins[:, None] + _SQUARE[[3, 2, 0, 1]]).reshape(-1, 2)
+    _draw_corners(axes, corners, np.ravel([module.corners for _, module in shown]), side)
+    for (x, y), (number, module) in zip(origins, shown, strict=True):
+        axes.text(
+            x + 0.5,
+            y + 1.1,
+            f"{number}: ×{module.count}",
+            ha="center",
+            fontsize=min(side / 5.5, 9),
+            color=_INK,
+        )
+    axes.set(
+        xlim=(-0.15, columns * pitch[0] - 0.15), ylim=(-(rows - 1) * pitch[1] - 0.15, 1.35), aspect="equal"
+    )
+    axes.set_title(
+        "Modules" if shown == used else f"The first {len(shown)} of {len(used)} modules", fontsize=11
+    )
+    axes.set_axis_off()

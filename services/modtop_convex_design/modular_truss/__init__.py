@@ -1,0 +1,1 @@
+"""Sizing the bars of a modular truss for given plans."""

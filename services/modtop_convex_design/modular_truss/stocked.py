@@ -1,0 +1,79 @@
+"""From an analysis to bounds, when the areas are those of existing parts.
+
+Absent bars stay in the analysis as very thin ghosts. If the loads move a mechanism, the ghosts hold
+nearly all the energy, and how much tells how far the plan is from working.
+"""
+
+import math
+
+import numpy as np
+
+from modtop_convex_design.modular_truss.analysis import ELASTIC, FORCE, NEED, PLASTIC, Analysis, Verdict
+from modtop_convex_design.modular_truss.lanes import LANES
+from modtop_convex_design.modular_truss.stiffness import Indices, Reals
+from modtop_convex_design.modular_truss.truss import Truss
+from modtop_runtime.kernels import kernel
+
+_GHOST = 1e-9
+_VOLUME_SLACK = 1e-6
+_UNFILLED = 1e3
+"""The overload for each site that no part fits: more than any other fault gives."""
+
+
+class Stocked:
+    """The plan in each lane of an analysis, filled from stock."""
+
+    def __init__(self, truss: Truss, analysis: Analysis, tolerance: float) -> None:
+        self._truss, self._analysis, self._tolerance = truss, analysis, tolerance
+        self._areas = np.zeros((LANES, len(truss.lengths)))
+        self._volumes, self._excesses = np.zeros(LANES), np.zeros(LANES)
+        self._totals = np.zeros((LANES, 4))
+        analysis.areas[:] = 1
+
+    def start(self, lane: int, plan: Indices, demands: Reals | None) -> Verdict | None:
+        """Put a plan in a lane, or give the verdict on one that cannot be built."""
+        filling = self._truss.layout.fill(plan)
+        if filling.unfilled:
+            return Verdict(math.inf, 0, _UNFILLED * filling.unfilled, True)
+        self._areas[lane] = filling.volumes / self._truss.lengths
+        self._analysis.areas[:, lane] = np.where(filling.volumes > 0, self._areas[lane], _GHOST)
+        self._volumes[lane] = filling.volumes.sum()
+        self._excesses[lane] = filling.least_volume / self._truss.max_volume
+        return None
+
+    def prepare(self) -> None:
+        """The areas never change."""
+
+    def collect(self) -> None:
+        """Take the measures from the analysis."""
+        _total(self._analysis.measures, self._areas, self._totals)
+
+    def judge(self, lane: int) -> Verdict:
+        """What the analysis shows of a lane's plan."""
+        elastic, compliance, plastic, usage = self._totals[lane].tolist()
+        work, excess = float(self._analysis.work[lane]), float(self._excesses[lane])
+        bound = work**2 / elastic - plastic if elastic > 0 else math.inf
+        ghostly = 1 - compliance / work if usage <= 1 + self._tolerance else 0.0
+        mechanism = elastic + plastic < 1e-3 * work
+        heavy = excess > 1 + _VOLUME_SLACK
+        infeasible = mechanism or heavy or bound > self._truss.ceiling(self._volumes[lane])
+        if infeasible or usage > 1 + self._tolerance or ghostly > self._tolerance:
+            overload = math.log(max(work, 1)) + 10 * max(excess - 1, 0) + math.log(max(usage, 1))
+            return Verdict(math.inf, min(bound, 1e150), overload, infeasible)
+        return Verdict(compliance, min(bound, compliance), 0, False)
+
+    def areas(self, lane: int) -> Reals:
+        return self._areas[lane].copy()  # type: ignore[no-any-return]
+
+
+@kernel
+def _total(measures: Reals, areas: Reals, totals: Reals) -> None:
+    """Over the bars that exist: both parts of the energy, the compliance, and the peak stress ratio."""
+    totals[:] = 0
+    for bar in range(areas.shape[1]):
+        for lane in range(LANES):
+            if (area := areas[lane, bar]) > 0:
+                totals[lane, ELASTIC] += measures[ELASTIC, bar, lane] * area
+                totals[lane, PLASTIC] += measures[PLASTIC, bar, lane] * area
+                totals[lane, FORCE] += measures[FORCE, bar, lane] / area
+                totals[lane, NEED] = max(totals[lane, NEED], measures[NEED, bar, lane] / area)

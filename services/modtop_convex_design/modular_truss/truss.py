@@ -1,0 +1,126 @@
+"""The sizing problem in units of its own, and the form of its solutions."""
+
+import enum
+import math
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+import scipy.sparse
+
+from modtop_convex_design.modular_truss.sites import Layout
+from modtop_convex_design.modular_truss.stiffness import Reals, Stiffness
+
+
+@dataclass(frozen=True)
+class Statics:
+    """One structure: `equilibrium` [freedoms, bars] · forces = `loads` [cases, freedoms]."""
+
+    equilibrium: scipy.sparse.csr_array
+    lengths: Reals
+    loads: Reals
+    weights: Reals
+
+    @cached_property
+    def stiffness(self) -> Stiffness:
+        return Stiffness(self.equilibrium)
+
+
+@dataclass(frozen=True)
+class Units:
+    """What the number 1 stands for in a `Truss`."""
+
+    force: float
+    area: float
+    volume: float
+    compliance: float
+
+
+@dataclass(frozen=True)
+class Truss:
+    """A problem with the modulus 1, and with lengths, areas, loads and weights near 1.
+
+    A limit that does not apply is infinite.
+    """
+
+    structures: list[Statics]
+    layout: Layout
+    max_volume: float
+    tension: float
+    compression: float
+    units: Units
+
+    @cached_property
+    def lengths(self) -> Reals:
+        return np.concatenate([structure.lengths for structure in self.structures])
+
+    @cached_property
+    def spans(self) -> list[slice]:
+        """Each structure's bars."""
+        ends = np.cumsum([len(structure.lengths) for structure in self.structures]).tolist()
+        return [slice(start, end) for start, end in zip([0, *ends], ends, strict=False)]
+
+    @property
+    def limited(self) -> bool:
+        return math.isfinite(min(self.tension, self.compression))
+
+    def ceiling(self, volume: float) -> float:
+        """The compliance with every bar at its limit in every case. A bound above it proves infeasibility."""
+        weight = max(float(structure.weights.sum()) for structure in self.structures)
+        return volume * weight * max(self.tension, self.compression) ** 2
+
+
+def scaled_truss(
+    structures: list[Statics],
+    layout: Layout,
+    modulus: float,
+    max_volume: float,
+    tension: float,
+    compression: float,
+) -> Truss:
+    """The problem with these data, given in any consistent units."""
+    lengths = np.concatenate([structure.lengths for structure in structures])
+    length = float(lengths.mean())
+    force = max(float(np.abs(structure.loads).max()) for structure in structures)
+    weight = max(float(structure.weights.max()) for structure in structures)
+    volume = layout.mean_stock_volume() if layout.stocked else max_volume / len(lengths)
+    area = volume / length
+    return Truss(
+        [Statics(s.equilibrium, s.lengths / length, s.loads / force, s.weights / weight) for s in structures],
+        layout.in_units_of(volume),
+        max_volume / volume,
+        tension * area / force,
+        compression * area / force,
+        Units(force, area, volume, weight * force * (force / area) * (length / modulus)),
+    )
+
+
+class Stop(enum.IntEnum):
+    """Why a solver left a plan."""
+
+    NOT_YET = 0
+    CONVERGED = enum.auto()
+    INFEASIBLE = enum.auto()
+    ABOVE_CUTOFF = enum.auto()
+    BELOW_CUTOFF = enum.auto()
+    STALLED = enum.auto()
+    ITERATIONS = enum.auto()
+    TIME = enum.auto()
+
+
+@dataclass(frozen=True)
+class Solution:
+    """One plan's answer, in the truss's units. Without a design the objective is infinite.
+
+    `demands` and `areas` are [bars]; `forces` has [cases, bars] for each structure.
+    """
+
+    stop: Stop
+    objective: float = math.inf
+    bound: float = 0.0
+    overload: float = 0.0
+    least_volume: float = 0.0
+    iterations: int = 0
+    demands: Reals | None = None
+    areas: Reals | None = None
+    forces: list[Reals] = field(default_factory=list)

@@ -1,0 +1,108 @@
+"""The handler that sizes modular trusses."""
+
+import math
+import time
+from dataclasses import replace
+
+import numpy as np
+
+from modtop.arrays import pack
+from modtop.convex_design.v1 import modular_truss_pb2 as pb
+from modtop.errors import InvalidInput
+from modtop.type.v1 import outcome_pb2
+from modtop_convex_design.modular_truss.reweighting import Settings, Task, reweight
+from modtop_convex_design.modular_truss.truss import Solution, Stop, Truss, Units
+from modtop_convex_design.servicer._modular_ground_structure import read_truss
+from modtop_runtime.call import Call
+from modtop_runtime.inputs import integers, reals
+
+_MOST_PLANS = 100_000
+_LIMITS = {
+    Stop.ABOVE_CUTOFF: outcome_pb2.LIMIT_OBJECTIVE,
+    Stop.BELOW_CUTOFF: outcome_pb2.LIMIT_OBJECTIVE,
+    Stop.STALLED: outcome_pb2.LIMIT_PRECISION,
+    Stop.ITERATIONS: outcome_pb2.LIMIT_ITERATIONS,
+    Stop.TIME: outcome_pb2.LIMIT_TIME,
+}
+
+
+def solve_plans(request: pb.SolvePlansRequest, call: Call) -> pb.SolvePlansResponse:
+    settings = Settings(
+        request.tolerance,
+        request.max_iterations,
+        request.trust_trend,
+        request.stop_below_cutoff,
+        request.return_demands,
+        request.return_designs,
+        time.monotonic() + (request.time_limit.ToNanoseconds() / 1e9 or math.inf),
+    )
+    truss = read_truss(request, call)
+    tasks = _read_tasks(request, truss)
+    numbers = sum(len(s.lengths) * (2 + len(s.loads)) for s in truss.structures)
+    if request.return_demands or request.return_designs:
+        call.require_memory(24 * numbers * len(tasks), "the answer for this many plans")
+    if (whole := request.method == request.METHOD_CONE) or request.method == request.METHOD_POLISHED:
+        call.require_memory((4000 if whole else 1000) * numbers, "the cone program")
+        solutions = [_solve_with_cones(truss, task, settings, whole) for task in tasks]
+    else:
+        solutions = reweight(truss, tasks, settings)
+    return pb.SolvePlansResponse(
+        solutions=[_message(solution, truss.units, settings) for solution in solutions]
+    )
+
+
+def _read_tasks(request: pb.SolvePlansRequest, truss: Truss) -> list[Task]:
+    layout = request.ground_structure.layout
+    plans = integers(request.plans, "plans", [None, layout.corners], -1, layout.colors)
+    if len(plans) > _MOST_PLANS:
+        raise InvalidInput.at("plans", f"has {len(plans):,} plans; the limit is {_MOST_PLANS:,}")
+    if len(request.cutoffs) not in (0, len(plans)):
+        raise InvalidInput.at("cutoffs", f"needs one for each of the {len(plans)} plans")
+    cutoffs = [cutoff / truss.units.compliance for cutoff in request.cutoffs] or [math.inf] * len(plans)
+    if not request.starts and not request.HasField("start_demands"):
+        return [Task(plan, cutoff) for plan, cutoff in zip(plans, cutoffs, strict=True)]
+    demands = reals(request.start_demands, "start_demands", [None, len(truss.lengths)])
+    if (demands < 0).any():
+        raise InvalidInput.at("start_demands", "cannot be negative")
+    if len(request.starts) != len(plans) or max(request.starts, default=-1) >= len(demands):
+        raise InvalidInput.at("starts", f"needs a row of `start_demands` for each of the {len(plans)} plans")
+    demands /= demands.max(axis=1, keepdims=True, initial=1e-300)
+    return [
+        Task(plan, cutoff, demands[row])
+        for plan, cutoff, row in zip(plans, cutoffs, request.starts, strict=True)
+    ]
+
+
+def _solve_with_cones(truss: Truss, task: Task, settings: Settings, whole: bool) -> Solution:
+    # Importing CVXPY takes a second, which a worker that only searches should not pay.
+    from modtop_convex_design.modular_truss.cone import polish, solve_cone
+
+    solution = solve_cone(truss, task.plan, settings.deadline) if whole else None
+    if solution and not settings.keep_designs:
+        return solution
+    solution = solution or reweight(truss, [task], replace(settings, keep_designs=True))[0]
+    return polish(truss, task.plan, solution, settings.deadline)
+
+
+def _message(solution: Solution, units: Units, settings: Settings) -> pb.PlanSolution:
+    message = pb.PlanSolution(
+        limit=_LIMITS.get(solution.stop, outcome_pb2.LIMIT_UNSPECIFIED),
+        bound=min(solution.bound * units.compliance, 1e300),
+        overload=min(solution.overload, 1e300),
+        least_volume=solution.least_volume * units.volume,
+        iterations=solution.iterations,
+    )
+    if math.isfinite(solution.objective):
+        closed = solution.bound >= solution.objective * (1 - settings.tolerance)
+        message.outcome = outcome_pb2.OUTCOME_OPTIMAL if closed else outcome_pb2.OUTCOME_FEASIBLE
+        message.limit = outcome_pb2.LIMIT_UNSPECIFIED if closed else message.limit
+        message.objective = solution.objective * units.compliance
+    else:
+        proved = solution.stop == Stop.INFEASIBLE
+        message.outcome = outcome_pb2.OUTCOME_INFEASIBLE if proved else outcome_pb2.OUTCOME_UNKNOWN
+    if settings.keep_demands and solution.demands is not None and 0 < solution.demands.max() < math.inf:
+        message.demands.CopyFrom(pack((solution.demands / solution.demands.max()).astype(np.float32)))
+    if settings.keep_designs and solution.areas is not None:
+        message.areas.CopyFrom(pack(solution.areas * units.area))
+        message.forces.extend(pack(forces * units.force) for forces in solution.forces)
+    return message

@@ -1,0 +1,85 @@
+"""The bilevel pipeline: tiling proposes plans, convex-design sizes them, fe-assembly checks the best."""
+
+import math
+
+import numpy as np
+
+from modtop.arrays import unpack
+from modtop.convex_design.v1.modular_truss_pb2 import SolvePlansResponse
+from modtop.fe_assembly.v1.modular_truss_pb2 import AssembleModularTrussRequest, AssembleModularTrussResponse
+from modtop.type.v1.event_pb2 import Event
+from modtop.type.v1.modular_truss_pb2 import ModularTrussProblem, TrussPlanSearch
+from modtop.type.v1.problem_pb2 import Result
+from modtop_coordinator.job import Job
+from modtop_coordinator.pipelines.modular_truss.annealing import anneal
+from modtop_coordinator.pipelines.modular_truss.exhaustive import exhaust
+from modtop_coordinator.pipelines.modular_truss.finish import finish
+from modtop_coordinator.pipelines.modular_truss.genetic import evolve
+from modtop_coordinator.pipelines.modular_truss.lower_level import LowerLevel, Plan, Solved, Trial
+from modtop_coordinator.pipelines.modular_truss.search import Search
+
+_FEW_PLANS = 2**12
+"""With no more plans than this, trying them all is the default search."""
+_FLOW_ITERATIONS = (20, 5)
+"""The non-modular forces that a search starts from: sharp ones, and blurred ones that leave more choice."""
+
+
+async def validate(job: Job, problem: ModularTrussProblem) -> None:
+    await _assemble(job, problem)
+
+
+async def run(job: Job, problem: ModularTrussProblem) -> Result:
+    await job.report(Event(stage="ground structure", progress=0))
+    assembled = await _assemble(job, problem)
+    ground, given = assembled.ground_structure, unpack(assembled.given_colors).astype(np.int64)
+    if ground.layout.colors == 1 and not problem.non_modular:
+        given[:] = 0
+    search = Search(job, problem, LowerLevel(job, problem, ground), given)
+    if problem.non_modular or not len(search.free):
+        return await finish(search, [given])
+    await _relax(search)
+    if search.bound < math.inf:
+        await _explore(search)
+    return await finish(search, await _contenders(search))
+
+
+async def _assemble(job: Job, problem: ModularTrussProblem) -> AssembleModularTrussResponse:
+    return await job.call(AssembleModularTrussRequest(problem=problem), AssembleModularTrussResponse)
+
+
+async def _relax(search: Search) -> None:
+    """Solve the non-modular truss roughly, for forces to start from and a first bound."""
+    unbound, lower = np.full(len(search.given), -1), search.lower.freely_sized()
+    requests = [
+        lower.request([Trial(unbound)], max_iterations=n, return_demands=True) for n in _FLOW_ITERATIONS
+    ]
+    answers = [Solved.of(unbound, r.solutions[0]) for r in await search.job.map(requests, SolvePlansResponse)]
+    search.flows = [answer.demands for answer in answers if answer.demands is not None]
+    search.bound = answers[0].bound if search.problem.HasField("max_volume") else 0.0
+    if search.stocked or search.given.max() >= 0:
+        (root,) = await search.lower.solve([Trial(search.given)], max_iterations=_FLOW_ITERATIONS[0])
+        search.bound = max(search.bound, root.bound)
+
+
+async def _explore(search: Search) -> None:
+    method = search.settings.method
+    few = len(search.free) * math.log2(search.colors) <= math.log2(_FEW_PLANS)
+    by_default = method == TrussPlanSearch.METHOD_UNSPECIFIED and not search.settings.HasField("population")
+    if method == TrussPlanSearch.METHOD_EXHAUSTIVE or (few and by_default):
+        await exhaust(search)
+    elif method == TrussPlanSearch.METHOD_GENETIC:
+        await evolve(search)
+    else:
+        await anneal(search)
+
+
+async def _contenders(search: Search) -> list[Plan]:
+    """The plans that may give the best design, best first. Close calls are solved more accurately."""
+    close = [
+        solved
+        for solved in search.finalists
+        if solved.bound < search.best and solved.objective <= 1.005 * search.best
+    ]
+    if len(close) > 1 and not search.stocked and await search.job.remaining() != 0:
+        await search.refine([Trial(solved.plan) for solved in close], tolerance=1e-4, max_iterations=120)
+    return [solved.plan for solved in search.finalists if solved.bound < math.inf]

@@ -1,0 +1,103 @@
+"""Branch and bound over the colors.
+
+A plan with open corners ties fewer bars together than any way to complete it, so its lower bound
+holds for all of them. Corners are colored one by one, and a branch ends once its bound reaches the
+best design.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from modtop.arrays import unpack
+from modtop.convex_design.v1.modular_truss_pb2 import SolvePlansRequest
+from modtop_coordinator.pipelines.modular_truss.annealing import first_plans
+from modtop_coordinator.pipelines.modular_truss.lower_level import Plan, Solved, Trial
+from modtop_coordinator.pipelines.modular_truss.search import Search
+
+_BATCHES = 8
+_BRANCH_ITERATIONS = 40
+"""A branch that is still undecided after this many analyses is cheaper to split."""
+_PLAN_ITERATIONS = 1000
+
+
+@dataclass(frozen=True)
+class _Branch:
+    """The plans that complete `plan`, in which `depth` free corners have colors, and their share of all."""
+
+    plan: Plan
+    depth: int
+    bound: float
+    share: float
+
+
+async def exhaust(search: Search) -> None:
+    """Search depth first. Afterwards `search.bound` is the least bound of any branch, closed or not."""
+    await _settle(search, await first_plans(search))
+    order, closed = _branching_order(search), math.inf
+    stack = [_Branch(search.given, 0, search.bound, 1.0)]
+    while stack and await search.goes_on(1 - sum(branch.share for branch in stack)):
+        count = max(_BATCHES * search.lower.batch // search.colors, 1)
+        stack, parents = stack[:-count], stack[-count:]
+        children = [child for parent in parents for child in _split(search, parent, order)]
+        closed = min(
+            [closed, *await _settle(search, [child.plan for child in children if child.depth == len(order)])]
+        )
+        inner, cutoff = [child for child in children if child.depth < len(order)], _cutoff(search)
+        trials = [Trial(child.plan, cutoff, search.flows[0]) for child in inner]
+        answers = await search.solve(
+            trials, tolerance=1e-6, max_iterations=_BRANCH_ITERATIONS, stop_below_cutoff=True
+        )
+        for child, answer in sorted(
+            zip(inner, answers, strict=True), key=lambda pair: pair[1].rank, reverse=True
+        ):
+            if (bound := max(child.bound, answer.bound)) >= cutoff * (1 - 1e-12):
+                closed = min(closed, bound)
+            else:
+                stack.append(_Branch(child.plan, child.depth, bound, child.share))
+        search.bound = max(search.bound, min([closed, *(branch.bound for branch in stack)]))
+
+
+def _cutoff(search: Search) -> float:
+    return search.best * (1 - search.settings.tolerance / 2)
+
+
+async def _settle(search: Search, plans: list[Plan]) -> list[float]:
+    """Bounds for complete plans, each tight or above the cutoff. The cone program decides the hard cases."""
+    tolerance, cutoff = search.settings.tolerance / 2, _cutoff(search)
+    trials = [Trial(plan, cutoff, search.flows[0]) for plan in plans]
+    answers = await search.solve(trials, tolerance=tolerance, max_iterations=_PLAN_ITERATIONS)
+
+    def undecided(answer: Solved) -> bool:
+        return answer.bound < min(_cutoff(search), answer.objective * (1 - tolerance)) * (1 - 1e-12)
+
+    hard = [Trial(answer.plan) for answer in answers if undecided(answer)]
+    if await search.job.remaining() != 0:
+        await search.refine(hard, method=SolvePlansRequest.METHOD_CONE, tolerance=tolerance)
+    return [known.bound for known in map(search.recall, plans) if known]
+
+
+def _split(search: Search, branch: _Branch, order: list[int]) -> list[_Branch]:
+    """One child for each color of the next corner. Colors that are still unused are all alike."""
+    unused = [color for color in search.swappable.tolist() if color not in branch.plan]
+    colors = [color for color in range(search.colors) if color not in unused[1:]]
+    plans = np.tile(branch.plan, (len(colors), 1))
+    plans[:, order[branch.depth]] = colors
+    return [_Branch(plan, branch.depth + 1, branch.bound, branch.share / len(colors)) for plan in plans]
+
+
+def _branching_order(search: Search) -> list[int]:
+    """The free corners, in an order that soon completes the sites that carry the most."""
+    flow, families = np.sqrt(search.flows[0]), search.lower.ground.layout.families
+    corners = [unpack(family.corners) for family in families]
+    weights = [(flow + flow.mean())[unpack(family.bars)].sum(axis=1) for family in families]
+    is_open, order = search.given < 0, []
+    while is_open.any():
+        scores = np.zeros(len(is_open))
+        for sites, weight in zip(corners, weights, strict=True):
+            urgency = weight / np.maximum(is_open[sites].sum(axis=1), 1) ** 2
+            scores += np.bincount(sites.ravel(), np.repeat(urgency, sites.shape[1]), len(is_open))
+        order.append(int(np.argmax(np.where(is_open, scores, -1))))
+        is_open[order[-1]] = False
+    return order

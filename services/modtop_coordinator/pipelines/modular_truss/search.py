@@ -1,0 +1,112 @@
+"""What all searches share: the plans solved so far, the best of them, and when to stop."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import timedelta
+from typing import Any
+
+import numpy as np
+
+from modtop.type.v1 import outcome_pb2
+from modtop.type.v1.event_pb2 import Event
+from modtop.type.v1.modular_truss_pb2 import ModularTrussProblem
+from modtop_coordinator.job import Job
+from modtop_coordinator.pipelines.modular_truss.lower_level import Demands, LowerLevel, Plan, Solved, Trial
+
+ROUGH: dict[str, Any] = {"tolerance": 1e-3, "max_iterations": 60, "trust_trend": True}
+"""Enough to rank plans."""
+
+_FINALISTS = 8
+
+
+class Search:
+    """`given` has -1 for the `free` corners. `flows` are the demands of non-modular designs.
+
+    `finalists` are the best plans so far, best first, and `bound` holds for all plans.
+    """
+
+    def __init__(self, job: Job, problem: ModularTrussProblem, lower: LowerLevel, given: Plan) -> None:
+        self.job, self.problem, self.lower, self.given = job, problem, lower, given
+        self.settings, self.colors = problem.search, lower.ground.layout.colors
+        self.free = np.flatnonzero(given < 0)
+        self.stocked = problem.HasField("module_set")
+        self.swappable = np.arange(0) if self.stocked else np.setdiff1d(np.arange(self.colors), given)
+        self.random = np.random.default_rng(job.seed)
+        self.flows: list[Demands] = []
+        self.finalists: list[Solved] = []
+        self.bound, self.rounds, self.plans_solved = 0.0, 0, 0
+        self.limit = outcome_pb2.LIMIT_UNSPECIFIED
+        self._known: dict[bytes, tuple[float, float, float]] = {}
+        self._progress = 0.0
+
+    @property
+    def best(self) -> float:
+        return self.finalists[0].objective if self.finalists else math.inf
+
+    def seed(self) -> int:
+        return int(self.random.integers(2**63))
+
+    def key(self, plan: Plan) -> bytes:
+        """The same for plans that differ only by swapping colors that the problem does not name."""
+        found, first = np.unique(plan, return_index=True)
+        swapped = [color for color in found[np.argsort(first)].tolist() if color in self.swappable]
+        names = np.arange(self.colors, dtype=np.uint8)
+        names[swapped] = self.swappable[: len(swapped)]
+        return names[plan].tobytes()
+
+    def recall(self, plan: Plan) -> Solved | None:
+        """The answer for a plan, without its demands, if it or a recoloring of it has been solved."""
+        known = self._known.get(self.key(plan))
+        return known and Solved(plan, *known, None)
+
+    async def solve(self, trials: Sequence[Trial], **options: Any) -> list[Solved]:
+        """The answers for the trials whose plans are new or have open corners. Reports a better design."""
+        new: dict[int | bytes, Trial] = {}
+        for index, trial in enumerate(trials):
+            key = index if trial.plan.min() < 0 else self.key(trial.plan)
+            if key not in self._known:
+                new.setdefault(key, trial)
+        if (seconds := await self.job.remaining()) is not None:
+            options["time_limit"] = timedelta(seconds=max(seconds, 1e-3))
+        self.plans_solved += len(new)
+        return await self.refine(list(new.values()), **options)
+
+    async def refine(self, trials: Sequence[Trial], **options: Any) -> list[Solved]:
+        """The answers for all trials. For plans that were solved before, they replace the rougher ones."""
+        answers, best = await self.lower.solve(trials, **options), self.best
+        finalists = {self.key(solved.plan): solved for solved in self.finalists}
+        for answer in answers:
+            if answer.plan.min() >= 0:
+                key = self.key(answer.plan)
+                self._known[key] = (answer.objective, answer.bound, answer.overload)
+                finalists[key] = replace(answer, demands=None)
+        self.finalists = sorted(finalists.values(), key=lambda solved: solved.rank)[:_FINALISTS]
+        if self.best < best:
+            await self.report("a better design")
+        return answers
+
+    async def goes_on(self, progress: float, rounds: int | None = None) -> bool:
+        """Whether to start another round, of at most `rounds`. If not, `limit` says what stopped it."""
+        if self.bound >= self.best * (1 - self.settings.tolerance):
+            return False
+        if self.best <= self.settings.target:
+            self.limit = outcome_pb2.LIMIT_OBJECTIVE
+        elif self.finalists and await self.job.remaining() == 0:
+            self.limit = outcome_pb2.LIMIT_TIME
+        elif self.rounds >= (self.settings.rounds or rounds or math.inf):
+            self.limit = outcome_pb2.LIMIT_ITERATIONS
+        else:
+            self.rounds += 1
+            if progress >= self._progress + 0.02:
+                self._progress = progress
+                await self.report("")
+        return not self.limit
+
+    async def report(self, message: str) -> None:
+        event = Event(stage="search", message=message, progress=0.05 + 0.85 * min(self._progress, 1))
+        if self.best < math.inf:
+            event.objective = self.best
+        if 0 < self.bound < math.inf:
+            event.bound = self.bound
+        await self.job.report(event)

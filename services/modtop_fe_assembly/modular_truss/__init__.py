@@ -1,0 +1,1 @@
+"""Plane trusses of square modules: their candidate bars, corner colors and analysis."""

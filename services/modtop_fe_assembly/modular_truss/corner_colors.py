@@ -1,0 +1,29 @@
+"""Which corners of a module grid have a color, and which of them share one."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from modtop_fe_assembly.places import Indices, Reals
+
+
+def number_corners(mask: NDArray[np.bool_], left_right: bool, top_bottom: bool) -> Indices:
+    """Each corner's place in a plan, [rows + 1, columns + 1], or -1 if it touches no module.
+
+    Corners that mirror each other get the same number.
+    """
+    padded = np.pad(mask, 1)
+    touched = padded[:-1, :-1] | padded[:-1, 1:] | padded[1:, :-1] | padded[1:, 1:]
+    orbits = np.arange(touched.size).reshape(touched.shape)
+    if left_right:
+        orbits = np.minimum(orbits, orbits[:, ::-1])
+    if top_bottom:
+        orbits = np.minimum(orbits, orbits[::-1])
+    numbers = np.full(touched.shape, -1)
+    numbers[touched] = np.unique(orbits[touched], return_inverse=True)[1]
+    return numbers
+
+
+def corner_points(numbers: Indices, size: float) -> Reals:
+    """The positions of the corners that have a number, in reading order."""
+    row, column = np.nonzero(numbers >= 0)
+    return size * np.column_stack([column, len(numbers) - 1 - row]).astype(np.float64)

@@ -1,0 +1,145 @@
+"""Truss modules and sets of them, to and from their messages."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from modtop.errors import InvalidInput, Violations
+from modtop.type.v1 import modular_truss_pb2 as pb
+from modtop.type.v1.mechanics_pb2 import IndexRow, Point
+from modtop_fe_assembly.modular_truss.module import Module, ModuleError, cross_pattern, module_of
+from modtop_fe_assembly.places import Indices, Reals
+from modtop_fe_assembly.servicer import _mechanics as mechanics
+
+KIND = "a modular truss"
+_DEFAULT_COLORS = 2
+_DEFAULT_DIVISIONS = 3
+
+
+@dataclass(frozen=True)
+class ModuleSet:
+    """The modules' colors, `corners` [modules, 4], and `areas` [modules, bars of the module]."""
+
+    corners: Indices
+    areas: Reals
+
+
+@dataclass(frozen=True)
+class Kit:
+    """What structures are built from. `existing` is None if the areas are still to be found."""
+
+    module: Module
+    size: float
+    colors: int
+    existing: ModuleSet | None
+
+
+def read_kit(problem: pb.ModularTrussProblem) -> Kit:
+    if problem.HasField("module_set"):
+        return _read_existing(problem)
+    found = Violations()
+    for name in ("module", "module_size"):
+        if name not in {field.name for field, _ in problem.ListFields()}:
+            found.add(f"problem.{name}", "is required")
+    found.raise_if_any()
+    module = _read_module(problem.module, "problem.module")
+    return Kit(module, problem.module_size, problem.colors or _DEFAULT_COLORS, None)
+
+
+def _read_module(message: pb.TrussModule, path: str) -> Module:
+    if message.pattern:
+        mechanics.refuse(message, path, ["nodes", "bars"], "a module with a `pattern`")
+        return cross_pattern(message.divisions or _DEFAULT_DIVISIONS)
+    if not (message.nodes and message.bars):
+        raise InvalidInput.at(path, "needs a `pattern`, or `nodes` and `bars`")
+    mechanics.refuse(message, path, ["divisions"], "a module of `nodes` and `bars`")
+    nodes = [
+        mechanics.vector(node.coordinates, 2, f"{path}.nodes[{i}]") for i, node in enumerate(message.nodes)
+    ]
+    for i, bar in enumerate(message.bars):
+        if len(bar.values) != 2:
+            raise InvalidInput.at(f"{path}.bars[{i}]", f"needs 2 nodes, not {len(bar.values)}")
+    try:
+        return module_of(np.array(nodes), np.array([bar.values for bar in message.bars], dtype=np.int64))
+    except ModuleError as error:
+        raise InvalidInput.at(f"{path}.{error.field}", str(error)) from None
+
+
+def _read_existing(problem: pb.ModularTrussProblem) -> Kit:
+    """The kit of a `module_set`. The problem may repeat what the set says, but not contradict it."""
+    message, found = problem.module_set, Violations()
+    module = _read_module(message.module, "problem.module_set.module")
+    for i, sized in enumerate(message.modules):
+        if len(sized.areas) != len(module.bars):
+            found.add(
+                f"problem.module_set.modules[{i}].areas",
+                f"needs one for each of the {len(module.bars)} bars, not {len(sized.areas)}",
+            )
+    if problem.HasField("module") and not _same_bars(module, _read_module(problem.module, "problem.module")):
+        found.add("problem.module", "differs from that of `module_set`; leave it out")
+    if problem.HasField("module_size") and not math.isclose(problem.module_size, message.module_size):
+        found.add(
+            "problem.module_size", f"differs from the {message.module_size:g} of `module_set`; leave it out"
+        )
+    corners = np.array([sized.corners for sized in message.modules], dtype=np.int64)
+    if 0 < problem.colors <= corners.max():
+        found.add("problem.colors", f"is too few: `module_set` has {corners.max() + 1}; leave it out")
+    found.raise_if_any()
+    existing = ModuleSet(corners, np.array([sized.areas for sized in message.modules]))
+    _check_fit(module, existing)
+    return Kit(module, message.module_size, problem.colors or int(corners.max()) + 1, existing)
+
+
+def _same_bars(first: Module, second: Module) -> bool:
+    return np.array_equal(first.bars, second.bars) and np.allclose(
+        first.nodes[first.bars], second.nodes[second.bars]
+    )
+
+
+def _check_fit(module: Module, modules: ModuleSet) -> None:
+    """Colors must name one module, and one set of bars on a side."""
+    if not modules.areas.any():
+        raise InvalidInput.at("problem.module_set.modules", "have no bar with an area")
+    sides = (
+        ("top", "horizontal", [0, 1], module.top),
+        ("bottom", "horizontal", [2, 3], module.bottom),
+        ("left", "vertical", [0, 2], module.left),
+        ("right", "vertical", [1, 3], module.right),
+    )
+    found = Violations()
+    first_module: dict[tuple[int, ...], int] = {}
+    first_side: dict[tuple[object, ...], tuple[str, Reals]] = {}
+    for i, (corners, areas) in enumerate(zip(modules.corners, modules.areas, strict=True)):
+        path = f"problem.module_set.modules[{i}]"
+        if (earlier := first_module.setdefault(tuple(corners), i)) != i:
+            found.add(f"{path}.corners", f"are those of modules[{earlier}]")
+        for name, direction, ends, bars in sides:
+            own = (f"the {name} side of modules[{i}]", areas[bars])
+            other, shared = first_side.setdefault((direction, *corners[ends]), own)
+            if not np.allclose(shared, areas[bars], rtol=1e-9, atol=0):
+                found.add(
+                    f"{path}.areas", f"differ on the {name} side from {other}, which has the same two colors"
+                )
+    found.raise_if_any()
+
+
+def module_set_message(kit: Kit, modules: ModuleSet, counts: Indices) -> pb.TrussModuleSet:
+    return pb.TrussModuleSet(
+        module=pb.TrussModule(nodes=points(kit.module.nodes), bars=index_rows(kit.module.bars)),
+        module_size=kit.size,
+        modules=[
+            pb.SizedTrussModule(corners=corners, areas=areas, count=count)
+            for corners, areas, count in zip(
+                modules.corners.tolist(), modules.areas.tolist(), counts.tolist(), strict=True
+            )
+        ],
+    )
+
+
+def points(table: Reals) -> list[Point]:
+    return [Point(coordinates=row) for row in table.tolist()]
+
+
+def index_rows(table: Indices) -> list[IndexRow]:
+    return [IndexRow(values=row) for row in table.tolist()]

@@ -1,0 +1,1 @@
+"""Choosing the corner colors of a modular truss."""

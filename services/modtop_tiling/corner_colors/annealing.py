@@ -1,0 +1,115 @@
+"""Simulated annealing of the colors for fixed bar forces.
+
+A bar of volume v adds demand / v to the compliance. If the n sites of a kind share their bars, and
+D is the sum of their demands in a slot, the best volumes give the compliance (Σ √(n·D))² / volume.
+The sum, over all kinds and slots, is a plan's price. Recoloring a corner changes few of its terms.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from modtop_runtime.kernels import kernel
+from modtop_tiling.corner_colors.sites import Incidence, Indices, Reals, Sites
+
+
+class Moves(NamedTuple):
+    """Each move adds a shift to a corner's color, if log(compliance) rises by less than its allowance."""
+
+    corners: Indices
+    shifts: Indices
+    allowances: Reals
+
+
+def anneal(sites: Sites, table: Reals, plan: Indices, moves: Moves) -> Indices:
+    """The plan after trying the moves in turn, for the demands in `table` [sites, slots]."""
+    plan, kinds = plan.copy(), sites.kinds(plan)
+    sums = np.zeros((len(sites.kind_slots), table.shape[1]))
+    np.add.at(sums, kinds, table)
+    counts = np.bincount(kinds, minlength=len(sums))
+    prices = np.sqrt(counts) * np.sqrt(sums).sum(axis=1)
+    touched = np.empty((2, 2 * np.diff(sites.incidence.starts).max()))
+    _anneal(
+        sites.incidence,
+        sites.colors,
+        sites.kind_slots,
+        table,
+        plan,
+        kinds,
+        sums,
+        counts,
+        prices,
+        moves,
+        touched,
+    )
+    return plan
+
+
+@kernel(_nrt=False)
+def _anneal(
+    incidence: Incidence,
+    colors: int,
+    kind_slots: Indices,
+    table: Reals,
+    plan: Indices,
+    kinds: Indices,
+    sums: Reals,
+    counts: Indices,
+    prices: Reals,
+    moves: Moves,
+    touched: Reals,
+) -> None:
+    """`touched` is room for the kinds that a move changes, and for their old prices."""
+    corners, shifts, allowances = moves
+    total = 0.0
+    for price in prices:
+        total += price
+    for t in range(len(corners)):
+        corner = corners[t]
+        change, rise, count = (plan[corner] + shifts[t]) % colors - plan[corner], 0.0, 0
+        _recolor(incidence, corner, change, kind_slots, table, kinds, sums, counts)
+        for entry in range(incidence.starts[corner], incidence.starts[corner + 1]):
+            new = kinds[incidence.sites[entry]]
+            for kind in (new, new - change * incidence.strides[entry]):
+                touched[0, count], touched[1, count] = kind, prices[kind]
+                prices[kind] = _price(sums, kind, kind_slots[kind], counts[kind])
+                rise, count = rise + prices[kind] - touched[1, count], count + 1
+        if 2 * rise < allowances[t] * total:
+            plan[corner], total = plan[corner] + change, total + rise
+        else:
+            _recolor(incidence, corner, -change, kind_slots, table, kinds, sums, counts)
+            for entry in range(count - 1, -1, -1):
+                prices[int(touched[0, entry])] = touched[1, entry]
+
+
+@kernel(_nrt=False)
+def _recolor(
+    incidence: Incidence,
+    corner: int,
+    change: int,
+    kind_slots: Indices,
+    table: Reals,
+    kinds: Indices,
+    sums: Reals,
+    counts: Indices,
+) -> None:
+    """Move the sites at a corner, with their demands, to the kinds that its new color gives them."""
+    for entry in range(incidence.starts[corner], incidence.starts[corner + 1]):
+        site = incidence.sites[entry]
+        old = kinds[site]
+        new = kinds[site] = old + change * incidence.strides[entry]
+        counts[old] -= 1
+        counts[new] += 1
+        for slot in range(kind_slots[old]):
+            sums[old, slot] -= table[site, slot]
+        for slot in range(kind_slots[old]):
+            sums[new, slot] += table[site, slot]
+
+
+@kernel(_nrt=False, fastmath=True)
+def _price(sums: Reals, kind: int, slots: int, count: int) -> float:
+    """Σ √(n·D) over a kind's slots. Single precision is enough for the roots, and much faster."""
+    total = np.float32(0)
+    for slot in range(slots):
+        total += np.sqrt(np.float32(abs(sums[kind, slot])))
+    return float(total * np.sqrt(np.float32(count)))

@@ -1,0 +1,69 @@
+"""One run of the annealing: its demands, its start and its schedule."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from modtop_tiling.corner_colors.annealing import Moves, anneal
+from modtop_tiling.corner_colors.sites import Indices, Reals, Sites
+from modtop_tiling.corner_colors.stocked import anneal_from_stock
+
+_DISCOUNT = 0.03
+
+
+@dataclass(frozen=True)
+class Run:
+    """The settings of `AnnealingRun`, with its demands [bars] already blended."""
+
+    demands: Reals
+    noise: float
+    start: Indices | None
+    kick: int
+    sweeps: int
+    first_temperature: float
+    last_temperature: float
+    seed: int
+
+
+def comparable(demands: Reals) -> Reals:
+    """Each row scaled to Σ √demand = 1, which gives all rows the same compliance with bars sized freely."""
+    demands = demands / demands.max(axis=1, keepdims=True)
+    return demands / np.sqrt(demands).sum(axis=1, keepdims=True) ** 2  # type: ignore[no-any-return]
+
+
+def propose(sites: Sites, given: Indices, run: Run, max_volume: float) -> Indices:
+    """The run's plan. `given` has -1 for the corners that it may color."""
+    random, free = np.random.default_rng(run.seed), np.flatnonzero(given < 0)
+    start = random.integers(sites.colors, size=len(given)) if run.start is None else run.start
+    plan = np.where(given < 0, start, given)
+    if not len(free) or sites.colors == 1:
+        return plan
+    table = sites.by_slot(run.demands) * np.exp(run.noise * random.standard_normal((len(sites.slots), 1)))
+    if run.kick:
+        kicked = _neighborhood(sites, free, run.kick, random)
+        plan[kicked] = (plan[kicked] + random.integers(1, sites.colors, len(kicked))) % sites.colors
+        table[sites.around(kicked)] *= _DISCOUNT
+    if not run.sweeps:
+        return plan
+    count = run.sweeps * len(free)
+    temperatures = np.geomspace(run.first_temperature, run.last_temperature, count) / len(given)
+    moves = Moves(
+        np.tile(random.permutation(free), run.sweeps),
+        random.integers(1, sites.colors, count),
+        temperatures * random.standard_exponential(count),
+    )
+    if sites.families[0].stock:
+        return anneal_from_stock(sites, table, plan, moves, max_volume)
+    return anneal(sites, table / table.max(), plan, moves)
+
+
+def _neighborhood(sites: Sites, free: Indices, size: int, random: np.random.Generator) -> Indices:
+    """Up to `size` free corners, grown from a random one through the sites that they share."""
+    chosen = random.choice(free, 1)
+    while len(chosen) < size:
+        border = np.setdiff1d(np.intersect1d(sites.corners_of(sites.around(chosen)), free), chosen)
+        if not len(border):
+            break
+        more = min(size - len(chosen), len(border), 1 + len(chosen) // 2)
+        chosen = np.append(chosen, random.choice(border, more, replace=False))
+    return chosen

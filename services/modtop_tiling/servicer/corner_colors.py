@@ -1,0 +1,106 @@
+"""The handlers that propose plans for modular trusses."""
+
+import math
+
+import numpy as np
+
+from modtop.arrays import pack
+from modtop.errors import InvalidInput, TooLarge
+from modtop.tiling.v1 import corner_colors_pb2 as pb
+from modtop.type.v1.modular_ground_structure_pb2 import SiteFamily, SiteLayout
+from modtop_runtime.call import Call
+from modtop_runtime.inputs import integers, reals
+from modtop_tiling.corner_colors.breeding import breed
+from modtop_tiling.corner_colors.runs import Run, comparable, propose
+from modtop_tiling.corner_colors.sites import Family, Reals, Sites, Stock
+
+_MOST_MOVES = 10**9
+
+
+def anneal_colors(request: pb.AnnealColorsRequest, call: Call) -> pb.AnnealColorsResponse:
+    layout = request.layout
+    given = integers(request.given_colors, "given_colors", [layout.corners], -1, layout.colors)
+    demands = reals(request.demands, "demands", [None, None])
+    if not demands.size or (demands < 0).any() or not demands.any(axis=1).all():
+        raise InvalidInput.at("demands", "cannot be negative, and every row needs a positive entry")
+    families = _read_families(layout, demands.shape[1])
+    if request.HasField("max_volume") and not families[0].stock:
+        raise InvalidInput.at("max_volume", "applies only to sites with a stock")
+    _require_room(request, families, call)
+    demands = comparable(demands)
+    sites = Sites(families, layout.corners, layout.colors)
+    plans = [
+        propose(sites, given, _read_run(run, demands, layout, f"runs[{i}]"), request.max_volume or math.inf)
+        for i, run in enumerate(request.runs)
+    ]
+    return pb.AnnealColorsResponse(plans=pack(np.array(plans, dtype=np.uint8)))
+
+
+def breed_colors(request: pb.BreedColorsRequest, call: Call) -> pb.BreedColorsResponse:
+    given = integers(request.given_colors, "given_colors", [None], -1, request.colors)
+    parents = np.empty((0, len(given)), dtype=np.int64)
+    if request.HasField("parents"):
+        parents = integers(request.parents, "parents", [None, len(given)], 0, request.colors)
+    call.require_memory(64 * request.children * len(given), "this many children")
+    children = breed(parents, given, request.colors, request.children, request.seed)
+    return pb.BreedColorsResponse(plans=pack(children.astype(np.uint8)))
+
+
+def _require_room(request: pb.AnnealColorsRequest, families: list[Family], call: Call) -> None:
+    moves = [run.sweeps * request.layout.corners for run in request.runs]
+    if sum(moves) > _MOST_MOVES:
+        raise TooLarge(f"the runs would try {sum(moves):,} moves; the limit for a call is {_MOST_MOVES:,}")
+    rows = sum(len(family.corners) + request.layout.colors ** family.corners.shape[1] for family in families)
+    columns = max(
+        max(family.bars.shape[1], len(family.stock.colors) if family.stock else 0) for family in families
+    )
+    plans = len(request.runs) * request.layout.corners
+    call.require_memory(40 * rows * columns + 50 * max(moves) + 10 * plans, "the annealing")
+
+
+def _read_families(layout: SiteLayout, bars: int) -> list[Family]:
+    families = [
+        _read_family(entry, layout, bars, f"layout.families[{i}]") for i, entry in enumerate(layout.families)
+    ]
+    if (np.bincount(np.concatenate([family.bars.ravel() for family in families]), minlength=bars) != 1).any():
+        raise InvalidInput.at("layout.families", "must hold every bar of `demands` exactly once")
+    stocks = [family.stock for family in families if family.stock]
+    if stocks and (len(stocks) < len(families) or not any(stock.volumes.any() for stock in stocks)):
+        raise InvalidInput.at("layout.families", "must all have a stock, with a bar in it, or none")
+    return families
+
+
+def _read_family(message: SiteFamily, layout: SiteLayout, bars: int, path: str) -> Family:
+    corners = integers(message.corners, f"{path}.corners", [None, None], 0, layout.corners)
+    if not 1 <= corners.shape[1] <= 4:
+        raise InvalidInput.at(f"{path}.corners", "a site must have from 1 to 4 corners")
+    members = integers(message.bars, f"{path}.bars", [len(corners), None], 0, bars)
+    if not message.HasField("stock"):
+        return Family(corners, members)
+    colors = integers(
+        message.stock.colors, f"{path}.stock.colors", [None, corners.shape[1]], 0, layout.colors
+    )
+    volumes = reals(message.stock.volumes, f"{path}.stock.volumes", [len(colors), members.shape[1]])
+    if (volumes < 0).any():
+        raise InvalidInput.at(f"{path}.stock.volumes", "cannot be negative")
+    return Family(corners, members, Stock(colors, volumes))
+
+
+def _read_run(message: pb.AnnealingRun, demands: Reals, layout: SiteLayout, path: str) -> Run:
+    for name in ("field", "other_field"):
+        if getattr(message, name) >= len(demands):
+            raise InvalidInput.at(
+                f"{path}.{name}", f"must be a row of `demands`, from 0 to {len(demands) - 1}"
+            )
+    if message.start and (len(message.start) != layout.corners or max(message.start) >= layout.colors):
+        raise InvalidInput.at(f"{path}.start", f"needs {layout.corners} colors from 0 to {layout.colors - 1}")
+    return Run(
+        (1 - message.blend) * demands[message.field] + message.blend * demands[message.other_field],
+        message.noise,
+        np.array(message.start, dtype=np.int64) if message.start else None,
+        message.kick,
+        message.sweeps,
+        message.first_temperature,
+        message.last_temperature,
+        message.seed,
+    )
