@@ -20,6 +20,7 @@ _DOUBLE = 8
 _PROCESS_BYTES = 2.5e8
 _WIDEST_DIRECT = 160
 """The skeleton is factored if no structure is more than this many elements wide."""
+_ELEMENTS_PER_TYPE = 3
 _ELEMENTS_FOR_THREADS = 50_000
 
 
@@ -44,13 +45,18 @@ def make_route(
 
 
 def fastest_method(model: Model) -> Method:
-    """A direct solve of the skeleton wins if that is narrow, or hardly finer than its coarse level."""
+    """A direct solve of the skeleton wins if that is narrow, or hardly finer than its coarse level.
+
+    With a module type for nearly every element, there is nothing to condense.
+    """
+    if len(model.cells) * model.n**2 < _ELEMENTS_PER_TYPE * model.shape[0]:
+        return "sparse"
     width = max(min(structure.plan.shape) for structure in model.structures)
     return "direct" if model.n <= 4 or width == 1 or width * model.n <= _WIDEST_DIRECT else "iterative"
 
 
 def estimate_memory(equations: Equations, classes: Classes, method: Method, threads: int) -> float:
-    """The peak bytes of a process that optimizes by this method."""
+    """The peak bytes of a process that optimizes by this method. The factors are fitted to measurements."""
     model, n, columns = equations.model, equations.model.n, equations.columns
     cells, elements = len(model.cells), len(model.cells) * n**2
     doubles = 5.0 * elements + 24 * math.prod(model.shape) + 30 * cells
@@ -74,8 +80,9 @@ def _direct_skeleton(model: Model, n: int) -> float:
     """The doubles in the factor, workspace and schedule of a skeleton with n elements on each edge."""
     counts = np.bincount(model.cells.structure)
     widths = np.minimum([min(structure.plan.shape) for structure in model.structures], np.sqrt(counts))
-    factor = float((counts * (24 + 26 * np.log2(widths))).sum())
-    return float(n**2 * (factor + 150 * widths.max() ** 2) + 100 * n * len(model.cells))
+    factor = (counts * np.maximum(20 + 22 * np.log2(widths), 76)).sum()
+    workspace = 55 * np.minimum(counts, 4 * widths**2).max()
+    return float(n**2 * (factor + workspace) + 60 * n * len(model.cells))
 
 
 def _edge_pairs(model: Model, classes: Classes) -> int:

@@ -1,7 +1,7 @@
 """Threads for independent pieces of work. No sum ever runs across pieces, so no result depends on them."""
 
 from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from typing import TypeVar
 
 _Item = TypeVar("_Item")
@@ -25,10 +25,13 @@ class Workers:
                 results[index] = function(item)
 
         others = [self._pool.submit(drain) for _ in range(min(self.threads, len(waiting)) - 1)]
-        drain()
-        for other in others:
-            if not other.cancel():
-                other.result()
+        try:
+            drain()
+        finally:
+            started = [other for other in others if not other.cancel()]
+            wait(started)
+        for other in started:
+            other.result()
         return [results[index] for index in range(len(waiting))]
 
     def split(self, function: Callable[[int, int], _Result], count: int) -> list[_Result]:
