@@ -39,4 +39,5 @@ lock: .venv/installed  ## Lock the dependencies after a change to pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "modtop needs Python 3.11 or newer; try make PYTHON=python3.12")'
 	test -x $(BIN)/uv || { $(PYTHON) -m venv .venv && $(BIN)/pip install --quiet -c requirements/dev.txt uv; }
 	$(UV) pip install --python $(BIN)/python --compile-bytecode -r requirements/dev.txt -e .
+	$(BIN)/python -m compileall -q clients/python services
 	touch $@

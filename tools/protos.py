@@ -1,4 +1,4 @@
-"""Generate, lint and compare the contracts: `python tools/protos.py {generate,check} [FILE ...]`."""
+"""Generate the stubs of the contracts, check both, or freeze the contracts as released."""
 
 import argparse
 import importlib.util
@@ -11,6 +11,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
 PROTOS = ROOT / "protos"
+RELEASED = PROTOS / "released.binpb"
 STUBS = ROOT / "clients" / "python"
 TOOLS_ON_PATH = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
 
@@ -45,10 +46,16 @@ def stub_files(folder: Path) -> dict[Path, bytes]:
     return {path.relative_to(folder): path.read_bytes() for path in folder.glob("modtop/*/v1/*_pb2*.py*")}
 
 
-def check(staged: Path, names: list[str], whole: bool) -> None:
-    """Lint the contracts, and fail unless the committed stubs are what they generate."""
+def buf(staged: Path, names: list[str], *arguments: str) -> None:
     paths = [word for name in names for word in ("--path", name)]
-    subprocess.run(["buf", "lint", *paths], cwd=staged, check=True, env=TOOLS_ON_PATH)
+    subprocess.run(["buf", *arguments, *paths], cwd=staged, check=True, env=TOOLS_ON_PATH)
+
+
+def check(staged: Path, names: list[str], whole: bool) -> None:
+    """Fail unless the contracts pass the lint, keep what was released, and match the committed stubs."""
+    buf(staged, names, "lint")
+    if whole:
+        buf(staged, names, "breaking", "--against", str(RELEASED))
     with tempfile.TemporaryDirectory() as out:
         generate(staged, names, Path(out))
         fresh, committed = stub_files(Path(out)), stub_files(STUBS)
@@ -59,7 +66,7 @@ def check(staged: Path, names: list[str], whole: bool) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("action", choices=["generate", "check"])
+    parser.add_argument("action", choices=["generate", "check", "freeze"])
     parser.add_argument("files", nargs="*", type=Path, help="the .proto files to work on (default: all)")
     args = parser.parse_args()
     files = [path.resolve() for path in args.files] or sorted(PROTOS.rglob("*.proto"))
@@ -68,6 +75,9 @@ def main() -> None:
         stage(PROTOS, Path(folder))
         if args.action == "check":
             check(Path(folder), names, whole=not args.files)
+            return
+        if args.action == "freeze":
+            buf(Path(folder), names, "build", "--exclude-source-info", "-o", str(RELEASED))
             return
         if not args.files:
             for path in stub_files(STUBS):

@@ -11,8 +11,8 @@ import psutil
 import pytest
 
 import modtop
-from tests.support.problems import ENDLESS, TIE
-from tests.support.processes import MODTOP, alive, eventually, modtop_command
+from tests.support.problems import ENDLESS, INTERRUPTIBLE, TIE
+from tests.support.processes import MODTOP, alive, eventually, log_entries, modtop_command
 
 
 @pytest.fixture
@@ -126,3 +126,28 @@ def test_up_keeps_its_jobs_across_restarts(folder):
         assert up.returncode == 0
         eventually(lambda found=descendants: not any(map(alive, found)))
     assert names[0] == names[1]
+
+
+def test_a_killed_run_takes_its_services_along_and_resumes(folder, client):
+    text = INTERRUPTIBLE["continuum"]
+    (folder / "beam.yaml").write_text(text)
+    log = folder / "out/beam/.modtop/services.log"
+
+    def segments():
+        return len(log_entries(log, method="Optimize", code="OK")) if log.exists() else 0
+
+    with subprocess.Popen([*MODTOP, "run", "beam.yaml"], stderr=subprocess.DEVNULL) as run:
+        eventually(lambda: segments() >= 4)
+        descendants = psutil.Process(run.pid).children(recursive=True)
+        run.kill()
+    eventually(lambda: not any(map(alive, descendants)))
+
+    (folder / "beam.yaml").write_text(TIE)
+    assert modtop_command("run", "beam.yaml").stdout.startswith("Optimal: objective 4")
+
+    (folder / "beam.yaml").write_text(text)
+    assert modtop_command("run", "beam.yaml").stderr.startswith("Resuming")
+    resumed = segments()
+    assert modtop.load_result(folder / "out/beam") == client.solve(modtop.parse_problem(text))
+    assert 0 < resumed <= 600 / 50 - 3
+    assert not list(folder.glob("out/beam/.modtop/*.sqlite"))

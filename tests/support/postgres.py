@@ -13,7 +13,8 @@ from tests.support.processes import eventually, require
 
 
 class Postgres:
-    def __init__(self):
+    def __init__(self, durable=False):
+        self._fsync = f"fsync={'on' if durable else 'off'}"
         found = sorted(Path("/usr/lib/postgresql").glob("*/bin/initdb")) or [shutil.which("initdb")]
         require(found[-1], "PostgreSQL's server (Debian: postgresql)")
         self._bin = Path(found[-1]).resolve().parent
@@ -33,7 +34,7 @@ class Postgres:
         return subprocess.Popen(command, user=self._user, cwd=self.folder, **quiet)
 
     def start(self):
-        self._server = self._run("postgres", "-k", self.folder, "-c", "listen_addresses=", "-c", "fsync=off")
+        self._server = self._run("postgres", "-k", self.folder, "-c", "listen_addresses=", "-c", self._fsync)
         eventually(self._answers)
 
     def _answers(self):

@@ -56,3 +56,11 @@ def tie():
 def endless():
     """A job that streams events until it is stopped."""
     return modtop.parse_problem(ENDLESS)
+
+
+# Each makes a few dozen calls, most of them to its heaviest solver, in a second or two.
+INTERRUPTIBLE = {
+    "truss": (EXAMPLES / "hinge-beam.yaml").read_text(encoding="utf-8")
+    + "  search: {rounds: 12, population: 4}\n",
+    "continuum": CANTILEVER.format(elements=6, iterations=600),
+}

@@ -13,6 +13,7 @@ from ruamel.yaml.nodes import Node
 from ruamel.yaml.reader import ReaderError
 
 from modtop import _rules
+from modtop._files.attachments import attach
 from modtop._files.messages import MessageReader
 from modtop._files.text import file_error, read_text
 from modtop._problems import check_kind
@@ -28,15 +29,15 @@ def load_problem(path: str | os.PathLike[str]) -> Problem:
     return ProblemFile.read(Path(path)).problem
 
 
-def parse_problem(text: str) -> Problem:
-    """Read a problem from the text of a problem file."""
-    return ProblemFile(text, "<text>").problem
+def parse_problem(text: str, *, folder: str | os.PathLike[str] = ".") -> Problem:
+    """Read a problem from the text of a problem file. Files that it names are found from `folder`."""
+    return ProblemFile(text, "<text>", Path(folder)).problem
 
 
 class ProblemFile:
     """A checked problem that remembers where each of its fields was written."""
 
-    def __init__(self, text: str, name: str) -> None:
+    def __init__(self, text: str, name: str, folder: Path) -> None:
         self.name = name
         self.problem = Problem()
         self._reader = MessageReader()
@@ -45,10 +46,11 @@ class ProblemFile:
             self._reader.read(document, self.problem)
             if mistakes := self._mistakes():
                 raise InvalidInput(mistakes)
+            attach(self.problem, folder)
 
     @classmethod
     def read(cls, path: Path) -> "ProblemFile":
-        return cls(read_text(path, MOST_FILE_BYTES), str(path))
+        return cls(read_text(path, MOST_FILE_BYTES), str(path), path.parent)
 
     def _mistakes(self) -> list[Violation]:
         """What could not be read, and what breaks a rule without merely following from the former."""

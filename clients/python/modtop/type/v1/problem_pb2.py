@@ -23,13 +23,17 @@ _sym_db = _symbol_database.Default()
 
 
 from google.protobuf import duration_pb2 as google_dot_protobuf_dot_duration__pb2
+from modtop.type.v1 import frame_pb2 as modtop_dot_type_dot_v1_dot_frame__pb2
 from modtop.type.v1 import modular_continuum_pb2 as modtop_dot_type_dot_v1_dot_modular__continuum__pb2
 from modtop.type.v1 import modular_truss_pb2 as modtop_dot_type_dot_v1_dot_modular__truss__pb2
 from modtop.type.v1 import outcome_pb2 as modtop_dot_type_dot_v1_dot_outcome__pb2
+from modtop.type.v1 import reinforced_beam_pb2 as modtop_dot_type_dot_v1_dot_reinforced__beam__pb2
 from modtop.type.v1 import rule_pb2 as modtop_dot_type_dot_v1_dot_rule__pb2
+from modtop.type.v1 import tiling_pb2 as modtop_dot_type_dot_v1_dot_tiling__pb2
+from modtop.type.v1 import truss_pb2 as modtop_dot_type_dot_v1_dot_truss__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1cmodtop/type/v1/problem.proto\x12\x0emodtop.type.v1\x1a\x1egoogle/protobuf/duration.proto\x1a&modtop/type/v1/modular_continuum.proto\x1a\"modtop/type/v1/modular_truss.proto\x1a\x1cmodtop/type/v1/outcome.proto\x1a\x19modtop/type/v1/rule.proto\"\xea\x01\n\x07Problem\x12\x45\n\ntime_limit\x18\x01 \x01(\x0b\x32\x19.google.protobuf.DurationB\x16\xaa\xb8\x19\x12\x19\x00\x00\x00\x00\x00\x00\x00\x00\x31\x00\x00\x00\x00\x38\x13~A\x12\x0c\n\x04seed\x18\x02 \x01(\r\x12<\n\rmodular_truss\x18\n \x01(\x0b\x32#.modtop.type.v1.ModularTrussProblemH\x00\x12\x44\n\x11modular_continuum\x18\x0b \x01(\x0b\x32\'.modtop.type.v1.ModularContinuumProblemH\x00\x42\x06\n\x04kind\"\xc6\x02\n\x06Result\x12(\n\x07outcome\x18\x01 \x01(\x0e\x32\x17.modtop.type.v1.Outcome\x12$\n\x05limit\x18\x02 \x01(\x0e\x32\x15.modtop.type.v1.Limit\x12\x16\n\tobjective\x18\x03 \x01(\x01H\x01\x88\x01\x01\x12\x12\n\x05\x62ound\x18\x04 \x01(\x01H\x02\x88\x01\x01\x12\r\n\x05notes\x18\x05 \x03(\t\x12\x0f\n\x07version\x18\x06 \x01(\t\x12;\n\rmodular_truss\x18\n \x01(\x0b\x32\".modtop.type.v1.ModularTrussResultH\x00\x12\x43\n\x11modular_continuum\x18\x0b \x01(\x0b\x32&.modtop.type.v1.ModularContinuumResultH\x00\x42\x06\n\x04kindB\x0c\n\n_objectiveB\x08\n\x06_boundb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1cmodtop/type/v1/problem.proto\x12\x0emodtop.type.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1amodtop/type/v1/frame.proto\x1a&modtop/type/v1/modular_continuum.proto\x1a\"modtop/type/v1/modular_truss.proto\x1a\x1cmodtop/type/v1/outcome.proto\x1a$modtop/type/v1/reinforced_beam.proto\x1a\x19modtop/type/v1/rule.proto\x1a\x1bmodtop/type/v1/tiling.proto\x1a\x1amodtop/type/v1/truss.proto\"\xbb\x03\n\x07Problem\x12\x45\n\ntime_limit\x18\x01 \x01(\x0b\x32\x19.google.protobuf.DurationB\x16\xaa\xb8\x19\x12\x19\x00\x00\x00\x00\x00\x00\x00\x00\x31\x00\x00\x00\x00\x38\x13~A\x12\x0c\n\x04seed\x18\x02 \x01(\r\x12<\n\rmodular_truss\x18\n \x01(\x0b\x32#.modtop.type.v1.ModularTrussProblemH\x00\x12\x44\n\x11modular_continuum\x18\x0b \x01(\x0b\x32\'.modtop.type.v1.ModularContinuumProblemH\x00\x12-\n\x05truss\x18\x0c \x01(\x0b\x32\x1c.modtop.type.v1.TrussProblemH\x00\x12@\n\x0freinforced_beam\x18\r \x01(\x0b\x32%.modtop.type.v1.ReinforcedBeamProblemH\x00\x12-\n\x05\x66rame\x18\x0e \x01(\x0b\x32\x1c.modtop.type.v1.FrameProblemH\x00\x12/\n\x06tiling\x18\x0f \x01(\x0b\x32\x1d.modtop.type.v1.TilingProblemH\x00\x42\x06\n\x04kind\"\x93\x04\n\x06Result\x12(\n\x07outcome\x18\x01 \x01(\x0e\x32\x17.modtop.type.v1.Outcome\x12$\n\x05limit\x18\x02 \x01(\x0e\x32\x15.modtop.type.v1.Limit\x12\x16\n\tobjective\x18\x03 \x01(\x01H\x01\x88\x01\x01\x12\x12\n\x05\x62ound\x18\x04 \x01(\x01H\x02\x88\x01\x01\x12\r\n\x05notes\x18\x05 \x03(\t\x12\x0f\n\x07version\x18\x06 \x01(\t\x12;\n\rmodular_truss\x18\n \x01(\x0b\x32\".modtop.type.v1.ModularTrussResultH\x00\x12\x43\n\x11modular_continuum\x18\x0b \x01(\x0b\x32&.modtop.type.v1.ModularContinuumResultH\x00\x12,\n\x05truss\x18\x0c \x01(\x0b\x32\x1b.modtop.type.v1.TrussResultH\x00\x12?\n\x0freinforced_beam\x18\r \x01(\x0b\x32$.modtop.type.v1.ReinforcedBeamResultH\x00\x12,\n\x05\x66rame\x18\x0e \x01(\x0b\x32\x1b.modtop.type.v1.FrameResultH\x00\x12.\n\x06tiling\x18\x0f \x01(\x0b\x32\x1c.modtop.type.v1.TilingResultH\x00\x42\x06\n\x04kindB\x0c\n\n_objectiveB\x08\n\x06_boundb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -38,8 +42,8 @@ if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
   _globals['_PROBLEM'].fields_by_name['time_limit']._loaded_options = None
   _globals['_PROBLEM'].fields_by_name['time_limit']._serialized_options = b'\252\270\031\022\031\000\000\000\000\000\000\000\0001\000\000\000\0008\023~A'
-  _globals['_PROBLEM']._serialized_start=214
-  _globals['_PROBLEM']._serialized_end=448
-  _globals['_RESULT']._serialized_start=451
-  _globals['_RESULT']._serialized_end=777
+  _globals['_PROBLEM']._serialized_start=337
+  _globals['_PROBLEM']._serialized_end=780
+  _globals['_RESULT']._serialized_start=783
+  _globals['_RESULT']._serialized_end=1314
 # @@protoc_insertion_point(module_scope)

@@ -8,9 +8,13 @@ from google.protobuf import descriptor as _descriptor
 from google.protobuf import duration_pb2 as _duration_pb2
 from google.protobuf import message as _message
 from google.protobuf.internal import containers as _containers
+from modtop.type.v1 import frame_pb2 as _frame_pb2
 from modtop.type.v1 import modular_continuum_pb2 as _modular_continuum_pb2
 from modtop.type.v1 import modular_truss_pb2 as _modular_truss_pb2
 from modtop.type.v1 import outcome_pb2 as _outcome_pb2
+from modtop.type.v1 import reinforced_beam_pb2 as _reinforced_beam_pb2
+from modtop.type.v1 import tiling_pb2 as _tiling_pb2
+from modtop.type.v1 import truss_pb2 as _truss_pb2
 import builtins as _builtins
 import sys
 import typing as _typing
@@ -32,6 +36,10 @@ class Problem(_message.Message):
     SEED_FIELD_NUMBER: _builtins.int
     MODULAR_TRUSS_FIELD_NUMBER: _builtins.int
     MODULAR_CONTINUUM_FIELD_NUMBER: _builtins.int
+    TRUSS_FIELD_NUMBER: _builtins.int
+    REINFORCED_BEAM_FIELD_NUMBER: _builtins.int
+    FRAME_FIELD_NUMBER: _builtins.int
+    TILING_FIELD_NUMBER: _builtins.int
     seed: _builtins.int
     """The seed of all random choices. Without a time limit, the same seed gives the same design on any
     number of replicas. Default 0.
@@ -51,6 +59,22 @@ class Problem(_message.Message):
     def modular_continuum(self) -> _modular_continuum_pb2.ModularContinuumProblem:
         """Solid structures and compliant mechanisms built from a few repeating modules."""
 
+    @_builtins.property
+    def truss(self) -> _truss_pb2.TrussProblem:
+        """Trusses under limits on frequency and compliance."""
+
+    @_builtins.property
+    def reinforced_beam(self) -> _reinforced_beam_pb2.ReinforcedBeamProblem:
+        """A printed lattice inside a laminated beam."""
+
+    @_builtins.property
+    def frame(self) -> _frame_pb2.FrameProblem:
+        """Frames and shells, with a certified global optimum."""
+
+    @_builtins.property
+    def tiling(self) -> _tiling_pb2.TilingProblem:
+        """Bounded Wang tilings."""
+
     def __init__(
         self,
         *,
@@ -58,12 +82,16 @@ class Problem(_message.Message):
         seed: _builtins.int = ...,
         modular_truss: _modular_truss_pb2.ModularTrussProblem | None = ...,
         modular_continuum: _modular_continuum_pb2.ModularContinuumProblem | None = ...,
+        truss: _truss_pb2.TrussProblem | None = ...,
+        reinforced_beam: _reinforced_beam_pb2.ReinforcedBeamProblem | None = ...,
+        frame: _frame_pb2.FrameProblem | None = ...,
+        tiling: _tiling_pb2.TilingProblem | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["kind", b"kind", "modular_continuum", b"modular_continuum", "modular_truss", b"modular_truss", "time_limit", b"time_limit"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["frame", b"frame", "kind", b"kind", "modular_continuum", b"modular_continuum", "modular_truss", b"modular_truss", "reinforced_beam", b"reinforced_beam", "tiling", b"tiling", "time_limit", b"time_limit", "truss", b"truss"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["kind", b"kind", "modular_continuum", b"modular_continuum", "modular_truss", b"modular_truss", "seed", b"seed", "time_limit", b"time_limit"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["frame", b"frame", "kind", b"kind", "modular_continuum", b"modular_continuum", "modular_truss", b"modular_truss", "reinforced_beam", b"reinforced_beam", "seed", b"seed", "tiling", b"tiling", "time_limit", b"time_limit", "truss", b"truss"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    _WhichOneofReturnType_kind: _TypeAlias = _typing.Literal["modular_truss", "modular_continuum"]  # noqa: Y015
+    _WhichOneofReturnType_kind: _TypeAlias = _typing.Literal["modular_truss", "modular_continuum", "truss", "reinforced_beam", "frame", "tiling"]  # noqa: Y015
     _WhichOneofArgType_kind: _TypeAlias = _typing.Literal["kind", b"kind"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType_kind) -> _WhichOneofReturnType_kind | None: ...
 
@@ -83,6 +111,10 @@ class Result(_message.Message):
     VERSION_FIELD_NUMBER: _builtins.int
     MODULAR_TRUSS_FIELD_NUMBER: _builtins.int
     MODULAR_CONTINUUM_FIELD_NUMBER: _builtins.int
+    TRUSS_FIELD_NUMBER: _builtins.int
+    REINFORCED_BEAM_FIELD_NUMBER: _builtins.int
+    FRAME_FIELD_NUMBER: _builtins.int
+    TILING_FIELD_NUMBER: _builtins.int
     outcome: _outcome_pb2.Outcome.ValueType
     """What was established."""
     limit: _outcome_pb2.Limit.ValueType
@@ -105,6 +137,22 @@ class Result(_message.Message):
     def modular_continuum(self) -> _modular_continuum_pb2.ModularContinuumResult:
         """The plan and the modules' densities."""
 
+    @_builtins.property
+    def truss(self) -> _truss_pb2.TrussResult:
+        """The bars' areas and the truss's response."""
+
+    @_builtins.property
+    def reinforced_beam(self) -> _reinforced_beam_pb2.ReinforcedBeamResult:
+        """The lattice and its printable segments."""
+
+    @_builtins.property
+    def frame(self) -> _frame_pb2.FrameResult:
+        """The members' sizes and the certificate."""
+
+    @_builtins.property
+    def tiling(self) -> _tiling_pb2.TilingResult:
+        """The placed tiles."""
+
     def __init__(
         self,
         *,
@@ -116,16 +164,20 @@ class Result(_message.Message):
         version: _builtins.str = ...,
         modular_truss: _modular_truss_pb2.ModularTrussResult | None = ...,
         modular_continuum: _modular_continuum_pb2.ModularContinuumResult | None = ...,
+        truss: _truss_pb2.TrussResult | None = ...,
+        reinforced_beam: _reinforced_beam_pb2.ReinforcedBeamResult | None = ...,
+        frame: _frame_pb2.FrameResult | None = ...,
+        tiling: _tiling_pb2.TilingResult | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_bound", b"_bound", "_objective", b"_objective", "bound", b"bound", "kind", b"kind", "modular_continuum", b"modular_continuum", "modular_truss", b"modular_truss", "objective", b"objective"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_bound", b"_bound", "_objective", b"_objective", "bound", b"bound", "frame", b"frame", "kind", b"kind", "modular_continuum", b"modular_continuum", "modular_truss", b"modular_truss", "objective", b"objective", "reinforced_beam", b"reinforced_beam", "tiling", b"tiling", "truss", b"truss"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_bound", b"_bound", "_objective", b"_objective", "bound", b"bound", "kind", b"kind", "limit", b"limit", "modular_continuum", b"modular_continuum", "modular_truss", b"modular_truss", "notes", b"notes", "objective", b"objective", "outcome", b"outcome", "version", b"version"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_bound", b"_bound", "_objective", b"_objective", "bound", b"bound", "frame", b"frame", "kind", b"kind", "limit", b"limit", "modular_continuum", b"modular_continuum", "modular_truss", b"modular_truss", "notes", b"notes", "objective", b"objective", "outcome", b"outcome", "reinforced_beam", b"reinforced_beam", "tiling", b"tiling", "truss", b"truss", "version", b"version"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__bound: _TypeAlias = _typing.Literal["bound"]  # noqa: Y015
     _WhichOneofArgType__bound: _TypeAlias = _typing.Literal["_bound", b"_bound"]  # noqa: Y015
     _WhichOneofReturnType__objective: _TypeAlias = _typing.Literal["objective"]  # noqa: Y015
     _WhichOneofArgType__objective: _TypeAlias = _typing.Literal["_objective", b"_objective"]  # noqa: Y015
-    _WhichOneofReturnType_kind: _TypeAlias = _typing.Literal["modular_truss", "modular_continuum"]  # noqa: Y015
+    _WhichOneofReturnType_kind: _TypeAlias = _typing.Literal["modular_truss", "modular_continuum", "truss", "reinforced_beam", "frame", "tiling"]  # noqa: Y015
     _WhichOneofArgType_kind: _TypeAlias = _typing.Literal["kind", b"kind"]  # noqa: Y015
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__bound) -> _WhichOneofReturnType__bound | None: ...

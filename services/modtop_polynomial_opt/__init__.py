@@ -1,0 +1,1 @@
+"""Certified global optima. Internal: the contracts in `protos/` are the interface."""

@@ -1,0 +1,1 @@
+"""One interior-point method for semidefinite programs, used by two services. Internal."""
