@@ -32,7 +32,8 @@ class AdmissibleTensors:
         least_shift = ((np.cumsum(excess[:, ::-1], axis=1) - room[:, None]) / _RANKS).max(axis=1)
 
         def shifted(shift: float) -> Reals:
-            return self.floor + np.maximum(excess - np.maximum(least_shift, shift)[:, None], 0)
+            kept: Reals = values - np.maximum(least_shift, shift)[:, None]
+            return kept.clip(self.floor)
 
         return _compose(self._spend(shifted, 0.0, max(excess.max(), 0.0)), axes)
 
@@ -50,7 +51,8 @@ class AdmissibleTensors:
         largest_factor = (room / np.cumsum(roots[:, ::-1], axis=1)).min(axis=1)
 
         def scaled(logarithm: float) -> Reals:
-            return np.maximum(roots * np.minimum(largest_factor, np.exp(logarithm))[:, None], self.floor)
+            wanted: Reals = roots * np.minimum(largest_factor, np.exp(logarithm))[:, None]
+            return wanted.clip(self.floor)
 
         return _compose(self._spend(scaled, np.log(largest_factor.max()), np.log(self.floor)), axes)
 

@@ -5,6 +5,7 @@ import time
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -21,8 +22,12 @@ _BOUND_INTERVAL = 5
 _STALL_INTERVAL = 50
 _LINE_SEARCH_MEMORY = 10
 
-# A range of groups, and the image of each within that range.
-Mirror = tuple[slice, Indices]
+
+class Mirror(NamedTuple):
+    """A reflection of one structure: its elements or groups, and the image of each."""
+
+    members: Indices
+    images: Indices
 
 
 @dataclass(frozen=True)
@@ -86,23 +91,31 @@ class GroupedDesign:
         return tensors
 
     def keep_symmetries(self, mirrors: Sequence[Mirror]) -> None:
-        """Find out which of these reflections the problem has, and hold designs to those.
+        """Find out which reflections of the elements the problem has, and hold designs to those.
 
-        A problem has a reflection if a generic symmetric design has a symmetric gradient. That also
-        recognizes a beam on a pin and a roller. Without this, rounding errors grow until a mechanism
-        is lopsided.
+        A problem has a reflection if it maps groups onto groups, and a generic symmetric design has a
+        symmetric gradient. That also recognizes a beam on a pin and a roller. Without this, rounding
+        errors grow until a mechanism is lopsided.
         """
-        self._mirrors = [mirror for mirror in mirrors if self._has_symmetry(mirror)]
+        of_groups = [found for mirror in mirrors if (found := self._of_groups(mirror)) is not None]
+        self._mirrors = [mirror for mirror in of_groups if self._has_symmetry(mirror)]
+
+    def _of_groups(self, mirror: Mirror) -> Mirror | None:
+        own, images = self.groups[mirror.members], self.groups[mirror.images]
+        pairs = np.unique(np.column_stack([own, images])[own >= 0], axis=0)
+        shared = np.isin(np.delete(self.groups, mirror.members), pairs).any()
+        if not len(pairs) or shared or pairs.min() < 0 or (np.diff(pairs[:, 0]) == 0).any():
+            return None
+        return Mirror(*pairs.T)
 
     def _has_symmetry(self, mirror: Mirror) -> bool:
-        part, images = mirror
-        for values in (self.admissible.volumes[part], self.admissible.caps[part]):
-            if not np.allclose(values, values[images], rtol=1e-9, atol=0):
+        for values in (self.admissible.volumes, self.admissible.caps):
+            if not np.allclose(values[mirror.members], values[mirror.images], rtol=1e-9, atol=0):
                 return False
         factors = np.random.default_rng(0).uniform(0.5, 1, (len(self.admissible.caps), 1, 1))
         gradient = self.gather(self.solve(_averaged(factors * self.admissible.uniform(), mirror)).gradient)
         mismatch = abs(gradient - _averaged(gradient, mirror)).max()
-        return bool(mismatch <= _SYMMETRY_TOLERANCE * abs(gradient[part]).max())
+        return bool(mismatch <= _SYMMETRY_TOLERANCE * abs(gradient[mirror.members]).max())
 
     def compliance_bound(self, state: State) -> float:
         """(f·u)² / max_E uᵀK(E)u, which no admissible design's compliance is below."""
@@ -114,9 +127,8 @@ class GroupedDesign:
 
 def _averaged(tensors: Reals, mirror: Mirror) -> Reals:
     """The mean of a field of tensors and its reflection."""
-    part, images = mirror
     mean = tensors.copy()
-    mean[part] = 0.5 * (tensors[part] + _REFLECTION * tensors[part][images])
+    mean[mirror.members] = 0.5 * (tensors[mirror.members] + _REFLECTION * tensors[mirror.images])
     return mean
 
 

@@ -71,8 +71,7 @@ def _designs(
     designs = []
     for groups in plans:
         design = GroupedDesign(analysis, limits, groups)
-        if not request.HasField("plans"):
-            design.keep_symmetries(_joint_mirrors(models))
+        design.keep_symmetries(_joint_mirrors(models))
         designs.append(_design(optimize(design, stopping), stopping, design, smoothing))
     return designs
 
@@ -110,10 +109,12 @@ def _plans(message: Array, elements: int) -> Indices:
 
 
 def _joint_mirrors(models: list[_Model]) -> list[Mirror]:
-    """Each model's mirrors, with the range of its elements among those of all models."""
-    ends = np.cumsum([0, *(len(model.volumes) for model in models)])
+    """Each model's mirrors, with elements numbered through all models."""
+    firsts = np.cumsum([0, *(len(model.volumes) for model in models)])
     return [
-        (slice(ends[i], ends[i + 1]), mirror) for i, model in enumerate(models) for mirror in model.mirrors
+        Mirror(firsts[i] + np.arange(len(images)), firsts[i] + images)
+        for i, model in enumerate(models)
+        for images in model.mirrors
     ]
 
 

@@ -61,7 +61,7 @@ def on_coarse_mesh(structure: GridStructure, mesh: CoarseMesh, elasticity: Reals
         return np.bincount(numbers(nodal.freedoms), nodal.values, len(is_free))[is_free].astype(np.float64)
 
     unknown_of = np.append(np.where(is_free, is_free.cumsum() - 1, -1), [-1, -1])
-    freedoms = unknown_of[(2 * mesh.elements[:, :, None] + [0, 1]).reshape(-1, 8)]
+    freedoms = unknown_of.reshape(-1, 2)[mesh.elements].reshape(-1, 8)
     solid, void = (_at_sites(structure.share(kind), structure, mesh) for kind in (SOLID, VOID))
     blocks = stiffness(mesh.strain_operators, solid[:, None, None] * elasticity)
     fixed = _assembled(blocks, freedoms, int(is_free.sum())) + sparse.diags_array(vector(moved.springs))
@@ -111,7 +111,7 @@ def _to_lattice(nodal: NodalValues, n: int, has_centers: bool, all_around: bool 
     central = has_centers & (abs(2 * (nodal.freedoms[:, :2] % n) - n).sum(axis=1) < n)
     corners = _to_grid(NodalValues(nodal.freedoms[~central], nodal.values[~central]), n, 1, all_around)
     centers = nodal.freedoms[central] // [n, n, 1] * [2, 2, 1] + [1, 1, 0]
-    freedoms = np.concatenate([corners.freedoms * [2, 2, 1], centers])
+    freedoms: Indices = np.concatenate([corners.freedoms * np.array([2, 2, 1]), centers])
     return NodalValues(freedoms, np.concatenate([corners.values, nodal.values[central]])).merged()
 
 

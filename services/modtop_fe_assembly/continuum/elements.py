@@ -16,7 +16,8 @@ UNIT_SQUARE = (_CORNERS + 1) / 2
 def plane_stress(youngs_modulus: float, poisson_ratio: float) -> Reals:
     """[3, 3]: the isotropic elasticity tensor in Voigt notation, with engineering shear strain."""
     nu = poisson_ratio
-    return youngs_modulus / (1 - nu**2) * np.array([[1, nu, 0], [nu, 1, 0], [0, 0, (1 - nu) / 2]])
+    shape: Reals = np.array([[1, nu, 0], [nu, 1, 0], [0, 0, (1 - nu) / 2]])
+    return shape * (youngs_modulus / (1 - nu * nu))
 
 
 def quadrilateral(corners: Reals) -> Reals:

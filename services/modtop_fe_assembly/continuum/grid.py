@@ -117,7 +117,8 @@ class GridNodes(MeshNodes):
         return int(np.ravel_multi_index(candidates[distances.argmin()], self._live.shape))
 
     def coordinates(self, nodes: Indices) -> Reals:
-        return np.column_stack(np.divmod(nodes, self._live.shape[1])) * self._spacing
+        steps: Indices = np.column_stack(np.divmod(nodes, self._live.shape[1]))
+        return steps.astype(np.float64) * self._spacing
 
     def located(self, freedoms: Indices) -> Indices:
         """[count, 3]: i, j and the axis of freedoms that are numbered node by node."""

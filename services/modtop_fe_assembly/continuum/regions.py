@@ -26,7 +26,7 @@ def disk(shape: tuple[int, ...], center: Reals, radius: float) -> Mask:
 
 
 def _centers(shape: tuple[int, ...]) -> tuple[Reals, Reals]:
-    return np.arange(shape[1]) + 0.5, np.arange(shape[0])[::-1, None] + 0.5
+    return np.arange(0.5, shape[1]), np.arange(0.5, shape[0])[::-1, None]
 
 
 def as_boxes(elements: Mask) -> Indices:
@@ -42,7 +42,7 @@ def resampled(regions: Regions, n: int, coarse_n: int) -> Regions:
     """The regions with `coarse_n` elements to a module. Cells that were alike stay alike."""
     inside = (2 * np.arange(coarse_n) + 1) * n // (2 * coarse_n)
     rows, columns = ((np.arange(0, length, n)[:, None] + inside).ravel() for length in regions.shape)
-    return regions[np.ix_(rows, columns)]
+    return regions.take(rows, axis=0).take(columns, axis=1)
 
 
 def patterns(structures: list[Regions], n: int) -> list[Indices]:

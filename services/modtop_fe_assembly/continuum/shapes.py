@@ -43,7 +43,7 @@ def outlines(solid: Mask) -> list[Reals]:
     leaves = around & ~np.roll(around, 1, axis=2)
     edges = np.argwhere(leaves)
     ends, heading = edges[:, :2] + _HEADINGS[edges[:, 2]], edges[:, 2]
-    options = (heading[:, None] + [-1, 0, 1]) % 4
+    options = (heading[:, None] + np.arange(-1, 2)) % 4
     possible = leaves[ends[:, :1], ends[:, 1:], options]
     onward = options[np.arange(len(edges)), possible.argmax(axis=1)]
     following = np.searchsorted(np.flatnonzero(leaves), np.ravel_multi_index((*ends.T, onward), leaves.shape))

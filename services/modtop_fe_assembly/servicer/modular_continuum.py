@@ -135,7 +135,7 @@ def trace_modules(request: pb.TraceModulesRequest, call: Call) -> pb.TraceModule
         call.require_memory(12 * plan.size * n * n, "tracing this assembly")
         solid = shapes.assembled(modules, plan)
         hinges = shapes.hinges(solid)
-        on_borders = _points(hinges[(hinges % n == 0).any(axis=1)] * spacing)
+        on_borders = _points(hinges[(hinges % n == 0).any(axis=1)], spacing)
         response.assemblies.append(AssemblyShape(pieces=shapes.count_pieces(solid), hinges=on_borders))
     return response
 
@@ -144,10 +144,10 @@ def _module_shape(solid: Mask, spacing: float) -> ModuleShape:
     return ModuleShape(
         area=int(solid.sum()) * spacing**2,
         pieces=shapes.count_pieces(solid),
-        hinges=_points(shapes.hinges(solid) * spacing),
+        hinges=_points(shapes.hinges(solid), spacing),
         outlines=[pack(outline * spacing) for outline in shapes.outlines(solid)],
     )
 
 
-def _points(coordinates: elements.Reals) -> list[Point]:
-    return [Point(coordinates=point) for point in coordinates.tolist()]
+def _points(nodes: Indices, spacing: float) -> list[Point]:
+    return [Point(coordinates=point) for point in (nodes * spacing).tolist()]

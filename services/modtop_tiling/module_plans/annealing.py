@@ -17,7 +17,7 @@ from modtop_tiling.module_plans.occupancy import Indices, Mask, Reals
 
 _MOST_FEATURES = 32
 # Temperatures, in the mean scatter of a cell under a single module type.
-_HOT, _COLD = 0.4, 0.02
+_HOT, _WARM, _COLD = 0.8, 0.1, 0.03
 _SCOUTING_SHARE = 8
 _SWEEPS_PER_BATCH = 5
 
@@ -55,21 +55,29 @@ class _Types(NamedTuple):
     cohesions: Reals  # [slots]
 
 
-def anneal(graph: EdgeGraph, goal: Goal, sweeps: int, seed: int) -> tuple[Indices, float]:
+def anneal(
+    graph: EdgeGraph, goal: Goal, sweeps: int, seed: int, start: Indices | None = None
+) -> tuple[Indices, float]:
     """A coloring [edges] within the goal's limits, and its scatter as a share of a single type's.
 
-    Short runs first decide how many colors a reflection swaps.
+    A `start` [edges] may leave colors open as -1. Without one, short runs first decide how many colors a
+    reflection swaps.
     """
     rng = np.random.default_rng(seed)
     weights = goal.weights / goal.weights.mean()
     moments = _principal(goal.features, weights) * weights[:, None]
     fixed = graph.cell_edges, graph.edge_cells(), graph.images, graph.directions, graph.on_axis
-    boards = [_Board(*fixed, swaps, graph.patterns, moments, weights) for swaps in _swaps(graph, goal.colors)]
-    runs = [
-        _cool(board, goal.max_types, sweeps // _SCOUTING_SHARE, rng) for board in boards if len(boards) > 1
-    ]
-    chosen = int(np.argmax([cohesion for cohesion, _ in runs])) if runs else 0
-    _, colors = max([*runs, _cool(boards[chosen], goal.max_types, sweeps, rng)], key=lambda run: run[0])
+    choices = _swaps(graph, goal.colors) if start is None else [_swaps_of(graph, start, goal.colors)]
+    boards = [_Board(*fixed, swaps, graph.patterns, moments, weights) for swaps in choices]
+    given, hottest = (np.full(len(graph.images), -1), _HOT) if start is None else (start, _WARM)
+
+    def run(board: _Board, length: int) -> tuple[float, Indices]:
+        temperatures = np.geomspace(hottest, _COLD, max(length // _SWEEPS_PER_BATCH, 1))
+        return _cool(board, _completed(board, given), goal.max_types, temperatures, rng)
+
+    scouts = [run(board, sweeps // _SCOUTING_SHARE) for board in boards if len(boards) > 1]
+    chosen = boards[np.argmax([cohesion for cohesion, _ in scouts]) if scouts else 0]
+    _, colors = max([*scouts, run(chosen, sweeps)], key=lambda found: found[0])
     plan = graph.plan(colors)
     types = np.concatenate([table[table >= 0] for table in plan.types])
     whole = scatter(goal.features, weights, np.zeros_like(types))
@@ -109,15 +117,35 @@ def _swaps(graph: EdgeGraph, colors: int) -> list[Indices]:
     return [np.array(pair) for pair in itertools.product(*choices)]
 
 
-def _cool(board: _Board, max_types: int, sweeps: int, rng: np.random.Generator) -> tuple[float, Indices]:
-    """The greatest cohesion met within `max_types`, and its coloring.
+def _swaps_of(graph: EdgeGraph, colors: Indices, count: int) -> Indices:
+    """[2, count]: the colors that a symmetric coloring swaps."""
+    swaps = np.tile(np.arange(count), (2, 1))
+    edge, column = np.nonzero((graph.images >= 0) & IS_REFLECTION)
+    seen = np.column_stack([graph.directions[edge], colors[edge], colors[graph.images[edge, column]]])
+    for direction, first, second in np.unique(seen[seen.min(axis=1) >= 0], axis=0):
+        if swaps[direction, first] == first and swaps[direction, second] == second:
+            swaps[direction, first], swaps[direction, second] = second, first
+    return swaps
+
+
+def _completed(board: _Board, colors: Indices) -> Indices:
+    """A symmetric coloring, in which the first of each edge's images decides, and -1 becomes a kept color."""
+    column = np.where(board.images >= 0, board.images, len(colors)).argmin(axis=1)
+    leading = colors[board.images[np.arange(len(colors)), column]]
+    kept = (board.swaps == np.arange(board.swaps.shape[1])).argmax(axis=1)
+    leading = np.where(leading >= 0, leading, kept[board.directions])
+    completed: Indices = np.where(IS_REFLECTION[column], board.swaps[board.directions, leading], leading)
+    return completed
+
+
+def _cool(
+    board: _Board, colors: Indices, max_types: int, temperatures: Reals, rng: np.random.Generator
+) -> tuple[float, Indices]:
+    """The greatest cohesion met within `max_types`, and its coloring. At worst that has a single color.
 
     Types past the limit are charged a price, which rises while there are too many and falls otherwise.
     """
     (cells, k), count = board.moments.shape, board.swaps.shape[1]
-    best, colors = np.zeros(len(board.images), np.int64), np.zeros(len(board.images), np.int64)
-    leaders = np.where(board.images >= 0, board.images, len(colors)).argmin(axis=1)
-    colors[IS_REFLECTION[leaders]] = board.swaps[board.directions[IS_REFLECTION[leaders]], 0]
     types = _Types(
         np.full(cells, -1),
         np.full((board.patterns.max() + 1) * count**4, -1),
@@ -128,9 +156,8 @@ def _cool(board: _Board, max_types: int, sweeps: int, rng: np.random.Generator) 
         np.zeros(cells),
         np.zeros(cells),
     )
-    greatest, price = -1.0, 1.0
-    batches = max(sweeps // _SWEEPS_PER_BATCH, 1)
-    for temperature in np.append(np.geomspace(_HOT, _COLD, batches), [_COLD / 4, _COLD / 100]):
+    best, greatest, price = np.zeros_like(colors), -1.0, 1.0
+    for temperature in np.append(temperatures, [_COLD / 4, _COLD / 100]):
         draws = rng.random((_SWEEPS_PER_BATCH * cells, 4))
         greatest = _walk(board, types, colors, draws, temperature, price, max_types, best, greatest)
         price = min(price * 1.2, 1e6) if types.used[0] > max_types else max(price / 1.1, _COLD)
@@ -149,7 +176,7 @@ def _walk(
     best: Indices,
     greatest: float,
 ) -> float:
-    """One Metropolis move for each row of uniform `draws`. Keeps the `best` coloring, and returns its cohesion.
+    """One Metropolis move for each row of uniform `draws`. Updates `best`, and returns its cohesion.
 
     A move recolors one edge of a cell, or gives all four the colors of another cell.
     """

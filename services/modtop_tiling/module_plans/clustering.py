@@ -16,7 +16,7 @@ _REFLECTION = np.array([1, 1, 1, 1, -1, -1])
 _SYMMETRY_TOLERANCE = 1e-3
 # Tensors that agree to this many decimals of the largest entry count as equal.
 _DECIMALS = 5
-_REPAIR_SWEEPS = 4000
+_REPAIR_SWEEPS = 2000
 
 
 @dataclass(frozen=True)

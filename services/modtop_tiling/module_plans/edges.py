@@ -54,6 +54,13 @@ class EdgeGraph:
         cells[self.cell_edges, [0, 0, 1, 1]] = np.arange(len(self.cell_edges))[:, None]
         return cells
 
+    def colors(self, plan: Plan) -> Indices:
+        """[edges]: the colors that a plan gives them, or -1 where it has no module on either side."""
+        types = np.concatenate([table[cells] for table, cells in zip(plan.types, self.occupied, strict=True)])
+        colors = np.full(len(self.images), -1)
+        colors[self.cell_edges[types >= 0]] = plan.edge_colors[types[types >= 0]]
+        return colors
+
     def plan(self, colors: Indices) -> Plan:
         """The plan of a coloring [edges]. Module types are numbered in the order of their first cells."""
         keys = np.column_stack([colors[self.cell_edges], self.patterns])

@@ -66,7 +66,10 @@ def anneal_edges(request: pb.AnnealEdgesRequest, call: Call) -> pb.AnnealEdgesRe
     graph = EdgeGraph(occupied, [layout.patterns for layout in layouts], mirror_axes)
     relative = np.maximum(np.concatenate(weights) / max(part.max() for part in weights), _LIGHTEST)
     goal = annealing.Goal(np.concatenate(features), relative, request.colors, max_types)
-    colors, scatter = annealing.anneal(graph, goal, request.sweeps, request.seed)
+    start = (
+        graph.colors(_start(request.start, layouts, request.colors)) if request.HasField("start") else None
+    )
+    colors, scatter = annealing.anneal(graph, goal, request.sweeps, request.seed, start)
     return pb.AnnealEdgesResponse(plan=_plan(graph.plan(colors)), scatter=scatter)
 
 
@@ -111,6 +114,17 @@ def _max_types(limit: int, colors: int, layouts: Sequence[Layout], call: Call) -
         raise InvalidInput.at("max_module_types", f"must be at least the number of patterns, {distinct}")
     call.require_memory(8 * distinct * colors**4, f"the table of module types for {colors} colors")
     return limit or len(patterns)
+
+
+def _start(message: pb.ModulePlan, layouts: Sequence[Layout], colors: int) -> Plan:
+    if len(message.types) != len(layouts):
+        raise InvalidInput.at("start.types", f"needs one table for each of the {len(layouts)} structures")
+    edge_colors = inputs.integers(message.edge_colors, "start.edge_colors", (None, 4), high=colors)
+    tables = [
+        inputs.integers(message.types[i], f"start.types[{i}]", layout.allowed.shape, -1, len(edge_colors))
+        for i, layout in enumerate(layouts)
+    ]
+    return Plan(tables, edge_colors)
 
 
 def _plan(plan: Plan) -> pb.ModulePlan:

@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from modtop.arrays import unpack
 from modtop.errors import InvalidInput, Violations
 from modtop.simp.v1.simp_pb2 import Design
 from modtop.type.v1 import outcome_pb2
@@ -24,16 +23,21 @@ _SEARCH_SHARE = 0.3  # of a design's stretch of the progress bar
 
 
 async def validate(job: Job, problem: ModularContinuumProblem) -> None:
+    await _checked(job, problem)
+
+
+async def _checked(job: Job, problem: ModularContinuumProblem) -> Study:
     found = Violations()
     _refuse_contradictions(problem, found)
     with found.catching():
-        await assemble(job, problem)
+        model = await assemble(job, problem)
     found.raise_if_any()
+    return Study(job, problem, model)
 
 
 async def run(job: Job, problem: ModularContinuumProblem) -> Result:
     try:
-        return await _run(Study(job, problem, await assemble(job, problem)))
+        return await _run(await _checked(job, problem))
     except InvalidInput as error:
         # A solver names the fields of its own request, which mean nothing to the job's author.
         paths = {"volume_fraction": "problem.volume_fraction"}
@@ -85,7 +89,7 @@ def _fixed_plan(study: Study) -> Plan:
         return Plan(
             [np.array([row.values for row in structure.plan]) for structure in study.problem.structures]
         )
-    return Plan.non_modular([unpack(layout.states) > 0 for layout in study.model.layouts])
+    return study.non_modular
 
 
 def _swept(colors: int, found: Found, design: Design) -> SweptDesign:

@@ -55,6 +55,7 @@ async def draft(study: Study, starts: Sequence[Candidate], iterations: int) -> l
         penalty=given.penalty,
         void_stiffness=given.void_stiffness,
         damping=given.damping or None,
+        least_ratio=given.least_ratio if given.HasField("least_ratio") else None,
         move_limit=_DRAFT_MOVE_LIMIT,
         max_iterations=iterations,
         gray_start=iterations // 3,

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from modtop.arrays import unpack
+from modtop.arrays import pack, unpack
 from modtop.tiling.v1.module_plans_pb2 import ModulePlan
 
 Reals = NDArray[np.float64]
@@ -29,6 +29,10 @@ class Plan:
         offsets = np.cumsum([0, *(cells.sum() for cells in occupied)])
         numbers = [offsets[i] + cells.cumsum().reshape(cells.shape) - 1 for i, cells in enumerate(occupied)]
         return cls([np.where(cells, table, -1) for cells, table in zip(occupied, numbers, strict=True)])
+
+    def message(self) -> ModulePlan:
+        assert self.edge_colors is not None
+        return ModulePlan(types=map(pack, self.tables), edge_colors=pack(self.edge_colors))
 
     @property
     def placed(self) -> Indices:

@@ -4,12 +4,14 @@ from dataclasses import dataclass
 
 from google.protobuf.duration_pb2 import Duration
 
+from modtop.arrays import unpack
 from modtop.fe_assembly.v1.modular_continuum_pb2 import (
     AssembleElementGridRequest,
     AssembleElementGridResponse,
 )
 from modtop.type.v1.modular_continuum_pb2 import ModularContinuumProblem
 from modtop_coordinator.job import Job
+from modtop_coordinator.pipelines.modular_continuum.plans import Plan
 
 
 @dataclass(frozen=True)
@@ -19,6 +21,10 @@ class Study:
     job: Job
     problem: ModularContinuumProblem
     model: AssembleElementGridResponse
+
+    @property
+    def non_modular(self) -> Plan:
+        return Plan.non_modular([unpack(layout.states) > 0 for layout in self.model.layouts])
 
     async def allowance(self, share: float) -> Duration | None:
         """A share of the time that is left, as a request's `time_limit`."""

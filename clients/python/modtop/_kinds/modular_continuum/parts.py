@@ -19,7 +19,6 @@ from modtop.type.v1.problem_pb2 import Problem, Result
 
 Reals = NDArray[np.float64]
 
-_OURS = ("module-*.svg", "module-*.dxf", "module-*.stl", "assembly-*.svg", "assembly-*.csv")
 _FACET = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("attributes", "<u2")])
 _SVG_UNITS = 100  # to a module's side
 
@@ -30,9 +29,6 @@ def export(problem: Problem, result: Result, folder: Path) -> None:
     if not design.modules:
         return
     (folder := folder / "parts").mkdir(exist_ok=True)
-    for stale in [path for pattern in _OURS for path in folder.glob(pattern)]:
-        if stale.stem.partition("-")[2].isdigit():
-            stale.unlink()
     side = given.module_size
     thickness = given.thickness if given.HasField("thickness") else side / 10
     shapes = [[unpack(outline) for outline in module.shape.outlines] for module in design.modules]
@@ -55,7 +51,8 @@ def export(problem: Problem, result: Result, folder: Path) -> None:
 def _path_data(outlines: Sequence[Reals], side: float) -> str:
     """SVG's y points down."""
     loops = (_SVG_UNITS * (outline / [side, -side] + [0, 1]) for outline in outlines)
-    return "".join("M" + " ".join(f"{x:.7g},{y:.7g}" for x, y in loop.round(9) + 0.0) + "Z" for loop in loops)
+    points = (" ".join(f"{x:.7g},{y:.7g}" for x, y in loop.round(9) + 0.0) for loop in loops)
+    return "".join(f"M{loop}Z" for loop in points)
 
 
 def _assembly(built: AssembledContinuum, paths: Sequence[str]) -> str:
@@ -64,7 +61,8 @@ def _assembly(built: AssembledContinuum, paths: Sequence[str]) -> str:
     symbols = [
         f'<g id="module-{number}"><path d="{paths[number]}" fill="#b0bec5"/>'
         f'<rect width="{_SVG_UNITS}" height="{_SVG_UNITS}" fill="none" stroke="#37474f"/>'
-        f'<text x="50" y="64" font-size="40" font-family="sans-serif" text-anchor="middle">{number}</text></g>'
+        '<text x="50" y="64" font-size="40" font-family="sans-serif" text-anchor="middle">'
+        f"{number}</text></g>"
         for number in used
     ]
     uses = [

@@ -7,6 +7,7 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
 from modtop._kinds import _drawing
@@ -112,5 +113,5 @@ def _draw_sweep(axes: Axes, design: ModularContinuumResult, name: str) -> None:
             axes.legend(frameon=False)
     axes.set(xlabel="module types", ylabel=name)
     axes.margins(0.08, 0.2)
-    axes.xaxis.get_major_locator().set_params(integer=True)
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     axes.spines[["top", "right"]].set_visible(False)

@@ -12,8 +12,9 @@ def summary(problem: Problem, result: Result) -> list[str]:
     design = result.modular_continuum
     if not design.modules:
         return []
+    placed = sum(module.count for module in design.modules)
     lines = [
-        f"{counted(len(design.modules), 'module type')} in {counted(sum(m.count for m in design.modules), 'cell')}, "
+        f"{counted(len(design.modules), 'module type')} in {counted(placed, 'cell')}, "
         f"{design.volume_fraction:.1%} solid, after {counted(design.iterations, 'iteration')}",
     ]
     if design.HasField("thresholded_objective"):

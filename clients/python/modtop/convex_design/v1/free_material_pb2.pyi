@@ -55,7 +55,7 @@ class OptimizeFreeMaterialRequest(_message.Message):
     def plans(self) -> _array_pb2.Array:
         """Integers, [plans, elements]: in each plan, elements with the same number share a tensor. Numbers run
         from 0 without gaps, and -1 leaves an element out, with a millionth of the least stiffness. Default:
-        one plan in which every element is by itself, the only one under which mirrors are kept.
+        one plan in which every element is by itself.
         """
 
     @_builtins.property

@@ -250,6 +250,7 @@ class AnnealEdgesRequest(_message.Message):
     MAX_MODULE_TYPES_FIELD_NUMBER: _builtins.int
     SWEEPS_FIELD_NUMBER: _builtins.int
     SEED_FIELD_NUMBER: _builtins.int
+    START_FIELD_NUMBER: _builtins.int
     colors: _builtins.int
     """The most colors of the horizontal edges, and of the vertical ones. Required, at most 16."""
     empty_below: _builtins.float
@@ -264,6 +265,10 @@ class AnnealEdgesRequest(_message.Message):
     def structures(self) -> _containers.RepeatedCompositeFieldContainer[Global___AnnealEdgesRequest.Structure]:
         """The structures. Required, at most 100."""
 
+    @_builtins.property
+    def start(self) -> Global___ModulePlan:
+        """A plan to improve, from a lower temperature. Its colors must be below `colors`. Default none."""
+
     def __init__(
         self,
         *,
@@ -273,13 +278,19 @@ class AnnealEdgesRequest(_message.Message):
         max_module_types: _builtins.int = ...,
         sweeps: _builtins.int | None = ...,
         seed: _builtins.int = ...,
+        start: Global___ModulePlan | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_sweeps", b"_sweeps", "sweeps", b"sweeps"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_start", b"_start", "_sweeps", b"_sweeps", "start", b"start", "sweeps", b"sweeps"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_sweeps", b"_sweeps", "colors", b"colors", "empty_below", b"empty_below", "max_module_types", b"max_module_types", "seed", b"seed", "structures", b"structures", "sweeps", b"sweeps"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_start", b"_start", "_sweeps", b"_sweeps", "colors", b"colors", "empty_below", b"empty_below", "max_module_types", b"max_module_types", "seed", b"seed", "start", b"start", "structures", b"structures", "sweeps", b"sweeps"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__start: _TypeAlias = _typing.Literal["start"]  # noqa: Y015
+    _WhichOneofArgType__start: _TypeAlias = _typing.Literal["_start", b"_start"]  # noqa: Y015
     _WhichOneofReturnType__sweeps: _TypeAlias = _typing.Literal["sweeps"]  # noqa: Y015
     _WhichOneofArgType__sweeps: _TypeAlias = _typing.Literal["_sweeps", b"_sweeps"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__start) -> _WhichOneofReturnType__start | None: ...
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__sweeps) -> _WhichOneofReturnType__sweeps | None: ...
 
 Global___AnnealEdgesRequest: _TypeAlias = AnnealEdgesRequest  # noqa: Y015

@@ -81,7 +81,8 @@ class FreeMaterialModel(_message.Message):
     @_builtins.property
     def mirrors(self) -> _containers.RepeatedCompositeFieldContainer[_array_pb2.Array]:
         """Integers, [elements] each: every element's image under a reflection about a horizontal or vertical
-        axis. Those that turn out to be symmetries of the problem are kept exactly. Default none, at most 2.
+        axis. Those that turn out to be symmetries of the problem and its plan are kept exactly, unless
+        another model shares this one's tensors. Default none, at most 2.
         """
 
     @_builtins.property

@@ -63,8 +63,8 @@ class ModularContinuumProblem(_message.Message):
     hold the same module. From 1 to 16, default 3. Not with `non_modular` or given plans.
     """
     max_module_types: _builtins.int
-    """The most module types. At least 1, default no limit. Cells with different solid or void regions need
-    different types. Not with `non_modular`.
+    """The most module types. At least 1. Default: as many as the plain clustering into `colors` uses.
+    Cells with different solid or void regions need different types. Not with `non_modular`.
     """
     non_modular: _builtins.bool
     """Gives every cell a module of its own. Default false."""
@@ -291,8 +291,8 @@ class ContinuumPlanSearch(_message.Message):
     method: Global___ContinuumPlanSearch.Method.ValueType
     """The method. Default drafts."""
     rounds: _builtins.int
-    """Drafts only: the number of rounds, each of which recolors the best designs so far. From 1 to 1,000.
-    The default grows with the resolution, from 1 to 8.
+    """Drafts only: the number of rounds, which try new plans and recolor the best so far. From 1 to 1,000.
+    The default grows with the resolution, from 1 to 6.
     """
     drafts_per_round: _builtins.int
     """Drafts only: the number of plans drafted in a round. From 1 to 64, default 4."""

@@ -1,0 +1,226 @@
+"""Modular continua from problem to parts, checked by an independent analysis."""
+
+import csv
+from collections import Counter
+from pathlib import Path
+from xml.etree import ElementTree
+
+import ezdxf
+import numpy as np
+import pytest
+
+import modtop
+from modtop.arrays import pack, unpack
+from modtop.fe_assembly.v1.modular_continuum_pb2 import TraceModulesRequest
+from modtop.type.v1.outcome_pb2 import LIMIT_TIME, OUTCOME_FEASIBLE
+from tests.support.continua import beam, densities_of, displacements, inverter, plan_of, problem
+
+EXAMPLES = Path(__file__).parents[2] / "examples"
+QUICK = {"drafts_per_round": 2, "draft_elements_per_side": 4}
+PLAIN = {"method": "clustering"}
+BEAM = problem(
+    beam(8, 3, name="<a & b> $x^$"),
+    colors=3,
+    max_module_types=8,
+    thickness=0.25,
+    material={"youngs_modulus": 4, "density": 10},
+    search=QUICK | {"rounds": 2},
+)
+
+
+@pytest.fixture(scope="module")
+def designed(client):
+    return client.solve(BEAM)
+
+
+def test_the_classic_half_beam_matches_the_88_line_code(client):
+    result = client.solve(modtop.load_problem(EXAMPLES / "mbb-classic.yaml"))
+    assert result.objective == pytest.approx(216.81, rel=1e-3)
+
+
+def test_the_reported_figures_are_those_of_the_returned_design(designed):
+    built, densities = designed.modular_continuum, densities_of(designed)
+    for field, objective, fraction in (
+        (densities, designed.objective, built.volume_fraction),
+        (
+            1.0 * (densities >= built.threshold),
+            built.thresholded_objective,
+            built.thresholded_volume_fraction,
+        ),
+    ):
+        u = displacements(field, [(0, 0, 0), (0, 0, 1), (64, 0, 1)], {(32, 24, 1): -1})
+        assert objective == pytest.approx(-u[32, 24, 1], rel=1e-5)
+        assert fraction == pytest.approx(field.mean()) and fraction <= 0.4 + 1e-9
+    assert (designed.outcome, designed.HasField("bound")) == (OUTCOME_FEASIBLE, False)
+    assert len(built.modules) <= 8
+    assert [module.count for module in built.modules] == np.bincount(plan_of(designed).ravel() + 1)[
+        1:
+    ].tolist()
+
+
+def test_drafts_beat_the_plain_sequence(client, designed):
+    plain = client.solve(problem(beam(8, 3), colors=3, max_module_types=8, search=PLAIN))
+    assert designed.objective < 0.95 * plain.objective
+    assert designed.modular_continuum.plans_drafted > 2 and plain.modular_continuum.plans_drafted == 0
+
+
+def test_a_plan_can_be_given_back(client, designed):
+    again = client.solve(problem(beam(8, 3, plan=plan_of(designed).tolist())))
+    assert np.array_equal(plan_of(again), plan_of(designed))
+    assert again.objective == pytest.approx(designed.objective, rel=0.15)
+
+
+def test_the_same_seed_gives_the_same_design_in_a_sweep_too(client):
+    alone = client.solve(problem(colors=2, search=QUICK))
+    swept = client.solve(problem(colors=2, search=QUICK, sweep={"colors": [1, 2], "non_modular": True}))
+    one, two, free = swept.modular_continuum.sweep
+    assert [(entry.colors, entry.module_types) for entry in (one, free)] == [(1, 1), (0, 12)]
+    assert one.objective > two.objective == alone.objective > free.objective
+    assert swept.modular_continuum.modules == alone.modular_continuum.modules
+    assert len(modtop.draw(problem(), swept).axes) == 3
+
+
+def test_two_mechanisms_share_one_set_of_modules(client):
+    notched = inverter(mask=["###.", "####", "####", "###."], weight=0.5)
+    result = client.solve(
+        problem(inverter(), notched, colors=3, max_module_types=12, search={"drafts_per_round": 2})
+    )
+    held = [(0, j, axis) for j in (0, 32) for axis in (0, 1)]
+    travels = [
+        displacements(densities_of(result, i), held, {(0, 16, 0): 1}, {(0, 16, 0): 1, (32, 16, 0): 0.05})[
+            32, 16, 0
+        ]
+        for i in (0, 1)
+    ]
+    assert [s.objective for s in result.modular_continuum.structures] == pytest.approx(travels, rel=1e-4)
+    assert result.objective == pytest.approx(travels[0] + 0.5 * travels[1], rel=1e-4)
+    assert max(travels) < -0.05
+    assert len(result.modular_continuum.modules) <= 12
+    assert (plan_of(result, 1)[[0, 3], 3] == -1).all()
+
+
+def test_regions_stay_and_places_may_lie_inside_modules(client):
+    structure = beam(
+        solid=[{"between": [[0, 1.875], [6, 2]]}],
+        void=[{"center": [3, 1], "radius": 0.4}],
+        supports=[{"at": [0.375, 0.25], "fix": ["x", "y"]}, {"at": [5.625, 0.25], "fix": ["y"]}],
+        load_cases=[
+            {"loads": [{"at": [2.125, 1.5], "force": [0, -1]}]},
+            {"weight": 3, "loads": [{"at": [4.5, 0.625], "force": [0.5, 0]}]},
+        ],
+    )
+    result = client.solve(problem(structure, colors=2, search=QUICK))
+    densities, held = densities_of(result), [(3, 2, 0), (3, 2, 1), (45, 2, 1)]
+    assert (densities[0] == 1).all() and not densities[6:10, 22:26].any()
+    cases = [
+        f * displacements(densities, held, {at: f})[at] for at, f in (((17, 12, 1), -1), ((36, 5, 0), 0.5))
+    ]
+    assert result.modular_continuum.structures[0].load_cases == pytest.approx(cases, rel=1e-5)
+    assert result.objective == pytest.approx(cases[0] + 3 * cases[1], rel=1e-5)
+
+
+def test_steel_in_si_units_gives_the_scaled_design(client):
+    unit = client.solve(problem(colors=2, search=PLAIN))
+    steel = beam(
+        supports=[{"at": [0, 0], "fix": ["x", "y"]}, {"at": [0.3, 0], "fix": ["y"]}],
+        load_cases=[{"loads": [{"at": [0.15, 0.1], "force": [0, -2e4]}]}],
+    )
+    settings = {"module_size": 0.05, "thickness": 0.004, "material": {"youngs_modulus": 2.1e11}}
+    result = client.solve(problem(steel, colors=2, search=PLAIN, **settings))
+    assert np.array_equal(plan_of(result), plan_of(unit))
+    assert result.objective == pytest.approx(unit.objective * 2e4**2 / (2.1e11 * 0.004), rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"structures": [beam(1, 1)]},
+        {"structures": [beam(2, 1)], "elements_per_side": 1},
+        {"structures": [beam(2, 1)], "volume_fraction": 1},
+        {"structures": [beam(2, 1, load_cases=[{"loads": [{"at": [0.125, 0], "force": [0, -1]}]}])]},
+    ],
+    ids=["one cell", "one element a module", "all solid", "a load beside a support"],
+)
+def test_degenerate_problems_have_an_answer(client, changes):
+    given = problem(search={"drafts_per_round": 1}, **changes)
+    result = client.solve(given)
+    assert 0 < result.objective < 1e3
+    assert result.modular_continuum.volume_fraction == pytest.approx(
+        given.modular_continuum.volume_fraction, abs=0.02
+    )
+
+
+def test_a_time_limit_returns_the_design_so_far(client):
+    result = client.solve(
+        problem(top={"time_limit": "0.01s"}, search={"rounds": 1000}, sweep={"colors": [1]})
+    )
+    assert (result.outcome, result.limit) == (OUTCOME_FEASIBLE, LIMIT_TIME)
+    assert result.modular_continuum.volume_fraction <= 0.4 + 1e-9
+    assert any("sweep" in note for note in result.notes)
+
+
+@pytest.mark.parametrize(
+    ("changes", "field"),
+    [
+        ({"non_modular": True, "colors": 2}, "colors"),
+        ({"structures": [beam(2, 1, plan=[[0, 0]])], "search": PLAIN}, "search"),
+        ({"search": PLAIN | {"rounds": 2}}, "search.rounds"),
+        ({"search": {"draft_elements_per_side": 9}}, "search.draft_elements_per_side"),
+        ({"structures": [beam(2, 1, plan=[[0, 0]]), beam()]}, "structures[1].plan"),
+    ],
+)
+def test_settings_that_cannot_be_honored_are_refused(client, changes, field):
+    with pytest.raises(modtop.InvalidInput) as caught:
+        client.solve(problem(**changes))
+    (violation,) = caught.value.violations
+    assert violation.field.endswith(f"modular_continuum.{field}")
+
+
+def signed_area(loop):
+    x, y = np.transpose(loop)
+    return (x @ np.roll(y, -1) - y @ np.roll(x, -1)) / 2
+
+
+def closed_volume(path):
+    """The volume of a binary STL file, each of whose edges must be run along once in each direction."""
+    facets = np.frombuffer(path.read_bytes()[84:], np.dtype([("points", "<f4", (4, 3)), ("rest", "<u2")]))
+    triangles = facets["points"][:, 1:].astype(float)
+    edges = Counter((*t[i], *t[i - 1]) for t in triangles.tolist() for i in range(3))
+    assert all(count == edges[edge[3:] + edge[:3]] == 1 for edge, count in edges.items())
+    return np.linalg.det(triangles).sum() / 6
+
+
+def test_the_parts_agree_with_each_other_and_with_the_design(designed, tmp_path):
+    modtop.write_result(BEAM, designed, tmp_path)
+    parts = tmp_path / "parts"
+    listed = list(csv.DictReader((parts / "parts.csv").read_text().splitlines()))
+    built = designed.modular_continuum
+    assert sum(int(row["count"]) * float(row["mass"]) for row in listed) == pytest.approx(
+        built.thresholded_volume_fraction * 24 * 0.25 * 10
+    )
+    for number, module in enumerate(built.modules):
+        solid = unpack(module.densities) >= built.threshold
+        assert (parts / f"module-{number}.stl").exists() == solid.any()
+        if solid.any():
+            area = solid.mean() + len(module.shape.hinges) / 16 / 64
+            assert closed_volume(parts / f"module-{number}.stl") == pytest.approx(0.25 * area)
+            polylines = ezdxf.readfile(parts / f"module-{number}.dxf").modelspace()
+            assert sum(signed_area(line.get_points("xy")) for line in polylines) == pytest.approx(area)
+            data = ElementTree.parse(parts / f"module-{number}.svg").find("{*}path").get("d")
+            loops = [[point.split(",") for point in loop[1:].split()] for loop in data.split("Z")[:-1]]
+            assert sum(signed_area(np.array(loop, float)) for loop in loops) == pytest.approx(-1e4 * area)
+    assert np.array_equal(np.loadtxt(parts / "assembly-0.csv", delimiter=","), plan_of(designed))
+    drawing = ElementTree.parse(parts / "assembly-0.svg")
+    assert drawing.find("{*}title").text == "<a & b> $x^$"
+    assert len(drawing.findall("{*}use")) == (plan_of(designed) >= 0).sum()
+
+
+def test_a_module_full_of_hinges_is_exported_watertight(call, designed, tmp_path):
+    solid = np.random.default_rng(0).random((1, 16, 16)) < 0.55
+    (shape,) = call(TraceModulesRequest(solid=pack(solid), module_size=1)).modules
+    speckled = modtop.Result.FromString(designed.SerializeToString())
+    speckled.modular_continuum.modules[0].shape.CopyFrom(shape)
+    modtop.write_result(BEAM, speckled, tmp_path)
+    assert len(shape.hinges) > 10
+    area = solid.mean() + len(shape.hinges) / 16 / 256
+    assert closed_volume(tmp_path / "parts" / "module-0.stl") == pytest.approx(0.25 * area)
