@@ -89,7 +89,7 @@ class _Program:
                 self.constraints.append(sign / (slack * limit) * self.forces <= self.areas[self.groups])
 
     def cones(self, energies: cp.Variable) -> list[cp.Constraint]:
-        """energy · area ≥ Σ weight · length · force² for each group; one constraint for each size of group."""
+        """energy · area ≥ Σ weight · length · force² for each group, stacked by the groups' sizes."""
         order, sizes = np.argsort(self.groups, kind="stable"), np.bincount(self.groups)
         scaled = cp.multiply(
             2 * np.sqrt(self.weights * self.lengths / self.group_lengths[self.groups]), self.forces

@@ -71,7 +71,7 @@ class PlaneTruss:
         return None
 
     def _freedoms(self) -> Indices:
-        return np.add(2 * self.bars[:, :, None], [0, 1]).reshape(-1, 4)  # type: ignore[no-any-return]
+        return np.add(2 * self.bars[:, :, None], [0, 1]).reshape(-1, 4)
 
     def _stretch(self) -> Reals:
         """[bars, 4]: a bar's elongation for a unit motion of each of its freedoms."""

@@ -23,6 +23,11 @@ def number_corners(mask: NDArray[np.bool_], left_right: bool, top_bottom: bool) 
     return numbers
 
 
+def grid_places(numbers: Indices) -> Indices:
+    """The row and column [corners, 2] at which each number first occurs."""
+    return np.argwhere(numbers >= 0)[np.unique(numbers[numbers >= 0], return_index=True)[1]]
+
+
 def corner_points(numbers: Indices, size: float) -> Reals:
     """The positions of the corners that have a number, in reading order."""
     row, column = np.nonzero(numbers >= 0)

@@ -8,6 +8,7 @@ from modtop.fe_assembly.v1 import modular_truss_pb2 as pb
 from modtop.type.v1 import modular_ground_structure_pb2 as operators
 from modtop.type.v1 import modular_truss_pb2 as truss_pb
 from modtop_fe_assembly.modular_truss.analysis import PlaneTruss
+from modtop_fe_assembly.modular_truss.corner_colors import grid_places
 from modtop_fe_assembly.modular_truss.ground_structure import distinct, site_families
 from modtop_fe_assembly.places import Indices, Reals
 from modtop_fe_assembly.servicer._modular_truss_problem import Structure, read_problem
@@ -32,7 +33,10 @@ def assemble_modular_truss(
     if kit.existing:
         for family, stock in zip(families, _stocks(kit, kit.existing), strict=True):
             family.stock.CopyFrom(stock)
-    layout = operators.SiteLayout(corners=len(given), colors=kit.colors, families=families)
+    places = np.vstack([grid_places(structure.numbers) for structure in structures]).astype(np.int32)
+    layout = operators.SiteLayout(
+        corners=len(given), colors=kit.colors, families=families, places=pack(places)
+    )
     return pb.AssembleModularTrussResponse(
         ground_structure=operators.ModularGroundStructure(
             structures=map(_statics, structures), layout=layout

@@ -21,14 +21,12 @@ class Moves(NamedTuple):
     allowances: Reals
 
 
-def anneal(sites: Sites, table: Reals, plan: Indices, moves: Moves) -> Indices:
-    """The plan after trying the moves in turn, for the demands in `table` [sites, slots]."""
-    plan, kinds = plan.copy(), sites.kinds(plan)
-    sums = np.zeros((len(sites.kind_slots), table.shape[1]))
-    np.add.at(sums, kinds, table)
+def anneal(sites: Sites, table: Reals, plan: Indices, moves: Moves) -> float:
+    """Try the moves on the plan in turn, for the demands in `table` [sites, slots]. Gives its price."""
+    kinds = sites.kinds(plan)
+    sums, prices = np.zeros((len(sites.kind_slots), table.shape[1])), np.zeros(len(sites.kind_slots))
     counts = np.bincount(kinds, minlength=len(sums))
-    prices = np.sqrt(counts) * np.sqrt(sums).sum(axis=1)
-    touched = np.empty((2, 2 * np.diff(sites.incidence.starts).max()))
+    touched = np.empty((2, 2 * sites.most_at_a_corner))
     _anneal(
         sites.incidence,
         sites.colors,
@@ -42,7 +40,7 @@ def anneal(sites: Sites, table: Reals, plan: Indices, moves: Moves) -> Indices:
         moves,
         touched,
     )
-    return plan
+    return float(prices.sum())
 
 
 @kernel(_nrt=False)
@@ -59,11 +57,15 @@ def _anneal(
     moves: Moves,
     touched: Reals,
 ) -> None:
-    """`touched` is room for the kinds that a move changes, and for their old prices."""
+    """`sums` and `prices` start empty. `touched` is room for the kinds that a move changes, and for their old prices."""
     corners, shifts, allowances = moves
+    for site, kind in enumerate(kinds):
+        for slot in range(kind_slots[kind]):
+            sums[kind, slot] += table[site, slot]
     total = 0.0
-    for price in prices:
-        total += price
+    for kind in range(len(prices)):
+        prices[kind] = _price(sums, kind, kind_slots[kind], counts[kind])
+        total += prices[kind]
     for t in range(len(corners)):
         corner = corners[t]
         change, rise, count = (plan[corner] + shifts[t]) % colors - plan[corner], 0.0, 0
@@ -82,7 +84,7 @@ def _anneal(
                 prices[int(touched[0, entry])] = touched[1, entry]
 
 
-@kernel(_nrt=False)
+@kernel(_nrt=False, forceinline=True)
 def _recolor(
     incidence: Incidence,
     corner: int,

@@ -23,6 +23,8 @@ class Run:
     first_temperature: float
     last_temperature: float
     seed: int
+    attempts: int
+    periodic: bool
 
 
 def comparable(demands: Reals) -> Reals:
@@ -31,30 +33,36 @@ def comparable(demands: Reals) -> Reals:
     return demands / np.sqrt(demands).sum(axis=1, keepdims=True) ** 2  # type: ignore[no-any-return]
 
 
-def propose(sites: Sites, given: Indices, run: Run, max_volume: float) -> Indices:
-    """The run's plan. `given` has -1 for the corners that it may color."""
+def propose(sites: Sites, given: Indices, run: Run, max_volume: float) -> list[Indices]:
+    """The plans of the run's attempts, the cheapest first. `given` has -1 for the corners that it may color."""
     random, free = np.random.default_rng(run.seed), np.flatnonzero(given < 0)
-    start = random.integers(sites.colors, size=len(given)) if run.start is None else run.start
-    plan = np.where(given < 0, start, given)
+    plans = [np.where(given < 0, _start(sites, run, random), given) for _ in range(run.attempts)]
     if not len(free) or sites.colors == 1:
-        return plan
-    table = sites.by_slot(run.demands) * np.exp(run.noise * random.standard_normal((len(sites.slots), 1)))
-    if run.kick:
-        kicked = _neighborhood(sites, free, run.kick, random)
-        plan[kicked] = (plan[kicked] + random.integers(1, sites.colors, len(kicked))) % sites.colors
-        table[sites.around(kicked)] *= _DISCOUNT
-    if not run.sweeps:
-        return plan
-    count = run.sweeps * len(free)
+        return plans
+    demands, count = sites.by_slot(run.demands / run.demands.max()), run.sweeps * len(free)
     temperatures = np.geomspace(run.first_temperature, run.last_temperature, count) / len(given)
-    moves = Moves(
-        np.tile(random.permutation(free), run.sweeps),
-        random.integers(1, sites.colors, count),
-        temperatures * random.standard_exponential(count),
-    )
-    if sites.families[0].stock:
-        return anneal_from_stock(sites, table, plan, moves, max_volume)
-    return anneal(sites, table / table.max(), plan, moves)
+    corners, prices = np.tile(random.permutation(free), run.sweeps), []
+    for plan in plans:
+        table = demands * np.exp(run.noise * random.standard_normal((len(demands), 1)))
+        if run.kick:
+            kicked = _neighborhood(sites, free, run.kick, random)
+            plan[kicked] = (plan[kicked] + random.integers(1, sites.colors, len(kicked))) % sites.colors
+            table[sites.around(kicked)] *= _DISCOUNT
+        shifts = random.integers(1, sites.colors, count)
+        moves = Moves(corners, shifts, temperatures * random.standard_exponential(count))
+        if sites.families[0].stock:
+            prices.append(anneal_from_stock(sites, table, plan, moves, max_volume))
+        else:
+            prices.append(anneal(sites, table, plan, moves))
+    return [plans[attempt] for attempt in np.argsort(prices, kind="stable")]
+
+
+def _start(sites: Sites, run: Run, random: np.random.Generator) -> Indices:
+    if run.start is not None:
+        return run.start
+    if run.periodic:
+        return random.integers(sites.colors, size=(2, 2))[tuple(sites.places.T % 2)]  # type: ignore[no-any-return]
+    return random.integers(sites.colors, size=len(sites.places))
 
 
 def _neighborhood(sites: Sites, free: Indices, size: int, random: np.random.Generator) -> Indices:

@@ -41,10 +41,13 @@ class Incidence(NamedTuple):
 
 
 class Sites:
-    """Each site has a number of `slots` and the offset `first_kinds`; each kind has `kind_slots`."""
+    """Each site has a number of `slots` and the offset `first_kinds`; each kind has `kind_slots`.
 
-    def __init__(self, families: Sequence[Family], corners: int, colors: int) -> None:
-        self.families, self.colors = families, colors
+    `places` [corners, 2] are the corners' rows and columns.
+    """
+
+    def __init__(self, families: Sequence[Family], places: Indices, colors: int) -> None:
+        self.families, self.places, self.colors, corners = families, places, colors, len(places)
         sizes = [len(family.corners) for family in families]
         kinds = [colors ** family.corners.shape[1] for family in families]
         widths = [family.bars.shape[1] for family in families]
@@ -56,6 +59,7 @@ class Sites:
         self._corners = np.vstack([f.corners[:, np.arange(4) % f.corners.shape[1]] for f in families])
         self._digits = scipy.sparse.vstack([self._digit_matrix(f.corners, corners) for f in families], "csc")
         parts = (self._digits.indptr, self._digits.indices, self._digits.data)
+        self.most_at_a_corner = int(np.diff(self._digits.indptr).max())
         self.incidence = Incidence(*(part.astype(np.int64) for part in parts))
 
     def kinds(self, plan: Indices) -> Indices:

@@ -18,8 +18,8 @@ _MISSING = 4.0
 """What a site without a part adds to it, in even shares of a corner."""
 
 
-def anneal_from_stock(sites: Sites, table: Reals, plan: Indices, moves: Moves, max_volume: float) -> Indices:
-    """The plan after trying the moves in turn, for the demands in `table` [sites, slots]."""
+def anneal_from_stock(sites: Sites, table: Reals, plan: Indices, moves: Moves, max_volume: float) -> float:
+    """Try the moves on the plan in turn, for the demands in `table` [sites, slots]. Gives its log price."""
     stocks = [family.stock for family in sites.families if family.stock]
     existing = np.concatenate([stock.volumes[stock.volumes > 0] for stock in stocks])
     thin = _THIN * existing.mean()
@@ -35,9 +35,10 @@ def anneal_from_stock(sites: Sites, table: Reals, plan: Indices, moves: Moves, m
                 table[own, : family.bars.shape[1]] @ (thin / (stock.volumes + thin)).T
             )
     prices[:, 0] = prices.max(axis=1)
-    plan = plan.copy()
-    _anneal(sites.incidence, sites.colors, prices, parts, volumes, plan, sites.kinds(plan), moves)
-    return plan
+    kinds = sites.kinds(plan)
+    _anneal(sites.incidence, sites.colors, prices, parts, volumes, plan, kinds, moves)
+    price, missing = prices[np.arange(len(kinds)), parts[kinds]].sum(), (parts[kinds] == 0).sum()
+    return float(np.log(price) + _EXCESS * max(volumes[kinds].sum(), 1) + _MISSING * missing)
 
 
 @kernel(_nrt=False)

@@ -28,12 +28,15 @@ def anneal_colors(request: pb.AnnealColorsRequest, call: Call) -> pb.AnnealColor
         raise InvalidInput.at("max_volume", "applies only to sites with a stock")
     _require_room(request, families, call)
     demands = comparable(demands)
-    sites = Sites(families, layout.corners, layout.colors)
+    places = np.zeros((layout.corners, 2), dtype=np.int64)
+    if layout.HasField("places"):
+        places = integers(layout.places, "layout.places", places.shape)
+    sites = Sites(families, places, layout.colors)
     plans = [
         propose(sites, given, _read_run(run, demands, layout, f"runs[{i}]"), request.max_volume or math.inf)
         for i, run in enumerate(request.runs)
     ]
-    return pb.AnnealColorsResponse(plans=pack(np.array(plans, dtype=np.uint8)))
+    return pb.AnnealColorsResponse(plans=pack(np.vstack(plans).astype(np.uint8)))
 
 
 def breed_colors(request: pb.BreedColorsRequest, call: Call) -> pb.BreedColorsResponse:
@@ -48,14 +51,18 @@ def breed_colors(request: pb.BreedColorsRequest, call: Call) -> pb.BreedColorsRe
 
 def _require_room(request: pb.AnnealColorsRequest, families: list[Family], call: Call) -> None:
     moves = [run.sweeps * request.layout.corners for run in request.runs]
-    if sum(moves) > _MOST_MOVES:
-        raise TooLarge(f"the runs would try {sum(moves):,} moves; the limit for a call is {_MOST_MOVES:,}")
+    tries = sum(
+        (count + request.layout.corners) * run.attempts
+        for count, run in zip(moves, request.runs, strict=True)
+    )
+    if tries > _MOST_MOVES:
+        raise TooLarge(f"the runs would try {tries:,} moves; the limit for a call is {_MOST_MOVES:,}")
     rows = sum(len(family.corners) + request.layout.colors ** family.corners.shape[1] for family in families)
     columns = max(
         max(family.bars.shape[1], len(family.stock.colors) if family.stock else 0) for family in families
     )
-    plans = len(request.runs) * request.layout.corners
-    call.require_memory(40 * rows * columns + 50 * max(moves) + 10 * plans, "the annealing")
+    plans = sum(run.attempts for run in request.runs) * (request.layout.corners + 10)
+    call.require_memory(40 * rows * columns + 50 * max(moves) + 20 * plans, "the annealing")
 
 
 def _read_families(layout: SiteLayout, bars: int) -> list[Family]:
@@ -103,4 +110,6 @@ def _read_run(message: pb.AnnealingRun, demands: Reals, layout: SiteLayout, path
         message.first_temperature,
         message.last_temperature,
         message.seed,
+        message.attempts,
+        message.periodic,
     )

@@ -18,8 +18,10 @@ from modtop_coordinator.pipelines.modular_truss.genetic import evolve
 from modtop_coordinator.pipelines.modular_truss.lower_level import LowerLevel, Plan, Solved, Trial
 from modtop_coordinator.pipelines.modular_truss.search import Search
 
-_FEW_PLANS = 2**12
-"""With no more plans than this, trying them all is the default search."""
+_FEW_BITS = 24
+_PROOF_WORK = 8_000_000
+"""With up to 2^_FEW_BITS plans, the default search first tries for a proof, with this many bars times
+load cases times plans."""
 _FLOW_ITERATIONS = (20, 5)
 """The non-modular forces that a search starts from: sharp ones, and blurred ones that leave more choice."""
 
@@ -63,14 +65,15 @@ async def _relax(search: Search) -> None:
 
 async def _explore(search: Search) -> None:
     method = search.settings.method
-    few = len(search.free) * math.log2(search.colors) <= math.log2(_FEW_PLANS)
-    by_default = method == TrussPlanSearch.METHOD_UNSPECIFIED and not search.settings.HasField("population")
-    if method == TrussPlanSearch.METHOD_EXHAUSTIVE or (few and by_default):
+    if method == TrussPlanSearch.METHOD_EXHAUSTIVE:
         await exhaust(search)
     elif method == TrussPlanSearch.METHOD_GENETIC:
         await evolve(search)
     else:
-        await anneal(search)
+        tuned = method or search.settings.population or search.settings.rounds
+        few = not tuned and len(search.free) * math.log2(search.colors) <= _FEW_BITS
+        if not (few and await exhaust(search, most_plans=_PROOF_WORK // search.lower.size)):
+            await anneal(search)
 
 
 async def _contenders(search: Search) -> list[Plan]:

@@ -17,7 +17,13 @@ from modtop_coordinator.pipelines.modular_truss.lower_level import Demands, Plan
 from modtop_coordinator.pipelines.modular_truss.search import ROUGH, Search
 
 _POPULATION = 24
-_RUNS = 64
+_FIRST_RUNS = 8
+"""The first round is short, to show a design soon."""
+_WORK = 1_000_000
+"""Bars times load cases times rounds, at most."""
+_PATIENCE = 0.6
+"""Rounds without a gain that end the search, for each free corner."""
+_GAIN = 1e-3
 _NICHE = 0.15
 """Designs compete with each other if less than this share of their force flow differs."""
 
@@ -41,53 +47,81 @@ class _Member:
 
 
 async def anneal(search: Search) -> None:
+    """By default, go on until the best design has stood for a while, or the work has taken a minute or so."""
     size = search.settings.population or _POPULATION
-    rounds = search.settings.rounds or 60
+    rounds = search.settings.rounds or min(max(_WORK // search.lower.size, 20), 200)
+    patience = search.settings.rounds or max(len(search.free) * _PATIENCE, 10)
     population: list[_Member] = []
-    while search.rounds < rounds and await search.goes_on(search.rounds / rounds):
-        proposals = [_vary(search, population) if population else _fresh(search) for _ in range(_RUNS)]
-        cutoff = population[-1].solved.objective if len(population) == size else math.inf
-        plans = await _propose(search, proposals)
+    first = last_gain = search.rounds
+    while (share := max((search.rounds - first) / rounds, (search.rounds - last_gain) / patience)) < 1:
+        if not await search.goes_on(share):
+            return
+        runs = max(8 * size // 3, _FIRST_RUNS) if population else _FIRST_RUNS
+        proposals = [
+            _vary(search, population) if population and run % 4 else _fresh(search) for run in range(runs)
+        ]
+        cutoff, best = population[-1].solved.objective if len(population) == size else math.inf, search.best
         trials = [
-            Trial(plan, cutoff, proposal.demands) for plan, proposal in zip(plans, proposals, strict=True)
+            Trial(plan, cutoff, proposal.demands) for plan, proposal in await _propose(search, proposals)
         ]
         for solved in await search.solve(trials, return_demands=True, **ROUGH):
             population = _admit(population, solved)[:size]
+        if search.best < best * (1 - _GAIN):
+            last_gain = search.rounds
+    if search.settings.rounds:
+        await search.goes_on(1)
 
 
 async def first_plans(search: Search) -> list[Plan]:
     """A few plans that suit the non-modular forces."""
-    return await _propose(search, [_fresh(search) for _ in range(16)])
+    return [plan for plan, _ in await _propose(search, [_fresh(search) for _ in range(16)])]
 
 
 def _fresh(search: Search) -> _Proposal:
-    flow = search.flows[search.random.integers(len(search.flows))]
-    return _Proposal(flow, flow, AnnealingRun(noise=search.random.choice([0, 1.5]), seed=search.seed()))
+    """A run for the non-modular forces. Many short runs find more kinds of plan than a long one."""
+    random = search.random
+    flow = search.flows[0 if random.random() < 0.75 else -1]
+    run = AnnealingRun(
+        attempts=8,
+        periodic=random.random() < 0.7,
+        sweeps=int(random.choice([5, 10, 20])),
+        first_temperature=random.choice([0.5, 1, 2]),
+        seed=search.seed(),
+    )
+    return _Proposal(flow, flow, run)
 
 
 def _vary(search: Search, population: list[_Member]) -> _Proposal:
     random = search.random
     parent, other = (population[i] for i in random.integers(len(population), size=2))
-    start = parent.solved.plan.tolist()
+    start, blend = parent.solved.plan.tolist(), random.uniform(0.1, 0.5)
     ways: list[dict[str, Any]] = [
         {"sweeps": 15},
-        {"sweeps": 15, "blend": random.uniform(0, 0.5)},
+        {"sweeps": 8, "first_temperature": 1, "periodic": True, "blend": blend},
         {"sweeps": 15, "noise": 0.7},
-        {"start": start, "sweeps": 15, "first_temperature": 2, "blend": random.uniform(0.1, 0.5)},
-        {"start": start, "sweeps": 6, "first_temperature": 1, "kick": 4},
+        {"start": start, "sweeps": 10, "first_temperature": 2, "blend": blend},
+        {"start": start, "sweeps": 5, "first_temperature": 1, "kick": 4},
         {"start": start, "sweeps": 0, "kick": 1},
     ]
-    return _Proposal(
-        parent.demands, other.demands, AnnealingRun(seed=search.seed(), **ways[random.integers(len(ways))])
-    )
+    run = AnnealingRun(attempts=2, seed=search.seed(), **ways[random.integers(len(ways))])
+    return _Proposal(parent.demands, other.demands, run)
 
 
-async def _propose(search: Search, proposals: Sequence[_Proposal]) -> list[Plan]:
-    """The proposals' plans, annealed in batches on all replicas."""
-    size = search.lower.batch
-    requests = [_request(search, proposals[i : i + size]) for i in range(0, len(proposals), size)]
-    responses = await search.job.map(requests, AnnealColorsResponse)
-    return [plan for response in responses for plan in unpack(response.plans).astype(np.int64)]
+async def _propose(search: Search, proposals: Sequence[_Proposal]) -> list[tuple[Plan, _Proposal]]:
+    """For each proposal, the cheapest of its plans that is new. They are annealed on all replicas."""
+    batches = search.lower.batches(proposals)
+    responses = await search.job.map([_request(search, batch) for batch in batches], AnnealColorsResponse)
+    chosen: dict[bytes, tuple[Plan, _Proposal]] = {}
+    for batch, response in zip(batches, responses, strict=True):
+        ends = np.cumsum([proposal.run.attempts for proposal in batch])
+        for proposal, plans in zip(
+            batch, np.split(unpack(response.plans).astype(np.int64), ends), strict=False
+        ):
+            for plan in plans:
+                if (key := search.key(plan)) not in chosen and not search.knows(key):
+                    chosen[key] = (plan, proposal)
+                    break
+    return list(chosen.values())
 
 
 def _request(search: Search, proposals: Sequence[_Proposal]) -> AnnealColorsRequest:

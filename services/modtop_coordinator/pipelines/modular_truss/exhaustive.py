@@ -32,8 +32,11 @@ class _Branch:
     share: float
 
 
-async def exhaust(search: Search) -> None:
-    """Search depth first. Afterwards `search.bound` is the least bound of any branch, closed or not."""
+async def exhaust(search: Search, most_plans: float = math.inf) -> bool:
+    """Search depth first. False if it gave up at `most_plans`.
+
+    Afterwards `search.bound` is the least bound of any branch, closed or not.
+    """
     await _settle(search, await first_plans(search))
     order, closed = _branching_order(search), math.inf
     stack = [_Branch(search.given, 0, search.bound, 1.0)]
@@ -57,6 +60,9 @@ async def exhaust(search: Search) -> None:
             else:
                 stack.append(_Branch(child.plan, child.depth, bound, child.share))
         search.bound = max(search.bound, min([closed, *(branch.bound for branch in stack)]))
+        if stack and search.plans_solved >= most_plans:
+            return False
+    return True
 
 
 def _cutoff(search: Search) -> float:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,6 +17,8 @@ from modtop_coordinator.job import Job
 
 Plan = NDArray[np.int64]
 Demands = NDArray[np.float32]
+
+_Work = TypeVar("_Work")
 
 _LANES = 8
 """The solver takes this many plans for the price of one."""
@@ -98,12 +100,16 @@ class LowerLevel:
             request.starts.extend(rows[id(start)] for start in starts)
         return request
 
+    def batches(self, work: Sequence[_Work]) -> list[Sequence[_Work]]:
+        """The work in batches of even size. Their number is a power of two, which most machines can share out."""
+        count = 2 if len(work) > _LANES else min(len(work), 1)
+        while count * self.batch < len(work):
+            count *= 2
+        return [work[i * len(work) // count : (i + 1) * len(work) // count] for i in range(count)]
+
     async def solve(self, trials: Sequence[Trial], **options: Any) -> list[Solved]:
-        """Solve the trials in batches of even size, on all replicas."""
-        count = -(-len(trials) // self.batch)
-        batches = [trials[i * len(trials) // count : (i + 1) * len(trials) // count] for i in range(count)]
-        responses = await self._job.map(
-            [self.request(batch, **options) for batch in batches], SolvePlansResponse
-        )
+        """Solve the trials on all replicas."""
+        requests = [self.request(batch, **options) for batch in self.batches(trials)]
+        responses = await self._job.map(requests, SolvePlansResponse)
         solutions = [solution for response in responses for solution in response.solutions]
         return [Solved.of(trial.plan, solution) for trial, solution in zip(trials, solutions, strict=True)]

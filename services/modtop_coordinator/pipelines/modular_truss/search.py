@@ -55,6 +55,9 @@ class Search:
         names[swapped] = self.swappable[: len(swapped)]
         return names[plan].tobytes()
 
+    def knows(self, key: bytes) -> bool:
+        return key in self._known
+
     def recall(self, plan: Plan) -> Solved | None:
         """The answer for a plan, without its demands, if it or a recoloring of it has been solved."""
         known = self._known.get(self.key(plan))

@@ -49,7 +49,7 @@ class AnnealColorsRequest(_message.Message):
 
     @_builtins.property
     def runs(self) -> _containers.RepeatedCompositeFieldContainer[Global___AnnealingRun]:
-        """The runs, each of which gives a plan. From 1 to 10,000."""
+        """The runs. From 1 to 10,000."""
 
     def __init__(
         self,
@@ -72,7 +72,7 @@ Global___AnnealColorsRequest: _TypeAlias = AnnealColorsRequest  # noqa: Y015
 
 @_typing.final
 class AnnealingRun(_message.Message):
-    """One run of the annealing. Its plan depends on no other run."""
+    """One run of the annealing. Its plans depend on no other run."""
 
     DESCRIPTOR: _descriptor.Descriptor
 
@@ -86,6 +86,8 @@ class AnnealingRun(_message.Message):
     FIRST_TEMPERATURE_FIELD_NUMBER: _builtins.int
     LAST_TEMPERATURE_FIELD_NUMBER: _builtins.int
     SEED_FIELD_NUMBER: _builtins.int
+    ATTEMPTS_FIELD_NUMBER: _builtins.int
+    PERIODIC_FIELD_NUMBER: _builtins.int
     field: _builtins.int
     """The row of `demands` to price plans by. Default 0."""
     other_field: _builtins.int
@@ -110,6 +112,14 @@ class AnnealingRun(_message.Message):
     """The last temperature. From 1e-6 to 1,000, default 0.1."""
     seed: _builtins.int
     """The seed of the run's random choices. Default 0."""
+    attempts: _builtins.int
+    """How many times to run, each with its own random start, noise, kick and moves. From 1 to
+    1,000, default 1.
+    """
+    periodic: _builtins.bool
+    """Without `start`, begins from a random pattern that repeats every two of the layout's `places`,
+    as the empty parts of a good plan do. Default false.
+    """
     @_builtins.property
     def start(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
         """The plan to start from, a color for each corner. Default: random colors."""
@@ -127,17 +137,23 @@ class AnnealingRun(_message.Message):
         first_temperature: _builtins.float | None = ...,
         last_temperature: _builtins.float | None = ...,
         seed: _builtins.int = ...,
+        attempts: _builtins.int | None = ...,
+        periodic: _builtins.bool = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_first_temperature", b"_first_temperature", "_last_temperature", b"_last_temperature", "_sweeps", b"_sweeps", "first_temperature", b"first_temperature", "last_temperature", b"last_temperature", "sweeps", b"sweeps"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_attempts", b"_attempts", "_first_temperature", b"_first_temperature", "_last_temperature", b"_last_temperature", "_sweeps", b"_sweeps", "attempts", b"attempts", "first_temperature", b"first_temperature", "last_temperature", b"last_temperature", "sweeps", b"sweeps"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_first_temperature", b"_first_temperature", "_last_temperature", b"_last_temperature", "_sweeps", b"_sweeps", "blend", b"blend", "field", b"field", "first_temperature", b"first_temperature", "kick", b"kick", "last_temperature", b"last_temperature", "noise", b"noise", "other_field", b"other_field", "seed", b"seed", "start", b"start", "sweeps", b"sweeps"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_attempts", b"_attempts", "_first_temperature", b"_first_temperature", "_last_temperature", b"_last_temperature", "_sweeps", b"_sweeps", "attempts", b"attempts", "blend", b"blend", "field", b"field", "first_temperature", b"first_temperature", "kick", b"kick", "last_temperature", b"last_temperature", "noise", b"noise", "other_field", b"other_field", "periodic", b"periodic", "seed", b"seed", "start", b"start", "sweeps", b"sweeps"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__attempts: _TypeAlias = _typing.Literal["attempts"]  # noqa: Y015
+    _WhichOneofArgType__attempts: _TypeAlias = _typing.Literal["_attempts", b"_attempts"]  # noqa: Y015
     _WhichOneofReturnType__first_temperature: _TypeAlias = _typing.Literal["first_temperature"]  # noqa: Y015
     _WhichOneofArgType__first_temperature: _TypeAlias = _typing.Literal["_first_temperature", b"_first_temperature"]  # noqa: Y015
     _WhichOneofReturnType__last_temperature: _TypeAlias = _typing.Literal["last_temperature"]  # noqa: Y015
     _WhichOneofArgType__last_temperature: _TypeAlias = _typing.Literal["_last_temperature", b"_last_temperature"]  # noqa: Y015
     _WhichOneofReturnType__sweeps: _TypeAlias = _typing.Literal["sweeps"]  # noqa: Y015
     _WhichOneofArgType__sweeps: _TypeAlias = _typing.Literal["_sweeps", b"_sweeps"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__attempts) -> _WhichOneofReturnType__attempts | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__first_temperature) -> _WhichOneofReturnType__first_temperature | None: ...
     @_typing.overload
@@ -156,7 +172,7 @@ class AnnealColorsResponse(_message.Message):
     PLANS_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def plans(self) -> _array_pb2.Array:
-        """Integers, [runs, corners]: the plans."""
+        """Integers, [attempts of all runs, corners]: each run's plans in turn, the cheapest first."""
 
     def __init__(
         self,

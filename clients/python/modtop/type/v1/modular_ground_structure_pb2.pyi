@@ -107,6 +107,7 @@ class SiteLayout(_message.Message):
     CORNERS_FIELD_NUMBER: _builtins.int
     COLORS_FIELD_NUMBER: _builtins.int
     FAMILIES_FIELD_NUMBER: _builtins.int
+    PLACES_FIELD_NUMBER: _builtins.int
     corners: _builtins.int
     """The number of colors in a plan; mirrored corners count as one. From 1 to 1,000,000."""
     colors: _builtins.int
@@ -115,16 +116,23 @@ class SiteLayout(_message.Message):
     def families(self) -> _containers.RepeatedCompositeFieldContainer[Global___SiteFamily]:
         """The families of sites. From 1 to 16."""
 
+    @_builtins.property
+    def places(self) -> _array_pb2.Array:
+        """Integers, [corners, 2]: each corner's row and column in its grid, which lets the annealing
+        start from periodic patterns. Not negative. Default: all 0.
+        """
+
     def __init__(
         self,
         *,
         corners: _builtins.int = ...,
         colors: _builtins.int = ...,
         families: _abc.Iterable[Global___SiteFamily] | None = ...,
+        places: _array_pb2.Array | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["places", b"places"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["colors", b"colors", "corners", b"corners", "families", b"families"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["colors", b"colors", "corners", b"corners", "families", b"families", "places", b"places"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -364,7 +364,9 @@ class TrussPlanSearch(_message.Message):
     class _MethodEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[TrussPlanSearch._Method.ValueType], _builtins.type):
         DESCRIPTOR: _descriptor.EnumDescriptor
         METHOD_UNSPECIFIED: TrussPlanSearch._Method.ValueType  # 0
-        """Annealing."""
+        """Annealing. With at most 2²⁴ plans, and neither `rounds` nor `population` set, a few seconds
+        of exhaustive search come first, which often settle the matter.
+        """
         METHOD_ANNEALING: TrussPlanSearch._Method.ValueType  # 1
         """Anneals the colors for fixed bar forces, solves the plans and repeats with their forces."""
         METHOD_GENETIC: TrussPlanSearch._Method.ValueType  # 2
@@ -376,7 +378,9 @@ class TrussPlanSearch(_message.Message):
         """A way to search."""
 
     METHOD_UNSPECIFIED: TrussPlanSearch.Method.ValueType  # 0
-    """Annealing."""
+    """Annealing. With at most 2²⁴ plans, and neither `rounds` nor `population` set, a few seconds
+    of exhaustive search come first, which often settle the matter.
+    """
     METHOD_ANNEALING: TrussPlanSearch.Method.ValueType  # 1
     """Anneals the colors for fixed bar forces, solves the plans and repeats with their forces."""
     METHOD_GENETIC: TrussPlanSearch.Method.ValueType  # 2
