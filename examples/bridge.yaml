@@ -1,13 +1,13 @@
 # A steel footbridge girder in SI units: a solid deck, a hole for a duct, and three load cases.
 modular_continuum:
   module_size: 0.5
-  elements_per_side: 20
+  elements_per_side: 40
   thickness: 0.012
   colors: 3
   max_module_types: 20
   material: {youngs_modulus: 210e9, poisson_ratio: 0.3, density: 7850}
   volume_fraction: 0.4
-  simp: {filter_radius: 2}
+  simp: {filter_radius: 2.5}
   structures:
     - name: girder
       columns: 16

@@ -75,21 +75,16 @@ async def _design(
     study: Study, search: PlanSearch, colors: int, first: float, length: float
 ) -> tuple[Found, Design]:
     """One design, which takes the progress bar from `first` on by `length`."""
-    if colors == _NON_MODULAR or study.problem.structures[0].plan:
-        found = Found(await free_material.start(study, _fixed_plan(study)))
-        searched = 0.0
+    searched = 0.0
+    if study.problem.structures[0].plan:
+        tables = [np.array([row.values for row in structure.plan]) for structure in study.problem.structures]
+        found = Found(await free_material.start(study, Plan(tables)))
+    elif colors == _NON_MODULAR:
+        found = await search.non_modular()
     else:
         searched = _SEARCH_SHARE * length
         found = await search.best(colors, first, searched)
     return found, await refine(study, found.candidate, first + searched, length - searched)
-
-
-def _fixed_plan(study: Study) -> Plan:
-    if study.problem.structures[0].plan:
-        return Plan(
-            [np.array([row.values for row in structure.plan]) for structure in study.problem.structures]
-        )
-    return study.non_modular
 
 
 def _swept(colors: int, found: Found, design: Design) -> SweptDesign:

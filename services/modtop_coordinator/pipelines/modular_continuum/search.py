@@ -60,6 +60,7 @@ class PlanSearch:
         self._tensors: list[tiling.ClusterEdgesRequest.Structure] = []
         self._mirrors: list[tiling.Mirrors] = []
         self._drafting: tuple[Study, Guide] | None = None
+        self._winners: list[Candidate] = []
 
     async def best(self, colors: int, first: float, length: float) -> Found:
         """A plan and the start of its full run. It takes the progress bar from `first` on by `length`."""
@@ -80,6 +81,18 @@ class PlanSearch:
             cheapest = replace(cheapest, densities=None)
         reserve = None if left is None else (1 - _TIME_SHARE) * left
         return replace(await self._by_drafts(cheapest, goal, reserve, first, length), priced=len(priced))
+
+    async def non_modular(self) -> Found:
+        """The start of a non-modular run. After drafts, the best of them is tried too, without its ties.
+
+        A mechanism has many local optima, and a sweep should not credit modularity with a luckier one.
+        """
+        if self._drafting is None:
+            return Found(await free_material.start(self._study, self._study.non_modular))
+        coarse, free = self._drafting
+        start = guides.retied(min(self._winners, key=_objective), coarse.non_modular)
+        best = min(free.design, *await draft(coarse, [start], _DRAFT_ITERATIONS), key=_objective)
+        return Found(guides.retied(best, best.plan))
 
     def _patterns(self) -> int:
         """The number of ways in which solid and void regions cut the cells."""
@@ -128,6 +141,7 @@ class PlanSearch:
             await self._job.report(Event(stage="drafts", message=message, progress=progress))
             if reserve is not None and (await self._job.remaining() or 0) <= reserve:
                 break
+        self._winners.append(best)
         return Found(guides.retied(best, best.plan), drafted=len(drafts), cut_short=number + 1 < rounds)
 
     def _default_rounds(self, coarse: Study) -> int:
