@@ -1,0 +1,1 @@
+"""Laminates, and the shell elements that are made of them."""

@@ -1,0 +1,118 @@
+"""One predictor-corrector step along the direction of Helmberg, Kojima and Monteiro.
+
+For a target T, the step solves ΔS = R + Σ Δy_i A_i, ΔX = T − X − sym(X ΔS S⁻¹) and A_i•ΔX = r_i, where R
+and r are the residuals. The predictor has T = 0, and the corrector T = σ μ S⁻¹ − sym(ΔX ΔS S⁻¹).
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.linalg import lapack
+
+from modtop_sdp.cone import Linearization, Reals
+from modtop_sdp.program import Iterate, Program, State
+
+# Relative additions to the Schur matrix's diagonal, tried in turn when rounding has made it indefinite.
+_SHIFTS = (0.0, 1e-14, 1e-12, 1e-10, 1e-8)
+_REFINEMENTS = 3
+# A step is refined while it misses the dual equations by more than this share of their residual.
+_MISS = 0.1
+_NEGLIGIBLE = 1e-11
+
+
+def advance(program: Program, state: State) -> Iterate:
+    """The next iterate. Raises `numpy.linalg.LinAlgError` when rounding leaves no way on."""
+    system = _System(program, state)
+    predictor = system.direction([np.zeros_like(slack) for slack in state.slacks], refinements=0)
+    primal, dual = system.lengths(predictor, share=1.0)
+    ahead = _moved(state, predictor, primal, dual)
+    shortest = min(primal, dual)
+    progress = max(0.0, program.inner(ahead.multipliers, ahead.slacks)) / state.complementarity
+    centering = min(1.0, progress ** max(1.0, 3 * shortest**2))
+    barrier = centering * state.complementarity / program.order
+    steps = zip(system.parts, predictor.multipliers, predictor.slacks, strict=True)
+    targets = [barrier * part.inverse - part.second_order(dx, ds) for part, dx, ds in steps]
+    corrector = system.direction(targets, _REFINEMENTS)
+    return _moved(state, corrector, *system.lengths(corrector, share=0.9 + 0.08 * shortest))
+
+
+class _System:
+    """The Newton equations at a state, factored."""
+
+    def __init__(self, program: Program, state: State) -> None:
+        self.program, self.state = program, state
+        points = zip(program.cones, state.multipliers, state.slacks, strict=True)
+        self.parts = [cone.linearize(multiplier, slack) for cone, multiplier, slack in points]
+        self.factor = _schur_factor(self.parts, len(program.cost))
+        residuals = zip(self.parts, state.slack_residuals, strict=True)
+        self.offset = program.cost + program.adjoint([part.product(r) for part, r in residuals])
+
+    def direction(self, targets: Sequence[Reals], refinements: int) -> Iterate:
+        program, state = self.program, self.state
+        variables = self._solve(program.adjoint(targets) - self.offset)
+        slacks = _added(state.slack_residuals, program.combine(variables), 1.0)
+        multipliers = _added(_added(targets, state.multipliers, -1.0), self._products(slacks), -1.0)
+        return self._refined(Iterate(variables, slacks, multipliers), refinements)
+
+    def lengths(self, step: Iterate, share: float) -> tuple[float, float]:
+        """The primal and the dual step length: at most 1, and `share` of the way to the boundary."""
+        primal = dual = 1 / share
+        for part, slack, multiplier in zip(self.parts, step.slacks, step.multipliers, strict=True):
+            primal = part.slack_reach(slack, primal)
+            dual = part.multiplier_reach(multiplier, dual)
+        return share * primal, share * dual
+
+    def _refined(self, step: Iterate, refinements: int) -> Iterate:
+        """Iterative refinement of the dual equations, for as long as it helps."""
+        program, residual = self.program, self.state.dual_residual
+        enough = _MISS * np.linalg.norm(residual) + _NEGLIGIBLE * (1 + np.linalg.norm(program.cost))
+        miss = program.adjoint(step.multipliers) - residual
+        for _ in range(refinements):
+            if np.linalg.norm(miss) <= enough:
+                break
+            variables = self._solve(miss)
+            slacks = program.combine(variables)
+            multipliers = _added(step.multipliers, self._products(slacks), -1.0)
+            remaining = program.adjoint(multipliers) - residual
+            if not np.linalg.norm(remaining) < np.linalg.norm(miss):
+                break
+            step = Iterate(step.variables + variables, _added(step.slacks, slacks, 1.0), multipliers)
+            miss = remaining
+        return step
+
+    def _products(self, slack_steps: Sequence[Reals]) -> list[Reals]:
+        return [part.product(step) for part, step in zip(self.parts, slack_steps, strict=True)]
+
+    def _solve(self, right_side: Reals) -> Reals:
+        if not len(right_side):
+            return right_side
+        solution: Reals = lapack.dpotrs(self.factor, right_side, lower=False)[0]
+        if not np.isfinite(solution).all():
+            raise np.linalg.LinAlgError("the Newton step is not finite")
+        return solution
+
+
+def _schur_factor(parts: Sequence[Linearization], size: int) -> Reals:
+    """The Schur matrix's Cholesky factor, as LAPACK's upper triangle."""
+    schur = np.zeros((size, size))
+    for part in parts:
+        part.add_schur(schur)
+    diagonal = np.where(schur.diagonal() > 0, schur.diagonal(), 1.0)
+    for shift in _SHIFTS:
+        np.fill_diagonal(schur, diagonal * (1 + shift))
+        factor, failed = lapack.dpotrf(schur.T, lower=False, clean=False)
+        if not failed:
+            return np.asarray(factor)
+    raise np.linalg.LinAlgError("the Schur matrix is not positive definite")
+
+
+def _added(blocks: Sequence[Reals], steps: Sequence[Reals], length: float) -> list[Reals]:
+    return [block + length * step for block, step in zip(blocks, steps, strict=True)]
+
+
+def _moved(point: Iterate, step: Iterate, primal: float, dual: float) -> Iterate:
+    return Iterate(
+        point.variables + primal * step.variables,
+        _added(point.slacks, step.slacks, primal),
+        _added(point.multipliers, step.multipliers, dual),
+    )
