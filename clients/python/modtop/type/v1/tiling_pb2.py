@@ -22,17 +22,85 @@ _runtime_version.ValidateProtobufRuntimeVersion(
 _sym_db = _symbol_database.Default()
 
 
+from modtop.type.v1 import rule_pb2 as modtop_dot_type_dot_v1_dot_rule__pb2
+from modtop.type.v1 import tile_set_pb2 as modtop_dot_type_dot_v1_dot_tile__set__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1bmodtop/type/v1/tiling.proto\x12\x0emodtop.type.v1\"\x0f\n\rTilingProblem\"\x0e\n\x0cTilingResultb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1bmodtop/type/v1/tiling.proto\x12\x0emodtop.type.v1\x1a\x19modtop/type/v1/rule.proto\x1a\x1dmodtop/type/v1/tile_set.proto\"\xb7\x08\n\rTilingProblem\x12\x31\n\x08tile_set\x18\x01 \x01(\x0b\x32\x17.modtop.type.v1.TileSetB\x06\xaa\xb8\x19\x02\x08\x01\x12\x1b\n\x04rows\x18\x02 \x01(\rB\r\xaa\xb8\x19\t1\x00\x00\x00\x00\x00j\xf8@\x12\x1e\n\x07\x63olumns\x18\x03 \x01(\rB\r\xaa\xb8\x19\t1\x00\x00\x00\x00\x00j\xf8@\x12\x16\n\x04mask\x18\x04 \x03(\tB\x08\xaa\xb8\x19\x04@\xa0\x8d\x06\x12\x30\n\x04goal\x18\x05 \x01(\x0e\x32\".modtop.type.v1.TilingProblem.Goal\x12\x34\n\x06method\x18\x06 \x01(\x0e\x32$.modtop.type.v1.TilingProblem.Method\x12\x10\n\x08periodic\x18\x07 \x01(\x08\x12\x30\n\x04wrap\x18\x08 \x01(\x0e\x32\".modtop.type.v1.TilingProblem.Wrap\x12\x16\n\x0e\x65\x61\x63h_tile_once\x18\t \x01(\x08\x12\x36\n\ntile_rules\x18\n \x03(\x0b\x32\x18.modtop.type.v1.TileRuleB\x08\xaa\xb8\x19\x04@\xa0\x8d\x06\x12<\n\x0b\x63olor_rules\x18\x0b \x03(\x0b\x32\x1d.modtop.type.v1.TileColorRuleB\x08\xaa\xb8\x19\x04@\xa0\x8d\x06\x12\x32\n\x06\x63ounts\x18\x0c \x03(\x0b\x32\x19.modtop.type.v1.TileCountB\x07\xaa\xb8\x19\x03@\x90N\x12!\n\nlist_up_to\x18\r \x01(\rB\r\xaa\xb8\x19\t1\x00\x00\x00\x00\x00\x88\xc3@\x12\"\n\x0b\x63ount_up_to\x18\x0e \x01(\rB\r\xaa\xb8\x19\t1\x00\x00\x00\x00\x80\x84.A\x12\x1d\n\x06rounds\x18\x0f \x01(\rB\r\xaa\xb8\x19\t1\x00\x00\x00\x00\x80\x84.A\x12\x14\n\x07improve\x18\x10 \x01(\x08H\x00\x88\x01\x01\x12\x36\n\x07\x61nalyze\x18\x11 \x01(\x0b\x32 .modtop.type.v1.TileSetQuestionsH\x01\x88\x01\x01\"\x88\x01\n\x04Goal\x12\x14\n\x10GOAL_UNSPECIFIED\x10\x00\x12\x0e\n\nGOAL_VALID\x10\x01\x12\x16\n\x12GOAL_MAX_RECTANGLE\x10\x02\x12\x12\n\x0eGOAL_MAX_COVER\x10\x03\x12\x14\n\x10GOAL_MAX_MATCHES\x10\x04\x12\x18\n\x14GOAL_SMALLEST_PERIOD\x10\x05\"\x92\x01\n\x06Method\x12\x16\n\x12METHOD_UNSPECIFIED\x10\x00\x12\x14\n\x10METHOD_AUTOMATIC\x10\x01\x12\x1a\n\x16METHOD_INTEGER_PROGRAM\x10\x02\x12\x0f\n\x0bMETHOD_ROWS\x10\x03\x12\x16\n\x12METHOD_SECOND_ROWS\x10\x04\x12\x15\n\x11METHOD_THIRD_ROWS\x10\x05\"D\n\x04Wrap\x12\x14\n\x10WRAP_UNSPECIFIED\x10\x00\x12\x13\n\x0fWRAP_HORIZONTAL\x10\x01\x12\x11\n\rWRAP_VERTICAL\x10\x02\x42\n\n\x08_improveB\n\n\x08_analyze\"\xb6\x01\n\x08TileRule\x12\x18\n\x04\x63\x65ll\x18\x01 \x03(\rB\n\xaa\xb8\x19\x06\x08\x01\x38\x02@\x02\x12\x19\n\x07through\x18\x02 \x03(\rB\x08\xaa\xb8\x19\x04\x38\x02@\x02\x12\x1a\n\x08required\x18\x03 \x03(\rB\x08\xaa\xb8\x19\x04@\x80\x80\x04\x12\x1b\n\tforbidden\x18\x04 \x03(\rB\x08\xaa\xb8\x19\x04@\x80\x80\x04\x12\x1a\n\x08\x65qual_to\x18\x05 \x03(\rB\x08\xaa\xb8\x19\x04\x38\x02@\x02\x12 \n\x0e\x64ifferent_from\x18\x06 \x03(\rB\x08\xaa\xb8\x19\x04\x38\x02@\x02\"\xf4\x02\n\rTileColorRule\x12\x18\n\x04\x63\x65ll\x18\x01 \x03(\rB\n\xaa\xb8\x19\x06\x08\x01\x38\x02@\x02\x12\x19\n\x07through\x18\x02 \x03(\rB\x08\xaa\xb8\x19\x04\x38\x02@\x02\x12.\n\x04side\x18\x03 \x01(\x0e\x32\x18.modtop.type.v1.TileSideB\x06\xaa\xb8\x19\x02\x08\x01\x12\x1a\n\x08required\x18\x04 \x03(\tB\x08\xaa\xb8\x19\x04@\x80\x80\x04\x12\x1b\n\tforbidden\x18\x05 \x03(\tB\x08\xaa\xb8\x19\x04@\x80\x80\x04\x12\x35\n\x08\x65qual_to\x18\x06 \x01(\x0b\x32#.modtop.type.v1.TileColorRule.Other\x12;\n\x0e\x64ifferent_from\x18\x07 \x01(\x0b\x32#.modtop.type.v1.TileColorRule.Other\x1aQ\n\x05Other\x12\x18\n\x04\x63\x65ll\x18\x01 \x03(\rB\n\xaa\xb8\x19\x06\x08\x01\x38\x02@\x02\x12.\n\x04side\x18\x02 \x01(\x0e\x32\x18.modtop.type.v1.TileSideB\x06\xaa\xb8\x19\x02\x08\x01\"Z\n\tTileCount\x12\x19\n\x05tiles\x18\x01 \x03(\rB\n\xaa\xb8\x19\x06\x08\x01@\x80\x80\x04\x12\x10\n\x08\x61t_least\x18\x02 \x01(\r\x12\x14\n\x07\x61t_most\x18\x03 \x01(\rH\x00\x88\x01\x01\x42\n\n\x08_at_most\"\xfe\x02\n\x0cTilingResult\x12\x0c\n\x04rows\x18\x01 \x01(\r\x12\x0f\n\x07\x63olumns\x18\x02 \x01(\r\x12\r\n\x05tiles\x18\x03 \x03(\x11\x12)\n\x08tile_set\x18\x04 \x01(\x0b\x32\x17.modtop.type.v1.TileSet\x12\x0e\n\x06\x63redit\x18\x05 \x01(\t\x12\x0e\n\x06\x63\x61veat\x18\x06 \x01(\t\x12\r\n\x05route\x18\x07 \x01(\t\x12\x33\n\x06listed\x18\x08 \x03(\x0b\x32#.modtop.type.v1.TilingResult.Listed\x12\x12\n\x05\x63ount\x18\t \x01(\rH\x00\x88\x01\x01\x12\x16\n\x0e\x63ount_is_exact\x18\n \x01(\x08\x12\x36\n\x08\x61nalysis\x18\x0b \x01(\x0b\x32\x1f.modtop.type.v1.TileSetAnalysisH\x01\x88\x01\x01\x1a\x36\n\x06Listed\x12\x0c\n\x04rows\x18\x01 \x01(\r\x12\x0f\n\x07\x63olumns\x18\x02 \x01(\r\x12\r\n\x05tiles\x18\x03 \x03(\x11\x42\x08\n\x06_countB\x0b\n\t_analysis*\xdf\x01\n\x08TileSide\x12\x19\n\x15TILE_SIDE_UNSPECIFIED\x10\x00\x12\x13\n\x0fTILE_SIDE_NORTH\x10\x01\x12\x12\n\x0eTILE_SIDE_WEST\x10\x02\x12\x13\n\x0fTILE_SIDE_SOUTH\x10\x03\x12\x12\n\x0eTILE_SIDE_EAST\x10\x04\x12\x18\n\x14TILE_SIDE_NORTH_WEST\x10\x05\x12\x18\n\x14TILE_SIDE_SOUTH_WEST\x10\x06\x12\x18\n\x14TILE_SIDE_SOUTH_EAST\x10\x07\x12\x18\n\x14TILE_SIDE_NORTH_EAST\x10\x08\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'modtop.type.v1.tiling_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
-  _globals['_TILINGPROBLEM']._serialized_start=47
-  _globals['_TILINGPROBLEM']._serialized_end=62
-  _globals['_TILINGRESULT']._serialized_start=64
-  _globals['_TILINGRESULT']._serialized_end=78
+  _globals['_TILINGPROBLEM'].fields_by_name['tile_set']._loaded_options = None
+  _globals['_TILINGPROBLEM'].fields_by_name['tile_set']._serialized_options = b'\252\270\031\002\010\001'
+  _globals['_TILINGPROBLEM'].fields_by_name['rows']._loaded_options = None
+  _globals['_TILINGPROBLEM'].fields_by_name['rows']._serialized_options = b'\252\270\031\t1\000\000\000\000\000j\370@'
+  _globals['_TILINGPROBLEM'].fields_by_name['columns']._loaded_options = None
+  _globals['_TILINGPROBLEM'].fields_by_name['columns']._serialized_options = b'\252\270\031\t1\000\000\000\000\000j\370@'
+  _globals['_TILINGPROBLEM'].fields_by_name['mask']._loaded_options = None
+  _globals['_TILINGPROBLEM'].fields_by_name['mask']._serialized_options = b'\252\270\031\004@\240\215\006'
+  _globals['_TILINGPROBLEM'].fields_by_name['tile_rules']._loaded_options = None
+  _globals['_TILINGPROBLEM'].fields_by_name['tile_rules']._serialized_options = b'\252\270\031\004@\240\215\006'
+  _globals['_TILINGPROBLEM'].fields_by_name['color_rules']._loaded_options = None
+  _globals['_TILINGPROBLEM'].fields_by_name['color_rules']._serialized_options = b'\252\270\031\004@\240\215\006'
+  _globals['_TILINGPROBLEM'].fields_by_name['counts']._loaded_options = None
+  _globals['_TILINGPROBLEM'].fields_by_name['counts']._serialized_options = b'\252\270\031\003@\220N'
+  _globals['_TILINGPROBLEM'].fields_by_name['list_up_to']._loaded_options = None
+  _globals['_TILINGPROBLEM'].fields_by_name['list_up_to']._serialized_options = b'\252\270\031\t1\000\000\000\000\000\210\303@'
+  _globals['_TILINGPROBLEM'].fields_by_name['count_up_to']._loaded_options = None
+  _globals['_TILINGPROBLEM'].fields_by_name['count_up_to']._serialized_options = b'\252\270\031\t1\000\000\000\000\200\204.A'
+  _globals['_TILINGPROBLEM'].fields_by_name['rounds']._loaded_options = None
+  _globals['_TILINGPROBLEM'].fields_by_name['rounds']._serialized_options = b'\252\270\031\t1\000\000\000\000\200\204.A'
+  _globals['_TILERULE'].fields_by_name['cell']._loaded_options = None
+  _globals['_TILERULE'].fields_by_name['cell']._serialized_options = b'\252\270\031\006\010\0018\002@\002'
+  _globals['_TILERULE'].fields_by_name['through']._loaded_options = None
+  _globals['_TILERULE'].fields_by_name['through']._serialized_options = b'\252\270\031\0048\002@\002'
+  _globals['_TILERULE'].fields_by_name['required']._loaded_options = None
+  _globals['_TILERULE'].fields_by_name['required']._serialized_options = b'\252\270\031\004@\200\200\004'
+  _globals['_TILERULE'].fields_by_name['forbidden']._loaded_options = None
+  _globals['_TILERULE'].fields_by_name['forbidden']._serialized_options = b'\252\270\031\004@\200\200\004'
+  _globals['_TILERULE'].fields_by_name['equal_to']._loaded_options = None
+  _globals['_TILERULE'].fields_by_name['equal_to']._serialized_options = b'\252\270\031\0048\002@\002'
+  _globals['_TILERULE'].fields_by_name['different_from']._loaded_options = None
+  _globals['_TILERULE'].fields_by_name['different_from']._serialized_options = b'\252\270\031\0048\002@\002'
+  _globals['_TILECOLORRULE_OTHER'].fields_by_name['cell']._loaded_options = None
+  _globals['_TILECOLORRULE_OTHER'].fields_by_name['cell']._serialized_options = b'\252\270\031\006\010\0018\002@\002'
+  _globals['_TILECOLORRULE_OTHER'].fields_by_name['side']._loaded_options = None
+  _globals['_TILECOLORRULE_OTHER'].fields_by_name['side']._serialized_options = b'\252\270\031\002\010\001'
+  _globals['_TILECOLORRULE'].fields_by_name['cell']._loaded_options = None
+  _globals['_TILECOLORRULE'].fields_by_name['cell']._serialized_options = b'\252\270\031\006\010\0018\002@\002'
+  _globals['_TILECOLORRULE'].fields_by_name['through']._loaded_options = None
+  _globals['_TILECOLORRULE'].fields_by_name['through']._serialized_options = b'\252\270\031\0048\002@\002'
+  _globals['_TILECOLORRULE'].fields_by_name['side']._loaded_options = None
+  _globals['_TILECOLORRULE'].fields_by_name['side']._serialized_options = b'\252\270\031\002\010\001'
+  _globals['_TILECOLORRULE'].fields_by_name['required']._loaded_options = None
+  _globals['_TILECOLORRULE'].fields_by_name['required']._serialized_options = b'\252\270\031\004@\200\200\004'
+  _globals['_TILECOLORRULE'].fields_by_name['forbidden']._loaded_options = None
+  _globals['_TILECOLORRULE'].fields_by_name['forbidden']._serialized_options = b'\252\270\031\004@\200\200\004'
+  _globals['_TILECOUNT'].fields_by_name['tiles']._loaded_options = None
+  _globals['_TILECOUNT'].fields_by_name['tiles']._serialized_options = b'\252\270\031\006\010\001@\200\200\004'
+  _globals['_TILESIDE']._serialized_start=2225
+  _globals['_TILESIDE']._serialized_end=2448
+  _globals['_TILINGPROBLEM']._serialized_start=106
+  _globals['_TILINGPROBLEM']._serialized_end=1185
+  _globals['_TILINGPROBLEM_GOAL']._serialized_start=806
+  _globals['_TILINGPROBLEM_GOAL']._serialized_end=942
+  _globals['_TILINGPROBLEM_METHOD']._serialized_start=945
+  _globals['_TILINGPROBLEM_METHOD']._serialized_end=1091
+  _globals['_TILINGPROBLEM_WRAP']._serialized_start=1093
+  _globals['_TILINGPROBLEM_WRAP']._serialized_end=1161
+  _globals['_TILERULE']._serialized_start=1188
+  _globals['_TILERULE']._serialized_end=1370
+  _globals['_TILECOLORRULE']._serialized_start=1373
+  _globals['_TILECOLORRULE']._serialized_end=1745
+  _globals['_TILECOLORRULE_OTHER']._serialized_start=1664
+  _globals['_TILECOLORRULE_OTHER']._serialized_end=1745
+  _globals['_TILECOUNT']._serialized_start=1747
+  _globals['_TILECOUNT']._serialized_end=1837
+  _globals['_TILINGRESULT']._serialized_start=1840
+  _globals['_TILINGRESULT']._serialized_end=2222
+  _globals['_TILINGRESULT_LISTED']._serialized_start=2145
+  _globals['_TILINGRESULT_LISTED']._serialized_end=2199
 # @@protoc_insertion_point(module_scope)
