@@ -1,8 +1,8 @@
 """Finding a plan: by one clustering, or by comparing drafts of many.
 
-Drafted plans come from two sources. Modular free material optimization picks one among a few variants
-of the clustering. All others are annealed so that cells which look alike in a guide share a module:
-afresh after the free guide, or from the best plan so far after its own released design.
+A few plans are variants of the clustering. All others are annealed so that cells which look alike in a
+guide share a module: afresh after the free guide, or from the best plan so far after its own released
+design. Modular free material optimization prices them, and the better half is drafted.
 """
 
 from dataclasses import dataclass, replace
@@ -29,7 +29,7 @@ _EMPHASES = 0.5, 0.0, 0.5
 _SWEEPS = 1000
 _DRAFT_ITERATIONS = 45
 _DRAFTS_PER_ROUND = 4
-_MOST_ROUNDS = 6
+_MOST_ROUNDS = 5
 _TIME_SHARE = 0.4
 
 
@@ -76,11 +76,10 @@ class PlanSearch:
         plans = await self._clusterings(colors, thresholds)
         goal = _Goal(colors, self._problem.max_module_types or max(len(plans[0].counts), self._patterns()))
         priced = await free_material.price(self._study, [p for p in plans if len(p.counts) <= goal.types])
-        cheapest = min(priced, key=_objective)
         if self._problem.simp.start == SimpSettings.START_UNIFORM:
-            cheapest = replace(cheapest, densities=None)
+            priced = [replace(start, densities=None) for start in priced]
         reserve = None if left is None else (1 - _TIME_SHARE) * left
-        return replace(await self._by_drafts(cheapest, goal, reserve, first, length), priced=len(priced))
+        return await self._by_drafts(priced, goal, reserve, first, length)
 
     async def non_modular(self) -> Found:
         """The start of a non-modular run. After drafts, the best of them is tried too, without its ties.
@@ -112,37 +111,43 @@ class PlanSearch:
         return list({plan.key: plan for plan in (Plan.colored(answer.plan) for answer in answers)}.values())
 
     async def _by_drafts(
-        self, clustered: Candidate, goal: _Goal, reserve: float | None, first: float, length: float
+        self, clustered: list[Candidate], goal: _Goal, reserve: float | None, first: float, length: float
     ) -> Found:
         """The best draft. No round but the first begins with less than `reserve` seconds left."""
-        if self._drafting is None:
-            await self._job.report(
-                Event(stage="drafts", message="a non-modular guide", progress=first + length / 10)
-            )
-            coarse = await guides.at_draft_resolution(self._study)
-            self._drafting = coarse, await guides.free_guide(coarse)
-        coarse, free = self._drafting
+        coarse, free = await self._prepared(first + length / 10)
         rounds = self._problem.search.rounds or self._default_rounds(coarse)
         count = self._problem.search.drafts_per_round or _DRAFTS_PER_ROUND
-        drafts: dict[bytes, Candidate] = {}
-        for number in range(rounds):
-            trials: list[tuple[Guide, Plan | None]] = [(free, None)] * count
-            if drafts:
-                best = min(drafts.values(), key=_objective)
-                trials[count // 2 :] = [(await guides.released_guide(coarse, best), best.plan)] * (
-                    count - count // 2
-                )
-            starts = [clustered, *await self._annealed(trials, goal, number * count)]
-            new = {start.plan.key: start for start in starts if start.plan.key not in drafts}
-            drafts.update(zip(new, await draft(coarse, list(new.values()), _DRAFT_ITERATIONS), strict=True))
-            best = min(drafts.values(), key=_objective)
+        starts, priced = [min(clustered, key=_objective)], {start.plan.key for start in clustered}
+        drafts: list[Candidate] = []
+        trials: list[tuple[Guide, Plan | None]] = [(free, None)] * 2 * count
+        for number in range(1, rounds + 1):
+            annealed = await self._annealed(trials, goal, (number - 1) * len(trials))
+            new = {start.plan.key: start for start in annealed if start.plan.key not in priced}
+            priced.update(new)
+            starts += await self._cheapest(list(new.values()), count)
+            drafts += await draft(coarse, starts, _DRAFT_ITERATIONS)
+            best = min(drafts, key=_objective)
             message = f"{len(drafts)} plans with {goal.colors} colors, the best at {best.objective:.5g}"
-            progress = first + length * (0.3 + 0.7 * (number + 1) / rounds)
+            progress = first + length * (0.3 + 0.7 * number / rounds)
             await self._job.report(Event(stage="drafts", message=message, progress=progress))
-            if reserve is not None and (await self._job.remaining() or 0) <= reserve:
+            if number == rounds or (reserve is not None and (await self._job.remaining() or 0) <= reserve):
                 break
+            trials[count:], starts = [(await guides.released_guide(coarse, best), best.plan)] * count, []
         self._winners.append(best)
-        return Found(guides.retied(best, best.plan), drafted=len(drafts), cut_short=number + 1 < rounds)
+        return Found(guides.retied(best, best.plan), len(priced), len(drafts), cut_short=number < rounds)
+
+    async def _prepared(self, progress: float) -> tuple[Study, Guide]:
+        """The problem at the drafts' resolution, and its free guide."""
+        if self._drafting is None:
+            await self._job.report(Event(stage="drafts", message="a non-modular guide", progress=progress))
+            coarse = await guides.at_draft_resolution(self._study)
+            self._drafting = coarse, await guides.free_guide(coarse)
+        return self._drafting
+
+    async def _cheapest(self, starts: list[Candidate], count: int) -> list[Candidate]:
+        """Those whose plans do best under modular free material optimization."""
+        prices = await free_material.price(self._study, [start.plan for start in starts])
+        return [starts[i] for i in np.argsort([price.objective for price in prices], kind="stable")[:count]]
 
     def _default_rounds(self, coarse: Study) -> int:
         """A round costs about as much as the full run would on six times the drafts' elements."""

@@ -7,6 +7,7 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
+from matplotlib.patches import Circle, Patch, Rectangle
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
@@ -17,6 +18,7 @@ from modtop.type.v1.modular_continuum_pb2 import (
     AssembledContinuum,
     ContinuumStructure,
     ModularContinuumResult,
+    PlaneRegion,
 )
 from modtop.type.v1.problem_pb2 import Problem, Result
 
@@ -27,6 +29,7 @@ _MOST_MODULES_SHOWN = 150
 _MOST_STRUCTURES_SHOWN = 12
 # The top, left, bottom and right side of a unit square.
 _SIDES = np.array([[[0, 1], [1, 1]], [[0, 0], [0, 1]], [[0, 0], [1, 0]], [[1, 0], [1, 1]]])
+_ACCENT = "#2196f3"  # legible on black and on white
 _GRAYS = colormaps["Greys"].with_extremes(bad=(1, 1, 1, 0))
 
 
@@ -52,6 +55,8 @@ def draw(problem: Problem, result: Result) -> Figure:
     for i, built in enumerate(shown):
         axes = figure.add_subplot(places[divmod(i, across)])
         _draw_structure(axes, given.structures[i], built, densities, given.module_size)
+        if with_set:
+            _number_cells(axes, built, given.module_size, wide / across)
         share = f": {built.objective:.5g}" if len(design.structures) > 1 else ""
         axes.set_title(label(built.name, i) + share, parse_math=False)
     if with_set:
@@ -73,12 +78,36 @@ def _draw_structure(
     corners = np.argwhere(plan[::-1].T >= 0)
     borders = side * (corners[:, None, None] + _SIDES).reshape(-1, 2, 2)
     axes.add_collection(LineCollection(list(borders), colors="#90a4ae", linewidths=0.3))
+    for region in [*given.solid, *given.void]:
+        axes.add_patch(_outline(region))
     size, center = 0.08 * max(width, height), (width / 2, height / 2)
     _drawing.draw_supports(axes, given.supports, size, center)
     _drawing.draw_springs(axes, given.springs, size, center)
     _drawing.draw_load_cases(axes, given.load_cases, size, center)
     axes.set(xlim=(-1.1 * size, width + 1.1 * size), ylim=(-1.1 * size, height + 1.1 * size))
     axes.set_axis_off()
+
+
+def _outline(region: PlaneRegion) -> Patch:
+    if region.center:
+        patch: Patch = Circle((region.center[0], region.center[1]), region.radius)
+    else:
+        (left, bottom), (right, top) = (corner.coordinates for corner in region.between)
+        patch = Rectangle((left, bottom), right - left, top - bottom)
+    patch.set(fill=False, edgecolor=_ACCENT, linestyle="--", linewidth=0.8)
+    return patch
+
+
+def _number_cells(axes: Axes, built: AssembledContinuum, side: float, inches: float) -> None:
+    """Each cell's module type in its upper left corner, if there is room to read it."""
+    rows, columns = len(built.plan), len(built.plan[0].values)
+    if (points := min(22 * inches / max(rows, columns), 8)) < 4:
+        return
+    for row, cells in enumerate(built.plan):
+        for column, number in enumerate(cells.values):
+            if number >= 0:
+                x, y = (column + 0.06) * side, (rows - row - 0.06) * side
+                axes.text(x, y, str(number), va="top", fontsize=points, color=_ACCENT)
 
 
 def _draw_set(axes: Axes, design: ModularContinuumResult, densities: Reals, aspect: float) -> None:

@@ -292,10 +292,10 @@ class ContinuumPlanSearch(_message.Message):
     """The method. Default drafts."""
     rounds: _builtins.int
     """Drafts only: the number of rounds, which try new plans and recolor the best so far. From 1 to 1,000.
-    The default grows with the resolution, from 1 to 6.
+    The default grows with the resolution, from 1 to 5.
     """
     drafts_per_round: _builtins.int
-    """Drafts only: the number of plans drafted in a round. From 1 to 64, default 4."""
+    """Drafts only: the number of plans drafted in a round, of twice as many priced. From 1 to 64, default 4."""
     draft_elements_per_side: _builtins.int
     """Drafts only: the elements along a module's side in a draft. From 2 to the problem's own number.
     The default, from 8 to 24, falls with the number of cells. It doubles until no load is lost.
