@@ -2,6 +2,7 @@
 
 import sqlite3
 from pathlib import Path
+from typing import Any
 
 import sqlalchemy as sa
 
@@ -91,7 +92,15 @@ def _postgresql(location: str) -> sa.Engine:
         "keepalives_count": "3",
     }
     url = url.set(drivername="postgresql+psycopg", query=timeouts | dict(url.query))
-    return sa.create_engine(url, pool_size=10, max_overflow=10, pool_pre_ping=True, hide_parameters=True)
+    engine = sa.create_engine(url, pool_size=10, max_overflow=10, pool_pre_ping=True, hide_parameters=True)
+    sa.event.listen(engine, "connect", _configure_postgresql)
+    return engine
+
+
+def _configure_postgresql(connection: Any, _: object) -> None:
+    # A coordinator that freezes inside a transaction must not keep its jobs' rows locked.
+    connection.execute("SET idle_in_transaction_session_timeout = '15s'")
+    connection.commit()
 
 
 def _sqlite(path: Path) -> sa.Engine:

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from dbos import DBOS, SetWorkflowID
 
 from modtop.errors import Cancelled, ModtopError
+from modtop.type.v1.estimate_pb2 import Estimate
 from modtop.type.v1.event_pb2 import Event
 from modtop.type.v1.problem_pb2 import Problem, Result
 from modtop_coordinator import pipelines
@@ -77,8 +78,8 @@ class Runner:
             if run.job_id == job_id:
                 pipeline.cancel()
 
-    async def validate(self, problem: Problem) -> None:
-        await pipelines.validate(Job(self._solvers, "", problem.seed, None, None), problem)
+    async def validate(self, problem: Problem) -> Estimate:
+        return await pipelines.validate(Job(self._solvers, "", problem.seed, None, None), problem)
 
     async def _run(self, run: Run) -> None:
         if not await self._store.claim(run.job_id, run.attempt, run.claim):

@@ -109,8 +109,7 @@ class Servicer:
         self, request: pb.ValidateProblemRequest, context: Context
     ) -> pb.ValidateProblemResponse:
         _check_problem(request.problem)
-        await self._runner.validate(request.problem)
-        return pb.ValidateProblemResponse()
+        return pb.ValidateProblemResponse(estimate=await self._runner.validate(request.problem))
 
     async def get_status(self, request: pb.GetStatusRequest, context: Context) -> pb.GetStatusResponse:
         states = [job.state for job in await self._store.unfinished()]

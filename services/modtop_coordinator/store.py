@@ -21,6 +21,7 @@ from modtop_coordinator.database import coordinators, events, jobs
 _P = ParamSpec("_P")
 _T = TypeVar("_T")
 
+_OUTAGES = (sa.exc.OperationalError, sa.exc.InterfaceError, sa.exc.TimeoutError)
 _UNFINISHED = jobs.c.state.in_([pb.JOB_STATE_QUEUED, pb.JOB_STATE_RUNNING])
 
 _log = logging.getLogger(__name__)
@@ -74,7 +75,9 @@ def _transaction(
         while True:
             try:
                 return await asyncio.to_thread(work)
-            except (sa.exc.OperationalError, sa.exc.InterfaceError, sa.exc.TimeoutError) as error:
+            except sa.exc.SQLAlchemyError as error:
+                if not (isinstance(error, _OUTAGES) or getattr(error, "connection_invalidated", False)):
+                    raise
                 _log.warning(
                     "the database is away", extra={"cause": str(getattr(error, "orig", error))[:300]}
                 )

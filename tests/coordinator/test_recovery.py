@@ -124,7 +124,7 @@ def test_another_coordinator_adopts_the_jobs(start_coordinator, services, new_da
 
 
 def stop_between_transactions(coordinator, database):
-    """Freeze a coordinator while it holds no lock. With one, the others could only wait for it."""
+    """Freeze a coordinator, but not while it holds SQLite's lock, for which the others could only wait."""
     engine = open_database(database)
     with engine.begin() as connection:
         if engine.dialect.name == "sqlite":

@@ -1,6 +1,6 @@
 """One module for each kind of problem, named after its field in `Problem`.
 
-Each has `validate(job, problem)` and `run(job, problem) -> Result`, and takes its kind's own message.
+Each has `validate(job, problem) -> Estimate` and `run(job, problem) -> Result` for its kind's own message.
 """
 
 import importlib
@@ -15,13 +15,15 @@ from google.protobuf.message import Message
 from modtop import _rules
 from modtop._version import VERSION
 from modtop.errors import InvalidInput
+from modtop.type.v1.estimate_pb2 import Estimate
 from modtop.type.v1.problem_pb2 import Problem, Result
 from modtop_coordinator.job import Job
 
 
-async def validate(job: Job, problem: Problem) -> None:
+async def validate(job: Job, problem: Problem) -> Estimate:
     with _pipeline(problem) as (pipeline, content):
-        await pipeline.validate(job, content)
+        estimate: Estimate = await pipeline.validate(job, content)
+    return estimate
 
 
 async def run(job: Job, problem: Problem) -> Result:

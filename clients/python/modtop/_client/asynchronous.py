@@ -14,6 +14,7 @@ from modtop._client import common
 from modtop._client.common import Connection, JobView, Retries
 from modtop.coordinator.v1 import coordinator_pb2 as pb
 from modtop.errors import ModtopError
+from modtop.type.v1.estimate_pb2 import Estimate
 from modtop.type.v1.event_pb2 import Event
 from modtop.type.v1.problem_pb2 import Problem, Result
 
@@ -74,9 +75,10 @@ class AsyncClient:
         link, request = self._connection, common.creation(problem, request_id, display_name)
         return AsyncJob(link, await _call(link, link.coordinator.CreateJob, request))
 
-    async def validate(self, problem: Problem) -> None:
-        link = self._connection
-        await _call(link, link.coordinator.ValidateProblem, pb.ValidateProblemRequest(problem=problem))
+    async def validate(self, problem: Problem) -> Estimate:
+        link, request = self._connection, pb.ValidateProblemRequest(problem=problem)
+        estimate: Estimate = (await _call(link, link.coordinator.ValidateProblem, request)).estimate
+        return estimate
 
     async def job(self, name: str) -> "AsyncJob":
         link = self._connection

@@ -16,6 +16,7 @@ from modtop._problems import check_problem
 from modtop._servers import SOLVERS_OF_KIND
 from modtop.coordinator.v1 import coordinator_pb2 as pb
 from modtop.errors import ModtopError
+from modtop.type.v1.estimate_pb2 import Estimate
 from modtop.type.v1.event_pb2 import Event
 from modtop.type.v1.problem_pb2 import Problem, Result
 
@@ -89,10 +90,11 @@ class Client:
         link, request = self._connection, common.creation(problem, request_id, display_name)
         return Job(link, _call(link, link.coordinator.CreateJob, request))
 
-    def validate(self, problem: Problem) -> None:
-        """Raise `InvalidInput` or `TooLarge` if the problem cannot be run. Nothing is solved."""
-        link = self._connection
-        _call(link, link.coordinator.ValidateProblem, pb.ValidateProblemRequest(problem=problem))
+    def validate(self, problem: Problem) -> Estimate:
+        """The problem's size. Raises `InvalidInput` or `TooLarge` if it cannot be run. Nothing is solved."""
+        link, request = self._connection, pb.ValidateProblemRequest(problem=problem)
+        estimate: Estimate = _call(link, link.coordinator.ValidateProblem, request).estimate
+        return estimate
 
     def job(self, name: str) -> "Job":
         """The job with this name, `operations/ID`, or this ID."""

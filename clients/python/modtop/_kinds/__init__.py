@@ -1,7 +1,9 @@
 """How each kind of problem is shown: one module for each, named after its field in `Problem`.
 
-Each has `summary(problem, result) -> list[str]` and `draw(problem, result) -> Figure`, and may have
-`export(problem, result, folder)` for further files.
+Each has `summary(problem, result) -> list[str]` and `draw(problem, result) -> Figure`, which shows the
+bare problem for an empty result. For a result with a design, it may have `export(problem, result, folder)`
+for further files, `meshes(problem, result, most_cells) -> list[Mesh]`, and
+`catalogue(problem, result) -> Catalogue | None`.
 """
 
 import importlib

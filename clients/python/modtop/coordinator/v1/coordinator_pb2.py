@@ -24,12 +24,13 @@ _sym_db = _symbol_database.Default()
 
 from google.longrunning import operations_pb2 as google_dot_longrunning_dot_operations__pb2
 from google.protobuf import timestamp_pb2 as google_dot_protobuf_dot_timestamp__pb2
+from modtop.type.v1 import estimate_pb2 as modtop_dot_type_dot_v1_dot_estimate__pb2
 from modtop.type.v1 import event_pb2 as modtop_dot_type_dot_v1_dot_event__pb2
 from modtop.type.v1 import problem_pb2 as modtop_dot_type_dot_v1_dot_problem__pb2
 from modtop.type.v1 import rule_pb2 as modtop_dot_type_dot_v1_dot_rule__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\'modtop/coordinator/v1/coordinator.proto\x12\x15modtop.coordinator.v1\x1a#google/longrunning/operations.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1amodtop/type/v1/event.proto\x1a\x1cmodtop/type/v1/problem.proto\x1a\x19modtop/type/v1/rule.proto\"\x80\x01\n\x10\x43reateJobRequest\x12\x30\n\x07problem\x18\x01 \x01(\x0b\x32\x17.modtop.type.v1.ProblemB\x06\xaa\xb8\x19\x02\x08\x01\x12\x1b\n\nrequest_id\x18\x02 \x01(\tB\x07\xaa\xb8\x19\x03@\x80\x01\x12\x1d\n\x0c\x64isplay_name\x18\x03 \x01(\tB\x07\xaa\xb8\x19\x03@\xc8\x01\"\x9b\x02\n\x0bJobMetadata\x12.\n\x05state\x18\x01 \x01(\x0e\x32\x1f.modtop.coordinator.v1.JobState\x12\x0c\n\x04kind\x18\x02 \x01(\t\x12\x14\n\x0c\x64isplay_name\x18\x03 \x01(\t\x12/\n\x0b\x63reate_time\x18\x04 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12.\n\nstart_time\x18\x05 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12,\n\x08\x65nd_time\x18\x06 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12)\n\nlast_event\x18\x07 \x01(\x0b\x32\x15.modtop.type.v1.Event\"I\n\x0fWatchJobRequest\x12\x17\n\x04name\x18\x01 \x01(\tB\t\xaa\xb8\x19\x05\x08\x01@\xc8\x01\x12\x1d\n\x06offset\x18\x02 \x01(\x04\x42\r\xaa\xb8\x19\t1\x00\x00\x00\x00\x65\xcd\xcd\x41\"8\n\x10WatchJobResponse\x12$\n\x05\x65vent\x18\x01 \x01(\x0b\x32\x15.modtop.type.v1.Event\",\n\x11GetProblemRequest\x12\x17\n\x04name\x18\x01 \x01(\tB\t\xaa\xb8\x19\x05\x08\x01@\xc8\x01\">\n\x12GetProblemResponse\x12(\n\x07problem\x18\x01 \x01(\x0b\x32\x17.modtop.type.v1.Problem\"J\n\x16ValidateProblemRequest\x12\x30\n\x07problem\x18\x01 \x01(\x0b\x32\x17.modtop.type.v1.ProblemB\x06\xaa\xb8\x19\x02\x08\x01\"\x19\n\x17ValidateProblemResponse\"\x12\n\x10GetStatusRequest\"\xa2\x01\n\x11GetStatusResponse\x12\x0f\n\x07version\x18\x01 \x01(\t\x12\x13\n\x0bqueued_jobs\x18\x02 \x01(\r\x12\x14\n\x0crunning_jobs\x18\x03 \x01(\r\x12\x1b\n\x13max_unfinished_jobs\x18\x04 \x01(\r\x12\x34\n\x07solvers\x18\x05 \x03(\x0b\x32#.modtop.coordinator.v1.SolverStatus\"k\n\x0cSolverStatus\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x36\n\x08replicas\x18\x02 \x03(\x0b\x32$.modtop.coordinator.v1.ReplicaStatus\x12\x15\n\rwaiting_calls\x18\x03 \x01(\r\"T\n\rReplicaStatus\x12\x0f\n\x07\x61\x64\x64ress\x18\x01 \x01(\t\x12\r\n\x05slots\x18\x02 \x01(\r\x12\x12\n\nbusy_slots\x18\x03 \x01(\r\x12\x0f\n\x07version\x18\x04 \x01(\t*\x9a\x01\n\x08JobState\x12\x19\n\x15JOB_STATE_UNSPECIFIED\x10\x00\x12\x14\n\x10JOB_STATE_QUEUED\x10\x01\x12\x15\n\x11JOB_STATE_RUNNING\x10\x02\x12\x17\n\x13JOB_STATE_SUCCEEDED\x10\x03\x12\x14\n\x10JOB_STATE_FAILED\x10\x04\x12\x17\n\x13JOB_STATE_CANCELLED\x10\x05\x32\xa6\x04\n\x12\x43oordinatorService\x12|\n\tCreateJob\x12\'.modtop.coordinator.v1.CreateJobRequest\x1a\x1d.google.longrunning.Operation\"\'\xca\x41$\n\x15modtop.type.v1.Result\x12\x0bJobMetadata\x12]\n\x08WatchJob\x12&.modtop.coordinator.v1.WatchJobRequest\x1a\'.modtop.coordinator.v1.WatchJobResponse0\x01\x12\x61\n\nGetProblem\x12(.modtop.coordinator.v1.GetProblemRequest\x1a).modtop.coordinator.v1.GetProblemResponse\x12p\n\x0fValidateProblem\x12-.modtop.coordinator.v1.ValidateProblemRequest\x1a..modtop.coordinator.v1.ValidateProblemResponse\x12^\n\tGetStatus\x12\'.modtop.coordinator.v1.GetStatusRequest\x1a(.modtop.coordinator.v1.GetStatusResponseb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\'modtop/coordinator/v1/coordinator.proto\x12\x15modtop.coordinator.v1\x1a#google/longrunning/operations.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1dmodtop/type/v1/estimate.proto\x1a\x1amodtop/type/v1/event.proto\x1a\x1cmodtop/type/v1/problem.proto\x1a\x19modtop/type/v1/rule.proto\"\x80\x01\n\x10\x43reateJobRequest\x12\x30\n\x07problem\x18\x01 \x01(\x0b\x32\x17.modtop.type.v1.ProblemB\x06\xaa\xb8\x19\x02\x08\x01\x12\x1b\n\nrequest_id\x18\x02 \x01(\tB\x07\xaa\xb8\x19\x03@\x80\x01\x12\x1d\n\x0c\x64isplay_name\x18\x03 \x01(\tB\x07\xaa\xb8\x19\x03@\xc8\x01\"\x9b\x02\n\x0bJobMetadata\x12.\n\x05state\x18\x01 \x01(\x0e\x32\x1f.modtop.coordinator.v1.JobState\x12\x0c\n\x04kind\x18\x02 \x01(\t\x12\x14\n\x0c\x64isplay_name\x18\x03 \x01(\t\x12/\n\x0b\x63reate_time\x18\x04 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12.\n\nstart_time\x18\x05 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12,\n\x08\x65nd_time\x18\x06 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12)\n\nlast_event\x18\x07 \x01(\x0b\x32\x15.modtop.type.v1.Event\"I\n\x0fWatchJobRequest\x12\x17\n\x04name\x18\x01 \x01(\tB\t\xaa\xb8\x19\x05\x08\x01@\xc8\x01\x12\x1d\n\x06offset\x18\x02 \x01(\x04\x42\r\xaa\xb8\x19\t1\x00\x00\x00\x00\x65\xcd\xcd\x41\"8\n\x10WatchJobResponse\x12$\n\x05\x65vent\x18\x01 \x01(\x0b\x32\x15.modtop.type.v1.Event\",\n\x11GetProblemRequest\x12\x17\n\x04name\x18\x01 \x01(\tB\t\xaa\xb8\x19\x05\x08\x01@\xc8\x01\">\n\x12GetProblemResponse\x12(\n\x07problem\x18\x01 \x01(\x0b\x32\x17.modtop.type.v1.Problem\"J\n\x16ValidateProblemRequest\x12\x30\n\x07problem\x18\x01 \x01(\x0b\x32\x17.modtop.type.v1.ProblemB\x06\xaa\xb8\x19\x02\x08\x01\"E\n\x17ValidateProblemResponse\x12*\n\x08\x65stimate\x18\x01 \x01(\x0b\x32\x18.modtop.type.v1.Estimate\"\x12\n\x10GetStatusRequest\"\xa2\x01\n\x11GetStatusResponse\x12\x0f\n\x07version\x18\x01 \x01(\t\x12\x13\n\x0bqueued_jobs\x18\x02 \x01(\r\x12\x14\n\x0crunning_jobs\x18\x03 \x01(\r\x12\x1b\n\x13max_unfinished_jobs\x18\x04 \x01(\r\x12\x34\n\x07solvers\x18\x05 \x03(\x0b\x32#.modtop.coordinator.v1.SolverStatus\"k\n\x0cSolverStatus\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x36\n\x08replicas\x18\x02 \x03(\x0b\x32$.modtop.coordinator.v1.ReplicaStatus\x12\x15\n\rwaiting_calls\x18\x03 \x01(\r\"T\n\rReplicaStatus\x12\x0f\n\x07\x61\x64\x64ress\x18\x01 \x01(\t\x12\r\n\x05slots\x18\x02 \x01(\r\x12\x12\n\nbusy_slots\x18\x03 \x01(\r\x12\x0f\n\x07version\x18\x04 \x01(\t*\x9a\x01\n\x08JobState\x12\x19\n\x15JOB_STATE_UNSPECIFIED\x10\x00\x12\x14\n\x10JOB_STATE_QUEUED\x10\x01\x12\x15\n\x11JOB_STATE_RUNNING\x10\x02\x12\x17\n\x13JOB_STATE_SUCCEEDED\x10\x03\x12\x14\n\x10JOB_STATE_FAILED\x10\x04\x12\x17\n\x13JOB_STATE_CANCELLED\x10\x05\x32\xa6\x04\n\x12\x43oordinatorService\x12|\n\tCreateJob\x12\'.modtop.coordinator.v1.CreateJobRequest\x1a\x1d.google.longrunning.Operation\"\'\xca\x41$\n\x15modtop.type.v1.Result\x12\x0bJobMetadata\x12]\n\x08WatchJob\x12&.modtop.coordinator.v1.WatchJobRequest\x1a\'.modtop.coordinator.v1.WatchJobResponse0\x01\x12\x61\n\nGetProblem\x12(.modtop.coordinator.v1.GetProblemRequest\x1a).modtop.coordinator.v1.GetProblemResponse\x12p\n\x0fValidateProblem\x12-.modtop.coordinator.v1.ValidateProblemRequest\x1a..modtop.coordinator.v1.ValidateProblemResponse\x12^\n\tGetStatus\x12\'.modtop.coordinator.v1.GetStatusRequest\x1a(.modtop.coordinator.v1.GetStatusResponseb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -52,32 +53,32 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_VALIDATEPROBLEMREQUEST'].fields_by_name['problem']._serialized_options = b'\252\270\031\002\010\001'
   _globals['_COORDINATORSERVICE'].methods_by_name['CreateJob']._loaded_options = None
   _globals['_COORDINATORSERVICE'].methods_by_name['CreateJob']._serialized_options = b'\312A$\n\025modtop.type.v1.Result\022\013JobMetadata'
-  _globals['_JOBSTATE']._serialized_start=1365
-  _globals['_JOBSTATE']._serialized_end=1519
-  _globals['_CREATEJOBREQUEST']._serialized_start=222
-  _globals['_CREATEJOBREQUEST']._serialized_end=350
-  _globals['_JOBMETADATA']._serialized_start=353
-  _globals['_JOBMETADATA']._serialized_end=636
-  _globals['_WATCHJOBREQUEST']._serialized_start=638
-  _globals['_WATCHJOBREQUEST']._serialized_end=711
-  _globals['_WATCHJOBRESPONSE']._serialized_start=713
-  _globals['_WATCHJOBRESPONSE']._serialized_end=769
-  _globals['_GETPROBLEMREQUEST']._serialized_start=771
-  _globals['_GETPROBLEMREQUEST']._serialized_end=815
-  _globals['_GETPROBLEMRESPONSE']._serialized_start=817
-  _globals['_GETPROBLEMRESPONSE']._serialized_end=879
-  _globals['_VALIDATEPROBLEMREQUEST']._serialized_start=881
-  _globals['_VALIDATEPROBLEMREQUEST']._serialized_end=955
-  _globals['_VALIDATEPROBLEMRESPONSE']._serialized_start=957
-  _globals['_VALIDATEPROBLEMRESPONSE']._serialized_end=982
-  _globals['_GETSTATUSREQUEST']._serialized_start=984
-  _globals['_GETSTATUSREQUEST']._serialized_end=1002
-  _globals['_GETSTATUSRESPONSE']._serialized_start=1005
-  _globals['_GETSTATUSRESPONSE']._serialized_end=1167
-  _globals['_SOLVERSTATUS']._serialized_start=1169
-  _globals['_SOLVERSTATUS']._serialized_end=1276
-  _globals['_REPLICASTATUS']._serialized_start=1278
-  _globals['_REPLICASTATUS']._serialized_end=1362
-  _globals['_COORDINATORSERVICE']._serialized_start=1522
-  _globals['_COORDINATORSERVICE']._serialized_end=2072
+  _globals['_JOBSTATE']._serialized_start=1440
+  _globals['_JOBSTATE']._serialized_end=1594
+  _globals['_CREATEJOBREQUEST']._serialized_start=253
+  _globals['_CREATEJOBREQUEST']._serialized_end=381
+  _globals['_JOBMETADATA']._serialized_start=384
+  _globals['_JOBMETADATA']._serialized_end=667
+  _globals['_WATCHJOBREQUEST']._serialized_start=669
+  _globals['_WATCHJOBREQUEST']._serialized_end=742
+  _globals['_WATCHJOBRESPONSE']._serialized_start=744
+  _globals['_WATCHJOBRESPONSE']._serialized_end=800
+  _globals['_GETPROBLEMREQUEST']._serialized_start=802
+  _globals['_GETPROBLEMREQUEST']._serialized_end=846
+  _globals['_GETPROBLEMRESPONSE']._serialized_start=848
+  _globals['_GETPROBLEMRESPONSE']._serialized_end=910
+  _globals['_VALIDATEPROBLEMREQUEST']._serialized_start=912
+  _globals['_VALIDATEPROBLEMREQUEST']._serialized_end=986
+  _globals['_VALIDATEPROBLEMRESPONSE']._serialized_start=988
+  _globals['_VALIDATEPROBLEMRESPONSE']._serialized_end=1057
+  _globals['_GETSTATUSREQUEST']._serialized_start=1059
+  _globals['_GETSTATUSREQUEST']._serialized_end=1077
+  _globals['_GETSTATUSRESPONSE']._serialized_start=1080
+  _globals['_GETSTATUSRESPONSE']._serialized_end=1242
+  _globals['_SOLVERSTATUS']._serialized_start=1244
+  _globals['_SOLVERSTATUS']._serialized_end=1351
+  _globals['_REPLICASTATUS']._serialized_start=1353
+  _globals['_REPLICASTATUS']._serialized_end=1437
+  _globals['_COORDINATORSERVICE']._serialized_start=1597
+  _globals['_COORDINATORSERVICE']._serialized_end=2147
 # @@protoc_insertion_point(module_scope)

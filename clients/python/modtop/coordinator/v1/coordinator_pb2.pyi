@@ -9,6 +9,7 @@ from google.protobuf import message as _message
 from google.protobuf import timestamp_pb2 as _timestamp_pb2
 from google.protobuf.internal import containers as _containers
 from google.protobuf.internal import enum_type_wrapper as _enum_type_wrapper
+from modtop.type.v1 import estimate_pb2 as _estimate_pb2
 from modtop.type.v1 import event_pb2 as _event_pb2
 from modtop.type.v1 import problem_pb2 as _problem_pb2
 import builtins as _builtins
@@ -270,12 +271,19 @@ class ValidateProblemResponse(_message.Message):
 
     DESCRIPTOR: _descriptor.Descriptor
 
+    ESTIMATE_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def estimate(self) -> _estimate_pb2.Estimate:
+        """Its size."""
+
     def __init__(
         self,
+        *,
+        estimate: _estimate_pb2.Estimate | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["estimate", b"estimate"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["estimate", b"estimate"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -1,0 +1,37 @@
+"""A design in terms that do not depend on its kind, for the report and for other tools."""
+
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+@dataclass(frozen=True)
+class Mesh:
+    """One structure as bars or quadrilaterals, in the problem's coordinates.
+
+    `points` is (points, 2 or 3) and `cells` (cells, 2 or 4). `cell_data` has a value for each cell under
+    ASCII names: bars need `area`, and quadrilaterals are shaded by `density`, from 0 to 1, if they have it.
+    `displacements` holds a label and a field shaped like `points` for each load case or mode.
+    """
+
+    name: str
+    points: NDArray[np.float64]
+    cell_type: Literal["line", "quad"]
+    cells: NDArray[np.integer[Any]]
+    cell_data: dict[str, NDArray[Any]] = field(default_factory=dict)
+    displacements: list[tuple[str, NDArray[np.float64]]] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Catalogue:
+    """A set of modules or tiles, and where they are placed.
+
+    `pictures` holds SVG elements for each, drawn in the unit square with y down, and free of users' text.
+    `plans` holds each structure's name and its table of indices, top row first, with -1 for none.
+    """
+
+    pictures: list[str]
+    plans: list[tuple[str, NDArray[np.integer[Any]]]]
+    noun: str = "module"
