@@ -14,6 +14,8 @@ from modtop_coordinator.pipelines.modular_continuum.plans import Candidate, Plan
 from modtop_coordinator.pipelines.modular_continuum.study import Study, assemble
 
 _DRAFT_ELEMENTS = 12_000
+# Below this volume fraction, members get so thin that a draft needs more elements.
+_SLENDER_BELOW = 0.3
 _DRAFT_SIDES = 8, 24
 _FREE_ITERATIONS, _RELEASE_ITERATIONS = 48, 9
 _FEATURE_SIDE = 16
@@ -55,7 +57,8 @@ class Guide:
 async def at_draft_resolution(study: Study) -> Study:
     """An even number of elements keeps a node in the middle of every edge."""
     full = study.problem.elements_per_side
-    usual = int(np.clip(2 * round(np.sqrt(_DRAFT_ELEMENTS / study.model.cells) / 2), *_DRAFT_SIDES))
+    elements = _DRAFT_ELEMENTS * max(_SLENDER_BELOW / study.problem.volume_fraction, 1)
+    usual = int(np.clip(2 * round(np.sqrt(elements / study.model.cells) / 2), *_DRAFT_SIDES))
     side = min(study.problem.search.draft_elements_per_side or usual, full)
     while (model := await assemble(study.job, study.problem, side)).too_coarse and side < full:
         side = min(2 * side, full)

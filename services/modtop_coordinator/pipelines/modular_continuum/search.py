@@ -119,7 +119,7 @@ class PlanSearch:
         count = self._problem.search.drafts_per_round or _DRAFTS_PER_ROUND
         starts, priced = [min(clustered, key=_objective)], {start.plan.key for start in clustered}
         drafts: list[Candidate] = []
-        trials: list[tuple[Guide, Plan | None]] = [(free, None)] * 2 * count
+        trials: list[tuple[Guide, Plan | None]] = [(free, None)] * (2 * count)
         for number in range(1, rounds + 1):
             annealed = await self._annealed(trials, goal, (number - 1) * len(trials))
             new = {start.plan.key: start for start in annealed if start.plan.key not in priced}
