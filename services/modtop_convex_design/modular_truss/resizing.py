@@ -179,6 +179,7 @@ def _reweight(
     """Multiply each area by r^1.5·√(its last factor), for its root mean strain r over that of all groups.
 
     r alone would give the best areas for the present forces. The rest is over-relaxation and momentum.
+    Momentum fades as a group yields, since the secant moduli lag and the two would oscillate.
     """
     mean = 0.0
     for group in range(len(lengths)):
@@ -186,7 +187,9 @@ def _reweight(
     total, floor = 0.0, thinnest * volume / lengths.sum()
     for group in range(len(lengths)):
         ratio = np.sqrt((elastic[group] + plastic[group]) / lengths[group]) / mean
-        step = max(ratio * np.sqrt(ratio * steps[group]), 0.1) + floor / areas[group]
+        yielded = min(3 * plastic[group] / (elastic[group] + plastic[group] + 1e-300), 1.0)
+        momentum = yielded + (1 - yielded) * np.sqrt(steps[group])
+        step = max(ratio * np.sqrt(ratio) * momentum, 0.1) + floor / areas[group]
         steps[group] = step
         total += lengths[group] * areas[group] * step
     for group in range(len(lengths)):

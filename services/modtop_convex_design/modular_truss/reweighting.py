@@ -73,7 +73,7 @@ class _Progress:
         if settings.trust_trend and (gain := self._gain_to_come()) < 1:
             if self.objective * (1 - gain) > self.task.cutoff and math.isfinite(self.objective):
                 return Stop.ABOVE_CUTOFF
-            if gain < settings.tolerance:
+            if gain < settings.tolerance * (1 if self.objective < math.inf else 0.1):
                 return Stop.STALLED
         if len(self.history) >= settings.max_iterations:
             return Stop.ITERATIONS

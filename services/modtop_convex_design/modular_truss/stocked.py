@@ -15,6 +15,8 @@ from modtop_convex_design.modular_truss.truss import Truss
 from modtop_runtime.kernels import kernel
 
 _GHOST = 1e-9
+_GHOSTLY = 4
+"""After the totals of the four measures comes the compliance of the ghosts."""
 _VOLUME_SLACK = 1e-6
 _UNFILLED = 1e3
 """The overload for each site that no part fits: more than any other fault gives."""
@@ -27,7 +29,7 @@ class Stocked:
         self._truss, self._analysis, self._tolerance = truss, analysis, tolerance
         self._areas = np.zeros((LANES, len(truss.lengths)))
         self._volumes, self._excesses = np.zeros(LANES), np.zeros(LANES)
-        self._totals = np.zeros((LANES, 4))
+        self._totals = np.zeros((LANES, 5))
         analysis.areas[:] = 1
 
     def start(self, lane: int, plan: Indices, demands: Reals | None) -> Verdict | None:
@@ -50,15 +52,14 @@ class Stocked:
 
     def judge(self, lane: int) -> Verdict:
         """What the analysis shows of a lane's plan."""
-        elastic, compliance, plastic, usage = self._totals[lane].tolist()
+        elastic, compliance, plastic, usage, ghostly = self._totals[lane].tolist()
         work, excess = float(self._analysis.work[lane]), float(self._excesses[lane])
         bound = work**2 / elastic - plastic if elastic > 0 else math.inf
-        ghostly = 1 - compliance / work if usage <= 1 + self._tolerance else 0.0
-        mechanism = elastic + plastic < 1e-3 * work
+        mechanism = ghostly > 100 * compliance
         heavy = excess > 1 + _VOLUME_SLACK
         infeasible = mechanism or heavy or bound > self._truss.ceiling(self._volumes[lane])
-        if infeasible or usage > 1 + self._tolerance or ghostly > self._tolerance:
-            overload = math.log(max(work, 1)) + 10 * max(excess - 1, 0) + math.log(max(usage, 1))
+        if infeasible or usage > 1 + self._tolerance or ghostly > 1e-4 * compliance:
+            overload = (1 + compliance + ghostly) ** 0.1 * max(excess, 1) * max(usage, 1)
             return Verdict(math.inf, min(bound, 1e150), overload, infeasible)
         return Verdict(compliance, min(bound, compliance), 0, False)
 
@@ -72,7 +73,10 @@ def _total(measures: Reals, areas: Reals, totals: Reals) -> None:
     totals[:] = 0
     for bar in range(areas.shape[1]):
         for lane in range(LANES):
-            if (area := areas[lane, bar]) > 0:
+            area = areas[lane, bar]
+            if area == 0:
+                totals[lane, _GHOSTLY] += measures[FORCE, bar, lane] / _GHOST
+            else:
                 totals[lane, ELASTIC] += measures[ELASTIC, bar, lane] * area
                 totals[lane, PLASTIC] += measures[PLASTIC, bar, lane] * area
                 totals[lane, FORCE] += measures[FORCE, bar, lane] / area

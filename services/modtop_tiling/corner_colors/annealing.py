@@ -57,7 +57,7 @@ def _anneal(
     moves: Moves,
     touched: Reals,
 ) -> None:
-    """`sums` and `prices` start empty. `touched` is room for the kinds that a move changes, and for their old prices."""
+    """`sums` and `prices` start empty. `touched` takes the kinds that a move changes, and their prices."""
     corners, shifts, allowances = moves
     for site, kind in enumerate(kinds):
         for slot in range(kind_slots[kind]):

@@ -34,7 +34,7 @@ def comparable(demands: Reals) -> Reals:
 
 
 def propose(sites: Sites, given: Indices, run: Run, max_volume: float) -> list[Indices]:
-    """The plans of the run's attempts, the cheapest first. `given` has -1 for the corners that it may color."""
+    """The plans of the run's attempts, the cheapest first. `given` has -1 for the free corners."""
     random, free = np.random.default_rng(run.seed), np.flatnonzero(given < 0)
     plans = [np.where(given < 0, _start(sites, run, random), given) for _ in range(run.attempts)]
     if not len(free) or sites.colors == 1:

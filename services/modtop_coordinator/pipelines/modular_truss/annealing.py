@@ -24,6 +24,8 @@ _WORK = 1_000_000
 _PATIENCE = 0.6
 """Rounds without a gain that end the search, for each free corner."""
 _GAIN = 1e-3
+_SPREAD = 1.3
+"""No design is kept that is this many times worse than the best."""
 _NICHE = 0.15
 """Designs compete with each other if less than this share of their force flow differs."""
 
@@ -60,7 +62,8 @@ async def anneal(search: Search) -> None:
         proposals = [
             _vary(search, population) if population and run % 4 else _fresh(search) for run in range(runs)
         ]
-        cutoff, best = population[-1].solved.objective if len(population) == size else math.inf, search.best
+        best = search.best
+        cutoff = min(population[-1].solved.objective if len(population) == size else math.inf, _SPREAD * best)
         trials = [
             Trial(plan, cutoff, proposal.demands) for plan, proposal in await _propose(search, proposals)
         ]

@@ -101,7 +101,7 @@ class LowerLevel:
         return request
 
     def batches(self, work: Sequence[_Work]) -> list[Sequence[_Work]]:
-        """The work in batches of even size. Their number is a power of two, which most machines can share out."""
+        """The work in even batches. Their number is a power of two, which most machines can share out."""
         count = 2 if len(work) > _LANES else min(len(work), 1)
         while count * self.batch < len(work):
             count *= 2
