@@ -22,17 +22,94 @@ _runtime_version.ValidateProtobufRuntimeVersion(
 _sym_db = _symbol_database.Default()
 
 
+from modtop.type.v1 import certificate_pb2 as modtop_dot_type_dot_v1_dot_certificate__pb2
+from modtop.type.v1 import mechanics_pb2 as modtop_dot_type_dot_v1_dot_mechanics__pb2
+from modtop.type.v1 import rule_pb2 as modtop_dot_type_dot_v1_dot_rule__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1amodtop/type/v1/frame.proto\x12\x0emodtop.type.v1\"\x0e\n\x0c\x46rameProblem\"\r\n\x0b\x46rameResultb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1amodtop/type/v1/frame.proto\x12\x0emodtop.type.v1\x1a modtop/type/v1/certificate.proto\x1a\x1emodtop/type/v1/mechanics.proto\x1a\x19modtop/type/v1/rule.proto\"\xc1\t\n\x0c\x46rameProblem\x12-\n\x05nodes\x18\x01 \x03(\x0b\x32\x15.modtop.type.v1.PointB\x07\xaa\xb8\x19\x03@\xd0\x0f\x12\x32\n\x07members\x18\x02 \x03(\x0b\x32\x18.modtop.type.v1.IndexRowB\x07\xaa\xb8\x19\x03@\x88\'\x12\'\n\x04grid\x18\x03 \x01(\x0b\x32\x19.modtop.type.v1.FrameGrid\x12\x31\n\x06shells\x18\x04 \x03(\x0b\x32\x18.modtop.type.v1.IndexRowB\x07\xaa\xb8\x19\x03@\xe8\x07\x12\x32\n\x08material\x18\x05 \x01(\x0b\x32\x18.modtop.type.v1.MaterialB\x06\xaa\xb8\x19\x02\x08\x01\x12\x32\n\x07section\x18\x06 \x01(\x0b\x32\x1c.modtop.type.v1.FrameSectionH\x00\x88\x01\x01\x12\x33\n\x06theory\x18\x07 \x01(\x0e\x32#.modtop.type.v1.FrameProblem.Theory\x12\x32\n\x16\x66rozen_shear_parameter\x18\x08 \x01(\x01\x42\r\xaa\xb8\x19\t!\x00\x00\x00\x00\x00\x00\x00\x00H\x01\x88\x01\x01\x12#\n\nmax_volume\x18\t \x01(\x01\x42\x0f\xaa\xb8\x19\x0b\x08\x01\x19\x00\x00\x00\x00\x00\x00\x00\x00\x12\x1f\n\x08min_size\x18\n \x01(\x01\x42\r\xaa\xb8\x19\t!\x00\x00\x00\x00\x00\x00\x00\x00\x12$\n\x08max_size\x18\x0b \x01(\x01\x42\r\xaa\xb8\x19\t\x19\x00\x00\x00\x00\x00\x00\x00\x00H\x02\x88\x01\x01\x12:\n\x05\x66ixed\x18\x0c \x03(\x0b\x32\".modtop.type.v1.FrameFixedElementsB\x07\xaa\xb8\x19\x03@\x88\'\x12\x31\n\x06groups\x18\r \x03(\x0b\x32\x18.modtop.type.v1.IndexRowB\x07\xaa\xb8\x19\x03@\x88\'\x12\x32\n\x08supports\x18\x0e \x03(\x0b\x32\x17.modtop.type.v1.SupportB\x07\xaa\xb8\x19\x03@\xd0\x0f\x12\x30\n\x07springs\x18\x0f \x03(\x0b\x32\x16.modtop.type.v1.SpringB\x07\xaa\xb8\x19\x03@\xd0\x0f\x12\x36\n\nload_cases\x18\x10 \x03(\x0b\x32\x18.modtop.type.v1.LoadCaseB\x08\xaa\xb8\x19\x04\x08\x01@d\x12\x31\n\x06method\x18\x11 \x01(\x0e\x32!.modtop.type.v1.CertificateMethod\x12\x37\n\ttolerance\x18\x12 \x01(\x01\x42\x1f\xaa\xb8\x19\x1b\x11-C\x1c\xeb\xe2\x36\x1a?!:\x8c\x30\xe2\x8eyE>1\x00\x00\x00\x00\x00\x00\xe0?H\x03\x88\x01\x01\x12\x45\n\x10\x62ranch_and_bound\x18\x13 \x01(\x0b\x32&.modtop.type.v1.BranchAndBoundSettingsH\x04\x88\x01\x01\x12:\n\nmoment_sos\x18\x14 \x01(\x0b\x32!.modtop.type.v1.MomentSosSettingsH\x05\x88\x01\x01\"S\n\x06Theory\x12\x16\n\x12THEORY_UNSPECIFIED\x10\x00\x12\x1a\n\x16THEORY_EULER_BERNOULLI\x10\x01\x12\x15\n\x11THEORY_TIMOSHENKO\x10\x02\x42\n\n\x08_sectionB\x19\n\x17_frozen_shear_parameterB\x0b\n\t_max_sizeB\x0c\n\n_toleranceB\x13\n\x11_branch_and_boundB\r\n\x0b_moment_sos\"\x95\x01\n\tFrameGrid\x12!\n\x04size\x18\x01 \x03(\x01\x42\x13\xaa\xb8\x19\x0f\x08\x01\x19\x00\x00\x00\x00\x00\x00\x00\x00\x38\x02@\x02\x12/\n\tdivisions\x18\x02 \x03(\rB\x1c\xaa\xb8\x19\x18\x08\x01!\x00\x00\x00\x00\x00\x00\xf0?1\x00\x00\x00\x00\x00@\x8f@8\x02@\x02\x12*\n\x05reach\x18\x03 \x01(\rB\x16\xaa\xb8\x19\x12\x11\x00\x00\x00\x00\x00\x00\xf0?!\x00\x00\x00\x00\x00\x00\xf0?H\x00\x88\x01\x01\x42\x08\n\x06_reach\"\xdd\x05\n\x0c\x46rameSection\x12\x37\n\x07inertia\x18\x01 \x01(\x0b\x32$.modtop.type.v1.FrameSection.InertiaH\x00\x12;\n\trectangle\x18\x02 \x01(\x0b\x32&.modtop.type.v1.FrameSection.RectangleH\x00\x12\x36\n\x07i_shape\x18\x03 \x01(\x0b\x32#.modtop.type.v1.FrameSection.IShapeH\x00\x12\x31\n\x04tube\x18\x04 \x01(\x0b\x32!.modtop.type.v1.FrameSection.TubeH\x00\x12(\n\x0cshear_factor\x18\x05 \x01(\x01\x42\r\xaa\xb8\x19\t\x19\x00\x00\x00\x00\x00\x00\x00\x00H\x01\x88\x01\x01\x1aI\n\x07Inertia\x12 \n\tquadratic\x18\x01 \x01(\x01\x42\r\xaa\xb8\x19\t!\x00\x00\x00\x00\x00\x00\x00\x00\x12\x1c\n\x05\x63ubic\x18\x02 \x01(\x01\x42\r\xaa\xb8\x19\t!\x00\x00\x00\x00\x00\x00\x00\x00\x1a+\n\tRectangle\x12\x1e\n\x05width\x18\x01 \x01(\x01\x42\x0f\xaa\xb8\x19\x0b\x08\x01\x19\x00\x00\x00\x00\x00\x00\x00\x00\x1a\xde\x01\n\x06IShape\x12*\n\x05\x64\x65pth\x18\x01 \x01(\x01\x42\x16\xaa\xb8\x19\x12\x11\x00\x00\x00\x00\x00\x00$@\x19\x00\x00\x00\x00\x00\x00\x00\x00H\x00\x88\x01\x01\x12*\n\x05width\x18\x02 \x01(\x01\x42\x16\xaa\xb8\x19\x12\x11\x00\x00\x00\x00\x00\x00\x14@\x19\x00\x00\x00\x00\x00\x00\x00\x00H\x01\x88\x01\x01\x12+\n\x06\x66lange\x18\x03 \x01(\x01\x42\x16\xaa\xb8\x19\x12\x11\x00\x00\x00\x00\x00\x00\xf0?\x19\x00\x00\x00\x00\x00\x00\x00\x00H\x02\x88\x01\x01\x12(\n\x03web\x18\x04 \x01(\x01\x42\x16\xaa\xb8\x19\x12\x11\x00\x00\x00\x00\x00\x00\xf0?\x19\x00\x00\x00\x00\x00\x00\x00\x00H\x03\x88\x01\x01\x42\x08\n\x06_depthB\x08\n\x06_widthB\t\n\x07_flangeB\x06\n\x04_web\x1aO\n\x04Tube\x12\x38\n\nwall_ratio\x18\x01 \x01(\x01\x42\x1f\xaa\xb8\x19\x1b\x11\x9a\x99\x99\x99\x99\x99\xc9?\x19\x00\x00\x00\x00\x00\x00\x00\x00\x31\x00\x00\x00\x00\x00\x00\xf0?H\x00\x88\x01\x01\x42\r\n\x0b_wall_ratioB\x07\n\x05shapeB\x0f\n\r_shear_factor\"\x90\x01\n\x12\x46rameFixedElements\x12\x1b\n\x08\x65lements\x18\x01 \x03(\rB\t\xaa\xb8\x19\x05\x08\x01@\x88\'\x12\x1d\n\x04size\x18\x02 \x01(\x01\x42\x0f\xaa\xb8\x19\x0b\x08\x01\x19\x00\x00\x00\x00\x00\x00\x00\x00\x12\x32\n\x07section\x18\x03 \x01(\x0b\x32\x1c.modtop.type.v1.FrameSectionH\x00\x88\x01\x01\x42\n\n\x08_section\"\xfc\x02\n\x0b\x46rameResult\x12$\n\x05nodes\x18\x01 \x03(\x0b\x32\x15.modtop.type.v1.Point\x12)\n\x07members\x18\x02 \x03(\x0b\x32\x18.modtop.type.v1.IndexRow\x12(\n\x06shells\x18\x03 \x03(\x0b\x32\x18.modtop.type.v1.IndexRow\x12\r\n\x05sizes\x18\x04 \x03(\x01\x12\x0e\n\x06\x64\x65pths\x18\x05 \x03(\x01\x12\x0e\n\x06volume\x18\x06 \x01(\x01\x12\x31\n\nload_cases\x18\x07 \x03(\x0b\x32\x1d.modtop.type.v1.FrameResponse\x12\x30\n\x0b\x63\x65rtificate\x18\x08 \x01(\x0b\x32\x1b.modtop.type.v1.Certificate\x12\x31\n\x0clocal_design\x18\t \x01(\x0b\x32\x1b.modtop.type.v1.SizedDesign\x12+\n\x06optima\x18\n \x03(\x0b\x32\x1b.modtop.type.v1.SizedDesign\"s\n\rFrameResponse\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x12\n\ncompliance\x18\x02 \x01(\x01\x12\x15\n\rdisplacements\x18\x03 \x03(\x01\x12\x14\n\x0c\x61xial_forces\x18\x04 \x03(\x01\x12\x13\n\x0b\x65nd_moments\x18\x05 \x03(\x01\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'modtop.type.v1.frame_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
-  _globals['_FRAMEPROBLEM']._serialized_start=46
-  _globals['_FRAMEPROBLEM']._serialized_end=60
-  _globals['_FRAMERESULT']._serialized_start=62
-  _globals['_FRAMERESULT']._serialized_end=75
+  _globals['_FRAMEPROBLEM'].fields_by_name['nodes']._loaded_options = None
+  _globals['_FRAMEPROBLEM'].fields_by_name['nodes']._serialized_options = b'\252\270\031\003@\320\017'
+  _globals['_FRAMEPROBLEM'].fields_by_name['members']._loaded_options = None
+  _globals['_FRAMEPROBLEM'].fields_by_name['members']._serialized_options = b'\252\270\031\003@\210\''
+  _globals['_FRAMEPROBLEM'].fields_by_name['shells']._loaded_options = None
+  _globals['_FRAMEPROBLEM'].fields_by_name['shells']._serialized_options = b'\252\270\031\003@\350\007'
+  _globals['_FRAMEPROBLEM'].fields_by_name['material']._loaded_options = None
+  _globals['_FRAMEPROBLEM'].fields_by_name['material']._serialized_options = b'\252\270\031\002\010\001'
+  _globals['_FRAMEPROBLEM'].fields_by_name['frozen_shear_parameter']._loaded_options = None
+  _globals['_FRAMEPROBLEM'].fields_by_name['frozen_shear_parameter']._serialized_options = b'\252\270\031\t!\000\000\000\000\000\000\000\000'
+  _globals['_FRAMEPROBLEM'].fields_by_name['max_volume']._loaded_options = None
+  _globals['_FRAMEPROBLEM'].fields_by_name['max_volume']._serialized_options = b'\252\270\031\013\010\001\031\000\000\000\000\000\000\000\000'
+  _globals['_FRAMEPROBLEM'].fields_by_name['min_size']._loaded_options = None
+  _globals['_FRAMEPROBLEM'].fields_by_name['min_size']._serialized_options = b'\252\270\031\t!\000\000\000\000\000\000\000\000'
+  _globals['_FRAMEPROBLEM'].fields_by_name['max_size']._loaded_options = None
+  _globals['_FRAMEPROBLEM'].fields_by_name['max_size']._serialized_options = b'\252\270\031\t\031\000\000\000\000\000\000\000\000'
+  _globals['_FRAMEPROBLEM'].fields_by_name['fixed']._loaded_options = None
+  _globals['_FRAMEPROBLEM'].fields_by_name['fixed']._serialized_options = b'\252\270\031\003@\210\''
+  _globals['_FRAMEPROBLEM'].fields_by_name['groups']._loaded_options = None
+  _globals['_FRAMEPROBLEM'].fields_by_name['groups']._serialized_options = b'\252\270\031\003@\210\''
+  _globals['_FRAMEPROBLEM'].fields_by_name['supports']._loaded_options = None
+  _globals['_FRAMEPROBLEM'].fields_by_name['supports']._serialized_options = b'\252\270\031\003@\320\017'
+  _globals['_FRAMEPROBLEM'].fields_by_name['springs']._loaded_options = None
+  _globals['_FRAMEPROBLEM'].fields_by_name['springs']._serialized_options = b'\252\270\031\003@\320\017'
+  _globals['_FRAMEPROBLEM'].fields_by_name['load_cases']._loaded_options = None
+  _globals['_FRAMEPROBLEM'].fields_by_name['load_cases']._serialized_options = b'\252\270\031\004\010\001@d'
+  _globals['_FRAMEPROBLEM'].fields_by_name['tolerance']._loaded_options = None
+  _globals['_FRAMEPROBLEM'].fields_by_name['tolerance']._serialized_options = b'\252\270\031\033\021-C\034\353\3426\032?!:\2140\342\216yE>1\000\000\000\000\000\000\340?'
+  _globals['_FRAMEGRID'].fields_by_name['size']._loaded_options = None
+  _globals['_FRAMEGRID'].fields_by_name['size']._serialized_options = b'\252\270\031\017\010\001\031\000\000\000\000\000\000\000\0008\002@\002'
+  _globals['_FRAMEGRID'].fields_by_name['divisions']._loaded_options = None
+  _globals['_FRAMEGRID'].fields_by_name['divisions']._serialized_options = b'\252\270\031\030\010\001!\000\000\000\000\000\000\360?1\000\000\000\000\000@\217@8\002@\002'
+  _globals['_FRAMEGRID'].fields_by_name['reach']._loaded_options = None
+  _globals['_FRAMEGRID'].fields_by_name['reach']._serialized_options = b'\252\270\031\022\021\000\000\000\000\000\000\360?!\000\000\000\000\000\000\360?'
+  _globals['_FRAMESECTION_INERTIA'].fields_by_name['quadratic']._loaded_options = None
+  _globals['_FRAMESECTION_INERTIA'].fields_by_name['quadratic']._serialized_options = b'\252\270\031\t!\000\000\000\000\000\000\000\000'
+  _globals['_FRAMESECTION_INERTIA'].fields_by_name['cubic']._loaded_options = None
+  _globals['_FRAMESECTION_INERTIA'].fields_by_name['cubic']._serialized_options = b'\252\270\031\t!\000\000\000\000\000\000\000\000'
+  _globals['_FRAMESECTION_RECTANGLE'].fields_by_name['width']._loaded_options = None
+  _globals['_FRAMESECTION_RECTANGLE'].fields_by_name['width']._serialized_options = b'\252\270\031\013\010\001\031\000\000\000\000\000\000\000\000'
+  _globals['_FRAMESECTION_ISHAPE'].fields_by_name['depth']._loaded_options = None
+  _globals['_FRAMESECTION_ISHAPE'].fields_by_name['depth']._serialized_options = b'\252\270\031\022\021\000\000\000\000\000\000$@\031\000\000\000\000\000\000\000\000'
+  _globals['_FRAMESECTION_ISHAPE'].fields_by_name['width']._loaded_options = None
+  _globals['_FRAMESECTION_ISHAPE'].fields_by_name['width']._serialized_options = b'\252\270\031\022\021\000\000\000\000\000\000\024@\031\000\000\000\000\000\000\000\000'
+  _globals['_FRAMESECTION_ISHAPE'].fields_by_name['flange']._loaded_options = None
+  _globals['_FRAMESECTION_ISHAPE'].fields_by_name['flange']._serialized_options = b'\252\270\031\022\021\000\000\000\000\000\000\360?\031\000\000\000\000\000\000\000\000'
+  _globals['_FRAMESECTION_ISHAPE'].fields_by_name['web']._loaded_options = None
+  _globals['_FRAMESECTION_ISHAPE'].fields_by_name['web']._serialized_options = b'\252\270\031\022\021\000\000\000\000\000\000\360?\031\000\000\000\000\000\000\000\000'
+  _globals['_FRAMESECTION_TUBE'].fields_by_name['wall_ratio']._loaded_options = None
+  _globals['_FRAMESECTION_TUBE'].fields_by_name['wall_ratio']._serialized_options = b'\252\270\031\033\021\232\231\231\231\231\231\311?\031\000\000\000\000\000\000\000\0001\000\000\000\000\000\000\360?'
+  _globals['_FRAMESECTION'].fields_by_name['shear_factor']._loaded_options = None
+  _globals['_FRAMESECTION'].fields_by_name['shear_factor']._serialized_options = b'\252\270\031\t\031\000\000\000\000\000\000\000\000'
+  _globals['_FRAMEFIXEDELEMENTS'].fields_by_name['elements']._loaded_options = None
+  _globals['_FRAMEFIXEDELEMENTS'].fields_by_name['elements']._serialized_options = b'\252\270\031\005\010\001@\210\''
+  _globals['_FRAMEFIXEDELEMENTS'].fields_by_name['size']._loaded_options = None
+  _globals['_FRAMEFIXEDELEMENTS'].fields_by_name['size']._serialized_options = b'\252\270\031\013\010\001\031\000\000\000\000\000\000\000\000'
+  _globals['_FRAMEPROBLEM']._serialized_start=140
+  _globals['_FRAMEPROBLEM']._serialized_end=1357
+  _globals['_FRAMEPROBLEM_THEORY']._serialized_start=1172
+  _globals['_FRAMEPROBLEM_THEORY']._serialized_end=1255
+  _globals['_FRAMEGRID']._serialized_start=1360
+  _globals['_FRAMEGRID']._serialized_end=1509
+  _globals['_FRAMESECTION']._serialized_start=1512
+  _globals['_FRAMESECTION']._serialized_end=2245
+  _globals['_FRAMESECTION_INERTIA']._serialized_start=1795
+  _globals['_FRAMESECTION_INERTIA']._serialized_end=1868
+  _globals['_FRAMESECTION_RECTANGLE']._serialized_start=1870
+  _globals['_FRAMESECTION_RECTANGLE']._serialized_end=1913
+  _globals['_FRAMESECTION_ISHAPE']._serialized_start=1916
+  _globals['_FRAMESECTION_ISHAPE']._serialized_end=2138
+  _globals['_FRAMESECTION_TUBE']._serialized_start=2140
+  _globals['_FRAMESECTION_TUBE']._serialized_end=2219
+  _globals['_FRAMEFIXEDELEMENTS']._serialized_start=2248
+  _globals['_FRAMEFIXEDELEMENTS']._serialized_end=2392
+  _globals['_FRAMERESULT']._serialized_start=2395
+  _globals['_FRAMERESULT']._serialized_end=2775
+  _globals['_FRAMERESPONSE']._serialized_start=2777
+  _globals['_FRAMERESPONSE']._serialized_end=2892
 # @@protoc_insertion_point(module_scope)

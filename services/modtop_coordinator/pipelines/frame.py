@@ -1,0 +1,118 @@
+"""Frames and shells: fe-assembly builds the pencil, polynomial-opt certifies, fe-assembly analyzes."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from modtop.arrays import pack, unpack
+from modtop.errors import InvalidInput
+from modtop.fe_assembly.v1 import frame_pb2 as assembly
+from modtop.polynomial_opt.v1.compliance_pb2 import (
+    ComplianceSolution,
+    MinimizeComplianceRequest,
+    MinimizeComplianceResponse,
+)
+from modtop.type.v1.certificate_pb2 import MOMENT_BASIS_PURE_POWERS, SizedDesign
+from modtop.type.v1.event_pb2 import Event
+from modtop.type.v1.frame_pb2 import FrameProblem
+from modtop.type.v1.outcome_pb2 import LIMIT_PRECISION, OUTCOME_FEASIBLE, OUTCOME_OPTIMAL
+from modtop.type.v1.problem_pb2 import Result
+from modtop_coordinator.job import Job
+
+_AGREEMENT = 1e-6
+
+
+async def validate(job: Job, problem: FrameProblem) -> None:
+    await _assemble(job, problem)
+
+
+async def run(job: Job, problem: FrameProblem) -> Result:
+    await job.report(Event(stage="pencil", progress=0))
+    assembled = await _assemble(job, problem)
+    solution = await _certify(job, problem, assembled)
+    result = Result(outcome=solution.outcome, limit=solution.limit, notes=solution.notes)
+    if not solution.HasField("design"):
+        result.frame.CopyFrom(assembled.geometry)
+        return result
+    sizes = pack(np.array(_by_element(solution.design, assembled).sizes))
+    request = assembly.AnalyzeFrameRequest(problem=problem, sizes=sizes)
+    analysis = await job.call(request, assembly.AnalyzeFrameResponse)
+    result.frame.CopyFrom(analysis.result)
+    result.frame.certificate.CopyFrom(solution.certificate)
+    result.frame.local_design.CopyFrom(_by_element(solution.local_design, assembled))
+    result.frame.optima.extend(_by_element(optimum, assembled) for optimum in solution.optima)
+    _settle(result, solution, analysis.objective)
+    if problem.HasField("frozen_shear_parameter"):
+        result.notes.append("The shear parameter is frozen: these figures hold for that approximation only.")
+    return result
+
+
+async def _assemble(job: Job, problem: FrameProblem) -> assembly.AssembleFrameResponse:
+    assembled = await job.call(assembly.AssembleFrameRequest(problem=problem), assembly.AssembleFrameResponse)
+    if problem.moment_sos.max_order == 1 and unpack(assembled.pencil.laws)[:, 3].any():
+        raise InvalidInput.at("problem.moment_sos.max_order", "must be at least 2 for a cubic stiffness")
+    return assembled
+
+
+async def _certify(
+    job: Job, problem: FrameProblem, assembled: assembly.AssembleFrameResponse
+) -> ComplianceSolution:
+    ones = np.ones(assembled.pencil.volumes.shape[0])
+    request = MinimizeComplianceRequest(
+        pencil=assembled.pencil,
+        max_volume=problem.max_volume,
+        min_sizes=pack(problem.min_size * ones),
+        max_sizes=pack(problem.max_size * ones) if problem.HasField("max_size") else None,
+        method=problem.method,
+        tolerance=problem.tolerance,
+        branch_and_bound=problem.branch_and_bound if problem.HasField("branch_and_bound") else None,
+        moment_sos=problem.moment_sos if problem.HasField("moment_sos") else None,
+    )
+    if (left := await job.remaining()) is not None:
+        request.time_limit.FromMicroseconds(int(1e6 * left))
+    try:
+        last = await job.stream(
+            request, MinimizeComplianceResponse, lambda part: _event(part, problem.tolerance)
+        )
+    except InvalidInput as error:  # numbers out of range, which only the sizes bring out
+        raise InvalidInput(replace(violation, field="problem") for violation in error.violations) from None
+    return last.solution
+
+
+def _event(response: MinimizeComplianceResponse, tolerance: float) -> Event | None:
+    """Progress is the share of the gap's digits that have closed."""
+    if not response.HasField("step"):
+        return None
+    step, relaxation = response.step, response.step.relaxation
+    gap = max(1 - step.bound / step.objective, 0.0) if step.objective else 0.0
+    stage, state = "branch and bound", f"{step.boxes:,} boxes"
+    if step.HasField("relaxation"):
+        basis = " in pure powers" if relaxation.basis == MOMENT_BASIS_PURE_POWERS else ""
+        stage, state = "moment-SOS", f"order {relaxation.order}{basis}"
+    return Event(
+        stage=stage,
+        message=f"{state}, gap {gap:.2g}",
+        progress=abs(math.log(min(max(gap, tolerance), 1.0)) / math.log(tolerance)),
+        objective=step.objective,
+        bound=step.bound,
+    )
+
+
+def _by_element(design: SizedDesign, assembled: assembly.AssembleFrameResponse) -> SizedDesign:
+    variables = unpack(assembled.element_variables)
+    sizes = np.where(variables < 0, unpack(assembled.fixed_sizes), np.array(design.sizes)[variables])
+    return SizedDesign(sizes=sizes, objective=design.objective)
+
+
+def _settle(result: Result, solution: ComplianceSolution, analyzed: float) -> None:
+    """Report the solver's figures, unless the second analysis contradicts them."""
+    result.objective, result.bound = solution.design.objective, solution.bound
+    if not math.isclose(analyzed, result.objective, rel_tol=_AGREEMENT):
+        result.notes.append(
+            f"The design is too ill-conditioned to certify: two analyses give {result.objective:.7g} and "
+            f"{analyzed:.7g}."
+        )
+        result.objective = max(analyzed, result.objective)
+        if result.outcome == OUTCOME_OPTIMAL:
+            result.outcome, result.limit = OUTCOME_FEASIBLE, LIMIT_PRECISION

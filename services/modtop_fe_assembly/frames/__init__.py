@@ -1,0 +1,1 @@
+"""Plane frames and shells whose stiffness is a polynomial in the sizes of their elements."""

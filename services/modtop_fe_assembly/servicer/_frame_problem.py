@@ -1,0 +1,137 @@
+"""A frame problem as a checked structure with its loads. Paths start at `problem`."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse
+
+from modtop.errors import InvalidInput, TooLarge, Violations
+from modtop.type.v1 import frame_pb2 as pb
+from modtop.type.v1 import mechanics_pb2
+from modtop.type.v1.certificate_pb2 import CERTIFICATE_METHOD_MOMENT_SOS
+from modtop_fe_assembly.frames.sections import Family
+from modtop_fe_assembly.frames.structure import Structure
+from modtop_fe_assembly.places import Indices, MeshNodes, Nodes, Reals
+from modtop_fe_assembly.servicer import _mechanics as mechanics
+from modtop_fe_assembly.servicer._frame_elements import (
+    build_elements,
+    read_families,
+    read_geometry,
+    read_variables,
+)
+from modtop_runtime.call import Call
+
+_MOST_UNKNOWNS = 3_000
+_SHELL = (*mechanics.SPACE, mechanics_pb2.FREEDOM_RX, mechanics_pb2.FREEDOM_RY, mechanics_pb2.FREEDOM_RZ)
+
+
+@dataclass(frozen=True)
+class Loading:
+    """One load case: `forces` [freedoms], and `per_size` [elements, freedoms] for the elements' weight."""
+
+    forces: Reals
+    per_size: scipy.sparse.csr_array
+
+    def at(self, sizes: Reals) -> Reals:
+        return np.asarray(self.forces + self.per_size.T @ sizes)
+
+
+@dataclass(frozen=True)
+class Frame:
+    structure: Structure
+    families: list[Family]
+    variables: Indices
+    fixed_sizes: Reals
+    loadings: list[Loading]
+
+
+def read_frame(problem: pb.FrameProblem, call: Call) -> Frame:
+    _check_settings(problem)
+    points, corners = read_geometry(problem)
+    nodes, freedoms = (
+        (MeshNodes(points), _SHELL) if problem.shells else (Nodes(points), mechanics.PLANE_FRAME)
+    )
+    found, loads = Violations(), []
+    with found.catching():
+        fixed = mechanics.fixed_freedoms(problem.supports, nodes, freedoms, "problem.supports")
+    with found.catching():
+        springs = mechanics.nodal_springs(problem.springs, nodes, freedoms, "problem.springs")
+    for i, case in enumerate(problem.load_cases):
+        with found.catching():
+            loads.append(_read_loads(problem, case, nodes, freedoms, f"problem.load_cases[{i}]"))
+    found.raise_if_any()
+    if problem.HasField("grid"):
+        corners = _not_clamped(corners, fixed, len(points))
+    variables, fixed_sizes = read_variables(problem, len(corners))
+    families = read_families(problem, len(corners))
+    elements = build_elements(problem, points, corners, families)
+    total = elements.strains.shape[1]
+    structure = Structure(points, elements, fixed, mechanics.dense(springs, total))
+    loadings = [Loading(mechanics.dense(nodal, total), structure.weights(weight)) for nodal, weight in loads]
+    _check_statics(structure, loadings, call)
+    return Frame(structure, families, variables, fixed_sizes, loadings)
+
+
+def _check_settings(problem: pb.FrameProblem) -> None:
+    if problem.method == CERTIFICATE_METHOD_MOMENT_SOS:
+        mechanics.refuse(problem, "problem", ["branch_and_bound"], "`method: moment_sos`")
+    else:
+        mechanics.refuse(problem, "problem", ["moment_sos"], "branch and bound; set `method: moment_sos`")
+    if problem.HasField("max_size") and problem.max_size < problem.min_size:
+        raise InvalidInput.at("problem.max_size", f"is below `min_size`, {problem.min_size:g}")
+
+
+def _read_loads(
+    problem: pb.FrameProblem,
+    case: mechanics_pb2.LoadCase,
+    nodes: Nodes,
+    freedoms: mechanics.Freedoms,
+    path: str,
+) -> tuple[tuple[Indices, Reals], Reals]:
+    """The nodal loads, and the weight per volume."""
+    mechanics.refuse(case, path, ["outputs", "max_compliance"], "a frame")
+    gravity = mechanics.vector(case.gravity or [0] * nodes.axes, nodes.axes, f"{path}.gravity")
+    if gravity.any() and not problem.material.density:
+        raise InvalidInput.at(f"{path}.gravity", "has no effect without `material.density`")
+    if not case.loads and not case.gravity:
+        raise InvalidInput.at(path, "needs `loads` or `gravity`")
+    nodal = mechanics.nodal_loads(case.loads, nodes, freedoms, f"{path}.loads")
+    return nodal, problem.material.density * gravity
+
+
+def _not_clamped(members: Indices, fixed: Indices, nodes: int) -> Indices:
+    clamped = np.bincount(fixed // 3, minlength=nodes) == 3
+    if clamped.all():
+        raise InvalidInput.at("problem.supports", "hold every node, so that nothing can move")
+    return members[~clamped[members].all(axis=1)]
+
+
+def _check_statics(structure: Structure, loadings: list[Loading], call: Call) -> None:
+    rows, unknowns = structure.strains.shape
+    if not unknowns:
+        raise InvalidInput.at("problem.supports", "hold every node, so that nothing can move")
+    if unknowns > _MOST_UNKNOWNS:
+        raise TooLarge(f"a frame of {unknowns:,} freedoms is past the limit of {_MOST_UNKNOWNS:,}")
+    call.require_memory(32 * unknowns * (rows + unknowns), "the frame's analysis")
+    found = Violations()
+    if len(loose := structure.loose_nodes()):
+        found.add("problem.supports", f"leave {_named(structure, loose)} free to move without strain")
+    for i, loading in enumerate(loadings):
+        if len(lost := structure.unresisted_nodes(loading.forces)):
+            cause = "no element is there, or none resists a moment about that axis"
+            found.add(
+                f"problem.load_cases[{i}].loads", f"act on nothing at {_named(structure, lost)}: {cause}"
+            )
+    found.raise_if_any()
+    if not any((structure.basis.T @ part).any() for part in _load_parts(loadings)):
+        raise InvalidInput.at("problem.load_cases", "do no work: every load is zero or acts on a support")
+
+
+def _load_parts(loadings: list[Loading]) -> list[Reals]:
+    return [part for loading in loadings for part in (loading.forces, loading.per_size.sum(axis=0))]
+
+
+def _named(structure: Structure, nodes: Indices) -> str:
+    listed = ", ".join(mechanics.spelt(point) for point in structure.points[nodes[:4]])
+    more = f" and {len(nodes) - 4} more" if len(nodes) > 4 else ""
+    return f"the node{'s' if len(nodes) > 1 else ''} {listed}{more}"

@@ -1,0 +1,1 @@
+"""The least compliance of a stiffness pencil: local search, and branch and bound."""
