@@ -1,7 +1,8 @@
 """SIMP on an MBB beam of 384 modules in 46 types, against loops on the whole mesh.
 
 Each loop runs in a fresh process, and its time is the median over its iterations after the first,
-which holds the set-up. Every peer must reproduce modtop's compliances.
+which holds the set-up: processor time on one thread, elapsed time on more. Every peer
+must reproduce modtop's compliances.
 """
 
 import itertools
@@ -52,7 +53,7 @@ def simp_fine() -> Iterator[Row]:
 def simp_scaling() -> Iterator[Row]:
     """Time and memory from 0.38 to 3.84 million elements."""
     for n, threads in itertools.product((32, 50, 71, 100), sorted({1, min(os.cpu_count() or 1, 2)})):
-        run = _measure(partial(beam.modtop_loop, n, _OUR_ITERATIONS, threads))
+        run = _measure(partial(beam.modtop_loop, n, _OUR_ITERATIONS, threads), threads=threads)
         what = f"{beam.COLUMNS * beam.ROWS * n**2 / 1e6:.2f} million elements, threads: {threads}"
         figure = f"{run.seconds:.3g} s an iteration, peak {run.gigabytes:.2f} GB"
         yield Row(what, figure, "3 GB", run.gigabytes < 3) if n == 100 else Row(what, figure)
@@ -78,15 +79,17 @@ def _compare(n: int, peer_iterations: int, at_least: float) -> Iterator[Row]:
     yield speedup(what, ours.seconds, f"pyMOTO on {best}, its faster solver", seconds[best])
 
 
-def _measure(loop: Loop, iterations: int | None = None) -> _Run:
+def _measure(loop: Loop, iterations: int | None = None, threads: int = 1) -> _Run:
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
-        return process.submit(_run, loop, iterations).result()
+        return process.submit(
+            _run, loop, iterations, time.process_time if threads == 1 else time.perf_counter
+        ).result()
 
 
-def _run(loop: Loop, iterations: int | None) -> _Run:
+def _run(loop: Loop, iterations: int | None, clock: Callable[[], float]) -> _Run:
     ends, compliances = [], []
     for compliance in itertools.islice(loop(), iterations):
-        ends.append(time.perf_counter())
+        ends.append(clock())
         compliances.append(compliance)
     return _Run(statistics.median(np.diff(ends)), _peak_bytes() / 1e9, compliances)
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse
 
+from modtop_simp import lattice
 from modtop_simp.equations import Equations, Route, WarmStart
 from modtop_simp.model import IllConditioned, Model, Reals
 
@@ -26,6 +27,8 @@ class Response:
     energies: Reals
     steps: int
     warm_start: WarmStart | None
+    displacements: list[Reals]
+    """Each structure's lattice, if they were asked for and are affordable."""
 
 
 class InstanceSum:
@@ -48,17 +51,26 @@ class Analysis:
         self._instance_sum = InstanceSum(self.model)
 
     def respond(
-        self, densities: Reals, penalty: float, tolerance: float = EXACT, warm_start: WarmStart | None = None
+        self,
+        densities: Reals,
+        penalty: float,
+        tolerance: float = EXACT,
+        warm_start: WarmStart | None = None,
+        sampled: bool = False,
     ) -> Response:
         """The response for the power p = `penalty`."""
         lower_power = (1 - self._void) * densities ** (penalty - 1)
-        solution = self._route.solve(self._void + lower_power * densities, tolerance, warm_start)
+        sampled = sampled and lattice.affordable_steps(self.model) > 0
+        solution = self._route.solve(self._void + lower_power * densities, tolerance, warm_start, sampled)
         cases = solution.products * self.equations.units
         objective = float((cases * self.equations.weights).sum())
         if not np.isfinite(objective):
             raise IllConditioned
         slopes = -penalty * lower_power
-        return Response(objective, cases, slopes, solution.energies, solution.steps, solution.warm_start)
+        lattices = [] if solution.samples is None else lattice.assemble(self.equations, solution.samples)
+        return Response(
+            objective, cases, slopes, solution.energies, solution.steps, solution.warm_start, lattices
+        )
 
     def gradient(self, response: Response) -> Reals:
         """[types, n, n]: the objective's derivative by each density, in multiples of `Equations.unit`."""

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from modtop_runtime.kernels import kernel
+from modtop_simp import lattice
 from modtop_simp.condensation import Classes, Condensation, boundary_places
 from modtop_simp.equations import Entries, Equations, Solution, WarmStart
 from modtop_simp.iterative import Iterate, IterativeSolver
@@ -58,7 +59,9 @@ class CondensedRoute:
         self._held = self._skeleton.freedoms[equations.held.cell[places >= 0], places[places >= 0]]
         self._batches = self._make_batches(classes.variants, loads.where(boundary_places(n, loads.local) < 0))
 
-    def solve(self, stiffness: Reals, tolerance: float, warm_start: WarmStart | None = None) -> Solution:
+    def solve(
+        self, stiffness: Reals, tolerance: float, warm_start: WarmStart | None = None, sampled: bool = False
+    ) -> Solution:
         """Solve for relative stiffnesses [types, n, n], to a relative error in energy of `tolerance`."""
         equations = self._equations
         self._modules.condense(stiffness)
@@ -67,13 +70,18 @@ class CondensedRoute:
         x = iterate.x
         x[:, self._held] = 0
         energies = np.empty((len(self._kinds), *stiffness.shape[1:]))
+        side = lattice.STEPS + 1
+        samples = np.empty((len(energies), equations.columns, 2, side, side)) if sampled else None
         inner_products = self._workers.map(
-            lambda k: self._recover(self._batches[k], inner_parts[k], x, energies), range(len(self._batches))
+            lambda k: self._recover(self._batches[k], inner_parts[k], x, energies, samples),
+            range(len(self._batches)),
         )
         products = equations.products(self._ring_loads, x[:, self._loaded].T) + sum(inner_products)
         if self._iterative is None:
-            return Solution(products, energies)
-        return Solution(products + self._corrections(iterate), energies, iterate.steps, x.astype(np.float32))
+            return Solution(products, energies, samples=samples)
+        return Solution(
+            products + self._corrections(iterate), energies, iterate.steps, x.astype(np.float32), samples
+        )
 
     def _make_batches(self, variants: Indices, loads: Entries) -> list[_Batch]:
         groups, size = Groups.of(variants), max(BATCH_COLUMNS // self._equations.columns, 1)
@@ -129,8 +137,10 @@ class CondensedRoute:
             )
         return corrections
 
-    def _recover(self, batch: _Batch, inner_part: Reals | None, x: Reals, energies: Reals) -> Reals | float:
-        """Fill in the batch's energies, and return the share of its inner loads in the products."""
+    def _recover(
+        self, batch: _Batch, inner_part: Reals | None, x: Reals, energies: Reals, samples: Reals | None
+    ) -> Reals | float:
+        """Fill in the batch's energies and samples, and return its inner loads' share in the products."""
         u = self._module_vector(batch) if inner_part is None else inner_part
         u[self._modules.inner :] = x[:, self._skeleton.freedoms[batch.cells]].T
         columns = u.reshape(len(u), -1)
@@ -138,6 +148,8 @@ class CondensedRoute:
         side = self._equations.model.n + 1
         fields = gather_columns(columns, self._grid_rank).reshape(*u.shape[1:], 2, side, side)
         energies[batch.cells] = self._equations.energies(batch.cells, fields)
+        if samples is not None:
+            samples[batch.cells] = lattice.sample(fields)
         if inner_part is None:
             return 0.0
         return self._equations.products(batch.loads, u[self._modules.rank[batch.loads.local], batch.slots])

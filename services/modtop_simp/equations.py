@@ -47,12 +47,16 @@ class Solution:
     energies: Reals
     steps: int = 0
     warm_start: WarmStart | None = None
+    samples: Reals | None = None
+    """If asked for, `lattice.sample` of the displacements of all cells."""
 
 
 class Route(Protocol):
     """A way to solve the equations. The answer depends on the arguments alone."""
 
-    def solve(self, stiffness: Reals, tolerance: float, warm_start: WarmStart | None = None) -> Solution:
+    def solve(
+        self, stiffness: Reals, tolerance: float, warm_start: WarmStart | None = None, sampled: bool = False
+    ) -> Solution:
         """Solve for relative stiffnesses [types, n, n], to a relative error in energy of `tolerance`."""
         ...
 
@@ -77,6 +81,7 @@ class Equations:
         shape = len(model.structures), max(len(structure.load_cases) for structure in model.structures)
         self.pairs = np.zeros((*shape, 2), np.int64)
         self.units, self.weights = np.zeros(shape), np.zeros(shape)
+        self.displacement_units = np.zeros(shape)
         self.loads = _joined([part for index in range(shape[0]) for part in self._loads(index)])
         self.columns = int(self.pairs.max()) + 1
         self.unit = float((self.weights * self.units).max()) or 1.0
@@ -110,7 +115,7 @@ class Equations:
         return self._placed(index, SparseVector(springs.freedoms, relative), 0)
 
     def _loads(self, index: int) -> list[Entries]:
-        """The columns of one structure. Fills in its rows of `pairs`, `units` and `weights`."""
+        """The columns of one structure. Fills in its rows of `pairs`, the units and `weights`."""
         structure = self.model.structures[index]
         columns: list[Entries] = []
 
@@ -124,7 +129,8 @@ class Equations:
             forces = add_column(case.forces, 1)
             adjoint = add_column(case.outputs, -1) if case.outputs else forces
             self.pairs[index, k] = forces[0], adjoint[0]
-            self.units[index, k] = forces[1] / self._stiffness_unit * adjoint[1]
+            self.displacement_units[index, k] = forces[1] / self._stiffness_unit
+            self.units[index, k] = self.displacement_units[index, k] * adjoint[1]
             self.weights[index, k] = structure.weight * case.weight
         return columns
 

@@ -86,7 +86,9 @@ class FilteredGradient:
     def linearize(
         self, variables: Reals, iteration: int, tolerance: float, warm: WarmStarts
     ) -> Linearization:
-        response = self.analysis.respond(variables, self.settings.penalty_at(iteration), tolerance, *warm[:1])
+        response = self.analysis.respond(
+            variables, self.settings.penalty_at(iteration), tolerance, _nth(warm, 0)
+        )
         gradient = self.filter(variables, response.slopes, response.energies)
         shares = _volume_shares(self.analysis)
         return Linearization(
@@ -119,7 +121,7 @@ class FilteredDensities:
         designs = {shift: self._project(filtered, iteration, shift) for shift in (erosion, 0.0, -erosion)}
         analyzed = list(designs.values())[: 3 if model.is_mechanism else 1]
         responses = [
-            self.analysis.respond(densities, self.settings.penalty_at(iteration), tolerance, *warm[k : k + 1])
+            self.analysis.respond(densities, self.settings.penalty_at(iteration), tolerance, _nth(warm, k))
             for k, (densities, _) in enumerate(analyzed)
         ]
         objective, weights = smooth_maximum(np.array([response.objective for response in responses]))
@@ -155,6 +157,10 @@ def smooth_maximum(values: Reals) -> tuple[float, Reals]:
 def _volume_shares(analysis: Analysis) -> Reals:
     model = analysis.model
     return np.broadcast_to(model.instances[:, None, None] / (len(model.cells) * model.n**2), model.shape)
+
+
+def _nth(warm: WarmStarts, index: int) -> WarmStart | None:
+    return warm[index] if index < len(warm) else None
 
 
 def _warm(responses: list[Response]) -> WarmStarts:

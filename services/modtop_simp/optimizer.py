@@ -104,7 +104,7 @@ class Optimizer:
             return moves
         limit = self._settings.move_limit
         reach = np.abs(moves) * np.where(moves * step < 0, 0.6, 1.2) if moves.size else limit
-        return np.copysign(np.clip(reach, limit / 100, limit), step).astype(np.float32)
+        return np.asarray(np.copysign(np.clip(reach, limit / 100, limit), step), np.float32)
 
     def _excess(self, variables: Reals, iteration: int) -> float:
         volume = self._model.mean(self._formulation.densities(variables, iteration))

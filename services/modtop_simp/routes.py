@@ -34,7 +34,7 @@ def make_route(
 ) -> Route:
     """The route for a method, or the fastest one. `require_memory` is told its bytes, and may refuse."""
     method, classes = method or fastest_method(equations.model), classify(equations)
-    needed = estimate_memory(equations, classes, method, workers.threads)
+    needed = peak_bytes(equations, classes, method, workers.threads)
     require_memory(needed)
     if method == "sparse":
         return SparseRoute(equations)
@@ -55,11 +55,11 @@ def fastest_method(model: Model) -> Method:
     return "direct" if model.n <= 4 or width == 1 or width * model.n <= _WIDEST_DIRECT else "iterative"
 
 
-def estimate_memory(equations: Equations, classes: Classes, method: Method, threads: int) -> float:
+def peak_bytes(equations: Equations, classes: Classes, method: Method, threads: int) -> float:
     """The peak bytes of a process that optimizes by this method. The factors are fitted to measurements."""
     model, n, columns = equations.model, equations.model.n, equations.columns
     cells, elements = len(model.cells), len(model.cells) * n**2
-    doubles = 5.0 * elements + 24 * math.prod(model.shape) + 30 * cells
+    doubles = 5.0 * elements + 24 * math.prod(model.shape) + 30 * cells + min(100 * cells * columns, 1e8)
     if method == "sparse":
         return _PROCESS_BYTES + _DOUBLE * (
             doubles + elements * (8 * columns + 300 + 25 * math.log2(elements))

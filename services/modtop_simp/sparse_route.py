@@ -4,6 +4,7 @@ import numpy as np
 import scipy.sparse
 import scipy.sparse.linalg
 
+from modtop_simp import lattice
 from modtop_simp.equations import Equations, Solution, WarmStart
 from modtop_simp.model import IllConditioned, Reals, element_freedoms, node_freedoms
 
@@ -21,7 +22,9 @@ class SparseRoute:
         held = self._freedoms[equations.held.cell, equations.held.local]
         self._free = np.setdiff1d(np.arange(self._size), held)
 
-    def solve(self, stiffness: Reals, tolerance: float, warm_start: WarmStart | None = None) -> Solution:
+    def solve(
+        self, stiffness: Reals, tolerance: float, warm_start: WarmStart | None = None, sampled: bool = False
+    ) -> Solution:
         """The exact solution, whatever the tolerance."""
         equations, loads = self._equations, self._equations.loads
         loaded = self._freedoms[loads.cell, loads.local]
@@ -37,7 +40,8 @@ class SparseRoute:
         cells, side = len(self._freedoms), equations.model.n + 1
         fields = displacements[self._freedoms].reshape(cells, side, side, 2, -1).transpose(0, 4, 3, 1, 2)
         energies = equations.energies(np.arange(cells), np.ascontiguousarray(fields))
-        return Solution(equations.products(loads, displacements[loaded]), energies)
+        samples = lattice.sample(fields) if sampled else None
+        return Solution(equations.products(loads, displacements[loaded]), energies, samples=samples)
 
     def _assemble(self, stiffness: Reals) -> scipy.sparse.csc_array:
         model, springs = self._equations.model, self._equations.springs

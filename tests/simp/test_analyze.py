@@ -40,6 +40,31 @@ def test_a_bar_in_tension_stretches_by_its_closed_form(call, solver, modulus, fo
     bar = structure([[0, 0, 0]], [*((0, j, 0) for j in range(n + 1)), (0, 0, 1)], case(*pull))
     response = call(analysis(model(n, bar, modulus=modulus), [0.5], solver=solver))
     assert response.performance.objective * modulus * 0.5**3 / force**2 == pytest.approx(3, rel=1e-7)
+    (lattice,) = unpack(response.performance.structures[0].displacements) * (modulus * 0.5**3 / force)
+    x, y = np.meshgrid(np.linspace(0, 3, 13), np.linspace(1, 0, 5))
+    np.testing.assert_allclose(lattice, np.stack([x, -0.3 * y], axis=-1), atol=1e-6)
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+def test_displacements_give_each_case_its_objective(call, solver):
+    """With 4 elements a side, the lattice has every node."""
+    request = analysis(everything(4), random_densities(3, 4), solver=solver)
+    for message, share in zip(request.model.structures, call(request).performance.structures, strict=True):
+        cases = zip(message.load_cases, unpack(share.displacements), share.load_cases, strict=True)
+        for given, lattice, objective in cases:
+            sign, observed = (-1, given.outputs) if given.HasField("outputs") else (1, given.forces)
+            i, j, axis = unpack(observed.freedoms).T
+            assert sign * unpack(observed.values) @ lattice[-1 - j, i, axis] == pytest.approx(
+                objective, rel=1e-5
+            )
+
+
+@pytest.mark.parametrize(("side", "shape"), [(300, [1, 601, 601, 2]), (700, [1, 701, 701, 2]), (800, [])])
+def test_a_large_grid_gets_a_coarser_lattice(call, side, shape):
+    plan = np.full((side, side), -1)
+    plan[-1, 0] = 0
+    response = call(analysis(model(2, structure(plan, clamped([0, 2]), case((2, 2, 1, 1)))), [1]))
+    assert response.performance.structures[0].displacements.shape == shape
 
 
 @pytest.mark.parametrize("solver", SOLVERS)

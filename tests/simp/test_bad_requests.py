@@ -5,6 +5,7 @@ import pytest
 
 from modtop.arrays import pack
 from modtop.errors import InvalidInput, TooLarge
+from modtop.simp.v1.simp_pb2 import EstimateMemoryRequest
 from tests.simp.cases import (
     analysis,
     cantilever,
@@ -102,3 +103,5 @@ def test_what_cannot_fit_is_refused_before_it_is_allocated(call, n, side):
     fields = model(n, structure(plan, clamped([0, n]), *[case((1, 1, 0, 1))] * 100))
     with pytest.raises(TooLarge, match="GB of memory"):
         call(analysis(fields, np.ones(side**2), solver="SOLVER_SPARSE"))
+    estimate = call(EstimateMemoryRequest(**fields, solver="SOLVER_SPARSE"))
+    assert estimate.memory_bytes > estimate.available_bytes > 0

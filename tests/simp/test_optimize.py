@@ -80,6 +80,7 @@ def test_a_design_keeps_its_regions_and_volume_and_performs_as_stated(call, kind
     assert 0.44 < image.mean() <= 0.45
     assert result.performance == call(analysis(fields, unpack(result.densities))).performance
     made = call(analysis(fields, unpack(result.densities), threshold=result.threshold)).performance
+    made.structures[0].ClearField("displacements")
     assert result.thresholded == made
     assert made.volume_fraction <= 0.45
 

@@ -21,6 +21,7 @@ from tests.simp.cases import (
     equations,
     everything,
     half_mbb,
+    inverter,
     model,
     optimization,
     structure,
@@ -114,9 +115,10 @@ def test_results_do_not_depend_on_the_threads(monkeypatch, kind):
 
 @pytest.mark.parametrize("solver", ["SOLVER_CONDENSED_ITERATIVE", "SOLVER_CONDENSED_DIRECT"])
 @pytest.mark.parametrize("types", [2, 48])
-def test_the_memory_estimate_is_near_the_peak(monkeypatch, solver, types):
-    fields = model(24, half_mbb(24, np.arange(48).reshape(6, 8) % types))
-    request, asked = optimization(fields, settings={"max_iterations": 1}, solver=solver), []
+@pytest.mark.parametrize(("build", "kind"), [(half_mbb, "FILTER_SENSITIVITY"), (inverter, "FILTER_ROBUST")])
+def test_the_memory_estimate_is_near_the_peak(monkeypatch, solver, types, build, kind):
+    fields = model(24, build(24, np.arange(49).reshape(7, 7) % types))
+    request, asked = optimization(fields, settings={"max_iterations": 1, "filter": kind}, solver=solver), []
     list(optimize(request, ROOMY))
     monkeypatch.setattr(routes, "_PROCESS_BYTES", 0)
     monkeypatch.setattr(Call, "require_memory", lambda self, size, what: asked.append(size))

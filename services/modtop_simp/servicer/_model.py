@@ -17,12 +17,20 @@ from modtop_simp.rigid import FreeMotions, count_bodies, rigid_rows
 _MOST_BODIES = 500
 _LEAST_BYTES_PER_ELEMENT = 40
 _ELEMENT_TOLERANCE = 1e-12
-_LARGEST, _SMALLEST = 1e60, 1e-60
+_LARGEST, _SMALLEST = 1e50, 1e-50
 """Stiffnesses, loads and weights lie between these, so that their products cannot overflow."""
 
 
 def read_model(grid: ElementGrid, plans: Sequence[Array], call: Call) -> Model:
     """The model, with extra supports that stop whatever is free to move without load."""
+    model = read_bare_model(grid, plans)
+    elements = len(model.cells) * model.n**2
+    call.require_memory(_LEAST_BYTES_PER_ELEMENT * elements, f"the mesh of {elements:,} elements alone")
+    return Model(model.n, model.element, tuple(_pinned(model, index) for index in range(len(plans))))
+
+
+def read_bare_model(grid: ElementGrid, plans: Sequence[Array]) -> Model:
+    """The model as given, whatever its size and whether or not it can carry its loads."""
     if len(plans) != len(grid.structures):
         raise InvalidInput.at("plans", f"needs one plan for each of the {len(grid.structures)} structures")
     n = grid.elements_per_side
@@ -32,10 +40,7 @@ def read_model(grid: ElementGrid, plans: Sequence[Array], call: Call) -> Model:
         raise InvalidInput.at(
             "plans", f"module type {missing[0]} is never placed; number the types without gaps"
         )
-    model = Model(n, _element(grid.element_stiffness), tuple(structures))
-    elements = len(model.cells) * n**2
-    call.require_memory(_LEAST_BYTES_PER_ELEMENT * elements, f"the mesh of {elements:,} elements alone")
-    return Model(n, model.element, tuple(_pinned(model, index) for index in range(len(structures))))
+    return Model(n, _element(grid.element_stiffness), tuple(structures))
 
 
 def read_regions(grid: ElementGrid, model: Model) -> Regions:

@@ -1,4 +1,4 @@
-"""The handlers of `Optimize` and `Analyze`."""
+"""The handlers of the simp service."""
 
 import dataclasses
 import math
@@ -17,12 +17,13 @@ from modtop.type.v1.simp_settings_pb2 import SimpSettings
 from modtop_runtime.call import Call
 from modtop_simp import checkpoint
 from modtop_simp.analysis import Analysis, Response, feasible_threshold, grayness
+from modtop_simp.condensation import classify
 from modtop_simp.equations import Equations
 from modtop_simp.formulations import Linearization
 from modtop_simp.model import IllConditioned, Model, Reals
 from modtop_simp.optimizer import Optimizer, State
-from modtop_simp.routes import Method, make_route, make_workers
-from modtop_simp.servicer._model import read_densities, read_model, read_regions
+from modtop_simp.routes import Method, fastest_method, make_route, make_workers, peak_bytes
+from modtop_simp.servicer._model import read_bare_model, read_densities, read_model, read_regions
 from modtop_simp.settings import Settings
 from modtop_simp.skeleton import Skeleton
 from modtop_simp.workers import Workers
@@ -73,13 +74,23 @@ def analyze(request: AnalyzeRequest, call: Call) -> AnalyzeResponse:
         densities = (densities >= request.threshold).astype(np.float64)
     densities = read_regions(request.model, model).impose(densities)
     with _refusing_singular():
-        response = analysis.respond(densities, request.settings.penalty)
+        response = analysis.respond(densities, request.settings.penalty, sampled=True)
     gradient = (
         pack(analysis.equations.unit * analysis.gradient(response)[:, ::-1])
         if request.with_gradient
         else None
     )
     return AnalyzeResponse(performance=_performance(model, densities, response), gradient=gradient)
+
+
+def estimate_memory(request: simp_pb2.EstimateMemoryRequest, call: Call) -> simp_pb2.EstimateMemoryResponse:
+    """Size up an optimization."""
+    equations = Equations(read_bare_model(request.model, request.plans))
+    method = _METHODS.get(request.solver) or fastest_method(equations.model)
+    needed = peak_bytes(equations, classify(equations), method, call.threads)
+    return simp_pb2.EstimateMemoryResponse(
+        memory_bytes=min(int(needed), 2**63), available_bytes=int(call.memory)
+    )
 
 
 def read_settings(message: SimpSettings, model: Model) -> Settings:
@@ -162,7 +173,7 @@ def _design(analysis: Analysis, densities: Reals, penalty: float, volume_fractio
     threshold = feasible_threshold(model, densities, volume_fraction)
     design = simp_pb2.Design(
         densities=pack(densities[:, ::-1].astype(np.float32)),
-        performance=_performance(model, densities, analysis.respond(densities, penalty)),
+        performance=_performance(model, densities, analysis.respond(densities, penalty, sampled=True)),
         threshold=threshold,
     )
     made = (densities >= threshold).astype(np.float64)
@@ -182,4 +193,7 @@ def _performance(model: Model, densities: Reals, response: Response) -> simp_pb2
         performance.structures.add(
             objective=cases[: len(weights)] @ weights, load_cases=cases[: len(weights)]
         )
+    for share, lattice in zip(performance.structures, response.displacements, strict=False):
+        if np.abs(lattice).max() <= np.finfo(np.float32).max:
+            share.displacements.CopyFrom(pack(lattice[:, ::-1].astype(np.float32)))
     return performance

@@ -92,6 +92,7 @@ class OptimizeRequest(_message.Message):
         """For each structure, integers [rows, columns]: each cell's module type from 0, or -1 for an empty
         cell. Required. Every type up to the largest must be placed somewhere. Cells that touch at a
         corner share that node. A part may be free to move only if no load or output works on that motion.
+        A plan may fall into at most 500 parts that share no edge.
         """
 
     @_builtins.property
@@ -297,21 +298,31 @@ class StructurePerformance(_message.Message):
 
     OBJECTIVE_FIELD_NUMBER: _builtins.int
     LOAD_CASES_FIELD_NUMBER: _builtins.int
+    DISPLACEMENTS_FIELD_NUMBER: _builtins.int
     objective: _builtins.float
     """The weighted sum over its load cases, without the structure's own weight."""
     @_builtins.property
     def load_cases(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
         """Each load case's f·u or -d·u, without any weight."""
 
+    @_builtins.property
+    def displacements(self) -> _array_pb2.Array:
+        """32-bit reals, [load cases, rows·k + 1, columns·k + 1, 2]: the x and y displacements [length] on an
+        even lattice with k steps along each cell, top row first, and 0 where there is no module. k is 4,
+        or 2 or 1 where all structures together would have over a million values. Absent if they still
+        would, if a value is beyond 32 bits, and in `Design.thresholded`.
+        """
+
     def __init__(
         self,
         *,
         objective: _builtins.float = ...,
         load_cases: _abc.Iterable[_builtins.float] | None = ...,
+        displacements: _array_pb2.Array | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["displacements", b"displacements"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["load_cases", b"load_cases", "objective", b"objective"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["displacements", b"displacements", "load_cases", b"load_cases", "objective", b"objective"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -454,3 +465,69 @@ class AnalyzeResponse(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___AnalyzeResponse: _TypeAlias = AnalyzeResponse  # noqa: Y015
+
+@_typing.final
+class EstimateMemoryRequest(_message.Message):
+    """An optimization to size up. Only the shapes and indices of its arrays are checked."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    MODEL_FIELD_NUMBER: _builtins.int
+    PLANS_FIELD_NUMBER: _builtins.int
+    SETTINGS_FIELD_NUMBER: _builtins.int
+    SOLVER_FIELD_NUMBER: _builtins.int
+    solver: Global___Solver.ValueType
+    """The solver. Default: chosen by size."""
+    @_builtins.property
+    def model(self) -> _element_grid_pb2.ElementGrid:
+        """The structures. Required."""
+
+    @_builtins.property
+    def plans(self) -> _containers.RepeatedCompositeFieldContainer[_array_pb2.Array]:
+        """The plans, as in `OptimizeRequest`. Required."""
+
+    @_builtins.property
+    def settings(self) -> _simp_settings_pb2.SimpSettings:
+        """The method's settings. Default: each setting's own. Today's estimate covers all settings."""
+
+    def __init__(
+        self,
+        *,
+        model: _element_grid_pb2.ElementGrid | None = ...,
+        plans: _abc.Iterable[_array_pb2.Array] | None = ...,
+        settings: _simp_settings_pb2.SimpSettings | None = ...,
+        solver: Global___Solver.ValueType = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["model", b"model", "settings", b"settings"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["model", b"model", "plans", b"plans", "settings", b"settings", "solver", b"solver"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___EstimateMemoryRequest: _TypeAlias = EstimateMemoryRequest  # noqa: Y015
+
+@_typing.final
+class EstimateMemoryResponse(_message.Message):
+    """What an optimization would need."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    MEMORY_BYTES_FIELD_NUMBER: _builtins.int
+    AVAILABLE_BYTES_FIELD_NUMBER: _builtins.int
+    memory_bytes: _builtins.int
+    """The estimated peak [bytes]."""
+    available_bytes: _builtins.int
+    """The most that this server grants a call [bytes]. It refuses an optimization that needs more."""
+    def __init__(
+        self,
+        *,
+        memory_bytes: _builtins.int = ...,
+        available_bytes: _builtins.int = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["available_bytes", b"available_bytes", "memory_bytes", b"memory_bytes"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___EstimateMemoryResponse: _TypeAlias = EstimateMemoryResponse  # noqa: Y015

@@ -45,6 +45,11 @@ class SimpServiceStub:
                 request_serializer=modtop_dot_simp_dot_v1_dot_simp__pb2.AnalyzeRequest.SerializeToString,
                 response_deserializer=modtop_dot_simp_dot_v1_dot_simp__pb2.AnalyzeResponse.FromString,
                 _registered_method=True)
+        self.EstimateMemory = channel.unary_unary(
+                '/modtop.simp.v1.SimpService/EstimateMemory',
+                request_serializer=modtop_dot_simp_dot_v1_dot_simp__pb2.EstimateMemoryRequest.SerializeToString,
+                response_deserializer=modtop_dot_simp_dot_v1_dot_simp__pb2.EstimateMemoryResponse.FromString,
+                _registered_method=True)
 
 
 class SimpServiceServicer:
@@ -65,6 +70,13 @@ class SimpServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def EstimateMemory(self, request, context):
+        """Estimates the memory of an optimization, without allocating it or refusing any size.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
 
 def add_SimpServiceServicer_to_server(servicer, server):
     rpc_method_handlers = {
@@ -77,6 +89,11 @@ def add_SimpServiceServicer_to_server(servicer, server):
                     servicer.Analyze,
                     request_deserializer=modtop_dot_simp_dot_v1_dot_simp__pb2.AnalyzeRequest.FromString,
                     response_serializer=modtop_dot_simp_dot_v1_dot_simp__pb2.AnalyzeResponse.SerializeToString,
+            ),
+            'EstimateMemory': grpc.unary_unary_rpc_method_handler(
+                    servicer.EstimateMemory,
+                    request_deserializer=modtop_dot_simp_dot_v1_dot_simp__pb2.EstimateMemoryRequest.FromString,
+                    response_serializer=modtop_dot_simp_dot_v1_dot_simp__pb2.EstimateMemoryResponse.SerializeToString,
             ),
     }
     generic_handler = grpc.method_handlers_generic_handler(
@@ -134,6 +151,33 @@ class SimpService:
             '/modtop.simp.v1.SimpService/Analyze',
             modtop_dot_simp_dot_v1_dot_simp__pb2.AnalyzeRequest.SerializeToString,
             modtop_dot_simp_dot_v1_dot_simp__pb2.AnalyzeResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def EstimateMemory(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/modtop.simp.v1.SimpService/EstimateMemory',
+            modtop_dot_simp_dot_v1_dot_simp__pb2.EstimateMemoryRequest.SerializeToString,
+            modtop_dot_simp_dot_v1_dot_simp__pb2.EstimateMemoryResponse.FromString,
             options,
             channel_credentials,
             insecure,

@@ -41,6 +41,8 @@ class SimpServiceStub:
     """Streams one `progress` for each iteration, then a `checkpoint` or the `design`."""
     Analyze: _grpc.UnaryUnaryMultiCallable[_simp_pb2.AnalyzeRequest, _simp_pb2.AnalyzeResponse]
     """Computes the objective of given densities."""
+    EstimateMemory: _grpc.UnaryUnaryMultiCallable[_simp_pb2.EstimateMemoryRequest, _simp_pb2.EstimateMemoryResponse]
+    """Estimates the memory of an optimization, without allocating it or refusing any size."""
 
 @_typing.type_check_only
 class SimpServiceAsyncStub(SimpServiceStub):
@@ -51,6 +53,8 @@ class SimpServiceAsyncStub(SimpServiceStub):
     """Streams one `progress` for each iteration, then a `checkpoint` or the `design`."""
     Analyze: _aio.UnaryUnaryMultiCallable[_simp_pb2.AnalyzeRequest, _simp_pb2.AnalyzeResponse]  # type: ignore[assignment]
     """Computes the objective of given densities."""
+    EstimateMemory: _aio.UnaryUnaryMultiCallable[_simp_pb2.EstimateMemoryRequest, _simp_pb2.EstimateMemoryResponse]  # type: ignore[assignment]
+    """Estimates the memory of an optimization, without allocating it or refusing any size."""
 
 class SimpServiceServicer(metaclass=_abc_1.ABCMeta):
     """Optimizes and analyzes the densities of a set of modules."""
@@ -70,5 +74,13 @@ class SimpServiceServicer(metaclass=_abc_1.ABCMeta):
         context: _ServicerContext,
     ) -> _typing.Union[_simp_pb2.AnalyzeResponse, _abc.Awaitable[_simp_pb2.AnalyzeResponse]]:
         """Computes the objective of given densities."""
+
+    @_abc_1.abstractmethod
+    def EstimateMemory(
+        self,
+        request: _simp_pb2.EstimateMemoryRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_simp_pb2.EstimateMemoryResponse, _abc.Awaitable[_simp_pb2.EstimateMemoryResponse]]:
+        """Estimates the memory of an optimization, without allocating it or refusing any size."""
 
 def add_SimpServiceServicer_to_server(servicer: SimpServiceServicer, server: _typing.Union[_grpc.Server, _aio.Server]) -> None: ...

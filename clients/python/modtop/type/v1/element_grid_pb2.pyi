@@ -6,6 +6,8 @@ Plane structures on a fine grid of equal square elements, without any matrix of 
 With n elements along a module's side, a structure has the nodes (i, j) with 0 <= i <= columns·n
 and 0 <= j <= rows·n, counted right and up from its lower left corner. Element (i, j) has node
 (i, j) as its lower left corner. A freedom is a row (i, j, axis), with axis 0 for x and 1 for y.
+Weights, and the largest entry of the stiffness and of each vector that is not zero, must have a
+size from 1e-50 to 1e50.
 """
 
 from collections import abc as _abc

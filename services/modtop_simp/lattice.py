@@ -1,0 +1,43 @@
+"""Displacements on a coarse lattice, for pictures of the deformed shape."""
+
+from functools import cache
+
+import numpy as np
+
+from modtop_simp.equations import Equations
+from modtop_simp.model import Model, Reals
+
+STEPS = 4
+_MOST_VALUES = 1_000_000
+
+
+def sample(fields: Reals) -> Reals:
+    """[..., STEPS + 1, STEPS + 1]: nodal fields [..., n + 1, n + 1], interpolated at even steps."""
+    weights = _interpolation(fields.shape[-1] - 1)
+    return np.asarray(weights @ fields @ weights.T)
+
+
+@cache
+def _interpolation(n: int) -> Reals:
+    return np.asarray(np.maximum(1 - np.abs(np.linspace(0, n, STEPS + 1)[:, None] - np.arange(n + 1)), 0))
+
+
+def affordable_steps(model: Model) -> int:
+    """The most steps along a cell at which all lattices together stay small, or 0."""
+    sizes = np.array([(len(structure.load_cases), *structure.plan.shape) for structure in model.structures])
+    cases, rows, columns = sizes.T
+    return next((k for k in (4, 2, 1) if 2 * cases @ ((rows * k + 1) * (columns * k + 1)) <= _MOST_VALUES), 0)
+
+
+def assemble(equations: Equations, samples: Reals) -> list[Reals]:
+    """[cases, rows·k + 1, columns·k + 1, 2] for each structure, from samples [cells, columns, 2, j, i]."""
+    cells, k, lattices = equations.model.cells, affordable_steps(equations.model), []
+    samples = samples[..., :: STEPS // k, :: STEPS // k]
+    for index, structure in enumerate(equations.model.structures):
+        cases, own = len(structure.load_cases), cells.structure == index
+        j, i = (k * place[own, None] + np.arange(k + 1) for place in (cells.row, cells.column))
+        lattice = np.zeros((cases, *(k * np.array(structure.plan.shape) + 1), 2))
+        values = samples[own][:, equations.pairs[index, :cases, 0]]
+        lattice[:, j[:, :, None], i[:, None, :]] = values.transpose(1, 0, 3, 4, 2)
+        lattices.append(lattice * equations.displacement_units[index, :cases, None, None, None])
+    return lattices
