@@ -5,7 +5,7 @@ BIN := .venv/bin
 UV := $(BIN)/uv --quiet
 LOCK := $(UV) pip compile --universal --python-version 3.11 --no-header --no-annotate pyproject.toml
 
-.PHONY: run test lint format stubs bench lock
+.PHONY: run test lint format stubs bench images lock
 
 run: .venv/installed  ## Solve an example into out/
 	$(BIN)/modtop run $(EXAMPLE)
@@ -18,18 +18,21 @@ lint: .venv/installed  ## Check style, types, imports, contracts and stubs
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
-	$(BIN)/python tools/protos.py check
+	$(BIN)/python -m tools.protos check
 
 format: .venv/installed
 	$(BIN)/ruff format
 	$(BIN)/ruff check --fix
 
 stubs: .venv/installed  ## Generate the stubs from protos/
-	$(BIN)/python tools/protos.py generate
+	$(BIN)/python -m tools.protos generate
 
 bench: .venv/installed  ## Run the benchmarks; BENCH selects some
 	$(UV) pip install --python $(BIN)/python -r requirements/bench.txt
 	env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE $(BIN)/python -m benchmarks $(BENCH)
+
+images: .venv/installed  ## Build and run the container images; needs root, buildah and mmdebstrap
+	$(BIN)/python deploy/check_images.py
 
 lock: .venv/installed  ## Lock the dependencies after a change to pyproject.toml
 	$(LOCK) --group dev -o requirements/dev.txt

@@ -1,6 +1,7 @@
 """Generate the TypeScript and Go stubs of the contracts, or check that the committed ones are current.
 
-The generators are pinned in the clients' lock files, and are installed on first use.
+Run it as `python -m tools.client_stubs`. The generators are pinned in the clients' lock files, and are
+installed on first use.
 """
 
 import argparse
@@ -52,12 +53,6 @@ def generate_typescript(staged: Path, names: list[str], out: Path) -> None:
     )
 
 
-def go_tool(name: str) -> str:
-    """The path of a tool that go.mod pins, built if need be."""
-    command, environment = ["go", "tool", "-n", name], os.environ | GO_ENVIRONMENT
-    return subprocess.check_output(command, cwd=GO, env=environment, text=True).strip()
-
-
 def go_package(name: str) -> str:
     """modtop/convex_design/v1/any.proto is in modtop/gen/convexdesignv1."""
     _, service, version, _ = name.split("/")
@@ -66,9 +61,13 @@ def go_package(name: str) -> str:
 
 def generate_go(staged: Path, names: list[str], out: Path) -> None:
     options = ",".join(["module=modtop/gen", *(f"M{name}={go_package(name)}" for name in names)])
-    for plugin in ("go", "go-grpc"):
-        tool = f"protoc-gen-{plugin}"
-        protoc(staged, f"--plugin={tool}={go_tool(tool)}", f"--{plugin}_out={options}:{out}", *names)
+    with tempfile.TemporaryDirectory() as tools:
+        # Not `go tool`, which ignores the compiler's flags and so would build everything a second time.
+        subprocess.run(
+            ["go", "build", "-o", tools, "tool"], cwd=GO, env=os.environ | GO_ENVIRONMENT, check=True
+        )
+        for plugin in ("go", "go-grpc"):
+            protoc(staged, f"--plugin={tools}/protoc-gen-{plugin}", f"--{plugin}_out={options}:{out}", *names)
 
 
 @dataclass(frozen=True)

@@ -42,6 +42,23 @@ def generate(staged: Path, names: list[str], out: Path) -> None:
             (out / package / "__init__.py").touch()
 
 
+def documents(staged: Path) -> dict[Path, str]:
+    """The files that describe problems and results, and what they should hold."""
+    from tools import reference  # it needs the stubs of the rules
+
+    descriptors = staged / "problem.binpb"
+    flags = [f"-I{staged}", f"-o{descriptors}", "--include_imports", "--include_source_info"]
+    subprocess.run(
+        [sys.executable, "-m", "grpc_tools.protoc", *flags, "modtop/type/v1/problem.proto"], check=True
+    )
+    contracts = reference.Contracts(descriptors.read_bytes())
+    return {
+        STUBS / "modtop/problem.schema.json": reference.schema(contracts),
+        ROOT / "docs/problem-fields.md": reference.problem_fields(contracts),
+        ROOT / "docs/result-fields.md": reference.result_fields(contracts),
+    }
+
+
 def stub_files(folder: Path) -> dict[Path, bytes]:
     return {path.relative_to(folder): path.read_bytes() for path in folder.glob("modtop/*/v1/*_pb2*.py*")}
 
@@ -60,8 +77,13 @@ def check(staged: Path, names: list[str], whole: bool) -> None:
         generate(staged, names, Path(out))
         fresh, committed = stub_files(Path(out)), stub_files(STUBS)
     compared = fresh.keys() | committed.keys() if whole else fresh.keys()
-    if stale := sorted(str(path) for path in compared if fresh.get(path) != committed.get(path)):
-        sys.exit(f"these stubs do not match the contracts; run `make stubs`: {', '.join(stale)}")
+    stale = sorted(str(path) for path in compared if fresh.get(path) != committed.get(path))
+    if whole:
+        stale += [
+            path.name for path, text in documents(staged).items() if path.read_text(encoding="utf-8") != text
+        ]
+    if stale:
+        sys.exit(f"these files do not match the contracts; run `make stubs`: {', '.join(stale)}")
 
 
 def main() -> None:
@@ -83,6 +105,9 @@ def main() -> None:
             for path in stub_files(STUBS):
                 (STUBS / path).unlink()
         generate(Path(folder), names, STUBS)
+        if not args.files:
+            for path, text in documents(Path(folder)).items():
+                path.write_text(text, encoding="utf-8")
 
 
 if __name__ == "__main__":

@@ -1,8 +1,7 @@
-import json
-
 import pytest
 
 import modtop
+from modtop._files.publishing import publish, staging_folder
 from tests.support.problems import tie
 
 
@@ -11,27 +10,26 @@ def result(client):
     return client.solve(tie())
 
 
-def test_a_new_result_replaces_only_the_files_of_the_last(tmp_path, result):
-    out = tmp_path / "out"
-    modtop.write_result(tie(), result, out)
-    listing = out / ".modtop/files.json"
-    listing.write_text(json.dumps([*json.loads(listing.read_text()), "old.csv", "../outside.txt"]))
-    for name in ("old.csv", "notes.txt", "../outside.txt"):
-        (out / name).touch()
-    files = modtop.write_result(tie(), result, out)
-    assert {out / "result.json", out / "design.png"} <= set(files)
-    assert [(out / name).exists() for name in ("old.csv", "notes.txt", "../outside.txt")] == [
-        False,
-        True,
-        True,
-    ]
-    assert modtop.load_result(out / "result.json") == result
+def test_a_new_set_of_files_replaces_the_last_and_loses_no_edit(tmp_path):
+    def write(**files):
+        with staging_folder(tmp_path) as staging:
+            for name, text in files.items():
+                (staging / name).write_text(text)
+            publish(staging, tmp_path)
+
+    write(same="1", stale="1", edited="1", edited_stale="1")
+    for name in ("edited", "edited_stale", "foreign", "notes"):
+        (tmp_path / name).write_text("mine")
+    write(same="2", edited="2", foreign="2")
+    found = {path.name: path.read_text() for path in tmp_path.iterdir() if path.is_file()}
+    kept = dict.fromkeys(["edited.bak", "edited_stale", "foreign.bak", "notes"], "mine")
+    assert found == {"same": "2", "edited": "2", "foreign": "2"} | kept
 
 
 def test_the_numbers_are_kept_when_the_picture_fails(tmp_path, result, monkeypatch):
     monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda *_, **__: 1 / 0)
     with pytest.raises(ZeroDivisionError):
-        modtop.write_result(tie(), result, tmp_path)
+        modtop.write_result(result, tmp_path)
     assert modtop.load_result(tmp_path) == result
 
 

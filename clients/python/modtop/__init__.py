@@ -2,7 +2,7 @@
 
     problem = modtop.load_problem("hinge-beam.yaml")
     result = modtop.solve(problem)
-    modtop.write_result(problem, result, "out")
+    modtop.write_result(result, "out")
 
 The public interface is the names below, `modtop.errors`, `modtop.arrays`, and the generated
 `modtop.<service>.v1` packages. Whatever starts with an underscore may change.
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from modtop._client.blocking import Client, Job, solve
     from modtop._client.solver import AsyncSolver, Solver
     from modtop._files.problem_file import load_problem, parse_problem
+    from modtop._files.problem_text import format_problem
     from modtop._files.results import draw, load_result, write_result
     from modtop.errors import InvalidInput, ModtopError
     from modtop.type.v1.event_pb2 import Event
@@ -31,6 +32,7 @@ _HOMES = {
     "modtop._client.blocking": ("Client", "Job", "solve"),
     "modtop._client.solver": ("AsyncSolver", "Solver"),
     "modtop._files.problem_file": ("load_problem", "parse_problem"),
+    "modtop._files.problem_text": ("format_problem",),
     "modtop._files.results": ("draw", "load_result", "write_result"),
     "modtop.errors": ("InvalidInput", "ModtopError"),
     "modtop.type.v1.event_pb2": ("Event",),
@@ -52,6 +54,7 @@ __all__ = [
     "Tls",
     "__version__",
     "draw",
+    "format_problem",
     "load_problem",
     "load_result",
     "parse_problem",

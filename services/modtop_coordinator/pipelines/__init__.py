@@ -30,6 +30,7 @@ async def run(job: Job, problem: Problem) -> Result:
     with _pipeline(problem) as (pipeline, content):
         result: Result = await pipeline.run(job, content)
     result.version = VERSION
+    result.problem.CopyFrom(problem)
     return result
 
 

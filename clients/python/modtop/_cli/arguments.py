@@ -61,9 +61,20 @@ def _add_local_commands(commands: Any) -> None:
     run = _command(commands, "run", "run.run", "solve a problem file")
     run.add_argument("--out", type=Path, metavar="DIR", help="where to write the result (default: out/NAME)")
     validate = _command(commands, "validate", "run.validate", "check a problem file, geometry included")
-    for command in (run, validate):
+    preview = _command(
+        commands, "preview", "run.preview", "draw a problem and estimate its memory, without solving"
+    )
+    preview.add_argument(
+        "--out", type=Path, metavar="DIR", help="where to write preview.png (default: out/NAME)"
+    )
+    for command in (run, validate, preview):
         _add_file(command)
         _add_connection(command, "start one for this command")
+    examples = _command(commands, "examples", "examples.examples", "list the shipped examples, or copy some")
+    examples.add_argument("names", nargs="*", metavar="NAME", help="the examples to copy")
+    examples.add_argument("--all", action="store_true", help="copy all of them")
+    examples.add_argument("--to", type=Path, default=Path(), metavar="DIR", help="where to (default: here)")
+    _command(commands, "schema", "examples.schema", "print the JSON Schema of problem files, for editors")
 
 
 def _add_server_commands(commands: Any) -> None:

@@ -21,11 +21,22 @@ def _numbers(event: Event) -> str:
     )
 
 
+class Shown:
+    """Shows each event that is added, and keeps it for the report."""
+
+    def __init__(self, show: Callable[[Event], None]) -> None:
+        self._show = show
+        self.events: list[Event] = []
+
+    def add(self, event: Event) -> None:
+        self.events.append(event)
+        self._show(event)
+
+
 @contextmanager
-def progress() -> Iterator[Callable[[Event], None]]:
-    """A function to call with each event."""
+def progress() -> Iterator[Shown]:
     if not sys.stderr.isatty():
-        yield _Lines().show
+        yield Shown(_Lines().show)
         return
     from rich import progress as bars
     from rich.console import Console
@@ -49,7 +60,7 @@ def progress() -> Iterator[Callable[[Event], None]]:
             if numbers := _numbers(event):
                 bar.update(task, numbers=numbers)
 
-        yield show
+        yield Shown(show)
 
 
 class _Lines:

@@ -56,9 +56,9 @@ def watch(args: argparse.Namespace) -> None:
     with connect(args) as client:
         job = client.job(args.job)
         try:
-            with progress() as show:
+            with progress() as shown:
                 for event in job.events():
-                    show(event)
+                    shown.add(event)
         except KeyboardInterrupt:
             print(f"{job.name} goes on.")
             return
@@ -81,10 +81,10 @@ def _deliver(job: Job, out: Path | None) -> None:
     from modtop._cli.summary import print_files, print_summary
     from modtop._files.results import write_result
 
-    result, problem = job.result(), job.problem()
-    print_summary(problem, result)
+    result = job.result()
+    print_summary(result)
     if out:
-        print_files(out, write_result(problem, result, out))
+        print_files(out, write_result(result, out, events=list(job.events())))
 
 
 def cancel(args: argparse.Namespace) -> None:

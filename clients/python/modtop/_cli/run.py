@@ -1,4 +1,4 @@
-"""`modtop run` and `modtop validate`."""
+"""`modtop run`, `validate` and `preview`."""
 
 import argparse
 import sys
@@ -7,34 +7,35 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from modtop._cli.progress import progress
+from modtop._cli.progress import printable, progress
 from modtop._cli.remote import connect, label
 from modtop._cli.summary import print_files, print_summary
 from modtop._cli.workspace import Workspace, workspace
 from modtop._client.blocking import Client, Job, follow
 from modtop._files.problem_file import ProblemFile
-from modtop._files.results import write_result
-from modtop._kinds import presenter
+from modtop._files.results import PICTURE_DPI, draw, load_writers, write_result
 from modtop._local import LocalServices
 from modtop._servers import SOLVERS_OF_KIND
 from modtop.errors import InvalidInput, ModtopError, TooLarge
+from modtop.type.v1.estimate_pb2 import Estimate
 from modtop.type.v1.problem_pb2 import Problem
 
 
 def run(args: argparse.Namespace) -> None:
     source = ProblemFile.read(args.file)
-    problem, out = source.problem, args.out or Path("out", args.file.stem)
+    problem, out = source.problem, _output_folder(args)
     with workspace(out, problem) as place:
         try:
-            with source.locating(), _client(args, problem, place) as client, progress() as show:
+            with source.locating(), _client(args, problem, place) as client:
                 job = (
                     client.submit(problem, display_name=label(args.file))
                     if args.server
                     else _own_job(client, problem)
                 )
-                # The drawing libraries load while the job runs.
-                threading.Thread(target=presenter, args=(problem,), daemon=True).start()
-                result = follow(job, show)
+                loading = threading.Thread(target=load_writers, args=(problem,), daemon=True)
+                loading.start()
+                with progress() as shown, place.announcing_compilation():
+                    result = follow(job, shown.add)
         except (InvalidInput, TooLarge, KeyboardInterrupt):
             place.forget_job()
             raise
@@ -42,17 +43,45 @@ def run(args: argparse.Namespace) -> None:
             if place.log.exists():
                 print(f"modtop: the services' log is {place.log}", file=sys.stderr)
             raise
-        files = write_result(problem, result, out)
+        loading.join()
+        files = write_result(result, out, events=shown.events)
         place.forget_job()
-    print_summary(problem, result)
+    print_summary(result)
     print_files(out, files)
 
 
 def validate(args: argparse.Namespace) -> None:
+    problem, _ = _validated(args)
+    print(f"{args.file}: a valid {problem.WhichOneof('kind')} problem")
+
+
+def preview(args: argparse.Namespace) -> None:
+    problem, estimate = _validated(args)
+    picture = _output_folder(args) / "preview.png"
+    picture.parent.mkdir(parents=True, exist_ok=True)
+    draw(problem).savefig(picture, dpi=PICTURE_DPI)
+    size = estimate.memory_bytes
+    memory = (
+        f"about {size / 1e9:.1f} GB"
+        if size >= 1e9
+        else f"about {size / 1e6:.0f} MB"
+        if size >= 1e6
+        else "under 1 MB"
+    )
+    print(f"{args.file}: a valid {problem.WhichOneof('kind')} problem")
+    for line in (*estimate.sizes, f"{memory} of memory for the largest solve, beside the libraries'"):
+        print(f"  {printable(line)}")
+    print(f"Wrote {picture}")
+
+
+def _output_folder(args: argparse.Namespace) -> Path:
+    return Path(args.out or Path("out", args.file.stem))
+
+
+def _validated(args: argparse.Namespace) -> tuple[Problem, Estimate]:
     source = ProblemFile.read(args.file)
     with source.locating(), _client(args, source.problem, None) as client:
-        client.validate(source.problem)
-    print(f"{args.file}: a valid {source.problem.WhichOneof('kind')} problem")
+        return source.problem, client.validate(source.problem)
 
 
 @contextmanager

@@ -6,24 +6,13 @@ from pathlib import Path
 
 from modtop._cli.progress import printable
 from modtop._kinds import presenter
-from modtop.type.v1.outcome_pb2 import Limit, Outcome
-from modtop.type.v1.problem_pb2 import Problem, Result
+from modtop._report.words import sentence
+from modtop.type.v1.problem_pb2 import Result
 
 
-def headline(result: Result) -> str:
-    line = Outcome.Name(result.outcome).removeprefix("OUTCOME_").capitalize()
-    numbers = [f"objective {result.objective:.7g}"] if result.HasField("objective") else []
-    numbers += [f"bound {result.bound:.7g}"] if result.HasField("bound") else []
-    if numbers:
-        line += f": {', '.join(numbers)}"
-    if result.limit:
-        line += f" (stopped by the limit on {Limit.Name(result.limit).removeprefix('LIMIT_').lower()})"
-    return line
-
-
-def print_summary(problem: Problem, result: Result) -> None:
-    kind, problem = presenter(problem)
-    print(headline(result))
+def print_summary(result: Result) -> None:
+    kind, problem = presenter(result.problem)
+    print(sentence(result))
     for line in [*kind.summary(problem, result), *result.notes]:
         print(f"  {printable(line)}")
 

@@ -2,12 +2,14 @@
 
 import fcntl
 import hashlib
+import sys
+import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from modtop._files.results import STATE_FOLDER
+from modtop._files.publishing import STATE_FOLDER
 from modtop._files.text import file_error
 from modtop.errors import ModtopError
 from modtop.type.v1.problem_pb2 import Problem
@@ -19,6 +21,26 @@ class Workspace:
 
     database: Path
     log: Path
+
+    @contextmanager
+    def announcing_compilation(self) -> Iterator[None]:
+        """Tell the user, once, if a service logs that it is compiling."""
+        ended = threading.Event()
+
+        def watch() -> None:
+            with suppress(OSError), self.log.open("rb") as log:
+                while not ended.wait(0.3):
+                    if b'"compiling kernels"' in log.read():
+                        print("Compiling numerical kernels. Later runs reuse them.", file=sys.stderr)
+                        return
+
+        watcher = threading.Thread(target=watch, daemon=True)
+        watcher.start()
+        try:
+            yield
+        finally:
+            ended.set()
+            watcher.join()
 
     def forget_job(self) -> None:
         for suffix in ("", "-wal", "-shm"):

@@ -9,6 +9,7 @@ from google.longrunning import operations_pb2_grpc
 from google.longrunning import operations_proto_pb2 as ops
 
 from modtop._channels import Endpoint
+from modtop._report import notebook
 from modtop._servers import COORDINATOR, DEFAULT_PORTS
 from modtop._status import from_rpc_error, from_status
 from modtop.coordinator.v1 import coordinator_pb2 as pb
@@ -22,6 +23,8 @@ CANCEL_SECONDS = 5.0
 
 _FIRST_CONTACT_SECONDS = 3.0
 _WAIT_SECONDS = 30.0
+
+notebook.enable()
 
 
 class Connection:

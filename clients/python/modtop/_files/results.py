@@ -1,25 +1,27 @@
-"""A result's files: `result.json`, `design.png`, and what its kind adds."""
+"""A result's files: `result.json`, the picture, the report, and files for other tools."""
 
-import json
 import os
-import shutil
-import tempfile
-from contextlib import suppress
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from google.protobuf import json_format
 
+from modtop._files.publishing import publish, staging_folder
 from modtop._files.text import file_error, read_text
 from modtop._kinds import presenter
+from modtop._report import notebook
+from modtop.type.v1.event_pb2 import Event
 from modtop.type.v1.problem_pb2 import Problem, Result
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-STATE_FOLDER = ".modtop"
+PICTURE_DPI = 150
 
 _MOST_RESULT_BYTES = 2**30
+
+notebook.enable()
 
 
 def load_result(path: str | os.PathLike[str]) -> Result:
@@ -31,52 +33,52 @@ def load_result(path: str | os.PathLike[str]) -> Result:
         raise file_error(file, f"is not a result that this version can read: {str(error)[:300]}") from None
 
 
-def draw(problem: Problem, result: Result) -> "Figure":
-    """The picture of a result, as in `design.png`."""
-    kind, problem = presenter(problem)
+def draw(subject: Result | Problem) -> "Figure":
+    """The picture of a result, as in `design.png`, or of a valid problem, as in `preview.png`."""
+    result = subject if isinstance(subject, Result) else Result(problem=subject)
+    kind, problem = presenter(result.problem)
     figure: Figure = kind.draw(problem, result)
     return figure
 
 
-def write_result(problem: Problem, result: Result, folder: str | os.PathLike[str]) -> list[Path]:
+def write_result(
+    result: Result, folder: str | os.PathLike[str], *, events: Sequence[Event] = ()
+) -> list[Path]:
     """Write all files of a result into the folder, and give their paths.
 
-    Each file appears whole or not at all. Those of an earlier result are replaced or removed, so that two
-    designs never mix; all other files stay.
+    The job's `events` give the report its convergence plot. The files of an earlier result are replaced or
+    removed, so that two designs never mix. Any that you edited are kept.
     """
-    out = Path(folder)
-    (out / STATE_FOLDER).mkdir(parents=True, exist_ok=True)
-    staging = Path(tempfile.mkdtemp(dir=out / STATE_FOLDER))
-    try:
+    with staging_folder(Path(folder)) as staging:
         text = json_format.MessageToJson(
             result, preserving_proto_field_name=True, indent=1, ensure_ascii=False
         )
         (staging / "result.json").write_text(text + "\n", encoding="utf-8")
         try:
-            _write_for_people(problem, result, staging)
+            _write_derived_files(result, events, staging)
         finally:  # the numbers are kept even if a picture fails
-            names = _move(staging, out)
-    finally:
-        shutil.rmtree(staging, ignore_errors=True)
-    return [out / name for name in names]
+            files = publish(staging, Path(folder))
+    return files
 
 
-def _write_for_people(problem: Problem, result: Result, folder: Path) -> None:
-    kind, problem = presenter(problem)
-    kind.draw(problem, result).savefig(folder / "design.png", dpi=150)
+def load_writers(problem: Problem) -> None:
+    """Import the libraries that `write_result` will need, which takes about a second."""
+    presenter(problem)
+    from modtop._files import meshes  # noqa: F401
+    from modtop._report import page  # noqa: F401
+
+
+def _write_derived_files(result: Result, events: Sequence[Event], folder: Path) -> None:
+    from modtop._files import meshes
+    from modtop._kinds import catalogue_of, meshes_of
+    from modtop._report import page, plots
+
+    picture = plots.png(draw(result), PICTURE_DPI)
+    (folder / "design.png").write_bytes(picture)
+    kind, problem = presenter(result.problem)
     if hasattr(kind, "export"):
         kind.export(problem, result, folder)
-
-
-def _move(staging: Path, out: Path) -> list[str]:
-    names = sorted(path.relative_to(staging).as_posix() for path in staging.rglob("*") if path.is_file())
-    listing = out / STATE_FOLDER / "files.json"
-    with suppress(OSError, ValueError, TypeError):
-        for stale in set(json.loads(listing.read_text(encoding="utf-8"))) - set(names):
-            if out.resolve() in (out / stale).resolve().parents:
-                (out / stale).unlink(missing_ok=True)
-    listing.write_text(json.dumps(names), encoding="utf-8")
-    for name in names:
-        (out / name).parent.mkdir(parents=True, exist_ok=True)
-        (staging / name).replace(out / name)
-    return names
+    found, catalogue = meshes_of(result, meshes.MOST_CELLS), catalogue_of(result)
+    meshes.write_vtu(found, folder)
+    meshes.write_npz(found, catalogue, folder)
+    (folder / "report.html").write_text(page.report(result, picture, catalogue, events), encoding="utf-8")

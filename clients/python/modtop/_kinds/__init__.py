@@ -8,9 +8,13 @@ for further files, `meshes(problem, result, most_cells) -> list[Mesh]`, and
 
 import importlib
 from types import ModuleType
+from typing import TYPE_CHECKING
 
 from modtop import _rules
-from modtop.type.v1.problem_pb2 import Problem
+from modtop.type.v1.problem_pb2 import Problem, Result
+
+if TYPE_CHECKING:
+    from modtop._kinds._scene import Catalogue, Mesh
 
 
 def presenter(problem: Problem) -> tuple[ModuleType, Problem]:
@@ -19,3 +23,16 @@ def presenter(problem: Problem) -> tuple[ModuleType, Problem]:
     filled.CopyFrom(problem)
     _rules.fill_defaults(filled)
     return importlib.import_module(f"{__name__}.{problem.WhichOneof('kind')}"), filled
+
+
+def meshes_of(result: Result, most_cells: int) -> "list[Mesh]":
+    kind, problem = presenter(result.problem)
+    shown = result.HasField("objective") and hasattr(kind, "meshes")
+    return list(kind.meshes(problem, result, most_cells)) if shown else []
+
+
+def catalogue_of(result: Result) -> "Catalogue | None":
+    kind, problem = presenter(result.problem)
+    shown = result.HasField("objective") and hasattr(kind, "catalogue")
+    catalogue: Catalogue | None = kind.catalogue(problem, result) if shown else None
+    return catalogue

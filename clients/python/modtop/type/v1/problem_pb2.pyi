@@ -109,6 +109,7 @@ class Result(_message.Message):
     BOUND_FIELD_NUMBER: _builtins.int
     NOTES_FIELD_NUMBER: _builtins.int
     VERSION_FIELD_NUMBER: _builtins.int
+    PROBLEM_FIELD_NUMBER: _builtins.int
     MODULAR_TRUSS_FIELD_NUMBER: _builtins.int
     MODULAR_CONTINUUM_FIELD_NUMBER: _builtins.int
     TRUSS_FIELD_NUMBER: _builtins.int
@@ -128,6 +129,10 @@ class Result(_message.Message):
     @_builtins.property
     def notes(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """What a reader of the numbers should know, in sentences for people."""
+
+    @_builtins.property
+    def problem(self) -> Global___Problem:
+        """The problem that this answers, so that a result can be drawn and reproduced by itself."""
 
     @_builtins.property
     def modular_truss(self) -> _modular_truss_pb2.ModularTrussResult:
@@ -162,6 +167,7 @@ class Result(_message.Message):
         bound: _builtins.float | None = ...,
         notes: _abc.Iterable[_builtins.str] | None = ...,
         version: _builtins.str = ...,
+        problem: Global___Problem | None = ...,
         modular_truss: _modular_truss_pb2.ModularTrussResult | None = ...,
         modular_continuum: _modular_continuum_pb2.ModularContinuumResult | None = ...,
         truss: _truss_pb2.TrussResult | None = ...,
@@ -169,9 +175,9 @@ class Result(_message.Message):
         frame: _frame_pb2.FrameResult | None = ...,
         tiling: _tiling_pb2.TilingResult | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_bound", b"_bound", "_objective", b"_objective", "bound", b"bound", "frame", b"frame", "kind", b"kind", "modular_continuum", b"modular_continuum", "modular_truss", b"modular_truss", "objective", b"objective", "reinforced_beam", b"reinforced_beam", "tiling", b"tiling", "truss", b"truss"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_bound", b"_bound", "_objective", b"_objective", "bound", b"bound", "frame", b"frame", "kind", b"kind", "modular_continuum", b"modular_continuum", "modular_truss", b"modular_truss", "objective", b"objective", "problem", b"problem", "reinforced_beam", b"reinforced_beam", "tiling", b"tiling", "truss", b"truss"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_bound", b"_bound", "_objective", b"_objective", "bound", b"bound", "frame", b"frame", "kind", b"kind", "limit", b"limit", "modular_continuum", b"modular_continuum", "modular_truss", b"modular_truss", "notes", b"notes", "objective", b"objective", "outcome", b"outcome", "reinforced_beam", b"reinforced_beam", "tiling", b"tiling", "truss", b"truss", "version", b"version"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_bound", b"_bound", "_objective", b"_objective", "bound", b"bound", "frame", b"frame", "kind", b"kind", "limit", b"limit", "modular_continuum", b"modular_continuum", "modular_truss", b"modular_truss", "notes", b"notes", "objective", b"objective", "outcome", b"outcome", "problem", b"problem", "reinforced_beam", b"reinforced_beam", "tiling", b"tiling", "truss", b"truss", "version", b"version"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__bound: _TypeAlias = _typing.Literal["bound"]  # noqa: Y015
     _WhichOneofArgType__bound: _TypeAlias = _typing.Literal["_bound", b"_bound"]  # noqa: Y015

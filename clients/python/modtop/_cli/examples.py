@@ -1,0 +1,55 @@
+"""`modtop examples` and `modtop schema`."""
+
+import argparse
+from itertools import takewhile
+from pathlib import Path
+
+from modtop._files import scalars
+from modtop._files.text import file_error
+from modtop.errors import InvalidInput
+
+_PACKAGE = Path(__file__).resolve().parent.parent
+
+
+def _folder() -> Path:
+    """A wheel holds the examples inside the package, a checkout at its root."""
+    return packaged if (packaged := _PACKAGE / "_examples").is_dir() else _PACKAGE.parents[2] / "examples"
+
+
+def examples(args: argparse.Namespace) -> None:
+    shipped = {path.stem: path for path in sorted(_folder().glob("*.yaml"), key=lambda path: path.stem)}
+    if not args.names and not args.all:
+        for name, path in shipped.items():
+            comment = takewhile(
+                lambda line: line.startswith("#"), path.read_text(encoding="utf-8").splitlines()
+            )
+            first_sentence = " ".join(line.lstrip("# ") for line in comment).partition(". ")[0].rstrip(".")
+            print(f"{name:{max(map(len, shipped))}}  {first_sentence}")
+        print("\nCopy one here with `modtop examples NAME`, then `modtop run NAME.yaml`.")
+        return
+    names = list(shipped) if args.all else [name.removesuffix(".yaml") for name in args.names]
+    if unknown := next((name for name in names if name not in shipped), None):
+        raise InvalidInput.at("", f"there is no example {unknown!r}; {scalars.suggestion(unknown, shipped)}")
+    _copy([file for name in names for file in _with_attachments(shipped[name])], args.to)
+
+
+def _with_attachments(example: Path) -> list[Path]:
+    text = example.read_text(encoding="utf-8")
+    return [
+        example,
+        *(path for path in example.parent.iterdir() if path.suffix != ".yaml" and path.name in text),
+    ]
+
+
+def _copy(files: list[Path], folder: Path) -> None:
+    for file in files:
+        if (target := folder / file.name).exists() and target.read_bytes() != file.read_bytes():
+            raise file_error(target, "exists and differs from the example; choose another folder with --to")
+    folder.mkdir(parents=True, exist_ok=True)
+    for file in dict.fromkeys(files):
+        (folder / file.name).write_bytes(file.read_bytes())
+        print(folder / file.name)
+
+
+def schema(_: argparse.Namespace) -> None:
+    print((_PACKAGE / "problem.schema.json").read_text(encoding="utf-8"), end="")

@@ -1,0 +1,42 @@
+"""Writes a problem as the text of a problem file."""
+
+import base64
+import io
+from typing import Any
+
+from google.protobuf.message import Message
+from ruamel.yaml import YAML
+
+from modtop._rules import DURATION, short_names
+from modtop.type.v1.problem_pb2 import Problem
+
+
+def format_problem(problem: Problem) -> str:
+    """YAML that `parse_problem` reads back as the same problem."""
+    yaml = YAML(typ="safe", pure=True)
+    yaml.sort_base_mapping_type_on_output = False  # type: ignore[assignment]
+    yaml.width = 100
+    with io.StringIO() as text:
+        yaml.dump(_plain(problem), text)
+        return text.getvalue()
+
+
+def _plain(message: Message) -> Any:
+    descriptor: Any = message.DESCRIPTOR
+    fields = {
+        field.name: [_value(field, entry) for entry in value] if field.is_repeated else _value(field, value)
+        for field, value in message.ListFields()
+    }
+    is_list = len(descriptor.fields) == 1 and descriptor.fields[0].is_repeated
+    return next(iter(fields.values()), []) if is_list else fields
+
+
+def _value(field: Any, value: Any) -> Any:
+    if field.message_type:
+        return value.ToJsonString() if field.message_type.full_name == DURATION else _plain(value)
+    if field.enum_type:
+        names = {number: name for name, number in short_names(field.enum_type).items()}
+        return names.get(value) or field.enum_type.values_by_number[value].name
+    if isinstance(value, float) and value.is_integer() and abs(value) < 1e6:
+        return int(value)
+    return base64.b64encode(value).decode() if isinstance(value, bytes) else value

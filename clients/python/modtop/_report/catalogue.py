@@ -1,0 +1,51 @@
+"""The module set with its counts, and the plans in which pointing at a module lights up its places."""
+
+from html import escape
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from modtop._kinds._scene import Catalogue
+
+# Browsers grow slow beyond these.
+_MOST_CELLS = 10_000
+_MOST_PICTURES = 1000
+
+
+def section(catalogue: Catalogue) -> str:
+    placed = np.concatenate([plan[plan >= 0] for _, plan in catalogue.plans])
+    counts = np.bincount(placed, minlength=len(catalogue.pictures))
+    used, noun = np.flatnonzero(counts), catalogue.noun
+    if len(used) > _MOST_PICTURES:
+        return f'<p class="hint">{len(used):,} types of {noun} are too many to show here.</p>'
+    pictures = "".join(f'<g id="m{index}">{catalogue.pictures[index]}</g>' for index in used)
+    buttons = "".join(
+        f'<button data-module="{index}" aria-label="{noun} {index}, placed {counts[index]} times">'
+        f'<svg viewBox="0 0 1 1"><use href="#m{index}"/></svg><b>{index}</b> × {counts[index]:,}</button>'
+        for index in used
+    )
+    if len(placed) <= _MOST_CELLS:
+        plans, hint = (
+            "".join(_plan(*named) for named in catalogue.plans),
+            f"Point at a {noun} to see its places.",
+        )
+    else:
+        plans, hint = "", f"The {len(placed):,} places are too many to show here."
+    return (
+        f'<svg width="0" height="0" style="position: absolute"><defs>{pictures}</defs></svg>'
+        f'{plans}<p class="hint">{hint}</p><div class="set">{buttons}</div>'
+    )
+
+
+def _plan(name: str, plan: NDArray[np.integer[Any]]) -> str:
+    cells = [(f'x="{column}" y="{row}"', plan[row, column]) for row, column in np.argwhere(plan >= 0)]
+    modules = "".join(f'<use href="#m{index}" {at}/>' for at, index in cells)
+    covers = "".join(
+        f'<rect class="cell" data-module="{index}" {at} width="1" height="1"/>' for at, index in cells
+    )
+    box = f"-0.1 -0.1 {plan.shape[1] + 0.2} {plan.shape[0] + 0.2}"
+    return (
+        f"<figure><figcaption>{escape(name)}</figcaption>"
+        f'<svg class="plan" viewBox="{box}" role="img" aria-label="The plan">{modules}{covers}</svg></figure>'
+    )

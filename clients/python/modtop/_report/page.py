@@ -1,0 +1,81 @@
+"""Puts the report together."""
+
+import base64
+import platform
+from collections.abc import Sequence
+from contextlib import suppress
+from html import escape
+from importlib import metadata, resources
+from string import Template
+
+from modtop._files.problem_text import format_problem
+from modtop._kinds import meshes_of, presenter
+from modtop._kinds._scene import Catalogue
+from modtop._report import catalogue, plots
+from modtop._report.words import kind_name, numbers, sentence
+from modtop.type.v1.event_pb2 import Event
+from modtop.type.v1.problem_pb2 import Result
+
+_MOST_SHAPES = 8
+_MOST_DRAWN_CELLS = 30_000
+_LIBRARIES = ("numpy", "scipy", "numba", "cvxpy", "clarabel", "ortools", "python-sat")
+
+
+def image(png: bytes, description: str) -> str:
+    return f'<img alt="{escape(description)}" src="data:image/png;base64,{base64.b64encode(png).decode()}">'
+
+
+def answer(result: Result) -> str:
+    """The sentence, and the kind's summary and notes as a list."""
+    kind, problem = presenter(result.problem)
+    lines = "".join(f"<li>{escape(line)}</li>" for line in [*kind.summary(problem, result), *result.notes])
+    return f'<p class="answer">{escape(sentence(result))}</p>\n<ul>{lines}</ul>'
+
+
+def report(result: Result, design: bytes, modules: Catalogue | None, events: Sequence[Event]) -> str:
+    """The page for a result, its picture in PNG, and the events of its job."""
+    figures = "".join(f"<div><dt>{name}</dt><dd>{value}</dd></div>" for name, value in numbers(result))
+    sections = {
+        "Design": image(design, "The design with its supports and loads"),
+        "Deformed shape": _deformed_shapes(result),
+        **({f"The {modules.noun}s": catalogue.section(modules)} if modules else {}),
+        "Convergence": _convergence(events),
+        "To reproduce it": _reproduction(result),
+    }
+    body = [answer(result), f'<dl class="numbers">{figures}</dl>']
+    body += [f"<h2>{title}</h2>\n{content}" for title, content in sections.items() if content]
+    template = Template(resources.files(__package__).joinpath("page.html").read_text(encoding="utf-8"))
+    return template.substitute(title=f"modtop: {kind_name(result)}", body="\n".join(body))
+
+
+def _deformed_shapes(result: Result) -> str:
+    meshes = meshes_of(result, _MOST_DRAWN_CELLS)
+    shapes = [(mesh, *field) for mesh in meshes if len(mesh.cells) for field in mesh.displacements]
+    figures = []
+    for mesh, label, field in shapes[:_MOST_SHAPES]:
+        png, factor = plots.deformed(mesh, field)
+        caption = f"{', '.join(filter(None, (mesh.name, label)))}: drawn at {factor:.3g} times its size"
+        figures.append(f"<figure>{image(png, caption)}<figcaption>{escape(caption)}</figcaption></figure>")
+    if len(shapes) > _MOST_SHAPES:
+        figures.append(f'<p class="hint">The VTU files hold {len(shapes) - _MOST_SHAPES} more.</p>')
+    return f'<div class="shapes">{"".join(figures)}</div>' if figures else ""
+
+
+def _convergence(events: Sequence[Event]) -> str:
+    png = plots.convergence(events)
+    return image(png, "The objective and its bound over time") if png else ""
+
+
+def _reproduction(result: Result) -> str:
+    versions = [f"Python {platform.python_version()}"]
+    for library in _LIBRARIES:
+        with suppress(metadata.PackageNotFoundError):
+            versions.append(f"{library} {metadata.version(library)}")
+    limited = " With a time limit, the design also depends on the machine's speed."
+    return (
+        f"<p>Save this as a file and give it to <code>modtop run</code>. "
+        f"modtop {escape(result.version)} solved it."
+        f"{limited if result.problem.HasField('time_limit') else ''}</p>"
+        f"<pre>{escape(format_problem(result.problem))}</pre>"
+        f'<p class="hint">The machine that wrote this report has {escape(", ".join(versions))}.</p>'
+    )
