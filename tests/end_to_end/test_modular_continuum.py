@@ -10,7 +10,10 @@ import numpy as np
 import pytest
 
 import modtop
+from modtop._kinds import presenter
+from modtop._local import LocalServices
 from modtop.arrays import pack, unpack
+from modtop.errors import TooLarge
 from modtop.fe_assembly.v1.modular_continuum_pb2 import TraceModulesRequest
 from modtop.type.v1.outcome_pb2 import LIMIT_TIME, OUTCOME_FEASIBLE
 from tests.support.continua import beam, densities_of, displacements, inverter, plan_of, problem
@@ -77,7 +80,7 @@ def test_the_same_seed_gives_the_same_design_in_a_sweep_too(client):
     assert [(entry.colors, entry.module_types) for entry in (one, free)] == [(1, 1), (0, 12)]
     assert one.objective > two.objective == alone.objective > free.objective
     assert swept.modular_continuum.modules == alone.modular_continuum.modules
-    assert len(modtop.draw(problem(), swept).axes) == 3
+    assert len(modtop.draw(swept).axes) == 3
 
 
 def test_two_mechanisms_share_one_set_of_modules(client):
@@ -176,6 +179,43 @@ def test_settings_that_cannot_be_honored_are_refused(client, changes, field):
     assert violation.field.endswith(f"modular_continuum.{field}")
 
 
+def test_a_job_that_cannot_fit_is_refused_and_a_sweep_keeps_what_does():
+    flags = {"simp": ["--memory-gb=0.38"]}
+    large = {"elements_per_side": 60, "simp": {"max_iterations": 1}}
+    with LocalServices(flags=flags) as services, modtop.Client(services.address) as client:
+        with pytest.raises(TooLarge, match="a design of 230,400 elements needs about"):
+            client.solve(problem(beam(16, 4), non_modular=True, **large))
+        result = client.solve(
+            problem(beam(16, 4), colors=1, search=PLAIN, sweep={"non_modular": True}, **large)
+        )
+    assert [entry.colors for entry in result.modular_continuum.sweep] == [1]
+    assert any(note.startswith("The sweep lacks the non-modular design") for note in result.notes)
+
+
+def test_a_drafted_design_is_refined_in_a_share_of_the_iterations(client):
+    simp = {"max_iterations": 200, "change_tolerance": 0, "max_grayness": 0, "move_limit": 0.001}
+    for search, iterations in (({}, 80), ({"refinement_share": 0.3}, 60)):
+        result = client.solve(problem(beam(2, 1), simp=simp, search=QUICK | search))
+        assert result.modular_continuum.iterations == iterations
+
+
+def test_the_preview_shows_the_cells_of_the_mask():
+    (axes,) = modtop.draw(problem(beam(2, 2, mask=["#.", "##"]))).axes
+    assert axes.images[0].get_array().mask.tolist() == [[False, True], [False, False]]
+
+
+@pytest.mark.parametrize("most_cells", [10**6, 300])
+def test_the_mesh_carries_the_material_and_the_deformation(designed, most_cells):
+    kind, filled = presenter(BEAM)
+    (mesh,) = kind.meshes(filled, designed, most_cells)
+    areas = np.array([signed_area(quad) for quad in mesh.points[mesh.cells]])
+    assert len(areas) <= most_cells
+    assert areas @ mesh.cell_data["density"] == pytest.approx(24 * designed.modular_continuum.volume_fraction)
+    ((_, field),) = mesh.displacements
+    (loaded,) = np.flatnonzero(np.isclose(mesh.points, [4, 3]).all(axis=1))
+    assert -field[loaded, 1] == pytest.approx(designed.objective, rel=1e-5)
+
+
 def signed_area(loop):
     x, y = np.transpose(loop)
     return (x @ np.roll(y, -1) - y @ np.roll(x, -1)) / 2
@@ -191,7 +231,7 @@ def closed_volume(path):
 
 
 def test_the_parts_agree_with_each_other_and_with_the_design(designed, tmp_path):
-    modtop.write_result(BEAM, designed, tmp_path)
+    modtop.write_result(designed, tmp_path)
     parts = tmp_path / "parts"
     listed = list(csv.DictReader((parts / "parts.csv").read_text().splitlines()))
     built = designed.modular_continuum
@@ -220,7 +260,7 @@ def test_a_module_full_of_hinges_is_exported_watertight(call, designed, tmp_path
     (shape,) = call(TraceModulesRequest(solid=pack(solid), module_size=1)).modules
     speckled = modtop.Result.FromString(designed.SerializeToString())
     speckled.modular_continuum.modules[0].shape.CopyFrom(shape)
-    modtop.write_result(BEAM, speckled, tmp_path)
+    modtop.write_result(speckled, tmp_path)
     assert len(shape.hinges) > 10
     area = solid.mean() + len(shape.hinges) / 16 / 256
     assert closed_volume(tmp_path / "parts" / "module-0.stl") == pytest.approx(0.25 * area)

@@ -1,5 +1,6 @@
 """The calls to simp: quick drafts of many plans, and the full run in checkpointed segments."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from modtop.arrays import pack, unpack
 from modtop.simp.v1.simp_pb2 import Design, OptimizeRequest, OptimizeResponse
 from modtop.type.v1.event_pb2 import Event
+from modtop.type.v1.modular_continuum_pb2 import ModularContinuumProblem
 from modtop.type.v1.simp_settings_pb2 import SimpSettings
 from modtop_coordinator.pipelines.modular_continuum.plans import Candidate
 from modtop_coordinator.pipelines.modular_continuum.study import Study
@@ -14,6 +16,7 @@ from modtop_coordinator.pipelines.modular_continuum.study import Study
 # A segment's elements times its iterations: some tens of seconds, which is the most that a crash loses.
 _SEGMENT_WORK = 5e7
 _SEGMENT_ITERATIONS = 10, 50
+_REFINEMENT_SHARE, _SHORTEST_REFINEMENT = 0.4, 50
 _DRAFT_RADIUS = 1.5
 _DRAFT_MOVE_LIMIT = 0.2
 _DRAFT_TIME_SHARE = 0.15
@@ -21,7 +24,8 @@ _DRAFT_TIME_SHARE = 0.15
 
 async def refine(study: Study, start: Candidate, first: float, length: float) -> Design:
     """The problem's own SIMP run, which takes the progress bar from `first` on by `length`."""
-    settings, placed = study.problem.simp, len(start.plan.placed)
+    is_drafted = start.densities is not None and start.densities.ndim == 3
+    settings, placed = _shortened(study.problem) if is_drafted else study.problem.simp, len(start.plan.placed)
     request = _request(study, start, settings)
     elements = placed * study.model.grid.elements_per_side**2
     request.segment_iterations = int(np.clip(_SEGMENT_WORK / elements, *_SEGMENT_ITERATIONS))
@@ -44,6 +48,21 @@ async def refine(study: Study, start: Candidate, first: float, length: float) ->
         if response.HasField("design"):
             return response.design
         request.checkpoint.CopyFrom(response.checkpoint)
+
+
+def _shortened(problem: ModularContinuumProblem) -> SimpSettings:
+    """The problem's schedule at the pace that suits a finished draft."""
+    given = problem.simp
+    if given.filter not in (SimpSettings.FILTER_UNSPECIFIED, SimpSettings.FILTER_SENSITIVITY):
+        return given
+    wanted = problem.search.refinement_share or _REFINEMENT_SHARE
+    share = min(max(wanted, _SHORTEST_REFINEMENT / given.max_iterations), 1)
+    settings = SimpSettings()
+    settings.CopyFrom(given)
+    for name in ("max_iterations", "gray_start", "penalty_ramp"):
+        setattr(settings, name, max(round(share * getattr(given, name)), 1))
+    settings.gray_growth = 2 ** min(math.log2(given.gray_growth) / share, 1)
+    return settings
 
 
 async def draft(study: Study, starts: Sequence[Candidate], iterations: int) -> list[Candidate]:

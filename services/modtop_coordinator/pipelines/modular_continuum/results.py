@@ -45,6 +45,7 @@ async def described(study: Study, found: Found, design: Design) -> Result:
             objective=performance.objective,
             load_cases=performance.load_cases,
             shape=shapes.assemblies[i],
+            displacements=performance.displacements if performance.HasField("displacements") else None,
         )
     if design.HasField("thresholded"):
         built.thresholded_objective = design.thresholded.objective

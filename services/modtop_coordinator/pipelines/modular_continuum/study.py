@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+import numpy as np
 from google.protobuf.duration_pb2 import Duration
 
 from modtop.arrays import unpack
@@ -13,6 +14,8 @@ from modtop.type.v1.modular_continuum_pb2 import ModularContinuumProblem
 from modtop_coordinator.job import Job
 from modtop_coordinator.pipelines.modular_continuum.plans import Plan
 
+_DEFAULT_COLORS = 3
+
 
 @dataclass(frozen=True)
 class Study:
@@ -21,6 +24,15 @@ class Study:
     job: Job
     problem: ModularContinuumProblem
     model: AssembleElementGridResponse
+
+    @property
+    def colors(self) -> int:
+        return self.problem.colors or _DEFAULT_COLORS
+
+    @property
+    def given_plan(self) -> Plan | None:
+        tables = [np.array([row.values for row in structure.plan]) for structure in self.problem.structures]
+        return Plan(tables) if tables[0].size else None
 
     @property
     def non_modular(self) -> Plan:

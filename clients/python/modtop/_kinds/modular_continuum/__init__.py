@@ -2,6 +2,7 @@
 
 from modtop._kinds.modular_continuum.parts import export
 from modtop._kinds.modular_continuum.picture import draw
+from modtop._kinds.modular_continuum.scene import catalogue, meshes
 from modtop._kinds.modular_continuum.words import summary
 
-__all__ = ["draw", "export", "summary"]
+__all__ = ["catalogue", "draw", "export", "meshes", "summary"]

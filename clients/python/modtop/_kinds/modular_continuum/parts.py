@@ -6,8 +6,8 @@ from pathlib import Path
 from xml.sax.saxutils import escape
 
 import numpy as np
-from numpy.typing import NDArray
 
+from modtop._kinds.modular_continuum.tables import Reals, plan_of
 from modtop._kinds.modular_continuum.words import label
 from modtop.arrays import unpack
 from modtop.type.v1.modular_continuum_pb2 import (
@@ -17,10 +17,8 @@ from modtop.type.v1.modular_continuum_pb2 import (
 )
 from modtop.type.v1.problem_pb2 import Problem, Result
 
-Reals = NDArray[np.float64]
-
 _FACET = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("attributes", "<u2")])
-_SVG_UNITS = 100  # to a module's side
+SVG_UNITS = 100  # to a module's side
 
 
 def export(problem: Problem, result: Result, folder: Path) -> None:
@@ -32,7 +30,7 @@ def export(problem: Problem, result: Result, folder: Path) -> None:
     side = given.module_size
     thickness = given.thickness if given.HasField("thickness") else side / 10
     shapes = [[unpack(outline) for outline in module.shape.outlines] for module in design.modules]
-    paths = [_path_data(outlines, side) for outlines in shapes]
+    paths = [path_data(outlines, side) for outlines in shapes]
     for number, outlines in enumerate(shapes):
         if outlines:
             body = f'<path d="{paths[number]}"/>'
@@ -44,13 +42,13 @@ def export(problem: Problem, result: Result, folder: Path) -> None:
         _write_svg(
             folder / f"assembly-{number}.svg", label(built.name, number), *size, side, _assembly(built, paths)
         )
-        _write_csv(folder / f"assembly-{number}.csv", [list(row.values) for row in built.plan])
+        _write_csv(folder / f"assembly-{number}.csv", plan_of(built).tolist())
     _write_csv(folder / "parts.csv", _parts_list(given, design, thickness))
 
 
-def _path_data(outlines: Sequence[Reals], side: float) -> str:
-    """SVG's y points down."""
-    loops = (_SVG_UNITS * (outline / [side, -side] + [0, 1]) for outline in outlines)
+def path_data(outlines: Sequence[Reals], side: float) -> str:
+    """The outlines in a square of `SVG_UNITS`, whose y points down."""
+    loops = (SVG_UNITS * (outline / [side, -side] + [0, 1]) for outline in outlines)
     points = (" ".join(f"{x:.7g},{y:.7g}" for x, y in loop.round(9) + 0.0) for loop in loops)
     return "".join(f"M{loop}Z" for loop in points)
 
@@ -60,13 +58,13 @@ def _assembly(built: AssembledContinuum, paths: Sequence[str]) -> str:
     used = sorted({number for row in built.plan for number in row.values} - {-1})
     symbols = [
         f'<g id="module-{number}"><path d="{paths[number]}" fill="#b0bec5"/>'
-        f'<rect width="{_SVG_UNITS}" height="{_SVG_UNITS}" fill="none" stroke="#37474f"/>'
+        f'<rect width="{SVG_UNITS}" height="{SVG_UNITS}" fill="none" stroke="#37474f"/>'
         '<text x="50" y="64" font-size="40" font-family="sans-serif" text-anchor="middle">'
         f"{number}</text></g>"
         for number in used
     ]
     uses = [
-        f'<use xlink:href="#module-{number}" x="{column * _SVG_UNITS}" y="{row * _SVG_UNITS}"/>'
+        f'<use xlink:href="#module-{number}" x="{column * SVG_UNITS}" y="{row * SVG_UNITS}"/>'
         for row, cells in enumerate(built.plan)
         for column, number in enumerate(cells.values)
         if number >= 0
@@ -79,7 +77,7 @@ def _write_svg(path: Path, title: str, columns: int, rows: int, side: float, bod
     text = escape("".join(letter for letter in title if letter.isprintable()))
     path.write_text(
         '<svg xmlns="http://www.w3.org/2000/svg" xmlns:xlink="http://www.w3.org/1999/xlink" '
-        f'viewBox="0 0 {columns * _SVG_UNITS} {rows * _SVG_UNITS}">\n<title>{text}</title>\n'
+        f'viewBox="0 0 {columns * SVG_UNITS} {rows * SVG_UNITS}">\n<title>{text}</title>\n'
         f"<desc>{columns * side:.9g} wide and {rows * side:.9g} high</desc>\n{body}\n</svg>\n",
         encoding="utf-8",
     )
@@ -114,7 +112,7 @@ def _write_stl(path: Path, triangles: Reals) -> None:
 def _parts_list(
     given: ModularContinuumProblem, design: ModularContinuumResult, thickness: float
 ) -> list[list[object]]:
-    plans = [np.array([row.values for row in built.plan]) for built in design.structures]
+    plans = [plan_of(built) for built in design.structures]
     counts = np.array([np.bincount(plan[plan >= 0], minlength=len(design.modules)) for plan in plans])
     header = ["module", "count", *(f"in_assembly_{i}" for i in range(len(plans)))]
     header += ["area", "thickness", "volume", "mass", "pieces", "hinges", "top", "left", "bottom", "right"]

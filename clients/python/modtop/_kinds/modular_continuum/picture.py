@@ -9,24 +9,22 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle, Patch, Rectangle
 from matplotlib.ticker import MaxNLocator
-from numpy.typing import NDArray
 
 from modtop._kinds import _drawing
+from modtop._kinds.modular_continuum.tables import Indices, Reals, densities_of, plan_of, pooled
 from modtop._kinds.modular_continuum.words import counted, label, objective_name
-from modtop.arrays import unpack
 from modtop.type.v1.modular_continuum_pb2 import (
-    AssembledContinuum,
     ContinuumStructure,
     ModularContinuumResult,
     PlaneRegion,
 )
 from modtop.type.v1.problem_pb2 import Problem, Result
 
-Reals = NDArray[np.float64]
-
 _STRUCTURE_INCHES, _SET_INCHES, _SWEEP_INCHES = 9.0, 4.5, 2.2
 _MOST_MODULES_SHOWN = 150
 _MOST_STRUCTURES_SHOWN = 12
+_MOST_PIXELS = 2_000_000
+_BARE = 0.15  # the shade of a cell without a design
 # The top, left, bottom and right side of a unit square.
 _SIDES = np.array([[[0, 1], [1, 1]], [[0, 0], [0, 1]], [[0, 0], [1, 0]], [[1, 0], [1, 1]]])
 _ACCENT = "#2196f3"  # legible on black and on white
@@ -34,44 +32,54 @@ _GRAYS = colormaps["Greys"].with_extremes(bad=(1, 1, 1, 0))
 
 
 def draw(problem: Problem, result: Result) -> Figure:
+    """Without a design in the result, the bare cells with their supports and loads."""
     given, design = problem.modular_continuum, result.modular_continuum
-    if not design.modules:
-        return Figure()
-    densities = np.array([unpack(module.densities) for module in design.modules])
-    shown = design.structures[:_MOST_STRUCTURES_SHOWN]
-    aspect = max(len(s.plan) / len(s.plan[0].values) for s in shown)
-    across = min(len(shown), 1 if aspect < 0.6 else 2)
-    down = math.ceil(len(shown) / across)
-    tall = down * (min(_STRUCTURE_INCHES / across * (aspect + 0.2) / 1.2, 6.5) + 0.4)
-    wide = min(_STRUCTURE_INCHES, across * 6.5 / aspect + 1)
-    with_set = not given.non_modular and len(design.modules) <= _MOST_MODULES_SHOWN
-    widths, heights = (
-        [wide, *[_SET_INCHES] * with_set],
-        [max(tall, 4.0), *[_SWEEP_INCHES] * bool(design.sweep)],
-    )
+    if design.modules:
+        densities, plans = densities_of(design), [plan_of(built) for built in design.structures]
+    else:
+        densities, plans = np.full((1, 1, 1), _BARE), [_domain(structure) for structure in given.structures]
+    plans = plans[:_MOST_STRUCTURES_SHOWN]
+    aspect = max(plan.shape[0] / plan.shape[1] for plan in plans)
+    across = min(len(plans), 1 if aspect < 0.6 else 2)
+    down = math.ceil(len(plans) / across)
+    wide = min(_STRUCTURE_INCHES, across * (6.5 / aspect + 0.5))
+    tall = max(down * (min(wide / across * (aspect + 0.2) / 1.2, 6.5) + 0.4), 4.0)
+    with_set = not given.non_modular and 0 < len(design.modules) <= _MOST_MODULES_SHOWN
+    widths, heights = [wide, *[_SET_INCHES] * with_set], [tall, *[_SWEEP_INCHES] * bool(design.sweep)]
     figure = Figure(figsize=(max(sum(widths), 6), sum(heights) + 0.4), layout="constrained")
     panels = figure.add_gridspec(len(heights), len(widths), width_ratios=widths, height_ratios=heights)
     places = panels[0, 0].subgridspec(down, across)
-    for i, built in enumerate(shown):
+    for i, (structure, plan) in enumerate(zip(given.structures, plans, strict=False)):
         axes = figure.add_subplot(places[divmod(i, across)])
-        _draw_structure(axes, given.structures[i], built, densities, given.module_size)
+        _draw_structure(axes, structure, plan, densities, given.module_size)
         if with_set:
-            _number_cells(axes, built, given.module_size, wide / across)
-        share = f": {built.objective:.5g}" if len(design.structures) > 1 else ""
-        axes.set_title(label(built.name, i) + share, parse_math=False)
+            _number_cells(axes, plan, given.module_size, wide / across)
+        share = f": {design.structures[i].objective:.5g}" if len(design.structures) > 1 else ""
+        axes.set_title(label(structure.name, i) + share, parse_math=False)
     if with_set:
-        _draw_set(figure.add_subplot(panels[0, 1]), design, densities, heights[0] / _SET_INCHES)
+        _draw_set(figure.add_subplot(panels[0, 1]), design, densities, tall / _SET_INCHES)
     if design.sweep:
         _draw_sweep(figure.add_subplot(panels[1, :]), design, objective_name(given))
-    figure.suptitle(f"{objective_name(given)} {result.objective:.5g} with {design.volume_fraction:.0%} solid")
+    if design.modules:
+        figure.suptitle(
+            f"{objective_name(given)} {result.objective:.5g} with {design.volume_fraction:.0%} solid"
+        )
     return figure
 
 
+def _domain(structure: ContinuumStructure) -> Indices:
+    """A plan with module 0 in every cell that may hold one."""
+    if structure.plan:
+        return np.minimum([row.values for row in structure.plan], 0)
+    mask = structure.mask or ["#" * structure.columns] * structure.rows
+    return np.array([[0 if cell == "#" else -1 for cell in row] for row in mask])
+
+
 def _draw_structure(
-    axes: Axes, given: ContinuumStructure, built: AssembledContinuum, densities: Reals, side: float
+    axes: Axes, given: ContinuumStructure, plan: Indices, densities: Reals, side: float
 ) -> None:
-    plan = np.array([row.values for row in built.plan])
     height, width = np.array(plan.shape) * side
+    densities = pooled(densities, math.isqrt(_MOST_PIXELS // plan.size))
     with_empty = np.concatenate([densities, np.full_like(densities[:1], np.nan)])
     image = with_empty[plan].swapaxes(1, 2).reshape(len(plan) * densities.shape[1], -1)
     axes.imshow(image, cmap=_GRAYS, vmin=-0.04, vmax=1.1, extent=(0, width, 0, height))
@@ -98,16 +106,12 @@ def _outline(region: PlaneRegion) -> Patch:
     return patch
 
 
-def _number_cells(axes: Axes, built: AssembledContinuum, side: float, inches: float) -> None:
+def _number_cells(axes: Axes, plan: Indices, side: float, inches: float) -> None:
     """Each cell's module type in its upper left corner, if there is room to read it."""
-    rows, columns = len(built.plan), len(built.plan[0].values)
-    if (points := min(22 * inches / max(rows, columns), 8)) < 4:
-        return
-    for row, cells in enumerate(built.plan):
-        for column, number in enumerate(cells.values):
-            if number >= 0:
-                x, y = (column + 0.06) * side, (rows - row - 0.06) * side
-                axes.text(x, y, str(number), va="top", fontsize=points, color=_ACCENT)
+    if (points := min(22 * inches / max(plan.shape), 8)) >= 4:
+        for row, column in np.argwhere(plan >= 0):
+            x, y = (column + 0.06) * side, (len(plan) - row - 0.06) * side
+            axes.text(x, y, str(plan[row, column]), va="top", fontsize=points, color=_ACCENT)
 
 
 def _draw_set(axes: Axes, design: ModularContinuumResult, densities: Reals, aspect: float) -> None:

@@ -288,6 +288,7 @@ class ContinuumPlanSearch(_message.Message):
     DRAFTS_PER_ROUND_FIELD_NUMBER: _builtins.int
     DRAFT_ELEMENTS_PER_SIDE_FIELD_NUMBER: _builtins.int
     EMPTY_BELOW_FIELD_NUMBER: _builtins.int
+    REFINEMENT_SHARE_FIELD_NUMBER: _builtins.int
     method: Global___ContinuumPlanSearch.Method.ValueType
     """The method. Default drafts."""
     rounds: _builtins.int
@@ -304,6 +305,11 @@ class ContinuumPlanSearch(_message.Message):
     """The clustering leaves a cell empty if no eigenvalue of its edges' tensors reaches this share of the
     solid's trace. From 0 to 1, default 0.01.
     """
+    refinement_share: _builtins.float
+    """Drafts only: a finished draft needs little more work, so under the sensitivity filter the full run
+    passes through the schedule of `simp` in this share of its iterations, but in no fewer than 50.
+    Positive, at most 1, default 0.4.
+    """
     def __init__(
         self,
         *,
@@ -312,10 +318,11 @@ class ContinuumPlanSearch(_message.Message):
         drafts_per_round: _builtins.int | None = ...,
         draft_elements_per_side: _builtins.int | None = ...,
         empty_below: _builtins.float | None = ...,
+        refinement_share: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_draft_elements_per_side", b"_draft_elements_per_side", "_drafts_per_round", b"_drafts_per_round", "_empty_below", b"_empty_below", "_rounds", b"_rounds", "draft_elements_per_side", b"draft_elements_per_side", "drafts_per_round", b"drafts_per_round", "empty_below", b"empty_below", "rounds", b"rounds"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_draft_elements_per_side", b"_draft_elements_per_side", "_drafts_per_round", b"_drafts_per_round", "_empty_below", b"_empty_below", "_refinement_share", b"_refinement_share", "_rounds", b"_rounds", "draft_elements_per_side", b"draft_elements_per_side", "drafts_per_round", b"drafts_per_round", "empty_below", b"empty_below", "refinement_share", b"refinement_share", "rounds", b"rounds"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_draft_elements_per_side", b"_draft_elements_per_side", "_drafts_per_round", b"_drafts_per_round", "_empty_below", b"_empty_below", "_rounds", b"_rounds", "draft_elements_per_side", b"draft_elements_per_side", "drafts_per_round", b"drafts_per_round", "empty_below", b"empty_below", "method", b"method", "rounds", b"rounds"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_draft_elements_per_side", b"_draft_elements_per_side", "_drafts_per_round", b"_drafts_per_round", "_empty_below", b"_empty_below", "_refinement_share", b"_refinement_share", "_rounds", b"_rounds", "draft_elements_per_side", b"draft_elements_per_side", "drafts_per_round", b"drafts_per_round", "empty_below", b"empty_below", "method", b"method", "refinement_share", b"refinement_share", "rounds", b"rounds"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__draft_elements_per_side: _TypeAlias = _typing.Literal["draft_elements_per_side"]  # noqa: Y015
     _WhichOneofArgType__draft_elements_per_side: _TypeAlias = _typing.Literal["_draft_elements_per_side", b"_draft_elements_per_side"]  # noqa: Y015
@@ -323,6 +330,8 @@ class ContinuumPlanSearch(_message.Message):
     _WhichOneofArgType__drafts_per_round: _TypeAlias = _typing.Literal["_drafts_per_round", b"_drafts_per_round"]  # noqa: Y015
     _WhichOneofReturnType__empty_below: _TypeAlias = _typing.Literal["empty_below"]  # noqa: Y015
     _WhichOneofArgType__empty_below: _TypeAlias = _typing.Literal["_empty_below", b"_empty_below"]  # noqa: Y015
+    _WhichOneofReturnType__refinement_share: _TypeAlias = _typing.Literal["refinement_share"]  # noqa: Y015
+    _WhichOneofArgType__refinement_share: _TypeAlias = _typing.Literal["_refinement_share", b"_refinement_share"]  # noqa: Y015
     _WhichOneofReturnType__rounds: _TypeAlias = _typing.Literal["rounds"]  # noqa: Y015
     _WhichOneofArgType__rounds: _TypeAlias = _typing.Literal["_rounds", b"_rounds"]  # noqa: Y015
     @_typing.overload
@@ -331,6 +340,8 @@ class ContinuumPlanSearch(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__drafts_per_round) -> _WhichOneofReturnType__drafts_per_round | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__empty_below) -> _WhichOneofReturnType__empty_below | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__refinement_share) -> _WhichOneofReturnType__refinement_share | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__rounds) -> _WhichOneofReturnType__rounds | None: ...
 
@@ -529,6 +540,7 @@ class AssembledContinuum(_message.Message):
     LOAD_CASES_FIELD_NUMBER: _builtins.int
     THRESHOLDED_OBJECTIVE_FIELD_NUMBER: _builtins.int
     SHAPE_FIELD_NUMBER: _builtins.int
+    DISPLACEMENTS_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """The name given in the problem."""
     objective: _builtins.float
@@ -547,6 +559,13 @@ class AssembledContinuum(_message.Message):
     def shape(self) -> Global___AssemblyShape:
         """How that design holds together."""
 
+    @_builtins.property
+    def displacements(self) -> _array_pb2.Array:
+        """32-bit reals, [load cases, rows·k + 1, columns·k + 1, 2]: the x and y displacements [length] on an
+        even lattice with k steps along each cell, and 0 where there is no module. k is 4, 2 or 1. Absent
+        for very large structures.
+        """
+
     def __init__(
         self,
         *,
@@ -556,10 +575,11 @@ class AssembledContinuum(_message.Message):
         load_cases: _abc.Iterable[_builtins.float] | None = ...,
         thresholded_objective: _builtins.float | None = ...,
         shape: Global___AssemblyShape | None = ...,
+        displacements: _array_pb2.Array | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_thresholded_objective", b"_thresholded_objective", "shape", b"shape", "thresholded_objective", b"thresholded_objective"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_thresholded_objective", b"_thresholded_objective", "displacements", b"displacements", "shape", b"shape", "thresholded_objective", b"thresholded_objective"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_thresholded_objective", b"_thresholded_objective", "load_cases", b"load_cases", "name", b"name", "objective", b"objective", "plan", b"plan", "shape", b"shape", "thresholded_objective", b"thresholded_objective"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_thresholded_objective", b"_thresholded_objective", "displacements", b"displacements", "load_cases", b"load_cases", "name", b"name", "objective", b"objective", "plan", b"plan", "shape", b"shape", "thresholded_objective", b"thresholded_objective"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__thresholded_objective: _TypeAlias = _typing.Literal["thresholded_objective"]  # noqa: Y015
     _WhichOneofArgType__thresholded_objective: _TypeAlias = _typing.Literal["_thresholded_objective", b"_thresholded_objective"]  # noqa: Y015
