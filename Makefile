@@ -11,7 +11,7 @@ run: .venv/installed  ## Solve an example into out/
 	$(BIN)/modtop run $(EXAMPLE)
 
 test: .venv/installed  ## Run the tests; TESTS selects some
-	$(BIN)/pytest -n 2 --dist loadfile $(TESTS)
+	$(BIN)/pytest -q -rsfE -n 2 --dist loadfile $(TESTS)
 
 lint: .venv/installed  ## Check style, types, imports, contracts and stubs
 	$(BIN)/ruff check
@@ -19,6 +19,7 @@ lint: .venv/installed  ## Check style, types, imports, contracts and stubs
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 	$(BIN)/python -m tools.protos check
+	$(BIN)/python -m tools.client_stubs check
 
 format: .venv/installed
 	$(BIN)/ruff format
@@ -26,6 +27,7 @@ format: .venv/installed
 
 stubs: .venv/installed  ## Generate the stubs from protos/
 	$(BIN)/python -m tools.protos generate
+	$(BIN)/python -m tools.client_stubs generate
 
 bench: .venv/installed  ## Run the benchmarks; BENCH selects some
 	$(UV) pip install --python $(BIN)/python -r requirements/bench.txt

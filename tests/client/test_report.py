@@ -18,7 +18,9 @@ from tests.support.processes import require
 NAME = '=1+1</pre><script>document.title="run"</script> ../$\\frac{ ä'
 
 # Loads the report into a frame of a given width, points at a module, and writes down what it sees.
-PROBE = """<!doctype html><iframe src="report.html" width="%d" height="800"></iframe><pre id="seen"></pre><script>
+PROBE = """<!doctype html>
+<iframe src="report.html" width="%d" height="800"></iframe><pre id="seen"></pre>
+<script>
 document.querySelector("iframe").onload = (event) => {
   const page = event.target.contentDocument, button = page.querySelector(".set button:last-child");
   button.dispatchEvent(new PointerEvent("pointerover", {bubbles: true}));

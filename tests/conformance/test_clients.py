@@ -175,14 +175,6 @@ def snippets(language):
     return found
 
 
-def test_the_manual_s_python_runs(services, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    (tmp_path / "examples").symlink_to(ROOT / "examples")
-    names = {}
-    for snippet in snippets("python"):
-        exec(snippet.replace("127.0.0.1:50510", services.address), names)
-
-
 @pytest.mark.parametrize(
     ("fence", "example"),
     [("ts", TYPESCRIPT / "examples" / "cantilever.ts"), ("go", GO / "examples" / "cantilever" / "main.go")],

@@ -1,6 +1,7 @@
 """Tokens, TLS, and where servers agree to listen."""
 
 import hashlib
+import socket
 import urllib.request
 
 import grpc
@@ -95,6 +96,13 @@ def test_a_token_does_not_leave_the_machine_in_the_clear_by_accident():
         Endpoint.of("modtop.invalid:50510", token=ONE)
     assert Endpoint.of("https://modtop.invalid:50510", token=ONE).tls == modtop.Tls()
     assert ONE not in repr(Endpoint.of("http://modtop.invalid:50510", token=ONE))
+
+
+def test_loopback_calls_do_not_go_through_a_proxy(start_coordinator):
+    address = start_coordinator().address
+    with socket.create_server(("127.0.0.1", 0)) as proxy:  # it never answers
+        environment = {"http_proxy": f"http://127.0.0.1:{proxy.getsockname()[1]}", "MODTOP_TOKEN": ONE}
+        assert modtop_command("status", "--server", address, env=environment).returncode == 0
 
 
 @pytest.mark.parametrize("server", ["coordinator", "simp"])

@@ -4,7 +4,7 @@ import ipaddress
 import os
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, cast
 
 from modtop._contracts import CHANNEL_OPTIONS
 from modtop.errors import InvalidInput, Violation
@@ -86,21 +86,22 @@ class Endpoint:
     def channel(self) -> "grpc.Channel":
         import grpc
 
-        if self.tls is None:
-            return grpc.insecure_channel(self.target, CHANNEL_OPTIONS)
-        return grpc.secure_channel(self.target, *_secured(self.tls))
+        return cast("grpc.Channel", self._open(grpc))
 
     def async_channel(self) -> "grpc.aio.Channel":
         import grpc
 
-        if self.tls is None:
-            return grpc.aio.insecure_channel(self.target, CHANNEL_OPTIONS)
-        return grpc.aio.secure_channel(self.target, *_secured(self.tls))
+        return cast("grpc.aio.Channel", self._open(grpc.aio))
 
+    def _open(self, api: Any) -> Any:
+        import grpc
 
-def _secured(tls: Tls) -> tuple["grpc.ChannelCredentials", list[tuple[str, int | str]]]:
-    import grpc
-
-    credentials = grpc.ssl_channel_credentials(*map(read_pem, (tls.ca, tls.key, tls.certificate)))
-    name = [("grpc.ssl_target_name_override", tls.server_name)] if tls.server_name else []
-    return credentials, [*CHANNEL_OPTIONS, *name]
+        options: list[tuple[str, int | str]] = list(CHANNEL_OPTIONS)
+        if is_private(self.target):  # gRPC would send even loopback calls, token and all, to an `http_proxy`
+            options.append(("grpc.enable_http_proxy", 0))
+        if (tls := self.tls) is None:
+            return api.insecure_channel(self.target, options)
+        if tls.server_name:
+            options.append(("grpc.ssl_target_name_override", tls.server_name))
+        credentials = grpc.ssl_channel_credentials(*map(read_pem, (tls.ca, tls.key, tls.certificate)))
+        return api.secure_channel(self.target, credentials, options)
