@@ -23,13 +23,14 @@ _sym_db = _symbol_database.Default()
 
 
 from google.protobuf import duration_pb2 as google_dot_protobuf_dot_duration__pb2
+from modtop.type.v1 import estimate_pb2 as modtop_dot_type_dot_v1_dot_estimate__pb2
 from modtop.type.v1 import outcome_pb2 as modtop_dot_type_dot_v1_dot_outcome__pb2
 from modtop.type.v1 import rule_pb2 as modtop_dot_type_dot_v1_dot_rule__pb2
 from modtop.type.v1 import tile_set_pb2 as modtop_dot_type_dot_v1_dot_tile__set__pb2
 from modtop.type.v1 import tiling_pb2 as modtop_dot_type_dot_v1_dot_tiling__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n#modtop/tiling/v1/wang_tilings.proto\x12\x10modtop.tiling.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1cmodtop/type/v1/outcome.proto\x1a\x19modtop/type/v1/rule.proto\x1a\x1dmodtop/type/v1/tile_set.proto\x1a\x1bmodtop/type/v1/tiling.proto\"L\n\x12\x43heckTilingRequest\x12\x36\n\x07problem\x18\x01 \x01(\x0b\x32\x1d.modtop.type.v1.TilingProblemB\x06\xaa\xb8\x19\x02\x08\x01\"\x15\n\x13\x43heckTilingResponse\"P\n\x11TilingSearchState\x12\x1d\n\x06rounds\x18\x01 \x01(\rB\r\xaa\xb8\x19\t1\x00\x00\x00\x00\x80\x84.A\x12\r\n\x05tiles\x18\x02 \x03(\x11\x12\r\n\x05\x62ound\x18\x03 \x01(\r\"\xcc\x01\n\x12SolveTilingRequest\x12\x36\n\x07problem\x18\x01 \x01(\x0b\x32\x1d.modtop.type.v1.TilingProblemB\x06\xaa\xb8\x19\x02\x08\x01\x12\x0c\n\x04seed\x18\x02 \x01(\r\x12-\n\ntime_limit\x18\x03 \x01(\x0b\x32\x19.google.protobuf.Duration\x12\x37\n\x05state\x18\x04 \x01(\x0b\x32#.modtop.tiling.v1.TilingSearchStateH\x00\x88\x01\x01\x42\x08\n\x06_state\"\x9a\x02\n\x13SolveTilingResponse\x12(\n\x07outcome\x18\x01 \x01(\x0e\x32\x17.modtop.type.v1.Outcome\x12$\n\x05limit\x18\x02 \x01(\x0e\x32\x15.modtop.type.v1.Limit\x12\x16\n\tobjective\x18\x03 \x01(\rH\x00\x88\x01\x01\x12\x12\n\x05\x62ound\x18\x04 \x01(\rH\x01\x88\x01\x01\x12,\n\x06tiling\x18\x05 \x01(\x0b\x32\x1c.modtop.type.v1.TilingResult\x12\x37\n\x05state\x18\x06 \x01(\x0b\x32#.modtop.tiling.v1.TilingSearchStateH\x02\x88\x01\x01\x42\x0c\n\n_objectiveB\x08\n\x06_boundB\x08\n\x06_state\"\xae\x01\n\x15\x41nalyzeTileSetRequest\x12\x31\n\x08tile_set\x18\x01 \x01(\x0b\x32\x17.modtop.type.v1.TileSetB\x06\xaa\xb8\x19\x02\x08\x01\x12\x33\n\tquestions\x18\x02 \x01(\x0b\x32 .modtop.type.v1.TileSetQuestions\x12-\n\ntime_limit\x18\x03 \x01(\x0b\x32\x19.google.protobuf.Duration\"\x96\x01\n\x16\x41nalyzeTileSetResponse\x12)\n\x08tile_set\x18\x01 \x01(\x0b\x32\x17.modtop.type.v1.TileSet\x12\x31\n\x08\x61nalysis\x18\x02 \x01(\x0b\x32\x1f.modtop.type.v1.TileSetAnalysis\x12\x0e\n\x06\x63redit\x18\x03 \x01(\t\x12\x0e\n\x06\x63\x61veat\x18\x04 \x01(\t2\xb1\x02\n\x12WangTilingsService\x12Z\n\x0b\x43heckTiling\x12$.modtop.tiling.v1.CheckTilingRequest\x1a%.modtop.tiling.v1.CheckTilingResponse\x12Z\n\x0bSolveTiling\x12$.modtop.tiling.v1.SolveTilingRequest\x1a%.modtop.tiling.v1.SolveTilingResponse\x12\x63\n\x0e\x41nalyzeTileSet\x12\'.modtop.tiling.v1.AnalyzeTileSetRequest\x1a(.modtop.tiling.v1.AnalyzeTileSetResponseb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n#modtop/tiling/v1/wang_tilings.proto\x12\x10modtop.tiling.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1dmodtop/type/v1/estimate.proto\x1a\x1cmodtop/type/v1/outcome.proto\x1a\x19modtop/type/v1/rule.proto\x1a\x1dmodtop/type/v1/tile_set.proto\x1a\x1bmodtop/type/v1/tiling.proto\"L\n\x12\x43heckTilingRequest\x12\x36\n\x07problem\x18\x01 \x01(\x0b\x32\x1d.modtop.type.v1.TilingProblemB\x06\xaa\xb8\x19\x02\x08\x01\"A\n\x13\x43heckTilingResponse\x12*\n\x08\x65stimate\x18\x01 \x01(\x0b\x32\x18.modtop.type.v1.Estimate\"P\n\x11TilingSearchState\x12\x1d\n\x06rounds\x18\x01 \x01(\rB\r\xaa\xb8\x19\t1\x00\x00\x00\x00\x80\x84.A\x12\r\n\x05tiles\x18\x02 \x03(\x11\x12\r\n\x05\x62ound\x18\x03 \x01(\r\"\xcc\x01\n\x12SolveTilingRequest\x12\x36\n\x07problem\x18\x01 \x01(\x0b\x32\x1d.modtop.type.v1.TilingProblemB\x06\xaa\xb8\x19\x02\x08\x01\x12\x0c\n\x04seed\x18\x02 \x01(\r\x12-\n\ntime_limit\x18\x03 \x01(\x0b\x32\x19.google.protobuf.Duration\x12\x37\n\x05state\x18\x04 \x01(\x0b\x32#.modtop.tiling.v1.TilingSearchStateH\x00\x88\x01\x01\x42\x08\n\x06_state\"\x9a\x02\n\x13SolveTilingResponse\x12(\n\x07outcome\x18\x01 \x01(\x0e\x32\x17.modtop.type.v1.Outcome\x12$\n\x05limit\x18\x02 \x01(\x0e\x32\x15.modtop.type.v1.Limit\x12\x16\n\tobjective\x18\x03 \x01(\rH\x00\x88\x01\x01\x12\x12\n\x05\x62ound\x18\x04 \x01(\rH\x01\x88\x01\x01\x12,\n\x06tiling\x18\x05 \x01(\x0b\x32\x1c.modtop.type.v1.TilingResult\x12\x37\n\x05state\x18\x06 \x01(\x0b\x32#.modtop.tiling.v1.TilingSearchStateH\x02\x88\x01\x01\x42\x0c\n\n_objectiveB\x08\n\x06_boundB\x08\n\x06_state\"\xae\x01\n\x15\x41nalyzeTileSetRequest\x12\x31\n\x08tile_set\x18\x01 \x01(\x0b\x32\x17.modtop.type.v1.TileSetB\x06\xaa\xb8\x19\x02\x08\x01\x12\x33\n\tquestions\x18\x02 \x01(\x0b\x32 .modtop.type.v1.TileSetQuestions\x12-\n\ntime_limit\x18\x03 \x01(\x0b\x32\x19.google.protobuf.Duration\"\x96\x01\n\x16\x41nalyzeTileSetResponse\x12)\n\x08tile_set\x18\x01 \x01(\x0b\x32\x17.modtop.type.v1.TileSet\x12\x31\n\x08\x61nalysis\x18\x02 \x01(\x0b\x32\x1f.modtop.type.v1.TileSetAnalysis\x12\x0e\n\x06\x63redit\x18\x03 \x01(\t\x12\x0e\n\x06\x63\x61veat\x18\x04 \x01(\t2\xb1\x02\n\x12WangTilingsService\x12Z\n\x0b\x43heckTiling\x12$.modtop.tiling.v1.CheckTilingRequest\x1a%.modtop.tiling.v1.CheckTilingResponse\x12Z\n\x0bSolveTiling\x12$.modtop.tiling.v1.SolveTilingRequest\x1a%.modtop.tiling.v1.SolveTilingResponse\x12\x63\n\x0e\x41nalyzeTileSet\x12\'.modtop.tiling.v1.AnalyzeTileSetRequest\x1a(.modtop.tiling.v1.AnalyzeTileSetResponseb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -44,20 +45,20 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_SOLVETILINGREQUEST'].fields_by_name['problem']._serialized_options = b'\252\270\031\002\010\001'
   _globals['_ANALYZETILESETREQUEST'].fields_by_name['tile_set']._loaded_options = None
   _globals['_ANALYZETILESETREQUEST'].fields_by_name['tile_set']._serialized_options = b'\252\270\031\002\010\001'
-  _globals['_CHECKTILINGREQUEST']._serialized_start=206
-  _globals['_CHECKTILINGREQUEST']._serialized_end=282
-  _globals['_CHECKTILINGRESPONSE']._serialized_start=284
-  _globals['_CHECKTILINGRESPONSE']._serialized_end=305
-  _globals['_TILINGSEARCHSTATE']._serialized_start=307
-  _globals['_TILINGSEARCHSTATE']._serialized_end=387
-  _globals['_SOLVETILINGREQUEST']._serialized_start=390
-  _globals['_SOLVETILINGREQUEST']._serialized_end=594
-  _globals['_SOLVETILINGRESPONSE']._serialized_start=597
-  _globals['_SOLVETILINGRESPONSE']._serialized_end=879
-  _globals['_ANALYZETILESETREQUEST']._serialized_start=882
-  _globals['_ANALYZETILESETREQUEST']._serialized_end=1056
-  _globals['_ANALYZETILESETRESPONSE']._serialized_start=1059
-  _globals['_ANALYZETILESETRESPONSE']._serialized_end=1209
-  _globals['_WANGTILINGSSERVICE']._serialized_start=1212
-  _globals['_WANGTILINGSSERVICE']._serialized_end=1517
+  _globals['_CHECKTILINGREQUEST']._serialized_start=237
+  _globals['_CHECKTILINGREQUEST']._serialized_end=313
+  _globals['_CHECKTILINGRESPONSE']._serialized_start=315
+  _globals['_CHECKTILINGRESPONSE']._serialized_end=380
+  _globals['_TILINGSEARCHSTATE']._serialized_start=382
+  _globals['_TILINGSEARCHSTATE']._serialized_end=462
+  _globals['_SOLVETILINGREQUEST']._serialized_start=465
+  _globals['_SOLVETILINGREQUEST']._serialized_end=669
+  _globals['_SOLVETILINGRESPONSE']._serialized_start=672
+  _globals['_SOLVETILINGRESPONSE']._serialized_end=954
+  _globals['_ANALYZETILESETREQUEST']._serialized_start=957
+  _globals['_ANALYZETILESETREQUEST']._serialized_end=1131
+  _globals['_ANALYZETILESETRESPONSE']._serialized_start=1134
+  _globals['_ANALYZETILESETRESPONSE']._serialized_end=1284
+  _globals['_WANGTILINGSSERVICE']._serialized_start=1287
+  _globals['_WANGTILINGSSERVICE']._serialized_end=1592
 # @@protoc_insertion_point(module_scope)

@@ -8,6 +8,7 @@ from google.protobuf import descriptor as _descriptor
 from google.protobuf import duration_pb2 as _duration_pb2
 from google.protobuf import message as _message
 from google.protobuf.internal import containers as _containers
+from modtop.type.v1 import estimate_pb2 as _estimate_pb2
 from modtop.type.v1 import outcome_pb2 as _outcome_pb2
 from modtop.type.v1 import tile_set_pb2 as _tile_set_pb2
 from modtop.type.v1 import tiling_pb2 as _tiling_pb2
@@ -52,12 +53,19 @@ class CheckTilingResponse(_message.Message):
 
     DESCRIPTOR: _descriptor.Descriptor
 
+    ESTIMATE_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def estimate(self) -> _estimate_pb2.Estimate:
+        """Its size. The memory is that of the method's most demanding route, which may not be needed."""
+
     def __init__(
         self,
+        *,
+        estimate: _estimate_pb2.Estimate | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["estimate", b"estimate"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["estimate", b"estimate"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -360,7 +360,9 @@ class TileSetAnalysis(_message.Message):
     complete: _builtins.bool
     """Whether the set holds every tile over its colors."""
     stochastic: _builtins.bool
-    """Whether tiling row by row from the top left can never get stuck."""
+    """Whether tiling row by row from the top left can never get stuck. Only sets of up to 1,024 edge
+    colors on each axis are tested.
+    """
     horizontal_translation_bijective: _builtins.bool
     """Whether the horizontal translation is bijective: the dual transducer has no parallel arcs. If it
     is not, the corner tiles may have tilings, periodic ones too, that this set lacks.

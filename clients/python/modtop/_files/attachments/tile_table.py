@@ -1,0 +1,155 @@
+"""Tile sets in CSV: a header that names four sides or four corners, and then a tile in each row."""
+
+import csv
+import difflib
+import io
+import re
+import unicodedata
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from modtop._files import scalars
+from modtop._files.text import file_error
+from modtop.type.v1.tile_set_pb2 import TILE_KIND_CORNER, TILE_KIND_EDGE, TileKind, TileSet
+
+MOST_TILES = 65_536
+
+_MOST_COLOR = 1_000_000_000
+_MOST_LINES_ABOVE_HEADER = 50
+_COLUMNS = {
+    TILE_KIND_EDGE: ("north n top up", "west w left", "south s bottom down", "east e right"),
+    TILE_KIND_CORNER: (
+        "nw northwest topleft",
+        "sw southwest bottomleft",
+        "se southeast bottomright",
+        "ne northeast topright",
+    ),
+}
+_WEIGHT = ("weight", "weights", "probability")
+_NO_VALUE = re.compile(r"|-+|\?|n/?a|nan|null|#(n/a|[a-z/0]+[!?])")
+
+
+@dataclass(frozen=True)
+class _Header:
+    line: int
+    cells: list[str]
+    kind: TileKind.ValueType
+    colors: list[int]
+    weight: int | None
+
+
+def read_table(text: str, path: Path) -> TileSet:
+    delimiter, header = _find_header(text, path)
+    tile_set, colors = TileSet(kind=header.kind), []
+    for line, cells in _rows(text, delimiter, path):
+        if line <= header.line or cells == header.cells or _is_comment(cells):
+            continue
+        if len(colors) == MOST_TILES:
+            raise file_error(path, f"has more than the limit of {MOST_TILES:,} tiles", line)
+        if len(cells) > len(header.cells):
+            raise file_error(path, f"has {len(cells)} values, but the header has {len(header.cells)}", line)
+        cells += [""] * (len(header.cells) - len(cells))
+        try:
+            colors.append([_color(cells[k], header.cells[k]) for k in header.colors])
+            if header.weight is not None:
+                tile_set.weights.append(_weight(cells[header.weight]))
+        except ValueError as error:
+            raise file_error(path, str(error), line) from None
+    if not colors:
+        raise file_error(path, "has no tiles below its header", header.line)
+    _number_colors(colors, tile_set)
+    return tile_set
+
+
+def _rows(text: str, delimiter: str, path: Path) -> Iterator[tuple[int, list[str]]]:
+    """The rows that hold anything, trimmed and without empty cells at their end, with their line numbers."""
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    try:
+        for row in reader:
+            cells = [re.sub("[\ufeff\u200b]", "", cell).strip() for cell in row]
+            while cells and not cells[-1]:
+                cells.pop()
+            if cells:
+                yield reader.line_num, cells
+    except csv.Error as error:
+        raise file_error(path, f"is not a valid table: {error}", reader.line_num) from None
+
+
+def _is_comment(cells: list[str]) -> bool:
+    return bool(re.match(r"#(\s|$)", cells[0])) or (len(cells) == 1 and cells[0].startswith("#"))
+
+
+def _find_header(text: str, path: Path) -> tuple[str, _Header]:
+    for delimiter in ",;\t| ":
+        for _, (line, cells) in zip(
+            range(_MOST_LINES_ABOVE_HEADER), _rows(text, delimiter, path), strict=False
+        ):
+            if header := _header(line, cells, path):
+                return delimiter, header
+    wanted = "north, west, south and east, or nw, sw, se and ne"
+    raise file_error(path, f"needs a header row that names the columns {wanted}", 1)
+
+
+def _header(line: int, cells: list[str], path: Path) -> _Header | None:
+    keys = [re.sub(r"\(.*\)|color|edge|corner|#", "", scalars.spelling(cell[:100])) for cell in cells]
+    for kind, columns in _COLUMNS.items():
+        places = [[k for k, key in enumerate(keys) if key in names.split()] for names in columns]
+        if not all(places):
+            continue
+        weights = [k for k, key in enumerate(keys) if key in _WEIGHT]
+        for found in (*places, weights):
+            if len(found) > 1:
+                raise file_error(path, f"{cells[found[0]]} and {cells[found[1]]} name the same column", line)
+        for cell, key in zip(cells, keys, strict=True):
+            if (
+                not weights
+                and key not in ("height", "right")
+                and difflib.get_close_matches(key, _WEIGHT, cutoff=0.8)
+            ):
+                raise file_error(path, f"has the column {scalars.shown(cell)}; did you mean weight?", line)
+        return _Header(line, cells, kind, [found[0] for found in places], weights[0] if weights else None)
+    return None
+
+
+def _color(text: str, column: str) -> str:
+    """A whole number in its plain form, or else a name."""
+    text = " ".join(unicodedata.normalize("NFC", text).removeprefix("'").split())
+    if _NO_VALUE.fullmatch(text.lower()):
+        raise ValueError(f"{column} needs a color" + (f", not {scalars.shown(text)}" if text else ""))
+    if len(text) > 200:
+        raise ValueError(f"{column} has {len(text):,} characters; a color's name has at most 200")
+    try:
+        return str(scalars.integer(re.sub(r"(?<=\d),(0|00)$", "", text), -_MOST_COLOR, _MOST_COLOR))
+    except ValueError:
+        return text
+
+
+def _weight(text: str) -> float:
+    """A decimal comma is taken as one unless it could separate thousands. An empty cell counts as 1."""
+    number = text.removesuffix("%").strip()
+    if re.fullmatch(r"\d*,\d+(e[-+]?\d+)?", number.lower()) and not re.fullmatch(
+        r"[1-9]\d{0,2},\d{3}", number
+    ):
+        number = number.replace(",", ".")
+    try:
+        weight = scalars.real(number) / (100 if text.endswith("%") else 1) if text else 1.0
+    except ValueError as error:
+        raise ValueError(f"the weight {error}") from None
+    if not 0 <= weight <= 1e100:
+        raise ValueError(f"the weight must be from 0 to 1e100, not {text}")
+    return weight
+
+
+def _number_colors(colors: list[list[str]], tile_set: TileSet) -> None:
+    """Numbers stand for themselves if all colors are numbers. Names count up as they first appear."""
+    if all(re.fullmatch("[0-9]{1,9}|1000000000", color) for tile in colors for color in tile):
+        for tile in colors:
+            tile_set.tiles.add(colors=map(int, tile))
+        return
+    numbers: dict[str, int] = {}
+    for tile in colors:
+        for color in tile:
+            if numbers.setdefault(color.casefold(), len(numbers)) == len(tile_set.palette):
+                tile_set.palette.add(name=color, rgb=color if re.fullmatch("#[0-9a-fA-F]{6}", color) else "")
+        tile_set.tiles.add(colors=[numbers[color.casefold()] for color in tile])

@@ -1,0 +1,98 @@
+"""design.png: the tiling above its tiles."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.colors import ListedColormap
+from matplotlib.figure import Figure
+from numpy.typing import NDArray
+
+from modtop._kinds.tiling.looks import Integers, Looks, grid_of, laid_out
+from modtop._kinds.tiling.words import headline
+from modtop.type.v1.problem_pb2 import Problem, Result
+from modtop.type.v1.tiling_pb2 import TilingProblem
+
+_WIDTH = 7.0
+_MOST_SHOWN_TILES = 100
+_MOST_NUMBERED_CELLS = 150
+_MOST_MARKS = 20_000
+
+
+def draw(problem: Problem, result: Result) -> Figure:
+    given, tiling = problem.tiling, result.tiling
+    looks = Looks(tiling.tile_set) if tiling.tile_set.tiles else None
+    inside = _inside(given, tiling.rows, tiling.columns)
+    shown = len(looks.ranks) if looks and len(looks.ranks) <= _MOST_SHOWN_TILES else 0
+    across = 16 if shown <= 48 else 23
+    heights = [_WIDTH * float(np.clip(inside.shape[0] / inside.shape[1], 0.1, 1))]
+    heights += [1.5 * -(-shown // across) * _WIDTH / (1.2 * across)] if shown else []
+    figure = Figure(figsize=(_WIDTH, sum(heights) + 0.5), layout="constrained")
+    panels = figure.subplots(len(heights), 1, height_ratios=heights, squeeze=False)[:, 0]
+    panels[0].set_title(headline(problem, result), fontsize=11)
+    _draw_cells(panels[0], inside, "#111111" if tiling.tiles else "#dddddd")
+    if looks and tiling.tiles:
+        _draw_tiles(panels[0], looks, grid_of(tiling), given, inside)
+    if looks and shown:
+        _draw_set(panels[1], looks, across)
+    return figure
+
+
+def _inside(problem: TilingProblem, rows: int, columns: int) -> NDArray[np.bool_]:
+    if problem.mask:
+        return np.frombuffer("".join(problem.mask).encode(), np.uint8).reshape(len(problem.mask), -1) == ord(
+            "#"
+        )
+    return np.ones((rows or problem.rows, columns or problem.columns), dtype=np.bool_)
+
+
+def _draw_cells(axes: Axes, inside: NDArray[np.bool_], color: str) -> None:
+    rows, columns = inside.shape
+    shades = ListedColormap(["white", color])
+    axes.imshow(inside, cmap=shades, vmin=0, vmax=1, extent=(0, columns, rows, 0), interpolation="nearest")
+    if max(rows, columns) <= 100:
+        axes.vlines(range(columns + 1), 0, rows, colors="white", linewidth=0.6, zorder=1)
+        axes.hlines(range(rows + 1), 0, columns, colors="white", linewidth=0.6, zorder=1)
+    axes.set_axis_off()
+
+
+def _draw_tiles(
+    axes: Axes, looks: Looks, grid: Integers, problem: TilingProblem, inside: NDArray[np.bool_]
+) -> None:
+    rows, columns = grid.shape
+    pixels = looks.raster(grid, looks.cell_size(grid, 1100))
+    axes.imshow(pixels, extent=(0, columns, rows, 0), zorder=2)
+    if (
+        problem.goal == problem.GOAL_MAX_MATCHES
+        and len(clashes := _clashes(looks, grid, problem)) <= _MOST_MARKS
+    ):
+        width = float(np.clip(110 / max(rows, columns), 0.5, 6))
+        axes.add_collection(
+            LineCollection(clashes, colors="black", linewidths=width, zorder=3, clip_on=False)
+        )
+    if inside.size <= _MOST_NUMBERED_CELLS and max(rows, columns) <= 20:
+        for i, j in np.argwhere(grid >= 0):
+            box = {"boxstyle": "round,pad=0.2", "facecolor": "white", "linewidth": 0, "alpha": 0.85}
+            axes.text(j + 0.5, i + 0.5, str(grid[i, j]), ha="center", va="center", size=8, bbox=box)
+
+
+def _clashes(looks: Looks, grid: Integers, problem: TilingProblem) -> list[list[tuple[int, int]]]:
+    """The ends (x, y) of each edge whose tiles do not match."""
+    facing = ([1, 2], [0, 3]), ([3, 2], [0, 1])
+    segments = []
+    for axis, (mine, theirs) in enumerate(facing if looks.corners else (([2], [0]), ([3], [1]))):
+        beyond = np.roll(grid, -1, axis)
+        clash = (looks.ranks[:, mine][grid] != looks.ranks[:, theirs][beyond]).any(axis=2)
+        if not problem.periodic and problem.wrap != (problem.WRAP_VERTICAL, problem.WRAP_HORIZONTAL)[axis]:
+            np.moveaxis(clash, axis, 0)[-1] = False
+        cells = np.argwhere(clash & (grid >= 0) & (beyond >= 0)).tolist()
+        segments += [[(j + axis, i + 1 - axis), (j + 1, i + 1)] for i, j in cells]
+    return segments
+
+
+def _draw_set(axes: Axes, looks: Looks, across: int) -> None:
+    sprites, table = looks.sprites(40), laid_out(len(looks.ranks), across)
+    sheet = np.pad(sprites, ((0, 0), (0, 20), (4, 4), (0, 0)))[table].transpose(0, 2, 1, 3, 4)
+    axes.imshow(sheet.reshape(len(table) * 60, across * 48, 4))
+    for i, j in np.argwhere(table >= 0):
+        axes.text(48 * j + 24, 60 * i + 43, str(table[i, j]), ha="center", va="top", size=7)
+    axes.set_axis_off()

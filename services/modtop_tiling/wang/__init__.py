@@ -1,0 +1,1 @@
+"""Bounded Wang tilings, after appendix A of the thesis."""

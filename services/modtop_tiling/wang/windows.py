@@ -1,0 +1,49 @@
+"""Improving a placement with the SAT solver: in windows around its flaws, or as a whole."""
+
+import numpy as np
+
+from modtop_tiling.wang.board import NO_CELL, Board, numbering
+from modtop_tiling.wang.sat import Sat
+from modtop_tiling.wang.task import Resources, Task
+from modtop_tiling.wang.tile_sets import Integers
+
+_SIDES = (3, 10)
+_CONFLICTS_PER_WINDOW = 300
+
+
+def descend(
+    board: Board, placement: Integers, most: int, least: int, conflicts: int, resources: Resources
+) -> tuple[Integers, bool]:
+    """Look for `most` flaws at most, and then for ever fewer, down to `least`.
+
+    Gives the last placement found, or else the given one, and whether none has fewer flaws.
+    """
+    with Sat(board, resources) as sat:
+        while most >= least:
+            sat.limit_flaws(most)
+            if not (found := sat.solve(conflicts)):
+                return placement, found is False
+            placement = sat.placement()
+            most = len(board.flaws(placement)) - 1
+    return placement, True
+
+
+def search_windows(
+    task: Task, board: Board, start: Integers, least: int, work: int, resources: Resources
+) -> Integers:
+    """Solve windows anew until `least` flaws are left, or their cells times tiles add up to `work`.
+
+    A window may end with as many flaws as it began with, so that they wander and can meet.
+    """
+    placement, numbers, places = start.copy(), numbering(task), np.argwhere(task.inside)
+    rng, shape = resources.rng, np.array(task.shape)
+    while work > 0 and not resources.expired and len(flaws := board.flaws(placement)) > least:
+        size = np.minimum(rng.integers(*_SIDES, size=2, endpoint=True), shape)
+        first = places[rng.choice(flaws)] - rng.integers(size)
+        first = np.where(task.wraps, first, np.clip(first, 0, shape - size))
+        free = numbers[np.ix_(*((first[k] + np.arange(size[k])) % shape[k] for k in (0, 1)))]
+        part, cells = board.window(free[free != NO_CELL], placement)
+        most = len(part.flaws(placement[cells]))
+        placement[cells], _ = descend(part, placement[cells], most, 0, _CONFLICTS_PER_WINDOW, resources)
+        work -= len(part) * len(board.edges) + len(board) // 100
+    return placement
