@@ -1,8 +1,8 @@
 """SIMP on an MBB beam of 384 modules in 46 types, against loops on the whole mesh.
 
-Each loop runs in a fresh process, and its time is the median over its iterations after the first,
-which holds the set-up: processor time on one thread, elapsed time on more. Every peer
-must reproduce modtop's compliances.
+Each loop runs in a fresh process, and its time is the mean over its iterations after the first,
+which holds the set-up: processor time on one thread, elapsed time on more. Every peer must reproduce
+modtop's compliances.
 """
 
 import itertools
@@ -10,7 +10,6 @@ import multiprocessing
 import os
 import re
 import resource
-import statistics
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
@@ -27,7 +26,9 @@ from benchmarks.harness import Row, benchmark, speedup
 
 Loop = Callable[[], Iterator[float]]
 
-_OUR_ITERATIONS = 8
+_WHOLE_RUN = 150
+"""A direct solve costs the same in every iteration, but modtop's steps vary, so it is timed over a run."""
+_SCALING_ITERATIONS = 8
 
 
 @dataclass(frozen=True)
@@ -51,9 +52,9 @@ def simp_fine() -> Iterator[Row]:
 
 @benchmark
 def simp_scaling() -> Iterator[Row]:
-    """Time and memory from 0.38 to 3.84 million elements."""
+    """Time and memory from 0.38 to 3.84 million elements, over the first few iterations."""
     for n, threads in itertools.product((32, 50, 71, 100), sorted({1, min(os.cpu_count() or 1, 2)})):
-        run = _measure(partial(beam.modtop_loop, n, _OUR_ITERATIONS, threads), threads=threads)
+        run = _measure(partial(beam.modtop_loop, n, _SCALING_ITERATIONS, threads), threads=threads)
         what = f"{beam.COLUMNS * beam.ROWS * n**2 / 1e6:.2f} million elements, threads: {threads}"
         figure = f"{run.seconds:.3g} s an iteration, peak {run.gigabytes:.2f} GB"
         yield Row(what, figure, "3 GB", run.gigabytes < 3) if n == 100 else Row(what, figure)
@@ -61,7 +62,7 @@ def simp_scaling() -> Iterator[Row]:
 
 def _compare(n: int, peer_iterations: int, at_least: float) -> Iterator[Row]:
     solvers = {"CHOLMOD": peers.cholmod} | ({"PARDISO": peers.pardiso} if find_spec("pypardiso") else {})
-    ours = _measure(partial(beam.modtop_loop, n, _OUR_ITERATIONS))
+    ours = _measure(partial(beam.modtop_loop, n, _WHOLE_RUN))
     what = f"an iteration at {beam.COLUMNS * n} x {beam.ROWS * n}"
 
     def peer(loop: Loop) -> _Run:
@@ -91,7 +92,7 @@ def _run(loop: Loop, iterations: int | None, clock: Callable[[], float]) -> _Run
     for compliance in itertools.islice(loop(), iterations):
         ends.append(clock())
         compliances.append(compliance)
-    return _Run(statistics.median(np.diff(ends)), _peak_bytes() / 1e9, compliances)
+    return _Run(float(np.diff(ends).mean()), _peak_bytes() / 1e9, compliances)
 
 
 def _peak_bytes() -> int:

@@ -83,12 +83,21 @@ class Condensation:
         self._held, self._springs = entries_by_cell(equations.held), entries_by_cell(equations.springs)
         self._element_kinds, self._no_diagonal = np.zeros(n * n, np.int64), np.zeros(len(self.rank))
         self._factors = np.empty((len(self._variant_kinds), self._schedule.panel_starts[-1]))
+        self._variant_types = equations.model.cells.type[np.unique(classes.variants, return_index=True)[1]]
+        self._factored = np.full(equations.model.shape, np.nan)
         self._thread = threading.local()
         self.matrices = np.empty((len(self._kind_cells), 8 * n, 8 * n))
 
     def condense(self, stiffness: Reals) -> None:
-        """Factor every variant for the relative stiffnesses [types, n, n], and fill `matrices`."""
-        self._workers.map(lambda variant: self._condense(variant, stiffness), range(len(self._factors)))
+        """Factor the variants for the relative stiffnesses [types, n, n], and fill `matrices`.
+
+        A type that has not changed since the last call, as one that is all solid, keeps its factors.
+        """
+        changed = (stiffness != self._factored).any(axis=(1, 2))
+        self._factored[changed] = np.nan
+        variants = np.flatnonzero(changed[self._variant_types]).tolist()
+        self._workers.map(lambda variant: self._condense(variant, stiffness), variants)
+        self._factored[...] = stiffness
 
     def forward(self, variant: int, x: Reals) -> None:
         """Turn loads on a module into the equivalent loads on its ring, and an inner part for `backward`."""
@@ -103,7 +112,7 @@ class Condensation:
             self._thread.work = np.empty(self._schedule.update_at[-1])
         kinds, work = self._variant_kinds[variant], self._thread.work
         cell = self._kind_cells[kinds[0]]
-        scales = stiffness[self._equations.model.cells.type[cell]].ravel()
+        scales = stiffness[self._variant_types[variant]].ravel()
         elements = self._equations.element[None], self._element_kinds, scales
         if not frontal.factorize(
             self._schedule, *elements, self._diagonal(cell), self._factors[variant], work

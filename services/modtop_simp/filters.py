@@ -13,6 +13,7 @@ from modtop_simp.model import Indices, Model, Reals
 from modtop_simp.workers import Workers
 
 _LEAST_DIVISOR = 1e-3
+_CHUNK = 1024
 
 
 class Cone:
@@ -103,21 +104,30 @@ def cone_sums(
 
     The field in a cell is by_type[types[cell]], times by_cell[cell] unless that array is empty.
     """
-    n, width = out.shape[1], len(weights)
-    window = np.empty((n + width - 1, n + width - 1))
+    n, reach = out.shape[1], len(weights) // 2
+    size = n + 2 * reach
+    window, sums = np.empty((size, size)), np.empty((n - 1) * size + n)
     for c in range(len(out)):
-        _fill_window(
-            by_type, types, by_cell, grid, rows[c] * n - width // 2, columns[c] * n - width // 2, window
-        )
+        _fill_window(by_type, types, by_cell, grid, rows[c] * n - reach, columns[c] * n - reach, window)
+        _correlate(weights, window.reshape(-1), size, sums)
         for j in range(n):
             for i in range(n):
-                out[c, j, i] = 0.0
-            for a in range(width):
-                for b in range(width):
-                    weight = weights[a, b]
-                    if weight > 0:
-                        for i in range(n):
-                            out[c, j, i] += weight * window[j + a, np.uint64(i + b)]
+                out[c, j, i] = sums[np.uint64(j * size + i)]
+
+
+@kernel(_nrt=False, fastmath=True)
+def _correlate(weights: Reals, window: Reals, size: int, sums: Reals) -> None:
+    """sums[k] = Σ weights[a, b]·window[k + a·size + b], in long loops across the ends of the rows."""
+    for start in range(0, len(sums), _CHUNK):
+        first, last = np.uint64(start), np.uint64(min(start + _CHUNK, len(sums)))
+        for k in range(first, last):
+            sums[k] = 0.0
+        for a in range(len(weights)):
+            for b in range(len(weights)):
+                weight, shift = weights[a, b], np.uint64(a * size + b)
+                if weight > 0:
+                    for k in range(first, last):
+                        sums[k] += weight * window[k + shift]
 
 
 @kernel(_nrt=False)
@@ -132,7 +142,8 @@ def _fill_window(
             cell, up, right = grid[row, column], row * n - bottom, column * n - left
             if cell < 0:
                 continue
+            module = types[cell]
             for j in range(max(-up, 0), min(size - up, n)):
-                for i in range(max(-right, 0), min(size - right, n)):
+                for i in range(np.uint64(max(-right, 0)), np.uint64(min(size - right, n))):
                     factor = by_cell[cell, j, i] if len(by_cell) else 1.0
-                    window[up + j, right + i] = factor * by_type[types[cell], j, i]
+                    window[up + j, np.uint64(right + np.int64(i))] = factor * by_type[module, j, i]

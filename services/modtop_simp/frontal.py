@@ -14,6 +14,9 @@ from modtop_simp.model import Indices, Reals
 
 _BYTES = 8
 _TILE = 16
+_BAND = 16
+_LARGEST_BANDED = 40_000
+"""Up to this size of B, BBᵀ is fastest in narrow bands, which BLAS multiplies without packing."""
 
 
 @kernel(_nrt=False)
@@ -28,31 +31,73 @@ def factorize(
         inner, border = s.first[f + 1] - s.first[f], s.border_starts[f + 1] - s.border_starts[f]
         size = inner + border
         panel, update = factor[s.panel_starts[f] :], work[s.update_at[f] :]
-        _clear(panel, 0, inner * size)
-        for row in range(border):
-            _clear(update, row * (border + 1), border - row)
+        for k in range(inner * size):
+            panel[k] = 0.0
         for row in range(inner):
             panel[row * (size + 1)] = diagonal[s.first[f] + row]
-        for k in range(s.element_starts[f], s.element_starts[f + 1]):
-            e = s.elements[k]
-            _add_element(
-                matrices[kinds[e]], scales[e], s.places[k], s.place_order[k], panel, update, inner, size
-            )
-        for side in range(2):
-            child = s.children[f, side]
-            if child >= 0:
-                runs = s.runs[s.run_starts[child] : s.run_starts[child + 1]]
-                width = s.border_starts[child + 1] - s.border_starts[child]
-                _add_update(work[s.update_at[child] :], width, runs, panel, update, inner, size)
-        if inner and not _eliminate(panel.ctypes.data, update.ctypes.data, inner, border):
+        _assemble(s, f, matrices, kinds, scales, work, panel, 0, inner, size)
+        if not _eliminate(panel.ctypes.data, update.ctypes.data, inner, border):
             return False
+        _assemble(s, f, matrices, kinds, scales, work, update, inner, size, size)
     return True
 
 
 @kernel(_nrt=False, forceinline=True)
-def _clear(target: Reals, at: int, count: int) -> None:
-    for k in range(count):
-        target[np.uint64(at + k)] = 0.0
+def _assemble(
+    s: Schedule,
+    f: int,
+    matrices: Reals,
+    kinds: Indices,
+    scales: Reals,
+    work: Reals,
+    block: Reals,
+    top: int,
+    bottom: int,
+    size: int,
+) -> None:
+    """Add the elements and children of front f to `block`, its rows from `top` up to `bottom`.
+
+    The block's columns run from `top` up to `size`.
+    """
+    for k in range(s.element_starts[f], s.element_starts[f + 1]):
+        e = s.elements[k]
+        _add_element(matrices[kinds[e]], scales[e], s.places[k], s.place_order[k], block, top, bottom, size)
+    for side in range(2):
+        child = s.children[f, side]
+        if child >= 0:
+            runs = s.runs[s.run_starts[child] : s.run_starts[child + 1]]
+            width = s.border_starts[child + 1] - s.border_starts[child]
+            _add_update(work[s.update_at[child] :], width, runs, block, top, bottom, size)
+
+
+@kernel(_nrt=False, forceinline=True)
+def _add_element(
+    matrix: Reals,
+    scale: float,
+    places: Indices,
+    order: Indices,
+    block: Reals,
+    top: int,
+    bottom: int,
+    size: int,
+) -> None:
+    for a in range(len(places)):
+        if top <= places[a] < bottom:
+            start, source = (places[a] - top) * (size - top) - top, matrix[np.uint64(order[a])]
+            for b in range(np.uint64(a), np.uint64(len(places))):
+                block[np.uint64(start + places[b])] += scale * source[np.uint64(order[b])]
+
+
+@kernel(_nrt=False, forceinline=True)
+def _add_update(
+    child: Reals, width: int, runs: Indices, block: Reals, top: int, bottom: int, size: int
+) -> None:
+    for r in range(len(runs)):
+        for k in range(max(top - runs[r, 1], 0), min(bottom - runs[r, 1], runs[r, 2])):
+            at, to = (runs[r, 0] + k) * width, (runs[r, 1] + k - top) * (size - top) - top
+            _add(block, to + runs[r, 1] + k, child, at + runs[r, 0] + k, runs[r, 2] - k)
+            for later in range(r + 1, len(runs)):
+                _add(block, to + runs[later, 1], child, at + runs[later, 0], runs[later, 2])
 
 
 @kernel(_nrt=False, forceinline=True)
@@ -61,52 +106,41 @@ def _add(target: Reals, to: int, source: Reals, at: int, count: int) -> None:
         target[np.uint64(to + k)] += source[np.uint64(at + k)]
 
 
-@kernel(_nrt=False, forceinline=True)
-def _row(row: int, panel: Reals, update: Reals, inner: int, size: int) -> tuple[Reals, int]:
-    """The array that holds a front's row, and the index that its column 0 would have there."""
-    return (panel, row * size) if row < inner else (update, (row - inner) * (size - inner) - inner)
-
-
-@kernel(_nrt=False)
-def _add_element(
-    matrix: Reals,
-    scale: float,
-    places: Indices,
-    order: Indices,
-    panel: Reals,
-    update: Reals,
-    inner: int,
-    size: int,
-) -> None:
-    for a in range(len(places)):
-        target, start = _row(places[a], panel, update, inner, size)
-        source = matrix[order[a]]
-        for b in range(np.uint64(a), np.uint64(len(places))):
-            target[np.uint64(start + places[b])] += scale * source[np.uint64(order[b])]
-
-
-@kernel(_nrt=False)
-def _add_update(
-    child: Reals, width: int, runs: Indices, panel: Reals, update: Reals, inner: int, size: int
-) -> None:
-    for r in range(len(runs)):
-        for k in range(runs[r, 2]):
-            at = (runs[r, 0] + k) * width
-            target, to = _row(runs[r, 1] + k, panel, update, inner, size)
-            _add(target, to + runs[r, 1] + k, child, at + runs[r, 0] + k, runs[r, 2] - k)
-            for later in range(r + 1, len(runs)):
-                _add(target, to + runs[later, 1], child, at + runs[later, 0], runs[later, 2])
-
-
 @kernel(_nrt=False)
 def _eliminate(panel: int, update: int, inner: int, border: int) -> bool:
-    """[A; B], C become [L; B L⁻ᵀ], C - B A⁻¹ Bᵀ, where A = L Lᵀ."""
+    """The panel [A; B] becomes [L; B L⁻ᵀ], where A = L Lᵀ, and the update is set to -B A⁻¹ Bᵀ."""
     size, coupling = inner + border, panel + _BYTES * inner
-    if potrf((LOWER, inner, panel, size)):
+    if inner and potrf((LOWER, inner, panel, size)):
         return False
-    if border:
-        trsm((RIGHT, LOWER, TRANSPOSED, NON_UNIT, border, inner, 1.0, panel, size, coupling, size))
-        syrk((LOWER, PLAIN, border, inner, -1.0, coupling, size, 1.0, update, border))
+    if border == 0:
+        return True
+    trsm((RIGHT, LOWER, TRANSPOSED, NON_UNIT, border, inner, 1.0, panel, size, coupling, size))
+    if inner * border > _LARGEST_BANDED:
+        syrk((LOWER, PLAIN, border, inner, -1.0, coupling, size, 0.0, update, border))
+        return True
+    for top in range(0, border, _BAND):
+        rows, target, height = (
+            coupling + _BYTES * top,
+            update + _BYTES * top * (border + 1),
+            min(_BAND, border - top),
+        )
+        gemm(
+            (
+                PLAIN,
+                TRANSPOSED,
+                border - top,
+                height,
+                inner,
+                -1.0,
+                rows,
+                size,
+                rows,
+                size,
+                0.0,
+                target,
+                border,
+            )
+        )
     return True
 
 

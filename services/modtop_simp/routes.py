@@ -59,7 +59,7 @@ def peak_bytes(equations: Equations, classes: Classes, method: Method, threads: 
     """The peak bytes of a process that optimizes by this method. The factors are fitted to measurements."""
     model, n, columns = equations.model, equations.model.n, equations.columns
     cells, elements = len(model.cells), len(model.cells) * n**2
-    doubles = 5.0 * elements + 24 * math.prod(model.shape) + 30 * cells + min(100 * cells * columns, 1e8)
+    doubles = 5.0 * elements + 25 * math.prod(model.shape) + 30 * cells + min(100 * cells * columns, 1e8)
     if method == "sparse":
         return _PROCESS_BYTES + _DOUBLE * (
             doubles + elements * (8 * columns + 300 + 25 * math.log2(elements))

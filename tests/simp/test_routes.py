@@ -83,6 +83,14 @@ def test_black_and_white_designs_take_few_steps_and_a_warm_start_fewer():
     assert fast.solve(stiffness, TOLERANCE, cold.warm_start).steps <= 1
 
 
+def test_a_route_follows_a_design_in_which_only_some_types_change():
+    system = equations(everything(6))
+    stiffness, reused = np.ones(system.model.shape), route(system, "direct")
+    for module in (1, 2, 1):
+        stiffness[module, 2, 3] /= 4
+        assert_same(reused.solve(stiffness, EXACT), route(system, "sparse").solve(stiffness, EXACT), 1e-9)
+
+
 def test_a_direct_solve_takes_over_when_the_steps_run_out(monkeypatch):
     monkeypatch.setattr(iterative, "MOST_STEPS", 2)
     system, asked = equations(everything(9)), []
