@@ -37,7 +37,13 @@ def test_every_lane_agrees_with_a_dense_solve(freedoms, bars):
 def test_the_measures_are_those_of_bars_that_yield():
     random = np.random.default_rng(0)
     matrix, tension, compression = random_equilibrium(random, 9, 20), 0.1, 0.2
-    statics = Statics(matrix, random.uniform(1, 2, 29), random.standard_normal((2, 9)), np.array([1, 0.3]))
+    statics = Statics(
+        matrix,
+        random.uniform(1, 2, 29),
+        random.standard_normal((2, 9)),
+        np.array([1, 0.3]),
+        Stiffness(matrix),
+    )
     analysis = Analysis(Truss([statics], Layout([], 1, 29), 1, tension, compression, Units(1, 1, 1, 1)))
     analysis.areas[:] = random.uniform(0.5, 2, analysis.areas.shape)
     analysis.run()

@@ -71,6 +71,7 @@ def existing(*modules):
         ({"module": {"nodes": CORNERS, "bars": BARS[:4]}}, "load_cases[0].loads", "mechanism"),
         ({"module": {"pattern": "cross", **BRACED_SQUARE}}, "module.nodes", "does not apply"),
         ({"module": None}, "module", "required"),
+        ({"stress_limits": {"tension": 1, "elastic": True}}, "stress_limits.elastic", "`module_set`"),
         ({"max_volume": None}, "max_volume", "required"),
         ({"non_modular": True, "search": {"method": "genetic"}}, "search.method", "does not apply"),
         (existing(([0, 0, 0, 0], [1, 2, 1, 1, 1, 1])), "modules[0].areas", "same two colors"),
@@ -101,6 +102,13 @@ def test_mistakes_in_the_modules_are_named(call, changes, field, words):
 )
 def test_mistakes_in_a_structure_are_named(call, changes, field, words):
     assert_refused(call, problem_of(cantilever(**changes)), field, words)
+
+
+def test_a_plan_may_not_call_for_a_module_that_the_set_lacks(call):
+    problem = problem_of(
+        cantilever(2, 1, plan=[[0, 0, 1], [0, 0, 0]]), **existing(([0] * 4, [1] * 6), ([1] * 4, [1] * 6))
+    )
+    assert_refused(call, problem, "structures[0]", "row 0, column 1 has the colors [0, 1, 0, 0]")
 
 
 def assert_refused(call, problem, field, words):

@@ -11,7 +11,7 @@ import numpy as np
 
 from modtop_convex_design.modular_truss.lanes import LANES, lane_array, load, splat, store
 from modtop_convex_design.modular_truss.stiffness import Indices, Reals
-from modtop_convex_design.modular_truss.truss import Statics, Truss
+from modtop_convex_design.modular_truss.truss import Truss
 from modtop_runtime.kernels import kernel
 
 ELASTIC, FORCE, PLASTIC, NEED = range(4)
@@ -67,10 +67,12 @@ class Analysis:
             matrix = structure.stiffness.bars
             for k, weight in enumerate(structure.weights):
                 if k == 0 or truss.limited:
-                    _secant_stiffnesses(
-                        areas, self._pulls[m][k], self.caution, structure.lengths, stiffnesses
-                    )
-                    structure.stiffness.factorize(stiffnesses)
+                    pulls = self._pulls[m][k]
+                    if (
+                        _update_stiffnesses(areas, pulls, self.caution, structure.lengths, stiffnesses)
+                        or k == 0
+                    ):
+                        structure.stiffness.factorize(stiffnesses)
                 structure.stiffness.solve(self._loads[m][k], motion)
                 self.work += weight * _work(self._loads[m][k], motion)
                 _elongations(matrix.indptr, matrix.indices, matrix.data, motion, self.forces[m][k])
@@ -86,27 +88,24 @@ class Analysis:
                 )
 
 
-def unbalanced_share(structure: Statics) -> float:
-    """The largest share of a load case that equal areas leave unbalanced: 0, unless no forces can do it."""
-    stiffness, shares = structure.stiffness, []
-    displacements = lane_array(len(stiffness.order))
-    stiffness.factorize(lane_array(len(structure.lengths)) + 1)
-    for loads in structure.loads.take(stiffness.order, axis=1):
-        stiffness.solve(loads, displacements)
-        left = loads - stiffness.bars.T @ (stiffness.bars @ displacements[:, 0])
-        shares.append(np.abs(left).sum() / np.abs(loads).sum())
-    return float(np.max(shares))
-
-
 @kernel
-def _secant_stiffnesses(
+def _update_stiffnesses(
     areas: Reals, pulls: Reals, caution: Reals, lengths: Reals, stiffnesses: Reals
-) -> None:
-    """e·area / length. A pull is the last area times |ε| / limit, so e anticipates the change of area."""
+) -> bool:
+    """Write e·area / length, and tell whether that changed anything.
+
+    A pull is the last area times |ε| / limit, so e anticipates the change of area.
+    """
+    change = splat(0.0)
     for bar in range(len(lengths)):
-        area = load(areas, bar)
+        area, old = load(areas, bar), load(stiffnesses, bar)
         secant = max(area / max(load(pulls, bar) * load(caution, 0), area), splat(_SOFTEST))
-        store(stiffnesses, bar, secant * area * splat(1 / lengths[bar]))
+        new = secant * area * splat(1 / lengths[bar])
+        store(stiffnesses, bar, new)
+        change = max(change, max(new, old) - min(new, old))
+    changes = np.empty(LANES)
+    store(changes, 0, change)
+    return bool(changes.any())
 
 
 @kernel

@@ -35,8 +35,10 @@ def solve_cone(truss: Truss, plan: Indices, deadline: float = math.inf) -> Solut
     bars = np.arange(truss.layout.bars)
     if truss.layout.stocked:
         filling = truss.layout.fill(plan)
-        if filling.unfilled or filling.least_volume > truss.max_volume * (1 + _SLACK):
+        if filling.unfilled:
             return None
+        if (overload := filling.least_volume / truss.max_volume) > 1 + _SLACK:
+            return Solution(Stop.INFEASIBLE, overload=overload, least_volume=filling.least_volume)
         sizing = _Sizing(bars, np.flatnonzero(filling.volumes), filling.volumes / truss.lengths)
         return _least_compliance(truss, sizing, deadline)
     sizing = _Sizing(truss.layout.groups(plan), bars)
@@ -76,8 +78,9 @@ class _Program:
         self.group_lengths = np.bincount(sizing.groups, truss.lengths)[self.used]
 
         matrix, load = scipy.sparse.block_diag(blocks, format="csr"), np.concatenate(loads)
-        needed = (abs(matrix).sum(axis=1) > 0) | (load != 0)
-        self.equilibrium, self.load = scipy.sparse.csr_array(matrix)[np.ravel(needed)], load[np.ravel(needed)]
+        needed = np.ravel(abs(matrix).sum(axis=1) > 0) | (load != 0)
+        self.equilibrium, self.load = scipy.sparse.csr_array(matrix)[needed], load[needed]
+        self.load_sizes = np.concatenate([np.full(len(f), np.abs(f).sum()) for f in loads])[needed]
         self.forces = cp.Variable(len(self.bars))
         self.areas = (
             cp.Variable(len(self.used)) if sizing.fixed_areas is None else sizing.fixed_areas[self.used]
@@ -159,7 +162,7 @@ def _design(truss: Truss, sizing: _Sizing, program: _Program, iterations: int) -
     else:
         group_areas = sizing.fixed_areas
     areas = group_areas[sizing.groups]
-    balanced = np.abs(program.equilibrium @ forces - program.load).max() <= _SLACK
+    balanced = (np.abs(program.equilibrium @ forces - program.load) <= _SLACK * program.load_sizes).all()
     within = areas @ truss.lengths <= truss.max_volume * (1 + _SLACK) or sizing.fixed_areas is not None
     if not (balanced and within and (needs <= areas[program.bars] * (1 + 1e-5)).all()):
         return None

@@ -18,6 +18,7 @@ _LENGTH, _AREA, _STEP, _BEST = range(4)
 _BARRIER = 0.2
 """Step k adds this share of the mean area, over k², to every group. As in an interior-point method, that
 keeps the strains of unused bars in check, without which the lower bound converges very slowly."""
+_THINNEST = 1e-8
 _WARM_AGE = 4
 """A warm start counts as this many steps."""
 
@@ -64,7 +65,7 @@ class Resizing:
         """What the analysis shows of a lane's plan. Also moves its areas on."""
         truss, caution = self._truss, self._analysis.caution
         age = self._ages[lane] = self._ages[lane] + 1
-        thinnest = _BARRIER / age**2
+        thinnest = max(_BARRIER / age**2, _THINNEST)
         objective, bound, overload = _resize(
             self._sums[lane],
             self._state[lane],

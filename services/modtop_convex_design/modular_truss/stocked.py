@@ -2,6 +2,9 @@
 
 Absent bars stay in the analysis as very thin ghosts. If the loads move a mechanism, the ghosts hold
 nearly all the energy, and how much tells how far the plan is from working.
+
+A plan's first analysis is elastic, so it settles elastic limits. Elastic stresses can grow with the
+areas, so plans with open corners are bounded by letting their bars yield all the same.
 """
 
 import math
@@ -17,7 +20,7 @@ from modtop_runtime.kernels import kernel
 _GHOST = 1e-9
 _GHOSTLY = 4
 """After the totals of the four measures comes the compliance of the ghosts."""
-_VOLUME_SLACK = 1e-6
+_SLACK = 1e-6
 _UNFILLED = 1e3
 """The overload for each site that no part fits: more than any other fault gives."""
 
@@ -29,6 +32,7 @@ class Stocked:
         self._truss, self._analysis, self._tolerance = truss, analysis, tolerance
         self._areas = np.zeros((LANES, len(truss.lengths)))
         self._volumes, self._excesses = np.zeros(LANES), np.zeros(LANES)
+        self._elastic = [False] * LANES
         self._totals = np.zeros((LANES, 5))
         analysis.areas[:] = 1
 
@@ -39,6 +43,7 @@ class Stocked:
             return Verdict(math.inf, 0, _UNFILLED * filling.unfilled, True)
         self._areas[lane] = filling.volumes / self._truss.lengths
         self._analysis.areas[:, lane] = np.where(filling.volumes > 0, self._areas[lane], _GHOST)
+        self._elastic[lane] = self._truss.elastic and plan.min() >= 0
         self._volumes[lane] = filling.volumes.sum()
         self._excesses[lane] = filling.least_volume / self._truss.max_volume
         return None
@@ -56,8 +61,8 @@ class Stocked:
         work, excess = float(self._analysis.work[lane]), float(self._excesses[lane])
         bound = work**2 / elastic - plastic if elastic > 0 else math.inf
         mechanism = ghostly > 100 * compliance
-        heavy = excess > 1 + _VOLUME_SLACK
-        infeasible = mechanism or heavy or bound > self._truss.ceiling(self._volumes[lane])
+        heavy, brittle = excess > 1 + _SLACK, self._elastic[lane] and usage > 1 + _SLACK
+        infeasible = mechanism or heavy or brittle or bound > self._truss.ceiling(self._volumes[lane])
         if infeasible or usage > 1 + self._tolerance or ghostly > 1e-4 * compliance:
             overload = (1 + compliance + ghostly) ** 0.1 * max(excess, 1) * max(usage, 1)
             return Verdict(math.inf, min(bound, 1e150), overload, infeasible)

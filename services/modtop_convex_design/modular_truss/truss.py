@@ -2,12 +2,13 @@
 
 import enum
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 import scipy.sparse
 
+from modtop_convex_design.modular_truss.lanes import lane_array
 from modtop_convex_design.modular_truss.sites import Layout
 from modtop_convex_design.modular_truss.stiffness import Reals, Stiffness
 
@@ -20,10 +21,16 @@ class Statics:
     lengths: Reals
     loads: Reals
     weights: Reals
+    stiffness: Stiffness
 
-    @cached_property
-    def stiffness(self) -> Stiffness:
-        return Stiffness(self.equilibrium)
+    def balancing_forces(self) -> Reals:
+        """Forces [cases, bars] that balance the loads, if any do: those of equally stiff bars."""
+        displacements, forces = lane_array(self.loads.shape[1]), []
+        self.stiffness.factorize(lane_array(len(self.lengths)) + 1)
+        for loads in self.loads.take(self.stiffness.order, axis=1):
+            self.stiffness.solve(loads, displacements)
+            forces.append(self.stiffness.bars @ displacements[:, 0])
+        return np.array(forces)
 
 
 @dataclass(frozen=True)
@@ -38,9 +45,9 @@ class Units:
 
 @dataclass(frozen=True)
 class Truss:
-    """A problem with the modulus 1, and with lengths, areas, loads and weights near 1.
+    """A problem with the modulus 1, and with lengths, areas, bar forces and weights near 1.
 
-    A limit that does not apply is infinite.
+    A limit that does not apply is infinite. If `elastic`, no bar of a complete plan from stock may yield.
     """
 
     structures: list[Statics]
@@ -49,6 +56,7 @@ class Truss:
     tension: float
     compression: float
     units: Units
+    elastic: bool = False
 
     @cached_property
     def lengths(self) -> Reals:
@@ -80,13 +88,17 @@ def scaled_truss(
 ) -> Truss:
     """The problem with these data, given in any consistent units."""
     lengths = np.concatenate([structure.lengths for structure in structures])
-    length = float(lengths.mean())
-    force = max(float(np.abs(structure.loads).max()) for structure in structures)
+    length = lengths.mean()
     weight = max(float(structure.weights.max()) for structure in structures)
+    squares = [s.weights / weight @ s.balancing_forces() ** 2 for s in structures]
+    force = np.average(np.sqrt(np.concatenate(squares)), weights=lengths)
     volume = layout.mean_stock_volume() if layout.stocked else max_volume / len(lengths)
     area = volume / length
     return Truss(
-        [Statics(s.equilibrium, s.lengths / length, s.loads / force, s.weights / weight) for s in structures],
+        [
+            replace(s, lengths=s.lengths / length, loads=s.loads / force, weights=s.weights / weight)
+            for s in structures
+        ],
         layout.in_units_of(volume),
         max_volume / volume,
         tension * area / force,

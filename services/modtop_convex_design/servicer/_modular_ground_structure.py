@@ -2,14 +2,15 @@
 
 import functools
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from modtop.convex_design.v1.modular_truss_pb2 import SolvePlansRequest
 from modtop.errors import InvalidInput, TooLarge
 from modtop.type.v1 import modular_ground_structure_pb2 as pb
-from modtop_convex_design.modular_truss.analysis import unbalanced_share
 from modtop_convex_design.modular_truss.sites import Family, Layout, Stock
+from modtop_convex_design.modular_truss.stiffness import Stiffness
 from modtop_convex_design.modular_truss.truss import Statics, Truss, scaled_truss
 from modtop_runtime.call import Call
 from modtop_runtime.inputs import integers, reals, sparse
@@ -28,24 +29,35 @@ def read_truss(request: SolvePlansRequest, call: Call) -> Truss:
         request.max_volume or math.inf,
         limits.tension or math.inf,
         limits.compression or math.inf,
+        limits.elastic,
         call,
     )
 
 
 @functools.lru_cache(maxsize=1)
 def _read_truss(
-    data: bytes, modulus: float, max_volume: float, tension: float, compression: float, call: Call
+    data: bytes,
+    modulus: float,
+    max_volume: float,
+    tension: float,
+    compression: float,
+    elastic: bool,
+    call: Call,
 ) -> Truss:
     ground = pb.ModularGroundStructure.FromString(data)
     if (bars := sum(entry.equilibrium.columns for entry in ground.structures)) > _MOST_BARS:
         raise TooLarge(f"the ground structure has {bars:,} bars; the limit is {_MOST_BARS:,}")
+    needed = sum(entry.equilibrium.columns * (3000 + 140 * len(entry.weights)) for entry in ground.structures)
+    call.require_memory(needed, "analyzing the ground structure")
     structures = [
-        _read_statics(entry, f"ground_structure.structures[{i}]") for i, entry in enumerate(ground.structures)
+        _read_statics(entry, call, f"ground_structure.structures[{i}]")
+        for i, entry in enumerate(ground.structures)
     ]
     layout = _read_layout(ground.layout, bars, "ground_structure.layout")
     if not layout.stocked and math.isinf(max_volume):
         raise InvalidInput.at("max_volume", "is required, unless the sites have a stock")
-    call.require_memory(sum(map(_bytes_needed, structures)), "analyzing the ground structure")
+    if elastic and not layout.stocked:
+        raise InvalidInput.at("stress_limits.elastic", "applies only to sites with a stock")
     with np.errstate(all="ignore"):
         truss = scaled_truss(structures, layout, modulus, max_volume, tension, compression)
     scales = [*vars(truss.units).values(), truss.lengths.min(), min(truss.tension, truss.compression, 1) ** 4]
@@ -53,19 +65,10 @@ def _read_truss(
         raise InvalidInput.at(
             "ground_structure", "its lengths, loads, modulus, volume and limits are too far apart"
         )
-    for i, structure in enumerate(truss.structures):
-        call.require_memory(structure.stiffness.bytes_needed, "factorizing the stiffness")
-        if not unbalanced_share(structure) < 1e-3:
-            raise InvalidInput.at(f"ground_structure.structures[{i}].loads", "no bar forces can balance them")
-    return truss
+    return replace(truss, elastic=elastic)
 
 
-def _bytes_needed(structure: Statics) -> float:
-    """The arrays over bars and load cases, and a plane mesh's factor while it is being ordered."""
-    return len(structure.lengths) * (3000.0 + 140 * len(structure.loads))
-
-
-def _read_statics(message: pb.TrussStatics, path: str) -> Statics:
+def _read_statics(message: pb.TrussStatics, call: Call, path: str) -> Statics:
     equilibrium = sparse(message.equilibrium, f"{path}.equilibrium")
     if (
         not equilibrium.nnz
@@ -79,7 +82,13 @@ def _read_statics(message: pb.TrussStatics, path: str) -> Statics:
     loads = reals(message.loads, f"{path}.loads", [len(message.weights), equilibrium.shape[0]])
     if not loads.any(axis=1).all():
         raise InvalidInput.at(f"{path}.loads", "every case needs a load that is not zero")
-    return Statics(equilibrium, lengths, loads, np.array(message.weights))
+    structure = Statics(equilibrium, lengths, loads, np.array(message.weights), Stiffness(equilibrium))
+    call.require_memory(structure.stiffness.bytes_needed, "factorizing the stiffness")
+    with np.errstate(all="ignore"):
+        unbalanced = np.abs(structure.balancing_forces() @ equilibrium.T - loads).sum(axis=1)
+        if not (unbalanced < 1e-3 * np.abs(loads).sum(axis=1)).all():
+            raise InvalidInput.at(f"{path}.loads", "no bar forces can balance them")
+    return structure
 
 
 def _read_layout(message: pb.SiteLayout, bars: int, path: str) -> Layout:

@@ -77,7 +77,7 @@ def _solve_with_cones(truss: Truss, task: Task, settings: Settings, whole: bool)
     # Importing CVXPY takes a second, which a worker that only searches should not pay.
     from modtop_convex_design.modular_truss.cone import polish, solve_cone
 
-    solution = solve_cone(truss, task.plan, settings.deadline) if whole else None
+    solution = solve_cone(truss, task.plan, settings.deadline) if whole and not truss.elastic else None
     if solution and not settings.keep_designs:
         return solution
     solution = solution or reweight(truss, [task], replace(settings, keep_designs=True))[0]

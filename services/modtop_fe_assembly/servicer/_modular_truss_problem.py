@@ -64,6 +64,9 @@ def _check_options(problem: pb.ModularTrussProblem) -> None:
     found = Violations()
     if not problem.HasField("max_volume") and not problem.HasField("module_set"):
         found.add("problem.max_volume", "is required")
+    limits = problem.stress_limits
+    if limits.elastic and not (problem.HasField("module_set") and (limits.tension or limits.compression)):
+        found.add("problem.stress_limits.elastic", "needs a limit, and a `module_set`, whose areas are fixed")
     if problem.search.method == pb.TrussPlanSearch.METHOD_EXHAUSTIVE:
         with found.catching():
             mechanics.refuse(problem.search, "problem.search", ["population"], "an exhaustive search")
@@ -100,9 +103,23 @@ def _read_structure(entry: _Structure, kit: Kit, mask: NDArray[np.bool_], path: 
         given = _given_colors(entry, kit, numbers, path)
     found.raise_if_any()
     loads[:, fixed] = 0
+    _check_modules_exist(kit, ground, given[numbers.ravel()[ground.cell_corners]], path)
     _check_load_paths(PlaneTruss(ground.points / kit.size, ground.bars, fixed), loads, kit.size, path)
     weights = entry.weight * np.array([case.weight for case in entry.load_cases])
     return Structure(ground, fixed, loads, weights, numbers, given)
+
+
+def _check_modules_exist(kit: Kit, ground: GroundStructure, colors: Indices, path: str) -> None:
+    """Refuse given `colors` [cells, 4] that call for a module which the set lacks."""
+    if not kit.existing:
+        return
+    known = set(map(tuple, kit.existing.corners.tolist()))
+    for (row, column), corners in zip(np.argwhere(ground.mask), colors.tolist(), strict=True):
+        if min(corners) >= 0 and tuple(corners) not in known:
+            raise InvalidInput.at(
+                path,
+                f"the cell in row {row}, column {column} has the colors {corners}, like no module of the set",
+            )
 
 
 def _check_load_paths(truss: PlaneTruss, loads: Reals, size: float, path: str) -> None:

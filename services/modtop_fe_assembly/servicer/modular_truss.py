@@ -187,6 +187,7 @@ def _passes(problem: truss_pb.ModularTrussProblem, checks: truss_pb.TrussVerific
     return (
         checks.imbalance <= _TOLERANCE
         and checks.stress_ratio <= 1 + _TOLERANCE
+        and (checks.elastic_stress_ratio <= 1 + _TOLERANCE or not problem.stress_limits.elastic)
         and checks.volume <= (problem.max_volume or np.inf) * (1 + _TOLERANCE)
         and checks.elastic_compliance <= checks.compliance * (1 + _TOLERANCE)
     )

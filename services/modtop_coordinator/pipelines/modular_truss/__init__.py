@@ -7,6 +7,7 @@ import numpy as np
 from modtop.arrays import unpack
 from modtop.convex_design.v1.modular_truss_pb2 import SolvePlansResponse
 from modtop.fe_assembly.v1.modular_truss_pb2 import AssembleModularTrussRequest, AssembleModularTrussResponse
+from modtop.type.v1.estimate_pb2 import Estimate
 from modtop.type.v1.event_pb2 import Event
 from modtop.type.v1.modular_truss_pb2 import ModularTrussProblem, TrussPlanSearch
 from modtop.type.v1.problem_pb2 import Result
@@ -18,16 +19,24 @@ from modtop_coordinator.pipelines.modular_truss.genetic import evolve
 from modtop_coordinator.pipelines.modular_truss.lower_level import LowerLevel, Plan, Solved, Trial
 from modtop_coordinator.pipelines.modular_truss.search import Search
 
+_BYTES = 12_000
+"""The memory of the final solve, for each bar and load case."""
 _FEW_BITS = 24
-_PROOF_WORK = 8_000_000
+_PROOF_WORK = 4_000_000
 """With up to 2^_FEW_BITS plans, the default search first tries for a proof, with this many bars times
 load cases times plans."""
 _FLOW_ITERATIONS = (20, 5)
 """The non-modular forces that a search starts from: sharp ones, and blurred ones that leave more choice."""
 
 
-async def validate(job: Job, problem: ModularTrussProblem) -> None:
-    await _assemble(job, problem)
+async def validate(job: Job, problem: ModularTrussProblem) -> Estimate:
+    assembled = await _assemble(job, problem)
+    ground = assembled.ground_structure
+    bars = sum(statics.equilibrium.columns for statics in ground.structures)
+    sizes = [f"{ground.layout.families[0].bars.shape[0]:,} modules", f"{bars:,} candidate bars"]
+    if not problem.non_modular:
+        sizes.append(f"{(unpack(assembled.given_colors) < 0).sum():,} corners to color")
+    return Estimate(memory_bytes=_BYTES * LowerLevel(job, problem, ground).size, sizes=sizes)
 
 
 async def run(job: Job, problem: ModularTrussProblem) -> Result:

@@ -19,7 +19,7 @@ from modtop_coordinator.pipelines.modular_truss.search import Search
 _BATCHES = 8
 _BRANCH_ITERATIONS = 40
 """A branch that is still undecided after this many analyses is cheaper to split."""
-_PLAN_ITERATIONS = 1000
+_PLAN_ITERATIONS = 400
 
 
 @dataclass(frozen=True)

@@ -74,7 +74,7 @@ def _sizing_request(search: Search, plan: Plan) -> SolvePlansRequest:
 def _reference_requests(search: Search) -> dict[str, SolvePlansRequest]:
     """The two extremes: every bar on its own, and one module everywhere."""
     corners, small = len(search.given), search.lower.size <= _CONE_SIZE
-    rough = {"tolerance": 1e-4, "max_iterations": 300 if small else 100}
+    rough = {"tolerance": 1e-6, "max_iterations": 200 if small else 60}
     singles = [Trial(np.full(corners, color)) for color in range(search.colors if search.stocked else 1)]
     requests = {"single_module": search.lower.request(singles, **rough)}
     if search.problem.HasField("max_volume") and not search.problem.non_modular:
@@ -119,6 +119,7 @@ async def _add_design(
         result.notes.append(
             "The stress limits hold only if some bars yield and shed force. "
             f"If all stay elastic, the largest stress is {checks.elastic_stress_ratio:.3g} times its limit."
+            + (" Set `stress_limits.elastic` to rule that out." if search.stocked else "")
         )
     await search.job.report(
         Event(stage="checked", progress=1, objective=result.objective, bound=result.bound)
@@ -126,13 +127,17 @@ async def _add_design(
 
 
 def _explain_failure(search: Search, bound: float, least_volume: float, result: Result) -> None:
-    aim = "carries the loads within the limits" if search.stocked else "meets the stress limits"
+    aim = (
+        "carries the loads within the limits of volume and stress"
+        if search.stocked
+        else "meets the stress limits"
+    )
     subject = "assembly of these modules" if search.stocked else "design"
     if bound == math.inf:
         result.outcome = outcome_pb2.OUTCOME_INFEASIBLE
         result.notes.append(f"No {subject} {aim}.")
         if least_volume:
-            result.notes.append(f"The stress limits need a volume of at least {least_volume:.6g}.")
+            result.notes.append(f"It would take a volume of at least {least_volume:.6g}.")
         return
     result.outcome, result.bound = outcome_pb2.OUTCOME_UNKNOWN, bound
     result.notes.append(f"No {subject} that {aim} was found, but none is ruled out.")

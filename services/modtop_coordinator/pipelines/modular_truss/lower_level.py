@@ -76,6 +76,7 @@ class LowerLevel:
         ground.MergeFrom(self.ground)
         for family in ground.layout.families:
             family.ClearField("stock")
+        problem.stress_limits.elastic = False
         if not problem.HasField("max_volume"):
             problem.max_volume = problem.module_set.module_size**3
             problem.ClearField("stress_limits")

@@ -8,9 +8,12 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.patheffects import withStroke
 from numpy.typing import ArrayLike, NDArray
 
 from modtop._kinds._drawing import Reals, draw_load_cases, draw_supports
+from modtop._kinds.modular_truss.scene import positions, table
+from modtop.type.v1.mechanics_pb2 import LoadCase
 from modtop.type.v1.modular_truss_pb2 import AssembledTruss, ModularTrussStructure, TrussModuleSet
 from modtop.type.v1.problem_pb2 import Problem, Result
 
@@ -44,8 +47,8 @@ def draw(problem: Problem, result: Result) -> Figure:
     truss, details = problem.modular_truss, result.modular_truss
     size = truss.module_size or truss.module_set.module_size
     masks = [_mask(structure) for structure in truss.structures]
-    margins = [0.13 * max(mask.shape) for mask in masks]
-    extents = np.array([np.add(mask.shape, 2 * margin) for mask, margin in zip(masks, margins, strict=True)])
+    margin = 0.1 * max(max(mask.shape) for mask in masks)
+    extents = np.array([mask.shape for mask in masks]) + 2 * margin
     inches = min(
         _STRUCTURES_WIDTH / extents[:, 1].max(), 6.5 / extents[:, 0].max(), _MOST_HEIGHT / extents[:, 0].sum()
     )
@@ -58,14 +61,15 @@ def draw(problem: Problem, result: Result) -> Figure:
     )
 
     pen = _Pen(max((max(built.areas) for built in details.structures), default=1))
-    for i, (structure, mask, margin) in enumerate(zip(truss.structures, masks, margins, strict=True)):
+    for i, (structure, mask) in enumerate(zip(truss.structures, masks, strict=True)):
         axes = figure.add_subplot(grid[i, 0])
         _draw_domain(axes, structure, mask, size, margin)
         if details.structures:
             _draw_assembly(axes, details.structures[i], pen, size, 72 * inches)
     if beside:
         _draw_module_set(figure.add_subplot(grid[:, 1]), details.module_set, pen)
-    figure.suptitle(f"Compliance {result.objective:.6g}" if details.structures else "No design")
+    if result.outcome:
+        figure.suptitle(f"Compliance {result.objective:.6g}" if details.structures else "No design")
     if details.structures:
         keys = {"tension": _TENSION, "compression": _COMPRESSION, "unloaded": _IDLE}
         keys |= (
@@ -96,9 +100,12 @@ def _draw_domain(
         PolyCollection(list(squares), facecolors=_CELL, edgecolors=_GRID, linewidths=0.6, zorder=0)
     )
     height, width = size * np.array(mask.shape)
-    sign, center = 0.8 * margin * size, (width / 2, height / 2)
+    sign, center = 0.9 * margin * size, (width / 2, height / 2)
     draw_supports(axes, structure.supports, sign, center)
-    draw_load_cases(axes, structure.load_cases, sign, center)
+    for k, case in enumerate(structure.load_cases):  # ever shorter, so that no case hides another
+        draw_load_cases(
+            axes, [LoadCase()] * k + [case], sign * (1 - 0.6 * k / len(structure.load_cases)), center
+        )
     axes.set(
         xlim=(-margin * size, width + margin * size),
         ylim=(-margin * size, height + margin * size),
@@ -109,30 +116,23 @@ def _draw_domain(
 
 
 def _draw_assembly(axes: Axes, built: AssembledTruss, pen: _Pen, size: float, side: float) -> None:
-    nodes = np.array([node.coordinates for node in built.nodes])
+    nodes = positions(built.nodes)
     stresses = np.array([case.stresses for case in built.load_cases])
     notable = np.maximum(0.1 * np.abs(stresses).max(axis=0), 0.02 * np.abs(stresses).max())
     pulled, pushed = (stresses > notable).any(axis=0), (stresses < -notable).any(axis=0)
     colors = np.array([_IDLE, _TENSION, _COMPRESSION, _BOTH])[pulled + 2 * pushed]
-    pen.draw(axes, nodes[[list(bar.values) for bar in built.bars]], np.array(built.areas), colors, side)
+    pen.draw(axes, nodes[table(built.bars)], np.array(built.areas), colors, side)
     if not built.plan:
         return
-    plan, cells = (np.array([row.values for row in table]) for table in (built.plan, built.cells))
+    plan, cells = table(built.plan), table(built.cells)
     _draw_corners(axes, size * _lower_left_corners(plan >= 0), plan[plan >= 0], side)
-    if side >= 24:
-        for (x, y), module in zip(
-            size * (_lower_left_corners(cells >= 0) + np.array([0.5, 0.82])), cells[cells >= 0], strict=True
-        ):
-            axes.text(
-                x,
-                y,
-                str(module),
-                ha="center",
-                va="center",
-                fontsize=min(side / 5, 8),
-                color="#78909c",
-                zorder=1,
-            )
+    if side < 24:
+        return
+    halo, fontsize = [withStroke(linewidth=2, foreground="white")], min(side / 5, 8)
+    for (x, y), module in zip(size * (_lower_left_corners(cells >= 0) + 0.5), cells[cells >= 0], strict=True):
+        axes.text(
+            x, y, str(module), ha="center", va="center", fontsize=fontsize, color=_INK, path_effects=halo
+        )
 
 
 def _draw_corners(axes: Axes, points: Reals, colors: NDArray[np.int64], side: float) -> None:
@@ -154,8 +154,7 @@ def _draw_module_set(axes: Axes, module_set: TrussModuleSet, pen: _Pen) -> None:
     shown, pitch = used[:_MOST_MODULES], np.array([1.3, 1.45])
     columns = max(math.ceil(math.sqrt(len(shown))), 2)
     rows, side = math.ceil(len(shown) / columns), 72 * _SET_WIDTH / (columns * pitch[1])
-    nodes = np.array([node.coordinates for node in module_set.module.nodes])
-    ends = nodes[[list(bar.values) for bar in module_set.module.bars]]
+    ends = positions(module_set.module.nodes)[table(module_set.module.bars)]
     origins = pitch * [(place % columns, -(place // columns)) for place in range(len(shown))]
     areas = np.array([module.areas for _, module in shown])
     axes.add_collection(

@@ -35,6 +35,8 @@ def _references(problem: Problem, result: Result) -> str:
         parts.append(f"non-modular {details.non_modular_bound:.6g}")
     if details.HasField("single_module_objective"):
         parts.append(f"a single module {details.single_module_objective:.6g}")
+    elif details.structures:
+        parts.append("no design found with a single module")
     return ", ".join(parts)
 
 

@@ -248,8 +248,8 @@ class PlanSolution(_message.Message):
     iterations: _builtins.int
     """The number of analyses or interior-point steps."""
     least_volume: _builtins.float
-    """A proven lower bound on the volume that the stress limits need [length³], from the cone
-    method, for a plan without a design. 0 if nothing is known.
+    """A proven lower bound on the volume that the stress limits or the stock need [length³], from
+    the cone method, for a plan without a design. 0 if nothing is known.
     """
     @_builtins.property
     def demands(self) -> _array_pb2.Array:

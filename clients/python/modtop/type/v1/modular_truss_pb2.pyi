@@ -185,19 +185,25 @@ class TrussStressLimits(_message.Message):
 
     TENSION_FIELD_NUMBER: _builtins.int
     COMPRESSION_FIELD_NUMBER: _builtins.int
+    ELASTIC_FIELD_NUMBER: _builtins.int
     tension: _builtins.float
     """The largest tensile stress [force / length²]. Positive, default none."""
     compression: _builtins.float
     """The largest magnitude of a compressive stress [force / length²]. Positive, default none."""
+    elastic: _builtins.bool
+    """Lets no bar yield: the limits hold for the linear elastic stresses. Only for existing modules,
+    whose areas are fixed. Default false.
+    """
     def __init__(
         self,
         *,
         tension: _builtins.float | None = ...,
         compression: _builtins.float | None = ...,
+        elastic: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_compression", b"_compression", "_tension", b"_tension", "compression", b"compression", "tension", b"tension"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_compression", b"_compression", "_tension", b"_tension", "compression", b"compression", "tension", b"tension"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_compression", b"_compression", "_tension", b"_tension", "compression", b"compression", "elastic", b"elastic", "tension", b"tension"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__compression: _TypeAlias = _typing.Literal["compression"]  # noqa: Y015
     _WhichOneofArgType__compression: _TypeAlias = _typing.Literal["_compression", b"_compression"]  # noqa: Y015

@@ -1,0 +1,164 @@
+"""The searches for a plan, through the real services on this machine."""
+
+import statistics
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+import psutil
+
+import modtop
+from benchmarks.harness import Row, benchmark, speedup
+from modtop._local import LocalServices
+from modtop.type.v1.modular_truss_pb2 import TrussPlanSearch
+from modtop.type.v1.outcome_pb2 import OUTCOME_OPTIMAL
+
+_EXAMPLES = Path(__file__).parents[1] / "examples"
+_GENETIC = TrussPlanSearch.METHOD_GENETIC
+
+
+@dataclass(frozen=True)
+class _Run:
+    """`search` is the time from the job's start to the end of its search, `seconds` to its result."""
+
+    result: modtop.Result
+    seconds: float
+    search: float
+    core_seconds: float
+
+
+def _problem(name: str, seed: int = 0, search: TrussPlanSearch | None = None) -> modtop.Problem:
+    problem = modtop.load_problem(_EXAMPLES / f"{name}.yaml")
+    problem.seed = seed
+    problem.modular_truss.search.MergeFrom(search or TrussPlanSearch())
+    return problem
+
+
+@contextmanager
+def _services(replicas: int = 1, slots: int = 2) -> Iterator[modtop.Client]:
+    """Services whose workers have loaded their kernels and the fine beam."""
+    solvers = {"fe-assembly": 1, "tiling": 1, "convex-design": replicas}
+    flags = {"convex-design": ["--slots", str(slots)], "tiling": ["--slots", "2"]}
+    with LocalServices(solvers, flags=flags) as services, modtop.Client(services.address) as client:
+        for _ in range(2):
+            client.solve(_problem("hinge-beam-fine", search=TrussPlanSearch(rounds=2)))
+        yield client
+
+
+def _of_services() -> tuple[float, int]:
+    """The CPU seconds and the resident bytes of all child processes."""
+    seconds, memory = 0.0, 0
+    for child in psutil.Process().children(recursive=True):
+        with suppress(psutil.Error):
+            seconds, memory = seconds + sum(child.cpu_times()[:2]), memory + child.memory_info().rss
+    return seconds, memory
+
+
+def _run(client: modtop.Client, problem: modtop.Problem) -> _Run:
+    events: list[modtop.Event] = []
+    start, used = time.perf_counter(), _of_services()[0]
+    result = client.solve(problem, on_event=events.append)
+    ended = next(event for event in events if event.stage == "final solve")
+    search = (ended.time.ToNanoseconds() - events[0].time.ToNanoseconds()) / 1e9
+    return _Run(result, time.perf_counter() - start, search, _of_services()[0] - used)
+
+
+@benchmark
+def modular_truss_seeds() -> Iterator[Row]:
+    """The default search, stopped at the goal. Its own estimates lie about 0.1% above the final value."""
+    with _services() as client:
+        search = TrussPlanSearch(target=116.8)
+        runs = [_run(client, _problem("hinge-beam-fine", seed, search)) for seed in range(10)]
+    times = [run.seconds for run in runs]
+    reached = sum(run.result.objective <= 116.7 and run.seconds <= 60 for run in runs)
+    figure = f"{reached} of 10; median {statistics.median(times):.1f} s, longest {max(times):.1f} s"
+    yield Row("Fine beam: seeds that reach 116.7 within 60 s", figure, "9 of 10", reached >= 9)
+
+
+@benchmark
+def modular_truss_genetic() -> Iterator[Row]:
+    """Both searches use the same solver and settings, and are timed without the final solve."""
+    with _services() as client:
+        genetic = [
+            _run(client, _problem("hinge-beam-fine", seed, TrussPlanSearch(method=_GENETIC)))
+            for seed in range(5)
+        ]
+        mean = statistics.mean(run.result.objective for run in genetic)
+        ours = [
+            _run(client, _problem("hinge-beam-fine", seed, TrussPlanSearch(target=mean))) for seed in range(5)
+        ]
+    assert all(run.result.objective <= mean for run in ours)
+    yield speedup(
+        f"Fine beam: default search to the genetic algorithm's final mean of {mean:.1f}, 5 seeds",
+        statistics.mean(run.search for run in ours),
+        "the genetic algorithm",
+        statistics.mean(run.search for run in genetic),
+        20,
+    )
+
+
+@benchmark
+def modular_truss_proof() -> Iterator[Row]:
+    with _services() as client:
+        run = _run(
+            client, _problem("hinge-beam", search=TrussPlanSearch(method=TrussPlanSearch.METHOD_EXHAUSTIVE))
+        )
+    solves = run.result.modular_truss.plans_solved
+    figure = f"{run.core_seconds:.1f} core-s: {run.result.objective:.3f}, {solves:,} solves"
+    met = run.result.outcome == OUTCOME_OPTIMAL and run.core_seconds <= 120
+    yield Row("Coarse beam: optimum proved over 2¹⁹ symmetric plans", figure, "120 core-s", met)
+
+
+@benchmark
+def modular_truss_replicas() -> Iterator[Row]:
+    """Generations of 512 plans, on replicas of one slot each."""
+    problem, rates = (
+        _problem("hinge-beam-fine", search=TrussPlanSearch(method=_GENETIC, population=512, rounds=3)),
+        [],
+    )
+    for replicas in (1, 2):
+        with _services(replicas, slots=1) as client:
+            run = _run(client, problem)
+        rates.append(run.result.modular_truss.plans_solved / run.search)
+    figure = f"{rates[1] / rates[0]:.2f}x: {rates[1]:.0f} against {rates[0]:.0f} plans/s"
+    yield Row("Fine beam: two convex-design replicas against one", figure, "1.7x", rates[1] >= 1.7 * rates[0])
+
+
+@benchmark
+def modular_truss_brackets() -> Iterator[Row]:
+    with _services() as client:
+        for name, goal in (("l-bracket", 2150), ("bracket-and-beam", 2050)):
+            run = _run(client, _problem(name))
+            figure = f"{run.result.objective:.1f} (bound {run.result.bound:.1f}) in {run.seconds:.0f} s"
+            yield Row(f"{name}: default search", figure, str(goal), run.result.objective <= goal)
+
+
+@benchmark
+def modular_truss_large() -> Iterator[Row]:
+    """The hinge beam with 48 x 20 modules, ten times the fine beam's."""
+    problem = _problem("hinge-beam-fine")
+    beam = problem.modular_truss.structures[0]
+    problem.modular_truss.module_size, beam.columns, beam.rows = 1 / 6, 48, 20
+    beam.load_cases[0].loads[0].at[1] = 20 / 6
+    memory, done = [], threading.Event()
+
+    def watch() -> None:
+        while not done.wait(0.2):
+            memory.append(_of_services()[1])
+
+    with _services() as client:
+        threading.Thread(target=watch, daemon=True).start()
+        try:
+            run = _run(client, problem)
+        finally:
+            done.set()
+    details = run.result.modular_truss
+    yield Row(
+        "Beam of 960 modules: default search",
+        f"{run.seconds:.0f} s, {max(memory) / 1e9:.2f} GB in all services; {run.result.objective:.1f} after "
+        f"{details.plans_solved:,} plans (non-modular {run.result.bound:.1f}, "
+        f"one module {details.single_module_objective:.1f})",
+    )

@@ -1,0 +1,57 @@
+"""A modular truss in the terms of the report and of other tools."""
+
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from modtop._kinds._scene import Catalogue, Mesh
+from modtop.type.v1.mechanics_pb2 import IndexRow, Point
+from modtop.type.v1.problem_pb2 import Problem, Result
+
+
+def table(rows: Iterable[IndexRow]) -> NDArray[np.int64]:
+    return np.array([row.values for row in rows], dtype=np.int64)
+
+
+def positions(points: Iterable[Point]) -> NDArray[np.float64]:
+    return np.array([point.coordinates for point in points])
+
+
+def meshes(problem: Problem, result: Result, most_cells: int) -> list[Mesh]:
+    found = []
+    for number, built in enumerate(result.modular_truss.structures):
+        data, motions = {"area": np.array(built.areas)}, []
+        for k, case in enumerate(built.load_cases):
+            data[f"stress_{k}"], data[f"elastic_stress_{k}"] = (
+                np.array(case.stresses),
+                np.array(case.elastic_stresses),
+            )
+            motions.append((case.name or f"load case {k}", np.array(case.displacements).reshape(-1, 2)))
+        name = built.name or f"structure {number}"
+        found.append(Mesh(name, positions(built.nodes), "line", table(built.bars), data, motions))
+    return found
+
+
+def catalogue(problem: Problem, result: Result) -> Catalogue | None:
+    details = result.modular_truss
+    if not details.HasField("module_set"):
+        return None
+    ends = positions(details.module_set.module.nodes)[table(details.module_set.module.bars)]
+    largest = max(max(module.areas) for module in details.module_set.modules)
+    return Catalogue(
+        pictures=[_svg(ends, np.array(module.areas) / largest) for module in details.module_set.modules],
+        plans=[
+            (built.name or f"structure {i}", table(built.cells)) for i, built in enumerate(details.structures)
+        ],
+    )
+
+
+def _svg(ends: NDArray[np.float64], shares: NDArray[np.float64]) -> str:
+    """Bars with `ends` [bars, 2, 2] in the unit square, whose areas are these shares of the largest."""
+    paths = (
+        f'<path d="M{x1:.4g} {1 - y1:.4g}L{x2:.4g} {1 - y2:.4g}" stroke-width="{0.11 * share**0.5:.2g}"/>'
+        for ((x1, y1), (x2, y2)), share in zip(ends, shares, strict=True)
+        if share
+    )
+    return f'<g stroke="#263238" stroke-linecap="round">{"".join(paths)}</g>'
