@@ -13,7 +13,12 @@ from modtop.polynomial_opt.v1.compliance_pb2 import (
     MinimizeComplianceRequest,
     MinimizeComplianceResponse,
 )
-from modtop.type.v1.certificate_pb2 import MOMENT_BASIS_PURE_POWERS, SizedDesign
+from modtop.type.v1.certificate_pb2 import (
+    CERTIFICATE_METHOD_MOMENT_SOS,
+    MOMENT_BASIS_PURE_POWERS,
+    SizedDesign,
+)
+from modtop.type.v1.estimate_pb2 import Estimate
 from modtop.type.v1.event_pb2 import Event
 from modtop.type.v1.frame_pb2 import FrameProblem
 from modtop.type.v1.outcome_pb2 import LIMIT_PRECISION, OUTCOME_FEASIBLE, OUTCOME_OPTIMAL
@@ -21,10 +26,22 @@ from modtop.type.v1.problem_pb2 import Result
 from modtop_coordinator.job import Job
 
 _AGREEMENT = 1e-6
+_DEFAULT_ORDER, _DEFAULT_MOMENTS = 6, 10_000
 
 
-async def validate(job: Job, problem: FrameProblem) -> None:
-    await _assemble(job, problem)
+async def validate(job: Job, problem: FrameProblem) -> Estimate:
+    """The memory is that of the analysis, and of the largest relaxation that the settings allow."""
+    assembled = await _assemble(job, problem)
+    rows, freedoms = assembled.pencil.strains.rows, assembled.pencil.strains.columns
+    elements, variables = assembled.element_variables.shape[0], assembled.pencil.volumes.shape[0]
+    memory = 32 * freedoms * (rows + freedoms)
+    if problem.method == CERTIFICATE_METHOD_MOMENT_SOS:
+        degree = 2 * (problem.moment_sos.max_order or _DEFAULT_ORDER)
+        moments = math.comb(variables + len(problem.load_cases) + degree, degree)
+        memory += 16 * min(moments, problem.moment_sos.max_moments or _DEFAULT_MOMENTS) ** 2
+    noun = "shell elements" if problem.shells else "members"
+    sizes = [f"{elements:,} {noun}", f"{variables:,} sizes to choose", f"{freedoms:,} freedoms"]
+    return Estimate(memory_bytes=memory, sizes=sizes)
 
 
 async def run(job: Job, problem: FrameProblem) -> Result:

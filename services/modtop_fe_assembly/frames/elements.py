@@ -67,7 +67,7 @@ def members(
     else:
         laws[:, SHEAR, 1] = shear_modulus * lengths * [family.shear_factor for family in families]
         freedoms, total = np.column_stack([freedoms, total + np.arange(count)]), total + count
-    turning = inertia.any(axis=1).astype(np.float64)[:, None, None]
+    turning = np.sign(inertia.sum(axis=1)).reshape(-1, 1, 1)
     return Elements(ends, _scattered(rows, freedoms, total), laws, np.outer(lengths, [0.5, 0.5]), turning)
 
 

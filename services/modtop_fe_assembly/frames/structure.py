@@ -89,7 +89,7 @@ class Structure:
 
     def loose_nodes(self) -> Indices:
         """The nodes that move in a motion without strain, if there is one while all elements are there."""
-        rows = self._even_rows(self.laws.any(axis=1))
+        rows = self._even_rows(np.flatnonzero(self.laws.any(axis=1)))
         values, motions = scipy.linalg.eigh((rows.T @ rows).toarray(), subset_by_index=[0, 0])
         if values[0] > 1e-13:
             return np.empty(0, np.int64)
@@ -132,7 +132,7 @@ class Structure:
     def _row_norms(self) -> Reals:
         return np.asarray(np.sqrt(self.strains.power(2) @ self._units**2))
 
-    def _even_rows(self, chosen: Indices | np.ndarray) -> scipy.sparse.csr_array:
+    def _even_rows(self, chosen: Indices) -> scipy.sparse.csr_array:
         """The chosen rows, free of units and of length 1, so that only the geometry decides their rank."""
         norms = self._row_norms[chosen]
         scales = np.divide(1, norms, out=np.zeros_like(norms), where=norms > 0)

@@ -103,7 +103,7 @@ def _not_clamped(members: Indices, fixed: Indices, nodes: int) -> Indices:
     clamped = np.bincount(fixed // 3, minlength=nodes) == 3
     if clamped.all():
         raise InvalidInput.at("problem.supports", "hold every node, so that nothing can move")
-    return members[~clamped[members].all(axis=1)]
+    return np.asarray(members[~clamped[members].all(axis=1)])
 
 
 def _check_statics(structure: Structure, loadings: list[Loading], call: Call) -> None:

@@ -122,8 +122,8 @@ class Hierarchy:
         elif moments > self.limits.moments:
             self.stop = Stop.ITERATIONS
             self.note = (
-                f"{name} was not started: it has {'' if relaxation.full else 'at least '}{moments:,} moments, "
-                f"and `moment_sos.max_moments` is {self.limits.moments:,}."
+                f"{name} was not started: it has {'' if relaxation.full else 'at least '}{moments:,} "
+                f"moments, and `moment_sos.max_moments` is {self.limits.moments:,}."
             )
         elif (needed := relaxation.memory(moments)) > self.limits.memory:
             self.stop = Stop.MEMORY

@@ -14,8 +14,13 @@ from modtop_runtime.kernels import kernel
 # field that proves the bound. VARIABLE is -1 in a box that splitting cannot improve.
 BOUND, ESTIMATE, VARIABLE, POINT = range(4)
 _HEAD = 4
-_MIDDLE = 0.5
+# A split lies this far on the way from the relaxed design to the middle of the range.
+_MIDDLE = 0.6
+# How much the excess at the middle counts beside that at the relaxed design, which may be at an end.
 _POTENTIAL = 0.05
+# Without this preference for wide ranges, thin members are split long before the layout is decided.
+_WIDTH_POWER = 1.5
+_NEGLIGIBLE = 1e-13
 
 
 def whole_box(lower: Reals, upper: Reals, shares: Reals, field: Reals) -> Reals:
@@ -55,12 +60,13 @@ def bound_boxes(layout: Layout, work: Work, boxes: Reals, cutoff: float) -> None
 
 @kernel(_nrt=False)
 def _choose_split(box: Reals, gains: Reals, lower: Reals, upper: Reals, shares: Reals, cutoff: float) -> None:
-    """Split the variable whose chord overstates the most energy."""
-    best, box[VARIABLE], box[ESTIMATE] = 1e-13 * cutoff, -1, box[BOUND]
+    """Split the variable whose chord overstates the most energy, weighted by the width of its range."""
+    best, box[VARIABLE], box[ESTIMATE] = 0.0, -1, box[BOUND]
     for i in range(len(lower)):
         share, middle = min(max(shares[i], lower[i]), upper[i]), (lower[i] + upper[i]) / 2
         overstated = excess(gains, i, lower[i], upper[i], share)
-        score = overstated + _POTENTIAL * excess(gains, i, lower[i], upper[i], middle)
+        promise = overstated + _POTENTIAL * excess(gains, i, lower[i], upper[i], middle)
+        score = promise * (upper[i] - lower[i]) ** _WIDTH_POWER
         box[ESTIMATE] += overstated
-        if best < score < math.inf and lower[i] < middle < upper[i]:
+        if best < score < math.inf and promise > _NEGLIGIBLE * cutoff and lower[i] < middle < upper[i]:
             best, box[VARIABLE], box[POINT] = score, i, share + _MIDDLE * (middle - share)

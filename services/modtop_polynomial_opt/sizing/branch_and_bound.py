@@ -20,7 +20,10 @@ _BOX_OVERHEAD = 300  # bytes
 # Progress is reported whenever the number of boxes has grown by this factor, or this much work is done.
 _REPORT_GROWTH = 1.3
 _REPORT_WORK = 1e9
-# Local searches start in turn from relaxed designs without the shares below these.
+# Local searches may take this many analyses at first, and this many more for each box.
+_LOCAL_ALLOWANCE = 300
+_LOCAL_SHARE = 0.2
+# They start in turn from relaxed designs without the shares below these.
 _VANISHING = (0.0, 0.03, 0.0, 1e-3)
 
 
@@ -42,6 +45,7 @@ class BranchAndBound:
         self._open: list[tuple[float, int, Reals]] = []
         self._closed = math.inf  # the least bound of all that was given up
         self._boxes = 0
+        self._analyses = incumbent.criteria.analyses + _LOCAL_ALLOWANCE
         self._vanishing = itertools.cycle(_VANISHING)
 
     def run(self) -> Iterator[Progress]:
@@ -57,6 +61,7 @@ class BranchAndBound:
                 yield self._progress()
             batch = [heapq.heappop(self._open)[2] for _ in range(min(len(self._open) // 4 + 1, largest))]
             self._bound(boxes.halves(np.array(batch), self._count))
+        self.incumbent.finish()
         last = self._progress()
         if last.value - last.bound <= self.tolerance * last.value:
             self.stop = None
@@ -88,7 +93,7 @@ class BranchAndBound:
         boxes.bound_boxes(self.incumbent.layout, self._work, batch, cutoff)
         self._closed = min(self._closed, cutoff)
         alive = batch[batch[:, boxes.BOUND] < cutoff]
-        if len(alive):
+        if len(alive) and self.incumbent.criteria.analyses <= self._analyses + _LOCAL_SHARE * self._boxes:
             promising = alive[alive[:, boxes.ESTIMATE].argmin()]
             self.incumbent.try_from(boxes.relaxed_design(promising, self._count), next(self._vanishing))
         for number, box in enumerate(alive, self._boxes):

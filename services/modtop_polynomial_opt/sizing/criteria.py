@@ -22,6 +22,7 @@ class Criteria:
 
     def __init__(self, layout: Layout, lower: Reals, upper: Reals) -> None:
         self._layout, self._lower, self._upper = layout, lower, upper
+        self.analyses = 0
         self._matrix = skyline(layout, 1)
         self._strains = np.zeros((len(layout.laws), layout.forces.shape[1]))
         self._stiffnesses, self._column = np.zeros(len(layout.laws)), np.zeros(len(layout.forces))
@@ -30,6 +31,7 @@ class Criteria:
         """The compliance, the field, and [2, variables]: how fast more size lowers and raises the former."""
         field, gains = np.empty(self._layout.forces.size), np.empty((len(shares) + 1, 4))
         pulls = np.empty((2, len(shares)))
+        self.analyses += 1
         _equilibrate(self._layout, shares, self._matrix, self._stiffnesses, self._column, field)
         offset = measure(self._layout, field, self._strains, gains)
         return offset - _pulls(self._layout, shares, field, gains, pulls), field, pulls

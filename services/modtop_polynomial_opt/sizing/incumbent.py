@@ -12,7 +12,8 @@ from modtop_polynomial_opt.sizing.layout import Layout
 from modtop_polynomial_opt.sizing.pencil import Sizing
 
 _UPDATES = 25
-_MOST_ROUNDS = 80
+_MOST_ROUNDS = 40
+_QUICK_ROUNDS = 3
 # Shares below each of these, relative to the largest, are tried at zero.
 _VANISHING = (1e-2, 1e-4, 1e-7)
 # Leaving out thin members is worth this share of the objective.
@@ -56,18 +57,23 @@ class Incumbent:
             if value - 3 * (before - value) > self.best.value:
                 break
         if value < self.best.value * (1 - 1e-9):
-            self.keep(self.polished(shares))
+            self.keep(self.polished(shares, _QUICK_ROUNDS))
 
-    def polished(self, shares: Reals) -> Design:
+    def finish(self) -> None:
+        """Give the best design the full local search that `try_from` cuts short."""
+        if self.best is not self.local:
+            self.best = self.polished(self.best.shares)
+
+    def polished(self, shares: Reals, rounds: int = _MOST_ROUNDS) -> Design:
         """A local optimum near the shares, and no worse. Members that vanish are exactly zero."""
         start = self.evaluated(shares)
-        end = self.evaluated(self._settled(start.shares))
+        end = self.evaluated(self._settled(start.shares, rounds))
         design = end if end.value < start.value else start
         for vanishing in _VANISHING:
             fewer = self._without_thin(end.shares, vanishing)
             if (fewer == end.shares).all():
                 break
-            simpler = self.evaluated(self._settled(fewer))
+            simpler = self.evaluated(self._settled(fewer, rounds))
             if simpler.value <= design.value * (1 + _SIMPLICITY):
                 return simpler
         return design
@@ -75,8 +81,8 @@ class Incumbent:
     def _without_thin(self, shares: Reals, vanishing: float) -> Reals:
         return np.where(shares < vanishing * shares.max(), self.sizing.lower, shares)
 
-    def _settled(self, shares: Reals) -> Reals:
-        for _ in range(_MOST_ROUNDS):
+    def _settled(self, shares: Reals, rounds: int) -> Reals:
+        for _ in range(rounds):
             shares, _, settled = self.criteria.descend(shares, _UPDATES)
             if settled or self._late():
                 break

@@ -39,7 +39,7 @@ class Sizing:
 
     def loads(self, shares: Reals) -> Reals:
         """[freedoms, cases]."""
-        return self.forces + np.column_stack([shares @ weights for weights in self.weights])
+        return np.asarray(self.forces + np.column_stack([shares @ weights for weights in self.weights]))
 
     def compliance(self, shares: Reals) -> float:
         """The least Σ s²/k of forces s in equilibrium, or infinity if there are none. Sizes may be zero."""

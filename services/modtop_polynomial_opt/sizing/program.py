@@ -90,7 +90,7 @@ class SizingSubject:
             if len(chosen := np.flatnonzero(factors)):
                 vectors = rows[chosen].T * np.sqrt(factors[chosen])
                 if len(chosen) > len(vectors):
-                    vectors = np.linalg.qr(vectors.T, mode="r").T
+                    vectors = np.linalg.qr(vectors.T).R.T
                 terms.append(Term(polynomial, vectors, np.ones(vectors.shape[1])))
         return terms
 
@@ -99,7 +99,8 @@ class SizingSubject:
         corner, weights = np.eye(len(self._whitening), 1), self._sizing.weights[case]
         loads = [({ONE: 1.0}, self._sizing.forces[:, case])]
         loads += [
-            (self._share(i, 1), weights[[i]].toarray()[0]) for i in np.flatnonzero(np.diff(weights.indptr))
+            (self._share(i, 1), weights[[i]].toarray()[0])
+            for i in np.flatnonzero(np.diff(weights.indptr)).tolist()
         ]
         terms = [Term(compliance, corner, np.ones(1))]
         for polynomial, forces in loads:

@@ -19,11 +19,14 @@ from modtop_runtime.kernels import kernel
 
 _MOST_STEPS = 80
 _NO_WIDTH = 1e-13
+# A start keeps this share of each range from its ends, and has this share of the box's gap as its own.
 _INSIDE = 0.02
-_TO_BOUNDARY = 0.95
-_ROUGH = 0.2
 _BARRIER = 0.3
+# A step goes this share of the way to the boundary, and aims at no less than this share of the gap.
+_TO_BOUNDARY = 0.95
 _CENTER = 0.1
+# A box that cannot be pruned is solved to this share of what its chords overstate.
+_ROUGH = 0.5
 
 
 class Work(NamedTuple):

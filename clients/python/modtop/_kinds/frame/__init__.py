@@ -1,0 +1,7 @@
+"""How a frame or a shell is shown."""
+
+from modtop._kinds.frame.geometry import meshes
+from modtop._kinds.frame.picture import draw
+from modtop._kinds.frame.words import export, summary
+
+__all__ = ["draw", "export", "meshes", "summary"]

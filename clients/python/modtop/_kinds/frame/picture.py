@@ -1,0 +1,77 @@
+"""The design beside its rivals, above the bounds as they close."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from modtop._kinds.frame.geometry import geometry
+from modtop._kinds.frame.structures import draw_members, draw_shells
+from modtop._kinds.frame.words import local_verdict
+from modtop.type.v1.certificate_pb2 import MOMENT_BASIS_PURE_POWERS, CertificateStep
+from modtop.type.v1.outcome_pb2 import OUTCOME_OPTIMAL
+from modtop.type.v1.problem_pb2 import Problem, Result
+
+_DESIGN_COLOR, _BOUND_COLOR, _LOCAL_COLOR = "#1565c0", "#ef6c00", "#78909c"
+_MOST_OPTIMA = 4
+
+
+def draw(problem: Problem, result: Result) -> Figure:
+    frame, designs = result.frame, _designs(result)
+    steps, shape, in_space = frame.certificate.steps, geometry(problem.frame, frame), problem.frame.shells
+    figure = Figure(figsize=(10, 7.5 if steps else 4.5), layout="constrained")
+    upper, *lower = figure.subfigures(
+        1 + bool(steps), squeeze=False, height_ratios=[3, 2][: 1 + bool(steps)]
+    ).flat
+    largest = max(max(sizes, default=0.0) for _, sizes in designs)
+    for k, (title, sizes) in enumerate(designs):
+        axes: Any = upper.add_subplot(1, len(designs), k + 1, projection="3d" if in_space else None)
+        axes.set_title(title, fontsize=10)
+        (draw_shells if in_space else draw_members)(axes, problem.frame, shape, sizes, largest or 1.0)
+    if steps:
+        bounds, gaps = lower[0].subplots(1, 2, sharex=True)
+        _draw_bounds(bounds, gaps, steps, frame.local_design.objective, problem.frame.tolerance)
+    return figure
+
+
+def _designs(result: Result) -> list[tuple[str, Sequence[float]]]:
+    frame = result.frame
+    if not frame.sizes:
+        return [("No design" if result.outcome else "", [])]
+    name = "Global optimum" if result.outcome == OUTCOME_OPTIMAL else "Best design"
+    designs: list[tuple[str, Sequence[float]]] = [(f"{name}\n{result.objective:.7g}", frame.sizes)]
+    if len(frame.optima) > 1:
+        shown = enumerate(frame.optima[:_MOST_OPTIMA], 1)
+        designs = [(f"{name} {k} of {len(frame.optima)}\n{o.objective:.7g}", o.sizes) for k, o in shown]
+    if frame.local_design.objective > result.objective * (1 + 1e-6):
+        designs.append((f"Optimality criteria\n{local_verdict(result)}", frame.local_design.sizes))
+    return designs
+
+
+def _draw_bounds(
+    bounds: Axes, gaps: Axes, steps: Sequence[CertificateStep], local: float, tolerance: float
+) -> None:
+    best, proven = np.array([[step.objective, step.bound] for step in steps]).T
+    style: dict[str, Any] = {"marker": "o", "ms": 3.5, "drawstyle": "steps-post"}
+    places = [step.boxes or k for k, step in enumerate(steps)]
+    bounds.axhline(local, color=_LOCAL_COLOR, ls=":", label="optimality criteria")
+    bounds.plot(places, best, color=_DESIGN_COLOR, label="best design", **style)
+    bounds.plot(places, proven, color=_BOUND_COLOR, label="proven bound", **style)
+    shares = 1 - np.divide(proven, best, out=np.ones_like(best), where=best > 0)
+    gaps.semilogy(places, np.maximum(shares, 1e-12), color=_BOUND_COLOR, **style)
+    gaps.axhline(tolerance, color=_LOCAL_COLOR, ls="--", label="tolerance")
+    for axes, name in ((bounds, "compliance"), (gaps, "relative gap")):
+        if steps[0].HasField("relaxation"):
+            axes.set_xticks(places, [_order(step) for step in steps])
+            axes.set_xlabel("order of the relaxation (p: pure powers)")
+        else:
+            axes.set(xscale="log", xlabel="boxes")
+        axes.set_ylabel(name)
+        axes.spines[["top", "right"]].set_visible(False)
+        axes.legend(frameon=False, fontsize=9)
+
+
+def _order(step: CertificateStep) -> str:
+    return f"{step.relaxation.order}{'p' if step.relaxation.basis == MOMENT_BASIS_PURE_POWERS else ''}"

@@ -1,0 +1,61 @@
+"""The summary of a frame, and its table of sizes."""
+
+import csv
+from pathlib import Path
+
+from modtop.type.v1.certificate_pb2 import CERTIFICATE_METHOD_MOMENT_SOS
+from modtop.type.v1.frame_pb2 import FrameResult
+from modtop.type.v1.problem_pb2 import Problem, Result
+
+
+def summary(problem: Problem, result: Result) -> list[str]:
+    frame = result.frame
+    if not frame.sizes:
+        return []
+    used, noun = sum(size > 0 for size in frame.sizes), "members" if frame.members else "shell elements"
+    gap = 1 - result.bound / result.objective if result.objective else 0.0
+    volume = f"volume {frame.volume:.6g} of {problem.frame.max_volume:.6g}"
+    lines = [
+        f"{used:,} of {len(frame.sizes):,} {noun}, {volume}",
+        f"No design is better by more than {100 * gap:.2g}%{_proof(frame)}",
+        f"Optimality criteria from a uniform start: {local_verdict(result)}",
+    ]
+    if frame.optima:
+        count = f"{len(frame.optima)} global {'optima' if len(frame.optima) > 1 else 'optimum'}"
+        rest = "the rank test finds no other" if frame.certificate.all_optima_found else "there may be more"
+        lines.append(f"{count}; {rest}")
+    return lines
+
+
+def local_verdict(result: Result) -> str:
+    local = result.frame.local_design.objective
+    if local <= result.objective * (1 + 1e-6):
+        return f"{local:.7g}, as good"
+    return f"{local:.7g}" + (
+        f", {100 * (local / result.objective - 1):.3g}% worse" if result.objective else ""
+    )
+
+
+def _proof(frame: FrameResult) -> str:
+    steps = frame.certificate.steps
+    if not steps:
+        return ""
+    if frame.certificate.method == CERTIFICATE_METHOD_MOMENT_SOS:
+        return f", by the moment-SOS hierarchy up to order {max(step.relaxation.order for step in steps)}"
+    return f", by branch and bound over {steps[-1].boxes:,} {'boxes' if steps[-1].boxes > 1 else 'box'}"
+
+
+def export(problem: Problem, result: Result, folder: Path) -> None:
+    """`sizes.csv`: a row for each element that is used."""
+    frame = result.frame
+    if not frame.sizes:
+        return
+    elements = frame.members or frame.shells
+    header = ["element", *(f"node_{k}" for k in range(len(elements[0].values)))]
+    header += ["area" if frame.members else "thickness", *["depth"] * bool(frame.depths)]
+    with (folder / "sizes.csv").open("w", newline="", encoding="utf-8") as file:
+        table = csv.writer(file)
+        table.writerow(header)
+        for i, (element, size) in enumerate(zip(elements, frame.sizes, strict=True)):
+            if size:
+                table.writerow([i, *element.values, size, *frame.depths[i : i + 1]])
