@@ -20,8 +20,11 @@ _MISS = 0.1
 _NEGLIGIBLE = 1e-11
 
 
-def advance(program: Program, state: State) -> Iterate:
-    """The next iterate. Raises `numpy.linalg.LinAlgError` when rounding leaves no way on."""
+def advance(program: Program, state: State) -> tuple[Iterate, float]:
+    """The next iterate, and the share of the slack residuals that it has shed.
+
+    Raises `numpy.linalg.LinAlgError` when rounding leaves no way on.
+    """
     system = _System(program, state)
     predictor = system.direction([np.zeros_like(slack) for slack in state.slacks], refinements=0)
     primal, dual = system.lengths(predictor, share=1.0)
@@ -33,7 +36,8 @@ def advance(program: Program, state: State) -> Iterate:
     steps = zip(system.parts, predictor.multipliers, predictor.slacks, strict=True)
     targets = [barrier * part.inverse - part.second_order(dx, ds) for part, dx, ds in steps]
     corrector = system.direction(targets, _REFINEMENTS)
-    return _moved(state, corrector, *system.lengths(corrector, share=0.9 + 0.08 * shortest))
+    primal, dual = system.lengths(corrector, share=0.9 + 0.08 * shortest)
+    return _moved(state, corrector, primal, dual), primal
 
 
 class _System:

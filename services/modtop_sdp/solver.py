@@ -78,7 +78,7 @@ def solve(
             return Solution(Status.TIME_LIMIT, best, iterations)
         try:
             with np.errstate(over="raise", invalid="raise", divide="raise"):
-                state = program.measure(advance(program, state))
+                state = program.measure(advance(program, state)[0])
         except (np.linalg.LinAlgError, ArithmeticError):
             return Solution(Status.STALLED, best, iterations)
         iterations += 1

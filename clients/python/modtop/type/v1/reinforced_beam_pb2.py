@@ -22,17 +22,68 @@ _runtime_version.ValidateProtobufRuntimeVersion(
 _sym_db = _symbol_database.Default()
 
 
+from modtop.type.v1 import array_pb2 as modtop_dot_type_dot_v1_dot_array__pb2
+from modtop.type.v1 import bar_sizing_pb2 as modtop_dot_type_dot_v1_dot_bar__sizing__pb2
+from modtop.type.v1 import mechanics_pb2 as modtop_dot_type_dot_v1_dot_mechanics__pb2
+from modtop.type.v1 import rule_pb2 as modtop_dot_type_dot_v1_dot_rule__pb2
+from modtop.type.v1 import structure_pb2 as modtop_dot_type_dot_v1_dot_structure__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n$modtop/type/v1/reinforced_beam.proto\x12\x0emodtop.type.v1\"\x17\n\x15ReinforcedBeamProblem\"\x16\n\x14ReinforcedBeamResultb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n$modtop/type/v1/reinforced_beam.proto\x12\x0emodtop.type.v1\x1a\x1amodtop/type/v1/array.proto\x1a\x1fmodtop/type/v1/bar_sizing.proto\x1a\x1emodtop/type/v1/mechanics.proto\x1a\x19modtop/type/v1/rule.proto\x1a\x1emodtop/type/v1/structure.proto\"\x81\x06\n\x15ReinforcedBeamProblem\x12!\n\x04size\x18\x01 \x03(\x01\x42\x13\xaa\xb8\x19\x0f\x08\x01\x19\x00\x00\x00\x00\x00\x00\x00\x00\x38\x03@\x03\x12,\n\x06\x62locks\x18\x02 \x03(\rB\x1c\xaa\xb8\x19\x18\x08\x01!\x00\x00\x00\x00\x00\x00\xf0?1\x00\x00\x00\x00\x00@\x8f@8\x03@\x03\x12\x1e\n\x07mandrel\x18\x03 \x01(\x01\x42\r\xaa\xb8\x19\t!\x00\x00\x00\x00\x00\x00\x00\x00\x12-\n\x05plies\x18\x04 \x03(\x0b\x32\x13.modtop.type.v1.PlyB\t\xaa\xb8\x19\x05\x08\x01@\xe8\x07\x12\x32\n\x08material\x18\x05 \x01(\x0b\x32\x18.modtop.type.v1.MaterialB\x06\xaa\xb8\x19\x02\x08\x01\x12)\n\x08\x62\x61r_mass\x18\x06 \x01(\x0e\x32\x17.modtop.type.v1.BarMass\x12$\n\x08max_area\x18\x07 \x01(\x01\x42\r\xaa\xb8\x19\t\x19\x00\x00\x00\x00\x00\x00\x00\x00H\x00\x88\x01\x01\x12)\n\rmin_frequency\x18\x08 \x01(\x01\x42\r\xaa\xb8\x19\t\x19\x00\x00\x00\x00\x00\x00\x00\x00H\x01\x88\x01\x01\x12,\n\x07molding\x18\t \x01(\x0b\x32\x1b.modtop.type.v1.BeamMolding\x12\x32\n\x08supports\x18\n \x03(\x0b\x32\x17.modtop.type.v1.SupportB\x07\xaa\xb8\x19\x03@\x90N\x12\x32\n\x06masses\x18\x0b \x03(\x0b\x32\x19.modtop.type.v1.PointMassB\x07\xaa\xb8\x19\x03@\x90N\x12\x31\n\x0crepeat_every\x18\x0c \x01(\rB\x16\xaa\xb8\x19\x12!\x00\x00\x00\x00\x00\x00\xf0?1\x00\x00\x00\x00\x00@\x8f@H\x02\x88\x01\x01\x12.\n\x08printing\x18\r \x01(\x0b\x32\x1c.modtop.type.v1.BeamPrinting\x12\x33\n\x05modes\x18\x0e \x01(\rB\x1f\xaa\xb8\x19\x1b\x11\x00\x00\x00\x00\x00\x00\x08@!\x00\x00\x00\x00\x00\x00\xf0?1\x00\x00\x00\x00\x00\x00Y@H\x03\x88\x01\x01\x12\x30\n\x06solver\x18\x0f \x01(\x0b\x32 .modtop.type.v1.BarSizingOptionsB\x0b\n\t_max_areaB\x10\n\x0e_min_frequencyB\x0f\n\r_repeat_everyB\x08\n\x06_modes\"\x83\x01\n\x0b\x42\x65\x61mMolding\x12&\n\x08pressure\x18\x01 \x01(\x01\x42\x0f\xaa\xb8\x19\x0b\x08\x01\x19\x00\x00\x00\x00\x00\x00\x00\x00H\x00\x88\x01\x01\x12,\n\x0emax_deflection\x18\x02 \x01(\x01\x42\x0f\xaa\xb8\x19\x0b\x08\x01\x19\x00\x00\x00\x00\x00\x00\x00\x00H\x01\x88\x01\x01\x42\x0b\n\t_pressureB\x11\n\x0f_max_deflection\"\xa8\x02\n\x0c\x42\x65\x61mPrinting\x12=\n\x0fmax_slenderness\x18\x01 \x01(\x01\x42\x1f\xaa\xb8\x19\x1b\x11\x00\x00\x00\x00\x00\x00\x44@!\x00\x00\x00\x00\x00\x00\xf0?1\x00\x00\x00\x00\x00@\x8f@H\x00\x88\x01\x01\x12\x1f\n\x08min_side\x18\x02 \x01(\x01\x42\r\xaa\xb8\x19\t!\x00\x00\x00\x00\x00\x00\x00\x00\x12\x42\n\x14millimeters_per_unit\x18\x03 \x01(\x01\x42\x1f\xaa\xb8\x19\x1b\x11\x00\x00\x00\x00\x00@\x8f@!\x8d\xed\xb5\xa0\xf7\xc6\xb0>1\x00\x00\x00\x00\x80\x84.AH\x01\x88\x01\x01\x12\x38\n\nmax_rounds\x18\x04 \x01(\rB\x1f\xaa\xb8\x19\x1b\x11\x00\x00\x00\x00\x00\x00\x18@!\x00\x00\x00\x00\x00\x00\xf0?1\x00\x00\x00\x00\x00\x00\x34@H\x02\x88\x01\x01\x42\x12\n\x10_max_slendernessB\x17\n\x15_millimeters_per_unitB\r\n\x0b_max_rounds\"\xc7\x03\n\x14ReinforcedBeamResult\x12\x16\n\x0e\x63\x61ndidate_bars\x18\x01 \x01(\r\x12\x10\n\x08unknowns\x18\x02 \x01(\r\x12\x15\n\rlaminate_mass\x18\x03 \x01(\x01\x12\x13\n\x0b\x63\x61sing_mass\x18\x04 \x01(\x01\x12$\n\x05walls\x18\x05 \x01(\x0b\x32\x15.modtop.type.v1.Array\x12)\n\x04\x62\x61re\x18\x06 \x01(\x0b\x32\x1b.modtop.type.v1.BeamLattice\x12,\n\x07optimal\x18\x07 \x01(\x0b\x32\x1b.modtop.type.v1.BeamLattice\x12,\n\x07printed\x18\x08 \x01(\x0b\x32\x1b.modtop.type.v1.BeamLattice\x12\x1c\n\x14printed_meets_limits\x18\t \x01(\x08\x12)\n\x06rounds\x18\n \x03(\x0b\x32\x19.modtop.type.v1.BeamRound\x12-\n\x08segments\x18\x0b \x03(\x0b\x32\x1b.modtop.type.v1.BeamSegment\x12\x1e\n\x11\x66requency_ceiling\x18\x0c \x01(\x01H\x00\x88\x01\x01\x42\x14\n\x12_frequency_ceiling\"\xbf\x03\n\x0b\x42\x65\x61mLattice\x12$\n\x05nodes\x18\x01 \x03(\x0b\x32\x15.modtop.type.v1.Point\x12&\n\x04\x62\x61rs\x18\x02 \x03(\x0b\x32\x18.modtop.type.v1.IndexRow\x12\r\n\x05\x61reas\x18\x03 \x03(\x01\x12/\n\x05roles\x18\x04 \x03(\x0e\x32 .modtop.type.v1.BeamLattice.Role\x12\x0e\n\x06volume\x18\x05 \x01(\x01\x12\x0c\n\x04mass\x18\x06 \x01(\x01\x12,\n\x05modes\x18\x07 \x03(\x0b\x32\x1d.modtop.type.v1.VibrationMode\x12\x1b\n\x0emax_deflection\x18\x08 \x01(\x01H\x00\x88\x01\x01\x12\x17\n\ncompliance\x18\t \x01(\x01H\x01\x88\x01\x01\x12\x34\n\x15molding_displacements\x18\n \x01(\x0b\x32\x15.modtop.type.v1.Array\"H\n\x04Role\x12\x14\n\x10ROLE_UNSPECIFIED\x10\x00\x12\x0c\n\x08ROLE_BAR\x10\x01\x12\x0c\n\x08ROLE_TIE\x10\x02\x12\x0e\n\nROLE_GUIDE\x10\x03\x42\x11\n\x0f_max_deflectionB\r\n\x0b_compliance\"\xfb\x01\n\tBeamRound\x12\x1a\n\rmin_frequency\x18\x01 \x01(\x01H\x00\x88\x01\x01\x12\x1b\n\x0emax_compliance\x18\x02 \x01(\x01H\x01\x88\x01\x01\x12\x0e\n\x06volume\x18\x03 \x01(\x01\x12\x12\n\niterations\x18\x04 \x01(\r\x12\x1e\n\x11printed_frequency\x18\x05 \x01(\x01H\x02\x88\x01\x01\x12\x1f\n\x12printed_deflection\x18\x06 \x01(\x01H\x03\x88\x01\x01\x42\x10\n\x0e_min_frequencyB\x11\n\x0f_max_complianceB\x14\n\x12_printed_frequencyB\x15\n\x13_printed_deflection\"\xad\x01\n\x0b\x42\x65\x61mSegment\x12\r\n\x05start\x18\x01 \x01(\x01\x12\x0b\n\x03\x65nd\x18\x02 \x01(\x01\x12\'\n\x08vertices\x18\x03 \x01(\x0b\x32\x15.modtop.type.v1.Array\x12(\n\ttriangles\x18\x04 \x01(\x0b\x32\x15.modtop.type.v1.Array\x12\x0e\n\x06volume\x18\x05 \x01(\x01\x12\x0e\n\x06pieces\x18\x06 \x01(\r\x12\x0f\n\x07same_as\x18\x07 \x01(\rb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'modtop.type.v1.reinforced_beam_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
-  _globals['_REINFORCEDBEAMPROBLEM']._serialized_start=56
-  _globals['_REINFORCEDBEAMPROBLEM']._serialized_end=79
-  _globals['_REINFORCEDBEAMRESULT']._serialized_start=81
-  _globals['_REINFORCEDBEAMRESULT']._serialized_end=103
+  _globals['_REINFORCEDBEAMPROBLEM'].fields_by_name['size']._loaded_options = None
+  _globals['_REINFORCEDBEAMPROBLEM'].fields_by_name['size']._serialized_options = b'\252\270\031\017\010\001\031\000\000\000\000\000\000\000\0008\003@\003'
+  _globals['_REINFORCEDBEAMPROBLEM'].fields_by_name['blocks']._loaded_options = None
+  _globals['_REINFORCEDBEAMPROBLEM'].fields_by_name['blocks']._serialized_options = b'\252\270\031\030\010\001!\000\000\000\000\000\000\360?1\000\000\000\000\000@\217@8\003@\003'
+  _globals['_REINFORCEDBEAMPROBLEM'].fields_by_name['mandrel']._loaded_options = None
+  _globals['_REINFORCEDBEAMPROBLEM'].fields_by_name['mandrel']._serialized_options = b'\252\270\031\t!\000\000\000\000\000\000\000\000'
+  _globals['_REINFORCEDBEAMPROBLEM'].fields_by_name['plies']._loaded_options = None
+  _globals['_REINFORCEDBEAMPROBLEM'].fields_by_name['plies']._serialized_options = b'\252\270\031\005\010\001@\350\007'
+  _globals['_REINFORCEDBEAMPROBLEM'].fields_by_name['material']._loaded_options = None
+  _globals['_REINFORCEDBEAMPROBLEM'].fields_by_name['material']._serialized_options = b'\252\270\031\002\010\001'
+  _globals['_REINFORCEDBEAMPROBLEM'].fields_by_name['max_area']._loaded_options = None
+  _globals['_REINFORCEDBEAMPROBLEM'].fields_by_name['max_area']._serialized_options = b'\252\270\031\t\031\000\000\000\000\000\000\000\000'
+  _globals['_REINFORCEDBEAMPROBLEM'].fields_by_name['min_frequency']._loaded_options = None
+  _globals['_REINFORCEDBEAMPROBLEM'].fields_by_name['min_frequency']._serialized_options = b'\252\270\031\t\031\000\000\000\000\000\000\000\000'
+  _globals['_REINFORCEDBEAMPROBLEM'].fields_by_name['supports']._loaded_options = None
+  _globals['_REINFORCEDBEAMPROBLEM'].fields_by_name['supports']._serialized_options = b'\252\270\031\003@\220N'
+  _globals['_REINFORCEDBEAMPROBLEM'].fields_by_name['masses']._loaded_options = None
+  _globals['_REINFORCEDBEAMPROBLEM'].fields_by_name['masses']._serialized_options = b'\252\270\031\003@\220N'
+  _globals['_REINFORCEDBEAMPROBLEM'].fields_by_name['repeat_every']._loaded_options = None
+  _globals['_REINFORCEDBEAMPROBLEM'].fields_by_name['repeat_every']._serialized_options = b'\252\270\031\022!\000\000\000\000\000\000\360?1\000\000\000\000\000@\217@'
+  _globals['_REINFORCEDBEAMPROBLEM'].fields_by_name['modes']._loaded_options = None
+  _globals['_REINFORCEDBEAMPROBLEM'].fields_by_name['modes']._serialized_options = b'\252\270\031\033\021\000\000\000\000\000\000\010@!\000\000\000\000\000\000\360?1\000\000\000\000\000\000Y@'
+  _globals['_BEAMMOLDING'].fields_by_name['pressure']._loaded_options = None
+  _globals['_BEAMMOLDING'].fields_by_name['pressure']._serialized_options = b'\252\270\031\013\010\001\031\000\000\000\000\000\000\000\000'
+  _globals['_BEAMMOLDING'].fields_by_name['max_deflection']._loaded_options = None
+  _globals['_BEAMMOLDING'].fields_by_name['max_deflection']._serialized_options = b'\252\270\031\013\010\001\031\000\000\000\000\000\000\000\000'
+  _globals['_BEAMPRINTING'].fields_by_name['max_slenderness']._loaded_options = None
+  _globals['_BEAMPRINTING'].fields_by_name['max_slenderness']._serialized_options = b'\252\270\031\033\021\000\000\000\000\000\000D@!\000\000\000\000\000\000\360?1\000\000\000\000\000@\217@'
+  _globals['_BEAMPRINTING'].fields_by_name['min_side']._loaded_options = None
+  _globals['_BEAMPRINTING'].fields_by_name['min_side']._serialized_options = b'\252\270\031\t!\000\000\000\000\000\000\000\000'
+  _globals['_BEAMPRINTING'].fields_by_name['millimeters_per_unit']._loaded_options = None
+  _globals['_BEAMPRINTING'].fields_by_name['millimeters_per_unit']._serialized_options = b'\252\270\031\033\021\000\000\000\000\000@\217@!\215\355\265\240\367\306\260>1\000\000\000\000\200\204.A'
+  _globals['_BEAMPRINTING'].fields_by_name['max_rounds']._loaded_options = None
+  _globals['_BEAMPRINTING'].fields_by_name['max_rounds']._serialized_options = b'\252\270\031\033\021\000\000\000\000\000\000\030@!\000\000\000\000\000\000\360?1\000\000\000\000\000\0004@'
+  _globals['_REINFORCEDBEAMPROBLEM']._serialized_start=209
+  _globals['_REINFORCEDBEAMPROBLEM']._serialized_end=978
+  _globals['_BEAMMOLDING']._serialized_start=981
+  _globals['_BEAMMOLDING']._serialized_end=1112
+  _globals['_BEAMPRINTING']._serialized_start=1115
+  _globals['_BEAMPRINTING']._serialized_end=1411
+  _globals['_REINFORCEDBEAMRESULT']._serialized_start=1414
+  _globals['_REINFORCEDBEAMRESULT']._serialized_end=1869
+  _globals['_BEAMLATTICE']._serialized_start=1872
+  _globals['_BEAMLATTICE']._serialized_end=2319
+  _globals['_BEAMLATTICE_ROLE']._serialized_start=2213
+  _globals['_BEAMLATTICE_ROLE']._serialized_end=2285
+  _globals['_BEAMROUND']._serialized_start=2322
+  _globals['_BEAMROUND']._serialized_end=2573
+  _globals['_BEAMSEGMENT']._serialized_start=2576
+  _globals['_BEAMSEGMENT']._serialized_end=2749
 # @@protoc_insertion_point(module_scope)

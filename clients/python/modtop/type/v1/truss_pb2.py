@@ -22,17 +22,58 @@ _runtime_version.ValidateProtobufRuntimeVersion(
 _sym_db = _symbol_database.Default()
 
 
+from modtop.type.v1 import array_pb2 as modtop_dot_type_dot_v1_dot_array__pb2
+from modtop.type.v1 import bar_sizing_pb2 as modtop_dot_type_dot_v1_dot_bar__sizing__pb2
+from modtop.type.v1 import mechanics_pb2 as modtop_dot_type_dot_v1_dot_mechanics__pb2
+from modtop.type.v1 import rule_pb2 as modtop_dot_type_dot_v1_dot_rule__pb2
+from modtop.type.v1 import structure_pb2 as modtop_dot_type_dot_v1_dot_structure__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1amodtop/type/v1/truss.proto\x12\x0emodtop.type.v1\"\x0e\n\x0cTrussProblem\"\r\n\x0bTrussResultb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1amodtop/type/v1/truss.proto\x12\x0emodtop.type.v1\x1a\x1amodtop/type/v1/array.proto\x1a\x1fmodtop/type/v1/bar_sizing.proto\x1a\x1emodtop/type/v1/mechanics.proto\x1a\x19modtop/type/v1/rule.proto\x1a\x1emodtop/type/v1/structure.proto\"\xae\x06\n\x0cTrussProblem\x12\'\n\x04grid\x18\x01 \x01(\x0b\x32\x19.modtop.type.v1.TrussGrid\x12\x30\n\x05nodes\x18\x02 \x03(\x0b\x32\x15.modtop.type.v1.PointB\n\xaa\xb8\x19\x06\x38\x02@\xa0\x8d\x06\x12\x30\n\x04\x62\x61rs\x18\x03 \x03(\x0b\x32\x18.modtop.type.v1.IndexRowB\x08\xaa\xb8\x19\x04@\xc0\x84=\x12\x32\n\x08material\x18\x04 \x01(\x0b\x32\x18.modtop.type.v1.MaterialB\x06\xaa\xb8\x19\x02\x08\x01\x12)\n\x08\x62\x61r_mass\x18\x05 \x01(\x0e\x32\x17.modtop.type.v1.BarMass\x12\x32\n\x08supports\x18\x06 \x03(\x0b\x32\x17.modtop.type.v1.SupportB\x07\xaa\xb8\x19\x03@\x90N\x12\x30\n\x07springs\x18\x07 \x03(\x0b\x32\x16.modtop.type.v1.SpringB\x07\xaa\xb8\x19\x03@\x90N\x12\x32\n\x06masses\x18\x08 \x03(\x0b\x32\x19.modtop.type.v1.PointMassB\x07\xaa\xb8\x19\x03@\x90N\x12\x34\n\nload_cases\x18\t \x03(\x0b\x32\x18.modtop.type.v1.LoadCaseB\x06\xaa\xb8\x19\x02@d\x12)\n\rmin_frequency\x18\n \x01(\x01\x42\r\xaa\xb8\x19\t\x19\x00\x00\x00\x00\x00\x00\x00\x00H\x00\x88\x01\x01\x12&\n\nmax_volume\x18\x0b \x01(\x01\x42\r\xaa\xb8\x19\t\x19\x00\x00\x00\x00\x00\x00\x00\x00H\x01\x88\x01\x01\x12\x1f\n\x08min_area\x18\x0c \x01(\x01\x42\r\xaa\xb8\x19\t!\x00\x00\x00\x00\x00\x00\x00\x00\x12$\n\x08max_area\x18\r \x01(\x01\x42\r\xaa\xb8\x19\t\x19\x00\x00\x00\x00\x00\x00\x00\x00H\x02\x88\x01\x01\x12\x32\n\x06groups\x18\x0e \x03(\x0b\x32\x18.modtop.type.v1.IndexRowB\x08\xaa\xb8\x19\x04@\xc0\x84=\x12*\n\x05modes\x18\x0f \x01(\rB\x16\xaa\xb8\x19\x12\x11\x00\x00\x00\x00\x00\x00\x08@1\x00\x00\x00\x00\x00\x00Y@H\x03\x88\x01\x01\x12\x30\n\x06solver\x18\x10 \x01(\x0b\x32 .modtop.type.v1.BarSizingOptionsB\x10\n\x0e_min_frequencyB\r\n\x0b_max_volumeB\x0b\n\t_max_areaB\x08\n\x06_modes\"\x9e\x01\n\tTrussGrid\x12!\n\x04size\x18\x01 \x03(\x01\x42\x13\xaa\xb8\x19\x0f\x08\x01\x19\x00\x00\x00\x00\x00\x00\x00\x00\x38\x02@\x03\x12/\n\tdivisions\x18\x02 \x03(\rB\x1c\xaa\xb8\x19\x18\x08\x01!\x00\x00\x00\x00\x00\x00\xf0?1\x00\x00\x00\x00\x00\x88\xc3@8\x02@\x03\x12\x33\n\x05reach\x18\x03 \x01(\rB\x1f\xaa\xb8\x19\x1b\x11\x00\x00\x00\x00\x00\x00\xf0?!\x00\x00\x00\x00\x00\x00\xf0?1\x00\x00\x00\x00\x00\x88\xc3@H\x00\x88\x01\x01\x42\x08\n\x06_reach\"\x87\x03\n\x0bTrussResult\x12\x16\n\x0e\x63\x61ndidate_bars\x18\x01 \x01(\r\x12\x10\n\x08unknowns\x18\x02 \x01(\r\x12$\n\x05nodes\x18\x03 \x03(\x0b\x32\x15.modtop.type.v1.Point\x12&\n\x04\x62\x61rs\x18\x04 \x03(\x0b\x32\x18.modtop.type.v1.IndexRow\x12\x13\n\x0b\x62\x61r_indices\x18\x05 \x03(\r\x12\r\n\x05\x61reas\x18\x06 \x03(\x01\x12\x0e\n\x06volume\x18\x07 \x01(\x01\x12\x0c\n\x04mass\x18\x08 \x01(\x01\x12\x31\n\nload_cases\x18\t \x03(\x0b\x32\x1d.modtop.type.v1.TrussResponse\x12,\n\x05modes\x18\n \x03(\x0b\x32\x1d.modtop.type.v1.VibrationMode\x12\x13\n\x0bloose_nodes\x18\x0b \x03(\r\x12\x1e\n\x11\x66requency_ceiling\x18\x0c \x01(\x01H\x00\x88\x01\x01\x12\x12\n\niterations\x18\r \x01(\rB\x14\n\x12_frequency_ceiling\"q\n\rTrussResponse\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x12\n\ncompliance\x18\x02 \x01(\x01\x12,\n\rdisplacements\x18\x03 \x01(\x0b\x32\x15.modtop.type.v1.Array\x12\x10\n\x08stresses\x18\x04 \x03(\x01\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'modtop.type.v1.truss_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
-  _globals['_TRUSSPROBLEM']._serialized_start=46
-  _globals['_TRUSSPROBLEM']._serialized_end=60
-  _globals['_TRUSSRESULT']._serialized_start=62
-  _globals['_TRUSSRESULT']._serialized_end=75
+  _globals['_TRUSSPROBLEM'].fields_by_name['nodes']._loaded_options = None
+  _globals['_TRUSSPROBLEM'].fields_by_name['nodes']._serialized_options = b'\252\270\031\0068\002@\240\215\006'
+  _globals['_TRUSSPROBLEM'].fields_by_name['bars']._loaded_options = None
+  _globals['_TRUSSPROBLEM'].fields_by_name['bars']._serialized_options = b'\252\270\031\004@\300\204='
+  _globals['_TRUSSPROBLEM'].fields_by_name['material']._loaded_options = None
+  _globals['_TRUSSPROBLEM'].fields_by_name['material']._serialized_options = b'\252\270\031\002\010\001'
+  _globals['_TRUSSPROBLEM'].fields_by_name['supports']._loaded_options = None
+  _globals['_TRUSSPROBLEM'].fields_by_name['supports']._serialized_options = b'\252\270\031\003@\220N'
+  _globals['_TRUSSPROBLEM'].fields_by_name['springs']._loaded_options = None
+  _globals['_TRUSSPROBLEM'].fields_by_name['springs']._serialized_options = b'\252\270\031\003@\220N'
+  _globals['_TRUSSPROBLEM'].fields_by_name['masses']._loaded_options = None
+  _globals['_TRUSSPROBLEM'].fields_by_name['masses']._serialized_options = b'\252\270\031\003@\220N'
+  _globals['_TRUSSPROBLEM'].fields_by_name['load_cases']._loaded_options = None
+  _globals['_TRUSSPROBLEM'].fields_by_name['load_cases']._serialized_options = b'\252\270\031\002@d'
+  _globals['_TRUSSPROBLEM'].fields_by_name['min_frequency']._loaded_options = None
+  _globals['_TRUSSPROBLEM'].fields_by_name['min_frequency']._serialized_options = b'\252\270\031\t\031\000\000\000\000\000\000\000\000'
+  _globals['_TRUSSPROBLEM'].fields_by_name['max_volume']._loaded_options = None
+  _globals['_TRUSSPROBLEM'].fields_by_name['max_volume']._serialized_options = b'\252\270\031\t\031\000\000\000\000\000\000\000\000'
+  _globals['_TRUSSPROBLEM'].fields_by_name['min_area']._loaded_options = None
+  _globals['_TRUSSPROBLEM'].fields_by_name['min_area']._serialized_options = b'\252\270\031\t!\000\000\000\000\000\000\000\000'
+  _globals['_TRUSSPROBLEM'].fields_by_name['max_area']._loaded_options = None
+  _globals['_TRUSSPROBLEM'].fields_by_name['max_area']._serialized_options = b'\252\270\031\t\031\000\000\000\000\000\000\000\000'
+  _globals['_TRUSSPROBLEM'].fields_by_name['groups']._loaded_options = None
+  _globals['_TRUSSPROBLEM'].fields_by_name['groups']._serialized_options = b'\252\270\031\004@\300\204='
+  _globals['_TRUSSPROBLEM'].fields_by_name['modes']._loaded_options = None
+  _globals['_TRUSSPROBLEM'].fields_by_name['modes']._serialized_options = b'\252\270\031\022\021\000\000\000\000\000\000\010@1\000\000\000\000\000\000Y@'
+  _globals['_TRUSSGRID'].fields_by_name['size']._loaded_options = None
+  _globals['_TRUSSGRID'].fields_by_name['size']._serialized_options = b'\252\270\031\017\010\001\031\000\000\000\000\000\000\000\0008\002@\003'
+  _globals['_TRUSSGRID'].fields_by_name['divisions']._loaded_options = None
+  _globals['_TRUSSGRID'].fields_by_name['divisions']._serialized_options = b'\252\270\031\030\010\001!\000\000\000\000\000\000\360?1\000\000\000\000\000\210\303@8\002@\003'
+  _globals['_TRUSSGRID'].fields_by_name['reach']._loaded_options = None
+  _globals['_TRUSSGRID'].fields_by_name['reach']._serialized_options = b'\252\270\031\033\021\000\000\000\000\000\000\360?!\000\000\000\000\000\000\360?1\000\000\000\000\000\210\303@'
+  _globals['_TRUSSPROBLEM']._serialized_start=199
+  _globals['_TRUSSPROBLEM']._serialized_end=1013
+  _globals['_TRUSSGRID']._serialized_start=1016
+  _globals['_TRUSSGRID']._serialized_end=1174
+  _globals['_TRUSSRESULT']._serialized_start=1177
+  _globals['_TRUSSRESULT']._serialized_end=1568
+  _globals['_TRUSSRESPONSE']._serialized_start=1570
+  _globals['_TRUSSRESPONSE']._serialized_end=1683
 # @@protoc_insertion_point(module_scope)

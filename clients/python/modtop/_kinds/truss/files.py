@@ -1,0 +1,35 @@
+"""The parts list of a truss."""
+
+import csv
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from modtop._kinds.modular_truss.scene import positions
+from modtop._kinds.truss.scene import pairs
+from modtop.type.v1.mechanics_pb2 import IndexRow, Point
+from modtop.type.v1.problem_pb2 import Problem, Result
+
+
+def export(problem: Problem, result: Result, folder: Path) -> None:
+    truss = result.truss
+    if truss.bars:
+        write_bars(
+            folder / "bars.csv", truss.nodes, truss.bars, candidate=truss.bar_indices, area=truss.areas
+        )
+
+
+def write_bars(
+    path: Path, nodes: Sequence[Point], bars: Sequence[IndexRow], **columns: Sequence[object]
+) -> None:
+    """A row for each bar: its nodes, their coordinates, its length, and the further columns."""
+    ends = pairs(bars)
+    lines = positions(nodes)[ends]
+    lengths = np.linalg.norm(lines[:, 1] - lines[:, 0], axis=1)
+    places = [f"{axis}_{end}" for end in (1, 2) for axis in "xyz"[: lines.shape[2]]]
+    with path.open("w", newline="", encoding="utf-8") as file:
+        writer = csv.writer(file)
+        writer.writerow(["node_1", "node_2", *places, "length", *columns])
+        for pair, line, length, *more in zip(ends, lines, lengths, *columns.values(), strict=True):
+            writer.writerow([*pair, *(f"{number:.9g}" for number in (*line.ravel(), length)), *more])

@@ -1,0 +1,46 @@
+"""A truss in the terms of the report and of other tools."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from modtop._kinds._drawing import Reals
+from modtop._kinds._scene import Mesh
+from modtop._kinds.modular_truss.scene import positions, table
+from modtop.arrays import unpack
+from modtop.type.v1.mechanics_pb2 import IndexRow
+from modtop.type.v1.problem_pb2 import Problem, Result
+from modtop.type.v1.structure_pb2 import VibrationMode
+
+
+def pairs(bars: Sequence[IndexRow]) -> NDArray[np.int64]:
+    return table(bars).reshape(-1, 2)
+
+
+def mode_fields(modes: Sequence[VibrationMode]) -> list[tuple[str, Reals]]:
+    return [
+        (f"mode {k + 1}: frequency {mode.frequency:.5g}", unpack(mode.shape)) for k, mode in enumerate(modes)
+    ]
+
+
+def meshes(problem: Problem, result: Result, most_cells: int) -> list[Mesh]:
+    truss = result.truss
+    if not truss.bars:
+        return []
+    data = {"area": np.array(truss.areas)} | {
+        f"stress_{k}": np.array(case.stresses) for k, case in enumerate(truss.load_cases)
+    }
+    motions = [
+        (case.name or f"load case {k}", unpack(case.displacements)) for k, case in enumerate(truss.load_cases)
+    ]
+    return [
+        Mesh(
+            "truss",
+            positions(truss.nodes),
+            "line",
+            pairs(truss.bars),
+            data,
+            motions + mode_fields(truss.modes),
+        )
+    ]

@@ -1,0 +1,134 @@
+"""The sizing problem in its own units, and a check of a design that owes nothing to the solvers."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse
+from scipy.sparse import csr_array
+from scipy.sparse.linalg import SuperLU, splu
+
+from modtop_sdp import Reals
+from modtop_sdp.low_rank import Indices, RankOneTerms
+
+# Weak springs, as a share of the diagonal, let a mechanism pass that neither loads nor masses move.
+_GROUNDING = 1e-13
+_REFINEMENTS = 3
+_ROUNDING = 1e-9
+
+
+@dataclass(frozen=True)
+class AffineMatrix:
+    """fixed + Σ areas_i · A_i."""
+
+    fixed: csr_array
+    terms: RankOneTerms
+
+    def at(self, areas: Reals) -> csr_array:
+        return csr_array(self.fixed + self.terms.matrix(areas))
+
+
+@dataclass(frozen=True)
+class LoadCase:
+    loads: Reals
+    weight: float = 1.0
+    max_compliance: float = math.inf
+
+
+@dataclass(frozen=True)
+class Setting:
+    """The structure on one set of supports, and what is asked of it there."""
+
+    stiffness: AffineMatrix
+    mass: AffineMatrix | None = None
+    min_frequency: float = 0.0
+    load_cases: Sequence[LoadCase] = ()
+
+    @property
+    def eigenvalue(self) -> float:
+        return (2 * math.pi * self.min_frequency) ** 2
+
+    def is_fast_enough(self, areas: Reals) -> bool:
+        """Whether K − λ M ⪰ 0."""
+        if self.mass is None or not self.min_frequency:
+            return True
+        stiffness = self.stiffness.at(areas)
+        return Grounded.of(stiffness - self.eigenvalue * self.mass.at(areas), stiffness) is not None
+
+    def compliances(self, areas: Reals) -> list[float]:
+        """f·u of each load case, which is infinite where the loads drive a mechanism."""
+        if not self.load_cases:
+            return []
+        stiffness = self.stiffness.at(areas)
+        factors = Grounded.of(stiffness, stiffness)
+        return [factors.compliance(case.loads) if factors else math.inf for case in self.load_cases]
+
+
+@dataclass(frozen=True)
+class SizingProblem:
+    """The least volume or, with a `max_volume`, the least weighted compliance.
+
+    All arrays are [bars]. Bars with the same number in `groups`, which counts from 0 without gaps, share
+    their area and their bounds.
+    """
+
+    lengths: Reals
+    groups: Indices
+    min_areas: Reals
+    max_areas: Reals
+    settings: Sequence[Setting]
+    max_volume: float | None = None
+
+    @property
+    def load_cases(self) -> list[LoadCase]:
+        return [case for setting in self.settings for case in setting.load_cases]
+
+    def objective(self, areas: Reals) -> float | None:
+        """None if the design breaks a limit."""
+        volume = float(self.lengths @ areas)
+        if self.max_volume is not None and volume > self.max_volume * (1 + _ROUNDING):
+            return None
+        if not all(setting.is_fast_enough(areas) for setting in self.settings):
+            return None
+        values = [value for setting in self.settings for value in setting.compliances(areas)]
+        cases = list(zip(self.load_cases, values, strict=True))
+        if any(math.isinf(value) or value > case.max_compliance * (1 + _ROUNDING) for case, value in cases):
+            return None
+        return volume if self.max_volume is None else sum(case.weight * value for case, value in cases)
+
+
+@dataclass(frozen=True)
+class Grounded:
+    """The factors of a positive semidefinite matrix."""
+
+    matrix: csr_array
+    factors: SuperLU
+
+    @classmethod
+    def of(cls, matrix: csr_array, stiffness: csr_array, grounding: float = _GROUNDING) -> "Grounded | None":
+        """None if the matrix is indefinite. The `stiffness` gives the weak springs their size."""
+        own = stiffness.diagonal()
+        if ((own <= 0) & (matrix.diagonal() < 0)).any():
+            return None
+        springs = grounding * np.where(own > 0, own, _GROUNDING * (own.max(initial=0) or 1.0))
+        grounded = (matrix + scipy.sparse.diags_array(springs)).tocsc()
+        try:
+            factors = splu(grounded, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
+        except RuntimeError:
+            return None
+        definite = np.array_equal(factors.perm_r, factors.perm_c) and (factors.U.diagonal() > 0).all()
+        return cls(matrix, factors) if definite else None
+
+    def solve(self, loads: Reals) -> Reals:
+        return np.asarray(self.factors.solve(loads))
+
+    def compliance(self, loads: Reals) -> float:
+        """Refinement takes the springs' force away. If it does not settle, they carry the loads."""
+        total, left, work = np.zeros_like(loads), loads, 0.0
+        for _ in range(_REFINEMENTS):
+            change = self.solve(left)
+            total += change
+            left, work = loads - self.matrix @ total, float(loads @ change)
+        compliance = float(loads @ total)
+        return compliance if abs(work) <= 1e-6 * compliance else math.inf

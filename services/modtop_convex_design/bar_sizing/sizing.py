@@ -1,0 +1,181 @@
+"""Sizing from the problem to its answer: what is plain without a solver, then either route."""
+
+import enum
+import math
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from modtop_convex_design.bar_sizing import path
+from modtop_convex_design.bar_sizing.formulation import Formulation, formulate
+from modtop_convex_design.bar_sizing.problem import SizingProblem
+from modtop_convex_design.bar_sizing.reduction import compliance_floor, frequency_ceiling
+from modtop_convex_design.bar_sizing.rounding import Design, checked, rounded
+
+# The solver aims at this share of the tolerance, which leaves room to remove the vanishing bars.
+_AIM = 0.1
+# An iterate that has this little of the start's infeasibility left is as good as feasible.
+_FEASIBLE = 1e-9
+# A bound this many times the objective of the start proves that there is no design.
+_HOPELESS = 1e9
+_PATIENCE = 15
+_ROUNDING = 1e-9
+
+
+class Stop(enum.Enum):
+    TIME = enum.auto()
+    ITERATIONS = enum.auto()
+    PRECISION = enum.auto()
+
+
+@dataclass(frozen=True)
+class Options:
+    tolerance: float = 1e-4
+    max_iterations: int = 300
+    seconds: float = math.inf
+    reference: bool = False
+
+
+@dataclass(frozen=True)
+class Progress:
+    iterations: int
+    objective: float | None
+    bound: float
+    working: int
+
+
+@dataclass(frozen=True)
+class Answer:
+    """An infinite bound means that there is no design. Without a `stop`, any design is optimal."""
+
+    design: Design | None
+    bound: float
+    stop: Stop | None = None
+    iterations: int = 0
+
+
+@dataclass(frozen=True)
+class Reach:
+    """What no design can beat: a frequency for each setting, and a compliance for each load case."""
+
+    ceilings: list[float]
+    floors: list[float]
+
+    @classmethod
+    def of(cls, problem: SizingProblem) -> "Reach":
+        floors = [
+            compliance_floor(setting, case) for setting in problem.settings for case in setting.load_cases
+        ]
+        return cls([frequency_ceiling(setting) for setting in problem.settings], floors)
+
+    def rules_out(self, problem: SizingProblem) -> bool:
+        needs = [
+            (s.min_frequency, ceiling) for s, ceiling in zip(problem.settings, self.ceilings, strict=True)
+        ]
+        needs += [(floor, c.max_compliance) for c, floor in zip(problem.load_cases, self.floors, strict=True)]
+        return any(low > high * (1 + _ROUNDING) for low, high in needs)
+
+
+def size(
+    problem: SizingProblem, reach: Reach, options: Options, reserve: path.Reserve = lambda _: None
+) -> Iterator[Progress | Answer]:
+    """The progress of each iteration, then the answer."""
+    deadline = time.monotonic() + options.seconds
+    if answer := _without_solving(problem):
+        yield answer
+        return
+    formulation = formulate(problem)
+    if reach.rules_out(problem):
+        yield Answer(None, math.inf)
+    elif options.reference:
+        yield _by_reference(formulation, options, deadline, reserve)
+    else:
+        yield from _by_interior_point(formulation, options, deadline, reserve)
+
+
+def _without_solving(problem: SizingProblem) -> Answer | None:
+    """The least areas are the answer if they are the only choice, or the lightest one that passes."""
+    least = float(problem.lengths @ problem.min_areas)
+    spent = problem.max_volume is not None and least >= problem.max_volume * (1 - _ROUNDING)
+    no_choice = spent or np.array_equal(problem.min_areas, problem.max_areas)
+    if not no_choice and problem.max_volume is not None:
+        return None
+    if (objective := problem.objective(problem.min_areas)) is not None:
+        return Answer(Design(problem.min_areas, objective), objective)
+    return Answer(None, math.inf) if no_choice else None
+
+
+def _by_reference(
+    formulation: Formulation, options: Options, deadline: float, reserve: path.Reserve
+) -> Answer:
+    from modtop_convex_design.bar_sizing import reference  # CVXPY takes a second to load
+
+    seconds = max(deadline - time.monotonic(), 1e-3)
+    step, iterations = reference.solve(formulation, options.max_iterations, seconds, reserve)
+    stop = _limit_met(iterations, options, deadline) or Stop.PRECISION
+    if step is None:
+        return Answer(None, formulation.offset, stop, iterations)
+    return _answer(formulation, step, step.bound, options, stop, iterations)
+
+
+def _by_interior_point(
+    formulation: Formulation, options: Options, deadline: float, reserve: path.Reserve
+) -> Iterator[Progress | Answer]:
+    best = path.Step(formulation.start, formulation.offset, 1.0, 0)
+    bound, iterations, stop, stall = best.bound, 0, None, _Stall()
+    for iterations, step in enumerate(path.follow(formulation, reserve), start=1):
+        bound, value = max(bound, step.bound), formulation.value(step.variables)
+        if _is_hopeless(formulation, bound):
+            break
+        if best.infeasibility > _FEASIBLE or value < formulation.value(best.variables):
+            best = step
+        feasible = best.infeasibility <= _FEASIBLE
+        yield Progress(
+            iterations, formulation.value(best.variables) if feasible else None, bound, step.working
+        )
+        if abs(value - bound) <= _AIM * options.tolerance * value and (
+            feasible or checked(formulation, step.variables)
+        ):
+            break
+        if stop := _limit_met(iterations, options, deadline) or stall.after(step, value, bound):
+            break
+    yield _answer(formulation, best, bound, options, stop or Stop.PRECISION, iterations)
+
+
+def _answer(
+    formulation: Formulation, step: path.Step, bound: float, options: Options, stop: Stop, iterations: int
+) -> Answer:
+    if _is_hopeless(formulation, bound):
+        return Answer(None, math.inf, None, iterations)
+    design = rounded(formulation, step.variables, bound, options.tolerance)
+    optimal = design is not None and design.is_within(options.tolerance, bound)
+    return Answer(design, bound, None if optimal else stop, iterations)
+
+
+def _is_hopeless(formulation: Formulation, bound: float) -> bool:
+    return bound > _HOPELESS * formulation.value(formulation.start)
+
+
+def _limit_met(iterations: int, options: Options, deadline: float) -> Stop | None:
+    if time.monotonic() >= deadline:
+        return Stop.TIME
+    return Stop.ITERATIONS if iterations >= options.max_iterations else None
+
+
+class _Stall:
+    """Notices when neither the infeasibility nor the gap has fallen, nor the bound risen, for a while."""
+
+    def __init__(self) -> None:
+        self.records = np.full(3, np.inf)
+        self.idle = 0
+
+    def after(self, step: path.Step, value: float, bound: float) -> Stop | None:
+        measures = np.array(
+            [max(step.infeasibility, _FEASIBLE), abs(value - bound), 1 / bound if bound else np.inf]
+        )
+        better = measures < 0.95 * self.records
+        self.records[better] = measures[better]
+        self.idle = 0 if better.any() else self.idle + 1
+        return Stop.PRECISION if self.idle >= _PATIENCE else None

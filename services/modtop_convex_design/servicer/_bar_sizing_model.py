@@ -1,0 +1,97 @@
+"""A `BarSizingModel`, checked and turned into a `SizingProblem`."""
+
+import math
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from modtop.errors import InvalidInput, TooLarge
+from modtop.type.v1 import bar_sizing_pb2 as pb
+from modtop_convex_design.bar_sizing.problem import AffineMatrix, LoadCase, Setting, SizingProblem
+from modtop_runtime.call import Call
+from modtop_runtime.inputs import integers, reals, sparse
+from modtop_sdp import Reals
+from modtop_sdp.low_rank import Indices, RankOneTerms
+
+_MOST_BARS = _MOST_UNKNOWNS = 1_000_000
+_ASYMMETRY = 1e-9
+
+
+def sizing_problem(model: pb.BarSizingModel, call: Call) -> SizingProblem:
+    lengths = reals(model.lengths, "model.lengths", [None])
+    if not len(lengths) or (lengths <= 0).any():
+        raise InvalidInput.at("model.lengths", "needs at least one length, and all must be positive")
+    if len(lengths) > _MOST_BARS:
+        raise TooLarge(f"{len(lengths):,} bars are past the limit of {_MOST_BARS:,}")
+    groups = np.arange(len(lengths))
+    if model.HasField("groups"):
+        groups = np.unique(integers(model.groups, "model.groups", lengths.shape), return_inverse=True)[1]
+    budgeted = model.HasField("max_volume")
+    settings = [
+        _setting(setting, len(lengths), budgeted, f"model.settings[{i}]", call)
+        for i, setting in enumerate(model.settings)
+    ]
+    if budgeted and not any(setting.load_cases for setting in settings):
+        raise InvalidInput.at("model.max_volume", "needs a load case, whose compliance is then minimized")
+    return SizingProblem(
+        lengths, groups, *_bounds(model, groups), settings, model.max_volume if budgeted else None
+    )
+
+
+def _bounds(model: pb.BarSizingModel, groups: Indices) -> tuple[Reals, Reals]:
+    """Each bar gets the tightest bounds of its group."""
+    lower, upper = np.zeros(groups.max() + 1), np.full(groups.max() + 1, np.inf)
+    for name, bounds, tighten in (("min_areas", lower, np.maximum), ("max_areas", upper, np.minimum)):
+        if model.HasField(name):  # type: ignore[arg-type]
+            areas = reals(getattr(model, name), f"model.{name}", groups.shape)
+            if (areas < 0).any():
+                raise InvalidInput.at(f"model.{name}", "must not be negative")
+            tighten.at(bounds, groups, areas)
+    if len(crossed := np.flatnonzero((lower > upper)[groups])):
+        raise InvalidInput.at("model.max_areas", f"leaves bar {crossed[0]} no area that its group can share")
+    return lower[groups], upper[groups]
+
+
+def _setting(setting: pb.BarSizingSetting, bars: int, budgeted: bool, path: str, call: Call) -> Setting:
+    unknowns = setting.stiffness.vectors.columns
+    if not unknowns:
+        raise InvalidInput.at(f"{path}.stiffness.vectors", "needs a column for each unknown, and has none")
+    if unknowns > _MOST_UNKNOWNS:
+        raise TooLarge(f"{unknowns:,} unknowns are past the limit of {_MOST_UNKNOWNS:,}")
+    if not setting.min_frequency and not setting.load_cases:
+        raise InvalidInput.at(path, "needs a `min_frequency` or a load case")
+    if setting.min_frequency and not setting.HasField("mass"):
+        raise InvalidInput.at(f"{path}.mass", "is required with `min_frequency`")
+    stiffness = _matrix(setting.stiffness, unknowns, bars, f"{path}.stiffness", call)
+    if (stiffness.terms.weights.data < 0).any():
+        raise InvalidInput.at(f"{path}.stiffness.weights", "must not be negative")
+    mass = _matrix(setting.mass, unknowns, bars, f"{path}.mass", call) if setting.HasField("mass") else None
+    cases = [
+        _load_case(case, unknowns, budgeted, f"{path}.load_cases[{i}]")
+        for i, case in enumerate(setting.load_cases)
+    ]
+    return Setting(stiffness, mass, setting.min_frequency, cases)
+
+
+def _matrix(matrix: pb.AffineMatrix, unknowns: int, bars: int, path: str, call: Call) -> AffineMatrix:
+    vectors = sparse(matrix.vectors, f"{path}.vectors", [None, unknowns])
+    weights = sparse(matrix.weights, f"{path}.weights", [vectors.shape[0], bars])
+    fixed = csr_array((unknowns, unknowns))
+    if matrix.HasField("fixed"):
+        fixed = sparse(matrix.fixed, f"{path}.fixed", [unknowns, unknowns])
+    if abs(fixed - fixed.T).max() > _ASYMMETRY * abs(fixed).max() or (fixed.diagonal() < 0).any():
+        raise InvalidInput.at(f"{path}.fixed", "must be symmetric and positive semidefinite")
+    for part in (vectors, weights):
+        part.eliminate_zeros()
+    entries = np.diff(vectors.indptr) ** 2.0 @ np.maximum(np.diff(weights.indptr), 1)
+    call.require_memory(100 * entries, "the bars' matrices")
+    return AffineMatrix(csr_array((fixed + fixed.T) / 2), RankOneTerms(vectors, weights))
+
+
+def _load_case(case: pb.BarSizingLoadCase, unknowns: int, budgeted: bool, path: str) -> LoadCase:
+    loads = reals(case.loads, f"{path}.loads", [unknowns])
+    if not loads.any():
+        raise InvalidInput.at(f"{path}.loads", "cannot all be zero")
+    if not budgeted and not case.HasField("max_compliance"):
+        raise InvalidInput.at(f"{path}.max_compliance", "is required, unless `max_volume` is given")
+    return LoadCase(loads, case.weight, case.max_compliance or math.inf)

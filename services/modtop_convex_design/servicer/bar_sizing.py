@@ -1,0 +1,77 @@
+"""The sizing of bars under limits on frequency, compliance and volume."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from modtop.arrays import pack
+from modtop.convex_design.v1.bar_sizing_pb2 import SizeBarsRequest, SizeBarsResponse
+from modtop.errors import InvalidInput
+from modtop.type.v1 import outcome_pb2 as pb
+from modtop.type.v1.bar_sizing_pb2 import BarSizingOptions
+from modtop_convex_design.bar_sizing.formulation import MechanismError
+from modtop_convex_design.bar_sizing.sizing import Answer, Options, Progress, Reach, Stop, size
+from modtop_convex_design.servicer._bar_sizing_model import sizing_problem
+from modtop_runtime.call import Call
+
+_LIMITS = {
+    None: pb.LIMIT_UNSPECIFIED,
+    Stop.TIME: pb.LIMIT_TIME,
+    Stop.ITERATIONS: pb.LIMIT_ITERATIONS,
+    Stop.PRECISION: pb.LIMIT_PRECISION,
+}
+
+
+def size_bars(request: SizeBarsRequest, call: Call) -> Iterator[SizeBarsResponse]:
+    try:
+        with np.errstate(over="raise", invalid="raise"):
+            yield from _responses(request, call)
+    except MechanismError as error:
+        raise InvalidInput.at(
+            f"model.settings[{error.setting}].stiffness",
+            "is singular even with every bar present: the structure is a mechanism, or lacks supports",
+        ) from None
+    except (ArithmeticError, np.linalg.LinAlgError):
+        raise InvalidInput.at("model", "has numbers too far apart in size to compute with") from None
+
+
+def _responses(request: SizeBarsRequest, call: Call) -> Iterator[SizeBarsResponse]:
+    problem = sizing_problem(request.model, call)
+    options = Options(
+        request.options.tolerance,
+        request.options.max_iterations,
+        request.time_limit.ToNanoseconds() / 1e9 if request.HasField("time_limit") else math.inf,
+        reference=request.options.method == BarSizingOptions.METHOD_REFERENCE,
+    )
+    reach = Reach.of(problem)
+    for report in size(
+        problem, reach, options, lambda needed: call.require_memory(needed, "sizing the bars")
+    ):
+        yield _progress(report) if isinstance(report, Progress) else _final(report, reach)
+
+
+def _progress(progress: Progress) -> SizeBarsResponse:
+    return SizeBarsResponse(
+        iterations=progress.iterations,
+        objective=progress.objective,
+        bound=progress.bound,
+        working_groups=progress.working,
+    )
+
+
+def _final(answer: Answer, reach: Reach) -> SizeBarsResponse:
+    response = SizeBarsResponse(
+        iterations=answer.iterations, limit=_LIMITS[answer.stop], compliance_floors=reach.floors
+    )
+    if math.isfinite(ceiling := min(reach.ceilings)):
+        response.frequency_ceiling = ceiling
+    if math.isinf(answer.bound):
+        response.outcome = pb.OUTCOME_INFEASIBLE
+        return response
+    response.bound, response.outcome = answer.bound, pb.OUTCOME_UNKNOWN
+    if answer.design:
+        response.outcome = pb.OUTCOME_FEASIBLE if answer.stop else pb.OUTCOME_OPTIMAL
+        response.objective = answer.design.objective
+        response.areas.CopyFrom(pack(answer.design.areas))
+    return response

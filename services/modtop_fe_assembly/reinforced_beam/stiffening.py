@@ -1,0 +1,55 @@
+"""Thickening the parts of a printed lattice that would vibrate on their own."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from modtop_fe_assembly.places import Indices, Reals
+from modtop_fe_assembly.reinforced_beam.lattice import Lattice
+from modtop_fe_assembly.reinforced_beam.tube import Tube
+from modtop_fe_assembly.structures.analysis import Analysis
+from modtop_fe_assembly.structures.structure import Structure
+from modtop_fe_assembly.structures.struts import Struts
+
+# The lattice's own frequencies should be this many times the beam's.
+_MARGIN = 1.4
+_GROWTH = 1.2
+_MOST_PASSES = 12
+# Bars grow if their energy per volume is this share of the highest in their station.
+_STRAINED = 0.3
+
+
+def stiffened(tube: Tube, lattice: Lattice, struts: Struts, frequency: float) -> Lattice:
+    """With the walls held, a part that sags by u under a unit acceleration has a frequency near
+    1 / (2π √u). Where that is too low, the bars that the sagging strains most are made thicker."""
+    limit = (2 * np.pi * _MARGIN * frequency) ** -2
+    held = (6 * np.flatnonzero(tube.on_wall)[:, None] + np.arange(6)).ravel()
+    stations = np.rint(lattice.points[lattice.ends, 0].mean(axis=1) / tube.spacing[0] - 0.1).astype(np.int64)
+    for _ in range(_MOST_PASSES if len(lattice.ends) else 0):
+        growing = _strained(Structure(lattice.points, struts=struts), struts, held, limit, stations)
+        if not len(growing):
+            break
+        sides = struts.sides.copy()
+        sides[growing] = np.maximum(
+            sides[growing], np.minimum(_GROWTH * sides[growing], tube.spacing.min() / 4)
+        )
+        struts = replace(struts, sides=sides)
+    return replace(lattice, sides=struts.sides)
+
+
+def _strained(
+    structure: Structure, struts: Struts, held: Indices, limit: float, stations: Indices
+) -> Indices:
+    analysis = Analysis(structure, held)
+    weights: Reals = (structure.mass @ np.tile(np.eye(6, 3), (len(structure.points), 1))).T
+    soft = np.abs(structure.translations(analysis.displacements(weights))).max(axis=2) > limit
+    if not soft.any():
+        return np.empty(0, np.int64)
+    motions = analysis.displacements(weights * np.repeat(soft, 6, axis=1)).reshape(3, -1, 6)
+    at_ends = motions[:, struts.ends].reshape(3, -1, 12)
+    energies = np.einsum("cbi,bij,cbj->b", at_ends, struts.stiffness(structure.points), at_ends)
+    densities = energies / (struts.sides**2 * struts.lengths(structure.points))
+    highest = np.zeros(stations.max() + 1)
+    np.maximum.at(highest, stations, densities)
+    near = np.isin(stations, stations[soft.any(axis=0)[struts.ends].any(axis=1)])
+    return np.flatnonzero(near & (densities >= _STRAINED * highest[stations]))

@@ -1,0 +1,143 @@
+"""Static and modal analysis of a given structure."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from modtop.arrays import pack
+from modtop.errors import InvalidInput
+from modtop.fe_assembly.v1 import analysis_pb2 as pb
+from modtop.type.v1.mechanics_pb2 import FREEDOM_RX, FREEDOM_RY, FREEDOM_RZ
+from modtop_fe_assembly.places import Indices, Nodes, Reals
+from modtop_fe_assembly.servicer import _mechanics as mechanics
+from modtop_fe_assembly.servicer import _structures as structures
+from modtop_fe_assembly.shells.laminate import laminate
+from modtop_fe_assembly.structures.analysis import Analysis
+from modtop_fe_assembly.structures.bars import Bars
+from modtop_fe_assembly.structures.structure import Shell, Structure
+from modtop_runtime.call import Call
+from modtop_runtime.inputs import integers, reals
+
+_FREEDOMS: mechanics.Freedoms = (*mechanics.SPACE, FREEDOM_RX, FREEDOM_RY, FREEDOM_RZ)
+_MOST_QUADS = 200_000
+# A corner may lie off its element's plane by this share of the element's size.
+_WARP = 1e-4
+_BYTES_PER_QUAD = 40_000
+
+
+@dataclass(frozen=True)
+class _Model:
+    nodes: Nodes
+    bars: Bars
+    held: Indices
+    analysis: Analysis
+
+
+def analyze_statics(request: pb.AnalyzeStaticsRequest, call: Call) -> pb.AnalyzeStaticsResponse:
+    with structures.computable("model"):
+        model = _model(request.model, call)
+        loads = np.array(
+            [_loads(model, case, f"load_cases[{i}]") for i, case in enumerate(request.load_cases)]
+        )
+        motions = model.analysis.displacements(loads)
+        reactions = np.zeros_like(loads)
+        reactions[:, model.held] = (motions @ model.analysis.whole_stiffness - loads)[:, model.held]
+        shape = (len(loads), len(model.nodes.points), -1)
+        return pb.AnalyzeStaticsResponse(
+            compliances=(loads * motions).sum(axis=1),
+            displacements=pack(motions.reshape(shape)),
+            reactions=pack(reactions.reshape(shape)),
+            stresses=pack(model.bars.stresses(motions)),
+        )
+
+
+def analyze_modes(request: pb.AnalyzeModesRequest, call: Call) -> pb.AnalyzeModesResponse:
+    with structures.computable("model"):
+        analysis = _model(request.model, call).analysis
+        if not (modes := structures.vibration_modes(analysis, request.count)):
+            raise InvalidInput.at("model", "has no mass that can move: give a density or `masses`")
+        return pb.AnalyzeModesResponse(modes=modes, mass=analysis.total_mass())
+
+
+def _model(model: pb.StructuralModel, call: Call) -> _Model:
+    points = reals(model.nodes, "model.nodes", [None, 3 if model.shells else None])
+    if len(points) < 2 or points.shape[1] not in (2, 3) or not np.ptp(points, axis=0).any():
+        raise InvalidInput.at("model.nodes", "needs at least two distinct nodes, of 2 or 3 coordinates")
+    structures.require_at_most(len(points), structures.MOST_NODES, "nodes")
+    nodes, (ends, areas) = Nodes(points), _bars(model, points)
+    shells = [_shell(shell, points, f"model.shells[{i}]") for i, shell in enumerate(model.shells)]
+    structure = Structure(
+        points,
+        shells,
+        masses=structures.nodal_masses(model.masses, nodes, "model.masses"),
+        springs=structures.nodal_springs(model.springs, nodes, "model.springs"),
+    )
+    call.require_memory(_BYTES_PER_QUAD * sum(len(shell.quads) for shell in shells), "the shells")
+    pairs = [shell.quads[:, np.transpose(np.triu_indices(4, 1))].reshape(-1, 2) for shell in shells]
+    structures.bandwidth_within_memory(call, np.concatenate([ends, *pairs]), len(points), structure.width)
+    held = mechanics.fixed_freedoms(model.supports, nodes, _FREEDOMS[: structure.width], "model.supports")
+    bars = structures.bars_of(structure, ends, model.material, model.bar_mass)
+    analysis = structures.analysis_of(structure, held, bars, areas)
+    structures.refuse_mechanism(analysis, "model.supports", "the structure is a mechanism, or lacks supports")
+    return _Model(nodes, bars, held, analysis)
+
+
+def _bars(model: pb.StructuralModel, points: Reals) -> tuple[Indices, Reals]:
+    if not model.HasField("bars"):
+        mechanics.refuse(model, "model", ("areas", "material", "bar_mass"), "a model without `bars`")
+        return np.empty((0, 2), np.int64), np.empty(0)
+    if not model.HasField("material"):
+        raise InvalidInput.at("model.material", "is required with `bars`")
+    ends = integers(model.bars, "model.bars", [None, 2], high=len(points))
+    structures.require_at_most(len(ends), structures.MOST_BARS, "bars")
+    structures.require_lengths(points, ends, "model.bars")
+    return ends, structures.require_areas(reals(model.areas, "model.areas", [len(ends)]), "model.areas")
+
+
+def _shell(shell: pb.LaminatedShell, points: Reals, path: str) -> Shell:
+    quads = integers(shell.quads, f"{path}.quads", [None, 4], high=len(points))
+    if not len(quads):
+        raise InvalidInput.at(f"{path}.quads", "needs at least one element")
+    structures.require_at_most(len(quads), _MOST_QUADS, "elements of a shell")
+    corners = points[quads]
+    edges = np.roll(corners, -1, axis=1) - corners
+    normals = np.cross(corners[:, 2] - corners[:, 0], corners[:, 3] - corners[:, 1])[:, None]
+    sizes = np.linalg.norm(normals, axis=2)
+    turns = (np.cross(edges, np.roll(edges, -1, axis=1)) * normals).sum(axis=2)
+    for faulty, fault in (
+        (turns <= 1e-9 * sizes**2, "is not a convex quadrilateral with its corners in order"),
+        (np.abs((edges * normals).sum(axis=2)) > _WARP * sizes**1.5, "is not flat"),
+    ):
+        if faulty.any():
+            raise InvalidInput.at(f"{path}.quads[{np.flatnonzero(faulty.any(axis=1))[0]}]", fault)
+    return Shell(quads, laminate(structures.plies_of(shell.plies, f"{path}.plies")))
+
+
+def _loads(model: _Model, case: pb.StaticLoadCase, path: str) -> Reals:
+    structure = model.analysis.structure
+    entries = mechanics.nodal_loads(case.loads, model.nodes, _FREEDOMS[: structure.width], f"{path}.loads")
+    loads = mechanics.dense(entries, structure.freedoms)
+    if structure.shells:
+        _refuse_drilling(structure, model.held, loads, f"{path}.loads")
+    if case.pressures:
+        for shell, pressure in enumerate(
+            mechanics.vector(case.pressures, len(structure.shells), f"{path}.pressures")
+        ):
+            loads += structure.pressure_loads(shell, pressure)
+    if case.gravity:
+        acceleration = np.zeros((len(structure.points), structure.width))
+        acceleration[:, : structure.axes] = mechanics.vector(case.gravity, structure.axes, f"{path}.gravity")
+        loads += model.analysis.whole_mass @ acceleration.ravel()
+    return loads
+
+
+def _refuse_drilling(structure: Structure, held: Indices, loads: Reals, path: str) -> None:
+    basis = structure.basis(held)
+    lost = loads - basis @ (basis.T @ loads)
+    lost[held] = 0
+    lost_moments, moments = (np.abs(forces.reshape(-1, 6)[:, 3:]).max(axis=1) for forces in (lost, loads))
+    if len(twisted := np.flatnonzero(lost_moments > 1e-6 * moments)):
+        where = structures.named_nodes(structure.points, twisted)
+        raise InvalidInput.at(
+            path, f"nothing resists the moment at {where}: shells have no drilling stiffness"
+        )

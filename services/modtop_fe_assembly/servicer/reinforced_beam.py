@@ -1,0 +1,182 @@
+"""The operators of a reinforced beam, its analysis with a lattice, and its printable segments."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from modtop.arrays import pack
+from modtop.errors import InvalidInput
+from modtop.fe_assembly.v1 import reinforced_beam_pb2 as pb
+from modtop.type.v1.bar_sizing_pb2 import BarSizingLoadCase, BarSizingModel, BarSizingSetting
+from modtop.type.v1.reinforced_beam_pb2 import (
+    BeamLattice,
+    BeamSegment,
+    ReinforcedBeamProblem,
+    ReinforcedBeamResult,
+)
+from modtop_fe_assembly.places import Indices, Reals
+from modtop_fe_assembly.reinforced_beam.lattice import Printer, Role, printable
+from modtop_fe_assembly.reinforced_beam.molding import held_on_ring, molded
+from modtop_fe_assembly.reinforced_beam.solids import segments
+from modtop_fe_assembly.reinforced_beam.stiffening import stiffened
+from modtop_fe_assembly.servicer import _structures as structures
+from modtop_fe_assembly.servicer._beam_problem import Beam, beam_of
+from modtop_fe_assembly.structures.analysis import Analysis
+from modtop_fe_assembly.structures.bars import Bars
+from modtop_fe_assembly.structures.structure import Structure
+from modtop_fe_assembly.structures.struts import Struts
+from modtop_runtime.call import Call
+from modtop_runtime.inputs import reals
+
+_NO_BEARINGS = np.empty((0, 2), np.int64)
+
+
+def assemble_beam(request: pb.AssembleBeamRequest, call: Call) -> pb.AssembleBeamResponse:
+    with structures.computable("problem"):
+        problem, beam = request.problem, beam_of(request.problem, call)
+        tube, structure = beam.tube, replace(beam.tube.bare, masses=beam.masses)
+        if problem.supports:
+            on_supports = Analysis(structure, np.union1d(beam.held, structure.unjoined()))
+            structures.refuse_mechanism(on_supports, "problem.supports", "the beam lacks supports")
+        bare = _analyzed(problem, beam, structure, None, np.empty(0), _NO_BEARINGS)
+        model = _model(problem, beam, structure, bare)
+        wall = 2 * problem.size[0] * (problem.size[1] + problem.size[2])
+        masses = [
+            wall * sum(p.thickness * p.density for p in problem.plies if p.printed == printed)
+            for printed in (False, True)
+        ]
+        result = ReinforcedBeamResult(
+            candidate_bars=len(tube.bars),
+            unknowns=model.settings[0].stiffness.vectors.columns,
+            laminate_mass=masses[0],
+            casing_mass=masses[1],
+            walls=pack(tube.walls.quads.astype(np.int32)),
+            bare=bare,
+        )
+        return pb.AssembleBeamResponse(
+            model=model, result=result, bars=pack(tube.bars), bandwidth=beam.bandwidth
+        )
+
+
+def _model(
+    problem: ReinforcedBeamProblem, beam: Beam, structure: Structure, bare: BeamLattice
+) -> BarSizingModel:
+    tube, bars = beam.tube, structures.bars_of(structure, beam.tube.bars, problem.material, problem.bar_mass)
+    model = BarSizingModel(
+        lengths=pack(bars.lengths()),
+        groups=pack(tube.repeating_groups(problem.repeat_every)) if problem.repeat_every else None,
+        max_areas=pack(np.full(len(tube.bars), problem.max_area)) if problem.max_area else None,
+    )
+    if problem.min_frequency:
+        basis = structure.basis(beam.held)
+        stiffness = structures.affine_matrix(structure.stiffness, bars.stiffness(), basis)
+        mass = structures.affine_matrix(structure.mass, bars.mass(), basis)
+        model.settings.append(
+            BarSizingSetting(stiffness=stiffness, mass=mass, min_frequency=problem.min_frequency)
+        )
+    if problem.HasField("molding"):
+        basis = structure.basis(held_on_ring(tube))
+        loads = basis.T @ structure.pressure_loads(0, problem.molding.pressure)
+        limit = bare.compliance * problem.molding.max_deflection / bare.max_deflection  # (2.7)
+        stiffness = structures.affine_matrix(structure.stiffness, bars.stiffness(), basis)
+        case = BarSizingLoadCase(loads=pack(loads), max_compliance=limit)
+        model.settings.append(BarSizingSetting(stiffness=stiffness, load_cases=[case]))
+    return model
+
+
+def analyze_beam(request: pb.AnalyzeBeamRequest, call: Call) -> pb.AnalyzeBeamResponse:
+    with structures.computable("problem"):
+        problem, beam = request.problem, beam_of(request.problem, call)
+        areas = structures.require_areas(reals(request.areas, "areas", [len(beam.tube.bars)]), "areas")
+        return pb.AnalyzeBeamResponse(
+            lattice=(_printed if request.printable else _pinned)(problem, beam, areas)
+        )
+
+
+def _pinned(problem: ReinforcedBeamProblem, beam: Beam, areas: Reals) -> BeamLattice:
+    structure, used = replace(beam.tube.bare, masses=beam.masses), np.flatnonzero(areas)
+    bars = structures.bars_of(structure, beam.tube.bars[used], problem.material, problem.bar_mass)
+    lattice = _analyzed(problem, beam, structure, bars, areas[used], beam.tube.bearings)
+    return _with_bars(
+        lattice, bars.ends, areas[used], bars.lengths(), np.full(len(used), Role.BAR), bars.density
+    )
+
+
+def _printed(problem: ReinforcedBeamProblem, beam: Beam, areas: Reals) -> BeamLattice:
+    tube, material = beam.tube, problem.material
+    built = printable(tube, areas, Printer(problem.printing.max_slenderness, problem.printing.min_side))
+    struts = Struts(
+        built.ends, built.sides, material.youngs_modulus, material.poisson_ratio, material.density
+    )
+    if problem.min_frequency:
+        built = stiffened(tube, built, struts, problem.min_frequency)
+    masses = np.append(beam.masses, np.zeros(len(built.points) - len(tube.points)))
+    structure = Structure(built.points, [tube.walls], replace(struts, sides=built.sides), masses)
+    lattice = _analyzed(problem, beam, structure, None, np.empty(0), built.bearings)
+    return _with_bars(lattice, built.ends, built.sides**2, built.lengths, built.roles, material.density)
+
+
+def _analyzed(
+    problem: ReinforcedBeamProblem,
+    beam: Beam,
+    structure: Structure,
+    bars: Bars | None,
+    areas: Reals,
+    bearings: Indices,
+) -> BeamLattice:
+    """The response on the supports and in the mold, and the mass of the plies."""
+    stiffness, mass = (bars.stiffness().at(areas), bars.mass().at(areas)) if bars else (None, None)
+    idle = structure.unjoined(bars.ends if bars else None)
+    wall = 2 * problem.size[0] * (problem.size[1] + problem.size[2])
+    lattice = BeamLattice(
+        nodes=structures.point_messages(structure.points), mass=wall * beam.tube.walls.section.inertia[0]
+    )
+    if problem.supports:
+        analysis = Analysis(structure, np.union1d(beam.held, idle), stiffness, mass)
+        lattice.modes.extend(structures.vibration_modes(analysis, problem.modes))
+    if problem.HasField("molding"):
+        response = molded(beam.tube, structure, stiffness, bearings, idle, problem.molding.pressure)
+        lattice.compliance, lattice.max_deflection = (
+            response.compliance,
+            float(np.abs(response.translations).max()),
+        )
+        lattice.molding_displacements.CopyFrom(pack(response.translations))
+    return lattice
+
+
+def _with_bars(
+    lattice: BeamLattice, ends: Indices, areas: Reals, lengths: Reals, roles: Indices, density: float
+) -> BeamLattice:
+    lattice.bars.extend(structures.row_messages(ends))
+    lattice.areas.extend(areas)
+    lattice.roles.extend(roles.tolist())
+    lattice.volume = float(lengths @ areas)
+    lattice.mass += density * lattice.volume
+    return lattice
+
+
+def build_segments(request: pb.BuildSegmentsRequest, call: Call) -> pb.BuildSegmentsResponse:
+    with structures.computable("lattice"):
+        beam, lattice = beam_of(request.problem, call), request.lattice
+        structures.require_at_most(len(lattice.bars), structures.MOST_BARS, "bars")
+        points = structures.point_table(lattice.nodes, 3, "lattice.nodes")
+        ends, areas = structures.bar_table(lattice.bars, points, "lattice.bars"), np.array(lattice.areas)
+        if len(areas) != len(ends) or (areas <= 0).any():
+            raise InvalidInput.at("lattice.areas", "needs a positive area for each bar")
+        if (np.abs(points / beam.tube.size - 0.5) > 0.5 + 1e-6).any():
+            raise InvalidInput.at("lattice.nodes", "must lie inside the beam")
+        scale = request.problem.printing.millimeters_per_unit
+        return pb.BuildSegmentsResponse(
+            segments=[
+                BeamSegment(
+                    start=segment.start,
+                    end=segment.end,
+                    vertices=pack(segment.vertices),
+                    triangles=pack(segment.triangles.astype(np.int32)),
+                    volume=segment.volume,
+                    pieces=segment.pieces,
+                    same_as=segment.same_as,
+                )
+                for segment in segments(beam.tube, beam.casing, points[ends], np.sqrt(areas), scale)
+            ]
+        )

@@ -1,0 +1,111 @@
+"""The operators of a truss, and the analysis of a finished one."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from modtop.arrays import pack
+from modtop.errors import InvalidInput
+from modtop.fe_assembly.v1 import truss_pb2 as pb
+from modtop.type.v1.bar_sizing_pb2 import BarSizingLoadCase, BarSizingModel, BarSizingSetting
+from modtop.type.v1.truss_pb2 import TrussProblem, TrussResponse, TrussResult
+from modtop_fe_assembly.places import Indices
+from modtop_fe_assembly.servicer import _structures as structures
+from modtop_fe_assembly.servicer._truss_problem import Truss, truss_of
+from modtop_fe_assembly.structures.analysis import Analysis
+from modtop_runtime.call import Call
+from modtop_runtime.inputs import reals
+
+
+def assemble_truss(request: pb.AssembleTrussRequest, call: Call) -> pb.AssembleTrussResponse:
+    with structures.computable("problem"):
+        truss = truss_of(request.problem, call)
+        _refuse_mechanism(truss)
+        return pb.AssembleTrussResponse(
+            model=_model(request.problem, truss),
+            nodes=pack(truss.structure.points),
+            bars=pack(truss.bars.ends),
+            bandwidth=truss.bandwidth,
+        )
+
+
+def _refuse_mechanism(truss: Truss) -> None:
+    """Only the geometry matters, so every bar and spring gets a stiffness of one."""
+    springs = None if truss.structure.springs is None else np.sign(truss.structure.springs)
+    stiffness = truss.bars.stiffness().at(truss.bars.lengths() / truss.bars.youngs_modulus)
+    analysis = Analysis(replace(truss.structure, springs=springs), truss.held, stiffness)
+    structures.refuse_mechanism(
+        analysis, "problem.supports", "even with every bar, the truss is a mechanism or lacks supports"
+    )
+
+
+def _model(problem: TrussProblem, truss: Truss) -> BarSizingModel:
+    structure, bars = truss.structure, truss.bars
+    basis, count = structure.basis(truss.held), len(bars.ends)
+    setting = BarSizingSetting(
+        stiffness=structures.affine_matrix(structure.stiffness, bars.stiffness(), basis)
+    )
+    if problem.min_frequency:
+        setting.min_frequency = problem.min_frequency
+        setting.mass.CopyFrom(structures.affine_matrix(structure.mass, bars.mass(), basis))
+    setting.load_cases.extend(
+        BarSizingLoadCase(
+            loads=pack(basis.T @ loads), weight=case.weight, max_compliance=case.max_compliance or None
+        )
+        for case, loads in zip(problem.load_cases, truss.loads, strict=True)
+    )
+    return BarSizingModel(
+        lengths=pack(bars.lengths()),
+        groups=pack(truss.groups),
+        min_areas=pack(np.full(count, problem.min_area)),
+        max_areas=pack(np.full(count, problem.max_area)) if problem.max_area else None,
+        settings=[setting],
+        max_volume=problem.max_volume or None,
+    )
+
+
+def analyze_truss(request: pb.AnalyzeTrussRequest, call: Call) -> pb.AnalyzeTrussResponse:
+    with structures.computable("problem"):
+        problem, truss = request.problem, truss_of(request.problem, call)
+        areas = structures.require_areas(reals(request.areas, "areas", [len(truss.bars.ends)]), "areas")
+        used = np.flatnonzero(areas)
+        bars, areas = replace(truss.bars, ends=truss.bars.ends[used]), areas[used]
+        analysis = structures.analysis_of(
+            truss.structure, np.union1d(truss.held, _idle(truss, bars.ends)), bars, areas
+        )
+        motions = analysis.displacements(truss.loads)
+        if len(driven := analysis.unbalanced_nodes(truss.loads, motions)):
+            where = structures.named_nodes(truss.structure.points, driven)
+            raise InvalidInput.at("areas", f"leave a mechanism that the loads drive, at {where}")
+        responses = zip(problem.load_cases, truss.loads, motions, bars.stresses(motions), strict=True)
+        volume = float(bars.lengths() @ areas)
+        result = TrussResult(
+            candidate_bars=len(truss.bars.ends),
+            unknowns=truss.structure.freedoms - len(truss.held),
+            nodes=structures.point_messages(truss.structure.points),
+            bars=structures.row_messages(bars.ends),
+            bar_indices=used.tolist(),
+            areas=areas,
+            volume=volume,
+            mass=volume * bars.density,
+            load_cases=[
+                TrussResponse(
+                    name=case.name,
+                    compliance=f @ u,
+                    displacements=pack(truss.structure.translations(u)),
+                    stresses=stresses,
+                )
+                for case, f, u, stresses in responses
+            ],
+            modes=structures.vibration_modes(analysis, problem.modes),
+            loose_nodes=analysis.moving_nodes().tolist(),
+        )
+        return pb.AnalyzeTrussResponse(result=result)
+
+
+def _idle(truss: Truss, ends: Indices) -> Indices:
+    """The freedoms that have no bar, load or mass, and so are no part of the design."""
+    structure = truss.structure
+    busy = truss.loads.any(axis=0) | (structure.mass.diagonal() > 0)
+    busy.reshape(-1, structure.axes)[ends] = True
+    return np.flatnonzero(~busy)
