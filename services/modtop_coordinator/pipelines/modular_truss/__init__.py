@@ -92,6 +92,6 @@ async def _contenders(search: Search) -> list[Plan]:
         for solved in search.finalists
         if solved.bound < search.best and solved.objective <= 1.005 * search.best
     ]
-    if len(close) > 1 and not search.stocked and await search.job.remaining() != 0:
+    if len(close) > 1 and search.lower.small and not search.stocked and await search.job.remaining() != 0:
         await search.refine([Trial(solved.plan) for solved in close], tolerance=1e-4, max_iterations=120)
     return [solved.plan for solved in search.finalists if solved.bound < math.inf]

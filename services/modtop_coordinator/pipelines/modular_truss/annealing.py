@@ -19,7 +19,7 @@ from modtop_coordinator.pipelines.modular_truss.search import ROUGH, Search
 _POPULATION = 24
 _FIRST_RUNS = 8
 """The first round is short, to show a design soon."""
-_WORK = 1_000_000
+_WORK = 500_000
 """Bars times load cases times rounds, at most."""
 _PATIENCE = 0.6
 """Rounds without a gain that end the search, for each free corner."""
@@ -51,7 +51,7 @@ class _Member:
 async def anneal(search: Search) -> None:
     """By default, go on until the best design has stood for a while, or the work has taken a minute or so."""
     size = search.settings.population or _POPULATION
-    rounds = search.settings.rounds or min(max(_WORK // search.lower.size, 20), 200)
+    rounds = search.settings.rounds or min(max(_WORK // search.lower.size, 5), 200)
     patience = search.settings.rounds or max(len(search.free) * _PATIENCE, 10)
     population: list[_Member] = []
     first = last_gain = search.rounds

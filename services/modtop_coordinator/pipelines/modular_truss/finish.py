@@ -13,8 +13,6 @@ from modtop.type.v1.problem_pb2 import Result
 from modtop_coordinator.pipelines.modular_truss.lower_level import Plan, Solved, Trial
 from modtop_coordinator.pipelines.modular_truss.search import Search
 
-_CONE_SIZE = 20_000
-"""Bars times load cases up to which the whole cone program takes seconds."""
 _ATTEMPTS = 3
 
 
@@ -61,19 +59,19 @@ async def finish(search: Search, contenders: list[Plan]) -> Result:
 
 
 def _sizing_request(search: Search, plan: Plan) -> SolvePlansRequest:
-    whole = search.lower.size <= _CONE_SIZE or search.stocked
+    whole = search.lower.small or search.stocked
     return search.lower.request(
         [Trial(plan)],
         method=SolvePlansRequest.METHOD_CONE if whole else SolvePlansRequest.METHOD_POLISHED,
         tolerance=search.settings.tolerance,
-        max_iterations=200,
+        max_iterations=200 if search.lower.small else 100,
         return_designs=True,
     )
 
 
 def _reference_requests(search: Search) -> dict[str, SolvePlansRequest]:
     """The two extremes: every bar on its own, and one module everywhere."""
-    corners, small = len(search.given), search.lower.size <= _CONE_SIZE
+    corners, small = len(search.given), search.lower.small
     rough = {"tolerance": 1e-6, "max_iterations": 200 if small else 60}
     singles = [Trial(np.full(corners, color)) for color in range(search.colors if search.stocked else 1)]
     requests = {"single_module": search.lower.request(singles, **rough)}

@@ -22,6 +22,8 @@ _Work = TypeVar("_Work")
 
 _LANES = 8
 """The solver takes this many plans for the price of one."""
+_CONE_SIZE = 20_000
+"""Bars times load cases up to which a truss is `small`: its whole cone program takes seconds."""
 _BATCH_SIZE = 250_000
 """Bars times load cases times plans in a call: enough to dwarf the cost of the call itself."""
 
@@ -67,7 +69,8 @@ class LowerLevel:
     def __init__(self, job: Job, problem: ModularTrussProblem, ground: ModularGroundStructure) -> None:
         self._job, self._problem, self.ground = job, problem, ground
         self.size = sum(statics.equilibrium.columns * len(statics.weights) for statics in ground.structures)
-        self.batch = _LANES * min(max(_BATCH_SIZE // (_LANES * self.size), 1), 32)
+        self.small = self.size <= _CONE_SIZE
+        self.batch = _LANES * min(max(_BATCH_SIZE // (_LANES * self.size), 2), 32)
 
     def freely_sized(self) -> "LowerLevel":
         """The same truss without its stock. With no volume limit either, only its demands mean anything."""
