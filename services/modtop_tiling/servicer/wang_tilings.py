@@ -91,6 +91,8 @@ def _require_memory(task: Task, problem: TilingProblem, call: Call) -> float:
     size: float = _BYTES_PER_CELL * task.inside.size + 3 * tiles * len(task.restrictions)
     size += 200 * tiles * len(task.relations) + 40 * tiles * max(task.shape) * (method in STRIDES)
     size += 100 * task.cells * sum(len(count.tiles) for count in task.counts) * (not problem.each_tile_once)
+    if goes_in_rounds(task, method) and needs_search(task, method):
+        size += tiles * (task.cells + 8 * max(task.shape))  # for annealing
     if method is Method.INTEGER_PROGRAM:
         size += program_bytes(task)
     call.require_memory(size, f"a grid of {task.cells:,} cells with {tiles:,} tiles and its rules")

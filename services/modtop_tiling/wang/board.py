@@ -106,6 +106,18 @@ def numbering(task: Task) -> Integers:
     return tiling_of(task, np.arange(task.cells))
 
 
+def cells_around(
+    task: Task, numbers: Integers, place: Integers, size: Integers, rng: np.random.Generator
+) -> Integers:
+    """The numbers of the cells in a random box of at most this `size` that holds the cell at `place`."""
+    shape = np.array(task.shape)
+    size = np.minimum(size, shape)
+    first = place - rng.integers(size)
+    first = np.where(task.wraps, first, np.clip(first, 0, shape - size))
+    box = numbers[np.ix_(*((first[k] + np.arange(size[k])) % shape[k] for k in (0, 1)))]
+    return np.extract(box != NO_CELL, box)
+
+
 def tiling_of(task: Task, placement: Integers) -> Integers:
     tiling = np.full(task.shape, EMPTY)
     tiling[task.inside] = placement

@@ -11,15 +11,14 @@ import numpy as np
 from modtop_tiling.wang.board import Board, tiling_of
 from modtop_tiling.wang.bounds import counted_bound, disjoint_blocks, program_bytes
 from modtop_tiling.wang.clauses import formula_bytes
+from modtop_tiling.wang.drawing import drawn, worth_drawing
 from modtop_tiling.wang.packing import packing
 from modtop_tiling.wang.sat import Sat
 from modtop_tiling.wang.scanline import scanline
 from modtop_tiling.wang.task import EMPTY, Answer, Resources, Task
-from modtop_tiling.wang.tile_sets import EAST, NORTH, SOUTH, WEST, Integers
+from modtop_tiling.wang.tile_sets import Integers
 from modtop_tiling.wang.transducers import is_stochastic
 
-_SMALL_FORMULA = 12_000
-"""With no more cells times tiles, loading the clauses takes less time than loading Numba."""
 _LARGE_GRID = 100 * 100
 _LONGEST_SHORT_PERIOD = 6
 _CONFLICTS_BEFORE_COUNTING = 20_000
@@ -32,8 +31,8 @@ def decide(task: Task, resources: Resources, conflicts: float = math.inf) -> Ans
     if answer := _constructed(task, resources):
         return answer
     board, near = Board.of(task), None
-    if _worth_drawing(task):
-        answer, near = _drawn(task, board, resources)
+    if worth_drawing(task):
+        answer, near = drawn(task, board, resources)
         if answer:
             return answer
     if task.cells > _LARGE_GRID and (answer := _from_small_grids(task, resources)):
@@ -54,45 +53,16 @@ def _constructed(task: Task, resources: Resources) -> Answer | None:
         return None if grid is None or not task.inside.all() else _found(task, grid, "de Bruijn packing")
     usable = np.flatnonzero(task.usable)
     if not any(task.wraps) and is_stochastic(task.tiles.edges[usable]):
-        drawn = scanline(task.tiles.edges[usable], task.odds[usable], task.shape, resources.rng)
-        return _found(task, usable[drawn], "scanline")
+        grid = scanline(task.tiles.edges[usable], task.odds[usable], task.shape, resources.rng)
+        return _found(task, usable[grid], "scanline")
     return None
-
-
-def _is_weighted(task: Task) -> bool:
-    return len(np.unique(task.odds[task.usable])) > 1
-
-
-def _worth_drawing(task: Task) -> bool:
-    """For speed on a large grid, and where a set leaves so much choice that tilings should look random."""
-    edges = task.tiles.edges
-    repeats = np.any((edges[:, NORTH] == edges[:, SOUTH]) & (edges[:, WEST] == edges[:, EAST]))
-    loose = repeats or len(edges) >= 2 * len(np.unique(edges[:, :SOUTH], axis=0))
-    return _is_weighted(task) or task.cells * len(edges) > _SMALL_FORMULA or bool(loose and task.cells > 25)
-
-
-def _drawn(task: Task, board: Board, resources: Resources) -> tuple[Answer | None, Integers | None]:
-    """The answer, or else a placement for the SAT solver to stay near, if there is reason to."""
-    from modtop_tiling.wang import propagation
-
-    if not propagation.fits(board, resources):
-        return None, None
-    search = propagation.Search(board)
-    if search.exhausted:
-        return Answer(None, None, "propagation"), None
-    placement = search.draw(task.odds, resources)
-    if placement is not None and not board.links and not board.counts:
-        return Answer(tiling_of(task, placement), task.cells, "propagation"), None
-    if placement is None and _is_weighted(task):
-        placement = resources.rng.choice(len(task.tiles), len(board), p=task.odds / task.odds.sum())
-    return None, placement
 
 
 def _from_small_grids(task: Task, resources: Resources) -> Answer | None:
     """A short period repeated over the grid, or a block of the grid that cannot be tiled."""
     sizes = range(1, _LONGEST_SHORT_PERIOD + 1)
     down, across = ([n for n in sizes if not task.wraps[k] or task.shape[k] % n == 0] for k in (0, 1))
-    periods = [] if task.has_conditions or _is_weighted(task) else [(r, c) for r in down for c in across]
+    periods = [] if task.has_conditions or task.is_weighted else [(r, c) for r in down for c in across]
     for rows, columns in sorted(periods, key=math.prod, reverse=True):
         period = decide(replace(task.bare(rows, columns), wraps=(True, True)), resources, 1000).tiling
         if period is not None:

@@ -158,7 +158,7 @@ def _marked(flags: Flags) -> list[int]:
     return [int(index) for index in np.flatnonzero(flags)]
 
 
-def _solver(resources: Resources) -> cp_model.CpSolver:
+def cp_sat(resources: Resources) -> cp_model.CpSolver:
     """One worker, since several would make the answer depend on their timing."""
     solver = cp_model.CpSolver()
     solver.parameters.num_workers = 1
@@ -171,7 +171,7 @@ def _solver(resources: Resources) -> cp_model.CpSolver:
 
 def solve_program(task: Task, resources: Resources, loose_bound: int, work: float = math.inf) -> Answer:
     """`loose_bound` holds without any search. `work` limits CP-SAT's deterministic time."""
-    program, solver = Program(task), _solver(resources)
+    program, solver = Program(task), cp_sat(resources)
     solver.parameters.max_deterministic_time = work
     status = solver.solve(program.model)
     if status == cp_model.INFEASIBLE:
@@ -204,7 +204,7 @@ def enumerate_program(
     task: Task, resources: Resources, keep: int, most: int
 ) -> tuple[list[Integers], int, bool]:
     """The first `keep` solutions of (A.10), their number up to `most`, and whether that is all of them."""
-    program, solver = Program(task), _solver(resources)
+    program, solver = Program(task), cp_sat(resources)
     solver.parameters.enumerate_all_solutions = True
     found = _Collector(program, keep, most)
     status = solver.solve(program.model, found)

@@ -206,7 +206,7 @@ class Search:
         """A random placement, or None if the search gave up, which proves nothing."""
         odds = np.maximum(odds, np.finfo(np.float64).tiny)
         while not self._o.state[_STUCK]:
-            _draw(self._o, odds, resources.rng.random(_CHOICES_PER_CALL))
+            _draw(self._o, odds, resources.rng.random(min(_CHOICES_PER_CALL, len(self.alive) + 100)))
             if self._o.state[_CELL] == len(self.alive):
                 return self.placement()
             if resources.expired:

@@ -40,7 +40,7 @@ def max_rectangle(task: Task, resources: Resources) -> Answer:
     while open_.any():
         if not untried.any():
             untried, conflicts = open_.copy(), 4 * conflicts
-        i, j = _next_size(areas, untried, max(16 * area, _WHOLE_GRID_FIRST))
+        i, j = _next_size(areas, untried, area)
         answer = _decided(task, i + 1, j + 1, resources, conflicts)
         if answer.tiling is not None:
             best, area = answer, answer.tiling.size
@@ -54,12 +54,14 @@ def max_rectangle(task: Task, resources: Resources) -> Answer:
     return Answer(best.tiling, int(areas[open_].max(initial=area)) or None, best.route)
 
 
-def _next_size(areas: Integers, untried: Flags, reach: int) -> tuple[int, int]:
-    """The last cell of the whole grid if its area is within `reach`, or else of a squarish middle size."""
-    if untried[-1, -1] and areas[-1, -1] <= reach:
+def _next_size(areas: Integers, untried: Flags, best: int) -> tuple[int, int]:
+    """The last cell of the whole grid, once that is within reach of the `best` area, or else of a
+    squarish size of at most twice that area. Small sizes are quick, and rule out the most if they fail.
+    """
+    if best and untried[-1, -1] and areas[-1, -1] <= max(16 * best, _WHOLE_GRID_FIRST):
         return areas.shape[0] - 1, areas.shape[1] - 1
     rows, columns = np.nonzero(untried)
-    wanted = min(float(np.median(areas[untried])), reach)
+    wanted = min(float(np.median(areas[untried])), 2 * max(best, 8))
     pick = (
         10 * np.abs(np.log(areas[untried] / wanted)) + np.abs(np.log((rows + 1) / (columns + 1)))
     ).argmin()

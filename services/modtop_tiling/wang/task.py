@@ -93,6 +93,10 @@ class Task:
         return np.ones(len(self.tiles), dtype=np.bool_) if self.weights is None else self.weights > 0
 
     @property
+    def is_weighted(self) -> bool:
+        return len(np.unique(self.odds[self.usable])) > 1
+
+    @property
     def has_conditions(self) -> bool:
         return bool(self.restrictions or self.relations or self.counts)
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from modtop_tiling.wang.board import NO_CELL, Board, numbering
+from modtop_tiling.wang.board import Board, cells_around, numbering
 from modtop_tiling.wang.sat import Sat
 from modtop_tiling.wang.task import Resources, Task
 from modtop_tiling.wang.tile_sets import Integers
@@ -36,13 +36,12 @@ def search_windows(
     A window may end with as many flaws as it began with, so that they wander and can meet.
     """
     placement, numbers, places = start.copy(), numbering(task), np.argwhere(task.inside)
-    rng, shape = resources.rng, np.array(task.shape)
+    rng = resources.rng
     while work > 0 and not resources.expired and len(flaws := board.flaws(placement)) > least:
-        size = np.minimum(rng.integers(*_SIDES, size=2, endpoint=True), shape)
-        first = places[rng.choice(flaws)] - rng.integers(size)
-        first = np.where(task.wraps, first, np.clip(first, 0, shape - size))
-        free = numbers[np.ix_(*((first[k] + np.arange(size[k])) % shape[k] for k in (0, 1)))]
-        part, cells = board.window(free[free != NO_CELL], placement)
+        size = rng.integers(*_SIDES, size=2, endpoint=True)
+        part, cells = board.window(
+            cells_around(task, numbers, places[rng.choice(flaws)], size, rng), placement
+        )
         most = len(part.flaws(placement[cells]))
         placement[cells], _ = descend(part, placement[cells], most, 0, _CONFLICTS_PER_WINDOW, resources)
         work -= len(part) * len(board.edges) + len(board) // 100

@@ -41,7 +41,7 @@ class _Header:
 
 def read_table(text: str, path: Path) -> TileSet:
     delimiter, header = _find_header(text, path)
-    tile_set, colors = TileSet(kind=header.kind), []
+    tile_set, colors, lines = TileSet(kind=header.kind), [], []
     for line, cells in _rows(text, delimiter, path):
         if line <= header.line or cells == header.cells or _is_comment(cells):
             continue
@@ -52,12 +52,14 @@ def read_table(text: str, path: Path) -> TileSet:
         cells += [""] * (len(header.cells) - len(cells))
         try:
             colors.append([_color(cells[k], header.cells[k]) for k in header.colors])
+            lines.append(line)
             if header.weight is not None:
                 tile_set.weights.append(_weight(cells[header.weight]))
         except ValueError as error:
             raise file_error(path, str(error), line) from None
     if not colors:
         raise file_error(path, "has no tiles below its header", header.line)
+    _refuse_mixed(colors, lines, path)
     _number_colors(colors, tile_set)
     return tile_set
 
@@ -77,7 +79,7 @@ def _rows(text: str, delimiter: str, path: Path) -> Iterator[tuple[int, list[str
 
 
 def _is_comment(cells: list[str]) -> bool:
-    return bool(re.match(r"#(\s|$)", cells[0])) or (len(cells) == 1 and cells[0].startswith("#"))
+    return bool(re.match(r"#(\s|$)", cells[0])) or (len(cells) == 1 and cells[0].startswith(("#", "```")))
 
 
 def _find_header(text: str, path: Path) -> tuple[str, _Header]:
@@ -139,6 +141,18 @@ def _weight(text: str) -> float:
     if not 0 <= weight <= 1e100:
         raise ValueError(f"the weight must be from 0 to 1e100, not {text}")
     return weight
+
+
+def _refuse_mixed(colors: list[list[str]], lines: list[int], path: Path) -> None:
+    """A word among numbers is most likely a slip. Signs, fractions and primes, as in 0', are not words."""
+    first: dict[bool, tuple[str, int]] = {}
+    for tile, line in zip(colors, lines, strict=True):
+        for color in tile:
+            first.setdefault(bool(re.fullmatch(r"-?\d+(/\d+)?['′]*", color)), (color, line))
+    if len(first) == 2:
+        (word, line), (number, _) = first[False], first[True]
+        text = f"has the color {scalars.shown(word)} among numbers such as {number}; use only numbers or only names"
+        raise file_error(path, text, line)
 
 
 def _number_colors(colors: list[list[str]], tile_set: TileSet) -> None:

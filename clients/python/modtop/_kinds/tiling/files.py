@@ -79,7 +79,7 @@ def _svg(looks: Looks, grid: Integers) -> str:
 def _write_parts(tile_set: TileSet, looks: Looks, grid: Integers, path: Path) -> None:
     """Each tile with how often it is placed. The file can be read back as a tile set."""
     names = [f"'{name}" if name.startswith(tuple("=+-@\t\r")) else name for name in looks.names]
-    if len({name.casefold() for name in names}) < len(names):
+    if len({name.casefold() for name in names}) < len(names) or len({name.isdigit() for name in names}) > 1:
         names = [str(color) for color in looks.colors]
     sides = ["nw", "sw", "se", "ne"] if looks.corners else ["north", "west", "south", "east"]
     counts = np.bincount(grid[grid >= 0], minlength=len(looks.ranks))

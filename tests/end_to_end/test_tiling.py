@@ -1,0 +1,125 @@
+"""Tiling problems from their files to their pictures and maps."""
+
+import csv
+from pathlib import Path
+from xml.etree import ElementTree
+
+import numpy as np
+import pytest
+from matplotlib.image import imread
+
+import modtop
+from modtop._kinds.tiling import export, summary
+from modtop.type.v1 import outcome_pb2 as outcomes
+
+EXAMPLES = Path(__file__).parents[2] / "examples"
+
+
+def colors_of(tile_set):
+    return np.array([list(tile.colors) for tile in tile_set.tiles])
+
+
+def grid_of(tiling):
+    return np.array(tiling.tiles).reshape(tiling.rows, tiling.columns)
+
+
+def map_ids(path):
+    root = ElementTree.parse(path).getroot()
+    ids = np.array(root.find("layer/data").text.split(","), dtype=np.int64)
+    return ids.reshape(int(root.get("height")), int(root.get("width"))), root.find("tileset").get("source")
+
+
+@pytest.mark.parametrize(
+    ("name", "objective"),
+    [("aperiodic-tiling", 900), ("smallest-period", 6), ("tile-packing", 625), ("impossible-tiling", None)],
+)
+def test_examples(client, name, objective):
+    result = client.solve(modtop.load_problem(EXAMPLES / f"{name}.yaml"))
+    assert result.outcome == (outcomes.OUTCOME_OPTIMAL if objective else outcomes.OUTCOME_INFEASIBLE)
+    assert (result.objective, len(result.tiling.tiles)) == (objective or 0,) * 2
+    assert summary(result.problem, result)[0].startswith("A " if objective else "No tiling of 15 rows")
+    assert modtop.draw(result).axes
+
+
+@pytest.mark.parametrize("method", ["automatic", "integer_program"])
+def test_the_lagae_corner_set_has_twelve_periodic_rectangles(client, method):
+    """Section A.5.5: two patterns of 3 rows and 2 columns, in six shifts each."""
+    text = f"tile_set: {{name: lagae-corner-44}}, goal: smallest_period, list_up_to: 100, method: {method}"
+    tiling = client.solve(modtop.parse_problem(f"tiling: {{{text}, rows: 3, columns: 3}}")).tiling
+    assert (tiling.count, tiling.count_is_exact) == (12, True)
+    grids = [grid_of(listed) for listed in tiling.listed]
+    assert {grid.shape for grid in grids} == {(3, 2)}
+    assert len({grid.tobytes() for grid in grids}) == 12
+    assert len({min(np.roll(g, shift, (0, 1)).tobytes() for shift in np.ndindex(3, 2)) for g in grids}) == 2
+
+
+def test_knuths_unusable_tile_is_found_and_cannot_be_required(client, tmp_path):
+    result = client.solve(modtop.load_problem(EXAMPLES / "unusable-tile.yaml"))
+    assert (result.outcome, result.tiling.analysis.unusable_tiles) == (outcomes.OUTCOME_INFEASIBLE, [14])
+    assert "center of 7 x 7 cells: 14" in "".join(summary(result.problem, result))
+    export(result.problem, result, tmp_path)
+    assert (tmp_path / "transducer.dot").read_text().count("->") == 92
+
+
+@pytest.mark.parametrize(("goal", "outcome"), [("valid", "UNKNOWN"), ("max_cover", "FEASIBLE")])
+def test_a_time_limit_ends_with_a_bound(client, goal, outcome):
+    grid = f"tile_set: {{name: jeandel-rao-11-4}}, rows: 200, columns: 200, goal: {goal}"
+    result = client.solve(modtop.parse_problem(f"{{time_limit: 50ms, tiling: {{{grid}}}}}"))
+    assert outcomes.Outcome.Name(result.outcome) == f"OUTCOME_{outcome}"
+    assert (result.limit, result.bound) == (outcomes.LIMIT_TIME, 40_000)
+
+
+def test_validation_gives_sizes_and_a_preview(client):
+    problem = modtop.load_problem(EXAMPLES / "island-map.yaml")
+    assert "corner tiles" in client.validate(problem).sizes[1]
+    assert modtop.draw(problem).axes
+
+
+@pytest.mark.parametrize("name", ["cohen-8", "lagae-corner-16"])
+def test_every_file_shows_the_same_tiling(client, tmp_path, name):
+    text = f"tiling: {{tile_set: {{name: {name}}}, mask: ['####', '#.##', '####']}}"
+    result = client.solve(modtop.parse_problem(text))
+    modtop.write_result(result, tmp_path)
+    grid, colors = grid_of(result.tiling), colors_of(result.tiling.tile_set)
+    assert np.array_equal(np.loadtxt(tmp_path / "tiling.csv", delimiter=","), grid)
+    ids, source = map_ids(tmp_path / "tiling.tmx")
+    assert np.array_equal(ids, grid + 1)
+    uses = [e for e in ElementTree.parse(tmp_path / "tiling.svg").getroot() if e.tag.endswith("use")]
+    assert [list(e.attrib.values()) for e in uses] == [
+        [f"#t{grid[i, j]}", str(j), str(i)] for i, j in np.argwhere(grid >= 0)
+    ]
+    pixels = imread(tmp_path / "tiling.png").reshape(3, 64, 4, 64, 4)
+    spots = (
+        [(8, 32), (32, 8), (56, 32), (32, 56)] if name == "cohen-8" else [(8, 8), (56, 8), (56, 56), (8, 56)]
+    )
+    for side, (y, x) in enumerate(spots):
+        is_blue = pixels[:, y, :, x, 2] > 0.5
+        assert np.array_equal(is_blue[grid >= 0], colors[grid, side][grid >= 0] == 1)
+    assert not pixels[1, :, 1, :, 3].any()
+    for file, offset in ((source, 1), ("tiling-tiles.csv", 0)):
+        again = modtop.parse_problem(
+            f"tiling: {{tile_set: {{file: {file}}}}}", folder=tmp_path
+        ).tiling.tile_set
+        assert (again.kind, colors_of(again).tolist()) == (
+            result.tiling.tile_set.kind,
+            (colors + offset).tolist(),
+        )
+
+
+def test_a_map_from_a_tiled_set_uses_that_set_and_its_flips(client, tmp_path):
+    (tmp_path / "roads.tsx").write_text(
+        """<tileset tilewidth="16" tileheight="24"><transformations rotate="1"/><wangsets><wangset type="edge">
+        <wangcolor name="=road" color="#808080"/><wangtile tileid="7" wangid="1,0,1,0,0,0,0,0"/>
+        </wangset></wangsets></tileset>"""
+    )
+    text = """tiling: {tile_set: {file: roads.tsx}, rows: 2, columns: 2, color_rules: [
+        {cell: [0, 0], side: east, required: ['=road']}, {cell: [0, 0], side: south, required: ['=road']},
+        {cell: [1, 1], side: west, required: ['=road']},
+        {cell: [1, 1], side: north, required: ['=road']}]}"""
+    result = client.solve(modtop.parse_problem(text, folder=tmp_path))
+    export(result.problem, result, tmp_path)
+    ids, source = map_ids(tmp_path / "tiling.tmx")
+    assert Path(source) == (tmp_path / "roads.tsx").resolve()
+    assert ids.tolist() == [[0xA0000008, 0xC0000008], [8, 0x60000008]]  # by 90, 180, 0 and 270 degrees
+    with (tmp_path / "tiling-tiles.csv").open(newline="") as file:
+        assert next(csv.DictReader(file))["north"] == "'=road"
