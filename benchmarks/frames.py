@@ -24,7 +24,7 @@ from tests.support.frames import CALL, certify, example, grid, request_for
 _SECONDS = 60
 _EVERY_NODE = 99
 _CONNECTED = ((2, 2), (3, 2), (3, 3), (4, 3), (4, 4), (6, 4), (7, 6))
-_NEIGHBORS = ((4, 1), (3, 3), (4, 3), (6, 3), (8, 4), (10, 3))
+_NEIGHBORS = ((4, 1), (3, 3), (4, 3), (6, 3), (10, 3), (8, 4), (12, 2), (16, 4))
 
 
 @benchmark
@@ -47,6 +47,7 @@ def frame_grids() -> Iterator[Row]:
     yield _gap_in_time("4 x 3, fully connected, two load cases", grid(4, 3, _EVERY_NODE, load_cases=cases))
     rectangles = grid(4, 3, _EVERY_NODE, section={"rectangle": {"width": 0.1}})
     yield _gap_in_time("4 x 3, fully connected, rectangles", rectangles)
+    yield _gap_in_time("8 x 4, neighbors, rectangles", grid(8, 4, 1, section={"rectangle": {"width": 0.1}}))
 
 
 def _gap_in_time(what: str, problem: FrameProblem) -> Row:

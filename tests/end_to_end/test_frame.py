@@ -72,6 +72,8 @@ def test_mistakes_keep_their_path(client):
     problem.frame.moment_sos.max_order = 1
     with pytest.raises(InvalidInput, match=r"frame\.moment_sos\.max_order: must be at least 2"):
         client.solve(problem)
+    with pytest.raises(InvalidInput, match=r"frame\.max_volume: gives stiffnesses too large"):
+        client.solve(Problem(frame=grid(2, 1, 1, max_volume=1e200)))
     with pytest.raises(InvalidInput, match=r"frame\.supports: leave the nodes"):
         client.solve(Problem(frame=grid(2, 1, 1, supports=[])))
 

@@ -9,7 +9,9 @@ from modtop.errors import InvalidInput, TooLarge
 from modtop.type.v1 import outcome_pb2 as outcomes
 from modtop_polynomial_opt.servicer._pencil import read_sizing
 from modtop_polynomial_opt.servicer.compliance import minimize_compliance
-from modtop_polynomial_opt.sizing.incumbent import Incumbent
+from modtop_polynomial_opt.sizing.branch_and_bound import BranchAndBound
+from modtop_polynomial_opt.sizing.incumbent import Design, Incumbent
+from modtop_polynomial_opt.sizing.layout import lay_out
 from modtop_runtime.call import Call
 from tests.support.frames import CALL, CLAMP, certify, example, frame, grid, random_frame, request_for
 
@@ -185,3 +187,19 @@ def test_a_malformed_pencil_is_refused(field, change, words):
 def test_a_pencil_past_the_memory_is_refused():
     with pytest.raises(TooLarge):
         certify(example("22"), call=Call(threads=1, memory=1000))
+
+
+@pytest.mark.parametrize(
+    "problem", [grid(4, 3, 99), grid(6, 3, 1), grid(3, 2, 2, section={"rectangle": {"width": 0.1}})]
+)
+def test_a_grid_keeps_its_optimum_under_a_cutoff_just_above_it(problem):
+    """Without local search, no box that holds the optimum may be pruned; nor may random starts beat it."""
+    sizing = read_sizing(request_for(problem), CALL).normalized()
+    optimum, incumbent = certify(problem).design.objective, Incumbent(sizing, lay_out(sizing))
+    optimum /= sizing.compliance_unit
+    for start in np.random.default_rng(0).dirichlet(np.full(len(sizing.lower), 0.3), 10):
+        assert incumbent.polished(start, rounds=4).value >= optimum * (1 - 1e-4)
+    incumbent.best = incumbent.local = Design(sizing.uniform(), optimum * (1 + 2e-5))
+    incumbent.try_from = lambda *_: None
+    *_, last = BranchAndBound(incumbent, tolerance=1e-8, most_boxes=5000, memory=1e9).run()
+    assert optimum * (1 - 1e-4) < last.bound <= optimum

@@ -1,7 +1,6 @@
 """Frames and shells: fe-assembly builds the pencil, polynomial-opt certifies, fe-assembly analyzes."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
@@ -47,7 +46,16 @@ async def validate(job: Job, problem: FrameProblem) -> Estimate:
 async def run(job: Job, problem: FrameProblem) -> Result:
     await job.report(Event(stage="pencil", progress=0))
     assembled = await _assemble(job, problem)
-    solution = await _certify(job, problem, assembled)
+    try:
+        return await _result(job, problem, assembled, await _certify(job, problem, assembled))
+    except InvalidInput:  # the problem itself was accepted, so only the sizes' magnitude can be at fault
+        cause = "gives stiffnesses too large, too small or too far apart to compute with; check the units"
+        raise InvalidInput.at("problem.max_volume", cause) from None
+
+
+async def _result(
+    job: Job, problem: FrameProblem, assembled: assembly.AssembleFrameResponse, solution: ComplianceSolution
+) -> Result:
     result = Result(outcome=solution.outcome, limit=solution.limit, notes=solution.notes)
     if not solution.HasField("design"):
         result.frame.CopyFrom(assembled.geometry)
@@ -88,12 +96,7 @@ async def _certify(
     )
     if (left := await job.remaining()) is not None:
         request.time_limit.FromMicroseconds(int(1e6 * left))
-    try:
-        last = await job.stream(
-            request, MinimizeComplianceResponse, lambda part: _event(part, problem.tolerance)
-        )
-    except InvalidInput as error:  # numbers out of range, which only the sizes bring out
-        raise InvalidInput(replace(violation, field="problem") for violation in error.violations) from None
+    last = await job.stream(request, MinimizeComplianceResponse, lambda part: _event(part, problem.tolerance))
     return last.solution
 
 
@@ -103,7 +106,7 @@ def _event(response: MinimizeComplianceResponse, tolerance: float) -> Event | No
         return None
     step, relaxation = response.step, response.step.relaxation
     gap = max(1 - step.bound / step.objective, 0.0) if step.objective else 0.0
-    stage, state = "branch and bound", f"{step.boxes:,} boxes"
+    stage, state = "branch and bound", f"box {step.boxes:,}"
     if step.HasField("relaxation"):
         basis = " in pure powers" if relaxation.basis == MOMENT_BASIS_PURE_POWERS else ""
         stage, state = "moment-SOS", f"order {relaxation.order}{basis}"

@@ -14,6 +14,8 @@ from modtop_polynomial_opt.sizing import boxes
 from modtop_polynomial_opt.sizing.incumbent import Incumbent
 from modtop_polynomial_opt.sizing.relaxation import workspace
 
+# Scaling the problem, and the bound back, rounds too.
+_SCALING_ERROR = 1e-11
 _LARGEST_BATCH = 128
 _BATCH_WORK = 2e7
 _BOX_OVERHEAD = 300  # bytes
@@ -75,7 +77,7 @@ class BranchAndBound:
 
     def _progress(self) -> Progress:
         bound = min(self._closed, self._open[0][0]) if self._open else self._closed
-        return Progress(self._boxes, self.incumbent.best.value, bound)
+        return Progress(self._boxes, self.incumbent.best.value, bound * (1 - _SCALING_ERROR))
 
     def _unfinished(self) -> bool:
         if not self._open or self._open[0][0] >= self._cutoff:

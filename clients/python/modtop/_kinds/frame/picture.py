@@ -54,7 +54,7 @@ def _draw_bounds(
     bounds: Axes, gaps: Axes, steps: Sequence[CertificateStep], local: float, tolerance: float
 ) -> None:
     best, proven = np.array([[step.objective, step.bound] for step in steps]).T
-    style: dict[str, Any] = {"marker": "o", "ms": 3.5, "drawstyle": "steps-post"}
+    style: dict[str, Any] = {"marker": "o", "ms": 3.5}
     places = [step.boxes or k for k, step in enumerate(steps)]
     bounds.axhline(local, color=_LOCAL_COLOR, ls=":", label="optimality criteria")
     bounds.plot(places, best, color=_DESIGN_COLOR, label="best design", **style)

@@ -1,6 +1,7 @@
 """One design on its supports and under its loads. `largest` is the size that sets the scale."""
 
 from collections.abc import Sequence
+from copy import deepcopy
 from itertools import cycle
 from typing import Any
 
@@ -16,6 +17,7 @@ from modtop._kinds import _drawing
 from modtop._kinds._drawing import Reals
 from modtop._kinds.frame.geometry import Geometry
 from modtop.type.v1.frame_pb2 import FrameProblem
+from modtop.type.v1.mechanics_pb2 import LoadCase
 
 _MEMBER_COLOR, _FIXED_COLOR, _UNUSED_COLOR = "#1565c0", "#607d8b", "#dde3e6"
 _THINNEST, _THICKEST = 0.7, 10.0  # points
@@ -40,9 +42,10 @@ def draw_members(
     axes.add_collection(members)
     low, high = points.min(axis=0), points.max(axis=0)
     size, center = 0.12 * float((high - low).max()), ((low + high) / 2).tolist()
+    cases = [LoadCase(loads=_at_nodes(case.loads, points)) for case in problem.load_cases]
     _drawing.draw_supports(axes, problem.supports, size, center)
-    _drawing.draw_springs(axes, problem.springs, size, center)
-    _drawing.draw_load_cases(axes, problem.load_cases, size, center)
+    _drawing.draw_springs(axes, _at_nodes(problem.springs, points), size, center)
+    _drawing.draw_load_cases(axes, cases, size, center)
     low, high = low - 1.2 * size, high + 1.2 * size
     axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal")
     axes.set_axis_off()
@@ -70,7 +73,18 @@ def draw_shells(
     axes.set_box_aspect(high - low + 2 * size, zoom=1.1)
     axes.set_axis_off()
     if sizes:
-        axes.figure.colorbar(scale, ax=axes, label="thickness", shrink=0.6)
+        axes.figure.colorbar(scale, ax=axes, label="thickness", shrink=0.6, panchor=False)
+
+
+def _at_nodes(places: Sequence[Any], points: Reals) -> list[Any]:
+    """A copy of each place for each of its nodes: a frame is loaded nowhere between them."""
+    copies = []
+    for place in places:
+        for point in _nodes_of(place, points):
+            copies.append(deepcopy(place))
+            copies[-1].ClearField("between")
+            copies[-1].at[:] = point
+    return copies
 
 
 def _nodes_of(place: Any, points: Reals) -> Reals:

@@ -1,6 +1,7 @@
 """The summary of a frame, and its table of sizes."""
 
 import csv
+from decimal import ROUND_CEILING, Context
 from pathlib import Path
 
 from modtop.type.v1.certificate_pb2 import CERTIFICATE_METHOD_MOMENT_SOS
@@ -17,7 +18,7 @@ def summary(problem: Problem, result: Result) -> list[str]:
     volume = f"volume {frame.volume:.6g} of {problem.frame.max_volume:.6g}"
     lines = [
         f"{used:,} of {len(frame.sizes):,} {noun}, {volume}",
-        f"No design is better by more than {100 * gap:.2g}%{_proof(frame)}",
+        f"No design is better by more than {_rounded_up(100 * gap):g}%{_proof(frame)}",
         f"Optimality criteria from a uniform start: {local_verdict(result)}",
     ]
     if frame.optima:
@@ -25,6 +26,11 @@ def summary(problem: Problem, result: Result) -> list[str]:
         rest = "the rank test finds no other" if frame.certificate.all_optima_found else "there may be more"
         lines.append(f"{count}; {rest}")
     return lines
+
+
+def _rounded_up(value: float) -> float:
+    """To two digits, so that the claim stays true."""
+    return float(Context(prec=2, rounding=ROUND_CEILING).create_decimal(f"{value:.6g}"))
 
 
 def local_verdict(result: Result) -> str:
