@@ -75,6 +75,7 @@ def modular_truss_seeds() -> Iterator[Row]:
     times = [run.seconds for run in runs]
     reached = sum(run.result.objective <= 116.7 and run.seconds <= 60 for run in runs)
     figure = f"{reached} of 10; median {statistics.median(times):.1f} s, longest {max(times):.1f} s"
+    figure += f" and {max(run.core_seconds for run in runs):.0f} core-s"
     yield Row("Fine beam: seeds that reach 116.7 within 60 s", figure, "9 of 10", reached >= 9)
 
 
@@ -133,6 +134,7 @@ def modular_truss_brackets() -> Iterator[Row]:
         for name, goal in (("l-bracket", 2150), ("bracket-and-beam", 2050)):
             run = _run(client, _problem(name))
             figure = f"{run.result.objective:.1f} (bound {run.result.bound:.1f}) in {run.seconds:.0f} s"
+            figure += f", {run.core_seconds:.0f} core-s"
             yield Row(f"{name}: default search", figure, str(goal), run.result.objective <= goal)
 
 
@@ -158,7 +160,8 @@ def modular_truss_large() -> Iterator[Row]:
     details = run.result.modular_truss
     yield Row(
         "Beam of 960 modules: default search",
-        f"{run.seconds:.0f} s, {max(memory) / 1e9:.2f} GB in all services; {run.result.objective:.1f} after "
-        f"{details.plans_solved:,} plans (non-modular {run.result.bound:.1f}, "
+        f"{run.seconds:.0f} s, {run.core_seconds:.0f} core-s, {max(memory) / 1e9:.2f} GB in all services; "
+        f"{run.result.objective:.1f} after {details.plans_solved:,} plans "
+        f"(non-modular {run.result.bound:.1f}, "
         f"one module {details.single_module_objective:.1f})",
     )

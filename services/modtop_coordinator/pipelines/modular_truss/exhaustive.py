@@ -79,7 +79,8 @@ async def _settle(search: Search, plans: list[Plan]) -> list[float]:
         return answer.bound < min(_cutoff(search), answer.objective * (1 - tolerance)) * (1 - 1e-12)
 
     hard = [Trial(answer.plan) for answer in answers if undecided(answer)]
-    if await search.job.remaining() != 0:
+    seconds = await search.job.remaining()
+    if seconds is None or (seconds > 0 and search.lower.small):
         await search.refine(hard, method=SolvePlansRequest.METHOD_CONE, tolerance=tolerance)
     return [known.bound for known in map(search.recall, plans) if known]
 

@@ -71,7 +71,7 @@ def draw(problem: Problem, result: Result) -> Figure:
     if result.outcome:
         figure.suptitle(f"Compliance {result.objective:.6g}" if details.structures else "No design")
     if details.structures:
-        keys = {"tension": _TENSION, "compression": _COMPRESSION, "unloaded": _IDLE}
+        keys = {"tension": _TENSION, "compression": _COMPRESSION, "hardly loaded": _IDLE}
         keys |= (
             {"either, by load case": _BOTH} if any(len(s.load_cases) > 1 for s in truss.structures) else {}
         )

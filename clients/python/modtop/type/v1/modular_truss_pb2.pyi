@@ -359,7 +359,9 @@ Global___PinnedCorners: _TypeAlias = PinnedCorners  # noqa: Y015
 
 @_typing.final
 class TrussPlanSearch(_message.Message):
-    """The search for a plan. No method solves a plan twice, nor one that only swaps colors."""
+    """The search for a plan. No method tries a plan twice, nor one that only swaps colors; only the
+    best few are solved again, more accurately.
+    """
 
     DESCRIPTOR: _descriptor.Descriptor
 
@@ -402,16 +404,17 @@ class TrussPlanSearch(_message.Message):
     method: Global___TrussPlanSearch.Method.ValueType
     """The method. Default annealing."""
     rounds: _builtins.int
-    """The most rounds (generations of the genetic algorithm), from 1 to 1,000,000. The default
-    grows with the number of free corners; the exhaustive search has none.
+    """The most rounds (generations of the genetic algorithm), from 1 to 1,000,000. By default
+    annealing ends when it stops gaining, the genetic algorithm after about 8.8·√(free corners),
+    and the exhaustive search with its proof.
     """
     population: _builtins.int
-    """The number of plans that annealing or the genetic algorithm keeps, from 2 to 1,024. The
-    default grows with the number of free corners.
+    """The number of plans that annealing or the genetic algorithm keeps, from 2 to 1,024. Default
+    24 for annealing, and about 3.6·√(free corners) for the genetic algorithm.
     """
     target: _builtins.float
-    """Ends the search at the first design with at most this objective [force · length]. Positive,
-    default none.
+    """Ends the search at the first design known to have at most this objective [force · length]; the
+    search's own values lie about 0.1% above the final ones. Positive, default none.
     """
     tolerance: _builtins.float
     """The result is optimal if objective - bound is at most this share of the objective.
