@@ -108,7 +108,8 @@ def test_every_file_shows_the_same_tiling(client, tmp_path, name):
 
 def test_a_map_from_a_tiled_set_uses_that_set_and_its_flips(client, tmp_path):
     (tmp_path / "roads.tsx").write_text(
-        """<tileset tilewidth="16" tileheight="24"><transformations rotate="1"/><wangsets><wangset type="edge">
+        """<tileset tilewidth="16" tileheight="24"><transformations rotate="1"/>
+        <wangsets><wangset type="edge">
         <wangcolor name="=road" color="#808080"/><wangtile tileid="7" wangid="1,0,1,0,0,0,0,0"/>
         </wangset></wangsets></tileset>"""
     )

@@ -42,15 +42,13 @@ async def _solve(job: Job, problem: TilingProblem) -> pb.SolveTilingResponse:
     request = pb.SolveTilingRequest(problem=problem, seed=job.seed)
     while True:
         answer = await job.call(await _timed(job, request), pb.SolveTilingResponse)
+        if answer.HasField("objective"):
+            await job.report(Event(stage="tiling", objective=answer.objective, bound=answer.bound))
         if not answer.HasField("state") or answer.state.rounds >= rounds or answer.limit == LIMIT_TIME:
             return answer
         if await job.remaining() == 0:
             answer.limit = LIMIT_TIME
             return answer
-        message = f"round {answer.state.rounds}"
-        await job.report(
-            Event(stage="search", message=message, objective=answer.objective, bound=answer.bound)
-        )
         request.state.CopyFrom(answer.state)
 
 

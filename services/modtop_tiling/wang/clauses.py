@@ -73,7 +73,8 @@ class Formula:
         literals[np.concatenate(true)] = np.concatenate(true)
         return literals[1:]
 
-    def batches(self, size: int = 50_000) -> Iterator[list[list[int]]]:
+    def batches(self, size: int = 256) -> Iterator[list[list[int]]]:
+        """The clauses. More lists at a time set off Python's garbage collector, which triples the cost."""
         for block in self.blocks:
             for start in range(0, len(block), size):
                 yield block[start : start + size].tolist()

@@ -85,7 +85,7 @@ def _leaning(odds: Reals, board: Board, placement: Integers) -> Reals:
         margin = min(count.most - count.least, np.sqrt(len(board))) / 2
         aim = np.clip(uses, count.least + margin * (count.least > 0), count.most - margin)
         odds[list(count.tiles)] *= np.clip((aim + 0.1) / (uses + 0.1), 1e-3, 1e3) ** 0.5
-    return np.maximum(odds / odds.max(), 1e-100)
+    return np.asarray(np.maximum(odds / odds.max(), 1e-100))
 
 
 def _mended(

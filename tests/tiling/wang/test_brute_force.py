@@ -1,7 +1,6 @@
 """Every method, and the checker, against trying everything on small random tasks."""
 
 import itertools
-import os
 from dataclasses import replace
 
 import numpy as np
@@ -16,7 +15,7 @@ from modtop_tiling.wang.task import Goal, Resources, Task
 from modtop_tiling.wang.windows import search_windows
 from tests.support.tilings import best_tilings, candidates, objective, random_task
 
-SEEDS = range(int(os.environ.get("SEEDS", 100)))
+SEEDS = range(100)
 
 
 def resources(seed):

@@ -162,9 +162,18 @@ def test_limits_on_counts_hold_on_a_large_grid():
     assert len(np.unique(answer.tiling)) >= 6
 
 
-def test_a_large_periodic_grid_repeats_a_short_period_if_drawing_fails():
-    task = grid_task("nurmi-corner-30", 120, 120, wraps=(True, True))
-    assert solved(task, memory=1e8)[1] == 14_400
+def test_a_large_grid_repeats_a_short_period_if_no_search_of_it_fits_in_memory():
+    answer, reached = solved(grid_task("nurmi-corner-30", 120, 120, wraps=(True, True)), memory=1e7)
+    assert (answer.route, reached) == ("a repeated period", 14_400)
+
+
+def test_counts_that_cannot_add_up_are_refuted_by_the_integer_program():
+    """On a torus, as many tiles have color 1 on their north as on their south."""
+    north, _, south, _ = complete(2).colors.T
+    groups = (tuple(np.flatnonzero(side).tolist()) for side in (north, south))
+    counts = tuple(map(Count, groups, (40, 0), (64, 30)))
+    answer, _ = solved(grid_task(complete(2), 8, 8, wraps=(True, True), counts=counts))
+    assert (answer.infeasible, answer.route) == (True, "integer program")
 
 
 def test_counts_of_a_complete_set_follow_from_its_edges():

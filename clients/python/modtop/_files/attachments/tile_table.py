@@ -41,7 +41,8 @@ class _Header:
 
 def read_table(text: str, path: Path) -> TileSet:
     delimiter, header = _find_header(text, path)
-    tile_set, colors, lines = TileSet(kind=header.kind), [], []
+    tile_set, lines = TileSet(kind=header.kind), []
+    colors: list[list[str]] = []
     for line, cells in _rows(text, delimiter, path):
         if line <= header.line or cells == header.cells or _is_comment(cells):
             continue
@@ -151,8 +152,8 @@ def _refuse_mixed(colors: list[list[str]], lines: list[int], path: Path) -> None
             first.setdefault(bool(re.fullmatch(r"-?\d+(/\d+)?['′]*", color)), (color, line))
     if len(first) == 2:
         (word, line), (number, _) = first[False], first[True]
-        text = f"has the color {scalars.shown(word)} among numbers such as {number}; use only numbers or only names"
-        raise file_error(path, text, line)
+        text = f"has the color {scalars.shown(word)} among numbers such as {number}"
+        raise file_error(path, f"{text}; use only numbers or only names", line)
 
 
 def _number_colors(colors: list[list[str]], tile_set: TileSet) -> None:

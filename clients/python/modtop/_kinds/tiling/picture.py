@@ -39,9 +39,8 @@ def draw(problem: Problem, result: Result) -> Figure:
 
 def _inside(problem: TilingProblem, rows: int, columns: int) -> NDArray[np.bool_]:
     if problem.mask:
-        return np.frombuffer("".join(problem.mask).encode(), np.uint8).reshape(len(problem.mask), -1) == ord(
-            "#"
-        )
+        signs = np.frombuffer("".join(problem.mask).encode(), np.uint8).reshape(len(problem.mask), -1)
+        return np.asarray(signs == ord("#"))
     return np.ones((rows or problem.rows, columns or problem.columns), dtype=np.bool_)
 
 
