@@ -55,7 +55,7 @@ def test_fixed_and_grouped_members_keep_their_sizes(client):
 
 
 def test_a_time_limit_gives_a_design_and_its_gap(client):
-    result = client.solve(Problem(frame=grid(12, 3, 1), time_limit={"nanos": 500_000_000}))
+    result = client.solve(Problem(frame=grid(12, 2, 1), time_limit={"nanos": 500_000_000}))
     assert (result.outcome, result.limit) == (outcomes.OUTCOME_FEASIBLE, outcomes.LIMIT_TIME)
     assert 0 < result.bound < result.objective <= result.frame.local_design.objective
 

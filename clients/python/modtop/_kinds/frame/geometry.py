@@ -22,10 +22,10 @@ def geometry(problem: FrameProblem, frame: FrameResult) -> Geometry:
 
 
 def _sketch(grid: FrameGrid) -> Geometry:
-    steps = np.indices(np.add(grid.divisions, 1)).reshape(2, -1).T
+    steps = np.indices([count + 1 for count in grid.divisions]).reshape(2, -1).T
     apart = abs(steps[:, None] - steps)
     joined = (np.gcd.reduce(apart, axis=2) == 1) & (apart.max(axis=2) <= grid.reach)
-    return steps * np.divide(grid.size, grid.divisions), np.argwhere(np.triu(joined))
+    return np.asarray(steps * np.divide(grid.size, grid.divisions), np.float64), np.argwhere(np.triu(joined))
 
 
 def meshes(problem: Problem, result: Result, most_cells: int) -> list[Mesh]:
@@ -44,5 +44,6 @@ def meshes(problem: Problem, result: Result, most_cells: int) -> list[Mesh]:
         motions.append((case.name or f"load case {k}", moved))
         if frame.members:
             data[f"axial_force_{k}"] = np.array(case.axial_forces)[used]
+            data[f"axial_stress_{k}"] = data[f"axial_force_{k}"] / sizes[used]
             data[f"largest_moment_{k}"] = abs(np.reshape(case.end_moments, (-1, 2))).max(axis=1)[used]
     return [Mesh("frame", points, "line" if frame.members else "quad", elements[used], data, motions)]
