@@ -16,7 +16,9 @@ from modtop import errors
 from modtop._contracts import route, services_of
 from modtop._rules import REAL_TYPES
 from modtop._servers import SOLVERS
-from modtop.arrays import pack, unpack
+from modtop.arrays import pack, to_message, unpack
+from modtop.fe_assembly.v1.analysis_pb2 import AnalyzeModesRequest, AnalyzeStaticsRequest
+from modtop.polynomial_opt.v1.program_pb2 import MinimizePolynomialRequest
 from modtop.type.v1.array_pb2 import Array
 from modtop_coordinator import pipelines
 from modtop_coordinator.job import Job
@@ -44,19 +46,42 @@ class Recorder:
 
 @pytest.fixture(scope="module")
 def real_requests(call):
-    found = {}
+    found = {request.DESCRIPTOR.full_name: [request] for request in direct_requests()}
+    for (request,) in found.values():
+        call(request)  # sound until it is damaged
     for path in PROBLEMS:
         recorder, problem = Recorder(call), modtop.load_problem(path)
         for step in (pipelines.validate, pipelines.run):
             asyncio.run(step(Job(recorder, "", problem.seed, None, None), problem))
-        for name, request in [*recorder.requests.items(), *direct_requests(recorder.requests)]:
+        for name, request in recorder.requests.items():
             found.setdefault(name, []).append(request)
     return found
 
 
-def direct_requests(requests):
+def direct_requests():
     """For the RPCs that no pipeline calls."""
-    return []
+    ply = {"thickness": 0.05, "e1": 9, "e2": 2, "g12": 1, "nu12": 0.3, "density": 1}
+    model = {
+        "nodes": [[0, 0, 0], [1, 0, 0], [1, 1, 0], [0, 1, 0], [0, 0, 1]],
+        "bars": [[4, 1], [4, 2]],
+        "areas": [0.1, 0.2],
+        "material": {"youngs_modulus": 1, "density": 1},
+        "shells": [{"quads": [[0, 1, 2, 3]], "plies": [ply]}],
+        "supports": [
+            {"between": [{"coordinates": [0, 0, 0]}, {"coordinates": [0, 1, 1]}], "fix": range(1, 7)}
+        ],
+        "masses": [{"at": [1, 1, 0], "mass": 1}],
+    }
+    case = {"loads": [{"at": [1, 1, 0], "force": [0, 0, 1]}], "pressures": [1]}
+    program = {
+        "objective": {"exponents": [[1, 0], [1, 1]], "coefficients": [1.0, 2.0]},
+        "constraints": [{"exponents": [[0, 0], [2, 0], [0, 2]], "coefficients": [1.0, -1.0, -1.0]}],
+    }
+    return [
+        to_message(AnalyzeStaticsRequest, model=model, load_cases=[case]),
+        to_message(AnalyzeModesRequest, model=model),
+        to_message(MinimizePolynomialRequest, **program, lower=[-1, -1], upper=[1, 1]),
+    ]
 
 
 def slots(message):
