@@ -34,10 +34,11 @@ def test_canonical_json_is_a_problem_file(path, proto_names):
     "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
 )
 @pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
-def test_encodings_and_line_ends(tmp_path, encoding, newline):
+def test_encodings_and_line_ends(tmp_path, recwarn, encoding, newline):
     text = "# Träger\n" + TIE.replace("- columns", "- name: Träger\n      columns")
     (tmp_path / "p.yaml").write_bytes(text.replace("\n", newline).encode(encoding))
     assert modtop.load_problem(tmp_path / "p.yaml") == modtop.parse_problem(text)
+    assert ["p.yaml:1: not UTF-8" in str(each.message) for each in recwarn] == [True] * (encoding == "cp1252")
 
 
 @pytest.mark.parametrize(

@@ -39,7 +39,7 @@ def uncovered():
     def find(package, distributions):
         imported = {module.split(".")[0] for module in graph.find_upstream_modules(package, as_package=True)}
         external = {CARRIED.get(name, name) for name in imported - {*OURS, *sys.stdlib_module_names}}
-        return {name for name in external if not distributions & set(map(plain, providers[name]))}
+        return {name for name in external if not distributions & set(map(plain, providers.get(name, [name])))}
 
     return find
 

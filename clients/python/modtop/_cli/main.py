@@ -2,9 +2,11 @@
 
 import argparse
 import importlib
+import io
 import os
 import signal
 import sys
+import warnings
 from collections.abc import Sequence
 from typing import NoReturn
 
@@ -31,6 +33,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     args = parse(arguments)
     os.environ.setdefault("GRPC_VERBOSITY", "ERROR")  # or gRPC reports each closed connection
     signal.signal(signal.SIGTERM, _terminate)
+    warnings.formatwarning = lambda message, *_, **__: f"modtop: warning: {message}\n"
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a name may not fit the terminal's encoding
     module, function = args.function.split(".")
     try:
         getattr(importlib.import_module(f"modtop._cli.{module}"), function)(args)

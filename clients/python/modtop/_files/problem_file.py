@@ -111,7 +111,7 @@ def _document(text: str, name: str) -> Node:
         line = text.count("\n", 0, error.position) + 1
         raise file_error(name, f"holds the control character {chr(error.character)!r}", line) from None
     except (YAMLError, ValueError, AssertionError, OverflowError) as error:
-        raise file_error(name, f"is not valid YAML: {error}", 1) from None
+        raise file_error(name, f"is not valid YAML or JSON: {error}", 1) from None
     if document is None:
         raise file_error(name, "is empty", 1)
     return document
@@ -125,7 +125,7 @@ def _syntax_error(error: MarkedYAMLError, name: str) -> InvalidInput:
         problem = "YAML cannot be indented with tabs; use spaces"
     else:
         start = error.context_mark.line + 1 if error.context_mark else None
-        problem = f"is not valid YAML: {problem}" + (
+        problem = f"is not valid YAML or JSON: {problem}" + (
             f" ({error.context}, from line {start})" if start else ""
         )
     return file_error(name, problem, mark.line + 1 if mark else 1)

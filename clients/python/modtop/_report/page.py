@@ -54,7 +54,7 @@ def _deformed_shapes(result: Result) -> str:
     figures = []
     for mesh, label, field in shapes[:_MOST_SHAPES]:
         png, factor = plots.deformed(mesh, field)
-        caption = f"{', '.join(filter(None, (mesh.name, label)))}: drawn at {factor:.3g} times its size"
+        caption = f"{', '.join(filter(None, (mesh.name, label)))}: displacements × {factor:.3g}"
         figures.append(f"<figure>{image(png, caption)}<figcaption>{escape(caption)}</figcaption></figure>")
     if len(shapes) > _MOST_SHAPES:
         figures.append(f'<p class="hint">The VTU files hold {len(shapes) - _MOST_SHAPES} more.</p>')

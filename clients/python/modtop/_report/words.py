@@ -24,6 +24,8 @@ def _gap(result: Result) -> float | None:
 
 
 def _percent(share: float) -> str:
+    if 0 < share < 1e-5:
+        return "0.001%"  # rounded up, since it is a promise
     return f"{100 * share:.2g}%" if share < 0.1 else f"{share:.0%}"
 
 
@@ -45,4 +47,4 @@ def sentence(result: Result) -> str:
 def numbers(result: Result) -> list[tuple[str, str]]:
     found = [("Objective", f"{result.objective:.7g}")] if result.HasField("objective") else []
     found += [("Proven bound", f"{result.bound:.7g}")] if result.HasField("bound") else []
-    return found if (gap := _gap(result)) is None else [*found, ("Gap", _percent(gap))]
+    return found if (gap := _gap(result)) is None else [*found, ("Gap, at most", _percent(gap))]
