@@ -27,9 +27,9 @@ RUN python3 -m venv /opt/tools \
     && uv cache clean
 COPY . .
 # The cache also notes each source's time, which an image keeps to the second only.
-RUN uv pip install -q --target /opt/modtop/lib --no-deps --no-compile . \
+RUN uv pip install -q --target /opt/modtop/lib --no-deps . \
     && find /opt/modtop/lib -exec touch -d @1000000000 {} + \
-    && python3 -m compileall -q /opt/modtop/lib \
+    && python3 -m compileall -qf /opt/modtop/lib \
     && NUMBA_CACHE_DIR=/opt/modtop/kernels python3 deploy/warm_up.py \
     && chmod -R a+rX /opt/modtop/kernels
 

@@ -44,8 +44,8 @@ def read_bytes(path: Path, most_bytes: int) -> bytes:
 def read_text(path: Path, most_bytes: int) -> str:
     """The file's text, with every line ending as a line feed.
 
-    Bytes that are not Unicode are read as Windows-1252, with a warning. Keys and numbers are ASCII, so a wrong guess at a
-    legacy code page can misspell a name or a comment, but not change a design.
+    Bytes that are not Unicode are read as Windows-1252, with a warning. Keys and numbers are ASCII, so a
+    wrong guess at a legacy code page can misspell a name or a comment, but not change a design.
     """
     data = read_bytes(path, most_bytes)
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
