@@ -21,7 +21,7 @@ _FIRST_RUNS = 8
 """The first round is short, to show a design soon."""
 _WORK = 500_000
 """Bars times load cases times rounds, at most."""
-_PATIENCE = 0.6
+_PATIENCE = 1
 """Rounds without a gain that end the search, for each free corner."""
 _GAIN = 1e-3
 _SPREAD = 1.3
