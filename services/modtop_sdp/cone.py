@@ -13,6 +13,8 @@ class Linearization(ABC):
 
     inverse: Reals
     """S⁻¹."""
+    predicts = True
+    """Whether the predictor's ΔX is worth its cost. If not, `second_order` gets an empty one."""
 
     @abstractmethod
     def add_schur(self, schur: Reals) -> None:

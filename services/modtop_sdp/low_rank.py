@@ -77,13 +77,8 @@ class LowRankBlock(SemidefiniteBlock):
     def add_schur(self, schur: Reals, multiplier: Reals, inverse: Reals) -> None:
         vectors, weights = self.terms.vectors, self.terms.weights
         left, right = (np.ascontiguousarray((vectors @ matrix).T) for matrix in (multiplier, inverse))
-        for start in range(0, vectors.shape[0], _ROWS_AT_ONCE):
-            some = slice(start, start + _ROWS_AT_ONCE)
-            add_products(schur, weights[some], (vectors[some] @ left) * (vectors[some] @ right), weights)
-
-
-def add_products(schur: Reals, left: csr_array, products: Reals, right: csr_array) -> None:
-    """Add leftᵀ @ products @ right, where `left` [rows, variables] is zero for most variables."""
-    touched, places = np.unique(left.indices, return_inverse=True)
-    compact = scipy.sparse.csc_array((left.data, places, left.indptr), shape=(len(touched), left.shape[0]))
-    schur[touched] += (right.T @ (compact @ products).T).T
+        half = np.empty(weights.shape)
+        for start in range(0, len(half), _ROWS_AT_ONCE):
+            some = vectors[start : start + _ROWS_AT_ONCE]
+            half[start : start + _ROWS_AT_ONCE] = (weights.T @ ((some @ left) * (some @ right)).T).T
+        schur += weights.T @ half

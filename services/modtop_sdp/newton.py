@@ -26,18 +26,25 @@ def advance(program: Program, state: State) -> tuple[Iterate, float]:
     Raises `numpy.linalg.LinAlgError` when rounding leaves no way on.
     """
     system = _System(program, state)
-    predictor = system.direction([np.zeros_like(slack) for slack in state.slacks], refinements=0)
+    predictor = system.predictor()
     primal, dual = system.lengths(predictor, share=1.0)
-    ahead = _moved(state, predictor, primal, dual)
-    shortest = min(primal, dual)
-    progress = max(0.0, program.inner(ahead.multipliers, ahead.slacks)) / state.complementarity
-    centering = min(1.0, progress ** max(1.0, 3 * shortest**2))
-    barrier = centering * state.complementarity / program.order
+    barrier = _centering(program, state, predictor, primal, dual) * state.complementarity / program.order
     steps = zip(system.parts, predictor.multipliers, predictor.slacks, strict=True)
-    targets = [barrier * part.inverse - part.second_order(dx, ds) for part, dx, ds in steps]
-    corrector = system.direction(targets, _REFINEMENTS)
+    corrector = system.corrector(
+        [barrier * part.inverse - part.second_order(dx, ds) for part, dx, ds in steps]
+    )
+    shortest = min(primal, dual)
     primal, dual = system.lengths(corrector, share=0.9 + 0.08 * shortest)
     return _moved(state, corrector, primal, dual), primal
+
+
+def _centering(program: Program, state: State, predictor: Iterate, primal: float, dual: float) -> float:
+    """σ: by Mehrotra's rule, or from the step lengths alone where a cone has not predicted its multiplier."""
+    if any(dx.size < ds.size for dx, ds in zip(predictor.multipliers, predictor.slacks, strict=True)):
+        return max(0.02, float((1 - (primal + dual) / 2) ** 1.5))
+    ahead = _moved(state, predictor, primal, dual)
+    progress = max(0.0, program.inner(ahead.multipliers, ahead.slacks)) / state.complementarity
+    return min(1.0, float(progress ** max(1.0, 3 * min(primal, dual) ** 2)))
 
 
 class _System:
@@ -51,27 +58,38 @@ class _System:
         residuals = zip(self.parts, state.slack_residuals, strict=True)
         self.offset = program.cost + program.adjoint([part.product(r) for part, r in residuals])
 
-    def direction(self, targets: Sequence[Reals], refinements: int) -> Iterate:
-        program, state = self.program, self.state
-        variables = self._solve(program.adjoint(targets) - self.offset)
-        slacks = _added(state.slack_residuals, program.combine(variables), 1.0)
-        multipliers = _added(_added(targets, state.multipliers, -1.0), self._products(slacks), -1.0)
-        return self._refined(Iterate(variables, slacks, multipliers), refinements)
+    def predictor(self) -> Iterate:
+        variables, slacks = self._primal_step(-self.offset)
+        steps = zip(self.parts, self.state.multipliers, slacks, strict=True)
+        multipliers = [-x - part.product(ds) if part.predicts else np.empty(0) for part, x, ds in steps]
+        return Iterate(variables, slacks, multipliers)
+
+    def corrector(self, targets: Sequence[Reals]) -> Iterate:
+        variables, slacks = self._primal_step(self.program.adjoint(targets) - self.offset)
+        steps = zip(targets, self.state.multipliers, self._products(slacks), strict=True)
+        return self._refined(
+            Iterate(variables, slacks, [target - x - product for target, x, product in steps])
+        )
 
     def lengths(self, step: Iterate, share: float) -> tuple[float, float]:
         """The primal and the dual step length: at most 1, and `share` of the way to the boundary."""
         primal = dual = 1 / share
-        for part, slack, multiplier in zip(self.parts, step.slacks, step.multipliers, strict=True):
+        steps = zip(self.parts, step.slacks, step.multipliers, strict=True)
+        for part, slack, multiplier in sorted(steps, key=lambda each: each[1].size):  # cheap limits first
             primal = part.slack_reach(slack, primal)
-            dual = part.multiplier_reach(multiplier, dual)
+            dual = part.multiplier_reach(multiplier, dual) if multiplier.size else dual
         return share * primal, share * dual
 
-    def _refined(self, step: Iterate, refinements: int) -> Iterate:
+    def _primal_step(self, right_side: Reals) -> tuple[Reals, list[Reals]]:
+        variables = self._solve(right_side)
+        return variables, _added(self.state.slack_residuals, self.program.combine(variables), 1.0)
+
+    def _refined(self, step: Iterate) -> Iterate:
         """Iterative refinement of the dual equations, for as long as it helps."""
         program, residual = self.program, self.state.dual_residual
         enough = _MISS * np.linalg.norm(residual) + _NEGLIGIBLE * (1 + np.linalg.norm(program.cost))
         miss = program.adjoint(step.multipliers) - residual
-        for _ in range(refinements):
+        for _ in range(_REFINEMENTS):
             if np.linalg.norm(miss) <= enough:
                 break
             variables = self._solve(miss)
@@ -111,7 +129,9 @@ def _schur_factor(parts: Sequence[Linearization], size: int) -> Reals:
 
 
 def _added(blocks: Sequence[Reals], steps: Sequence[Reals], length: float) -> list[Reals]:
-    return [block + length * step for block, step in zip(blocks, steps, strict=True)]
+    return [
+        block + (step if length == 1 else length * step) for block, step in zip(blocks, steps, strict=True)
+    ]
 
 
 def _moved(point: Iterate, step: Iterate, primal: float, dual: float) -> Iterate:

@@ -80,7 +80,7 @@ def test_the_strategies_agree_on_every_operation(border):
     assert schur_of(part) == pytest.approx(schur_of(expected))
     assert part.product(block.combine(variables)) == pytest.approx(on_chain(chain, expected.product(step)))
     exact = expected.slack_reach(step, 100)
-    assert 0.95 * exact <= part.slack_reach(block.combine(variables), 100) <= exact < 100
+    assert 0.92 * exact <= part.slack_reach(block.combine(variables), 100) <= exact < 100
     assert expected.multiplier_reach(step, 100) <= part.multiplier_reach(on_chain(chain, step), 100) < 100
 
 

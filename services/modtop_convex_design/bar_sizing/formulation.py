@@ -4,6 +4,7 @@ The first variables are the volumes of the groups above their least areas, in a 
 a fair design. Under a limit on the volume, one more for each load case bounds its compliance.
 """
 
+import itertools
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -96,23 +97,21 @@ def formulate(problem: SizingProblem) -> Formulation:
     room = (problem.max_areas - problem.min_areas)[free[members]] * lengths
     least = float(problem.lengths @ problem.min_areas)
     budget = math.inf if problem.max_volume is None else problem.max_volume - least
-    volume = budget / 2 / len(room) if math.isfinite(budget) else _fair_volume(problem, spread, room)
+    volume = budget / (len(room) + 1) if math.isfinite(budget) else _fair_volume(problem, spread, room)
     spread, upper = csr_array(spread * volume), room / volume
     start = np.minimum(1, upper / 2)
     builder = _Builder(problem, spread, start)
-    inequalities = [each for number in range(len(problem.settings)) for each in builder.inequalities(number)]
+    inequalities = list(builder.inequalities())
     if problem.max_volume is None:
-        return Formulation(
-            problem, spread, np.ones(len(start)), upper, budget, inequalities, start, least, volume
+        cost, offset, unit = np.ones(len(start)), least, volume
+    else:
+        limits = np.array([case.max_compliance for case in problem.load_cases]) / builder.compliances
+        cost, offset, unit = np.append(np.zeros(len(start)), builder.costs), 0.0, builder.unit
+        upper, start = (
+            np.append(upper, limits),
+            np.append(start, np.minimum(1 + 1 / builder.costs, limits / 2)),
         )
-    cases, scales = problem.load_cases, np.array(builder.compliances)
-    weighted = np.array([case.weight for case in cases]) * scales
-    limits = np.array([case.max_compliance for case in cases]) / scales
-    cost = np.append(np.zeros(len(start)), weighted / weighted.sum())
-    upper, start = np.append(upper, limits), np.append(start, np.minimum(2, limits / 2))
-    return Formulation(
-        problem, spread, cost, upper, budget / volume, inequalities, start, 0.0, float(weighted.sum())
-    )
+    return Formulation(problem, spread, cost, upper, budget / volume, inequalities, start, offset, unit)
 
 
 def _fair_volume(problem: SizingProblem, spread: csr_array, room: Reals) -> float:
@@ -157,21 +156,29 @@ class _Builder:
         self.problem, self.spread = problem, spread
         self.areas = problem.min_areas + spread @ start
         self.variables = len(start) + (0 if problem.max_volume is None else len(problem.load_cases))
-        self.compliances: list[float] = []
+        self.stiffnesses = [self._regular_stiffness(number) for number in range(len(problem.settings))]
+        self.compliances = np.array([value for s in problem.settings for value in s.compliances(self.areas)])
+        # Under a budget, the start's objective is the number of groups, as its volume is otherwise.
+        weighted = np.array([case.weight for case in problem.load_cases]) * self.compliances
+        self.unit = float(weighted.sum()) / len(start)
+        self.costs = weighted / (self.unit or 1.0)
 
-    def inequalities(self, number: int) -> Iterator[Inequality]:
-        setting = self.problem.settings[number]
-        whole = setting.stiffness.at(self.areas)
+    def inequalities(self) -> Iterator[Inequality]:
+        numbers = itertools.count()
+        for setting, whole in zip(self.problem.settings, self.stiffnesses, strict=True):
+            scale = scipy.sparse.diags_array(whole.diagonal() ** -0.5).tocsr()
+            stiffness, start = self._scaled(setting.stiffness, scale), csr_array(scale @ whole @ scale)
+            if setting.mass is not None and setting.min_frequency:
+                inertia = setting.eigenvalue * (scale @ setting.mass.at(self.areas) @ scale)
+                yield self._frequency(setting, stiffness, self._scaled(setting.mass, scale), start + inertia)
+            for case in setting.load_cases:
+                yield self._compliance(case, next(numbers), scale @ case.loads, stiffness, start)
+
+    def _regular_stiffness(self, number: int) -> csr_array:
+        whole = self.problem.settings[number].stiffness.at(self.areas)
         if not (whole.diagonal() > 0).all() or Grounded.of(whole, whole, grounding=-_LOOSE) is None:
             raise MechanismError(number)
-        scale = scipy.sparse.diags_array(whole.diagonal() ** -0.5).tocsr()
-        stiffness, start = self._scaled(setting.stiffness, scale), csr_array(scale @ whole @ scale)
-        if setting.mass is not None and setting.min_frequency:
-            yield self._frequency(setting, stiffness, self._scaled(setting.mass, scale), start)
-        for case, compliance in zip(setting.load_cases, setting.compliances(self.areas), strict=True):
-            if math.isinf(compliance):
-                raise MechanismError(number)
-            yield self._compliance(case, scale @ case.loads, compliance, stiffness, start)
+        return whole
 
     def _scaled(self, matrix: AffineMatrix, scale: csr_array) -> AffineMatrix:
         weights = csr_array(matrix.terms.weights @ self.spread)
@@ -190,9 +197,10 @@ class _Builder:
         )
 
     def _compliance(
-        self, case: LoadCase, loads: Reals, compliance: float, stiffness: AffineMatrix, start: csr_array
+        self, case: LoadCase, number: int, loads: Reals, stiffness: AffineMatrix, start: csr_array
     ) -> Inequality:
         """[[K, f], [fᵀ, c]] ⪰ 0 (2.6), with c in units of the start's compliance."""
+        compliance = self.compliances[number]
         border, order = csr_array(loads[:, None] / math.sqrt(compliance)), len(loads)
 
         def bordered(matrix: csr_array, corner: float) -> csr_array:
@@ -205,12 +213,11 @@ class _Builder:
             return Inequality(
                 bordered(stiffness.fixed, limit), terms, bordered(start, max(2, limit)), border=1
             )
-        variable = self.spread.shape[1] + len(self.compliances)
-        self.compliances.append(compliance)
-        own = RankOneTerms(_unit_row(order, order + 1), _unit_row(variable, self.variables))
-        return Inequality(
-            bordered(stiffness.fixed, 0.0), _stacked(terms, own), bordered(start, 2.0), border=1
+        own = RankOneTerms(
+            _unit_row(order, order + 1), _unit_row(self.spread.shape[1] + number, self.variables)
         )
+        centered = bordered(start, 1 + 1 / self.costs[number])
+        return Inequality(bordered(stiffness.fixed, 0.0), _stacked(terms, own), centered, border=1)
 
 
 def _unit_row(place: int, length: int) -> csr_array:

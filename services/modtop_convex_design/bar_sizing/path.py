@@ -16,9 +16,9 @@ from numpy.typing import NDArray
 
 from modtop_convex_design.bar_sizing.formulation import Formulation
 from modtop_convex_design.bar_sizing.reduction import Inequality, untouched
-from modtop_sdp import Cone, Iterate, LinearCone, Program, Reals
+from modtop_sdp import Iterate, LinearCone, Program, Reals
 from modtop_sdp.banded import BandedBlock, Chain
-from modtop_sdp.low_rank import LowRankBlock
+from modtop_sdp.low_rank import Indices, LowRankBlock
 from modtop_sdp.newton import advance
 
 Block = BandedBlock | LowRankBlock
@@ -30,13 +30,17 @@ _FEW_GROUPS = 400
 # An idle group's volume times its cost, over μ.
 _IDLE_SIZE = 0.25
 # Shares of its cost at which a group's price makes it join, or lets it leave.
-_JOIN, _LEAVE = 0.4, 0.15
+_JOIN, _LEAVE = 0.35, 0.12
 # The share of all groups that may join in one step.
 _INTAKE = 0.1
+# A group is small if its volume times its cost is below this many μ.
 _SMALL = 4.0
 # A step on a chain costs about this many times as much, for equal `work`, as one on a full matrix.
 _CHAIN_OVERHEAD = 3.0
 _LEAST_BANDED = 120
+# An infeasible start must be larger than the solution. Steps this short, this often, show that it was not.
+_JAMMED, _MOST_JAMS = 0.05, 3
+_RESTART_GROWTH, _LARGEST_START = 100.0, 1e6
 
 
 @dataclass(frozen=True)
@@ -47,6 +51,7 @@ class Step:
     bound: float
     infeasibility: float
     working: int
+    barrier: float = 0.0
 
 
 def follow(formulation: Formulation, reserve: Reserve = lambda _: None) -> Iterator[Step]:
@@ -85,41 +90,38 @@ class _Path:
     def __init__(self, formulation: Formulation, reserve: Reserve) -> None:
         self.formulation, self.reserve = formulation, reserve
         self.blocks: list[Block] = []
-        self.slacks: list[Reals] = []
+        self.starts: list[Reals] = []
         for inequality in formulation.inequalities:
-            block, slack = _block(inequality, lambda needed: reserve(self._held_bytes() + needed))
+            block, start = _block(inequality, lambda needed: reserve(self._held_bytes() + needed))
             self.blocks.append(block)
-            self.slacks.append(slack)
-        self.multipliers = [b.inverse(s) for b, s in zip(self.blocks, self.slacks, strict=True)]
-        self.variables = formulation.start.copy()
+            self.starts.append(start)
         self.rows, self.owners = _linear_rows(formulation)
-        self.row_multipliers = 1 / self._row_slacks()
-        self.is_group = np.arange(len(self.variables)) < formulation.groups
+        self.is_group = np.arange(len(formulation.cost)) < formulation.groups
         self.on_demand = formulation.groups > _FEW_GROUPS
+        self._begin(1.0)
+
+    def _begin(self, size: float) -> None:
+        """A point with X S = size·I."""
+        formulation, self.size, self.jams = self.formulation, size, 0
+        self.variables = formulation.start.copy()
+        self.slacks = [math.sqrt(size) * start for start in self.starts]
+        self.multipliers = [size * b.inverse(s) for b, s in zip(self.blocks, self.slacks, strict=True)]
+        self.row_multipliers = size / self._row_slacks()
         self.working = ~self.is_group | (not self.on_demand)
-        self.barrier, self.infeasibility = 1.0, 1.0
+        self.barrier, self.infeasibility = size, 1.0
         self.prices = self._prices()
 
     def step(self) -> Step:
+        if self.jams >= _MOST_JAMS and self.size < _LARGEST_START:
+            self._begin(_RESTART_GROWTH * self.size)
         if self.on_demand:
             self._choose_working_set()
-        chosen, rows = (
-            np.flatnonzero(self.working),
-            np.flatnonzero(np.append(self.working, True)[self.owners]),
-        )
-        self.reserve(self._held_bytes() + 8.0 * 3 * len(chosen) ** 2)
+        chosen = np.flatnonzero(self.working)
+        rows = np.flatnonzero(np.append(self.working, True)[self.owners])
         idle = np.where(
             self.working, 0, np.minimum(self.variables, _IDLE_SIZE * self.barrier / self._costs())
         )
-        cones: list[Cone] = [
-            block.restricted(chosen, block.constant + block.combine(idle)) for block in self.blocks
-        ]
-        cones.append(
-            LinearCone(
-                (self.rows.constant + self.rows.combine(idle))[rows], self.rows.matrix[rows][:, chosen]
-            )
-        )
-        program = Program(self.formulation.cost[chosen], cones)
+        program = self._restricted(chosen, rows, idle)
         slacks, multipliers = (
             [*self.slacks, self._row_slacks()[rows]],
             [*self.multipliers, self.row_multipliers[rows]],
@@ -133,15 +135,32 @@ class _Path:
         self.row_multipliers[rows] = point.multipliers[-1]
         self.barrier = program.inner(point.slacks, point.multipliers) / program.order
         self.infeasibility *= 1 - length
+        self.jams = self.jams + 1 if length < _JAMMED and self.infeasibility > 1e-3 else 0
         self.prices = self._prices()
-        value = -sum(b.inner(b.constant, x) for b, x in zip(self.blocks, self.multipliers, strict=True))
-        return Step(
-            self.variables, self.formulation.bound(self.prices, value), self.infeasibility, len(chosen)
+        return Step(self.variables, self._bound(), self.infeasibility, len(chosen), self.barrier)
+
+    def _bound(self) -> float:
+        """The best of what all multipliers prove together and what each does alone. One limit that is out
+        of reach shows sooner without the others."""
+        values = [-b.inner(b.constant, x) for b, x in zip(self.blocks, self.multipliers, strict=True)]
+        proofs = [(self.prices.sum(axis=0), sum(values)), *zip(self.prices, values, strict=True)]
+        return max(self.formulation.bound(prices, value) for prices, value in proofs)
+
+    def _restricted(self, chosen: Indices, rows: Indices, idle: Reals) -> Program:
+        """The program in the working variables, with the `idle` ones' next values in its constants."""
+        blocks = [block.restricted(chosen, block.constant + block.combine(idle)) for block in self.blocks]
+        terms = max(block.terms.weights.shape[0] for block in blocks)
+        self.reserve(self._held_bytes() + 8.0 * len(chosen) * (2 * len(chosen) + terms))
+        bounds = LinearCone(
+            (self.rows.constant + self.rows.combine(idle))[rows], self.rows.matrix[rows][:, chosen]
         )
+        return Program(self.formulation.cost[chosen], [*blocks, bounds])
 
     def _choose_working_set(self) -> None:
         costs = self._costs()
-        worth = self.prices / np.maximum(costs, _IDLE_SIZE * self.barrier / self.variables * ~self.working)
+        worth = self.prices.sum(axis=0) / np.maximum(
+            costs, _IDLE_SIZE * self.barrier / self.variables * ~self.working
+        )
         leaving = self.is_group & (worth < _LEAVE) & (self.variables * costs < _SMALL * self.barrier)
         wanted = np.flatnonzero(~self.working & (worth > _JOIN))
         intake = max(_FEW_GROUPS // 2, round(_INTAKE * self.formulation.groups))
@@ -156,16 +175,17 @@ class _Path:
         return float(self.row_multipliers[-1]) if math.isfinite(self.formulation.budget) else 1.0
 
     def _prices(self) -> Reals:
-        return np.sum([b.adjoint(x) for b, x in zip(self.blocks, self.multipliers, strict=True)], axis=0)
+        """[blocks, variables]: A_i•X."""
+        return np.array([b.adjoint(x) for b, x in zip(self.blocks, self.multipliers, strict=True)])
 
     def _row_slacks(self) -> Reals:
         return self.rows.constant + self.rows.combine(self.variables)
 
     def _held_bytes(self) -> float:
-        return sum(_bytes_of(slack.size) for slack in self.slacks)
+        return sum(_bytes_of(slack.size) for slack in self.starts)
 
 
-def _linear_rows(formulation: Formulation) -> tuple[LinearCone, NDArray[np.int64]]:
+def _linear_rows(formulation: Formulation) -> tuple[LinearCone, Indices]:
     """The cone, and the variable that each row bounds: -1 for the budget, which comes last."""
     count = len(formulation.cost)
     capped = np.flatnonzero(np.isfinite(formulation.upper))

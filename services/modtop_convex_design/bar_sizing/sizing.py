@@ -12,10 +12,11 @@ from modtop_convex_design.bar_sizing import path
 from modtop_convex_design.bar_sizing.formulation import Formulation, formulate
 from modtop_convex_design.bar_sizing.problem import SizingProblem
 from modtop_convex_design.bar_sizing.reduction import compliance_floor, frequency_ceiling
-from modtop_convex_design.bar_sizing.rounding import Design, checked, rounded
+from modtop_convex_design.bar_sizing.rounding import Design, rounded
 
-# The solver aims at this share of the tolerance, which leaves room to remove the vanishing bars.
-_AIM = 0.1
+# The solver aims at the first share of the tolerance, which leaves room to remove the vanishing bars.
+# If none could be removed yet, it goes on to the next share, where they stand out more clearly.
+_AIMS = (0.1, 3e-3, 1e-4)
 # An iterate that has this little of the start's infeasibility left is as good as feasible.
 _FEASIBLE = 1e-9
 # A bound this many times the objective of the start proves that there is no design.
@@ -125,6 +126,8 @@ def _by_interior_point(
 ) -> Iterator[Progress | Answer]:
     best = path.Step(formulation.start, formulation.offset, 1.0, 0)
     bound, iterations, stop, stall = best.bound, 0, None, _Stall()
+    aims: tuple[float, ...] = _AIMS
+    fallback = None
     for iterations, step in enumerate(path.follow(formulation, reserve), start=1):
         bound, value = max(bound, step.bound), formulation.value(step.variables)
         if _is_hopeless(formulation, bound):
@@ -135,13 +138,17 @@ def _by_interior_point(
         yield Progress(
             iterations, formulation.value(best.variables) if feasible else None, bound, step.working
         )
-        if abs(value - bound) <= _AIM * options.tolerance * value and (
-            feasible or checked(formulation, step.variables)
-        ):
+        if abs(value - bound) <= aims[0] * options.tolerance * value:
+            answer = _answer(formulation, best, bound, options, Stop.PRECISION, iterations)
+            if answer.design and not answer.stop:
+                if len(aims) == 1 or (answer.design.areas == formulation.problem.min_areas).any():
+                    yield answer
+                    return
+                fallback, aims = answer, aims[1:]
+        if stop := _limit_met(iterations, options, deadline) or stall.after(step, bound):
             break
-        if stop := _limit_met(iterations, options, deadline) or stall.after(step, value, bound):
-            break
-    yield _answer(formulation, best, bound, options, stop or Stop.PRECISION, iterations)
+    answer = _answer(formulation, best, bound, options, stop or Stop.PRECISION, iterations)
+    yield fallback if fallback and answer.stop else answer
 
 
 def _answer(
@@ -165,17 +172,14 @@ def _limit_met(iterations: int, options: Options, deadline: float) -> Stop | Non
 
 
 class _Stall:
-    """Notices when neither the infeasibility nor the gap has fallen, nor the bound risen, for a while."""
+    """Notices when a whole window of iterations has brought no measure well below the window before."""
 
     def __init__(self) -> None:
-        self.records = np.full(3, np.inf)
-        self.idle = 0
+        self.history: list[list[float]] = []
 
-    def after(self, step: path.Step, value: float, bound: float) -> Stop | None:
-        measures = np.array(
-            [max(step.infeasibility, _FEASIBLE), abs(value - bound), 1 / bound if bound else np.inf]
-        )
-        better = measures < 0.95 * self.records
-        self.records[better] = measures[better]
-        self.idle = 0 if better.any() else self.idle + 1
-        return Stop.PRECISION if self.idle >= _PATIENCE else None
+    def after(self, step: path.Step, bound: float) -> Stop | None:
+        self.history.append([step.infeasibility * (step.infeasibility > _FEASIBLE), step.barrier, -bound])
+        if len(self.history) < 2 * _PATIENCE:
+            return None
+        before, now = np.reshape(self.history[-2 * _PATIENCE :], (2, _PATIENCE, -1)).min(axis=1)
+        return None if (now < before - 0.1 * np.abs(before)).any() else Stop.PRECISION

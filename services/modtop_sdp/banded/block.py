@@ -9,10 +9,10 @@ from modtop_sdp import factors
 from modtop_sdp.banded import markov
 from modtop_sdp.banded.chain import Chain
 from modtop_sdp.cone import Cone, Linearization, Reals
-from modtop_sdp.low_rank import Indices, RankOneTerms, add_products
+from modtop_sdp.low_rank import Indices, RankOneTerms
 
 # The slack's reach is found by bisection, to this share of itself.
-_REACH_ACCURACY = 0.04
+_REACH_ACCURACY = 0.07
 _SHORTEST_REACH = 1e-9
 _LEADING_MODES = 16
 
@@ -75,6 +75,8 @@ class BandedBlock(Cone):
 
 
 class _Banded(Linearization):
+    predicts = False
+
     def __init__(self, block: BandedBlock, multiplier: Reals, slack: Reals) -> None:
         self.block, self.chain, self.slack = block, block.chain, slack
         self.left = markov.completion(self.chain, multiplier)
@@ -87,13 +89,13 @@ class _Banded(Linearization):
         firsts = vectors.indices[vectors.indptr[:-1]]
         cuts = np.searchsorted(firsts, [*(link.start for link in links), self.chain.order])
         local = [_in_clique(vectors, cuts[k], cuts[k + 1], link.rows) for k, link in enumerate(links)]
-        half = np.zeros_like(schur)
+        half = np.empty(weights.shape)
         factors_by_link = zip(self.left.between(local), self.right.between(local), strict=True)
         for start, end, (products, other) in zip(cuts[-2::-1], cuts[:0:-1], factors_by_link, strict=True):
-            if end > start:
-                products *= other
-                products[:, : end - start] /= 2
-                add_products(half, weights[start:end], products, weights[start:])
+            products *= other
+            products[:, : end - start] /= 2
+            half[start:end] = (weights[start:].T @ products.T).T
+        half = weights.T.tocsr() @ half
         schur += half
         schur += half.T
 

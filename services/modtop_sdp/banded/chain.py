@@ -38,6 +38,15 @@ class Link:
         return slice(self.start, self.start + self.own)
 
     @cached_property
+    def handed_rows(self) -> slice | Indices:
+        """`handed`, as a slice where it is one: that indexes without a copy."""
+        return (
+            slice(len(self.handed))
+            if np.array_equal(self.handed, np.arange(len(self.handed)))
+            else self.handed
+        )
+
+    @cached_property
     def rows(self) -> Indices:
         return np.concatenate([self.start + np.arange(self.own), self.shares])
 

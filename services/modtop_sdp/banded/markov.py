@@ -62,7 +62,7 @@ class Markov:
             count, later = vectors[k].shape[0], images
             images = np.empty((link.size, count + later.shape[1]))
             images[:, :count] = (vectors[k] @ self.cliques[k]).T
-            images[link.own :, count:] = later[link.handed]
+            images[link.own :, count:] = later[link.handed_rows]
             np.matmul(self.transfers[k], images[link.own :, count:], out=images[: link.own, count:])
             yield vectors[k] @ images
 
@@ -84,7 +84,8 @@ def completion(chain: Chain, values: Reals) -> Markov:
 def inverse(chain: Chain, values: Reals) -> Markov:
     """The inverse of a matrix on the chain."""
     transfers, noises, cliques = [], [], [np.empty((0, 0))]
-    for root, panel in _elimination(chain, values):
+    for factor, panel in _elimination(chain, values):
+        root = factors.inverse_factor(factor)
         transfers.append(-(root.T @ panel))
         noises.append(root.T @ root)
     for transfer, noise, handed in zip(transfers[::-1], noises[::-1], chain.handed_blocks[::-1], strict=True):
@@ -137,13 +138,15 @@ def product(left: Markov, middle: Reals, right: Markov) -> Reals:
 
 
 def _elimination(chain: Chain, values: Reals) -> Iterator[tuple[Reals, Reals]]:
-    """Block Cholesky: for each link, L⁻¹ of its pivot block and L⁻¹ times its panel."""
+    """Block Cholesky: for each link, the factor L of its pivot block, and L⁻¹ times its panel."""
     update, places = np.empty((0, 0)), np.empty((0, 0), np.int64)
     for link, handed in zip(chain.links, chain.handed_blocks, strict=True):
         own, front = link.own, np.zeros((link.size, link.size))
         front.ravel()[places] = update
         square, panel = link.blocks(values)
-        root = factors.inverse_factor(factors.cholesky(front[:own, :own] + square))
-        panel = root @ (front[:own, own:] + panel)
+        factor = factors.cholesky(front[:own, :own] + square)
+        panel = blas.dtrsm(
+            1.0, factor, (front[:own, own:] + panel).T, side=1, lower=1, trans_a=1, overwrite_b=1
+        ).T
         update, places = front[own:, own:] - panel.T @ panel, handed
-        yield root, panel
+        yield factor, panel

@@ -1,0 +1,143 @@
+"""The composite beam: its draft against QICS on the same matrices, and the full beam as a user runs it."""
+
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+import psutil
+import scipy.sparse
+from threadpoolctl import threadpool_limits
+
+import modtop
+from benchmarks.harness import Row, benchmark, speedup
+from modtop._rules import fill_defaults
+from modtop.fe_assembly.v1.reinforced_beam_pb2 import AssembleBeamRequest
+from modtop_convex_design.bar_sizing.formulation import Formulation, formulate
+from modtop_convex_design.bar_sizing.problem import SizingProblem
+from modtop_convex_design.bar_sizing.sizing import Answer, Options, Reach, size
+from modtop_convex_design.servicer._bar_sizing_model import sizing_problem
+from modtop_fe_assembly.servicer.reinforced_beam import assemble_beam
+from modtop_runtime.call import Call
+
+_EXAMPLES = Path(__file__).parents[1] / "examples"
+_THESIS_MINUTES = 345
+# The gap at which modtop's iterations stop by default. QICS gets the same, also for its residuals.
+_GAP = 1e-5
+
+
+@benchmark
+def beam_draft() -> Iterator[Row]:
+    """CPU time on one thread. modtop's includes scaling and the final check; QICS's is its solve alone."""
+    import numba
+
+    numba.set_num_threads(1)
+    with threadpool_limits(1):
+        _by_qics(formulate(_sizing(blocks=1, min_frequency=100)), max_iterations=2)  # compiles its kernels
+        problem, start = _sizing(), time.process_time()
+        *_, answer = size(problem, Reach.of(problem), Options())
+        ours = time.process_time() - start
+        volume, iterations, theirs = _by_qics(formulate(problem))
+    assert isinstance(answer, Answer) and answer.design and not answer.stop
+    np.testing.assert_allclose(answer.design.objective, volume, rtol=2e-4)
+    yield speedup("the draft beam's first solve", ours, "QICS", theirs, at_least=20)
+    figures = f"{1e6 * answer.design.objective:.5g} cm³ in {answer.iterations} iterations"
+    yield Row("its optimum", f"{figures}; QICS: {1e6 * volume:.5g} cm³ in {iterations}")
+
+
+@benchmark
+def beam_full() -> Iterator[Row]:
+    """`modtop run` on the thesis's beam, with all its processes counted together."""
+    with tempfile.TemporaryDirectory() as out:
+        yield from full_run(_EXAMPLES / "composite-beam.yaml", out)
+
+
+def full_run(problem: Path, out: str) -> Iterator[Row]:
+    usage = _Usage()
+    command = [sys.executable, "-P", "-m", "modtop", "run", str(problem), "--out", out]
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True) as process:
+        threading.Thread(target=usage.watch_stages, args=[process.stderr], daemon=True).start()
+        while process.poll() is None:
+            usage.sample(process.pid)
+            time.sleep(0.1)
+    if process.returncode:
+        raise subprocess.CalledProcessError(process.returncode, command)
+    result = modtop.load_result(out)
+    rounds, first = result.reinforced_beam.rounds, usage.until_printing / 60
+    yield Row(
+        "the full beam's optimum", f"{1e6 * result.objective:.5g} cm³ in {rounds[0].iterations} iterations"
+    )
+    yield Row("its peak memory, all processes", f"{usage.peak / 1e9:.2f} GB", "3 GB", usage.peak < 3e9)
+    figure = f"{first:.2f} core-minutes, 1/{_THESIS_MINUTES / first:.0f} of the thesis's {_THESIS_MINUTES}"
+    yield Row("from the start to that optimum", figure, "1/100", 100 * first <= _THESIS_MINUTES)
+    yield Row(f"to the STL files, with {len(rounds)} solves", f"{usage.seconds / 60:.2f} core-minutes")
+
+
+@dataclass
+class _Usage:
+    """A process tree's CPU seconds, and the highest sum of its resident memory, by sampling."""
+
+    by_process: dict[int, float] = field(default_factory=dict)
+    peak: int = 0
+    until_printing: float = 0.0
+
+    @property
+    def seconds(self) -> float:
+        return sum(list(self.by_process.values()))
+
+    def sample(self, root: int) -> None:
+        with suppress(psutil.NoSuchProcess):
+            parent, memory = psutil.Process(root), 0
+            for process in [parent, *parent.children(recursive=True)]:
+                self.by_process[process.pid] = sum(process.cpu_times()[:2])
+                memory += process.memory_info().rss
+            self.peak = max(self.peak, memory)
+
+    def watch_stages(self, lines: Iterator[str]) -> None:
+        for line in lines:
+            if "printing" in line and not self.until_printing:
+                self.until_printing = self.seconds
+
+
+def _sizing(blocks: int | None = None, min_frequency: float | None = None) -> SizingProblem:
+    request = AssembleBeamRequest(
+        problem=modtop.load_problem(_EXAMPLES / "composite-beam-draft.yaml").reinforced_beam
+    )
+    request.problem.blocks[0] = blocks or request.problem.blocks[0]
+    request.problem.min_frequency = min_frequency or request.problem.min_frequency
+    fill_defaults(request)
+    call = Call(threads=1, memory=2**33)
+    return sizing_problem(assemble_beam(request, call).model, call)
+
+
+def _by_qics(formulation: Formulation, max_iterations: int = 100) -> tuple[float, int, float]:
+    """The volume, the iterations and the seconds, on the scaled and condensed matrices.
+
+    QICS gets the multipliers as its variables, the standard form that it is fastest on.
+    """
+    import qics
+
+    blocks = [inequality.condensed() for inequality in formulation.inequalities]
+    identity = scipy.sparse.eye_array(formulation.groups)
+    costs = [np.zeros(formulation.groups), formulation.upper, *(b.constant.toarray().ravel() for b in blocks)]
+    rows = scipy.sparse.hstack([identity, -identity, *(block.terms.flattened() for block in blocks)])
+    cones = [
+        qics.cones.NonNegOrthant(2 * formulation.groups),
+        *(qics.cones.PosSemidefinite(b.order) for b in blocks),
+    ]
+    model = qics.Model(
+        np.concatenate(costs)[:, None], scipy.sparse.csr_matrix(rows), formulation.cost[:, None], cones=cones
+    )
+    start = time.process_time()
+    report = qics.Solver(model, max_iter=max_iterations, tol_gap=_GAP, tol_feas=_GAP, verbose=0).solve()
+    return (
+        formulation.offset - formulation.unit * report["d_obj"],
+        report["num_iter"],
+        time.process_time() - start,
+    )
