@@ -54,7 +54,7 @@ def solve(
     if any(cone.dual_value is None for cone in cones):
         return None, iterations
     multipliers = [_positive_part(np.atleast_2d(cone.dual_value)) for cone in cones]
-    prices = sum(terms @ x.ravel() for (_, terms), x in zip(blocks, multipliers, strict=True))
+    prices = np.sum([terms @ x.ravel() for (_, terms), x in zip(blocks, multipliers, strict=True)], axis=0)
     value = -sum(float(np.vdot(constant, x)) for (constant, _), x in zip(blocks, multipliers, strict=True))
     point = formulation.start if variables.value is None else variables.value
     return Step(

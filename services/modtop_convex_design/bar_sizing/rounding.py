@@ -66,7 +66,7 @@ def _grown(formulation: Formulation, volumes: Reals, room: float) -> Design | No
     """The least growth that passes. Half of it is in proportion, and half goes to all groups alike: thin
     braces lean on the vanishing bars the most. Under a budget, the groups fill it instead."""
     total = float(volumes.sum())
-    growth = (volumes + (volumes > 0) * total / max(np.count_nonzero(volumes), 1)) / 2
+    growth = (volumes + (volumes > 0) * total / (int(np.count_nonzero(volumes)) or 1)) / 2
     if math.isfinite(formulation.budget):
         spare = formulation.budget / (total or 1.0) - 1
         filled = (1 + spare) * volumes

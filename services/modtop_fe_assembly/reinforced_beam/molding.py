@@ -51,7 +51,7 @@ def _held(tube: Tube, bearings: Indices) -> Indices:
     """The bearings, and one node along the beam. Without any, six freedoms that take no force, since the
     pressure balances itself."""
     if len(bearings):
-        return np.append(bearings @ [6, 1], 6 * tube.node_at(tube.blocks * [1, 0, 0] // 2))
+        return np.append(bearings @ [6, 1], 6 * tube.node_at(np.array([tube.blocks[0] // 2, 0, 0])))
     origin, along, across = (6 * tube.node_at(tube.blocks * way) for way in ([0, 0, 0], [1, 0, 0], [0, 1, 0]))
     return np.array([origin, origin + 1, origin + 2, along + 1, along + 2, across + 2])
 

@@ -90,7 +90,7 @@ def _around_mandrel(tube: Tube, lines: Reals, sides: Reals) -> tuple[Reals, Real
 def _inside(lines: Reals, sides: Reals, low: Reals, high: Reals, at_an_end: bool) -> Reals:
     """Bars that lie in a wall or in an end of the beam move inward until their whole section is inside."""
     first, last = low + sides[:, None, None] / 2, high - sides[:, None, None] / 2
-    outside = (lines < first).all(axis=1, keepdims=True) | (lines > last).all(axis=1, keepdims=True)
+    outside = (lines.max(axis=1, keepdims=True) < first) | (lines.min(axis=1, keepdims=True) > last)
     outside[:, :, 0] &= at_an_end & (np.ptp(lines[:, :, 0], axis=1, keepdims=True) == 0)
     return np.where(outside, np.clip(lines, first, last), lines)
 

@@ -82,7 +82,7 @@ class Tube:
     @property
     def bearings(self) -> Indices:
         """[count, 2]: the same as pairs of a node and an axis."""
-        return np.argwhere(self.bears_on_mandrel) + np.array([0, 1])
+        return np.asarray(np.argwhere(self.bears_on_mandrel) + np.array([0, 1]))
 
     def node_at(self, cell: Indices) -> int:
         return int(self._numbers[tuple(cell)])

@@ -45,7 +45,7 @@ class Analysis:
         basis = structure.basis(held)
         own = self.whole_stiffness.diagonal().reshape(-1, structure.axes).sum(axis=1)
         sizes = (basis * basis).T @ np.repeat(own, structure.axes)
-        typical = own.max() or 1.0
+        typical = _finite(own).max() or 1.0
         # The unknowns are scaled so that each node's own stiffness is one.
         self._basis = csr_array(basis @ scipy.sparse.diags_array(np.where(sizes > 0, sizes, typical) ** -0.5))
         self._stiffness = csr_array(self._basis.T @ self.whole_stiffness @ self._basis)
@@ -82,7 +82,7 @@ class Analysis:
         motions = np.zeros_like(forces)
         for _ in range(_REFINEMENTS if forces.size else 0):
             motions += self._factors.solve(forces - self._stiffness @ motions)
-        return np.asarray((self._basis @ motions).T)
+        return _finite((self._basis @ motions).T)
 
     def unbalanced_nodes(self, loads: Reals, motions: Reals) -> Indices:
         """The nodes at which the weak springs carry a part of the loads."""
@@ -102,7 +102,7 @@ class Analysis:
         heavy = np.flatnonzero(mass.diagonal() > 0)
         if not (count := min(count, len(heavy))):
             return Modes(np.empty(0), np.empty((0, self.structure.freedoms)))
-        unit = mass.diagonal()[heavy].mean()
+        unit = _finite(mass.diagonal()[heavy]).mean()
         mass = mass / unit
         factors = _factored(self._stiffness + _SHIFT * mass)
         if len(heavy) <= max(_MOST_DENSE, 4 * count):
@@ -130,10 +130,15 @@ def mean_bandwidth(pairs: Indices, nodes: int) -> float:
     return 1 + float((np.arange(nodes) - firsts).mean())
 
 
+def _finite(values: Reals) -> Reals:
+    """SciPy's sparse products overflow without a word."""
+    if not np.isfinite(values).all():
+        raise OverflowError("an array is not finite")
+    return values
+
+
 def _factored(matrix: csr_array) -> SuperLU:
     grounded = (matrix + _GROUNDING * scipy.sparse.eye_array(matrix.shape[0])).tocsc()
-    if not np.isfinite(grounded.data).all():
-        raise OverflowError("a matrix is not finite")
     return splu(grounded, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
 
 

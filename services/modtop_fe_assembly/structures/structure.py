@@ -84,9 +84,8 @@ class Structure:
         """[freedoms, unknowns], node by node: the motions that are not `held`, less the rotations that
         nothing resists. A node has two rotations on a flat shell, three on a fold or a strut, else none.
         """
-        free = np.ones(self.freedoms)
-        free[held] = 0
-        free = free.reshape(-1, self.width)
+        free = np.ones((len(self.points), self.width))
+        free.flat[held] = 0
         blocks = free[:, None, :] * np.eye(self.width)
         if self.width > self.axes:
             turning = blocks[:, 3:, 3:]

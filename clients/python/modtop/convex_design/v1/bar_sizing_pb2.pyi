@@ -84,8 +84,8 @@ class SizeBarsResponse(_message.Message):
     working_groups: _builtins.int
     """The groups of bars in the last Newton step."""
     outcome: _outcome_pb2.Outcome.ValueType
-    """What was established. Without `max_areas` or `max_volume`, "infeasible" may rest on a bound a
-    billion times the volume that the limits would need if the bars had no mass.
+    """What was established. "Infeasible" rests on multipliers that either rule out every design, or
+    prove a bound a billion times the objective of an even design of a fair size.
     """
     limit: _outcome_pb2.Limit.ValueType
     """What stopped the solver short of the tolerance."""

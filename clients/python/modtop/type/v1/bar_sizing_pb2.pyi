@@ -247,7 +247,8 @@ class BarSizingOptions(_message.Message):
     """The solver. Default: the interior-point method."""
     tolerance: _builtins.float
     """The design is optimal once the bound is within this share of its objective. The solver aims at a
-    tenth of it. From 1e-9 to 0.1, default 1e-4.
+    tenth of it or less, and spends some of the rest on removing vanishing bars. From 1e-9 to 0.1,
+    default 1e-4.
     """
     max_iterations: _builtins.int
     """The most iterations of a solve, from 1 to 10,000. Default 300."""
