@@ -64,13 +64,18 @@ def continuum_full_size() -> Iterator[Row]:
             result = modtop.load_result(out)
         types = len(result.modular_continuum.modules)
         figure = f"{result.objective:.4g} with {types} types, in {wall:.0f} s and {cores:.0f} core-seconds"
-        yield Row(name, figure, f"{goal} with {most} types", result.objective <= goal and types <= most)
+        yield Row(
+            name + " (our geometry)" * ("gripper" in name),
+            figure,
+            f"{goal} with {most} types",
+            result.objective <= goal and types <= most,
+        )
         yield Row(f"{name}, peak memory of all processes", f"{peak:.2f} GB", "3 GB", peak < 3)
 
 
 @benchmark
 def continuum_colors() -> Iterator[Row]:
-    """1 to 4 colors with the thesis's numbers of types, and no modules, at 20 x 20 elements a module."""
+    """Objectives and (numbers of types) for 1 to 4 colors and non-modular, at 20 x 20 elements a module."""
     with LocalServices() as services, modtop.Client(services.address) as client:
 
         def solve(name: str, **fields: object) -> str:
@@ -80,15 +85,13 @@ def continuum_colors() -> Iterator[Row]:
             content.ClearField("max_module_types")
             content.MergeFrom(type(content)(elements_per_side=20, simp={"filter_radius": 1.5}, **fields))
             result = client.solve(problem)
-            return f"{result.objective:.4g} ({len(result.modular_continuum.modules)} types)"
+            return f"{result.objective:.4g} ({len(result.modular_continuum.modules)})"
 
         for name, (designs, free) in THESIS.items():
             for colors, (most, published) in enumerate(designs, 1):
                 drafts = solve(name, colors=colors, max_module_types=most)
                 plain = solve(name, colors=colors, search={"method": "METHOD_CLUSTERING"})
-                figure = (
-                    f"drafts {drafts}, clustering {plain}; thesis at 100 x 100: {published} ({most} types)"
-                )
+                figure = f"drafts {drafts}, clustering {plain}; thesis at 100 x 100: {published} ({most})"
                 yield Row(f"{name} at 20 x 20, colors: {colors}", figure)
             yield Row(
                 f"{name} at 20 x 20, non-modular",

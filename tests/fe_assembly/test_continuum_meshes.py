@@ -56,8 +56,8 @@ def test_smoothing_keeps_constants_and_volume_and_removes_a_checkerboard():
     smoothing = mesh.smoothing()
     assert np.allclose(smoothing.sum(axis=1), 1)
     assert np.allclose(mesh.volumes @ smoothing, mesh.volumes)
-    inner = ((mesh.sites > 1) & (mesh.sites < [11, 9])).all(axis=1)
-    assert np.allclose((smoothing @ (mesh.sites[:, 0] % 2))[inner], 0.5)
+    inner = ((mesh.sites > 2) & (mesh.sites < [10, 8])).all(axis=1)  # sharing no node with a triangle
+    assert np.allclose((smoothing @ (mesh.sites[:, 0] % 2))[inner], np.full(17, 0.5))
 
 
 def test_only_a_symmetric_mesh_has_a_mirror():
