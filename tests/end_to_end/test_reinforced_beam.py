@@ -85,6 +85,14 @@ def test_a_print_that_misses_a_limit_says_so(client):
     assert "misses `max_deflection`" in result.notes[0]
 
 
+def test_a_beam_that_needs_no_bars_still_gets_its_guides(client):
+    result = client.solve(beam((1, 4, 4), without=["molding"], min_frequency=100))
+    built = result.reinforced_beam
+    assert (result.outcome, result.objective) == (OUTCOME_OPTIMAL, 0)
+    assert len(built.printed.bars) == 2 * 4 * 2
+    assert built.printed_meets_limits
+
+
 def test_tied_bars_give_segments_that_repeat(client):
     built = client.solve(beam((4, 2, 2), without=["molding", "mandrel"], repeat_every=1)).reinforced_beam
     assert built.printed.bars

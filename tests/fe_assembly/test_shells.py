@@ -48,8 +48,11 @@ def test_plies_turn_and_couple_as_lamination_theory_says():
 def test_a_tilted_element_is_strained_by_all_but_rigid_motions_and_drilling():
     flat = np.array([[0, 0, 0], [1, 0.1, 0], [1.2, 1, 0], [-0.1, 0.8, 0]])
     corners = Rotation.from_rotvec([0.4, -0.7, 1.1]).apply(flat)
-    (matrix,) = mitc4.stiffness(corners[None], laminate([carbon(30, 0.1), carbon(-10, 0.1)]))
+    section = laminate([carbon(30, 0.1), carbon(-10, 0.1)])
+    (matrix,) = mitc4.stiffness(corners[None], section)
     assert (np.linalg.eigvalsh(matrix) < 1e-12).sum() == 6 + 4
+    matrix += mitc4.drilling(corners[None], section, np.array([[True, True, True, False]]))[0]
+    assert (np.linalg.eigvalsh(matrix) < 1e-12).sum() == 6 + 1
     for turn in np.eye(3):
         assert matrix @ np.column_stack([np.cross(turn, corners) + 1, [turn] * 4]).ravel() == pytest.approx(
             0, abs=1e-13

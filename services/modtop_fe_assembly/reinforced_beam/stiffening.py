@@ -15,6 +15,9 @@ from modtop_fe_assembly.structures.struts import Struts
 _MARGIN = 1.4
 _GROWTH = 1.2
 _MOST_PASSES = 12
+# No bar is thickened beyond this share of a block.
+_THICKEST = 0.25
+_CLAMPED = 4.73**2
 # Bars grow if their energy per volume is this share of the highest in their station.
 _STRAINED = 0.3
 
@@ -22,6 +25,9 @@ _STRAINED = 0.3
 def stiffened(tube: Tube, lattice: Lattice, struts: Struts, frequency: float) -> Lattice:
     """With the walls held, a part that sags by u under a unit acceleration has a frequency near
     1 / (2π √u). Where that is too low, the bars that the sagging strains most are made thicker."""
+    struts = replace(
+        struts, sides=np.maximum(struts.sides, _least_sides(tube, struts, lattice.lengths, frequency))
+    )
     limit = (2 * np.pi * _MARGIN * frequency) ** -2
     held = (6 * np.flatnonzero(tube.on_wall)[:, None] + np.arange(6)).ravel()
     stations = np.rint(lattice.points[lattice.ends, 0].mean(axis=1) / tube.spacing[0] - 0.1).astype(np.int64)
@@ -31,10 +37,17 @@ def stiffened(tube: Tube, lattice: Lattice, struts: Struts, frequency: float) ->
             break
         sides = struts.sides.copy()
         sides[growing] = np.maximum(
-            sides[growing], np.minimum(_GROWTH * sides[growing], tube.spacing.min() / 4)
+            sides[growing], np.minimum(_GROWTH * sides[growing], _THICKEST * tube.spacing.min())
         )
         struts = replace(struts, sides=sides)
     return replace(lattice, sides=struts.sides)
+
+
+def _least_sides(tube: Tube, struts: Struts, lengths: Reals, frequency: float) -> Reals:
+    """The sides at which a bar vibrates fast enough between clamped ends: a mode that no node shows."""
+    slowness = np.sqrt(12 * struts.density / struts.youngs_modulus)
+    sides = 2 * np.pi * _MARGIN * frequency * lengths**2 * slowness / _CLAMPED
+    return np.asarray(np.minimum(sides, _THICKEST * tube.spacing.min()))
 
 
 def _strained(

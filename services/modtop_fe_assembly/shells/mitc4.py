@@ -6,6 +6,7 @@ the rotation about the normal has neither stiffness nor mass.
 """
 
 import numpy as np
+from numpy.typing import NDArray
 
 from modtop_fe_assembly.continuum.elements import Reals
 from modtop_fe_assembly.shells.section import Section
@@ -14,6 +15,8 @@ _CORNERS = np.array([[-1.0, -1.0], [1.0, -1.0], [1.0, 1.0], [-1.0, 1.0]])
 _GAUSS = _CORNERS / np.sqrt(3)
 # A corner's own freedoms: a point at the height z moves by (u + z·βx, v + z·βy, w).
 _U, _V, _W, _BETA_X, _BETA_Y = range(5)
+# As a share of the shear stiffness: too little to stiffen the membrane.
+_DRILLING = 1e-3
 
 
 def stiffness(corners: Reals, section: Section) -> Reals:
@@ -33,6 +36,22 @@ def mass(corners: Reals, section: Section) -> Reals:
     inertia[[_U, _V, _BETA_X, _BETA_Y], [_BETA_X, _BETA_Y, _U, _V]] = first
     motions = np.einsum("pc,ij->picj", _shapes(_GAUSS), np.eye(5))
     return _integrated(motions[None], inertia, axes, plane)
+
+
+def drilling(corners: Reals, section: Section, tied: NDArray[np.bool_]) -> Reals:
+    """[elements, 24, 24]: weak springs between the element's own turn in its plane and the rotation about the
+    normal at the `tied` corners [elements, 4]. Without them a strut could spin in the shell."""
+    axes, plane = _flattened(corners)
+    slopes = _slopes(np.zeros((1, 2)))
+    by_x, by_y = np.moveaxis(np.linalg.solve(slopes @ plane, slopes), 1, 0)
+    slips = np.zeros((len(plane), 4, 4, 6))
+    slips[..., :3] = (by_y[:, :, None] * axes[:, None, 0] - by_x[:, :, None] * axes[:, None, 1])[:, None] / 2
+    slips[:, np.arange(4), np.arange(4), 3:] = axes[:, None, 2]
+    rows, springs = (
+        slips.reshape(-1, 4, 24),
+        _DRILLING * section.membrane[2, 2] * tributary_areas(corners) * tied,
+    )
+    return np.asarray(rows.mT @ (springs[:, :, None] * rows))
 
 
 def tributary_areas(corners: Reals) -> Reals:

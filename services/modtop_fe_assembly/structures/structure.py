@@ -53,7 +53,11 @@ class Structure:
     @cached_property
     def stiffness(self) -> csr_array:
         parts = [(s.quads, mitc4.stiffness(self.points[s.quads], s.section)) for s in self.shells]
-        parts += [(self.struts.ends, self.struts.stiffness(self.points))] if self.struts else []
+        if self.struts:
+            parts.append((self.struts.ends, self.struts.stiffness(self.points)))
+            for shell in self.shells:
+                tied = np.isin(shell.quads, self.struts.ends)
+                parts.append((shell.quads, mitc4.drilling(self.points[shell.quads], shell.section, tied)))
         return self._assembled(parts, self.springs)
 
     @cached_property

@@ -33,7 +33,7 @@ def draw(problem: Problem, result: Result) -> Figure:
     corners = np.array(list(itertools.product((0, 1), repeat=3))) * given.size
     extent = np.ptp(_ALONG.flat(corners), axis=0)
     tall = min(_WIDTH * float(extent[1] / extent[0]), 4.0) + 0.5
-    states = [(n, s) for n, s in (("Bare", beam.bare), ("With the lattice", beam.printed)) if s.modes]
+    states = [(n, s) for n, s in (("Bare", beam.bare), ("Reinforced", beam.printed)) if s.modes]
     shown = _distinct(beam)
     heights = [tall, *([2.4] if shown else []), *[2.1] * len(states)]
     figure = Figure(figsize=(_WIDTH, sum(heights)), layout="constrained")
@@ -91,10 +91,17 @@ def _draw_segments(row: SubFigure, shown: list[tuple[int, BeamSegment]]) -> None
 def _draw_mode(
     axes: Axes, state: BeamLattice, walls: NDArray[np.int32], shape: Reals, size: float, title: str
 ) -> None:
-    """The wall is colored by how far it moves. If the mode is the lattice's own, the wall stays dark."""
-    points = positions(state.nodes)
-    faces = displaced(points, shape, size)[walls]
-    motion = np.linalg.norm(shape, axis=1)
+    """The wall, colored by how far it moves. If it hardly does, the lattice that vibrates inside it."""
+    points, motion = positions(state.nodes), np.linalg.norm(shape, axis=1)
+    moved = displaced(points, shape, size)
+    if motion[walls].max() < 0.1 * motion.max():
+        bars = pairs(state.bars)
+        moving = motion[bars].max(axis=1) > 0.2 * motion.max()
+        _OBLIQUE.draw_bars(axes, moved[bars[~moving]], 0.4, FAINT)
+        _OBLIQUE.draw_bars(axes, moved[bars[moving]], 1.0, "#d81b60")
+        _OBLIQUE.frame(axes, points, size, f"{title}, inside")
+        return
+    faces = moved[walls]
     order = np.argsort(_OBLIQUE.nearness(faces).mean(axis=1))
     colors = colormaps["viridis"](motion[walls].mean(axis=1) / (motion.max() or 1.0))[order]
     axes.add_collection(
