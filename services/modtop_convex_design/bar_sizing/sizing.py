@@ -15,8 +15,9 @@ from modtop_convex_design.bar_sizing.reduction import compliance_floor, frequenc
 from modtop_convex_design.bar_sizing.rounding import Design, rounded
 
 # The solver aims at the first share of the tolerance, which leaves room to remove the vanishing bars.
-# If none could be removed yet, it goes on to the next share, where they stand out more clearly.
+# If none could be removed yet, a small problem goes on to the next share, where they stand out more.
 _AIMS = (0.1, 3e-3, 1e-4)
+_MOST_TO_PRESS_ON = 2000
 # An iterate that has this little of the start's infeasibility left is as good as feasible.
 _FEASIBLE = 1e-9
 # A bound this many times the objective of the start proves that there is no design.
@@ -126,7 +127,7 @@ def _by_interior_point(
 ) -> Iterator[Progress | Answer]:
     best = path.Step(formulation.start, formulation.offset, 1.0, 0)
     bound, iterations, stop, stall = best.bound, 0, None, _Stall()
-    aims: tuple[float, ...] = _AIMS
+    aims = _AIMS[: None if formulation.groups <= _MOST_TO_PRESS_ON else 1]
     fallback = None
     for iterations, step in enumerate(path.follow(formulation, reserve), start=1):
         bound, value = max(bound, step.bound), formulation.value(step.variables)
