@@ -67,8 +67,8 @@ def _shared_corners(labels: Indices) -> tuple[Indices, Indices, Indices]:
 def cell_states(structure: GridStructure) -> tuple[Indices, list[Indices]]:
     """EMPTY, OPTIONAL or REQUIRED for each cell, and lists of cells of which one must hold a module.
 
-    Loads, outputs, springs, solid regions and small supports need all their cells. A long support is
-    as good a restraint in any one of the cells that hold most of it.
+    Loads, outputs, springs, solid regions and supports shorter than a module need all their cells. A
+    longer support stops the same rigid motions in any one of the cells that hold most of it.
     """
     cells = structure.cells
     if count_bodies(cells) > 1:
@@ -79,7 +79,7 @@ def cell_states(structure: GridStructure) -> tuple[Indices, list[Indices]]:
     anchors = []
     for support in structure.supports:
         touched, counts = np.unique(touching_cells(support, cells, structure.n)[1], return_counts=True)
-        if len(touched) <= 4:
+        if np.ptp(support[:, :2], axis=0).max() < structure.n:
             states.flat[touched] = REQUIRED
         else:
             anchors.append(touched[counts == counts.max()])

@@ -25,7 +25,7 @@ def meshes(problem: Problem, result: Result, most_cells: int) -> list[Mesh]:
         corners = (row * width + column)[:, None] + np.array([width, width + 1, 1, 0])
         used, quads = np.unique(corners, return_inverse=True)
         nodes = np.column_stack(np.divmod(used, width))
-        fields = unpack(built.displacements) if built.HasField("displacements") else np.empty(0)
+        fields: list[Reals] = list(unpack(built.displacements)) if built.HasField("displacements") else []
         found.append(
             Mesh(
                 name=label(built.name, i),
