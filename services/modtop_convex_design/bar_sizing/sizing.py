@@ -146,6 +146,8 @@ def _by_interior_point(
                     yield answer
                     return
                 fallback, aims = answer, aims[1:]
+        if fallback and iterations >= fallback.iterations + _PATIENCE:
+            break
         if stop := _limit_met(iterations, options, deadline) or stall.after(step, bound):
             break
     answer = _answer(formulation, best, bound, options, stop or Stop.PRECISION, iterations)
