@@ -65,7 +65,7 @@ def full_run(problem: Path, out: str) -> Iterator[Row]:
         threading.Thread(target=usage.watch_stages, args=[process.stderr], daemon=True).start()
         while process.poll() is None:
             usage.sample(process.pid)
-            time.sleep(0.1)
+            time.sleep(0.25)
     if process.returncode:
         raise subprocess.CalledProcessError(process.returncode, command)
     result = modtop.load_result(out)
