@@ -135,18 +135,26 @@ def tiling_deciding() -> Iterator[Row]:
         yield Row(f"{name}, 30 x 30, mean of {_ORDERS} tile orders", figure, "20x", theirs >= 20 * ours)
 
 
+def _within_a_minute(name: str, side: int) -> str | None:
+    spent, reached, route = _timed(_task(name, side), limit=60)
+    return f"{side} x {side} in {spent:.1f} s, by {route}" if reached and spent <= 60 else None
+
+
 @benchmark
 def tiling_largest_squares() -> Iterator[Row]:
-    """Sides grow by a factor of 1.25 until one takes over 60 s. A constructed square skips to the limit."""
+    """Sides go up from 100 by factors of 1.25 where a set needs the SAT solver, and else down from 2048."""
     _warm_up()
     for name in _APERIODIC:
-        side, figure = 100, "none"
-        while (run := _timed(_task(name, side), limit=60))[1] and run[0] <= 60:
-            figure = f"{side} x {side} in {run[0]:.1f} s, by {run[2]}"
-            if side == _LONGEST_SIDE:
-                break
-            side = round(1.25 * side) if run[2] == "SAT" else _LONGEST_SIDE
-        ending = "the largest grid that modtop takes" if run[1] and run[0] <= 60 else f"not {side} x {side}"
+        figure, missed = _within_a_minute(name, 100), None
+        if figure and figure.endswith("SAT"):
+            missed = 125
+            while larger := _within_a_minute(name, missed):
+                figure, missed = larger, round(1.25 * missed)
+        else:
+            side = _LONGEST_SIDE
+            while not (figure := _within_a_minute(name, side)):
+                missed, side = side, round(side / 2**0.5)
+        ending = f"not {missed} x {missed}" if missed else "the largest grid that modtop takes"
         yield Row(f"{name}, largest square within 60 s", f"{figure}; {ending}")
 
 

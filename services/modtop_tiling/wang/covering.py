@@ -21,6 +21,7 @@ from modtop_tiling.wang.windows import descend, search_windows
 _DECIDING_CONFLICTS = 20_000
 _PROVING_CONFLICTS = 5_000
 _TINY_BOARD = 25
+_SMALL_PROGRAM = 600  # cells times tiles
 _ANNEALING_WORK = 12_000_000  # sweeps times cells times tiles
 _WINDOW_WORK = 20_000
 _COOLING, _POLISHING = (1e-2, 1e-4), (3e-4, 1e-4)
@@ -76,7 +77,7 @@ class _Round:
             return found
 
     def improve(self) -> None:
-        steps = (self._lay_patterns, self._anneal, self._refute_blocks, self._prove)
+        steps = (self._lay_patterns, self._anneal, self._refute_blocks, self._prove, self._solve_program)
         for step in (self._prove, *steps) if len(self.board) <= _TINY_BOARD else steps:
             # A first annealing runs even past the time limit, so that there is a placement worth having.
             late = self.resources.expired and not (step == self._anneal and self.number == 0)
@@ -152,6 +153,18 @@ class _Round:
         self.best, proved = descend(self.board, self.best, flaws - 1, self.least, conflicts, self.resources)
         if proved:
             self.least = self._flaws(self.best)
+
+    def _solve_program(self) -> None:
+        """With many flaws, the integer program's bounds close a small board sooner than clauses do."""
+        if self.number == 0 or len(self.board) * len(self.task.tiles) > _SMALL_PROGRAM:
+            return
+        from modtop_tiling.wang.programs import solve_program
+
+        total = flawless(self.task)
+        answer = solve_program(self.task, self.resources, total - self.least, 2 ** min(self.number, 12) / 4)
+        if answer.tiling is not None and answer.bound is not None:
+            self.best = min(self.best, answer.tiling[self.task.inside], key=self._flaws)
+            self.least = total - answer.bound
 
 
 def _untileable_blocks(task: Task, resources: Resources) -> Iterator[tuple[int, int]]:

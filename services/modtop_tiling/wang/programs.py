@@ -170,9 +170,13 @@ def cp_sat(resources: Resources) -> cp_model.CpSolver:
 
 
 def solve_program(task: Task, resources: Resources, loose_bound: int, work: float = math.inf) -> Answer:
-    """`loose_bound` holds without any search. `work` limits CP-SAT's deterministic time."""
+    """`loose_bound` holds without any search. `work` limits CP-SAT's deterministic time.
+
+    A limited turn is there for its bounds, so it puts every constraint into the linear relaxation.
+    """
     program, solver = Program(task), cp_sat(resources)
-    solver.parameters.max_deterministic_time = work
+    if work < math.inf:
+        solver.parameters.max_deterministic_time, solver.parameters.linearization_level = work, 2
     status = solver.solve(program.model)
     if status == cp_model.INFEASIBLE:
         return Answer(None, None, ROUTE)

@@ -16,8 +16,8 @@ from modtop_tiling.wang.tile_sets import Flags, Integers, Reals
 
 _CHOICES_PER_CALL = 2**14
 _RETRIES = 10
-"""A random search gives up after undoing this many times the work that it has got done."""
-_STRUCK, _PENDING, _CELL, _DEPTH, _FURTHEST, _FAILURES, _UNDONE, _FOUND, _STUCK = range(9)
+"""A random search gives up after undoing this many times the most work that it ever had standing."""
+_STRUCK, _PENDING, _CELL, _DEPTH, _FURTHEST, _FAILURES, _PEAK, _UNDONE, _FOUND, _STUCK = range(10)
 
 
 class _Options(NamedTuple):
@@ -113,7 +113,9 @@ def _draw(o: _Options, odds: Reals, uniforms: Reals) -> None:
             state[_CELL] += 1
         if state[_CELL] > state[_FURTHEST]:
             state[_FURTHEST], state[_FAILURES] = state[_CELL], 0
-        state[_STUCK] = state[_UNDONE] > _RETRIES * (state[_STRUCK] + 1000 * len(odds))
+        if state[_STRUCK] > state[_PEAK]:
+            state[_PEAK] = state[_STRUCK]
+        state[_STUCK] = state[_UNDONE] > _RETRIES * (state[_PEAK] + 1000 * len(odds))
         if state[_CELL] == len(o.left) or state[_STUCK]:
             return
         alive, total, chosen = o.alive[state[_CELL]], 0.0, 0

@@ -18,13 +18,16 @@ _CADICAL = {"elim": 0, "probe": 0, "subsume": 0, "vivify": 0, "walk": 0, "lucky"
 
 
 class Sat:
-    """CaDiCaL, or Gluecard where something is counted or a placement is preferred."""
+    """CaDiCaL, or MiniCard where something is counted or a placement is preferred.
+
+    Gluecard would count too, but on hard counts it can run far past its budget of conflicts.
+    """
 
     def __init__(self, board: Board, resources: Resources, near: Integers | None = None) -> None:
         self.formula = Formula(board, resources.rng.permutation(len(board.edges)))
         self._resources, self._contradicted, self._loaded = resources, False, True
         counting = near is not None or board.counts or len(self.formula.flaws)
-        self._solver = Solver(name="gluecard4" if counting else "cadical195")
+        self._solver = Solver(name="minicard" if counting else "cadical195")
         if not counting:
             self._solver.configure(_CADICAL)
         for batch in self.formula.batches():

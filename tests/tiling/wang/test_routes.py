@@ -121,6 +121,14 @@ def test_rounds_improve_the_cover_and_its_bound(goal, flawless, least):
     assert reached <= checked_objective(task, second.tiling) < second.bound <= flawless - 4
 
 
+def test_a_small_cover_with_many_holes_is_proved_in_the_second_round():
+    """A tile that matches nothing covers the cells of one color of a checkerboard."""
+    task = grid_task(TileSet(np.array([[0, 0, 1, 1]])), 9, 9, Goal.MAX_COVER)
+    first, _ = solved(task)
+    second = cover_round(task, 1, first, Resources())
+    assert first.bound > second.bound == checked_objective(task, second.tiling) == 41
+
+
 @pytest.mark.parametrize("goal", [Goal.MAX_COVER, Goal.MAX_MATCHES])
 def test_covers_keep_to_masks_borders_and_all_conditions(goal):
     inside = np.ones((12, 12), bool)

@@ -147,13 +147,13 @@ def test_a_list_that_is_cut_short_says_so(call):
 
 
 def test_a_search_goes_on_from_its_state_and_refuses_a_false_one(call):
-    text = "tile_set: {name: jeandel-vanier-finite-7}, rows: 6, columns: 7, periodic: true, goal: max_cover"
+    text = "tile_set: {name: jeandel-vanier-finite-7}, rows: 9, columns: 10, periodic: true, goal: max_cover"
     first = solved(call, text)
     assert (first.limit, first.state.rounds) == (LIMIT_ITERATIONS, 1)
     assert solved(call, text).tiling == first.tiling
     second = solved(call, text, state=first.state)
     assert first.objective <= second.objective <= second.bound <= first.bound
-    first.state.tiles[:] = [0] * 42
+    first.state.tiles[:] = [0] * 90
     with pytest.raises(InvalidInput, match=r"state\.tiles: .* colors clash"):
         solved(call, text, state=first.state)
 
