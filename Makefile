@@ -11,7 +11,7 @@ run: .venv/installed  ## Solve an example into out/
 	$(BIN)/modtop run $(EXAMPLE)
 
 test: .venv/installed  ## Run the tests; TESTS selects some
-	$(BIN)/pytest -q -rsfE -n 2 --dist loadfile $(TESTS)
+	$(BIN)/pytest -q -rsfE --durations=10 -n 2 --dist loadfile $(TESTS)
 
 lint: .venv/installed  ## Check style, types, imports, contracts and stubs
 	$(BIN)/ruff check

@@ -51,7 +51,14 @@ class Buildah:
     def make_base(self) -> None:
         archive = self.folder / "base.tar"
         subprocess.run(
-            ["mmdebstrap", "--quiet", "--variant=essential", "--include=python3-venv", "bookworm", archive],
+            [
+                "mmdebstrap",
+                "--quiet",
+                "--variant=essential",
+                "--include=python3-venv,libstdc++6",
+                "bookworm",
+                archive,
+            ],
             check=True,
         )
         container = self("from", "scratch")

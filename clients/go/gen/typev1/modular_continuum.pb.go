@@ -448,9 +448,13 @@ type ContinuumPlanSearch struct {
 	DraftElementsPerSide *uint32 `protobuf:"varint,4,opt,name=draft_elements_per_side,json=draftElementsPerSide,proto3,oneof" json:"draft_elements_per_side,omitempty"`
 	// The clustering leaves a cell empty if no eigenvalue of its edges' tensors reaches this share of the
 	// solid's trace. From 0 to 1, default 0.01.
-	EmptyBelow    *float64 `protobuf:"fixed64,5,opt,name=empty_below,json=emptyBelow,proto3,oneof" json:"empty_below,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	EmptyBelow *float64 `protobuf:"fixed64,5,opt,name=empty_below,json=emptyBelow,proto3,oneof" json:"empty_below,omitempty"`
+	// Drafts only: a finished draft needs little more work, so under the sensitivity filter the full run
+	// passes through the schedule of `simp` in this share of its iterations, but in no fewer than 50.
+	// Positive, at most 1, default 0.4.
+	RefinementShare *float64 `protobuf:"fixed64,6,opt,name=refinement_share,json=refinementShare,proto3,oneof" json:"refinement_share,omitempty"`
+	unknownFields   protoimpl.UnknownFields
+	sizeCache       protoimpl.SizeCache
 }
 
 func (x *ContinuumPlanSearch) Reset() {
@@ -514,6 +518,13 @@ func (x *ContinuumPlanSearch) GetDraftElementsPerSide() uint32 {
 func (x *ContinuumPlanSearch) GetEmptyBelow() float64 {
 	if x != nil && x.EmptyBelow != nil {
 		return *x.EmptyBelow
+	}
+	return 0
+}
+
+func (x *ContinuumPlanSearch) GetRefinementShare() float64 {
+	if x != nil && x.RefinementShare != nil {
+		return *x.RefinementShare
 	}
 	return 0
 }
@@ -1136,14 +1147,15 @@ const file_modtop_type_v1_modular_continuum_proto_rawDesc = "" +
 	"\abetween\x18\x01 \x03(\v2\x15.modtop.type.v1.PointB\b\xaa\xb8\x19\x048\x02@\x02R\abetween\x12 \n" +
 	"\x06center\x18\x02 \x03(\x01B\b\xaa\xb8\x19\x048\x02@\x02R\x06center\x12*\n" +
 	"\x06radius\x18\x03 \x01(\x01B\r\xaa\xb8\x19\t\x19\x00\x00\x00\x00\x00\x00\x00\x00H\x00R\x06radius\x88\x01\x01B\t\n" +
-	"\a_radius\"\xff\x03\n" +
+	"\a_radius\"\xdc\x04\n" +
 	"\x13ContinuumPlanSearch\x12B\n" +
 	"\x06method\x18\x01 \x01(\x0e2*.modtop.type.v1.ContinuumPlanSearch.MethodR\x06method\x123\n" +
 	"\x06rounds\x18\x02 \x01(\rB\x16\xaa\xb8\x19\x12!\x00\x00\x00\x00\x00\x00\xf0?1\x00\x00\x00\x00\x00@\x8f@H\x00R\x06rounds\x88\x01\x01\x12E\n" +
 	"\x10drafts_per_round\x18\x03 \x01(\rB\x16\xaa\xb8\x19\x12!\x00\x00\x00\x00\x00\x00\xf0?1\x00\x00\x00\x00\x00\x00P@H\x01R\x0edraftsPerRound\x88\x01\x01\x12R\n" +
 	"\x17draft_elements_per_side\x18\x04 \x01(\rB\x16\xaa\xb8\x19\x12!\x00\x00\x00\x00\x00\x00\x00@1\x00\x00\x00\x00\x00@\x9f@H\x02R\x14draftElementsPerSide\x88\x01\x01\x12<\n" +
 	"\vempty_below\x18\x05 \x01(\x01B\x16\xaa\xb8\x19\x12!\x00\x00\x00\x00\x00\x00\x00\x001\x00\x00\x00\x00\x00\x00\xf0?H\x03R\n" +
-	"emptyBelow\x88\x01\x01\"J\n" +
+	"emptyBelow\x88\x01\x01\x12F\n" +
+	"\x10refinement_share\x18\x06 \x01(\x01B\x16\xaa\xb8\x19\x12\x19\x00\x00\x00\x00\x00\x00\x00\x001\x00\x00\x00\x00\x00\x00\xf0?H\x04R\x0frefinementShare\x88\x01\x01\"J\n" +
 	"\x06Method\x12\x16\n" +
 	"\x12METHOD_UNSPECIFIED\x10\x00\x12\x11\n" +
 	"\rMETHOD_DRAFTS\x10\x01\x12\x15\n" +
@@ -1151,7 +1163,8 @@ const file_modtop_type_v1_modular_continuum_proto_rawDesc = "" +
 	"\a_roundsB\x13\n" +
 	"\x11_drafts_per_roundB\x1a\n" +
 	"\x18_draft_elements_per_sideB\x0e\n" +
-	"\f_empty_below\"_\n" +
+	"\f_empty_belowB\x13\n" +
+	"\x11_refinement_share\"_\n" +
 	"\n" +
 	"ColorSweep\x120\n" +
 	"\x06colors\x18\x01 \x03(\rB\x18\xaa\xb8\x19\x14!\x00\x00\x00\x00\x00\x00\xf0?1\x00\x00\x00\x00\x00\x000@@\x10R\x06colors\x12\x1f\n" +

@@ -408,7 +408,10 @@ type TrussStressLimits struct {
 	// The largest tensile stress [force / length²]. Positive, default none.
 	Tension *float64 `protobuf:"fixed64,1,opt,name=tension,proto3,oneof" json:"tension,omitempty"`
 	// The largest magnitude of a compressive stress [force / length²]. Positive, default none.
-	Compression   *float64 `protobuf:"fixed64,2,opt,name=compression,proto3,oneof" json:"compression,omitempty"`
+	Compression *float64 `protobuf:"fixed64,2,opt,name=compression,proto3,oneof" json:"compression,omitempty"`
+	// Lets no bar yield: the limits hold for the linear elastic stresses. Only for existing modules,
+	// whose areas are fixed. Default false.
+	Elastic       bool `protobuf:"varint,3,opt,name=elastic,proto3" json:"elastic,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -455,6 +458,13 @@ func (x *TrussStressLimits) GetCompression() float64 {
 		return *x.Compression
 	}
 	return 0
+}
+
+func (x *TrussStressLimits) GetElastic() bool {
+	if x != nil {
+		return x.Elastic
+	}
+	return false
 }
 
 // One structure: its cells, supports and loads, and what is known of its plan.
@@ -649,19 +659,21 @@ func (x *PinnedCorners) GetColor() uint32 {
 	return 0
 }
 
-// The search for a plan. No method solves a plan twice, nor one that only swaps colors.
+// The search for a plan. No method tries a plan twice, nor one that only swaps colors; only the
+// best few are solved again, more accurately.
 type TrussPlanSearch struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The method. Default annealing.
 	Method TrussPlanSearch_Method `protobuf:"varint,1,opt,name=method,proto3,enum=modtop.type.v1.TrussPlanSearch_Method" json:"method,omitempty"`
-	// The most rounds (generations of the genetic algorithm), from 1 to 1,000,000. The default
-	// grows with the number of free corners; the exhaustive search has none.
+	// The most rounds (generations of the genetic algorithm), from 1 to 1,000,000. By default
+	// annealing ends when it stops gaining, the genetic algorithm after about 8.8·√(free corners),
+	// and the exhaustive search with its proof.
 	Rounds *uint32 `protobuf:"varint,2,opt,name=rounds,proto3,oneof" json:"rounds,omitempty"`
-	// The number of plans that annealing or the genetic algorithm keeps, from 2 to 1,024. The
-	// default grows with the number of free corners.
+	// The number of plans that annealing or the genetic algorithm keeps, from 2 to 1,024. Default
+	// 24 for annealing, and about 3.6·√(free corners) for the genetic algorithm.
 	Population *uint32 `protobuf:"varint,3,opt,name=population,proto3,oneof" json:"population,omitempty"`
-	// Ends the search at the first design with at most this objective [force · length]. Positive,
-	// default none.
+	// Ends the search at the first design known to have at most this objective [force · length]; the
+	// search's own values lie about 0.1% above the final ones. Positive, default none.
 	Target *float64 `protobuf:"fixed64,4,opt,name=target,proto3,oneof" json:"target,omitempty"`
 	// The result is optimal if objective - bound is at most this share of the objective.
 	// From 1e-6 to 0.5, default 1e-4.
@@ -1308,10 +1320,11 @@ const file_modtop_type_v1_modular_truss_proto_rawDesc = "" +
 	"\x13PATTERN_UNSPECIFIED\x10\x00\x12\x11\n" +
 	"\rPATTERN_CROSS\x10\x01B\f\n" +
 	"\n" +
-	"_divisions\"\x93\x01\n" +
+	"_divisions\"\xad\x01\n" +
 	"\x11TrussStressLimits\x12,\n" +
 	"\atension\x18\x01 \x01(\x01B\r\xaa\xb8\x19\t\x19\x00\x00\x00\x00\x00\x00\x00\x00H\x00R\atension\x88\x01\x01\x124\n" +
-	"\vcompression\x18\x02 \x01(\x01B\r\xaa\xb8\x19\t\x19\x00\x00\x00\x00\x00\x00\x00\x00H\x01R\vcompression\x88\x01\x01B\n" +
+	"\vcompression\x18\x02 \x01(\x01B\r\xaa\xb8\x19\t\x19\x00\x00\x00\x00\x00\x00\x00\x00H\x01R\vcompression\x88\x01\x01\x12\x18\n" +
+	"\aelastic\x18\x03 \x01(\bR\aelasticB\n" +
 	"\n" +
 	"\b_tensionB\x0e\n" +
 	"\f_compression\"\xae\x05\n" +

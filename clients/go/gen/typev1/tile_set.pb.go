@@ -369,9 +369,9 @@ func (x *TileSetQuestions) GetUnusableWithin() uint32 {
 type TileTransducer struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// For each tile, the color that its arc leaves.
-	Tails []uint32 `protobuf:"varint,1,rep,packed,name=tails,proto3" json:"tails,omitempty"`
+	Tails []uint64 `protobuf:"varint,1,rep,packed,name=tails,proto3" json:"tails,omitempty"`
 	// For each tile, the color that its arc enters.
-	Heads []uint32 `protobuf:"varint,2,rep,packed,name=heads,proto3" json:"heads,omitempty"`
+	Heads []uint64 `protobuf:"varint,2,rep,packed,name=heads,proto3" json:"heads,omitempty"`
 	// Whether every arc lies on a cycle.
 	Cyclic bool `protobuf:"varint,3,opt,name=cyclic,proto3" json:"cyclic,omitempty"`
 	// The tiles whose arc has the same ends as another's, ascending.
@@ -410,14 +410,14 @@ func (*TileTransducer) Descriptor() ([]byte, []int) {
 	return file_modtop_type_v1_tile_set_proto_rawDescGZIP(), []int{3}
 }
 
-func (x *TileTransducer) GetTails() []uint32 {
+func (x *TileTransducer) GetTails() []uint64 {
 	if x != nil {
 		return x.Tails
 	}
 	return nil
 }
 
-func (x *TileTransducer) GetHeads() []uint32 {
+func (x *TileTransducer) GetHeads() []uint64 {
 	if x != nil {
 		return x.Heads
 	}
@@ -443,7 +443,8 @@ type TileSetAnalysis struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// Whether the set holds every tile over its colors.
 	Complete bool `protobuf:"varint,1,opt,name=complete,proto3" json:"complete,omitempty"`
-	// Whether tiling row by row from the top left can never get stuck.
+	// Whether tiling row by row from the top left can never get stuck. Only sets of up to 1,024 edge
+	// colors on each axis are tested.
 	Stochastic bool `protobuf:"varint,2,opt,name=stochastic,proto3" json:"stochastic,omitempty"`
 	// Arcs from west to east: its paths are the valid rows.
 	Transducer *TileTransducer `protobuf:"bytes,3,opt,name=transducer,proto3" json:"transducer,omitempty"`
@@ -776,8 +777,8 @@ const file_modtop_type_v1_tile_set_proto_rawDesc = "" +
 	"\x10TileSetQuestions\x126\n" +
 	"\x0funusable_within\x18\x01 \x01(\rB\r\xaa\xb8\x19\t1\x00\x00\x00\x00\x00@Y@R\x0eunusableWithin\"{\n" +
 	"\x0eTileTransducer\x12\x14\n" +
-	"\x05tails\x18\x01 \x03(\rR\x05tails\x12\x14\n" +
-	"\x05heads\x18\x02 \x03(\rR\x05heads\x12\x16\n" +
+	"\x05tails\x18\x01 \x03(\x04R\x05tails\x12\x14\n" +
+	"\x05heads\x18\x02 \x03(\x04R\x05heads\x12\x16\n" +
 	"\x06cyclic\x18\x03 \x01(\bR\x06cyclic\x12%\n" +
 	"\x0eparallel_tiles\x18\x04 \x03(\rR\rparallelTiles\"\xb6\x03\n" +
 	"\x0fTileSetAnalysis\x12\x1a\n" +

@@ -7,6 +7,8 @@ For a plan, with areas a tied as its colors say and tensions s for each load cas
   minimize    the weighted sum of length · s² / (modulus · a) over bars and cases
   subject to  equilibrium · s = loads,  length · a ≤ max_volume,
               -compression · a ≤ s ≤ tension · a.
+
+Modular trusses.
 """
 
 from collections import abc as _abc

@@ -3,6 +3,9 @@
 isort:skip_file
 Assembly plans from colored edges: cells whose four edges have the same colors, and which have the
 same pattern in their layout, hold the same module. Tables list their top row first.
+
+Makes plans for modular continua. Both calls may leave cells empty, but keep the others joined along
+edges, so that none hangs by a corner.
 """
 
 from collections import abc as _abc
