@@ -20,6 +20,8 @@ _REFINEMENTS = 4
 _UNBALANCED = 1e-3
 _SHIFT = 1e-8
 _MOST_DENSE = 300
+# An optimum has many modes at nearly one frequency. Telling them apart more finely takes long.
+_ACCURACY = 1e-5
 
 
 @dataclass(frozen=True)
@@ -154,4 +156,6 @@ def _by_lanczos(factors: SuperLU, stiffness: csr_array, mass: csr_array, count: 
     """A few modes more than wanted, so that none of a repeated frequency is missed."""
     inverse = LinearOperator(mass.shape, factors.solve, dtype=np.float64)
     start = np.random.default_rng(0).normal(size=mass.shape[0])
-    return np.asarray(eigsh(stiffness, count + 4, mass, sigma=-_SHIFT, OPinv=inverse, v0=start, tol=1e-10)[1])
+    return np.asarray(
+        eigsh(stiffness, count + 4, mass, sigma=-_SHIFT, OPinv=inverse, v0=start, tol=_ACCURACY)[1]
+    )
