@@ -28,7 +28,8 @@ from modtop_runtime.call import Call
 
 _EXAMPLES = Path(__file__).parents[1] / "examples"
 _THESIS_MINUTES = 345
-# The gap at which modtop's iterations stop by default. QICS gets the same, also for its residuals.
+# The gap at which modtop's iterations stop by default. QICS gets the same, and keeps its own tolerance on
+# the residuals: at 1e-5 it would stop 2.7% below the optimum, at a design that is not feasible.
 _GAP = 1e-5
 
 
@@ -45,10 +46,12 @@ def beam_draft() -> Iterator[Row]:
         ours = time.process_time() - start
         volume, iterations, theirs = _by_qics(formulate(problem))
     assert isinstance(answer, Answer) and answer.design and not answer.stop
-    np.testing.assert_allclose(answer.design.objective, volume, rtol=2e-4)
     yield speedup("the draft beam's first solve", ours, "QICS", theirs, at_least=20)
     figures = f"{1e6 * answer.design.objective:.5g} cm³ in {answer.iterations} iterations"
-    yield Row("its optimum", f"{figures}; QICS: {1e6 * volume:.5g} cm³ in {iterations}")
+    agree = bool(abs(volume / answer.design.objective - 1) <= 2e-4)
+    yield Row(
+        "its optimum", f"{figures}; QICS: {1e6 * volume:.5g} cm³ in {iterations}", "equal to 2e-4", agree
+    )
 
 
 @benchmark
@@ -135,7 +138,7 @@ def _by_qics(formulation: Formulation, max_iterations: int = 100) -> tuple[float
         np.concatenate(costs)[:, None], scipy.sparse.csr_matrix(rows), formulation.cost[:, None], cones=cones
     )
     start = time.process_time()
-    report = qics.Solver(model, max_iter=max_iterations, tol_gap=_GAP, tol_feas=_GAP, verbose=0).solve()
+    report = qics.Solver(model, max_iter=max_iterations, tol_gap=_GAP, verbose=0).solve()
     return (
         formulation.offset - formulation.unit * report["d_obj"],
         report["num_iter"],
