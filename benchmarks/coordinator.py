@@ -1,16 +1,18 @@
-"""What the coordinator adds to a job and to each of its steps, and how fast a cancel takes effect."""
+"""What the services add to a job and to each of its steps, and how fast a cancel takes effect."""
 
 import statistics
+import tempfile
 import time
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 import modtop
-from benchmarks.harness import Row, benchmark
+from benchmarks.harness import Row, benchmark, seconds
 from modtop._local import LocalServices
 from tests.support.postgres import Postgres
-from tests.support.problems import INTERRUPTIBLE, endless, tie
-from tests.support.processes import alive, eventually, log_entries, workers_of
+from tests.support.problems import EXAMPLES, INTERRUPTIBLE, endless, tie
+from tests.support.processes import alive, eventually, log_entries, modtop_command, workers_of
 
 
 def _overhead(client: modtop.Client, log: Path, problem: modtop.Problem, repeats: int) -> tuple[float, int]:
@@ -65,3 +67,14 @@ def cancel_delay() -> Iterator[Row]:
         eventually(lambda: not alive(worker))
         delay = time.perf_counter() - start
     yield Row("from a cancel to the end of the worker process", f"{delay:.2f} s", "2 s", delay <= 2)
+
+
+@benchmark
+def small_runs() -> Iterator[Row]:
+    """The whole command, from its start to its files, with the kernels cached."""
+    yield Row("`modtop --help`", f"{seconds(lambda: modtop_command('--help', check=True)):.2f} s")
+    for name in ("hinge-beam-given-plan", "vibrating-truss", "frame-22", "aperiodic-tiling"):
+        with tempfile.TemporaryDirectory() as out:
+            run = partial(modtop_command, "run", EXAMPLES / f"{name}.yaml", "--out", out, check=True)
+            run()
+            yield Row(f"`modtop run` on `{name}`", f"{seconds(run):.1f} s")

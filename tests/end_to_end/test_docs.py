@@ -10,6 +10,7 @@ import pytest
 import modtop
 from modtop._cli.arguments import parse
 from tests.support.problems import EXAMPLES, ROOT
+from tests.support.processes import modtop_command
 
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
 KINDS = "|".join(field.name for field in modtop.Problem.DESCRIPTOR.oneofs_by_name["kind"].fields)
@@ -36,9 +37,18 @@ def test_problems_are_valid(client, page):
 
 @pages_with("python")
 def test_snippets_run(services, tmp_path, page):
-    """A page's snippets run in order, with the tests' coordinator in place of the default one."""
+    """A page's snippets run in order, after the commands whose results they read.
+
+    The tests' coordinator takes the place of the default one.
+    """
     (tmp_path / "examples").symlink_to(EXAMPLES)
     program = "\n".join(blocks(page, "python")).replace("127.0.0.1:50510", services.address)
+    for file, out in re.findall(
+        r"^modtop run (\S+) --out (\S+)", page.read_text(encoding="utf-8"), re.MULTILINE
+    ):
+        if f'load_result("{out}")' in program:
+            done = modtop_command("run", file, "--out", out, "--server", services.address, cwd=tmp_path)
+            assert done.returncode == 0, done.stderr
     done = subprocess.run([sys.executable, "-c", program], cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
 

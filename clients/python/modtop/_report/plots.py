@@ -2,6 +2,7 @@
 
 import io
 from collections.abc import Sequence
+from typing import Literal
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -67,18 +68,16 @@ def _draw_cells(axes: Axes, mesh: Mesh, points: Reals, color: tuple[float, float
         axes.add_collection(PolyCollection(corners[seen], facecolors=colors, linewidths=0, antialiased=False))
 
 
+def _curve(events: Sequence[Event], name: Literal["objective", "bound"]) -> Reals:
+    """(points, 2): the seconds since the first event, and the named number."""
+    start = events[0].time.ToMicroseconds() if events else 0
+    shown = [event for event in events if event.HasField(name)]
+    return np.array([((event.time.ToMicroseconds() - start) / 1e6, getattr(event, name)) for event in shown])
+
+
 def convergence(events: Sequence[Event]) -> bytes | None:
     """None if there is no more than one number to show."""
-    start = events[0].time.ToMicroseconds() if events else 0
-    curves = {
-        name: np.array(
-            [((e.time.ToMicroseconds() - start) / 1e6, getattr(e, name)) for e in events if has(e)]
-        )
-        for name, has in (
-            ("objective", lambda e: e.HasField("objective")),
-            ("bound", lambda e: e.HasField("bound")),
-        )
-    }
+    curves = {"objective": _curve(events, "objective"), "bound": _curve(events, "bound")}
     if max(map(len, curves.values())) < 2:
         return None
     figure = Figure(figsize=(7, 2.8))

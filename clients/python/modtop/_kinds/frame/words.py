@@ -1,9 +1,10 @@
 """The summary of a frame, and its table of sizes."""
 
-import csv
+from collections.abc import Sequence
 from decimal import ROUND_CEILING, Context
 from pathlib import Path
 
+from modtop._kinds._writers import write_csv
 from modtop.type.v1.certificate_pb2 import CERTIFICATE_METHOD_MOMENT_SOS
 from modtop.type.v1.frame_pb2 import FrameResult
 from modtop.type.v1.problem_pb2 import Problem, Result
@@ -59,9 +60,8 @@ def export(problem: Problem, result: Result, folder: Path) -> None:
     elements = frame.members or frame.shells
     header = ["element", *(f"node_{k}" for k in range(len(elements[0].values)))]
     header += ["area" if frame.members else "thickness", *["depth"] * bool(frame.depths)]
-    with (folder / "sizes.csv").open("w", newline="", encoding="utf-8") as file:
-        table = csv.writer(file)
-        table.writerow(header)
-        for i, (element, size) in enumerate(zip(elements, frame.sizes, strict=True)):
-            if size:
-                table.writerow([i, *element.values, size, *frame.depths[i : i + 1]])
+    rows: list[Sequence[object]] = [header]
+    for i, (element, size) in enumerate(zip(elements, frame.sizes, strict=True)):
+        if size:
+            rows.append([i, *element.values, size, *frame.depths[i : i + 1]])
+    write_csv(folder / "sizes.csv", rows)

@@ -1,12 +1,12 @@
 """The files to make a design from, in the problem's unit of length."""
 
-import csv
 from collections.abc import Sequence
 from pathlib import Path
 from xml.sax.saxutils import escape
 
 import numpy as np
 
+from modtop._kinds._writers import write_csv, write_stl
 from modtop._kinds.modular_continuum.tables import Reals, plan_of
 from modtop._kinds.modular_continuum.words import label
 from modtop.arrays import unpack
@@ -17,7 +17,6 @@ from modtop.type.v1.modular_continuum_pb2 import (
 )
 from modtop.type.v1.problem_pb2 import Problem, Result
 
-_FACET = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("attributes", "<u2")])
 SVG_UNITS = 100  # to a module's side
 
 
@@ -36,14 +35,14 @@ def export(problem: Problem, result: Result, folder: Path) -> None:
             body = f'<path d="{paths[number]}"/>'
             _write_svg(folder / f"module-{number}.svg", f"module {number}", 1, 1, side, body)
             _write_dxf(folder / f"module-{number}.dxf", outlines)
-            _write_stl(folder / f"module-{number}.stl", _extruded(outlines, side) * [side, side, thickness])
+            write_stl(folder / f"module-{number}.stl", _extruded(outlines, side) * [side, side, thickness])
     for number, built in enumerate(design.structures):
         size = len(built.plan[0].values), len(built.plan)
         _write_svg(
             folder / f"assembly-{number}.svg", label(built.name, number), *size, side, _assembly(built, paths)
         )
-        _write_csv(folder / f"assembly-{number}.csv", plan_of(built).tolist())
-    _write_csv(folder / "parts.csv", _parts_list(given, design, thickness))
+        write_csv(folder / f"assembly-{number}.csv", plan_of(built).tolist())
+    write_csv(folder / "parts.csv", _parts_list(given, design, thickness))
 
 
 def path_data(outlines: Sequence[Reals], side: float) -> str:
@@ -101,14 +100,6 @@ def _extruded(outlines: Sequence[Reals], side: float) -> Reals:
     return triangles
 
 
-def _write_stl(path: Path, triangles: Reals) -> None:
-    facets = np.zeros(len(triangles), _FACET)
-    normals = np.cross(triangles[:, 1] - triangles[:, 0], triangles[:, 2] - triangles[:, 0])
-    facets["normal"] = normals / np.maximum(np.linalg.norm(normals, axis=1, keepdims=True), 1e-300)
-    facets["corners"] = triangles
-    path.write_bytes(b"modtop module".ljust(80) + len(facets).to_bytes(4, "little") + facets.tobytes())
-
-
 def _parts_list(
     given: ModularContinuumProblem, design: ModularContinuumResult, thickness: float
 ) -> list[list[object]]:
@@ -128,8 +119,3 @@ def _parts_list(
             [number, module.count, *counts[:, number], *sizes, *checks, *(module.edge_colors or [""] * 4)]
         )
     return rows
-
-
-def _write_csv(path: Path, rows: Sequence[Sequence[object]]) -> None:
-    with path.open("w", newline="", encoding="utf-8") as file:
-        csv.writer(file).writerows(rows)

@@ -1,12 +1,12 @@
 """The files of a modular truss: a cutting list, the modules' bars, and a problem that reuses them."""
 
-import csv
 import math
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 from modtop._files.problem_text import format_problem
+from modtop._kinds._writers import write_csv
 from modtop.type.v1.modular_truss_pb2 import AssembledTruss, TrussModuleSet
 from modtop.type.v1.problem_pb2 import Problem, Result
 
@@ -19,11 +19,11 @@ _REUSE = """\
 def export(problem: Problem, result: Result, folder: Path) -> None:
     details = result.modular_truss
     if details.structures:
-        _write_csv(folder / "parts.csv", _cutting_list(details.structures))
+        write_csv(folder / "parts.csv", _cutting_list(details.structures))
     if details.HasField("module_set"):
-        _write_csv(folder / "modules.csv", _module_bars(details.module_set))
+        write_csv(folder / "modules.csv", _module_bars(details.module_set))
         for number, built in enumerate(details.structures):
-            _write_csv(folder / f"assembly-{number}.csv", (row.values for row in built.cells))
+            write_csv(folder / f"assembly-{number}.csv", (row.values for row in built.cells))
         text = _REUSE + format_problem(_reusing(problem, details.module_set))
         (folder / "reuse.yaml").write_text(text, encoding="utf-8")
 
@@ -62,8 +62,3 @@ def _module_bars(module_set: TrussModuleSet) -> Iterator[Sequence[object]]:
 
 def _rounded(number: float) -> float:
     return float(f"{number:.6g}")
-
-
-def _write_csv(path: Path, rows: Iterable[Iterable[object]]) -> None:
-    with path.open("w", newline="", encoding="utf-8") as file:
-        csv.writer(file).writerows(rows)

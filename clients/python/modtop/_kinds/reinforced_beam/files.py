@@ -1,11 +1,11 @@
 """The files to print a lattice from."""
 
-import csv
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
-from modtop._kinds.modular_continuum.parts import _write_stl as write_stl
+from modtop._kinds._writers import write_csv, write_stl
 from modtop._kinds.truss.files import write_bars
 from modtop.arrays import unpack
 from modtop.type.v1.problem_pb2 import Problem, Result
@@ -25,11 +25,10 @@ def export(problem: Problem, result: Result, folder: Path) -> None:
         return
     (folder := folder / "segments").mkdir(exist_ok=True)
     digits = len(str(len(beam.segments) - 1))
-    with (folder / "segments.csv").open("w", newline="", encoding="utf-8") as file:
-        writer = csv.writer(file)
-        writer.writerow(["segment", "file", "start", "end", "volume", "pieces", "same_as"])
-        for number, segment in solids:
-            name = f"segment-{number:0{digits}}.stl"
-            write_stl(folder / name, unpack(segment.vertices).astype(np.float64)[unpack(segment.triangles)])
-            sizes = (f"{size:.9g}" for size in (segment.start, segment.end, segment.volume))
-            writer.writerow([number, name, *sizes, segment.pieces, segment.same_as])
+    rows: list[Sequence[object]] = [["segment", "file", "start", "end", "volume", "pieces", "same_as"]]
+    for number, segment in solids:
+        name = f"segment-{number:0{digits}}.stl"
+        write_stl(folder / name, unpack(segment.vertices).astype(np.float64)[unpack(segment.triangles)])
+        sizes = (f"{size:.9g}" for size in (segment.start, segment.end, segment.volume))
+        rows.append([number, name, *sizes, segment.pieces, segment.same_as])
+    write_csv(folder / "segments.csv", rows)

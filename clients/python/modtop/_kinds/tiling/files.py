@@ -1,8 +1,8 @@
 """A tiling as PNG, SVG, CSV and a Tiled map, and its set's transducers for Graphviz."""
 
-import csv
 import math
 import re
+from collections.abc import Sequence
 from pathlib import Path
 from xml.etree.ElementTree import Element, ElementTree, SubElement, indent
 
@@ -11,6 +11,7 @@ from matplotlib.image import imsave
 
 from modtop._files.attachments.tiled import PLACES
 from modtop._kinds._scene import Catalogue
+from modtop._kinds._writers import write_csv
 from modtop._kinds.tiling.looks import Integers, Looks, grid_of, laid_out
 from modtop._kinds.tiling.words import MOST_SVG_CELLS
 from modtop.type.v1.problem_pb2 import Problem, Result
@@ -83,12 +84,11 @@ def _write_parts(tile_set: TileSet, looks: Looks, grid: Integers, path: Path) ->
         names = [str(color) for color in looks.colors]
     sides = ["nw", "sw", "se", "ne"] if looks.corners else ["north", "west", "south", "east"]
     counts = np.bincount(grid[grid >= 0], minlength=len(looks.ranks))
-    with path.open("w", encoding="utf-8", newline="") as file:
-        writer = csv.writer(file)
-        writer.writerow(["tile", *sides, "weight", "count"])
-        for tile, ranks in enumerate(looks.ranks):
-            weight = tile_set.weights[tile] if tile_set.weights else 1
-            writer.writerow([tile, *(names[rank] for rank in ranks), weight, counts[tile]])
+    rows: list[Sequence[object]] = [["tile", *sides, "weight", "count"]]
+    for tile, ranks in enumerate(looks.ranks):
+        weight = tile_set.weights[tile] if tile_set.weights else 1
+        rows.append([tile, *(names[rank] for rank in ranks), weight, counts[tile]])
+    write_csv(path, rows)
 
 
 def _element(parent: Element | None, tag: str, **attributes: object) -> Element:

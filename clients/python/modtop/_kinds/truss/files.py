@@ -1,11 +1,11 @@
 """The parts list of a truss."""
 
-import csv
 from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
+from modtop._kinds._writers import write_csv
 from modtop._kinds.modular_truss.scene import positions
 from modtop._kinds.truss.scene import pairs
 from modtop.type.v1.mechanics_pb2 import IndexRow, Point
@@ -28,8 +28,7 @@ def write_bars(
     lines = positions(nodes)[ends]
     lengths = np.linalg.norm(lines[:, 1] - lines[:, 0], axis=1)
     places = [f"{axis}_{end}" for end in (1, 2) for axis in "xyz"[: lines.shape[2]]]
-    with path.open("w", newline="", encoding="utf-8") as file:
-        writer = csv.writer(file)
-        writer.writerow(["node_1", "node_2", *places, "length", *columns])
-        for pair, line, length, *more in zip(ends, lines, lengths, *columns.values(), strict=True):
-            writer.writerow([*pair, *(f"{number:.9g}" for number in (*line.ravel(), length)), *more])
+    rows: list[Sequence[object]] = [["node_1", "node_2", *places, "length", *columns]]
+    for pair, line, length, *more in zip(ends, lines, lengths, *columns.values(), strict=True):
+        rows.append([*pair, *(f"{number:.9g}" for number in (*line.ravel(), length)), *more])
+    write_csv(path, rows)
