@@ -61,10 +61,10 @@ def cancel_delay() -> Iterator[Row]:
     with LocalServices() as services, modtop.Client(services.address) as client:
         job = client.submit(endless())
         next(event for event in job.events() if event.HasField("objective"))
-        (worker,) = workers_of(services.replicas("simp")[0])
+        workers = workers_of(services.replicas("simp")[0])
         start = time.perf_counter()
         job.cancel()
-        eventually(lambda: not alive(worker))
+        eventually(lambda: not all(map(alive, workers)))
         delay = time.perf_counter() - start
     yield Row("from a cancel to the end of the worker process", f"{delay:.2f} s", "2 s", delay <= 2)
 

@@ -6,7 +6,6 @@ made from Debian's packages. Everything lives in a temporary folder.
 
 import json
 import os
-import signal
 import socket
 import subprocess
 import sys
@@ -108,10 +107,12 @@ def start(
 
 
 def stop(process: "subprocess.Popen[bytes]") -> None:
+    """SIGTERM to the server: the first Python among buildah's descendants. It ends its workers."""
     if process.poll() is None:
-        for child in psutil.Process(process.pid).children(recursive=True):
-            if child.uids().real:
-                child.send_signal(signal.SIGTERM)
+        descendants = psutil.Process(process.pid).children(recursive=True)
+        next(
+            (child for child in descendants if "python" in child.name()), psutil.Process(process.pid)
+        ).terminate()
     process.wait(60)
 
 
