@@ -18,6 +18,7 @@ from tools.protos import PROTOS, ROOT, stage
 
 GO = ROOT / "clients" / "go"
 TYPESCRIPT = ROOT / "clients" / "typescript"
+PROTOC = [sys.executable, "-m", "grpc_tools.protoc"]
 
 # Compiling is nearly all that Go costs here, so it does not optimize. The tests share this build cache.
 GO_ENVIRONMENT = {
@@ -36,7 +37,7 @@ def install_node_modules() -> None:
 
 
 def protoc(staged: Path, *arguments: str) -> None:
-    subprocess.run([sys.executable, "-m", "grpc_tools.protoc", f"-I{staged}", *arguments], check=True)
+    subprocess.run([*PROTOC, f"-I{staged}", *arguments], check=True)
 
 
 def generate_typescript(staged: Path, names: list[str], out: Path) -> None:
@@ -44,13 +45,13 @@ def generate_typescript(staged: Path, names: list[str], out: Path) -> None:
     install_node_modules()
     google = [f"api/{name}" for name in ("annotations", "client", "field_behavior", "http", "launch_stage")]
     google += ["longrunning/operations", "rpc/error_details", "rpc/status"]
-    protoc(
-        staged,
-        f"--plugin={TYPESCRIPT / 'node_modules' / '.bin' / 'protoc-gen-es'}",
-        f"--es_out=target=ts,import_extension=js:{out}",
-        *names,
-        *(f"google/{name}.proto" for name in google),
-    )
+    plugin = f"--plugin={TYPESCRIPT / 'node_modules' / '.bin' / 'protoc-gen-es'}"
+    flags = [plugin, f"--es_out=target=ts,import_extension=js:{out}"]
+    protoc(staged, *flags, *names)
+    # By way of a descriptor set, which leaves their comments behind.
+    foreign, descriptors = [f"google/{name}.proto" for name in google], staged / "google.binpb"
+    protoc(staged, "--include_imports", f"-o{descriptors}", *foreign)
+    subprocess.run([*PROTOC, f"--descriptor_set_in={descriptors}", *flags, *foreign], check=True)
 
 
 def go_package(name: str) -> str:
