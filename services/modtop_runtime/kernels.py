@@ -35,6 +35,8 @@ def kernel(function: _Function | None = None, /, **options: Any) -> Any:
     """`numba.njit`, cached on disk and free of the interpreter lock, keeping the function's type.
 
     The cache notices changes to the kernel's own file only, not to kernels that it calls in others.
+    With `fastmath`, a kernel that another one calls can round differently when freshly compiled than when
+    loaded from the cache. Compare a first run with a second before you use it.
     """
     compile_ = numba.njit(**{"cache": True, "nogil": True, "error_model": "numpy", **options})
     return compile_ if function is None else cast(_Function, compile_(function))

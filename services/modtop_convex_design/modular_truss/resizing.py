@@ -126,7 +126,7 @@ def _resize(
     return objective, bound, overload
 
 
-@kernel(fastmath={"reassoc", "nsz", "contract"})
+@kernel
 def least_compliance(
     lengths: Reals, loads: Reals, needs: Reals, volume: float, areas: Reals
 ) -> tuple[float, float]:
@@ -173,7 +173,7 @@ def displacement_bound(lengths: Reals, elastic: Reals, plastic: Reals, work: flo
     return max(2 * factor * work - volume * scaled, 2 * work - volume * largest)
 
 
-@kernel(fastmath={"reassoc", "nsz", "contract"})
+@kernel
 def _reweight(
     lengths: Reals, elastic: Reals, plastic: Reals, volume: float, thinnest: float, areas: Reals, steps: Reals
 ) -> None:
