@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 
 import numpy as np
-from numpy.typing import NDArray
 
+from modtop._array_types import Indices, Reals
 from modtop._rules import fill_defaults
 from modtop.arrays import pack
 from modtop.simp.v1.simp_pb2 import OptimizeRequest
@@ -15,7 +15,7 @@ COLUMNS, ROWS, TYPES = 32, 12, 46
 VOLUME_FRACTION, RADIUS, MOVE_LIMIT, POISSON_RATIO, VOID = 0.4, 3.5, 0.1, 0.3, 1e-9
 
 
-def plan() -> NDArray[np.int64]:
+def plan() -> Indices:
     """[rows, columns], bottom row first: the cells ranked by a beam's bending stress, in equal groups."""
     y, x = np.mgrid[:ROWS, :COLUMNS] + 0.5
     stress = np.minimum(x, COLUMNS - x) * (y - ROWS / 2)
@@ -23,7 +23,7 @@ def plan() -> NDArray[np.int64]:
     return (rank * TYPES // rank.size).reshape(ROWS, COLUMNS)
 
 
-def element() -> NDArray[np.float64]:
+def element() -> Reals:
     """The bilinear square of unit modulus in plane stress, by Gauss quadrature."""
     nu = POISSON_RATIO
     elasticity = np.array([[1, nu, 0], [nu, 1, 0], [0, 0, (1 - nu) / 2]]) / (1 - nu**2)

@@ -12,11 +12,11 @@ from typing import Any
 import numpy as np
 import scipy.ndimage
 import scipy.sparse
-from numpy.typing import NDArray
 
 from benchmarks import _simp_beam as beam
+from modtop._array_types import Indices, Reals
 
-Vector = NDArray[np.float64]
+Vector = Reals
 Solve = Callable[[Vector, Vector], Vector]
 """From the entries of a lower triangle and the forces, to the displacements."""
 
@@ -108,7 +108,7 @@ def classic_loop(n: int, solver: Callable[[scipy.sparse.csc_array], Solve]) -> I
         yield float(mesh.forces @ u)
 
 
-def _assembly(freedoms: NDArray[np.int64], free: NDArray[np.int64], element: Vector) -> tuple[Any, Any]:
+def _assembly(freedoms: Indices, free: Indices, element: Vector) -> tuple[Any, Any]:
     """The lower triangle of a solid beam, and the matrix that takes element moduli to its entries."""
     number = np.full(freedoms.max() + 1, -1)
     number[free] = np.arange(len(free))

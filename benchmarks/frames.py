@@ -10,10 +10,10 @@ import numpy as np
 import scipy.sparse
 
 from benchmarks.harness import Row, benchmark, seconds, speedup
+from modtop._array_types import Reals
 from modtop.type.v1.frame_pb2 import FrameProblem
 from modtop_polynomial_opt.moments.polynomials import ONE
 from modtop_polynomial_opt.moments.relaxation import Relaxation
-from modtop_polynomial_opt.search import Reals
 from modtop_polynomial_opt.servicer._pencil import read_sizing
 from modtop_polynomial_opt.servicer.compliance import minimize_compliance
 from modtop_polynomial_opt.sizing.incumbent import Incumbent

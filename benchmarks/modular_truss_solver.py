@@ -12,10 +12,10 @@ from threadpoolctl import threadpool_limits
 import modtop
 from benchmarks.harness import Row, benchmark, seconds, speedup
 from modtop import _rules
+from modtop._array_types import Indices
 from modtop.arrays import pack
 from modtop.convex_design.v1.modular_truss_pb2 import SolvePlansRequest
 from modtop.fe_assembly.v1.modular_truss_pb2 import AssembleModularTrussRequest
-from modtop_convex_design.modular_truss.stiffness import Indices
 from modtop_convex_design.modular_truss.truss import Truss
 from modtop_convex_design.servicer._modular_ground_structure import read_truss
 from modtop_convex_design.servicer.modular_truss import solve_plans

@@ -1,10 +1,8 @@
 """Finding the nodes of a place, and spreading a total over them."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-Reals = NDArray[np.float64]
-Indices = NDArray[np.int64]
+from modtop._array_types import Indices, Reals
 
 # As a share of the structure's size: lets 0.333333 stand for a third.
 _TOLERANCE = 1e-6

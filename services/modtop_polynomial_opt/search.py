@@ -2,12 +2,6 @@
 
 import enum
 
-import numpy as np
-from numpy.typing import NDArray
-
-Reals = NDArray[np.float64]
-Indices = NDArray[np.int64]
-
 # A search aims at this share of its tolerance, which leaves room for the rounding of a second analysis.
 AIM = 0.99
 

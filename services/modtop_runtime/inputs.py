@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from modtop._array_types import Indices, Reals
 from modtop.arrays import unpack, unpack_sparse
 from modtop.errors import InvalidInput
 from modtop.type.v1.array_pb2 import Array, SparseMatrix
@@ -16,7 +17,7 @@ if TYPE_CHECKING:
 Shape = Sequence[int | None]
 
 
-def reals(array: Array, field: str, shape: Shape | None = None) -> NDArray[np.float64]:
+def reals(array: Array, field: str, shape: Shape | None = None) -> Reals:
     """The array as finite float64."""
     values = _unpacked(array, field, shape).astype(np.float64, copy=False)
     _require_finite(values, field)
@@ -25,7 +26,7 @@ def reals(array: Array, field: str, shape: Shape | None = None) -> NDArray[np.fl
 
 def integers(
     array: Array, field: str, shape: Shape | None = None, low: int = 0, high: int | None = None
-) -> NDArray[np.int64]:
+) -> Indices:
     """The array as int64, with `low` <= entry < `high`."""
     values = _unpacked(array, field, shape)
     if values.size and values.dtype.kind == "f":
@@ -66,6 +67,6 @@ def _require_shape(actual: Sequence[int], field: str, shape: Shape | None) -> No
         raise InvalidInput.at(field, f"needs the shape [{wanted}], not {list(actual)}")
 
 
-def _require_finite(values: NDArray[np.float64], field: str) -> None:
+def _require_finite(values: Reals, field: str) -> None:
     if not np.isfinite(values).all():
         raise InvalidInput.at(field, "entries must be finite")

@@ -7,7 +7,7 @@ y are the `variables`, S the `slacks` and X the `multipliers`. Each constraint i
 its own way to assemble the Schur matrix. Scale the data to order one first.
 """
 
-from modtop_sdp.cone import Cone, Linearization, Reals
+from modtop_sdp.cone import Cone, Linearization
 from modtop_sdp.dense import GeneralBlock, SemidefiniteBlock
 from modtop_sdp.linear import LinearCone
 from modtop_sdp.program import Iterate, Program, State
@@ -20,7 +20,6 @@ __all__ = [
     "LinearCone",
     "Linearization",
     "Program",
-    "Reals",
     "SemidefiniteBlock",
     "Settings",
     "Solution",

@@ -3,7 +3,8 @@
 import numpy as np
 from scipy.linalg import lapack
 
-from modtop_sdp.cone import Reals, reach
+from modtop._array_types import Reals
+from modtop_sdp.cone import reach
 
 
 def cholesky(matrix: Reals) -> Reals:

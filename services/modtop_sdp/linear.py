@@ -3,7 +3,8 @@
 import numpy as np
 import scipy.sparse
 
-from modtop_sdp.cone import Cone, Linearization, Reals, reach
+from modtop._array_types import Reals
+from modtop_sdp.cone import Cone, Linearization, reach
 
 
 class LinearCone(Cone):

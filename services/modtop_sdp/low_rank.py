@@ -4,14 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 import scipy.sparse
-from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
+from modtop._array_types import Indices, Reals
 from modtop_sdp import factors
-from modtop_sdp.cone import Reals
 from modtop_sdp.dense import SemidefiniteBlock
-
-Indices = NDArray[np.int64]
 
 _ROWS_AT_ONCE = 256
 

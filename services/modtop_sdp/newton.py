@@ -9,7 +9,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.linalg import lapack
 
-from modtop_sdp.cone import Linearization, Reals
+from modtop._array_types import Reals
+from modtop_sdp.cone import Linearization
 from modtop_sdp.program import Iterate, Program, State
 
 # Relative additions to the Schur matrix's diagonal, tried in turn when rounding has made it indefinite.

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from modtop_sdp.cone import Cone, Reals
+from modtop._array_types import Reals
+from modtop_sdp.cone import Cone
 
 
 @dataclass(frozen=True)

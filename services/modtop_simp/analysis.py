@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse
 
+from modtop._array_types import Reals
 from modtop_simp import lattice
 from modtop_simp.equations import Equations, Route, WarmStart
-from modtop_simp.model import IllConditioned, Model, Reals
+from modtop_simp.model import IllConditioned, Model
 
 EXACT = 1e-13
 """The relative error in energy of the analyses whose results are reported."""

@@ -9,10 +9,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from modtop._array_types import Indices, Reals
 from modtop_simp import frontal
 from modtop_simp.dissection import dissect
 from modtop_simp.equations import Entries, Equations
-from modtop_simp.model import IllConditioned, Indices, Reals, element_freedoms, node_freedoms
+from modtop_simp.model import IllConditioned, element_freedoms, node_freedoms
 from modtop_simp.skeleton import Groups, ring, ring_places
 from modtop_simp.workers import Workers
 

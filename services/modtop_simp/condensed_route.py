@@ -6,12 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from modtop._array_types import Indices, Reals
 from modtop_runtime.kernels import kernel
 from modtop_simp import lattice
 from modtop_simp.condensation import Classes, Condensation, boundary_places
 from modtop_simp.equations import Entries, Equations, Solution, WarmStart
 from modtop_simp.iterative import Iterate, IterativeSolver
-from modtop_simp.model import IllConditioned, Indices, Reals
+from modtop_simp.model import IllConditioned
 from modtop_simp.skeleton import DirectSolver, Groups, Skeleton
 from modtop_simp.workers import Workers
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from modtop_simp.model import Indices
+from modtop._array_types import Flags, Indices
 
 
 class Schedule(NamedTuple):
@@ -107,7 +107,7 @@ def _bisect(positions: Indices, leaf_size: int) -> tuple[Indices, Indices, Indic
     return parents[:-1], np.array(children), np.array(depths), leaves
 
 
-def _first_half(positions: Indices) -> np.typing.NDArray[np.bool_]:
+def _first_half(positions: Indices) -> Flags:
     """The elements before an empty line across the longer side, or else before its middle."""
     low, high = positions.min(axis=0), positions.max(axis=0)
     for axis in range(2):

@@ -11,8 +11,9 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from modtop._array_types import Flags, Indices, Reals
 from modtop_runtime.kernels import kernel
-from modtop_simp.model import Indices, Model, Reals, SparseVector
+from modtop_simp.model import Model, SparseVector
 
 WarmStart = NDArray[np.float32]
 
@@ -29,7 +30,7 @@ class Entries:
     column: Indices
     value: Reals
 
-    def where(self, chosen: Indices | NDArray[np.bool_]) -> "Entries":
+    def where(self, chosen: Indices | Flags) -> "Entries":
         """Some of the entries."""
         return Entries(self.cell[chosen], self.local[chosen], self.column[chosen], self.value[chosen])
 

@@ -7,9 +7,10 @@ import math
 
 import numpy as np
 
+from modtop._array_types import Indices, Reals
 from modtop_runtime.kernels import kernel
 from modtop_simp.analysis import InstanceSum
-from modtop_simp.model import Indices, Model, Reals
+from modtop_simp.model import Model
 from modtop_simp.workers import Workers
 
 _LEAST_DIVISOR = 1e-3

@@ -5,10 +5,10 @@ from typing import Protocol
 
 import numpy as np
 
+from modtop._array_types import Flags, Reals
 from modtop_simp.analysis import Analysis, Response
 from modtop_simp.equations import WarmStart
 from modtop_simp.filters import DensityFilter, SensitivityFilter, project
-from modtop_simp.model import Flags, Reals
 from modtop_simp.settings import Settings
 from modtop_simp.workers import Workers
 

@@ -7,10 +7,10 @@ eliminated rows form its panel in the factor, and the others its update in the w
 
 import numpy as np
 
+from modtop._array_types import Indices, Reals
 from modtop_runtime.kernels import kernel
 from modtop_simp.dissection import Schedule
 from modtop_simp.lapack import LOWER, NON_UNIT, PLAIN, RIGHT, TRANSPOSED, gemm, potrf, syrk, trsm
-from modtop_simp.model import Indices, Reals
 
 _BYTES = 8
 _TILE = 16

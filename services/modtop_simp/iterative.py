@@ -13,8 +13,8 @@ from functools import partial
 import numpy as np
 import scipy.sparse
 
+from modtop._array_types import Flags, Indices, Reals
 from modtop_runtime.kernels import kernel
-from modtop_simp.model import Indices, Reals
 from modtop_simp.patches import Patches, patch_shapes
 from modtop_simp.skeleton import CellProduct, DirectSolver, Skeleton, ring, ring_places
 from modtop_simp.workers import Workers
@@ -113,7 +113,7 @@ class IterativeSolver:
         return matrix
 
 
-def _ratio(a: Reals, b: Reals, where: np.typing.NDArray[np.bool_]) -> Reals:
+def _ratio(a: Reals, b: Reals, where: Flags) -> Reals:
     return np.asarray(np.divide(a, b, out=np.zeros_like(a), where=where))
 
 

@@ -4,8 +4,9 @@ from functools import cache
 
 import numpy as np
 
+from modtop._array_types import Reals
 from modtop_simp.equations import Equations
-from modtop_simp.model import Model, Reals
+from modtop_simp.model import Model
 
 STEPS = 4
 _MOST_VALUES = 1_000_000

@@ -7,11 +7,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
-Reals = NDArray[np.float64]
-Indices = NDArray[np.int64]
-Flags = NDArray[np.bool_]
+from modtop._array_types import Indices, Reals
 
 CORNERS = np.array([(0, 0), (1, 0), (1, 1), (0, 1)])
 """An element's nodes (i, j), in the order of its stiffness matrix."""

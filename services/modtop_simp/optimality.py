@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from modtop._array_types import Reals
 from modtop_runtime.kernels import kernel
-from modtop_simp.model import Reals
 
 _LOG_RANGE = 200.0
 _ROOT_WIDTH = 1e-9

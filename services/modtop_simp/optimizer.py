@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from modtop._array_types import Reals
 from modtop_simp import optimality
 from modtop_simp.analysis import Analysis, grayness
 from modtop_simp.formulations import Linearization, Regions, WarmStarts, formulate
-from modtop_simp.model import Reals
 from modtop_simp.settings import Settings
 from modtop_simp.workers import Workers
 

@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from modtop._array_types import Indices, Reals
 from modtop_runtime.kernels import kernel
 from modtop_simp.lapack import LOWER, potrf
-from modtop_simp.model import CORNERS, IllConditioned, Indices, Reals, node_freedoms
+from modtop_simp.model import CORNERS, IllConditioned, node_freedoms
 from modtop_simp.skeleton import Groups, Skeleton, ring_places, scatter
 from modtop_simp.substitution import solve_patches
 from modtop_simp.workers import Workers

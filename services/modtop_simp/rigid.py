@@ -7,7 +7,8 @@ import numpy as np
 import scipy.linalg
 import scipy.ndimage
 
-from modtop_simp.model import CORNERS, Indices, Model, Reals, SparseVector
+from modtop._array_types import Indices, Reals
+from modtop_simp.model import CORNERS, Model, SparseVector
 
 _RANK_TOLERANCE = 1e-10
 _WORK_TOLERANCE = 1e-9

@@ -8,11 +8,12 @@ from typing import Self
 
 import numpy as np
 
+from modtop._array_types import Indices, Reals
 from modtop_runtime.kernels import kernel
 from modtop_simp import frontal
 from modtop_simp.dissection import dissect
 from modtop_simp.lapack import PLAIN, TRANSPOSED, gemm
-from modtop_simp.model import Cells, IllConditioned, Indices, Reals, node_freedoms
+from modtop_simp.model import Cells, IllConditioned, node_freedoms
 from modtop_simp.substitution import solve_fronts
 from modtop_simp.workers import Workers
 

@@ -4,9 +4,10 @@ import numpy as np
 import scipy.sparse
 import scipy.sparse.linalg
 
+from modtop._array_types import Reals
 from modtop_simp import lattice
 from modtop_simp.equations import Equations, Solution, WarmStart
-from modtop_simp.model import IllConditioned, Reals, element_freedoms, node_freedoms
+from modtop_simp.model import IllConditioned, element_freedoms, node_freedoms
 
 
 class SparseRoute:

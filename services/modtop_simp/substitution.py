@@ -6,9 +6,9 @@ here are [columns, freedoms].
 
 import numpy as np
 
+from modtop._array_types import Indices, Reals
 from modtop_runtime.kernels import kernel
 from modtop_simp.dissection import Schedule
-from modtop_simp.model import Indices, Reals
 
 
 @kernel(fastmath=True)

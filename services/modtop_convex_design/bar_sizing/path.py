@@ -12,13 +12,13 @@ from dataclasses import dataclass
 
 import numpy as np
 import scipy.sparse
-from numpy.typing import NDArray
 
+from modtop._array_types import Flags, Indices, Reals
 from modtop_convex_design.bar_sizing.formulation import Formulation
 from modtop_convex_design.bar_sizing.reduction import Inequality, untouched
-from modtop_sdp import Iterate, LinearCone, Program, Reals
+from modtop_sdp import Iterate, LinearCone, Program
 from modtop_sdp.banded import BandedBlock, Chain
-from modtop_sdp.low_rank import Indices, LowRankBlock
+from modtop_sdp.low_rank import LowRankBlock
 from modtop_sdp.newton import advance
 
 Block = BandedBlock | LowRankBlock
@@ -167,7 +167,7 @@ class _Path:
         joining = np.zeros_like(self.working)
         joining[wanted[np.argsort(-worth[wanted], kind="stable")[:intake]]] = True
         self.working = (self.working & ~leaving) | joining
-        fresh: NDArray[np.bool_] = np.append(joining, False)[self.owners]
+        fresh: Flags = np.append(joining, False)[self.owners]
         self.row_multipliers[fresh] = self.barrier / self._row_slacks()[fresh]
 
     def _costs(self) -> float:

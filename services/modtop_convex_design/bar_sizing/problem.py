@@ -9,8 +9,8 @@ import scipy.sparse
 from scipy.sparse import csr_array
 from scipy.sparse.linalg import SuperLU, splu
 
-from modtop_sdp import Reals
-from modtop_sdp.low_rank import Indices, RankOneTerms
+from modtop._array_types import Indices, Reals
+from modtop_sdp.low_rank import RankOneTerms
 
 # Weak springs, as a share of the diagonal, let a mechanism pass that neither loads nor masses move.
 _GROUNDING = 1e-13

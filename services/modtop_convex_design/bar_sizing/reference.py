@@ -7,10 +7,10 @@ from typing import Any
 import cvxpy
 import numpy as np
 
+from modtop._array_types import Reals
 from modtop_convex_design.bar_sizing.formulation import Formulation
 from modtop_convex_design.bar_sizing.path import Reserve, Step
 from modtop_convex_design.bar_sizing.reduction import untouched
-from modtop_sdp import Reals
 
 cp: Any = cvxpy
 

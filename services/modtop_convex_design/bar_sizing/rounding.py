@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from modtop._array_types import Reals
 from modtop_convex_design.bar_sizing.formulation import Formulation
-from modtop_sdp import Reals
 
 # Groups below these multiples of their mean share of the gap count as vanishing, the boldest guess first.
 _VANISHING = (1e3, 1e2, 1e1, 1.0)

@@ -5,13 +5,11 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 from scipy.linalg import lapack
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-Reals = NDArray[np.float64]
-Indices = NDArray[np.int64]
+from modtop._array_types import Indices, Reals
 
 
 class SingularStiffness(ValueError):

@@ -10,8 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from modtop._array_types import Indices, Reals
 from modtop_convex_design.free_material.admissible import AdmissibleTensors
-from modtop_convex_design.free_material.analysis import Analysis, Indices, Reals, State
+from modtop_convex_design.free_material.analysis import Analysis, State
 
 # A reflection about either axis changes the sign of the shear strain alone.
 _REFLECTION = np.outer([1.0, 1.0, -1.0], [1.0, 1.0, -1.0])

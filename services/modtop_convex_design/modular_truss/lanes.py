@@ -14,7 +14,8 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, models, overload, register_model
-from numpy.typing import NDArray
+
+from modtop._array_types import Reals
 
 LANES = 8
 Lanes = Any
@@ -24,7 +25,7 @@ _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 _BYTES = 8 * LANES
 
 
-def lane_array(*shape: int) -> NDArray[np.float64]:
+def lane_array(*shape: int) -> Reals:
     """Zeros of shape [*shape, LANES], each row of lanes within one cache line."""
     size = int(np.prod(shape)) * LANES
     padded = np.zeros(size + LANES)
@@ -73,9 +74,9 @@ def _splat(_: Any, number: Any) -> Any:
     return _LANES_TYPE(types.float64), emit
 
 
-load: Callable[[NDArray[np.float64], Any], Lanes] = intrinsic(_load)
+load: Callable[[Reals, Any], Lanes] = intrinsic(_load)
 """`load(array, row)` is the row of a C-ordered array [rows, LANES]. Nothing checks the index."""
-store: Callable[[NDArray[np.float64], Any, Lanes], None] = intrinsic(_store)
+store: Callable[[Reals, Any, Lanes], None] = intrinsic(_store)
 """`store(array, row, value)` overwrites that row."""
 splat: Callable[[Any], Lanes] = intrinsic(_splat)
 """`splat(number)` has the number in every lane."""

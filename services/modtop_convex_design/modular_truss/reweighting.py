@@ -8,10 +8,10 @@ import time
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+from modtop._array_types import Indices, Reals
 from modtop_convex_design.modular_truss.analysis import Analysis, Verdict
 from modtop_convex_design.modular_truss.lanes import LANES
 from modtop_convex_design.modular_truss.resizing import Resizing
-from modtop_convex_design.modular_truss.stiffness import Indices, Reals
 from modtop_convex_design.modular_truss.stocked import Stocked
 from modtop_convex_design.modular_truss.truss import Solution, Stop, Truss
 

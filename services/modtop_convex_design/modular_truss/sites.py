@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from modtop_convex_design.modular_truss.stiffness import Indices, Reals
+from modtop._array_types import Indices, Reals
 from modtop_runtime.kernels import kernel
 
 

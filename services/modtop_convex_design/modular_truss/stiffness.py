@@ -9,14 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse
-from numpy.typing import NDArray
 from scipy.sparse.linalg import splu
 
+from modtop._array_types import Indices, Reals
 from modtop_convex_design.modular_truss.lanes import LANES, lane_array, load, splat, store
 from modtop_runtime.kernels import kernel
-
-Reals = NDArray[np.float64]
-Indices = NDArray[np.int64]
 
 _WIDEST = 8
 _GROUNDING = 1e-13

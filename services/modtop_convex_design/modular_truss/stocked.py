@@ -11,9 +11,9 @@ import math
 
 import numpy as np
 
+from modtop._array_types import Indices, Reals
 from modtop_convex_design.modular_truss.analysis import ELASTIC, FORCE, NEED, PLASTIC, Analysis, Verdict
 from modtop_convex_design.modular_truss.lanes import LANES
-from modtop_convex_design.modular_truss.stiffness import Indices, Reals
 from modtop_convex_design.modular_truss.truss import Truss
 from modtop_runtime.kernels import kernel
 

@@ -8,9 +8,10 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse
 
+from modtop._array_types import Reals
 from modtop_convex_design.modular_truss.lanes import lane_array
 from modtop_convex_design.modular_truss.sites import Layout
-from modtop_convex_design.modular_truss.stiffness import Reals, Stiffness
+from modtop_convex_design.modular_truss.stiffness import Stiffness
 
 
 @dataclass(frozen=True)

@@ -5,13 +5,13 @@ import math
 import numpy as np
 from scipy.sparse import csr_array
 
+from modtop._array_types import Indices, Reals
 from modtop.errors import InvalidInput, TooLarge
 from modtop.type.v1 import bar_sizing_pb2 as pb
 from modtop_convex_design.bar_sizing.problem import AffineMatrix, LoadCase, Setting, SizingProblem
 from modtop_runtime.call import Call
 from modtop_runtime.inputs import integers, reals, sparse
-from modtop_sdp import Reals
-from modtop_sdp.low_rank import Indices, RankOneTerms
+from modtop_sdp.low_rank import RankOneTerms
 
 _MOST_BARS = _MOST_UNKNOWNS = 1_000_000
 _ASYMMETRY = 1e-9

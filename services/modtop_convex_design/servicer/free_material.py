@@ -6,13 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
+from modtop._array_types import Indices, Reals
 from modtop.arrays import pack
 from modtop.convex_design.v1 import free_material_pb2 as pb
 from modtop.errors import InvalidInput
 from modtop.type.v1 import outcome_pb2
 from modtop.type.v1.array_pb2 import Array
 from modtop.type.v1.free_material_pb2 import FreeMaterialModel
-from modtop_convex_design.free_material.analysis import Analysis, Indices, Reals, SingularStiffness, Structure
+from modtop_convex_design.free_material.analysis import Analysis, SingularStiffness, Structure
 from modtop_convex_design.free_material.optimize import (
     GroupedDesign,
     Limits,

@@ -6,10 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
+from modtop._array_types import Indices, Reals
 from modtop_fe_assembly.continuum import regions
-from modtop_fe_assembly.continuum.elements import Reals, stiffness
+from modtop_fe_assembly.continuum.elements import stiffness
 from modtop_fe_assembly.continuum.grid import SOLID, VOID, GridStructure, LoadCase, NodalValues
-from modtop_fe_assembly.continuum.meshes import CoarseMesh, Indices
+from modtop_fe_assembly.continuum.meshes import CoarseMesh
 from modtop_fe_assembly.continuum.restraint import loose_cell
 
 _Move = Callable[[NodalValues], NodalValues]

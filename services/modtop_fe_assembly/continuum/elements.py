@@ -5,9 +5,8 @@ y of each corner, counterclockwise.
 """
 
 import numpy as np
-from numpy.typing import NDArray
 
-Reals = NDArray[np.float64]
+from modtop._array_types import Reals
 
 _CORNERS = np.array([[-1.0, -1.0], [1.0, -1.0], [1.0, 1.0], [-1.0, 1.0]])
 UNIT_SQUARE = (_CORNERS + 1) / 2

@@ -8,8 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from modtop_fe_assembly.continuum.elements import Reals
-from modtop_fe_assembly.continuum.meshes import Indices, Mask
+from modtop._array_types import Flags, Indices, Reals
 from modtop_fe_assembly.places import MeshNodes
 
 FREE, SOLID, VOID = 0, 1, 2
@@ -45,7 +44,7 @@ class LoadCase:
 
 @dataclass(frozen=True)
 class GridStructure:
-    cells: Mask  # [rows, columns]: those that can hold a module
+    cells: Flags  # [rows, columns]: those that can hold a module
     regions: Regions  # [rows·n, columns·n], top row first: FREE, SOLID or VOID for each element
     supports: list[Indices]  # [count, 3] each: the freedoms that one support holds
     springs: NodalValues
@@ -76,7 +75,7 @@ def by_cell(elements: NDArray[_Entry], n: int) -> NDArray[_Entry]:
     return elements.reshape(len(elements) // n, n, -1, n).swapaxes(1, 2)
 
 
-def touching_cells(nodes: Indices, cells: Mask, n: int) -> tuple[Indices, Indices]:
+def touching_cells(nodes: Indices, cells: Flags, n: int) -> tuple[Indices, Indices]:
     """All pairs of a row of `nodes` [count, ≥ 2] and one of `cells` that holds it, numbered row by row."""
     rows, columns = cells.shape
     steps = np.array([[0, 0], [1, 0], [0, 1], [1, 1]])
@@ -86,18 +85,18 @@ def touching_cells(nodes: Indices, cells: Mask, n: int) -> tuple[Indices, Indice
     return np.divmod(np.unique(node * cells.size + cell), cells.size)
 
 
-def live_nodes(cells: Mask, regions: Regions) -> Mask:
+def live_nodes(cells: Flags, regions: Regions) -> Flags:
     """[columns·n + 1, rows·n + 1]: the nodes (i, j) that touch an element which may hold material."""
     n = len(regions) // len(cells)
     live = np.pad((cells.repeat(n, 0).repeat(n, 1) & (regions != VOID))[::-1].T, 1)
-    touched: Mask = live[1:, 1:] | live[1:, :-1] | live[:-1, 1:] | live[:-1, :-1]
+    touched: Flags = live[1:, 1:] | live[1:, :-1] | live[:-1, 1:] | live[:-1, :-1]
     return touched
 
 
 class GridNodes(MeshNodes):
     """The nodes that `live` marks, found by arithmetic. Node (i, j) has the number of `live[i, j]`."""
 
-    def __init__(self, live: Mask, spacing: float) -> None:
+    def __init__(self, live: Flags, spacing: float) -> None:
         super().__init__(np.array([[0, 0], live.shape]) * spacing)
         self.tolerance = min(self.tolerance, spacing / 10)
         self._live, self._spacing = live, spacing

@@ -3,13 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 
-from modtop_fe_assembly.continuum.elements import UNIT_SQUARE, Reals, quadrilateral, triangle
-
-Indices = NDArray[np.int64]
-Mask = NDArray[np.bool_]
+from modtop._array_types import Flags, Indices, Reals
+from modtop_fe_assembly.continuum.elements import UNIT_SQUARE, quadrilateral, triangle
 
 
 @dataclass(frozen=True)
@@ -54,14 +51,14 @@ class CoarseMesh:
         return element_at
 
 
-def module_mesh(domain: Mask) -> CoarseMesh:
+def module_mesh(domain: Flags) -> CoarseMesh:
     """One square element for each cell of `domain` [rows, columns]."""
     sites = _centers(domain)
     offsets = (2 * UNIT_SQUARE - 1).astype(np.int64)
     return _mesh(domain, [(sites, offsets)])
 
 
-def edge_mesh(domain: Mask) -> CoarseMesh:
+def edge_mesh(domain: Flags) -> CoarseMesh:
     """One element for each edge of a cell: a diamond between two cells, a triangle on the boundary."""
     centers = _centers(domain)
     is_center = np.zeros(2 * np.array(domain.shape[::-1]) + 2, dtype=bool)
@@ -76,11 +73,11 @@ def edge_mesh(domain: Mask) -> CoarseMesh:
     return _mesh(domain, batches)
 
 
-def _centers(domain: Mask) -> Indices:
+def _centers(domain: Flags) -> Indices:
     return 2 * np.argwhere(domain[::-1].T) + 1
 
 
-def _mesh(domain: Mask, batches: list[tuple[Indices, Indices]]) -> CoarseMesh:
+def _mesh(domain: Flags, batches: list[tuple[Indices, Indices]]) -> CoarseMesh:
     """A mesh from batches of congruent elements: their sites, and the offsets of their corners."""
     shape = tuple(2 * np.array(domain.shape[::-1]) + 1)
     sites = np.concatenate([batch for batch, _ in batches])

@@ -2,26 +2,25 @@
 
 import numpy as np
 
-from modtop_fe_assembly.continuum.elements import Reals
+from modtop._array_types import Flags, Indices, Reals
 from modtop_fe_assembly.continuum.grid import FREE, SOLID, VOID, Regions, by_cell
-from modtop_fe_assembly.continuum.meshes import Indices, Mask
 
 # A center that lies on a region's boundary up to rounding counts as inside, on every side alike.
 _SLACK = 1e-6
 
 
-def box(shape: tuple[int, ...], low: Reals, high: Reals) -> Mask:
+def box(shape: tuple[int, ...], low: Reals, high: Reals) -> Flags:
     """The elements whose centers lie between two corners."""
     x, y = _centers(shape)
     low, high = low - _SLACK, high + _SLACK
-    inside: Mask = ((low[0] <= x) & (x <= high[0])) & ((low[1] <= y) & (y <= high[1]))
+    inside: Flags = ((low[0] <= x) & (x <= high[0])) & ((low[1] <= y) & (y <= high[1]))
     return inside
 
 
-def disk(shape: tuple[int, ...], center: Reals, radius: float) -> Mask:
+def disk(shape: tuple[int, ...], center: Reals, radius: float) -> Flags:
     """The elements whose centers lie in a disk."""
     x, y = _centers(shape)
-    inside: Mask = (x - center[0]) ** 2 <= np.square(radius + _SLACK) - (y - center[1]) ** 2
+    inside: Flags = (x - center[0]) ** 2 <= np.square(radius + _SLACK) - (y - center[1]) ** 2
     return inside
 
 
@@ -29,7 +28,7 @@ def _centers(shape: tuple[int, ...]) -> tuple[Reals, Reals]:
     return np.arange(0.5, shape[1]), np.arange(0.5, shape[0])[::-1, None]
 
 
-def as_boxes(elements: Mask) -> Indices:
+def as_boxes(elements: Flags) -> Indices:
     """[count, 4]: left, bottom, right and top of disjoint boxes that cover exactly the given elements."""
     rows = elements[::-1]
     starts = np.flatnonzero(np.append(True, (rows[1:] != rows[:-1]).any(axis=1)))

@@ -3,13 +3,13 @@
 import numpy as np
 from scipy import ndimage
 
+from modtop._array_types import Flags, Indices
 from modtop_fe_assembly.continuum.grid import SOLID, GridStructure, touching_cells
-from modtop_fe_assembly.continuum.meshes import Indices, Mask
 
 EMPTY, OPTIONAL, REQUIRED = 0, 1, 2
 
 
-def count_bodies(cells: Mask) -> int:
+def count_bodies(cells: Flags) -> int:
     """The number of sets of cells that are joined along edges."""
     return int(ndimage.label(cells)[1])
 

@@ -6,33 +6,32 @@ Points are in elements, from the table's lower left corner.
 import numpy as np
 from scipy import ndimage
 
-from modtop_fe_assembly.continuum.elements import Reals
-from modtop_fe_assembly.continuum.meshes import Indices, Mask
+from modtop._array_types import Flags, Indices, Reals
 
 _HEADINGS = np.array([[1, 0], [0, 1], [-1, 0], [0, -1]])
 # How far the outline stops short of a hinge. The neck is then √2 times as wide.
 _CHAMFER = 0.25
 
 
-def count_pieces(solid: Mask) -> int:
+def count_pieces(solid: Flags) -> int:
     """The number of sets of elements that are joined by edges or nodes."""
     return int(ndimage.label(solid, np.ones((3, 3)))[1])
 
 
-def hinges(solid: Mask) -> Indices:
+def hinges(solid: Flags) -> Indices:
     """[count, 2]: the nodes at which exactly two solid elements meet, across a diagonal."""
     upright = solid[::-1].T
     diagonals_even = (upright[1:, 1:] == upright[:-1, :-1]) & (upright[1:, :-1] == upright[:-1, 1:])
     return np.argwhere(diagonals_even & (upright[1:, 1:] != upright[1:, :-1])) + 1
 
 
-def assembled(modules: Mask, plan: Indices) -> Mask:
+def assembled(modules: Flags, plan: Indices) -> Flags:
     """[rows·n, columns·n] from the modules [types, n, n] and a plan in which -1 is empty."""
     with_empty = np.concatenate([modules, np.zeros_like(modules[:1])])
     return with_empty[plan].swapaxes(1, 2).reshape(len(plan) * modules.shape[1], -1)
 
 
-def outlines(solid: Mask) -> list[Reals]:
+def outlines(solid: Flags) -> list[Reals]:
     """The boundaries as closed polygons [points, 2] with the solid on their left, no two touching.
 
     At a hinge both boundaries turn around the void and cut its corner, which leaves a narrow neck.

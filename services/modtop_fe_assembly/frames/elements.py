@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse
 
+from modtop._array_types import Indices, Reals
 from modtop_fe_assembly.frames.sections import Family
-from modtop_fe_assembly.places import Indices, Reals
 from modtop_fe_assembly.shells import mitc4
 from modtop_fe_assembly.shells.section import Section, isotropic
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from modtop_fe_assembly.places import Indices, Reals
+from modtop._array_types import Indices, Reals
 
 
 def grid_points(width: float, height: float, columns: int, rows: int) -> Reals:

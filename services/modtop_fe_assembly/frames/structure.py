@@ -7,8 +7,8 @@ import numpy as np
 import scipy.linalg
 import scipy.sparse
 
+from modtop._array_types import Indices, Reals
 from modtop_fe_assembly.frames.elements import Elements
-from modtop_fe_assembly.places import Indices, Reals
 
 # A node whose shells meet at under 5 degrees is smooth, and cannot turn about its normal: left free,
 # that nearly unresisted rotation would uncouple the shells. This is sin² of half the angle.

@@ -7,7 +7,7 @@ import scipy.sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
-from modtop_fe_assembly.places import Indices, Reals
+from modtop._array_types import Indices, Reals
 
 _GROUNDING = 1e-12
 _REFINEMENTS = 5

@@ -1,12 +1,11 @@
 """Which corners of a module grid have a color, and which of them share one."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-from modtop_fe_assembly.places import Indices, Reals
+from modtop._array_types import Flags, Indices, Reals
 
 
-def number_corners(mask: NDArray[np.bool_], left_right: bool, top_bottom: bool) -> Indices:
+def number_corners(mask: Flags, left_right: bool, top_bottom: bool) -> Indices:
     """Each corner's place in a plan, [rows + 1, columns + 1], or -1 if it touches no module.
 
     Corners that mirror each other get the same number.

@@ -4,10 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 import scipy.sparse
-from numpy.typing import NDArray
 
+from modtop._array_types import Flags, Indices, Reals
 from modtop_fe_assembly.modular_truss.module import RESOLUTION, Module
-from modtop_fe_assembly.places import Indices, Reals
 
 
 @dataclass(frozen=True)
@@ -27,7 +26,7 @@ class GroundStructure:
     [cells, bars of the module] the bar in which each of the module's bars ends up.
     """
 
-    mask: NDArray[np.bool_]
+    mask: Flags
     points: Reals
     bars: Indices
     cell_corners: Indices
@@ -50,7 +49,7 @@ class GroundStructure:
         return self.points[self.bars[:, 1]] - self.points[self.bars[:, 0]]
 
 
-def ground_structure(module: Module, size: float, mask: NDArray[np.bool_]) -> GroundStructure:
+def ground_structure(module: Module, size: float, mask: Flags) -> GroundStructure:
     rows, columns = mask.shape
     row, column = np.nonzero(mask)
     origins = np.column_stack([column, rows - 1 - row])[:, None]

@@ -4,11 +4,10 @@ import enum
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from modtop_fe_assembly.places import Indices, Reals
+from modtop._array_types import Flags, Indices, Reals
 from modtop_fe_assembly.reinforced_beam.tube import Tube
 
 # A bar with less than this share of both its printable area and the largest area is left out. Such bars
@@ -72,7 +71,7 @@ def printable(tube: Tube, areas: Reals, printer: Printer) -> Lattice:
     )
 
 
-def _without_dangling(tube: Tube, kept: NDArray[np.bool_]) -> NDArray[np.bool_]:
+def _without_dangling(tube: Tube, kept: Flags) -> Flags:
     """A bar that ends in the air carries nothing."""
     anchored = tube.on_wall | tube.bears_on_mandrel.any(axis=1)
     while True:

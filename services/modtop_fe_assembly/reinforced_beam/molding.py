@@ -3,10 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
-from modtop_fe_assembly.places import Indices, Reals
+from modtop._array_types import Flags, Indices, Reals
 from modtop_fe_assembly.reinforced_beam.tube import Tube
 from modtop_fe_assembly.structures.analysis import Analysis
 from modtop_fe_assembly.structures.structure import Structure
@@ -56,7 +55,7 @@ def _held(tube: Tube, bearings: Indices) -> Indices:
     return np.array([origin, origin + 1, origin + 2, along + 1, along + 2, across + 2])
 
 
-def _rigid_part(points: Reals, translations: Reals, fitted: NDArray[np.bool_]) -> Reals:
+def _rigid_part(points: Reals, translations: Reals, fitted: Flags) -> Reals:
     """[nodes, 3]: the translation and small rotation that fit the `fitted` nodes best."""
     arms = (points - points.mean(axis=0)) / np.ptp(points)
     shifts = np.broadcast_to(np.eye(3), (len(points), 3, 3))

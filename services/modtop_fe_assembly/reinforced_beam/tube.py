@@ -5,9 +5,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
-from modtop_fe_assembly.places import Indices, Reals
+from modtop._array_types import Flags, Indices, Reals
 from modtop_fe_assembly.shells.laminate import Ply, laminate
 from modtop_fe_assembly.structures.ground import grid_bars, grid_points
 from modtop_fe_assembly.structures.structure import Shell, Structure
@@ -69,11 +68,11 @@ class Tube:
         return Structure(self.points, [self.walls])
 
     @cached_property
-    def on_wall(self) -> NDArray[np.bool_]:
+    def on_wall(self) -> Flags:
         return np.asarray(((self.cells[:, 1:] == 0) | (self.cells[:, 1:] == self.blocks[1:])).any(axis=1))
 
     @cached_property
-    def bears_on_mandrel(self) -> NDArray[np.bool_]:
+    def bears_on_mandrel(self) -> Flags:
         """[nodes, 2]: whether a node of the ring around the mandrel rests on it along y, and along z."""
         from_wall = np.minimum(self.cells[:, 1:], self.blocks[1:] - self.cells[:, 1:])
         within = (from_wall >= self.ring).all(axis=1, keepdims=True)

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from modtop._array_types import Indices, Reals
 from modtop.errors import Violations
 from modtop.type.v1.mechanics_pb2 import FREEDOM_RX, FREEDOM_RY, FREEDOM_RZ
 from modtop.type.v1.reinforced_beam_pb2 import ReinforcedBeamProblem
-from modtop_fe_assembly.places import Indices, Nodes, Reals
+from modtop_fe_assembly.places import Nodes
 from modtop_fe_assembly.reinforced_beam.tube import Tube
 from modtop_fe_assembly.servicer import _mechanics as mechanics
 from modtop_fe_assembly.servicer import _structures as structures

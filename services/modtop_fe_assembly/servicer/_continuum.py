@@ -5,11 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from modtop._array_types import Flags, Indices, Reals
 from modtop.errors import InvalidInput, TooLarge, Violations
 from modtop.type.v1 import mechanics_pb2
 from modtop.type.v1 import modular_continuum_pb2 as pb
 from modtop_fe_assembly.continuum import regions, restraint
-from modtop_fe_assembly.continuum.elements import Reals, plane_stress
+from modtop_fe_assembly.continuum.elements import plane_stress
 from modtop_fe_assembly.continuum.grid import (
     FREE,
     SOLID,
@@ -22,7 +23,6 @@ from modtop_fe_assembly.continuum.grid import (
     by_cell,
     live_nodes,
 )
-from modtop_fe_assembly.continuum.meshes import Indices, Mask
 from modtop_fe_assembly.servicer import _mechanics
 from modtop_runtime.call import Call
 
@@ -45,7 +45,7 @@ class Continuum:
 
 @dataclass(frozen=True)
 class _Domain:
-    mask: Mask
+    mask: Flags
     regions: Regions
     plan: Indices | None
 
@@ -96,7 +96,7 @@ def read(problem: pb.ModularContinuumProblem, call: Call) -> Continuum:
     return continuum
 
 
-def _plan(rows: Sequence[mechanics_pb2.IndexRow], mask: Mask, path: str) -> Indices:
+def _plan(rows: Sequence[mechanics_pb2.IndexRow], mask: Flags, path: str) -> Indices:
     if len(rows) != len(mask):
         raise InvalidInput.at(path, f"has {len(rows)} rows, but the structure has {len(mask)}")
     for i, (row, allowed) in enumerate(zip(rows, mask, strict=True)):
@@ -114,7 +114,7 @@ def _plan(rows: Sequence[mechanics_pb2.IndexRow], mask: Mask, path: str) -> Indi
 
 
 def _regions(
-    message: pb.ContinuumStructure, mask: Mask, plan: Indices | None, n: int, spacing: float, path: str
+    message: pb.ContinuumStructure, mask: Flags, plan: Indices | None, n: int, spacing: float, path: str
 ) -> Regions:
     found, table = Violations(), np.full(np.multiply(mask.shape, n), FREE, np.uint8)
     for kind, name in ((SOLID, "solid"), (VOID, "void")):
@@ -137,7 +137,7 @@ def _regions(
 
 
 @np.errstate(over="ignore", invalid="ignore")
-def _region(region: pb.PlaneRegion, shape: tuple[int, ...], spacing: float, path: str) -> Mask:
+def _region(region: pb.PlaneRegion, shape: tuple[int, ...], spacing: float, path: str) -> Flags:
     if region.center and region.HasField("radius") and not region.between:
         return regions.disk(shape, np.array(region.center) / spacing, region.radius / spacing)
     if not region.between or region.center or region.HasField("radius"):

@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from modtop._array_types import Indices, Reals
 from modtop.errors import InvalidInput, TooLarge, Violations
 from modtop.type.v1 import frame_pb2 as pb
 from modtop.type.v1.mechanics_pb2 import IndexRow
 from modtop_fe_assembly.frames import elements, grid, sections
 from modtop_fe_assembly.frames.sections import Family
-from modtop_fe_assembly.places import Indices, Reals
 from modtop_fe_assembly.servicer._mechanics import refuse, spelt, vector
 
 _MOST_NODES = 2_000

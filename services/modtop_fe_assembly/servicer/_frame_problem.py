@@ -5,13 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse
 
+from modtop._array_types import Indices, Reals
 from modtop.errors import InvalidInput, TooLarge, Violations
 from modtop.type.v1 import frame_pb2 as pb
 from modtop.type.v1 import mechanics_pb2
 from modtop.type.v1.certificate_pb2 import CERTIFICATE_METHOD_MOMENT_SOS
 from modtop_fe_assembly.frames.sections import Family
 from modtop_fe_assembly.frames.structure import Structure
-from modtop_fe_assembly.places import Indices, MeshNodes, Nodes, Reals
+from modtop_fe_assembly.places import MeshNodes, Nodes
 from modtop_fe_assembly.servicer import _mechanics as mechanics
 from modtop_fe_assembly.servicer._frame_elements import (
     build_elements,

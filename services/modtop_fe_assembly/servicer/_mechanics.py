@@ -9,11 +9,11 @@ from typing import Protocol, TypeVar
 
 import numpy as np
 from google.protobuf.message import Message
-from numpy.typing import NDArray
 
+from modtop._array_types import Flags, Indices, Reals
 from modtop.errors import InvalidInput, TooLarge, Violations
 from modtop.type.v1 import mechanics_pb2 as pb
-from modtop_fe_assembly.places import Indices, Nodes, Reals
+from modtop_fe_assembly.places import Nodes
 
 Freedoms = Sequence[pb.Freedom.ValueType]
 PLANE: Freedoms = (pb.FREEDOM_X, pb.FREEDOM_Y)
@@ -161,7 +161,7 @@ def dense(entries: tuple[Indices, Reals], size: int) -> Reals:
     return np.bincount(*entries, minlength=size).astype(np.float64)
 
 
-def module_cells(columns: int, rows: int, mask: Sequence[str], path: str, most: int) -> NDArray[np.bool_]:
+def module_cells(columns: int, rows: int, mask: Sequence[str], path: str, most: int) -> Flags:
     """Which of a structure's cells hold a module, as (rows, columns) with the top row first."""
     if not mask and not (columns and rows):
         raise InvalidInput.at(path, "needs `columns` and `rows`, or a `mask`")

@@ -3,14 +3,14 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
+from modtop._array_types import Flags, Indices, Reals
 from modtop.errors import InvalidInput, TooLarge, Violations
 from modtop.type.v1 import modular_truss_pb2 as pb
 from modtop_fe_assembly.modular_truss.analysis import PlaneTruss
 from modtop_fe_assembly.modular_truss.corner_colors import corner_points, number_corners
 from modtop_fe_assembly.modular_truss.ground_structure import GroundStructure, ground_structure
-from modtop_fe_assembly.places import Indices, Nodes, Reals
+from modtop_fe_assembly.places import Nodes
 from modtop_fe_assembly.servicer import _mechanics as mechanics
 from modtop_fe_assembly.servicer._truss_modules import KIND, Kit, read_kit
 from modtop_runtime.call import Call
@@ -84,7 +84,7 @@ def _check_options(problem: pb.ModularTrussProblem) -> None:
     found.raise_if_any()
 
 
-def _read_structure(entry: _Structure, kit: Kit, mask: NDArray[np.bool_], path: str) -> Structure:
+def _read_structure(entry: _Structure, kit: Kit, mask: Flags, path: str) -> Structure:
     ground = ground_structure(kit.module, kit.size, mask)
     left_right = entry.symmetry in (_Structure.SYMMETRY_LEFT_RIGHT, _Structure.SYMMETRY_BOTH)
     top_bottom = entry.symmetry in (_Structure.SYMMETRY_TOP_BOTTOM, _Structure.SYMMETRY_BOTH)

@@ -6,12 +6,13 @@ from contextlib import contextmanager
 import numpy as np
 from scipy.sparse import csr_array
 
+from modtop._array_types import Indices, Reals
 from modtop.arrays import pack, pack_sparse
 from modtop.errors import InvalidInput, TooLarge, Violations
 from modtop.type.v1 import structure_pb2 as pb
 from modtop.type.v1.bar_sizing_pb2 import AffineMatrix
 from modtop.type.v1.mechanics_pb2 import IndexRow, Material, Point, Spring
-from modtop_fe_assembly.places import Indices, Nodes, Reals
+from modtop_fe_assembly.places import Nodes
 from modtop_fe_assembly.servicer import _mechanics as mechanics
 from modtop_fe_assembly.shells.laminate import Ply
 from modtop_fe_assembly.structures.analysis import Analysis, mean_bandwidth

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from modtop._array_types import Indices, Reals
 from modtop.errors import InvalidInput, Violations
 from modtop.type.v1 import modular_truss_pb2 as pb
 from modtop.type.v1.mechanics_pb2 import IndexRow, Point
 from modtop_fe_assembly.modular_truss.module import Module, ModuleError, cross_pattern, module_of
-from modtop_fe_assembly.places import Indices, Reals
 from modtop_fe_assembly.servicer import _mechanics as mechanics
 
 KIND = "a modular truss"

@@ -8,9 +8,10 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
+from modtop._array_types import Indices, Reals
 from modtop.errors import InvalidInput, Violations
 from modtop.type.v1.truss_pb2 import TrussGrid, TrussProblem
-from modtop_fe_assembly.places import Indices, Nodes, Reals
+from modtop_fe_assembly.places import Nodes
 from modtop_fe_assembly.servicer import _mechanics as mechanics
 from modtop_fe_assembly.servicer import _structures as structures
 from modtop_fe_assembly.structures import ground

@@ -4,11 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from modtop._array_types import Indices, Reals
 from modtop.arrays import pack
 from modtop.errors import InvalidInput
 from modtop.fe_assembly.v1 import analysis_pb2 as pb
 from modtop.type.v1.mechanics_pb2 import FREEDOM_RX, FREEDOM_RY, FREEDOM_RZ
-from modtop_fe_assembly.places import Indices, Nodes, Reals
+from modtop_fe_assembly.places import Nodes
 from modtop_fe_assembly.servicer import _mechanics as mechanics
 from modtop_fe_assembly.servicer import _structures as structures
 from modtop_fe_assembly.shells.laminate import laminate

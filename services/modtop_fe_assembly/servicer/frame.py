@@ -3,6 +3,7 @@
 import numpy as np
 import scipy.sparse
 
+from modtop._array_types import Reals
 from modtop.arrays import pack, pack_sparse
 from modtop.errors import InvalidInput
 from modtop.fe_assembly.v1 import frame_pb2 as pb
@@ -11,7 +12,6 @@ from modtop.type.v1.mechanics_pb2 import IndexRow, Point
 from modtop.type.v1.stiffness_pencil_pb2 import StiffnessPencil
 from modtop_fe_assembly.frames.elements import member_forces
 from modtop_fe_assembly.frames.structure import Structure
-from modtop_fe_assembly.places import Reals
 from modtop_fe_assembly.servicer._frame_problem import Frame, read_frame
 from modtop_runtime.call import Call
 from modtop_runtime.inputs import reals

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from modtop._array_types import Flags, Indices
 from modtop.arrays import pack, pack_sparse
 from modtop.errors import InvalidInput, TooLarge
 from modtop.fe_assembly.v1 import modular_continuum_pb2 as pb
@@ -12,7 +13,6 @@ from modtop.type.v1.mechanics_pb2 import Point
 from modtop.type.v1.modular_continuum_pb2 import AssemblyShape, ModuleShape
 from modtop_fe_assembly.continuum import coarsening, elements, meshes, regions, restraint, shapes
 from modtop_fe_assembly.continuum.grid import SOLID, VOID, GridStructure, NodalValues, live_nodes
-from modtop_fe_assembly.continuum.meshes import Indices, Mask
 from modtop_fe_assembly.servicer import _continuum
 from modtop_runtime import inputs
 from modtop_runtime.call import Call
@@ -68,7 +68,7 @@ def _grid_vector(nodal: NodalValues | None) -> grid_pb.GridVector | None:
     return grid_pb.GridVector(freedoms=pack(nodal.freedoms), values=pack(nodal.values))
 
 
-def _boxes(inside: Mask) -> list[grid_pb.ElementBox]:
+def _boxes(inside: Flags) -> list[grid_pb.ElementBox]:
     if len(boxes := regions.as_boxes(inside)) > _MOST_BOXES:
         raise TooLarge(
             f"a structure's regions take {len(boxes):,} boxes of elements; the limit is {_MOST_BOXES:,}"
@@ -140,7 +140,7 @@ def trace_modules(request: pb.TraceModulesRequest, call: Call) -> pb.TraceModule
     return response
 
 
-def _module_shape(solid: Mask, spacing: float) -> ModuleShape:
+def _module_shape(solid: Flags, spacing: float) -> ModuleShape:
     return ModuleShape(
         area=int(solid.sum()) * spacing**2,
         pieces=shapes.count_pieces(solid),

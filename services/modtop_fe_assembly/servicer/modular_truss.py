@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from modtop._array_types import Indices, Reals
 from modtop.arrays import pack, pack_sparse
 from modtop.errors import InvalidInput
 from modtop.fe_assembly.v1 import modular_truss_pb2 as pb
@@ -10,7 +11,6 @@ from modtop.type.v1 import modular_truss_pb2 as truss_pb
 from modtop_fe_assembly.modular_truss.analysis import PlaneTruss
 from modtop_fe_assembly.modular_truss.corner_colors import grid_places
 from modtop_fe_assembly.modular_truss.ground_structure import distinct, site_families
-from modtop_fe_assembly.places import Indices, Reals
 from modtop_fe_assembly.servicer._modular_truss_problem import Structure, read_problem
 from modtop_fe_assembly.servicer._truss_modules import Kit, ModuleSet, index_rows, module_set_message, points
 from modtop_runtime.call import Call

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from modtop._array_types import Indices, Reals
 from modtop.arrays import pack
 from modtop.errors import InvalidInput
 from modtop.fe_assembly.v1 import reinforced_beam_pb2 as pb
@@ -14,7 +15,6 @@ from modtop.type.v1.reinforced_beam_pb2 import (
     ReinforcedBeamProblem,
     ReinforcedBeamResult,
 )
-from modtop_fe_assembly.places import Indices, Reals
 from modtop_fe_assembly.reinforced_beam.lattice import Printer, Role, printable
 from modtop_fe_assembly.reinforced_beam.molding import held_on_ring, molded
 from modtop_fe_assembly.reinforced_beam.solids import segments

@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from modtop._array_types import Indices
 from modtop.arrays import pack
 from modtop.errors import InvalidInput
 from modtop.fe_assembly.v1 import truss_pb2 as pb
 from modtop.type.v1.bar_sizing_pb2 import BarSizingLoadCase, BarSizingModel, BarSizingSetting
 from modtop.type.v1.truss_pb2 import TrussProblem, TrussResponse, TrussResult
-from modtop_fe_assembly.places import Indices
 from modtop_fe_assembly.servicer import _structures as structures
 from modtop_fe_assembly.servicer._truss_problem import Truss, truss_of
 from modtop_fe_assembly.structures.analysis import Analysis

@@ -6,9 +6,8 @@ the rotation about the normal has neither stiffness nor mass.
 """
 
 import numpy as np
-from numpy.typing import NDArray
 
-from modtop_fe_assembly.continuum.elements import Reals
+from modtop._array_types import Flags, Reals
 from modtop_fe_assembly.shells.section import Section
 
 _CORNERS = np.array([[-1.0, -1.0], [1.0, -1.0], [1.0, 1.0], [-1.0, 1.0]])
@@ -38,7 +37,7 @@ def mass(corners: Reals, section: Section) -> Reals:
     return _integrated(motions[None], inertia, axes, plane)
 
 
-def drilling(corners: Reals, section: Section, tied: NDArray[np.bool_]) -> Reals:
+def drilling(corners: Reals, section: Section, tied: Flags) -> Reals:
     """[elements, 24, 24]: weak springs between the element's own turn in its plane and the rotation about the
     normal at the `tied` corners [elements, 4]. Without them a strut could spin in the shell."""
     axes, plane = _flattened(corners)

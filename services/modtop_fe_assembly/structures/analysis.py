@@ -9,7 +9,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 from scipy.sparse.linalg import LinearOperator, SuperLU, eigsh, splu
 
-from modtop_fe_assembly.places import Indices, Reals
+from modtop._array_types import Indices, Reals
 from modtop_fe_assembly.structures.structure import Structure
 
 # Weak springs, as a share of each node's own stiffness, make a mechanism's matrix regular.

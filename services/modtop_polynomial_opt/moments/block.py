@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse
 
+from modtop._array_types import Indices, Reals
 from modtop_polynomial_opt.moments.polynomials import ONE, Inequality, reach
-from modtop_polynomial_opt.search import Indices, Reals
 from modtop_runtime.kernels import kernel
 from modtop_sdp import SemidefiniteBlock
 

@@ -4,8 +4,8 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from modtop._array_types import Reals
 from modtop_polynomial_opt.moments.polynomials import degree, power
-from modtop_polynomial_opt.search import Reals
 
 # An eigenvalue counts toward a rank if it is above such a share of the largest. The strictest comes first.
 THRESHOLDS = (1e-6, 1e-5, 1e-4, 1e-3)

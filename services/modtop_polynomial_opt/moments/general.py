@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.optimize
 
+from modtop._array_types import Indices, Reals
 from modtop_polynomial_opt.moments.hierarchy import Point
 from modtop_polynomial_opt.moments.polynomials import (
     ONE,
@@ -20,7 +21,6 @@ from modtop_polynomial_opt.moments.polynomials import (
     product,
     reach,
 )
-from modtop_polynomial_opt.search import Indices, Reals
 
 
 @dataclass(frozen=True)

@@ -8,10 +8,11 @@ from typing import Protocol
 
 import numpy as np
 
+from modtop._array_types import Reals
 from modtop_polynomial_opt.moments.extraction import THRESHOLDS, MomentMatrix
 from modtop_polynomial_opt.moments.polynomials import ONE, PolynomialProgram, reach
 from modtop_polynomial_opt.moments.relaxation import Relaxation
-from modtop_polynomial_opt.search import Reals, Stop
+from modtop_polynomial_opt.search import Stop
 
 _DEFAULT_ORDER = 6
 _SAME_POINT = 1e-3

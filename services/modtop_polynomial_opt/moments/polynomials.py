@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from modtop_polynomial_opt.search import Reals
+from modtop._array_types import Reals
 
 Polynomial = dict[int, float]
 

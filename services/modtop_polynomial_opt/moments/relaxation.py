@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from modtop._array_types import Reals
 from modtop_polynomial_opt.moments.block import LocalizingBlock
 from modtop_polynomial_opt.moments.polynomials import (
     ONE,
@@ -17,7 +18,6 @@ from modtop_polynomial_opt.moments.polynomials import (
     pure_powers,
     reach,
 )
-from modtop_polynomial_opt.search import Reals
 from modtop_sdp import Program, Settings, State, Status, solve
 
 _TOLERANCE = 1e-9

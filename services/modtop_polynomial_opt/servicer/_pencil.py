@@ -5,10 +5,10 @@ import math
 import numpy as np
 import scipy.sparse
 
+from modtop._array_types import Reals
 from modtop.errors import InvalidInput, TooLarge
 from modtop.polynomial_opt.v1.compliance_pb2 import MinimizeComplianceRequest
 from modtop.type.v1.stiffness_pencil_pb2 import PencilLoadCase
-from modtop_polynomial_opt.search import Reals
 from modtop_polynomial_opt.sizing.pencil import Sizing
 from modtop_runtime.call import Call
 from modtop_runtime.inputs import integers, reals, sparse

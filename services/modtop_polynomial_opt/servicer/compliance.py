@@ -7,12 +7,13 @@ from dataclasses import replace
 import numpy as np
 
 from modtop import _rules
+from modtop._array_types import Reals
 from modtop.errors import InvalidInput, TooLarge
 from modtop.polynomial_opt.v1 import compliance_pb2 as pb
 from modtop.type.v1 import certificate_pb2 as certificate
 from modtop.type.v1 import outcome_pb2 as outcome
 from modtop_polynomial_opt.moments.hierarchy import Hierarchy, Point
-from modtop_polynomial_opt.search import Reals, Stop
+from modtop_polynomial_opt.search import Stop
 from modtop_polynomial_opt.servicer._certificates import deadline_of, limit_of, read_settings, stage_step
 from modtop_polynomial_opt.servicer._pencil import read_limits, read_sizing
 from modtop_polynomial_opt.sizing.branch_and_bound import BranchAndBound

@@ -8,6 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
+from modtop._array_types import Reals
 from modtop_polynomial_opt.moments.hierarchy import Point
 from modtop_polynomial_opt.moments.polynomials import (
     ONE,
@@ -19,7 +20,7 @@ from modtop_polynomial_opt.moments.polynomials import (
     combination,
     not_negative,
 )
-from modtop_polynomial_opt.search import AIM, Reals
+from modtop_polynomial_opt.search import AIM
 from modtop_polynomial_opt.sizing.incumbent import Design, Incumbent
 
 # The optimum is at most the uniform design's compliance, which is 1. The margin keeps an interior where

@@ -5,11 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csr_array
 
+from modtop._array_types import Indices, Reals
 from modtop_sdp import factors
 from modtop_sdp.banded import markov
 from modtop_sdp.banded.chain import Chain
-from modtop_sdp.cone import Cone, Linearization, Reals
-from modtop_sdp.low_rank import Indices, RankOneTerms
+from modtop_sdp.cone import Cone, Linearization
+from modtop_sdp.low_rank import RankOneTerms
 
 # The slack's reach is found by bisection, to this share of itself.
 _REACH_ACCURACY = 0.07

@@ -7,9 +7,8 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-from modtop_sdp.cone import Reals
+from modtop._array_types import Indices, Reals
 from modtop_sdp.factors import symmetric
-from modtop_sdp.low_rank import Indices
 
 _SMALLEST_LINK = 32
 

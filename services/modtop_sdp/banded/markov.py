@@ -11,9 +11,9 @@ import numpy as np
 from scipy.linalg import blas
 from scipy.sparse import csr_array
 
+from modtop._array_types import Reals
 from modtop_sdp import factors
 from modtop_sdp.banded.chain import Chain, joined
-from modtop_sdp.cone import Reals
 
 
 @dataclass(frozen=True)

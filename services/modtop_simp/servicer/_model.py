@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from modtop._array_types import Flags, Indices, Reals
 from modtop.errors import InvalidInput, TooLarge
 from modtop.type.v1.array_pb2 import Array
 from modtop.type.v1.element_grid_pb2 import ElementBox, ElementGrid, GridStructure, GridVector
@@ -11,7 +12,7 @@ from modtop_runtime.call import Call
 from modtop_runtime.inputs import integers, reals
 from modtop_simp.analysis import resample
 from modtop_simp.formulations import Regions
-from modtop_simp.model import CORNERS, Flags, Indices, LoadCase, Model, Reals, SparseVector, Structure
+from modtop_simp.model import CORNERS, LoadCase, Model, SparseVector, Structure
 from modtop_simp.rigid import FreeMotions, count_bodies, rigid_rows
 
 _MOST_BODIES = 500

@@ -8,6 +8,7 @@ from contextlib import contextmanager, suppress
 
 import numpy as np
 
+from modtop._array_types import Reals
 from modtop.arrays import pack
 from modtop.errors import InvalidInput, TooLarge
 from modtop.simp.v1 import simp_pb2
@@ -20,7 +21,7 @@ from modtop_simp.analysis import Analysis, Response, feasible_threshold, graynes
 from modtop_simp.condensation import classify
 from modtop_simp.equations import Equations
 from modtop_simp.formulations import Linearization
-from modtop_simp.model import IllConditioned, Model, Reals
+from modtop_simp.model import IllConditioned, Model
 from modtop_simp.optimizer import Optimizer, State
 from modtop_simp.routes import Method, fastest_method, make_route, make_workers, peak_bytes
 from modtop_simp.servicer._model import read_bare_model, read_densities, read_model, read_regions

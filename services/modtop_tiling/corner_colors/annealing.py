@@ -9,8 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from modtop._array_types import Indices, Reals
 from modtop_runtime.kernels import kernel
-from modtop_tiling.corner_colors.sites import Incidence, Indices, Reals, Sites
+from modtop_tiling.corner_colors.sites import Incidence, Sites
 
 
 class Moves(NamedTuple):

@@ -9,10 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse
-from numpy.typing import NDArray
 
-Reals = NDArray[np.float64]
-Indices = NDArray[np.int64]
+from modtop._array_types import Indices, Reals
 
 
 @dataclass(frozen=True)

@@ -6,9 +6,10 @@ absent bar counts as a thin one, because the force that it was to carry may find
 
 import numpy as np
 
+from modtop._array_types import Indices, Reals
 from modtop_runtime.kernels import kernel
 from modtop_tiling.corner_colors.annealing import Moves
-from modtop_tiling.corner_colors.sites import Incidence, Indices, Reals, Sites
+from modtop_tiling.corner_colors.sites import Incidence, Sites
 
 _THIN = 0.03
 """What every bar gains, as a share of the mean volume of the bars that exist."""

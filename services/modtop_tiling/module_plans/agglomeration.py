@@ -7,13 +7,13 @@ only once, so no rounding can treat the two differently.
 
 import numpy as np
 
-from modtop_tiling.module_plans.occupancy import Indices, Mask, Reals
+from modtop._array_types import Flags, Indices, Reals
 
 ODD = slice(4, 6)
 _MERGED, _SINGLE, _PAIRED = 0, 1, 2
 
 
-def cluster(points: Reals, weights: Reals, paired: Mask, count: int) -> Indices:
+def cluster(points: Reals, weights: Reals, paired: Flags, count: int) -> Indices:
     """[points, 2]: the cluster of each point and of its reflection, with at most `count` clusters.
 
     Each step takes the cheapest of three merges, by the rise in Σ weight · |point - centroid|²: of two
@@ -38,7 +38,7 @@ def cluster(points: Reals, weights: Reals, paired: Mask, count: int) -> Indices:
 class _Clusters:
     """Each cluster remembers its nearest neighbor, and looks again only when that has changed."""
 
-    def __init__(self, points: Reals, weights: Reals, paired: Mask) -> None:
+    def __init__(self, points: Reals, weights: Reals, paired: Flags) -> None:
         self.kinds = np.where(paired, _PAIRED, _SINGLE)  # and so the number of clusters that each stands for
         self._centroids, self._weights = points.T.copy(), weights.copy()
         self._parents = np.arange(len(points))

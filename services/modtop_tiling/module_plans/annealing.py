@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from modtop._array_types import Flags, Indices, Reals
 from modtop_runtime.kernels import kernel
 from modtop_tiling.module_plans.edges import IS_REFLECTION, EdgeGraph
-from modtop_tiling.module_plans.occupancy import Indices, Mask, Reals
 
 _MOST_FEATURES = 32
 # Temperatures, in the mean scatter of a cell under a single module type.
@@ -35,7 +35,7 @@ class _Board(NamedTuple):
     edge_cells: Indices
     images: Indices
     directions: Indices
-    on_axis: Mask
+    on_axis: Flags
     swaps: Indices  # [2, colors]: each color's reflection, for both directions
     patterns: Indices
     moments: Reals  # [cells, k]: w·x

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from modtop_tiling.module_plans.occupancy import Indices, Mask
+from modtop._array_types import Flags, Indices
 
 # The top, left, bottom and right edge of a cell, on a lattice of half cells.
 _SIDES = np.array([[-1, 0], [0, -1], [1, 0], [0, 1]])
@@ -24,7 +24,7 @@ class EdgeGraph:
     """`mirror_axes` names, for each structure, the array axes along which its plan shall be symmetric."""
 
     def __init__(
-        self, occupied: Sequence[Mask], patterns: Sequence[Indices], mirror_axes: Sequence[tuple[int, ...]]
+        self, occupied: Sequence[Flags], patterns: Sequence[Indices], mirror_axes: Sequence[tuple[int, ...]]
     ) -> None:
         self.occupied = list(occupied)
         self.sites: list[Indices] = []  # [edges, 2] each: the edges' places on the lattice
@@ -44,7 +44,7 @@ class EdgeGraph:
         self.cell_edges: Indices = np.concatenate(cell_edges)  # [cells, 4]
         self.images: Indices = np.concatenate(images)  # [edges, 4], -1 where there is none
         self.directions: Indices = np.concatenate(self.sites)[:, 0] % 2  # 0 horizontal, 1 vertical
-        self.on_axis: Mask = (self.images[:, IS_REFLECTION] == self.images[:, :1]).any(axis=1)
+        self.on_axis: Flags = (self.images[:, IS_REFLECTION] == self.images[:, :1]).any(axis=1)
         listed = np.concatenate([table[cells] for table, cells in zip(patterns, occupied, strict=True)])
         self.patterns: Indices = np.unique(listed, return_inverse=True)[1]  # [cells], without gaps
 

@@ -3,24 +3,21 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import ndimage, sparse
 from scipy.sparse.csgraph import dijkstra
 
-Reals = NDArray[np.float64]
-Indices = NDArray[np.int64]
-Mask = NDArray[np.bool_]
+from modtop._array_types import Flags, Indices, Reals
 
 
 @dataclass(frozen=True)
 class Layout:
-    allowed: Mask  # [rows, columns]
-    required: Mask  # [rows, columns]
+    allowed: Flags  # [rows, columns]
+    required: Flags  # [rows, columns]
     patterns: Indices  # [rows, columns]: cells with different numbers cannot share a module
     anchors: list[Indices]  # cells, numbered row by row, of which one must hold a module
 
 
-def occupied_cells(layout: Layout, fills: Reals, empty_below: float, mirror_axes: tuple[int, ...]) -> Mask:
+def occupied_cells(layout: Layout, fills: Reals, empty_below: float, mirror_axes: tuple[int, ...]) -> Flags:
     """The cells whose fill reaches `empty_below`, mended into one body that meets the layout.
 
     Islands that nothing acts on are dropped, the others are joined through the fullest cells, and
@@ -32,7 +29,7 @@ def occupied_cells(layout: Layout, fills: Reals, empty_below: float, mirror_axes
     if not needed.any():
         needed.flat[np.where(layout.allowed, fills, -np.inf).argmax()] = True
 
-    def closed(cells: Mask) -> Mask:
+    def closed(cells: Flags) -> Flags:
         while True:
             grown = cells | _beside_corner_contacts(cells)
             for axis in mirror_axes:
@@ -49,15 +46,15 @@ def occupied_cells(layout: Layout, fills: Reals, empty_below: float, mirror_axes
     return occupied
 
 
-def _beside_corner_contacts(cells: Mask) -> Mask:
+def _beside_corner_contacts(cells: Flags) -> Flags:
     """The four cells around every corner at which just two diagonal neighbors meet."""
     even = (cells[1:, 1:] == cells[:-1, :-1]) & (cells[1:, :-1] == cells[:-1, 1:])
     contact = np.pad(even & (cells[1:, 1:] != cells[1:, :-1]), 1)
-    beside: Mask = contact[1:, 1:] | contact[1:, :-1] | contact[:-1, 1:] | contact[:-1, :-1]
+    beside: Flags = contact[1:, 1:] | contact[1:, :-1] | contact[:-1, 1:] | contact[:-1, :-1]
     return beside
 
 
-def _cheapest_bridge(occupied: Mask, allowed: Mask, fills: Reals) -> Mask | None:
+def _cheapest_bridge(occupied: Flags, allowed: Flags, fills: Reals) -> Flags | None:
     """A path of allowed cells from one body to another, or None if no two can be joined."""
     labels, count = ndimage.label(occupied)
     if count == 1:

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from modtop._array_types import Reals
 from modtop.errors import InvalidInput, TooLarge, Violations
 from modtop.type.v1 import tile_set_pb2 as pb
 from modtop_tiling.wang import tile_sets, transducers
-from modtop_tiling.wang.tile_sets import Reals, TileSet
+from modtop_tiling.wang.tile_sets import TileSet
 
 MOST_TILES = 65_536
 

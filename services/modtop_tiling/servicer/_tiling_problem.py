@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from modtop._array_types import Flags
 from modtop.errors import InvalidInput, TooLarge, Violations
 from modtop.type.v1.tile_set_pb2 import TileSetQuestions
 from modtop.type.v1.tiling_pb2 import TilingProblem
@@ -9,7 +10,6 @@ from modtop_tiling.servicer._tile_set import Resolved, resolved
 from modtop_tiling.servicer._tiling_rules import Conditions
 from modtop_tiling.wang.solving import STRIDES, Method
 from modtop_tiling.wang.task import Count, Goal, Task
-from modtop_tiling.wang.tile_sets import Flags
 
 MOST_CELLS = 4_194_304
 

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from modtop._array_types import Flags
 from modtop.errors import InvalidInput, TooLarge, Violations
 from modtop.type.v1.tiling_pb2 import TileColorRule, TileCount, TileRule, TilingProblem
 from modtop_tiling.servicer._tile_set import Resolved
 from modtop_tiling.wang.task import Cell, Count, Relation, Restriction
-from modtop_tiling.wang.tile_sets import Flags
 
 _MOST_RELATIONS = 100_000
 _MOST_RULED_CELLS = 50_000_000

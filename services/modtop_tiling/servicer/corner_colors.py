@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from modtop._array_types import Reals
 from modtop.arrays import pack
 from modtop.errors import InvalidInput, TooLarge
 from modtop.tiling.v1 import corner_colors_pb2 as pb
@@ -12,7 +13,7 @@ from modtop_runtime.call import Call
 from modtop_runtime.inputs import integers, reals
 from modtop_tiling.corner_colors.breeding import breed
 from modtop_tiling.corner_colors.runs import Run, comparable, propose
-from modtop_tiling.corner_colors.sites import Family, Reals, Sites, Stock
+from modtop_tiling.corner_colors.sites import Family, Sites, Stock
 
 _MOST_MOVES = 10**9
 

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from modtop._array_types import Reals
 from modtop.arrays import pack
 from modtop.errors import InvalidInput, TooLarge
 from modtop.tiling.v1 import module_plans_pb2 as pb
@@ -13,7 +14,7 @@ from modtop_runtime import inputs
 from modtop_runtime.call import Call
 from modtop_tiling.module_plans import annealing, clustering
 from modtop_tiling.module_plans.edges import EdgeGraph, Plan
-from modtop_tiling.module_plans.occupancy import Layout, Reals, occupied_cells
+from modtop_tiling.module_plans.occupancy import Layout, occupied_cells
 
 _MOST_CELLS = 100_000
 _MOST_FEATURES = 1024

@@ -7,10 +7,10 @@ backward. For covers `miss` is 0, and for matches `hole` is.
 
 import numpy as np
 
+from modtop._array_types import Flags, Indices, Reals
 from modtop_runtime.kernels import kernel
 from modtop_tiling.wang.board import NO_CELL, Board, numbering
 from modtop_tiling.wang.task import EMPTY, Resources, Task
-from modtop_tiling.wang.tile_sets import Flags, Integers, Reals
 
 _ANY = -1
 _TILES_PER_CALL = 2**21
@@ -18,7 +18,7 @@ _TILES_PER_CALL = 2**21
 
 # These kernels allocate nothing. Without Numba's reference counts they compile and run faster.
 @kernel(_nrt=False)
-def _shown(edges: Integers, placement: Integers, cell: int, side: int) -> int:
+def _shown(edges: Indices, placement: Indices, cell: int, side: int) -> int:
     """The color that a cell shows on a side, or _ANY if there is no cell or no tile."""
     return _ANY if cell == NO_CELL or placement[cell] == EMPTY else int(edges[placement[cell], side])
 
@@ -30,17 +30,17 @@ def _fit(color: int, other: int, miss: float) -> float:
 
 @kernel(_nrt=False)
 def resample(
-    edges: Integers,
-    neighbors: Integers,
+    edges: Indices,
+    neighbors: Indices,
     allowed: Flags,
-    line: Integers,
+    line: Indices,
     axis: int,
     hole: float,
     miss: float,
     uniforms: Reals,
     mass: Reals,
     reach: Reals,
-    placement: Integers,
+    placement: Indices,
 ) -> None:
     """Draw the cells `line`, which follow each other along `axis`, anew.
 
@@ -82,16 +82,16 @@ def resample(
 
 @kernel(_nrt=False)
 def _sweep(
-    edges: Integers,
-    neighbors: Integers,
+    edges: Indices,
+    neighbors: Indices,
     allowed: Flags,
-    cells: Integers,
-    lines: Integers,
+    cells: Indices,
+    lines: Indices,
     weights: Reals,
     uniforms: Reals,
     mass: Reals,
     reach: Reals,
-    placement: Integers,
+    placement: Indices,
 ) -> None:
     """For each row (hole, miss) of `weights`, resample each line (first, last + 1, axis) of `cells`."""
     for s in range(len(weights)):
@@ -102,9 +102,9 @@ def _sweep(
             resample(edges, neighbors, allowed, line, axis, hole, miss, drawn, mass, reach, placement)
 
 
-def _lines(task: Task) -> tuple[Integers, Integers]:
+def _lines(task: Task) -> tuple[Indices, Indices]:
     """The runs of cells in all columns and rows. A ring gives two, each of which leaves one cell out."""
-    runs: list[tuple[Integers, int]] = []
+    runs: list[tuple[Indices, int]] = []
     for axis, table in enumerate((numbering(task).T, numbering(task))):
         for row in table:
             gaps = np.flatnonzero(row == NO_CELL)
@@ -129,7 +129,7 @@ class Annealer:
         self._cells, self._lines = _lines(task)
         self._mass = np.empty((max(task.shape), len(board.edges) + 1))
 
-    def run(self, start: Integers, weights: Reals, resources: Resources) -> Integers:
+    def run(self, start: Indices, weights: Reals, resources: Resources) -> Indices:
         """The best placement seen in a sweep at each of the `weights` of a flaw.
 
         If the time runs out, the last sweep still runs.

@@ -12,7 +12,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from modtop_tiling.wang.tile_sets import EAST, NORTH, WEST, Flags, Integers, TileSet
+from modtop._array_types import Flags, Indices
+from modtop_tiling.wang.tile_sets import EAST, NORTH, WEST, TileSet
 from modtop_tiling.wang.transducers import strong_components
 
 _VALUES = range(4)
@@ -33,7 +34,7 @@ class _Multiplier:
 
 def digit_domains(
     tiles: TileSet, shape: tuple[int, int], rng: np.random.Generator
-) -> Iterator[tuple[Flags, Integers]]:
+) -> Iterator[tuple[Flags, Indices]]:
     """Guesses at a tiling: sets of tiles (sets, tiles), and for each cell (rows, columns) its set.
 
     The rows or the columns may be what multiplies. There are no guesses for a set of another kind.
@@ -44,8 +45,8 @@ def digit_domains(
 
 
 def _by_rows(
-    edges: Integers, shape: tuple[int, int], rng: np.random.Generator
-) -> Iterator[tuple[Flags, Integers]]:
+    edges: Indices, shape: tuple[int, int], rng: np.random.Generator
+) -> Iterator[tuple[Flags, Indices]]:
     digits = int(edges[:, NORTH::2].max()) + 1
     if digits > _MOST_DIGITS or len(edges) > _MOST_TILES:
         return
@@ -64,7 +65,7 @@ def _by_rows(
 
 
 def _multipliers(
-    edges: Integers, north: Integers, south: Integers, components: list[Flags]
+    edges: Indices, north: Indices, south: Indices, components: list[Flags]
 ) -> Iterator[_Multiplier]:
     """One for each component, until the first for which no factor and no values of its colors fit."""
     unit = np.eye(edges[:, WEST::2].max() + 1)

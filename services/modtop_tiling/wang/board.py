@@ -5,8 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
+from modtop._array_types import Flags, Indices
 from modtop_tiling.wang.task import EMPTY, Count, Goal, Task
-from modtop_tiling.wang.tile_sets import EAST, SOUTH, Flags, Integers
+from modtop_tiling.wang.tile_sets import EAST, SOUTH
 
 NO_CELL = -1
 
@@ -16,7 +17,7 @@ class Link:
     """A relation between two cells. `values[k]` is what it sees of each tile in `cells[k]`."""
 
     cells: tuple[int, int]
-    values: tuple[Integers, Integers]
+    values: tuple[Indices, Indices]
     equal: bool
 
 
@@ -28,10 +29,10 @@ class Board:
     `domain_of[i]` of `domains` marks. That table has one more column, which EMPTY indexes.
     """
 
-    edges: Integers
-    neighbors: Integers
+    edges: Indices
+    neighbors: Indices
     domains: Flags
-    domain_of: Integers
+    domain_of: Indices
     links: tuple[Link, ...] = ()
     counts: tuple[Count, ...] = ()
     must_match: bool = True
@@ -59,12 +60,12 @@ class Board:
         )
 
     @cached_property
-    def joints(self) -> Integers:
+    def joints(self) -> Indices:
         """(shared edges, 3): a cell, its south or east side, and the cell beyond."""
         cells, axes = np.nonzero(self.neighbors[:, SOUTH:] != NO_CELL)
         return np.stack([cells, SOUTH + axes, self.neighbors[cells, SOUTH + axes]], axis=1)
 
-    def flaws(self, placement: Integers) -> Integers:
+    def flaws(self, placement: Indices) -> Indices:
         """The empty cells or, where edges need not match, the first cell of each mismatched edge."""
         if self.must_match:
             return np.flatnonzero(placement == EMPTY)
@@ -72,7 +73,7 @@ class Board:
         clash: Flags = self.edges[placement[cells], sides] != self.edges[placement[beyond], sides ^ 2]
         return np.extract(clash, cells)
 
-    def window(self, free: Integers, placement: Integers) -> tuple["Board", Integers]:
+    def window(self, free: Indices, placement: Indices) -> tuple["Board", Indices]:
         """The board on which only the cells `free` may change, and the numbers that its cells have here.
 
         It holds their neighbors and linked cells too, each fixed at its tile.
@@ -95,20 +96,20 @@ class Board:
         part = Board(self.edges, neighbors, domains, np.arange(len(cells)), relinked, counts, self.must_match)
         return part, cells
 
-    def _counts_apart_from(self, placed: Integers) -> tuple[Count, ...]:
+    def _counts_apart_from(self, placed: Indices) -> tuple[Count, ...]:
         uses = np.bincount(placed[placed != EMPTY], minlength=len(self.edges))
         taken = [int(uses[list(count.tiles)].sum()) for count in self.counts]
         return tuple(Count(c.tiles, c.least - n, c.most - n) for c, n in zip(self.counts, taken, strict=True))
 
 
-def numbering(task: Task) -> Integers:
+def numbering(task: Task) -> Indices:
     """(rows, columns): each cell's number on the board, or NO_CELL."""
     return tiling_of(task, np.arange(task.cells))
 
 
 def cells_around(
-    task: Task, numbers: Integers, place: Integers, size: Integers, rng: np.random.Generator
-) -> Integers:
+    task: Task, numbers: Indices, place: Indices, size: Indices, rng: np.random.Generator
+) -> Indices:
     """The numbers of the cells in a random box of at most this `size` that holds the cell at `place`."""
     shape = np.array(task.shape)
     size = np.minimum(size, shape)
@@ -118,13 +119,13 @@ def cells_around(
     return np.extract(box != NO_CELL, box)
 
 
-def tiling_of(task: Task, placement: Integers) -> Integers:
+def tiling_of(task: Task, placement: Indices) -> Indices:
     tiling = np.full(task.shape, EMPTY)
     tiling[task.inside] = placement
     return tiling
 
 
-def _neighbors(numbers: Integers, wraps: tuple[bool, bool]) -> Integers:
+def _neighbors(numbers: Indices, wraps: tuple[bool, bool]) -> Indices:
     neighbors = np.empty((*numbers.shape, 4), dtype=np.int64)
     for side in range(EAST + 1):
         axis, forward = side % 2, side >= SOUTH
@@ -134,7 +135,7 @@ def _neighbors(numbers: Integers, wraps: tuple[bool, bool]) -> Integers:
     return neighbors
 
 
-def _domains(task: Task) -> tuple[Flags, Integers]:
+def _domains(task: Task) -> tuple[Flags, Indices]:
     """The distinct sets of tiles that cells may hold, and for each cell of the grid the row of its set."""
     tiles = len(task.tiles)
     # Each row ends in two flags: the cell may be empty; a tile rule requires its tile.

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from modtop._array_types import Indices
 from modtop_tiling.wang.task import EMPTY, Goal, Relation, Task
-from modtop_tiling.wang.tile_sets import Integers
 
 # For each axis: which colors of a tile must equal which of the tile below it, or to its right.
 _EDGES_THAT_MEET = ([(2, 0)], [(3, 1)])
@@ -16,7 +16,7 @@ class BrokenTiling(Exception):
     """The tiling does not meet its task."""
 
 
-def checked_objective(task: Task, tiling: Integers) -> int:
+def checked_objective(task: Task, tiling: Indices) -> int:
     """The objective of a tiling. For the goals that choose a rectangle, the tiling is that rectangle."""
     chooses = task.goal in (Goal.MAX_RECTANGLE, Goal.SMALLEST_PERIOD)
     fits = tiling.ndim == 2 and all(0 < n <= most for n, most in zip(tiling.shape, task.shape, strict=True))
@@ -39,7 +39,7 @@ def checked_objective(task: Task, tiling: Integers) -> int:
     return matched if task.goal is Goal.MAX_MATCHES else placed
 
 
-def _edges(task: Task, tiling: Integers) -> tuple[int, int]:
+def _edges(task: Task, tiling: Indices) -> tuple[int, int]:
     """How many edges two tiles share, and how many of them match."""
     shared = matched = 0
     for axis, pairs in enumerate(_CORNERS_THAT_MEET if task.tiles.corners else _EDGES_THAT_MEET):
@@ -53,7 +53,7 @@ def _edges(task: Task, tiling: Integers) -> tuple[int, int]:
     return shared, matched
 
 
-def _broken_conditions(task: Task, grid: Integers) -> Iterator[str]:
+def _broken_conditions(task: Task, grid: Indices) -> Iterator[str]:
     required = np.zeros(task.shape, dtype=np.bool_)
     for rule in task.restrictions:
         tiles = grid[rule.box][task.inside[rule.box]]
@@ -70,7 +70,7 @@ def _broken_conditions(task: Task, grid: Integers) -> Iterator[str]:
         yield "it breaks a limit on a count"
 
 
-def _holds(task: Task, grid: Integers, relation: Relation) -> bool:
+def _holds(task: Task, grid: Indices, relation: Relation) -> bool:
     first, second = (
         None
         if grid[cell] == EMPTY

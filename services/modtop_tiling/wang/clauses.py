@@ -9,9 +9,9 @@ from itertools import combinations
 
 import numpy as np
 
+from modtop._array_types import Indices
 from modtop_tiling.wang.board import Board, Link
 from modtop_tiling.wang.task import EMPTY
-from modtop_tiling.wang.tile_sets import Integers
 
 _MOST_PAIRWISE = 7
 _BYTES_PER_TILE_VARIABLE = 900
@@ -29,11 +29,11 @@ class Formula:
     empty or each edge that may clash, which is true wherever that happens.
     """
 
-    def __init__(self, board: Board, order: Integers) -> None:
+    def __init__(self, board: Board, order: Indices) -> None:
         """`order` ranks the tiles' variables, which decides what a solver tries first."""
         self.variables, self._board = 0, board
-        self._colors: list[Integers] = []
-        self.blocks: list[Integers] = []
+        self._colors: list[Indices] = []
+        self.blocks: list[Indices] = []
         self.limits: list[tuple[list[int], int]] = []
         allowed = board.domains[board.domain_of]
         self.tiles = self._new(len(board), len(board.edges))[:, order]
@@ -54,17 +54,17 @@ class Formula:
                 ((-literals).tolist(), len(literals) - count.least),
             ]
 
-    def placement(self, model: list[int]) -> Integers:
+    def placement(self, model: list[int]) -> Indices:
         """The tiles of a satisfying assignment, given as literals in the order of the variables."""
         chosen = np.array(model[: self.tiles.size])[self.tiles - 1] > 0
         return np.where(chosen.any(axis=1), chosen.argmax(axis=1), EMPTY)
 
-    def literals(self, placement: Integers) -> Integers:
+    def literals(self, placement: Indices) -> Indices:
         """The variables of the placed tiles."""
         cells = np.flatnonzero(placement != EMPTY)
         return self.tiles[cells, placement[cells]]
 
-    def assignment(self, placement: Integers) -> Integers:
+    def assignment(self, placement: Indices) -> Indices:
         """A literal for each variable, true for the placement's tiles, their colors and its empty cells."""
         literals, cells = -np.arange(self.variables + 1), np.flatnonzero(placement != EMPTY)
         true = [self.literals(placement), self._empty[placement == EMPTY].ravel()]
@@ -79,17 +79,17 @@ class Formula:
             for start in range(0, len(block), size):
                 yield block[start : start + size].tolist()
 
-    def _new(self, *shape: int) -> Integers:
+    def _new(self, *shape: int) -> Indices:
         first, self.variables = self.variables + 1, self.variables + int(np.prod(shape))
         return np.arange(first, self.variables + 1).reshape(shape)
 
-    def _add(self, *columns: Integers) -> None:
+    def _add(self, *columns: Indices) -> None:
         self.blocks.append(np.hstack(columns))
 
-    def _add_pairs(self, first: Integers, second: Integers) -> None:
+    def _add_pairs(self, first: Indices, second: Indices) -> None:
         self.blocks.append(np.stack(np.broadcast_arrays(first, second), axis=-1).reshape(-1, 2))
 
-    def _at_most_one(self, options: Integers) -> None:
+    def _at_most_one(self, options: Indices) -> None:
         """In each row: pairwise if it is short, or else by giving each option its own pattern of bits."""
         size = options.shape[1]
         if size <= _MOST_PAIRWISE:
@@ -119,13 +119,13 @@ class Formula:
         if clashes:
             self.flaws = np.concatenate(clashes)
 
-    def _tie(self, colors: Integers, color_of: Integers) -> None:
+    def _tie(self, colors: Indices, color_of: Indices) -> None:
         """A tile implies its color on one side, and a color one of its tiles or an empty cell."""
         self._add_pairs(-self.tiles, colors[:, color_of])
         for color in range(colors.shape[1]):
             self._add(-colors[:, color, None], self.tiles[:, color_of == color], self._empty)
 
-    def _match_unless(self, clash: Integers, first: Integers, second: Integers) -> None:
+    def _match_unless(self, clash: Indices, first: Indices, second: Indices) -> None:
         unless = np.repeat(clash, first.shape[1])[:, None]
         for sign in (1, -1):
             self._add(unless, sign * first.reshape(-1, 1), -sign * second.reshape(-1, 1))

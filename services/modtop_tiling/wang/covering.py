@@ -9,13 +9,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from modtop._array_types import Indices
 from modtop_tiling.wang.board import Board, tiling_of
 from modtop_tiling.wang.bounds import disjoint_blocks, flawless
 from modtop_tiling.wang.clauses import formula_bytes
 from modtop_tiling.wang.deciding import decide
 from modtop_tiling.wang.sat import Sat
 from modtop_tiling.wang.task import EMPTY, Answer, Goal, Resources, Task
-from modtop_tiling.wang.tile_sets import Integers
 from modtop_tiling.wang.windows import descend, search_windows
 
 _DECIDING_CONFLICTS = 20_000
@@ -84,10 +84,10 @@ class _Round:
             if self._flaws(self.best) > self.least and not late:
                 step()
 
-    def _flaws(self, placement: Integers) -> int:
+    def _flaws(self, placement: Indices) -> int:
         return len(self.board.flaws(placement))
 
-    def _offer(self, placement: Integers) -> None:
+    def _offer(self, placement: Indices) -> None:
         """Take a placement that keeps to the domains if it is no worse, once it meets links and counts."""
         if self._flaws(placement) > self._flaws(self.best):
             return
@@ -111,7 +111,7 @@ class _Round:
             for pattern in patterns(self.board.edges, self.task.usable, period, self.resources):
                 self._offer(self._mended(pattern.laid(self.task.shape)[self.task.inside]))
 
-    def _mended(self, placement: Integers) -> Integers:
+    def _mended(self, placement: Indices) -> Indices:
         """With the seams of a periodic border emptied or, for matches, with each hole filled."""
         board = self.board
         if board.must_match:
@@ -171,10 +171,10 @@ def _untileable_blocks(task: Task, resources: Resources) -> Iterator[tuple[int, 
     """Small sizes that cannot be tiled: the least square, and that with either side cut as far as it goes."""
     most = np.minimum(task.shape, _LARGEST_BLOCK)
 
-    def refuted(size: Integers) -> bool:
+    def refuted(size: Indices) -> bool:
         return decide(task.bare(int(size[0]), int(size[1])), resources, _PROVING_CONFLICTS).infeasible
 
-    def shrunk(size: Integers, axes: tuple[bool, bool]) -> Integers:
+    def shrunk(size: Indices, axes: tuple[bool, bool]) -> Indices:
         low, high = 0, int(size.max())
         while high - low > 1:
             middle = (low + high) // 2

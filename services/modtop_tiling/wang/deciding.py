@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from modtop._array_types import Indices
 from modtop_tiling.wang.board import Board, tiling_of
 from modtop_tiling.wang.bounds import counted_bound, disjoint_blocks, program_bytes
 from modtop_tiling.wang.clauses import formula_bytes
@@ -16,7 +17,6 @@ from modtop_tiling.wang.packing import packing
 from modtop_tiling.wang.sat import Sat
 from modtop_tiling.wang.scanline import scanline
 from modtop_tiling.wang.task import EMPTY, Answer, Resources, Task
-from modtop_tiling.wang.tile_sets import Integers
 from modtop_tiling.wang.transducers import is_stochastic
 
 _LARGE_GRID = 100 * 100
@@ -40,7 +40,7 @@ def decide(task: Task, resources: Resources, conflicts: float = math.inf) -> Ans
     return _searched(task, board, near, resources, conflicts)
 
 
-def _found(task: Task, grid: Integers, route: str) -> Answer:
+def _found(task: Task, grid: Indices, route: str) -> Answer:
     return Answer(np.where(task.inside, grid, EMPTY), task.cells, route)
 
 
@@ -75,7 +75,7 @@ def _from_small_grids(task: Task, resources: Resources) -> Answer | None:
 
 
 def _searched(
-    task: Task, board: Board, near: Integers | None, resources: Resources, conflicts: float
+    task: Task, board: Board, near: Indices | None, resources: Resources, conflicts: float
 ) -> Answer:
     if not resources.fits(formula_bytes(len(board), len(task.tiles))):
         return Answer(None, task.cells, "SAT")

@@ -8,10 +8,11 @@ from itertools import islice
 
 import numpy as np
 
+from modtop._array_types import Indices, Reals
 from modtop_tiling.wang.arithmetic import digit_domains
 from modtop_tiling.wang.board import Board, cells_around, numbering, tiling_of
 from modtop_tiling.wang.task import Answer, Resources, Task
-from modtop_tiling.wang.tile_sets import EAST, NORTH, SOUTH, WEST, Integers, Reals
+from modtop_tiling.wang.tile_sets import EAST, NORTH, SOUTH, WEST
 
 _SMALL_FORMULA = 12_000
 """With no more cells times tiles, loading the clauses takes less time than loading Numba."""
@@ -30,7 +31,7 @@ def worth_drawing(task: Task) -> bool:
     return task.is_weighted or task.cells * len(edges) > _SMALL_FORMULA or bool(loose and task.cells > 25)
 
 
-def drawn(task: Task, board: Board, resources: Resources) -> tuple[Answer | None, Integers | None]:
+def drawn(task: Task, board: Board, resources: Resources) -> tuple[Answer | None, Indices | None]:
     """The answer, or else a placement for the SAT solver to stay near, if there is reason to."""
     from modtop_tiling.wang.propagation import Search, fits
 
@@ -52,19 +53,19 @@ def drawn(task: Task, board: Board, resources: Resources) -> tuple[Answer | None
     return Answer(tiling_of(task, placement), task.cells, route), None
 
 
-def _uses(board: Board, placement: Integers) -> Integers:
+def _uses(board: Board, placement: Indices) -> Indices:
     """For each count, how many of its tiles are placed."""
     uses = np.bincount(placement, minlength=len(board.edges)).tolist()
     return np.array([sum(uses[tile] for tile in count.tiles) for count in board.counts], dtype=np.int64)
 
 
-def _missed(board: Board, placement: Integers) -> int:
+def _missed(board: Board, placement: Indices) -> int:
     """By how many tiles the counts are missed in all."""
     pairs = zip(_uses(board, placement).tolist(), board.counts, strict=True)
     return sum(max(count.least - uses, uses - count.most, 0) for uses, count in pairs)
 
 
-def _steered(task: Task, board: Board, placement: Integers, resources: Resources) -> Integers:
+def _steered(task: Task, board: Board, placement: Indices, resources: Resources) -> Indices:
     """The closest of several draws, whose odds lean towards the counts, mended in windows."""
     from modtop_tiling.wang.propagation import Search
 
@@ -78,7 +79,7 @@ def _steered(task: Task, board: Board, placement: Integers, resources: Resources
     return _mended(task, board, placement, (odds, task.odds), resources)
 
 
-def _leaning(odds: Reals, board: Board, placement: Integers) -> Reals:
+def _leaning(odds: Reals, board: Board, placement: Indices) -> Reals:
     """The odds of each count's tiles, times the root of the ratio that leads well into its range."""
     odds = odds.copy()
     for count, uses in zip(board.counts, _uses(board, placement), strict=True):
@@ -89,8 +90,8 @@ def _leaning(odds: Reals, board: Board, placement: Integers) -> Reals:
 
 
 def _mended(
-    task: Task, board: Board, start: Integers, odds: tuple[Reals, Reals], resources: Resources
-) -> Integers:
+    task: Task, board: Board, start: Indices, odds: tuple[Reals, Reals], resources: Resources
+) -> Indices:
     """Draw small windows anew, by the two odds in turn, and keep those that miss the counts by no more."""
     from modtop_tiling.wang.propagation import Search
 
@@ -105,7 +106,7 @@ def _mended(
     return placement
 
 
-def _by_arithmetic(task: Task, board: Board, resources: Resources) -> Integers | None:
+def _by_arithmetic(task: Task, board: Board, resources: Resources) -> Indices | None:
     from modtop_tiling.wang.propagation import Search
 
     if task.has_conditions or any(task.wraps) or task.cells <= _ARITHMETIC_CELLS:

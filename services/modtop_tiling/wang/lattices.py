@@ -9,10 +9,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from modtop._array_types import Flags, Indices
 from modtop_tiling.wang.board import Board
 from modtop_tiling.wang.propagation import Rewired
 from modtop_tiling.wang.task import EMPTY, Resources
-from modtop_tiling.wang.tile_sets import Flags, Integers
 
 _STEPS = 300
 _PATTERNS_PER_PERIOD = 2
@@ -26,9 +26,9 @@ class Pattern:
     rows: int
     columns: int
     shift: int
-    tiles: Integers
+    tiles: Indices
 
-    def laid(self, shape: tuple[int, int]) -> Integers:
+    def laid(self, shape: tuple[int, int]) -> Indices:
         """The part of the plane of this shape that has the fewest empty cells."""
         near = (min(shape[0], 256) + self.rows, min(shape[1], 256) + self.columns)
         empty = np.pad(self._part(near, 0, 0) == EMPTY, ((1, 0), (1, 0))).cumsum(axis=0).cumsum(axis=1)
@@ -39,17 +39,17 @@ class Pattern:
         top, left = np.unravel_index(within.argmin(), within.shape)
         return self._part(shape, int(top), int(left))
 
-    def _part(self, shape: tuple[int, int], top: int, left: int) -> Integers:
+    def _part(self, shape: tuple[int, int], top: int, left: int) -> Indices:
         i, j = np.ogrid[top : top + shape[0], left : left + shape[1]]
         return self.tiles[_cell(i, j, self.rows, self.columns, self.shift)]
 
 
-def _cell(i: Integers, j: Integers, rows: int, columns: int, shift: int | Integers) -> Integers:
+def _cell(i: Indices, j: Indices, rows: int, columns: int, shift: int | Indices) -> Indices:
     """The place of the cell (i, j) in its period."""
     return i % rows * columns + (j + shift * (i // rows)) % columns
 
 
-def patterns(edges: Integers, usable: Flags, period: int, resources: Resources) -> Iterator[Pattern]:
+def patterns(edges: Indices, usable: Flags, period: int, resources: Resources) -> Iterator[Pattern]:
     """A few patterns with `period` cells, at least 2, in a period. The search of each lattice is short."""
     cells = np.arange(1, period)
     unwired = np.empty((period - 1, 4), dtype=np.int64)

@@ -3,13 +3,13 @@
 from dataclasses import dataclass, field
 from itertools import takewhile
 
+from modtop._array_types import Indices
 from modtop_tiling.wang.board import Board, tiling_of
 from modtop_tiling.wang.bounds import counted_bound
 from modtop_tiling.wang.clauses import formula_bytes
 from modtop_tiling.wang.rectangles import sizes_by_area
 from modtop_tiling.wang.sat import Sat
 from modtop_tiling.wang.task import Goal, Resources, Task
-from modtop_tiling.wang.tile_sets import Integers
 
 _FEW = 200
 """The SAT solver finds this many tilings in less time than Numba takes to load."""
@@ -19,7 +19,7 @@ _FEW = 200
 class Listing:
     """The first tilings, how many were found, and whether it is proved that there are no more."""
 
-    tilings: list[Integers] = field(default_factory=list)
+    tilings: list[Indices] = field(default_factory=list)
     count: int = 0
     exact: bool = True
 
@@ -93,7 +93,7 @@ def _by_backtracking(task: Task, board: Board, keep: int, most: int, resources: 
     if not propagation.fits(board, resources):
         return Listing(exact=False)
     search, steps, before = propagation.Search(board), 10**6 + 10 * len(board), -1
-    tilings: list[Integers] = []
+    tilings: list[Indices] = []
     while len(tilings) < keep and search.advance(len(tilings) + 1, steps, resources):
         tilings.append(tiling_of(task, search.placement()))
     while len(tilings) == keep and before < search.found and not resources.expired:
@@ -102,7 +102,7 @@ def _by_backtracking(task: Task, board: Board, keep: int, most: int, resources: 
     return Listing(tilings, search.found, search.exhausted and search.found < most)
 
 
-def with_first(listing: Listing, tiling: Integers, keep: int) -> Listing:
+def with_first(listing: Listing, tiling: Indices, keep: int) -> Listing:
     """The listing with this tiling at its head."""
     others = [t for t in listing.tilings if t.shape != tiling.shape or (t != tiling).any()]
     return Listing([tiling, *others][:keep], max(listing.count, 1), listing.exact)

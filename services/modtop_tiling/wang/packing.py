@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from modtop_tiling.wang.tile_sets import Integers, TileSet
+from modtop._array_types import Indices
+from modtop_tiling.wang.tile_sets import TileSet
 from modtop_tiling.wang.transducers import is_complete
 
 
-def de_bruijn(colors: int, rng: np.random.Generator) -> Integers:
+def de_bruijn(colors: int, rng: np.random.Generator) -> Indices:
     """A random cyclic sequence in which each ordered pair of colors occurs once: an Euler circuit.
 
     With an even number of colors, the pair (x, y) starts at a position of the parity of x + y.
@@ -26,7 +27,7 @@ def de_bruijn(colors: int, rng: np.random.Generator) -> Integers:
     return np.array(circuit[:0:-1])
 
 
-def packing(tiles: TileSet, shape: tuple[int, int], rng: np.random.Generator) -> Integers | None:
+def packing(tiles: TileSet, shape: tuple[int, int], rng: np.random.Generator) -> Indices | None:
     """A packing, if the set is complete as edge or as corner tiles and the shape is its natural one."""
     if len(tiles) != shape[0] * shape[1] or len(np.unique(tiles.edges, axis=0)) < len(tiles):
         return None
@@ -39,13 +40,13 @@ def packing(tiles: TileSet, shape: tuple[int, int], rng: np.random.Generator) ->
     return _numbers(colors.reshape(-1, 4), _corner_packing(len(names), rng))
 
 
-def _edge_packing(across: int, along: int, rng: np.random.Generator) -> Integers:
+def _edge_packing(across: int, along: int, rng: np.random.Generator) -> Indices:
     """(rows, columns, 4). One sequence runs down every column, and another along every row."""
     north, west = np.meshgrid(de_bruijn(across, rng), de_bruijn(along, rng), indexing="ij")
     return np.stack([north, west, np.roll(north, -1, 0), np.roll(west, -1, 1)], axis=-1)
 
 
-def _corner_packing(colors: int, rng: np.random.Generator) -> Integers:
+def _corner_packing(colors: int, rng: np.random.Generator) -> Indices:
     """(rows, columns, 4), from the color at each grid point (i, j) and a sequence a.
 
     For an odd number of colors it is a[j + i(i + 1)/2], so that neighboring rows take every relative
@@ -58,7 +59,7 @@ def _corner_packing(colors: int, rng: np.random.Generator) -> Integers:
     return np.stack([np.roll(points, shift, (0, 1)) for shift in shifts], axis=-1)
 
 
-def _numbers(colors: Integers, wanted: Integers) -> Integers:
+def _numbers(colors: Indices, wanted: Indices) -> Indices:
     """The tile that has each quadruple of `wanted`."""
     digits = (colors.max() + 1) ** np.arange(4)
     order = np.argsort(colors @ digits)

@@ -6,9 +6,10 @@ from collections.abc import Iterator
 import numpy as np
 from ortools.sat.python import cp_model
 
+from modtop._array_types import Flags, Indices
 from modtop_tiling.wang.board import Board, numbering
 from modtop_tiling.wang.task import EMPTY, Answer, Cell, Goal, Resources, Task
-from modtop_tiling.wang.tile_sets import EAST, SOUTH, Flags, Integers
+from modtop_tiling.wang.tile_sets import EAST, SOUTH
 
 ROUTE = "integer program"
 
@@ -31,7 +32,7 @@ class Program:
             self._rectangle()
         self._extensions()
 
-    def tiling(self, values: list[int]) -> Integers:
+    def tiling(self, values: list[int]) -> Indices:
         """From the values of all variables, of which x comes first."""
         chosen = np.array(values[: len(self.cells) * len(self.task.tiles)]).reshape(len(self.cells), -1) > 0
         tiling = np.full(self.task.shape, EMPTY)
@@ -193,7 +194,7 @@ class _Collector(cp_model.CpSolverSolutionCallback):
     def __init__(self, program: Program, keep: int, most: int) -> None:
         super().__init__()
         self.program, self.keep, self.most = program, keep, most
-        self.tilings: list[Integers] = []
+        self.tilings: list[Indices] = []
         self.count = 0
 
     def on_solution_callback(self) -> None:
@@ -206,7 +207,7 @@ class _Collector(cp_model.CpSolverSolutionCallback):
 
 def enumerate_program(
     task: Task, resources: Resources, keep: int, most: int
-) -> tuple[list[Integers], int, bool]:
+) -> tuple[list[Indices], int, bool]:
     """The first `keep` solutions of (A.10), their number up to `most`, and whether that is all of them."""
     program, solver = Program(task), cp_sat(resources)
     solver.parameters.enumerate_all_solutions = True

@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from modtop._array_types import Flags, Indices, Reals
 from modtop_runtime.kernels import kernel
 from modtop_tiling.wang.board import Board
 from modtop_tiling.wang.task import EMPTY, Resources
-from modtop_tiling.wang.tile_sets import Flags, Integers, Reals
 
 _CHOICES_PER_CALL = 2**14
 _RETRIES = 10
@@ -28,17 +28,17 @@ class _Options(NamedTuple):
     `choices[d]` is the d-th standing choice: its cell, the length of the trail before it, and its tile.
     """
 
-    edges: Integers
-    neighbors: Integers
-    having: Integers
-    starts: Integers
+    edges: Indices
+    neighbors: Indices
+    having: Indices
+    starts: Indices
     alive: Flags
-    left: Integers
+    left: Indices
     support: NDArray[np.int32]
     trail: NDArray[np.uint32]
     pending: NDArray[np.uint32]
-    choices: Integers
-    state: Integers
+    choices: Indices
+    state: Indices
 
 
 # These kernels allocate nothing. Without Numba's reference counts they compile and run faster.
@@ -201,10 +201,10 @@ class Search:
         """Whether it is proved that there are no more placements than were found."""
         return bool(self._o.state[_STUCK] and self._o.state[_DEPTH] == 0)
 
-    def placement(self) -> Integers:
+    def placement(self) -> Indices:
         return np.asarray(self.alive.argmax(axis=1), dtype=np.int64)
 
-    def draw(self, odds: Reals, resources: Resources) -> Integers | None:
+    def draw(self, odds: Reals, resources: Resources) -> Indices | None:
         """A random placement, or None if the search gave up, which proves nothing."""
         odds = np.maximum(odds, np.finfo(np.float64).tiny)
         while not self._o.state[_STUCK]:
@@ -229,7 +229,7 @@ class Rewired(Search):
     def __init__(self, board: Board) -> None:
         self._fresh = _options(board)
 
-    def start(self, neighbors: Integers) -> None:
+    def start(self, neighbors: Indices) -> None:
         changing = ("alive", "left", "support", "pending", "state")
         copies = {name: getattr(self._fresh, name).copy() for name in changing}
         self._start(self._fresh._replace(neighbors=neighbors, **copies))

@@ -5,16 +5,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from modtop._array_types import Flags, Indices
 from modtop_tiling.wang.bounds import placeable
 from modtop_tiling.wang.deciding import decide
 from modtop_tiling.wang.task import Answer, Resources, Task
-from modtop_tiling.wang.tile_sets import Flags, Integers
 
 _FIRST_CONFLICTS = 10_000
 _WHOLE_GRID_FIRST = 64 * 64
 
 
-def _areas(task: Task) -> tuple[Integers, Flags]:
+def _areas(task: Task) -> tuple[Indices, Flags]:
     """(rows, columns): the area of the rectangle that ends in each cell, and whether counts allow it."""
     areas = np.outer(np.arange(1, task.shape[0] + 1), np.arange(1, task.shape[1] + 1))
     least, most = placeable(task)
@@ -54,7 +54,7 @@ def max_rectangle(task: Task, resources: Resources) -> Answer:
     return Answer(best.tiling, int(areas[open_].max(initial=area)) or None, best.route)
 
 
-def _next_size(areas: Integers, untried: Flags, best: int) -> tuple[int, int]:
+def _next_size(areas: Indices, untried: Flags, best: int) -> tuple[int, int]:
     """The last cell of the whole grid, once that is within reach of the `best` area, or else of a
     squarish size of at most twice that area. Small sizes are quick, and rule out the most if they fail.
     """

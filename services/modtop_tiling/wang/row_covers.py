@@ -8,12 +8,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from modtop._array_types import Flags, Indices, Reals
 from modtop_tiling.wang.task import EMPTY, Resources, Task
-from modtop_tiling.wang.tile_sets import EAST, NORTH, SOUTH, WEST, Flags, Integers, Reals
+from modtop_tiling.wang.tile_sets import EAST, NORTH, SOUTH, WEST
 from modtop_tiling.wang.transducers import surrounded
 
 
-def cheapest_row(edges: Integers, costs: Reals, rng: np.random.Generator) -> Integers:
+def cheapest_row(edges: Indices, costs: Reals, rng: np.random.Generator) -> Indices:
     """The matching row of least cost, ties broken at random. The last column of `costs` is EMPTY's."""
     distance, reach, cheapest = costs.copy(), np.zeros(edges.max() + 1), 0.0
     for row in distance:
@@ -31,7 +32,7 @@ def cheapest_row(edges: Integers, costs: Reals, rng: np.random.Generator) -> Int
 
 
 class _Cover:
-    def __init__(self, edges: Integers, inside: Flags, tiling: Integers, resources: Resources) -> None:
+    def __init__(self, edges: Indices, inside: Flags, tiling: Indices, resources: Resources) -> None:
         self.edges, self.inside, self.tiling, self.resources = edges, inside, tiling, resources
         self.rows, self.columns = inside.shape
         self._penalty_limit = 3.0 * self.columns + 1
@@ -110,7 +111,7 @@ class _Cover:
             cover.row_by_row(weighted=False)
 
 
-def cover_by_rows(task: Task, stride: int, improve: bool, resources: Resources) -> Integers:
+def cover_by_rows(task: Task, stride: int, improve: bool, resources: Resources) -> Indices:
     """Algorithm A.1, A.2 or A.3 for a `stride` of 1, 2 or 3, and then A.4 if `improve` is set."""
     cover = _Cover(task.tiles.edges, task.inside, np.full(task.shape, EMPTY), resources)
     (cover.row_by_row, cover.second_rows_first, cover.third_rows_first)[stride - 1]()

@@ -7,10 +7,10 @@ from typing import Self
 
 from pysat.solvers import Solver
 
+from modtop._array_types import Indices
 from modtop_tiling.wang.board import Board
 from modtop_tiling.wang.clauses import Formula
 from modtop_tiling.wang.task import Resources
-from modtop_tiling.wang.tile_sets import Integers
 
 _CONFLICTS_PER_SLICE = 2000
 # Simplifying these clauses costs more than it saves, and frequent restarts lose long stretches of tiling.
@@ -23,7 +23,7 @@ class Sat:
     Gluecard would count too, but on hard counts it can run far past its budget of conflicts.
     """
 
-    def __init__(self, board: Board, resources: Resources, near: Integers | None = None) -> None:
+    def __init__(self, board: Board, resources: Resources, near: Indices | None = None) -> None:
         self.formula = Formula(board, resources.rng.permutation(len(board.edges)))
         self._resources, self._contradicted, self._loaded = resources, False, True
         counting = near is not None or board.counts or len(self.formula.flaws)
@@ -57,11 +57,11 @@ class Sat:
             conflicts = 0 if self._resources.expired else conflicts - _CONFLICTS_PER_SLICE
         return None
 
-    def placement(self) -> Integers:
+    def placement(self) -> Indices:
         """What the last successful `solve` found."""
         return self.formula.placement(self._solver.get_model())
 
-    def exclude(self, placement: Integers) -> None:
+    def exclude(self, placement: Indices) -> None:
         self._solver.add_clause((-self.formula.literals(placement)).tolist())
 
     def limit_flaws(self, most: int) -> None:

@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from modtop_tiling.wang.tile_sets import EAST, NORTH, SOUTH, WEST, Integers, Reals
+from modtop._array_types import Indices, Reals
+from modtop_tiling.wang.tile_sets import EAST, NORTH, SOUTH, WEST
 
 
-def scanline(edges: Integers, odds: Reals, shape: tuple[int, int], rng: np.random.Generator) -> Integers:
+def scanline(edges: Indices, odds: Reals, shape: tuple[int, int], rng: np.random.Generator) -> Indices:
     """The cells of an antidiagonal do not depend on each other, so they are drawn together."""
     rows, columns = shape
     free = int(edges.max()) + 1  # the color beyond the border, which every tile fits
@@ -21,7 +22,7 @@ def scanline(edges: Integers, odds: Reals, shape: tuple[int, int], rng: np.rando
     return grid[1:, 1:]
 
 
-def _candidates(edges: Integers, odds: Reals, free: int) -> tuple[Integers, Integers, Integers, Reals]:
+def _candidates(edges: Indices, odds: Reals, free: int) -> tuple[Indices, Indices, Indices, Reals]:
     """The tiles that fit, grouped by what is asked: north * (free + 1) + west.
 
     Gives each group's first and last place among the candidates, the candidates, and for each of them

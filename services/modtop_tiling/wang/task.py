@@ -7,7 +7,8 @@ from enum import Enum
 
 import numpy as np
 
-from modtop_tiling.wang.tile_sets import Flags, Integers, Reals, TileSet
+from modtop._array_types import Flags, Indices, Reals
+from modtop_tiling.wang.tile_sets import TileSet
 
 EMPTY = -1
 
@@ -100,7 +101,7 @@ class Task:
     def has_conditions(self) -> bool:
         return bool(self.restrictions or self.relations or self.counts)
 
-    def values(self, side: int | None) -> Integers:
+    def values(self, side: int | None) -> Indices:
         """What a rule about `side` sees of each tile."""
         return np.arange(len(self.tiles)) if side is None else self.tiles.colors[:, side]
 
@@ -130,7 +131,7 @@ class Task:
 class Answer:
     """The best tiling found, if any, and a proven bound on the objective: None if there is no tiling."""
 
-    tiling: Integers | None
+    tiling: Indices | None
     bound: int | None
     route: str
 

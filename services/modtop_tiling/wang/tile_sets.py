@@ -6,11 +6,8 @@ from functools import cache, cached_property
 from importlib import resources
 
 import numpy as np
-from numpy.typing import NDArray
 
-Integers = NDArray[np.int64]
-Flags = NDArray[np.bool_]
-Reals = NDArray[np.float64]
+from modtop._array_types import Indices
 
 NORTH, WEST, SOUTH, EAST = range(4)
 """The side opposite `side` is `side ^ 2`, and `side % 2` is its axis: 0 for north and south."""
@@ -22,7 +19,7 @@ _CORNERS_OF_SIDE = np.array([[0, 3], [0, 1], [1, 2], [3, 2]])
 class TileSet:
     """`colors` is (tiles, 4): north, west, south, east, or with `corners` nw, sw, se, ne."""
 
-    colors: Integers
+    colors: Indices
     corners: bool = False
 
     def __len__(self) -> int:
@@ -36,7 +33,7 @@ class TileSet:
         return TileSet(ends[..., 0] + (self.colors.max() + 1) * ends[..., 1])
 
     @cached_property
-    def edges(self) -> Integers:
+    def edges(self) -> Indices:
         """(tiles, 4): the edge colors, numbered from 0 without gaps on each axis."""
         edges = self.as_edges().colors.copy()
         for axis in (0, 1):
@@ -67,7 +64,7 @@ class TileSet:
         return TileSet(self.colors[:, [0, 3, 2, 1] if self.corners else [1, 0, 3, 2]], self.corners)
 
 
-def _components(pairs: Integers, nodes: int) -> Integers:
+def _components(pairs: Indices, nodes: int) -> Indices:
     # SciPy takes longer to import than most tilings take to solve.
     from scipy.sparse import coo_array
     from scipy.sparse.csgraph import connected_components

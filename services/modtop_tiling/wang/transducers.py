@@ -5,12 +5,13 @@ Axis 1, from west to east, gives the transducer (A.2), and axis 0 its dual (A.3)
 
 import numpy as np
 
-from modtop_tiling.wang.tile_sets import EAST, NORTH, SOUTH, WEST, Flags, Integers, TileSet
+from modtop._array_types import Flags, Indices
+from modtop_tiling.wang.tile_sets import EAST, NORTH, SOUTH, WEST, TileSet
 
 _MOST_COLORS_TO_TEST = 1024
 
 
-def strong_components(tiles: TileSet, axis: int) -> Integers:
+def strong_components(tiles: TileSet, axis: int) -> Indices:
     """For each color of the axis, the number of its strongly connected component."""
     # SciPy takes longer to import than most tilings take to solve.
     from scipy.sparse import coo_array
@@ -27,7 +28,7 @@ def is_cyclic(tiles: TileSet, axis: int) -> bool:
     return bool(np.array_equal(tails, heads))
 
 
-def parallel_arcs(tiles: TileSet, axis: int) -> Integers:
+def parallel_arcs(tiles: TileSet, axis: int) -> Indices:
     """The tiles whose arc has the same ends as another's.
 
     The translation along the other axis is bijective just if there are none (Proposition A.7, Lemma A.8).
@@ -36,7 +37,7 @@ def parallel_arcs(tiles: TileSet, axis: int) -> Integers:
     return np.flatnonzero(repeats[arc.ravel()] > 1)
 
 
-def surrounded(edges: Integers) -> Flags:
+def surrounded(edges: Indices) -> Flags:
     """The largest subset of the tiles in which each has a match on every side."""
     kept = np.ones(len(edges), dtype=np.bool_)
     while True:
@@ -46,7 +47,7 @@ def surrounded(edges: Integers) -> Flags:
         kept &= matched
 
 
-def is_stochastic(edges: Integers) -> bool:
+def is_stochastic(edges: Indices) -> bool:
     """Whether a tile fits wherever tiling row by row can ask for one.
 
     Below the first row and right of the first column, it is asked to fit under a tile b and beside a

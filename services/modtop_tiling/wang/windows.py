@@ -2,18 +2,18 @@
 
 import numpy as np
 
+from modtop._array_types import Indices
 from modtop_tiling.wang.board import Board, cells_around, numbering
 from modtop_tiling.wang.sat import Sat
 from modtop_tiling.wang.task import Resources, Task
-from modtop_tiling.wang.tile_sets import Integers
 
 _SIDES = (3, 10)
 _CONFLICTS_PER_WINDOW = 300
 
 
 def descend(
-    board: Board, placement: Integers, most: int, least: int, conflicts: int, resources: Resources
-) -> tuple[Integers, bool]:
+    board: Board, placement: Indices, most: int, least: int, conflicts: int, resources: Resources
+) -> tuple[Indices, bool]:
     """Look for `most` flaws at most, and then for ever fewer, down to `least`.
 
     Gives the last placement found, or else the given one, and whether none has fewer flaws.
@@ -29,8 +29,8 @@ def descend(
 
 
 def search_windows(
-    task: Task, board: Board, start: Integers, least: int, work: int, resources: Resources
-) -> Integers:
+    task: Task, board: Board, start: Indices, least: int, work: int, resources: Resources
+) -> Indices:
     """Solve windows anew until `least` flaws are left, or their cells times tiles add up to `work`.
 
     A window may end with as many flaws as it began with, so that they wander and can meet.

@@ -9,8 +9,8 @@ from typing import Any
 
 import meshio
 import numpy as np
-from numpy.typing import NDArray
 
+from modtop._array_types import Reals
 from modtop._kinds._scene import Catalogue, Mesh
 
 MOST_CELLS = 1_000_000  # finer meshes are averaged down; result.json keeps every density
@@ -30,7 +30,7 @@ def write_vtu(meshes: Sequence[Mesh], folder: Path) -> None:
             grid.write(folder / ("design.vtu" if len(meshes) == 1 else f"design-{number}.vtu"))
 
 
-def _spatial(vectors: NDArray[np.float64]) -> NDArray[np.float64]:
+def _spatial(vectors: Reals) -> Reals:
     return np.pad(vectors, ((0, 0), (0, 3 - vectors.shape[1])))
 
 

@@ -11,11 +11,9 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patches import Polygon
-from numpy.typing import NDArray
 
+from modtop._array_types import Reals
 from modtop.type.v1 import mechanics_pb2 as pb
-
-Reals = NDArray[np.float64]
 
 SUPPORT_COLOR = "#37474f"
 OUTPUT_COLOR = "#00897b"

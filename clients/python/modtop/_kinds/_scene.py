@@ -6,6 +6,8 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from modtop._array_types import Reals
+
 
 @dataclass(frozen=True)
 class Mesh:
@@ -17,11 +19,11 @@ class Mesh:
     """
 
     name: str
-    points: NDArray[np.float64]
+    points: Reals
     cell_type: Literal["line", "quad"]
     cells: NDArray[np.integer[Any]]
     cell_data: dict[str, NDArray[Any]] = field(default_factory=dict)
-    displacements: list[tuple[str, NDArray[np.float64]]] = field(default_factory=list)
+    displacements: list[tuple[str, Reals]] = field(default_factory=list)
 
 
 @dataclass(frozen=True)

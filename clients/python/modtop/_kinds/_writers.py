@@ -5,7 +5,8 @@ from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
+
+from modtop._array_types import Reals
 
 _FACET = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("attributes", "<u2")])
 
@@ -15,7 +16,7 @@ def write_csv(path: Path, rows: Iterable[Iterable[object]]) -> None:
         csv.writer(file).writerows(rows)
 
 
-def write_stl(path: Path, triangles: NDArray[np.float64]) -> None:
+def write_stl(path: Path, triangles: Reals) -> None:
     """Binary STL from (triangles, 3 corners, 3 axes), each counterclockwise as seen from outside."""
     facets = np.zeros(len(triangles), _FACET)
     normals = np.cross(triangles[:, 1] - triangles[:, 0], triangles[:, 2] - triangles[:, 0])

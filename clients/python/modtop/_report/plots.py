@@ -8,12 +8,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
-from numpy.typing import NDArray
 
+from modtop._array_types import Reals
 from modtop._kinds._scene import Mesh
 from modtop.type.v1.event_pb2 import Event
-
-Reals = NDArray[np.float64]
 
 _INK, _GHOST, _BOUND = (0.08, 0.32, 0.55), (0.8, 0.82, 0.84), "#e65100"
 _LARGEST_MOTION = 0.08  # of the structure's size

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from modtop._array_types import Indices
 from modtop.arrays import pack, unpack
 from modtop.convex_design.v1.free_material_pb2 import (
     OptimizeFreeMaterialRequest,
@@ -13,7 +14,7 @@ from modtop.fe_assembly.v1.modular_continuum_pb2 import AssembleCoarseMeshReques
 from modtop.tiling.v1.module_plans_pb2 import ClusterEdgesRequest
 from modtop.type.v1.free_material_pb2 import FreeMaterialModel
 from modtop.type.v1.simp_settings_pb2 import SimpSettings
-from modtop_coordinator.pipelines.modular_continuum.plans import Candidate, Indices, Plan
+from modtop_coordinator.pipelines.modular_continuum.plans import Candidate, Plan
 from modtop_coordinator.pipelines.modular_continuum.study import Study
 
 _PLANS_PER_CALL = 2

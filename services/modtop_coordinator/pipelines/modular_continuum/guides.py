@@ -5,12 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from modtop._array_types import Reals
 from modtop.arrays import pack, unpack
 from modtop.simp.v1.simp_pb2 import AnalyzeRequest, AnalyzeResponse
 from modtop.tiling.v1.module_plans_pb2 import AnnealEdgesRequest, Mirrors
 from modtop_coordinator.pipelines.modular_continuum import free_material
 from modtop_coordinator.pipelines.modular_continuum.densities import draft
-from modtop_coordinator.pipelines.modular_continuum.plans import Candidate, Plan, Reals
+from modtop_coordinator.pipelines.modular_continuum.plans import Candidate, Plan
 from modtop_coordinator.pipelines.modular_continuum.study import Study, assemble
 
 _DRAFT_ELEMENTS = 12_000

@@ -5,13 +5,10 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from numpy.typing import NDArray
 
+from modtop._array_types import Flags, Indices, Reals
 from modtop.arrays import pack, unpack
 from modtop.tiling.v1.module_plans_pb2 import ModulePlan
-
-Reals = NDArray[np.float64]
-Indices = NDArray[np.int64]
 
 
 @dataclass(frozen=True)
@@ -24,7 +21,7 @@ class Plan:
         return cls([unpack(table) for table in message.types], unpack(message.edge_colors))
 
     @classmethod
-    def non_modular(cls, occupied: Sequence[NDArray[np.bool_]]) -> Self:
+    def non_modular(cls, occupied: Sequence[Flags]) -> Self:
         """A type of its own for every occupied cell."""
         offsets = np.cumsum([0, *(cells.sum() for cells in occupied)])
         numbers = [offsets[i] + cells.cumsum().reshape(cells.shape) - 1 for i, cells in enumerate(occupied)]

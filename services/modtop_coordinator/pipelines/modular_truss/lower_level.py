@@ -8,6 +8,7 @@ from typing import Any, Self, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from modtop._array_types import Indices
 from modtop.arrays import pack, unpack
 from modtop.convex_design.v1.modular_truss_pb2 import PlanSolution, SolvePlansRequest, SolvePlansResponse
 from modtop.type.v1.modular_ground_structure_pb2 import ModularGroundStructure
@@ -15,7 +16,7 @@ from modtop.type.v1.modular_truss_pb2 import ModularTrussProblem
 from modtop.type.v1.outcome_pb2 import OUTCOME_INFEASIBLE
 from modtop_coordinator.job import Job
 
-Plan = NDArray[np.int64]
+Plan = Indices
 Demands = NDArray[np.float32]
 
 _Work = TypeVar("_Work")

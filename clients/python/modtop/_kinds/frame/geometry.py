@@ -5,11 +5,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from modtop._array_types import Reals
 from modtop._kinds._scene import Mesh
 from modtop.type.v1.frame_pb2 import FrameGrid, FrameProblem, FrameResult
 from modtop.type.v1.problem_pb2 import Problem, Result
 
-Geometry = tuple[NDArray[np.float64], NDArray[np.integer[Any]]]
+Geometry = tuple[Reals, NDArray[np.integer[Any]]]
 
 
 def geometry(problem: FrameProblem, frame: FrameResult) -> Geometry:

@@ -13,8 +13,8 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize
 from mpl_toolkits.mplot3d.art3d import Poly3DCollection  # type: ignore[import-untyped]
 
+from modtop._array_types import Reals
 from modtop._kinds import _drawing
-from modtop._kinds._drawing import Reals
 from modtop._kinds.frame.geometry import Geometry
 from modtop.type.v1.frame_pb2 import FrameProblem
 from modtop.type.v1.mechanics_pb2 import LoadCase

@@ -6,8 +6,9 @@ from xml.sax.saxutils import escape
 
 import numpy as np
 
+from modtop._array_types import Reals
 from modtop._kinds._writers import write_csv, write_stl
-from modtop._kinds.modular_continuum.tables import Reals, plan_of
+from modtop._kinds.modular_continuum.tables import plan_of
 from modtop._kinds.modular_continuum.words import label
 from modtop.arrays import unpack
 from modtop.type.v1.modular_continuum_pb2 import (

@@ -10,8 +10,9 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle, Patch, Rectangle
 from matplotlib.ticker import MaxNLocator
 
+from modtop._array_types import Indices, Reals
 from modtop._kinds import _drawing
-from modtop._kinds.modular_continuum.tables import Indices, Reals, densities_of, plan_of, pooled
+from modtop._kinds.modular_continuum.tables import densities_of, plan_of, pooled
 from modtop._kinds.modular_continuum.words import counted, label, objective_name
 from modtop.type.v1.modular_continuum_pb2 import (
     ContinuumStructure,

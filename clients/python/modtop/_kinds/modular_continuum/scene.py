@@ -4,9 +4,10 @@ import math
 
 import numpy as np
 
+from modtop._array_types import Indices, Reals
 from modtop._kinds._scene import Catalogue, Mesh
 from modtop._kinds.modular_continuum.parts import SVG_UNITS, path_data
-from modtop._kinds.modular_continuum.tables import Indices, Reals, densities_of, plan_of, pooled
+from modtop._kinds.modular_continuum.tables import densities_of, plan_of, pooled
 from modtop._kinds.modular_continuum.words import label
 from modtop.arrays import unpack
 from modtop.type.v1.problem_pb2 import Problem, Result

@@ -1,13 +1,10 @@
 """A result's plans and densities as arrays, with the top row first."""
 
 import numpy as np
-from numpy.typing import NDArray
 
+from modtop._array_types import Indices, Reals
 from modtop.arrays import unpack
 from modtop.type.v1.modular_continuum_pb2 import AssembledContinuum, ModularContinuumResult
-
-Reals = NDArray[np.float64]
-Indices = NDArray[np.int64]
 
 
 def plan_of(built: AssembledContinuum) -> Indices:

@@ -9,9 +9,10 @@ from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patheffects import withStroke
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from modtop._kinds._drawing import Reals, draw_load_cases, draw_supports
+from modtop._array_types import Flags, Indices, Reals
+from modtop._kinds._drawing import draw_load_cases, draw_supports
 from modtop._kinds.modular_truss.scene import positions, table
 from modtop.type.v1.mechanics_pb2 import LoadCase
 from modtop.type.v1.modular_truss_pb2 import AssembledTruss, ModularTrussStructure, TrussModuleSet
@@ -80,20 +81,20 @@ def draw(problem: Problem, result: Result) -> Figure:
     return figure
 
 
-def _mask(structure: ModularTrussStructure) -> NDArray[np.bool_]:
+def _mask(structure: ModularTrussStructure) -> Flags:
     if not structure.mask:
         return np.ones((structure.rows, structure.columns), dtype=np.bool_)
     return np.array([[cell == "#" for cell in row] for row in structure.mask])
 
 
-def _lower_left_corners(cells: NDArray[np.bool_]) -> Reals:
+def _lower_left_corners(cells: Flags) -> Reals:
     """The positions [count, 2] of a table's true entries, whose last row is at y = 0."""
     row, column = np.nonzero(cells)
     return np.column_stack([column, len(cells) - 1 - row]).astype(np.float64)
 
 
 def _draw_domain(
-    axes: Axes, structure: ModularTrussStructure, mask: NDArray[np.bool_], size: float, margin: float
+    axes: Axes, structure: ModularTrussStructure, mask: Flags, size: float, margin: float
 ) -> None:
     squares = size * (_lower_left_corners(mask)[:, None] + _SQUARE)
     axes.add_collection(
@@ -135,7 +136,7 @@ def _draw_assembly(axes: Axes, built: AssembledTruss, pen: _Pen, size: float, si
         )
 
 
-def _draw_corners(axes: Axes, points: Reals, colors: NDArray[np.int64], side: float) -> None:
+def _draw_corners(axes: Axes, points: Reals, colors: Indices, side: float) -> None:
     area = min(side / 7, 7) ** 2
     axes.scatter(
         points[:, 0],

@@ -3,18 +3,18 @@
 from collections.abc import Iterable
 
 import numpy as np
-from numpy.typing import NDArray
 
+from modtop._array_types import Indices, Reals
 from modtop._kinds._scene import Catalogue, Mesh
 from modtop.type.v1.mechanics_pb2 import IndexRow, Point
 from modtop.type.v1.problem_pb2 import Problem, Result
 
 
-def table(rows: Iterable[IndexRow]) -> NDArray[np.int64]:
+def table(rows: Iterable[IndexRow]) -> Indices:
     return np.array([row.values for row in rows], dtype=np.int64)
 
 
-def positions(points: Iterable[Point]) -> NDArray[np.float64]:
+def positions(points: Iterable[Point]) -> Reals:
     return np.array([point.coordinates for point in points])
 
 
@@ -47,7 +47,7 @@ def catalogue(problem: Problem, result: Result) -> Catalogue | None:
     )
 
 
-def _svg(ends: NDArray[np.float64], shares: NDArray[np.float64]) -> str:
+def _svg(ends: Reals, shares: Reals) -> str:
     """Bars with `ends` [bars, 2, 2] in the unit square, whose areas are these shares of the largest."""
     paths = (
         f'<path d="M{x1:.4g} {1 - y1:.4g}L{x2:.4g} {1 - y2:.4g}" stroke-width="{0.11 * share**0.5:.2g}"/>'

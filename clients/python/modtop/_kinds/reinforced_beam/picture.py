@@ -9,7 +9,8 @@ from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure, SubFigure
 from numpy.typing import NDArray
 
-from modtop._kinds._drawing import SUPPORT_COLOR, Reals
+from modtop._array_types import Reals
+from modtop._kinds._drawing import SUPPORT_COLOR
 from modtop._kinds.modular_truss.scene import positions
 from modtop._kinds.truss.picture import mark
 from modtop._kinds.truss.scene import pairs

@@ -9,10 +9,11 @@ from xml.etree.ElementTree import Element, ElementTree, SubElement, indent
 import numpy as np
 from matplotlib.image import imsave
 
+from modtop._array_types import Indices
 from modtop._files.attachments.tiled import PLACES
 from modtop._kinds._scene import Catalogue
 from modtop._kinds._writers import write_csv
-from modtop._kinds.tiling.looks import Integers, Looks, grid_of, laid_out
+from modtop._kinds.tiling.looks import Looks, grid_of, laid_out
 from modtop._kinds.tiling.words import MOST_SVG_CELLS
 from modtop.type.v1.problem_pb2 import Problem, Result
 from modtop.type.v1.tile_set_pb2 import TileSet, TileTransducer
@@ -53,7 +54,7 @@ def export(problem: Problem, result: Result, folder: Path) -> None:
     _write_xml(_tiled_map(tiled, grid), folder / "tiling.tmx")
 
 
-def _lines(table: Integers) -> list[str]:
+def _lines(table: Indices) -> list[str]:
     return [",".join(map(str, row)) for row in table.tolist()]
 
 
@@ -63,7 +64,7 @@ def _dot(graph: TileTransducer, other: TileTransducer) -> str:
     return "digraph {\n" + "".join(f'  {a} -> {b} [label="{c}|{d}"];\n' for a, b, c, d in arcs) + "}\n"
 
 
-def _svg(looks: Looks, grid: Integers) -> str:
+def _svg(looks: Looks, grid: Indices) -> str:
     rows, columns = grid.shape
     lines = [
         '<svg xmlns="http://www.w3.org/2000/svg" xmlns:xlink="http://www.w3.org/1999/xlink" '
@@ -77,7 +78,7 @@ def _svg(looks: Looks, grid: Integers) -> str:
     return "\n".join(lines)
 
 
-def _write_parts(tile_set: TileSet, looks: Looks, grid: Integers, path: Path) -> None:
+def _write_parts(tile_set: TileSet, looks: Looks, grid: Indices, path: Path) -> None:
     """Each tile with how often it is placed. The file can be read back as a tile set."""
     names = [f"'{name}" if name.startswith(tuple("=+-@\t\r")) else name for name in looks.names]
     if len({name.casefold() for name in names}) < len(names) or len({name.isdigit() for name in names}) > 1:
@@ -102,7 +103,7 @@ def _write_xml(root: Element, path: Path) -> None:
     ElementTree(root).write(path, encoding="UTF-8", xml_declaration=True)
 
 
-def _tiled_map(tiled: TileSet.Tiled, grid: Integers) -> Element:
+def _tiled_map(tiled: TileSet.Tiled, grid: Indices) -> Element:
     size = {"width": grid.shape[1], "height": grid.shape[0]}
     layout = {"orientation": "orthogonal", "renderorder": "right-down", "infinite": 0}
     pixels = {"tilewidth": tiled.tile_width, "tileheight": tiled.tile_height}

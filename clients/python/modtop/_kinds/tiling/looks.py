@@ -6,10 +6,10 @@ import numpy as np
 from matplotlib.colors import CSS4_COLORS, to_hex, to_rgb
 from numpy.typing import NDArray
 
+from modtop._array_types import Indices
 from modtop.type.v1.tile_set_pb2 import TILE_KIND_CORNER, TileSet
 from modtop.type.v1.tiling_pb2 import TilingResult
 
-Integers = NDArray[np.int64]
 Pixels = NDArray[np.uint8]
 
 # The first seven are Okabe and Ito's, which stay apart under color blindness.
@@ -18,7 +18,7 @@ _TRIANGLES = ("0 0H1L.5 .5", "0 0V1L.5 .5", "0 1H1L.5 .5", "1 0V1L.5 .5")
 _QUARTERS = ("0 0h.5v.5H0", "0 .5h.5v.5H0", ".5 .5h.5v.5H.5", ".5 0h.5v.5H.5")
 
 
-def grid_of(tiling: TilingResult) -> Integers:
+def grid_of(tiling: TilingResult) -> Indices:
     return np.array(tiling.tiles, dtype=np.int64).reshape(tiling.rows, tiling.columns)
 
 
@@ -29,7 +29,7 @@ class Looks:
         self.corners = tile_set.kind == TILE_KIND_CORNER
         colors, ranks = np.unique([list(tile.colors) for tile in tile_set.tiles], return_inverse=True)
         self.colors: list[int] = colors.tolist()
-        self.ranks: Integers = ranks.reshape(-1, 4)
+        self.ranks: Indices = ranks.reshape(-1, 4)
         given = [tile_set.palette[c] if c < len(tile_set.palette) else TileSet.Color() for c in self.colors]
         self.names = [entry.name or str(color) for entry, color in zip(given, self.colors, strict=True)]
         self.fills = [
@@ -52,12 +52,12 @@ class Looks:
             sprites[:, np.maximum(abs(x), abs(y)) > size / 2 - 1, :3] //= 3 if size >= 24 else 2
         return sprites
 
-    def raster(self, grid: Integers, size: int) -> Pixels:
+    def raster(self, grid: Indices, size: int) -> Pixels:
         """(rows * size, columns * size, 4), transparent where the grid has no tile."""
         rows, columns = grid.shape
         return self.sprites(size)[grid].transpose(0, 2, 1, 3, 4).reshape(rows * size, columns * size, 4)
 
-    def cell_size(self, grid: Integers, side: int) -> int:
+    def cell_size(self, grid: Indices, side: int) -> int:
         """An even number of pixels for a cell, or 1, so that the picture has at most about this side."""
         size = min(side // max(*grid.shape, int(len(self.ranks) ** 0.5)), 64)
         return max(size - size % 2, 1)
@@ -77,7 +77,7 @@ def _default_fill(rank: int) -> str:
     )
 
 
-def laid_out(tiles: int, columns: int) -> Integers:
+def laid_out(tiles: int, columns: int) -> Indices:
     """The numbers of the tiles in rows of `columns`, with -1 after the last."""
     numbers = np.arange(-(-tiles // columns) * columns).reshape(-1, columns)
     return np.where(numbers < tiles, numbers, -1)

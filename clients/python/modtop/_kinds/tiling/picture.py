@@ -5,9 +5,9 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
-from numpy.typing import NDArray
 
-from modtop._kinds.tiling.looks import Integers, Looks, grid_of, laid_out
+from modtop._array_types import Flags, Indices
+from modtop._kinds.tiling.looks import Looks, grid_of, laid_out
 from modtop._kinds.tiling.words import headline
 from modtop.type.v1.problem_pb2 import Problem, Result
 from modtop.type.v1.tiling_pb2 import TilingProblem
@@ -37,14 +37,14 @@ def draw(problem: Problem, result: Result) -> Figure:
     return figure
 
 
-def _inside(problem: TilingProblem, rows: int, columns: int) -> NDArray[np.bool_]:
+def _inside(problem: TilingProblem, rows: int, columns: int) -> Flags:
     if problem.mask:
         signs = np.frombuffer("".join(problem.mask).encode(), np.uint8).reshape(len(problem.mask), -1)
         return np.asarray(signs == ord("#"))
     return np.ones((rows or problem.rows, columns or problem.columns), dtype=np.bool_)
 
 
-def _draw_cells(axes: Axes, inside: NDArray[np.bool_], color: str) -> None:
+def _draw_cells(axes: Axes, inside: Flags, color: str) -> None:
     rows, columns = inside.shape
     shades = ListedColormap(["white", color])
     axes.imshow(inside, cmap=shades, vmin=0, vmax=1, extent=(0, columns, rows, 0), interpolation="nearest")
@@ -54,9 +54,7 @@ def _draw_cells(axes: Axes, inside: NDArray[np.bool_], color: str) -> None:
     axes.set_axis_off()
 
 
-def _draw_tiles(
-    axes: Axes, looks: Looks, grid: Integers, problem: TilingProblem, inside: NDArray[np.bool_]
-) -> None:
+def _draw_tiles(axes: Axes, looks: Looks, grid: Indices, problem: TilingProblem, inside: Flags) -> None:
     rows, columns = grid.shape
     pixels = looks.raster(grid, looks.cell_size(grid, 1100))
     axes.imshow(pixels, extent=(0, columns, rows, 0), zorder=2)
@@ -74,7 +72,7 @@ def _draw_tiles(
             axes.text(j + 0.5, i + 0.5, str(grid[i, j]), ha="center", va="center", size=8, bbox=box)
 
 
-def _clashes(looks: Looks, grid: Integers, problem: TilingProblem) -> list[list[tuple[int, int]]]:
+def _clashes(looks: Looks, grid: Indices, problem: TilingProblem) -> list[list[tuple[int, int]]]:
     """The ends (x, y) of each edge whose tiles do not match."""
     facing = ([1, 2], [0, 3]), ([3, 2], [0, 1])
     segments = []

@@ -8,14 +8,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from modtop._kinds._drawing import (
-    LOAD_COLORS,
-    SUPPORT_COLOR,
-    Reals,
-    draw_load_cases,
-    draw_springs,
-    draw_supports,
-)
+from modtop._array_types import Reals
+from modtop._kinds._drawing import LOAD_COLORS, SUPPORT_COLOR, draw_load_cases, draw_springs, draw_supports
 from modtop._kinds.modular_truss.scene import positions
 from modtop._kinds.truss.scene import pairs
 from modtop._kinds.truss.view import FAINT, INK, View, displaced, widths_of

@@ -3,9 +3,8 @@
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
-from modtop._kinds._drawing import Reals
+from modtop._array_types import Indices, Reals
 from modtop._kinds._scene import Mesh
 from modtop._kinds.modular_truss.scene import positions, table
 from modtop.arrays import unpack
@@ -14,7 +13,7 @@ from modtop.type.v1.problem_pb2 import Problem, Result
 from modtop.type.v1.structure_pb2 import VibrationMode
 
 
-def pairs(bars: Sequence[IndexRow]) -> NDArray[np.int64]:
+def pairs(bars: Sequence[IndexRow]) -> Indices:
     return table(bars).reshape(-1, 2)
 
 

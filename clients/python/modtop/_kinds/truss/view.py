@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from numpy.typing import ArrayLike
 
-from modtop._kinds._drawing import Reals
+from modtop._array_types import Reals
 
 INK, FAINT = "#263238", "#cfd8dc"
 
