@@ -12,6 +12,7 @@ from collections.abc import Awaitable, Callable, Iterable, Sequence
 from typing import Any, TypeVar
 
 from dbos import DBOS
+from google.protobuf.duration_pb2 import Duration
 from google.protobuf.message import Message
 
 from modtop._status import from_status, to_status
@@ -75,6 +76,14 @@ class Job:
     async def remaining(self) -> float | None:
         """Seconds to the time limit as of the last call's end, never negative; None without a limit."""
         return None if self._time_limit is None else max(self._time_limit - self._elapsed, 0.0)
+
+    async def allowance(self, share: float = 1.0) -> Duration | None:
+        """A share of the time that is left, as a request's `time_limit`. It is never zero."""
+        if (left := await self.remaining()) is None:
+            return None
+        limit = Duration()
+        limit.FromMicroseconds(max(int(1e6 * share * left), 1))
+        return limit
 
     def _next_key(self) -> str:
         self._actions += 1

@@ -1,5 +1,7 @@
-"""Checks and converts the arrays of a request. In a `shape`, None stands for any length."""
+"""Checks and converts the arrays and limits of a request. In a `shape`, None stands for any length."""
 
+import math
+import time
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -8,7 +10,7 @@ from numpy.typing import NDArray
 
 from modtop._array_types import Indices, Reals
 from modtop.arrays import unpack, unpack_sparse
-from modtop.errors import InvalidInput
+from modtop.errors import InvalidInput, TooLarge
 from modtop.type.v1.array_pb2 import Array, SparseMatrix
 
 if TYPE_CHECKING:
@@ -16,11 +18,27 @@ if TYPE_CHECKING:
 
 Shape = Sequence[int | None]
 
+_ASYMMETRY = 1e-9
+
 
 def reals(array: Array, field: str, shape: Shape | None = None) -> Reals:
     """The array as finite float64."""
     values = _unpacked(array, field, shape).astype(np.float64, copy=False)
     _require_finite(values, field)
+    return values
+
+
+def not_negative(array: Array, field: str, shape: Shape | None = None) -> Reals:
+    """`reals` that are at least 0."""
+    if ((values := reals(array, field, shape)) < 0).any():
+        raise InvalidInput.at(field, "entries cannot be negative")
+    return values
+
+
+def positive(array: Array, field: str, shape: Shape | None = None) -> Reals:
+    """`reals` that are above 0."""
+    if ((values := reals(array, field, shape)) <= 0).any():
+        raise InvalidInput.at(field, "entries must be positive")
     return values
 
 
@@ -48,6 +66,27 @@ def sparse(matrix: SparseMatrix, field: str, shape: Shape | None = None) -> "sci
         raise InvalidInput.at(field, str(error)) from None
     _require_finite(rows.data, field)
     return rows
+
+
+def semidefinite(matrix: SparseMatrix, field: str, order: int) -> "scipy.sparse.csr_array":
+    """A `sparse` matrix that is symmetric up to rounding. Of its sign, only the diagonal is checked."""
+    rows = sparse(matrix, field, (order, order))
+    if abs(rows - rows.T).max() > _ASYMMETRY * abs(rows).max() or (rows.diagonal() < 0).any():
+        raise InvalidInput.at(field, "must be symmetric and positive semidefinite")
+    return rows
+
+
+def deadline(request: Any) -> float:
+    """When the request's `time_limit` runs out, on the monotonic clock. Infinite without one."""
+    if not request.HasField("time_limit"):
+        return math.inf
+    return time.monotonic() + float(request.time_limit.seconds + request.time_limit.nanos / 1e9)
+
+
+def require_at_most(count: int, most: int, what: str) -> None:
+    """Refuse a number of `what`, a plural, as too large."""
+    if count > most:
+        raise TooLarge(f"{count:,} {what} are past the limit of {most:,}")
 
 
 def _unpacked(array: Array, field: str, shape: Shape | None) -> NDArray[Any]:

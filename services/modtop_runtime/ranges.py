@@ -15,5 +15,5 @@ def within_range(field: str) -> Iterator[None]:
         with np.errstate(over="raise", invalid="raise", divide="raise"):
             yield
     except (ArithmeticError, np.linalg.LinAlgError):
-        cause = "has numbers too large or too small to compute with; choose other units"
+        cause = "has numbers too large, too small or too far apart to compute with; check the units"
         raise InvalidInput.at(field, cause) from None

@@ -119,28 +119,9 @@ def _eliminate(panel: int, update: int, inner: int, border: int) -> bool:
         syrk((LOWER, PLAIN, border, inner, -1.0, coupling, size, 0.0, update, border))
         return True
     for top in range(0, border, _BAND):
-        rows, target, height = (
-            coupling + _BYTES * top,
-            update + _BYTES * top * (border + 1),
-            min(_BAND, border - top),
-        )
-        gemm(
-            (
-                PLAIN,
-                TRANSPOSED,
-                border - top,
-                height,
-                inner,
-                -1.0,
-                rows,
-                size,
-                rows,
-                size,
-                0.0,
-                target,
-                border,
-            )
-        )
+        rows, target = coupling + _BYTES * top, update + _BYTES * top * (border + 1)
+        width, height = border - top, min(_BAND, border - top)
+        gemm((PLAIN, TRANSPOSED, width, height, inner, -1.0, rows, size, rows, size, 0.0, target, border))
     return True
 
 
@@ -165,11 +146,8 @@ def forward(s: Schedule, factor: Reals, x: Reals) -> None:
         inner, borders = s.first[f + 1] - s.first[f], s.borders[s.border_starts[f] : s.border_starts[f + 1]]
         if inner == 0:
             continue
-        size, panel, own = (
-            inner + len(borders),
-            factor[s.panel_starts[f] :].ctypes.data,
-            x[s.first[f]].ctypes.data,
-        )
+        size = inner + len(borders)
+        panel, own = factor[s.panel_starts[f] :].ctypes.data, x[s.first[f]].ctypes.data
         trsm((RIGHT, LOWER, TRANSPOSED, NON_UNIT, m, inner, 1.0, panel, size, own, m))
         coupling, passed = panel + _BYTES * inner, buffer.ctypes.data
         gemm((PLAIN, TRANSPOSED, m, len(borders), inner, 1.0, own, m, coupling, size, 0.0, passed, m))
@@ -186,11 +164,8 @@ def backward(s: Schedule, factor: Reals, x: Reals) -> None:
         inner, borders = s.first[f + 1] - s.first[f], s.borders[s.border_starts[f] : s.border_starts[f + 1]]
         if inner == 0:
             continue
-        size, panel, own = (
-            inner + len(borders),
-            factor[s.panel_starts[f] :].ctypes.data,
-            x[s.first[f]].ctypes.data,
-        )
+        size = inner + len(borders)
+        panel, own = factor[s.panel_starts[f] :].ctypes.data, x[s.first[f]].ctypes.data
         for k in range(len(borders)):
             for column in range(m):
                 buffer[k, column] = x[np.uint64(borders[k]), column]

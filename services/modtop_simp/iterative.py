@@ -15,8 +15,9 @@ import scipy.sparse
 
 from modtop._array_types import Flags, Indices, Reals
 from modtop_runtime.kernels import kernel
+from modtop_simp.cell_products import CellProduct
 from modtop_simp.patches import Patches, patch_shapes
-from modtop_simp.skeleton import CellProduct, DirectSolver, Skeleton, ring, ring_places
+from modtop_simp.skeleton import DirectSolver, Skeleton, ring, ring_places
 from modtop_simp.workers import Workers
 
 MOST_STEPS = 200

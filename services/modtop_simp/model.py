@@ -69,6 +69,11 @@ class Cells:
         found = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
         return np.where(keys[found] == wanted, found, -1)
 
+    def freedoms(self, n: int, i: Indices, j: Indices) -> Indices:
+        """[cells, 2k]: the freedoms of each cell's k nodes (i, j), where neighbors share their numbers."""
+        keys = (n * self.x[:, None] + i) * (n * self.row.max() + n + 1) + n * self.row[:, None] + j
+        return node_freedoms(np.unique(keys, return_inverse=True)[1].reshape(keys.shape))
+
 
 @dataclass(frozen=True)
 class Incidences:

@@ -4,9 +4,10 @@ import numpy as np
 
 from modtop._array_types import Indices, Reals
 from modtop_runtime.kernels import kernel
+from modtop_simp.cell_products import scatter
 from modtop_simp.lapack import LOWER, potrf
 from modtop_simp.model import CORNERS, IllConditioned, node_freedoms
-from modtop_simp.skeleton import Groups, Skeleton, ring_places, scatter
+from modtop_simp.skeleton import Groups, Skeleton, ring_places
 from modtop_simp.substitution import solve_patches
 from modtop_simp.workers import Workers
 

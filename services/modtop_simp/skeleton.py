@@ -9,17 +9,10 @@ from typing import Self
 import numpy as np
 
 from modtop._array_types import Indices, Reals
-from modtop_runtime.kernels import kernel
 from modtop_simp import frontal
 from modtop_simp.dissection import dissect
-from modtop_simp.lapack import PLAIN, TRANSPOSED, gemm
-from modtop_simp.model import Cells, IllConditioned, node_freedoms
+from modtop_simp.model import Cells, IllConditioned
 from modtop_simp.substitution import solve_fronts
-from modtop_simp.workers import Workers
-
-_BYTES = 8
-_BAND = 40
-"""Matrices are multiplied in bands of this many rows, which stay in the cache and need no packing."""
 
 
 def ring(n: int) -> Indices:
@@ -40,9 +33,7 @@ class Skeleton:
 
     def __init__(self, cells: Cells, n: int) -> None:
         self.cells, self.n = cells, n
-        i, j = ring(n).T
-        keys = (n * cells.x[:, None] + i) * (n * cells.row.max() + n + 1) + n * cells.row[:, None] + j
-        self.freedoms = node_freedoms(np.unique(keys, return_inverse=True)[1].reshape(keys.shape))
+        self.freedoms = cells.freedoms(n, *ring(n).T)
         self.size = int(self.freedoms.max()) + 1
         first_cells = np.flatnonzero(np.diff(cells.structure, prepend=-1))
         self.starts = self.freedoms[first_cells, 0]
@@ -77,27 +68,6 @@ class Groups:
         return self.order[self.starts[kind] : self.starts[kind + 1]]
 
 
-class CellProduct:
-    """Multiplies by Σ_cells scatter·matrices[kind]·gather, with one matrix product for each kind."""
-
-    def __init__(self, rows: Skeleton, columns: Skeleton, kinds: Indices, workers: Workers) -> None:
-        self._groups, self._workers, self._size = Groups.of(kinds), workers, rows.size
-        self._rows, self._columns = rows.freedoms[self._groups.order], columns.freedoms[self._groups.order]
-        self._symmetric = rows is columns
-
-    def __call__(self, matrices: Reals, x: Reals) -> Reals:
-        """The product with `matrices` [kinds, rows, columns], symmetric if both skeletons are one."""
-        parts, starts = np.empty((len(self._rows), len(x), self._rows.shape[1])), self._groups.starts
-
-        def multiply(start: int, stop: int) -> None:
-            multiply_groups(matrices[start:stop], self._symmetric, starts[start:], self._columns, x, parts)
-
-        self._workers.split(multiply, len(matrices))
-        product = np.zeros((len(x), self._size))
-        scatter(parts, self._rows, product)
-        return product
-
-
 class DirectSolver:
     """Factors the skeleton's equations by nested dissection of the cells."""
 
@@ -121,73 +91,3 @@ class DirectSolver:
         x = loads.take(self._order, axis=1)
         solve_fronts(self._schedule, self._factor, x)
         return x.take(self._schedule.rank, axis=1)
-
-
-@kernel
-def multiply_groups(
-    matrices: Reals, symmetric: bool, starts: Indices, freedoms: Indices, x: Reals, parts: Reals
-) -> None:
-    """parts[c, column] = matrices[k] @ x[column, freedoms[c]], for c from starts[k] to starts[k + 1]."""
-    for k in range(len(matrices)):
-        start, count = starts[k], starts[k + 1] - starts[k]
-        gathered = np.empty((count, len(x), freedoms.shape[1]))
-        for c in range(count):
-            for column in range(len(x)):
-                for a in range(freedoms.shape[1]):
-                    gathered[c, column, a] = x[column, np.uint64(freedoms[start + c, a])]
-        _multiply(matrices[k], symmetric, gathered.ctypes.data, parts[start].ctypes.data, count * len(x))
-
-
-@kernel(_nrt=False)
-def _multiply(matrix: Reals, symmetric: bool, x: int, y: int, m: int) -> None:
-    """y [m, rows] = x [m, columns] @ matrixᵀ. Of a symmetric matrix each upper band serves twice."""
-    rows, columns = matrix.shape
-    for top in range((rows - 1) // _BAND * _BAND, -1, -_BAND):
-        height, left = min(_BAND, rows - top), top if symmetric else 0
-        band, source, target = matrix[top, left:].ctypes.data, x + _BYTES * left, y + _BYTES * top
-        gemm(
-            (
-                TRANSPOSED,
-                PLAIN,
-                height,
-                m,
-                columns - left,
-                1.0,
-                band,
-                columns,
-                source,
-                columns,
-                0.0,
-                target,
-                rows,
-            )
-        )
-        if symmetric and top + height < rows:
-            band, target = band + _BYTES * height, target + _BYTES * height
-            gemm(
-                (
-                    PLAIN,
-                    PLAIN,
-                    rows - top - height,
-                    m,
-                    height,
-                    1.0,
-                    band,
-                    rows,
-                    source,
-                    rows,
-                    1.0,
-                    target,
-                    rows,
-                )
-            )
-
-
-@kernel(_nrt=False)
-def scatter(parts: Reals, freedoms: Indices, out: Reals) -> None:
-    """out[column, freedoms[c]] += parts[c, column], skipping negative freedoms."""
-    for c in range(len(parts)):
-        for column in range(len(out)):
-            for a in range(freedoms.shape[1]):
-                if freedoms[c, a] >= 0:
-                    out[column, freedoms[c, a]] += parts[c, column, a]

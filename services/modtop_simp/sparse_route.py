@@ -7,7 +7,7 @@ import scipy.sparse.linalg
 from modtop._array_types import Reals
 from modtop_simp import lattice
 from modtop_simp.equations import Equations, Solution, WarmStart
-from modtop_simp.model import IllConditioned, element_freedoms, node_freedoms
+from modtop_simp.model import IllConditioned, element_freedoms
 
 
 class SparseRoute:
@@ -17,8 +17,7 @@ class SparseRoute:
         self._equations = equations
         n, cells = equations.model.n, equations.model.cells
         j, i = np.divmod(np.arange((n + 1) ** 2), n + 1)
-        keys = (n * cells.x[:, None] + i) * (n * cells.row.max() + n + 1) + n * cells.row[:, None] + j
-        self._freedoms = node_freedoms(np.unique(keys, return_inverse=True)[1].reshape(keys.shape))
+        self._freedoms = cells.freedoms(n, i, j)
         self._size = self._freedoms.max() + 1
         held = self._freedoms[equations.held.cell, equations.held.local]
         self._free = np.setdiff1d(np.arange(self._size), held)

@@ -8,9 +8,10 @@ from scipy.optimize import minimize
 from modtop_convex_design.modular_truss.analysis import ELASTIC, FORCE, NEED, PLASTIC, Analysis
 from modtop_convex_design.modular_truss.lanes import LANES, lane_array
 from modtop_convex_design.modular_truss.resizing import displacement_bound, least_compliance
-from modtop_convex_design.modular_truss.sites import Family, Layout, Stock
+from modtop_convex_design.modular_truss.sites import Layout
 from modtop_convex_design.modular_truss.stiffness import Stiffness
 from modtop_convex_design.modular_truss.truss import Statics, Truss, Units
+from modtop_runtime.sites import Family, Stock
 
 
 def random_equilibrium(random, freedoms, bars):

@@ -4,13 +4,14 @@ import numpy as np
 import pytest
 
 from modtop_simp import frontal
+from modtop_simp.cell_products import CellProduct
 from modtop_simp.condensed_route import gather_columns
 from modtop_simp.dissection import dissect
 from modtop_simp.iterative import restrict, ring_interpolation
 from modtop_simp.model import IllConditioned, element_freedoms
 from modtop_simp.optimality import clipped_cost
 from modtop_simp.patches import Patches, patch_shapes
-from modtop_simp.skeleton import CellProduct, DirectSolver, Skeleton, ring
+from modtop_simp.skeleton import DirectSolver, Skeleton, ring
 from modtop_simp.workers import Workers
 from tests.simp.cases import equations, everything
 

@@ -8,8 +8,9 @@ import pytest
 from modtop.arrays import pack, unpack
 from modtop.errors import InvalidInput
 from modtop.tiling.v1.corner_colors_pb2 import AnnealColorsRequest, AnnealingRun, BreedColorsRequest
+from modtop_runtime.sites import Family
 from modtop_tiling.corner_colors.annealing import Moves, anneal
-from modtop_tiling.corner_colors.sites import Family, Sites
+from modtop_tiling.corner_colors.sites import Sites
 from tests.support.modular_trusses import BRACED_SQUARE, assemble, cantilever, problem_of
 
 

@@ -36,7 +36,7 @@ class Stop(enum.Enum):
 class Options:
     tolerance: float = 1e-4
     max_iterations: int = 300
-    seconds: float = math.inf
+    deadline: float = math.inf  # on the monotonic clock
     reference: bool = False
 
 
@@ -84,7 +84,6 @@ def size(
     problem: SizingProblem, reach: Reach, options: Options, reserve: path.Reserve = lambda _: None
 ) -> Iterator[Progress | Answer]:
     """The progress of each iteration, then the answer."""
-    deadline = time.monotonic() + options.seconds
     if answer := _without_solving(problem):
         yield answer
         return
@@ -92,9 +91,9 @@ def size(
     if reach.rules_out(problem):
         yield Answer(None, math.inf)
     elif options.reference:
-        yield _by_reference(formulation, options, deadline, reserve)
+        yield _by_reference(formulation, options, reserve)
     else:
-        yield from _by_interior_point(formulation, options, deadline, reserve)
+        yield from _by_interior_point(formulation, options, reserve)
 
 
 def _without_solving(problem: SizingProblem) -> Answer | None:
@@ -109,21 +108,19 @@ def _without_solving(problem: SizingProblem) -> Answer | None:
     return Answer(None, math.inf) if no_choice else None
 
 
-def _by_reference(
-    formulation: Formulation, options: Options, deadline: float, reserve: path.Reserve
-) -> Answer:
+def _by_reference(formulation: Formulation, options: Options, reserve: path.Reserve) -> Answer:
     from modtop_convex_design.bar_sizing import reference  # CVXPY takes a second to load
 
-    seconds = max(deadline - time.monotonic(), 1e-3)
+    seconds = max(options.deadline - time.monotonic(), 1e-3)
     step, iterations = reference.solve(formulation, options.max_iterations, seconds, reserve)
-    stop = _limit_met(iterations, options, deadline) or Stop.PRECISION
+    stop = _limit_met(iterations, options) or Stop.PRECISION
     if step is None:
         return Answer(None, formulation.offset, stop, iterations)
     return _answer(formulation, step, step.bound, options, stop, iterations)
 
 
 def _by_interior_point(
-    formulation: Formulation, options: Options, deadline: float, reserve: path.Reserve
+    formulation: Formulation, options: Options, reserve: path.Reserve
 ) -> Iterator[Progress | Answer]:
     best = path.Step(formulation.start, formulation.offset, 1.0, 0)
     bound, iterations, stop, stall = best.bound, 0, None, _Stall()
@@ -148,7 +145,7 @@ def _by_interior_point(
                 fallback, aims = answer, aims[1:]
         if fallback and iterations >= fallback.iterations + _PATIENCE:
             break
-        if stop := _limit_met(iterations, options, deadline) or stall.after(step, bound):
+        if stop := _limit_met(iterations, options) or stall.after(step, bound):
             break
     answer = _answer(formulation, best, bound, options, stop or Stop.PRECISION, iterations)
     yield fallback if fallback and answer.stop else answer
@@ -168,8 +165,8 @@ def _is_hopeless(formulation: Formulation, bound: float) -> bool:
     return bound > _HOPELESS * formulation.value(formulation.start)
 
 
-def _limit_met(iterations: int, options: Options, deadline: float) -> Stop | None:
-    if time.monotonic() >= deadline:
+def _limit_met(iterations: int, options: Options) -> Stop | None:
+    if time.monotonic() >= options.deadline:
         return Stop.TIME
     return Stop.ITERATIONS if iterations >= options.max_iterations else None
 

@@ -7,23 +7,7 @@ import numpy as np
 
 from modtop._array_types import Indices, Reals
 from modtop_runtime.kernels import kernel
-
-
-@dataclass(frozen=True)
-class Stock:
-    """Existing parts: their `colors` [parts, corners] and bar `volumes` [parts, slots]."""
-
-    colors: Indices
-    volumes: Reals
-
-
-@dataclass(frozen=True)
-class Family:
-    """Congruent sites: their `corners` [sites, 1 to 4] in a plan, and their `bars` [sites, slots]."""
-
-    corners: Indices
-    bars: Indices
-    stock: Stock | None = None
+from modtop_runtime.sites import Family, Stock
 
 
 @dataclass(frozen=True)

@@ -6,23 +6,21 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from modtop._array_types import Indices, Reals
-from modtop.errors import InvalidInput, TooLarge
+from modtop.errors import InvalidInput
 from modtop.type.v1 import bar_sizing_pb2 as pb
 from modtop_convex_design.bar_sizing.problem import AffineMatrix, LoadCase, Setting, SizingProblem
 from modtop_runtime.call import Call
-from modtop_runtime.inputs import integers, reals, sparse
+from modtop_runtime.inputs import integers, not_negative, reals, require_at_most, semidefinite, sparse
 from modtop_sdp.low_rank import RankOneTerms
 
 _MOST_BARS = _MOST_UNKNOWNS = 1_000_000
-_ASYMMETRY = 1e-9
 
 
 def sizing_problem(model: pb.BarSizingModel, call: Call) -> SizingProblem:
     lengths = reals(model.lengths, "model.lengths", [None])
     if not len(lengths) or (lengths <= 0).any():
         raise InvalidInput.at("model.lengths", "needs at least one length, and all must be positive")
-    if len(lengths) > _MOST_BARS:
-        raise TooLarge(f"{len(lengths):,} bars are past the limit of {_MOST_BARS:,}")
+    require_at_most(len(lengths), _MOST_BARS, "bars")
     groups = np.arange(len(lengths))
     if model.HasField("groups"):
         groups = np.unique(integers(model.groups, "model.groups", lengths.shape), return_inverse=True)[1]
@@ -43,10 +41,7 @@ def _bounds(model: pb.BarSizingModel, groups: Indices) -> tuple[Reals, Reals]:
     lower, upper = np.zeros(groups.max() + 1), np.full(groups.max() + 1, np.inf)
     for name, bounds, tighten in (("min_areas", lower, np.maximum), ("max_areas", upper, np.minimum)):
         if model.HasField(name):  # type: ignore[arg-type]
-            areas = reals(getattr(model, name), f"model.{name}", groups.shape)
-            if (areas < 0).any():
-                raise InvalidInput.at(f"model.{name}", "must not be negative")
-            tighten.at(bounds, groups, areas)
+            tighten.at(bounds, groups, not_negative(getattr(model, name), f"model.{name}", groups.shape))
     if len(crossed := np.flatnonzero((lower > upper)[groups])):
         raise InvalidInput.at("model.max_areas", f"leaves bar {crossed[0]} no area that its group can share")
     return lower[groups], upper[groups]
@@ -56,8 +51,7 @@ def _setting(setting: pb.BarSizingSetting, bars: int, budgeted: bool, path: str,
     unknowns = setting.stiffness.vectors.columns
     if not unknowns:
         raise InvalidInput.at(f"{path}.stiffness.vectors", "needs a column for each unknown, and has none")
-    if unknowns > _MOST_UNKNOWNS:
-        raise TooLarge(f"{unknowns:,} unknowns are past the limit of {_MOST_UNKNOWNS:,}")
+    require_at_most(unknowns, _MOST_UNKNOWNS, "unknowns")
     if not setting.min_frequency and not setting.load_cases:
         raise InvalidInput.at(path, "needs a `min_frequency` or a load case")
     if setting.min_frequency and not setting.HasField("mass"):
@@ -78,9 +72,7 @@ def _matrix(matrix: pb.AffineMatrix, unknowns: int, bars: int, path: str, call: 
     weights = sparse(matrix.weights, f"{path}.weights", [vectors.shape[0], bars])
     fixed = csr_array((unknowns, unknowns))
     if matrix.HasField("fixed"):
-        fixed = sparse(matrix.fixed, f"{path}.fixed", [unknowns, unknowns])
-    if abs(fixed - fixed.T).max() > _ASYMMETRY * abs(fixed).max() or (fixed.diagonal() < 0).any():
-        raise InvalidInput.at(f"{path}.fixed", "must be symmetric and positive semidefinite")
+        fixed = semidefinite(matrix.fixed, f"{path}.fixed", unknowns)
     for part in (vectors, weights):
         part.eliminate_zeros()
     entries = np.diff(vectors.indptr) ** 2.0 @ np.maximum(np.diff(weights.indptr), 1)

@@ -9,11 +9,12 @@ import numpy as np
 from modtop.convex_design.v1.modular_truss_pb2 import SolvePlansRequest
 from modtop.errors import InvalidInput, TooLarge
 from modtop.type.v1 import modular_ground_structure_pb2 as pb
-from modtop_convex_design.modular_truss.sites import Family, Layout, Stock
+from modtop_convex_design.modular_truss.sites import Layout
 from modtop_convex_design.modular_truss.stiffness import Stiffness
 from modtop_convex_design.modular_truss.truss import Statics, Truss, scaled_truss
 from modtop_runtime.call import Call
-from modtop_runtime.inputs import integers, reals, sparse
+from modtop_runtime.inputs import positive, reals, sparse
+from modtop_runtime.site_layouts import read_families
 
 _MOST_BARS = 1_000_000
 _RANGE = 1e100
@@ -53,7 +54,7 @@ def _read_truss(
         _read_statics(entry, call, f"ground_structure.structures[{i}]")
         for i, entry in enumerate(ground.structures)
     ]
-    layout = _read_layout(ground.layout, bars, "ground_structure.layout")
+    layout = Layout(read_families(ground.layout, bars, "ground_structure.layout"), ground.layout.colors, bars)
     if not layout.stocked and math.isinf(max_volume):
         raise InvalidInput.at("max_volume", "is required, unless the sites have a stock")
     if elastic and not layout.stocked:
@@ -76,9 +77,7 @@ def _read_statics(message: pb.TrussStatics, call: Call, path: str) -> Statics:
         or np.abs(equilibrium.data).max() > 1.001
     ):
         raise InvalidInput.at(f"{path}.equilibrium", "must hold direction cosines, at most 6 for a bar")
-    lengths = reals(message.lengths, f"{path}.lengths", [equilibrium.shape[1]])
-    if not (lengths > 0).all():
-        raise InvalidInput.at(f"{path}.lengths", "must be positive")
+    lengths = positive(message.lengths, f"{path}.lengths", [equilibrium.shape[1]])
     loads = reals(message.loads, f"{path}.loads", [len(message.weights), equilibrium.shape[0]])
     if not loads.any(axis=1).all():
         raise InvalidInput.at(f"{path}.loads", "every case needs a load that is not zero")
@@ -89,36 +88,3 @@ def _read_statics(message: pb.TrussStatics, call: Call, path: str) -> Statics:
         if not (unbalanced < 1e-3 * np.abs(loads).sum(axis=1)).all():
             raise InvalidInput.at(f"{path}.loads", "no bar forces can balance them")
     return structure
-
-
-def _read_layout(message: pb.SiteLayout, bars: int, path: str) -> Layout:
-    families = [
-        _read_family(entry, message, bars, f"{path}.families[{i}]")
-        for i, entry in enumerate(message.families)
-    ]
-    if (np.bincount(np.concatenate([family.bars.ravel() for family in families]), minlength=bars) != 1).any():
-        raise InvalidInput.at(f"{path}.families", "must hold every bar exactly once")
-    if len({family.stock is None for family in families}) > 1:
-        raise InvalidInput.at(f"{path}.families", "must all have a stock, or none")
-    layout = Layout(families, message.colors, bars)
-    if layout.stocked and not any(family.stock and family.stock.volumes.any() for family in families):
-        raise InvalidInput.at(f"{path}.families", "have no bar in stock")
-    return layout
-
-
-def _read_family(message: pb.SiteFamily, layout: pb.SiteLayout, bars: int, path: str) -> Family:
-    corners = integers(message.corners, f"{path}.corners", [None, None], 0, layout.corners)
-    if not 1 <= corners.shape[1] <= 4:
-        raise InvalidInput.at(f"{path}.corners", "a site must have from 1 to 4 corners")
-    members = integers(message.bars, f"{path}.bars", [len(corners), None], 0, bars)
-    if not message.HasField("stock"):
-        return Family(corners, members)
-    colors = integers(
-        message.stock.colors, f"{path}.stock.colors", [None, corners.shape[1]], 0, layout.colors
-    )
-    if len(np.unique(colors, axis=0)) < len(colors):
-        raise InvalidInput.at(f"{path}.stock.colors", "has two rows alike")
-    volumes = reals(message.stock.volumes, f"{path}.stock.volumes", [len(colors), members.shape[1]])
-    if (volumes < 0).any():
-        raise InvalidInput.at(f"{path}.stock.volumes", "cannot be negative")
-    return Family(corners, members, Stock(colors, volumes))

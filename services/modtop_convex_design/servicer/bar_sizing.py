@@ -3,8 +3,6 @@
 import math
 from collections.abc import Iterator
 
-import numpy as np
-
 from modtop.arrays import pack
 from modtop.convex_design.v1.bar_sizing_pb2 import SizeBarsRequest, SizeBarsResponse
 from modtop.errors import InvalidInput
@@ -14,6 +12,8 @@ from modtop_convex_design.bar_sizing.formulation import MechanismError
 from modtop_convex_design.bar_sizing.sizing import Answer, Options, Progress, Reach, Stop, size
 from modtop_convex_design.servicer._bar_sizing_model import sizing_problem
 from modtop_runtime.call import Call
+from modtop_runtime.inputs import deadline
+from modtop_runtime.ranges import within_range
 
 _LIMITS = {
     None: pb.LIMIT_UNSPECIFIED,
@@ -25,15 +25,13 @@ _LIMITS = {
 
 def size_bars(request: SizeBarsRequest, call: Call) -> Iterator[SizeBarsResponse]:
     try:
-        with np.errstate(over="raise", invalid="raise"):
+        with within_range("model"):
             yield from _responses(request, call)
     except MechanismError as error:
         raise InvalidInput.at(
             f"model.settings[{error.setting}].stiffness",
             "is singular even with every bar present: the structure is a mechanism, or lacks supports",
         ) from None
-    except (ArithmeticError, np.linalg.LinAlgError):
-        raise InvalidInput.at("model", "has numbers too far apart in size to compute with") from None
 
 
 def _responses(request: SizeBarsRequest, call: Call) -> Iterator[SizeBarsResponse]:
@@ -41,7 +39,7 @@ def _responses(request: SizeBarsRequest, call: Call) -> Iterator[SizeBarsRespons
     options = Options(
         request.options.tolerance,
         request.options.max_iterations,
-        request.time_limit.ToNanoseconds() / 1e9 if request.HasField("time_limit") else math.inf,
+        deadline(request),
         reference=request.options.method == BarSizingOptions.METHOD_REFERENCE,
     )
     reach = Reach.of(problem)

@@ -1,6 +1,5 @@
 """Free material optimization."""
 
-import time
 from dataclasses import dataclass
 
 import numpy as np
@@ -24,6 +23,7 @@ from modtop_convex_design.free_material.optimize import (
 )
 from modtop_runtime import inputs
 from modtop_runtime.call import Call
+from modtop_runtime.ranges import within_range
 
 _MOST_FREEDOMS, _MOST_POINTS = 32, 16
 
@@ -46,12 +46,10 @@ def optimize_free_material(
     band_entries = sum(model.structure.bandwidth * model.structure.loads.shape[1] for model in models)
     call.require_memory(16 * band_entries, "the stiffness matrix of free material optimization")
     try:
-        with np.errstate(over="raise", invalid="raise", divide="raise"):
+        with within_range("models"):
             return pb.OptimizeFreeMaterialResponse(designs=_designs(request, models, call))
     except SingularStiffness as error:
         raise InvalidInput.at("models", str(error)) from None
-    except (FloatingPointError, OverflowError, np.linalg.LinAlgError):
-        raise InvalidInput.at("models", "the numbers are too large or too small to compute with") from None
 
 
 def _designs(
@@ -67,8 +65,7 @@ def _designs(
     call.require_memory(500 * plans.size, f"the tensors of {len(plans):,} plans")
     smoothings = [model.smoothing for model in models if model.smoothing is not None]
     smoothing = sparse.block_diag(smoothings, format="csr") if len(smoothings) == len(models) else None
-    seconds = request.time_limit.ToNanoseconds() / 1e9 if request.HasField("time_limit") else np.inf
-    stopping = Stopping(request.tolerance, request.max_iterations, time.monotonic() + seconds)
+    stopping = Stopping(request.tolerance, request.max_iterations, inputs.deadline(request))
     designs = []
     for groups in plans:
         design = GroupedDesign(analysis, limits, groups)
@@ -137,7 +134,9 @@ def _model(message: FreeMaterialModel, path: str, call: Call) -> _Model:
         smoothing = inputs.sparse(message.smoothing, f"{path}.smoothing", (count, count))
         if (smoothing.data < 0).any() or not np.allclose(smoothing.sum(axis=1), 1):
             raise InvalidInput.at(f"{path}.smoothing", "each row needs weights from 0 that add up to 1")
-    return _Model(structure, _positive(message.volumes, f"{path}.volumes", count), caps, mirrors, smoothing)
+    return _Model(
+        structure, inputs.positive(message.volumes, f"{path}.volumes", (count,)), caps, mirrors, smoothing
+    )
 
 
 def _structure(message: FreeMaterialModel, path: str, call: Call) -> Structure:
@@ -159,19 +158,10 @@ def _structure(message: FreeMaterialModel, path: str, call: Call) -> Structure:
     )
     fixed = sparse.csr_array((unknowns, unknowns))
     if message.HasField("fixed_stiffness"):
-        fixed = inputs.sparse(message.fixed_stiffness, f"{path}.fixed_stiffness", (unknowns, unknowns))
-        if abs(fixed - fixed.T).max() > 1e-9 * abs(fixed).max() or fixed.diagonal().min() < 0:
-            raise InvalidInput.at(f"{path}.fixed_stiffness", "must be symmetric and positive semidefinite")
+        fixed = inputs.semidefinite(message.fixed_stiffness, f"{path}.fixed_stiffness", unknowns)
     functionals, weights = loads, np.ones(cases)
     if message.HasField("functionals"):
         functionals = inputs.reals(message.functionals, f"{path}.functionals", loads.shape)
     if message.HasField("weights"):
-        weights = _positive(message.weights, f"{path}.weights", cases)
+        weights = inputs.positive(message.weights, f"{path}.weights", (cases,))
     return Structure(freedoms, operators, fixed, loads, functionals, weights)
-
-
-def _positive(array: Array, path: str, count: int) -> Reals:
-    values = inputs.reals(array, path, (count,))
-    if values.min() <= 0:
-        raise InvalidInput.at(path, "entries must be positive")
-    return values

@@ -1,7 +1,6 @@
 """The handler that sizes modular trusses."""
 
 import math
-import time
 from dataclasses import replace
 
 import numpy as np
@@ -14,7 +13,7 @@ from modtop_convex_design.modular_truss.reweighting import Settings, Task, rewei
 from modtop_convex_design.modular_truss.truss import Solution, Stop, Truss, Units
 from modtop_convex_design.servicer._modular_ground_structure import read_truss
 from modtop_runtime.call import Call
-from modtop_runtime.inputs import integers, reals
+from modtop_runtime.inputs import deadline, integers, not_negative
 
 _MOST_PLANS = 100_000
 _LIMITS = {
@@ -34,7 +33,7 @@ def solve_plans(request: pb.SolvePlansRequest, call: Call) -> pb.SolvePlansRespo
         request.stop_below_cutoff,
         request.return_demands,
         request.return_designs,
-        time.monotonic() + (request.time_limit.ToNanoseconds() / 1e9 or math.inf),
+        deadline(request),
     )
     truss = read_truss(request, call)
     tasks = _read_tasks(request, truss)
@@ -61,9 +60,7 @@ def _read_tasks(request: pb.SolvePlansRequest, truss: Truss) -> list[Task]:
     cutoffs = [cutoff / truss.units.compliance for cutoff in request.cutoffs] or [math.inf] * len(plans)
     if not request.starts and not request.HasField("start_demands"):
         return [Task(plan, cutoff) for plan, cutoff in zip(plans, cutoffs, strict=True)]
-    demands = reals(request.start_demands, "start_demands", [None, len(truss.lengths)])
-    if (demands < 0).any():
-        raise InvalidInput.at("start_demands", "cannot be negative")
+    demands = not_negative(request.start_demands, "start_demands", [None, len(truss.lengths)])
     if len(request.starts) != len(plans) or max(request.starts, default=-1) >= len(demands):
         raise InvalidInput.at("starts", f"needs a row of `start_demands` for each of the {len(plans)} plans")
     demands /= demands.max(axis=1, keepdims=True, initial=1e-300)

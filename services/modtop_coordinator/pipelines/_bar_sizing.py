@@ -1,7 +1,5 @@
 """What the truss and the reinforced beam share: the call that sizes their bars, and its estimate."""
 
-from google.protobuf.duration_pb2 import Duration
-
 from modtop.convex_design.v1.bar_sizing_pb2 import SizeBarsRequest, SizeBarsResponse
 from modtop.errors import InvalidInput
 from modtop.type.v1.bar_sizing_pb2 import BarSizingModel, BarSizingOptions
@@ -10,7 +8,6 @@ from modtop.type.v1.event_pb2 import Event
 from modtop.type.v1.problem_pb2 import Result
 from modtop_coordinator.job import Job
 
-_YEAR = 31_536_000
 # For each unknown and unit of bandwidth of each matrix inequality.
 _BYTES_PER_ENTRY = 560
 # For each pair of bars in the working set, which holds about one bar for each unknown.
@@ -41,11 +38,9 @@ async def size_bars(
             event.bound = response.bound
         return event
 
-    limit = None if await job.remaining() is None else Duration(seconds=_YEAR)
+    request = SizeBarsRequest(model=model, options=options, time_limit=await job.allowance())
     try:
-        return await job.stream(
-            SizeBarsRequest(model=model, options=options, time_limit=limit), SizeBarsResponse, to_event
-        )
+        return await job.stream(request, SizeBarsResponse, to_event)
     except InvalidInput as error:  # fe-assembly has checked all but the range of the numbers
         raise InvalidInput.at(
             "problem", "has stiffnesses or limits too far apart in size to compute with"

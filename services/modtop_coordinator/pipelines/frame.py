@@ -93,9 +93,8 @@ async def _certify(
         tolerance=problem.tolerance,
         branch_and_bound=problem.branch_and_bound if problem.HasField("branch_and_bound") else None,
         moment_sos=problem.moment_sos if problem.HasField("moment_sos") else None,
+        time_limit=await job.allowance(),
     )
-    if (left := await job.remaining()) is not None:
-        request.time_limit.FromMicroseconds(int(1e6 * left))
     last = await job.stream(request, MinimizeComplianceResponse, lambda part: _event(part, problem.tolerance))
     return last.solution
 

@@ -1,7 +1,5 @@
 """The pipeline for Wang tilings: one call to tiling, or one for each round of a search for a cover."""
 
-from typing import TypeVar
-
 from modtop.tiling.v1 import wang_tilings_pb2 as pb
 from modtop.type.v1.estimate_pb2 import Estimate
 from modtop.type.v1.event_pb2 import Event
@@ -9,8 +7,6 @@ from modtop.type.v1.outcome_pb2 import LIMIT_TIME
 from modtop.type.v1.problem_pb2 import Result
 from modtop.type.v1.tiling_pb2 import TilingProblem
 from modtop_coordinator.job import Job
-
-_Request = TypeVar("_Request", pb.SolveTilingRequest, pb.AnalyzeTileSetRequest)
 
 _ROUNDS_WITHOUT_TIME_LIMIT = 4
 _MOST_ROUNDS = 1_000_000
@@ -29,8 +25,10 @@ async def run(job: Job, problem: TilingProblem) -> Result:
             setattr(result, name, getattr(answer, name))
     if problem.HasField("analyze"):
         await job.report(Event(stage="tile set"))
-        request = pb.AnalyzeTileSetRequest(tile_set=problem.tile_set, questions=problem.analyze)
-        analyzed = await job.call(await _timed(job, request), pb.AnalyzeTileSetResponse)
+        request = pb.AnalyzeTileSetRequest(
+            tile_set=problem.tile_set, questions=problem.analyze, time_limit=await job.allowance()
+        )
+        analyzed = await job.call(request, pb.AnalyzeTileSetResponse)
         result.tiling.analysis.CopyFrom(analyzed.analysis)
         if analyzed.analysis.undecided_tiles:
             result.limit = LIMIT_TIME
@@ -39,9 +37,12 @@ async def run(job: Job, problem: TilingProblem) -> Result:
 
 async def _solve(job: Job, problem: TilingProblem) -> pb.SolveTilingResponse:
     rounds = problem.rounds or (_ROUNDS_WITHOUT_TIME_LIMIT if await job.remaining() is None else _MOST_ROUNDS)
-    request = pb.SolveTilingRequest(problem=problem, seed=job.seed)
+    state = None
     while True:
-        answer = await job.call(await _timed(job, request), pb.SolveTilingResponse)
+        request = pb.SolveTilingRequest(
+            problem=problem, seed=job.seed, state=state, time_limit=await job.allowance()
+        )
+        answer = await job.call(request, pb.SolveTilingResponse)
         if answer.HasField("objective"):
             await job.report(Event(stage="tiling", objective=answer.objective, bound=answer.bound))
         if not answer.HasField("state") or answer.state.rounds >= rounds or answer.limit == LIMIT_TIME:
@@ -49,10 +50,4 @@ async def _solve(job: Job, problem: TilingProblem) -> pb.SolveTilingResponse:
         if await job.remaining() == 0:
             answer.limit = LIMIT_TIME
             return answer
-        request.state.CopyFrom(answer.state)
-
-
-async def _timed(job: Job, request: _Request) -> _Request:
-    if (seconds := await job.remaining()) is not None:
-        request.time_limit.FromNanoseconds(max(round(seconds * 1e9), 1))
-    return request
+        state = answer.state

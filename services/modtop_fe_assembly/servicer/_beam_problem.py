@@ -7,15 +7,14 @@ import numpy as np
 
 from modtop._array_types import Indices, Reals
 from modtop.errors import Violations
-from modtop.type.v1.mechanics_pb2 import FREEDOM_RX, FREEDOM_RY, FREEDOM_RZ
 from modtop.type.v1.reinforced_beam_pb2 import ReinforcedBeamProblem
 from modtop_fe_assembly.places import Nodes
 from modtop_fe_assembly.reinforced_beam.tube import Tube
 from modtop_fe_assembly.servicer import _mechanics as mechanics
 from modtop_fe_assembly.servicer import _structures as structures
 from modtop_runtime.call import Call
+from modtop_runtime.inputs import require_at_most
 
-_FREEDOMS: mechanics.Freedoms = (*mechanics.SPACE, FREEDOM_RX, FREEDOM_RY, FREEDOM_RZ)
 _MOST_NODES = 20_000
 
 
@@ -31,7 +30,7 @@ class Beam:
 
 
 def beam_of(problem: ReinforcedBeamProblem, call: Call) -> Beam:
-    structures.require_at_most(math.prod(count + 1 for count in problem.blocks), _MOST_NODES, "nodes")
+    require_at_most(math.prod(count + 1 for count in problem.blocks), _MOST_NODES, "nodes")
     plies = structures.plies_of(problem.plies, "problem.plies")
     tube = Tube(np.array(problem.size), np.array(problem.blocks, dtype=np.int64), problem.mandrel, plies)
     found = Violations()
@@ -42,7 +41,7 @@ def beam_of(problem: ReinforcedBeamProblem, call: Call) -> Beam:
     nodes, masses = Nodes(tube.points[wall]), np.zeros(len(tube.points))
     with found.catching():
         node, freedom = np.divmod(
-            mechanics.fixed_freedoms(problem.supports, nodes, _FREEDOMS, "problem.supports"), 6
+            mechanics.fixed_freedoms(problem.supports, nodes, mechanics.SHELL, "problem.supports"), 6
         )
     with found.catching():
         masses[wall] = structures.nodal_masses(problem.masses, nodes, "problem.masses")

@@ -5,25 +5,25 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from modtop._array_types import Flags, Indices, Reals
+from modtop._array_types import Indices, Reals
+from modtop._masks import checked_cells
 from modtop.errors import InvalidInput, TooLarge, Violations
 from modtop.type.v1 import mechanics_pb2
 from modtop.type.v1 import modular_continuum_pb2 as pb
 from modtop_fe_assembly.continuum import regions, restraint
 from modtop_fe_assembly.continuum.elements import plane_stress
 from modtop_fe_assembly.continuum.grid import (
-    FREE,
     SOLID,
     VOID,
     GridNodes,
     GridStructure,
     LoadCase,
     NodalValues,
-    Regions,
     by_cell,
     live_nodes,
 )
 from modtop_fe_assembly.servicer import _mechanics
+from modtop_fe_assembly.servicer._continuum_domain import Domain, bind_plans, read_domain
 from modtop_runtime.call import Call
 
 _KIND = "a modular continuum"
@@ -41,13 +41,6 @@ class Continuum:
     elasticity: Reals  # [3, 3], times the thickness
     cells: int  # in the masks
     has_plans: bool
-
-
-@dataclass(frozen=True)
-class _Domain:
-    mask: Flags
-    regions: Regions
-    plan: Indices | None
 
 
 class _CountedNodes(GridNodes):
@@ -72,13 +65,12 @@ def read(problem: pb.ModularContinuumProblem, call: Call) -> Continuum:
         found.add("problem.material.youngs_modulus", f"must be from {_SMALLEST:g} to {_LARGEST:g}")
     for message, path in zip(problem.structures, paths, strict=True):
         with found.catching():
-            mask = _mechanics.module_cells(message.columns, message.rows, message.mask, path, _MOST_CELLS)
+            mask = checked_cells(message, path, _MOST_CELLS)
             elements += mask.size * n * n
             call.require_memory(elements * _BYTES_PER_ELEMENT, f"a grid of {elements:,} elements")
-            plan = _plan(message.plan, mask, f"{path}.plan") if message.plan else None
-            domains.append(_Domain(mask, _regions(message, mask, plan, n, spacing, path), plan))
+            domains.append(read_domain(message, mask, n, spacing, path))
     found.raise_if_any()
-    has_plans = _bind_plans(problem, domains, paths)
+    has_plans = bind_plans(problem, domains, paths)
     structures = []
     for message, domain, path in zip(problem.structures, domains, paths, strict=True):
         with found.catching():
@@ -96,82 +88,8 @@ def read(problem: pb.ModularContinuumProblem, call: Call) -> Continuum:
     return continuum
 
 
-def _plan(rows: Sequence[mechanics_pb2.IndexRow], mask: Flags, path: str) -> Indices:
-    if len(rows) != len(mask):
-        raise InvalidInput.at(path, f"has {len(rows)} rows, but the structure has {len(mask)}")
-    for i, (row, allowed) in enumerate(zip(rows, mask, strict=True)):
-        if len(row.values) != len(allowed):
-            cause = f"has {len(row.values)} cells, but the structure has {len(allowed)} columns"
-            raise InvalidInput.at(f"{path}[{i}]", cause)
-        if min(row.values) < -1:
-            raise InvalidInput.at(f"{path}[{i}]", f"holds {min(row.values)}; write -1 for an empty cell")
-        if len(outside := np.flatnonzero((np.array(row.values) >= 0) & ~allowed)):
-            raise InvalidInput.at(f"{path}[{i}]", f"has a module in column {outside[0]}, outside the mask")
-    plan = np.array([row.values for row in rows], dtype=np.int64)
-    if plan.max() < 0:
-        raise InvalidInput.at(path, "has no module")
-    return plan
-
-
-def _regions(
-    message: pb.ContinuumStructure, mask: Flags, plan: Indices | None, n: int, spacing: float, path: str
-) -> Regions:
-    found, table = Violations(), np.full(np.multiply(mask.shape, n), FREE, np.uint8)
-    for kind, name in ((SOLID, "solid"), (VOID, "void")):
-        for i, region in enumerate(getattr(message, name)):
-            with found.catching():
-                where = f"{path}.{name}[{i}]"
-                inside = _region(region, table.shape, spacing, where)
-                by_cell(inside, n)[~mask] = False
-                if not inside.any():
-                    raise InvalidInput.at(
-                        where, f"holds no element's center; elements are {spacing:.8g} wide"
-                    )
-                if kind == VOID and (table[inside] == SOLID).any():
-                    raise InvalidInput.at(where, "overlaps a solid region")
-                if kind == SOLID and plan is not None and by_cell(inside, n)[plan < 0].any():
-                    raise InvalidInput.at(where, "reaches into a cell that the plan leaves empty")
-                table[inside] = kind
-    found.raise_if_any()
-    return table
-
-
-@np.errstate(over="ignore", invalid="ignore")
-def _region(region: pb.PlaneRegion, shape: tuple[int, ...], spacing: float, path: str) -> Flags:
-    if region.center and region.HasField("radius") and not region.between:
-        return regions.disk(shape, np.array(region.center) / spacing, region.radius / spacing)
-    if not region.between or region.center or region.HasField("radius"):
-        raise InvalidInput.at(path, "needs either `between`, or `center` and `radius`")
-    corners = [
-        _mechanics.vector(p.coordinates, 2, f"{path}.between[{i}]") for i, p in enumerate(region.between)
-    ]
-    return regions.box(shape, np.minimum(*corners) / spacing, np.maximum(*corners) / spacing)
-
-
-def _bind_plans(problem: pb.ModularContinuumProblem, domains: list[_Domain], paths: list[str]) -> bool:
-    """Whether plans are given. If so, check them together and extend regions to all instances."""
-    plans = [domain.plan for domain in domains if domain.plan is not None]
-    if not plans:
-        return False
-    for domain, path in zip(domains, paths, strict=True):
-        if domain.plan is None:
-            raise InvalidInput.at(f"{path}.plan", "is required, since another structure has one")
-    types = np.unique(np.concatenate([plan[plan >= 0] for plan in plans]))
-    if len(gaps := np.flatnonzero(types != np.arange(len(types)))):
-        cause = f"module {gaps[0]} is placed nowhere; number the modules from 0 without gaps"
-        raise InvalidInput.at(f"{paths[0]}.plan", cause)
-    if len(types) > (problem.max_module_types or len(types)):
-        raise InvalidInput.at("problem.max_module_types", f"is less than the {len(types)} types of the plan")
-    if clashes := regions.share_among_instances(
-        [d.regions for d in domains], plans, problem.elements_per_side
-    ):
-        cause = f"module {clashes[0]} would be solid in one cell where it is void in another"
-        raise InvalidInput.at(f"{paths[0]}.plan", cause)
-    return True
-
-
 def _structure(
-    message: pb.ContinuumStructure, domain: _Domain, n: int, spacing: float, path: str
+    message: pb.ContinuumStructure, domain: Domain, n: int, spacing: float, path: str
 ) -> GridStructure:
     open_cells = domain.mask & (by_cell(domain.regions, n) != VOID).any(axis=(2, 3))
     cells = open_cells if domain.plan is None else domain.plan >= 0

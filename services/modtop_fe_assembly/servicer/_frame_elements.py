@@ -6,12 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from modtop._array_types import Indices, Reals
+from modtop._tables import table
 from modtop.errors import InvalidInput, TooLarge, Violations
 from modtop.type.v1 import frame_pb2 as pb
 from modtop.type.v1.mechanics_pb2 import IndexRow
-from modtop_fe_assembly.frames import elements, grid, sections
+from modtop_fe_assembly.frames import elements, sections
 from modtop_fe_assembly.frames.sections import Family
 from modtop_fe_assembly.servicer._mechanics import refuse, spelt, vector
+from modtop_fe_assembly.structures import ground
 
 _MOST_NODES = 2_000
 _MOST_MEMBERS = 5_000
@@ -34,13 +36,14 @@ def read_geometry(problem: pb.FrameProblem) -> tuple[Reals, Indices]:
 
 
 def _grid(given: pb.FrameGrid) -> tuple[Reals, Indices]:
+    """Nodes count row by row from the lower left, so y is the slow axis."""
     columns, rows = given.divisions
     if (count := (columns + 1) * (rows + 1)) > _MOST_NODES:
         raise TooLarge(f"a grid of {count:,} nodes is past the limit of {_MOST_NODES:,}")
-    if (count := grid.count_members(columns, rows, given.reach)) > _MOST_MEMBERS:
+    if (count := ground.count_grid_bars([rows, columns], given.reach)) > _MOST_MEMBERS:
         raise TooLarge(f"a grid of {count:,} members is past the limit of {_MOST_MEMBERS:,}; lower `reach`")
-    width, height = given.size
-    return grid.grid_points(width, height, columns, rows), grid.grid_members(columns, rows, given.reach)
+    points = ground.grid_points(given.size[::-1], [rows, columns])
+    return np.ascontiguousarray(points[:, ::-1]), ground.grid_bars([rows, columns], given.reach)
 
 
 def _points(problem: pb.FrameProblem) -> Reals:
@@ -67,7 +70,7 @@ def _connections(rows: Sequence[IndexRow], corners: int, points: Reals, path: st
         elif (sides := abs(points[nodes] - points[np.roll(nodes, 1)]).max(axis=1)).min() <= tolerance:
             found.add(f"{path}[{i}]", f"has two nodes at {spelt(points[nodes[sides.argmin()]])}")
     found.raise_if_any()
-    return np.array([row.values for row in rows], dtype=np.int64)
+    return table(rows)
 
 
 def _convex(points: Reals, quads: Indices) -> Indices:

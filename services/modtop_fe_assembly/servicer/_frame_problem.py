@@ -23,7 +23,6 @@ from modtop_fe_assembly.servicer._frame_elements import (
 from modtop_runtime.call import Call
 
 _MOST_UNKNOWNS = 3_000
-_SHELL = (*mechanics.SPACE, mechanics_pb2.FREEDOM_RX, mechanics_pb2.FREEDOM_RY, mechanics_pb2.FREEDOM_RZ)
 
 
 @dataclass(frozen=True)
@@ -50,7 +49,7 @@ def read_frame(problem: pb.FrameProblem, call: Call) -> Frame:
     _check_settings(problem)
     points, corners = read_geometry(problem)
     nodes, freedoms = (
-        (MeshNodes(points), _SHELL) if problem.shells else (Nodes(points), mechanics.PLANE_FRAME)
+        (MeshNodes(points), mechanics.SHELL) if problem.shells else (Nodes(points), mechanics.PLANE_FRAME)
     )
     found, loads = Violations(), []
     with found.catching():

@@ -1,4 +1,4 @@
-"""Supports, loads, springs, outputs and module grids, from their messages to arrays.
+"""Supports, loads, springs and outputs, from their messages to arrays.
 
 Freedoms are numbered node by node: freedom k of node n is `n * len(freedoms) + k`. Lists of them may
 repeat an index, whose values then add up. Every `path` is that of the message or list passed with it.
@@ -10,8 +10,8 @@ from typing import Protocol, TypeVar
 import numpy as np
 from google.protobuf.message import Message
 
-from modtop._array_types import Flags, Indices, Reals
-from modtop.errors import InvalidInput, TooLarge, Violations
+from modtop._array_types import Indices, Reals
+from modtop.errors import InvalidInput, Violations
 from modtop.type.v1 import mechanics_pb2 as pb
 from modtop_fe_assembly.places import Nodes
 
@@ -19,6 +19,7 @@ Freedoms = Sequence[pb.Freedom.ValueType]
 PLANE: Freedoms = (pb.FREEDOM_X, pb.FREEDOM_Y)
 SPACE: Freedoms = (pb.FREEDOM_X, pb.FREEDOM_Y, pb.FREEDOM_Z)
 PLANE_FRAME: Freedoms = (pb.FREEDOM_X, pb.FREEDOM_Y, pb.FREEDOM_RZ)
+SHELL: Freedoms = (*SPACE, pb.FREEDOM_RX, pb.FREEDOM_RY, pb.FREEDOM_RZ)
 
 
 class Place(Protocol):
@@ -159,30 +160,3 @@ def spread(
 def dense(entries: tuple[Indices, Reals], size: int) -> Reals:
     """The full vector of a list of freedoms and values."""
     return np.bincount(*entries, minlength=size).astype(np.float64)
-
-
-def module_cells(columns: int, rows: int, mask: Sequence[str], path: str, most: int) -> Flags:
-    """Which of a structure's cells hold a module, as (rows, columns) with the top row first."""
-    if not mask and not (columns and rows):
-        raise InvalidInput.at(path, "needs `columns` and `rows`, or a `mask`")
-    shape = (len(mask), len(mask[0])) if mask else (rows, columns)
-    if shape[0] * shape[1] > most:
-        raise TooLarge(
-            f"a structure of {shape[1]:,} x {shape[0]:,} cells is past the limit of {most:,} cells"
-        )
-    if not mask:
-        return np.ones(shape, dtype=np.bool_)
-    found = Violations()
-    for name, given, counted in (("rows", rows, shape[0]), ("columns", columns, shape[1])):
-        if given not in (0, counted):
-            found.add(f"{path}.{name}", f"is {given}, but the mask has {counted}")
-    for i, row in enumerate(mask):
-        if len(row) != shape[1]:
-            found.add(f"{path}.mask[{i}]", f"has {len(row)} cells, but the first row has {shape[1]}")
-        elif strange := sorted(set(row) - {"#", "."}):
-            found.add(f"{path}.mask[{i}]", f"holds {strange[0]!r}; write # for a module and . for none")
-    found.raise_if_any()
-    cells = np.array([[cell == "#" for cell in row] for row in mask], dtype=np.bool_)
-    if not cells.any():
-        raise InvalidInput.at(f"{path}.mask", "has no module; write # for one, and quote each row")
-    return cells

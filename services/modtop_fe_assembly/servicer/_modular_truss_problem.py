@@ -5,6 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from modtop._array_types import Flags, Indices, Reals
+from modtop._masks import checked_cells
+from modtop._tables import table
 from modtop.errors import InvalidInput, TooLarge, Violations
 from modtop.type.v1 import modular_truss_pb2 as pb
 from modtop_fe_assembly.modular_truss.analysis import PlaneTruss
@@ -40,7 +42,7 @@ def read_problem(problem: pb.ModularTrussProblem, call: Call) -> tuple[Kit, list
     masks = []
     for i, entry in enumerate(problem.structures):
         with found.catching():
-            masks.append(mechanics.module_cells(entry.columns, entry.rows, entry.mask, _path(i), _MOST_BARS))
+            masks.append(checked_cells(entry, _path(i), _MOST_BARS))
     found.raise_if_any()
 
     bars = [int(mask.sum()) * len(kit.module.bars) for mask in masks]
@@ -184,7 +186,7 @@ def _plan_table(entry: _Structure, shape: tuple[int, ...], path: str) -> Indices
             raise InvalidInput.at(
                 f"{path}[{i}]", f"needs {shape[1]} corners, one more than cells, not {len(row.values)}"
             )
-    return np.array([row.values for row in entry.plan], dtype=np.int64)
+    return table(entry.plan)
 
 
 def _corners_of(pin: pb.PinnedCorners, corners: Nodes, path: str) -> Indices:

@@ -1,14 +1,14 @@
 """What trusses, reinforced beams and the analyses share: their messages, checked and converted."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from modtop._array_types import Indices, Reals
+from modtop._tables import pairs
 from modtop.arrays import pack, pack_sparse
-from modtop.errors import InvalidInput, TooLarge, Violations
+from modtop.errors import InvalidInput, Violations
 from modtop.type.v1 import structure_pb2 as pb
 from modtop.type.v1.bar_sizing_pb2 import AffineMatrix
 from modtop.type.v1.mechanics_pb2 import IndexRow, Material, Point, Spring
@@ -23,21 +23,6 @@ from modtop_runtime.call import Call
 MOST_NODES, MOST_BARS = 100_000, 1_000_000
 _MOST_NAMED = 6
 _BYTES_PER_BAR, _BYTES_PER_ENTRY = 3000, 40
-
-
-@contextmanager
-def computable(path: str) -> Iterator[None]:
-    """Turns overflow, and the failures that follow from it, into a mistake in the input."""
-    try:
-        with np.errstate(over="raise", invalid="raise", divide="raise"):
-            yield
-    except (ArithmeticError, np.linalg.LinAlgError):
-        raise InvalidInput.at(path, "has numbers too far apart in size to compute with") from None
-
-
-def require_at_most(count: int, most: int, what: str) -> None:
-    if count > most:
-        raise TooLarge(f"{count:,} {what} are past the limit of {most:,}")
 
 
 def bandwidth_within_memory(call: Call, pairs: Indices, nodes: int, width: int) -> int:
@@ -121,14 +106,6 @@ def vibration_modes(analysis: Analysis, count: int) -> list[pb.VibrationMode]:
     ]
 
 
-def point_messages(points: Reals) -> list[Point]:
-    return [Point(coordinates=point) for point in points.tolist()]
-
-
-def row_messages(rows: Indices) -> list[IndexRow]:
-    return [IndexRow(values=row) for row in rows.tolist()]
-
-
 def point_table(points: Sequence[Point], axes: int, path: str) -> Reals:
     rows = [mechanics.vector(point.coordinates, axes, f"{path}[{i}]") for i, point in enumerate(points)]
     return np.array(rows).reshape(-1, axes)
@@ -138,13 +115,7 @@ def bar_table(bars: Sequence[IndexRow], points: Reals, path: str) -> Indices:
     for i, bar in enumerate(bars):
         if len(bar.values) != 2 or not all(0 <= node < len(points) for node in bar.values):
             raise InvalidInput.at(f"{path}[{i}]", f"needs two nodes from 0 to {len(points) - 1}")
-    ends = np.array([bar.values for bar in bars], dtype=np.int64).reshape(-1, 2)
+    ends = pairs(bars)
     if len(ends):
         require_lengths(points, ends, path)
     return ends
-
-
-def require_areas(areas: Reals, path: str) -> Reals:
-    if (areas < 0).any():
-        raise InvalidInput.at(path, "must not be negative")
-    return areas

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from modtop._array_types import Indices, Reals
+from modtop._tables import point_messages, row_messages, table
 from modtop.errors import InvalidInput, Violations
 from modtop.type.v1 import modular_truss_pb2 as pb
-from modtop.type.v1.mechanics_pb2 import IndexRow, Point
 from modtop_fe_assembly.modular_truss.module import Module, ModuleError, cross_pattern, module_of
 from modtop_fe_assembly.servicer import _mechanics as mechanics
 
@@ -61,7 +61,7 @@ def _read_module(message: pb.TrussModule, path: str) -> Module:
         if len(bar.values) != 2:
             raise InvalidInput.at(f"{path}.bars[{i}]", f"needs 2 nodes, not {len(bar.values)}")
     try:
-        return module_of(np.array(nodes), np.array([bar.values for bar in message.bars], dtype=np.int64))
+        return module_of(np.array(nodes), table(message.bars))
     except ModuleError as error:
         raise InvalidInput.at(f"{path}.{error.field}", str(error)) from None
 
@@ -126,7 +126,7 @@ def _check_fit(module: Module, modules: ModuleSet) -> None:
 
 def module_set_message(kit: Kit, modules: ModuleSet, counts: Indices) -> pb.TrussModuleSet:
     return pb.TrussModuleSet(
-        module=pb.TrussModule(nodes=points(kit.module.nodes), bars=index_rows(kit.module.bars)),
+        module=pb.TrussModule(nodes=point_messages(kit.module.nodes), bars=row_messages(kit.module.bars)),
         module_size=kit.size,
         modules=[
             pb.SizedTrussModule(corners=corners, areas=areas, count=count)
@@ -135,11 +135,3 @@ def module_set_message(kit: Kit, modules: ModuleSet, counts: Indices) -> pb.Trus
             )
         ],
     )
-
-
-def points(table: Reals) -> list[Point]:
-    return [Point(coordinates=row) for row in table.tolist()]
-
-
-def index_rows(table: Indices) -> list[IndexRow]:
-    return [IndexRow(values=row) for row in table.tolist()]

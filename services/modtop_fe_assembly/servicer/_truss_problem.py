@@ -18,6 +18,7 @@ from modtop_fe_assembly.structures import ground
 from modtop_fe_assembly.structures.bars import Bars
 from modtop_fe_assembly.structures.structure import Structure
 from modtop_runtime.call import Call
+from modtop_runtime.inputs import require_at_most
 
 _MOST_JOINED = 300
 
@@ -85,10 +86,8 @@ def _ground_structure(problem: TrussProblem) -> tuple[Reals, Indices]:
 def _grid(grid: TrussGrid) -> tuple[Reals, Indices]:
     if len(grid.divisions) != len(grid.size):
         raise InvalidInput.at("problem.grid.divisions", f"needs {len(grid.size)} numbers, as `size` has")
-    structures.require_at_most(
-        math.prod(count + 1 for count in grid.divisions), structures.MOST_NODES, "nodes"
-    )
-    structures.require_at_most(
+    require_at_most(math.prod(count + 1 for count in grid.divisions), structures.MOST_NODES, "nodes")
+    require_at_most(
         ground.count_grid_bars(grid.divisions, grid.reach), structures.MOST_BARS, "candidate bars"
     )
     points = ground.grid_points(grid.size, grid.divisions)

@@ -8,7 +8,6 @@ from modtop._array_types import Indices, Reals
 from modtop.arrays import pack
 from modtop.errors import InvalidInput
 from modtop.fe_assembly.v1 import analysis_pb2 as pb
-from modtop.type.v1.mechanics_pb2 import FREEDOM_RX, FREEDOM_RY, FREEDOM_RZ
 from modtop_fe_assembly.places import Nodes
 from modtop_fe_assembly.servicer import _mechanics as mechanics
 from modtop_fe_assembly.servicer import _structures as structures
@@ -17,9 +16,9 @@ from modtop_fe_assembly.structures.analysis import Analysis
 from modtop_fe_assembly.structures.bars import Bars
 from modtop_fe_assembly.structures.structure import Shell, Structure
 from modtop_runtime.call import Call
-from modtop_runtime.inputs import integers, reals
+from modtop_runtime.inputs import integers, not_negative, reals, require_at_most
+from modtop_runtime.ranges import within_range
 
-_FREEDOMS: mechanics.Freedoms = (*mechanics.SPACE, FREEDOM_RX, FREEDOM_RY, FREEDOM_RZ)
 _MOST_QUADS = 200_000
 # A corner may lie off its element's plane by this share of the element's size.
 _WARP = 1e-4
@@ -35,7 +34,7 @@ class _Model:
 
 
 def analyze_statics(request: pb.AnalyzeStaticsRequest, call: Call) -> pb.AnalyzeStaticsResponse:
-    with structures.computable("model"):
+    with within_range("model"):
         model = _model(request.model, call)
         loads = np.array(
             [_loads(model, case, f"load_cases[{i}]") for i, case in enumerate(request.load_cases)]
@@ -53,7 +52,7 @@ def analyze_statics(request: pb.AnalyzeStaticsRequest, call: Call) -> pb.Analyze
 
 
 def analyze_modes(request: pb.AnalyzeModesRequest, call: Call) -> pb.AnalyzeModesResponse:
-    with structures.computable("model"):
+    with within_range("model"):
         analysis = _model(request.model, call).analysis
         if not (modes := structures.vibration_modes(analysis, request.count)):
             raise InvalidInput.at("model", "has no mass that can move: give a density or `masses`")
@@ -64,7 +63,7 @@ def _model(model: pb.StructuralModel, call: Call) -> _Model:
     points = reals(model.nodes, "model.nodes", [None, 3 if model.shells else None])
     if len(points) < 2 or points.shape[1] not in (2, 3) or not np.ptp(points, axis=0).any():
         raise InvalidInput.at("model.nodes", "needs at least two distinct nodes, of 2 or 3 coordinates")
-    structures.require_at_most(len(points), structures.MOST_NODES, "nodes")
+    require_at_most(len(points), structures.MOST_NODES, "nodes")
     nodes, (ends, areas) = Nodes(points), _bars(model, points)
     shells = [_shell(shell, points, f"model.shells[{i}]") for i, shell in enumerate(model.shells)]
     structure = Structure(
@@ -76,7 +75,9 @@ def _model(model: pb.StructuralModel, call: Call) -> _Model:
     call.require_memory(_BYTES_PER_QUAD * sum(len(shell.quads) for shell in shells), "the shells")
     pairs = [shell.quads[:, np.transpose(np.triu_indices(4, 1))].reshape(-1, 2) for shell in shells]
     structures.bandwidth_within_memory(call, np.concatenate([ends, *pairs]), len(points), structure.width)
-    held = mechanics.fixed_freedoms(model.supports, nodes, _FREEDOMS[: structure.width], "model.supports")
+    held = mechanics.fixed_freedoms(
+        model.supports, nodes, mechanics.SHELL[: structure.width], "model.supports"
+    )
     bars = structures.bars_of(structure, ends, model.material, model.bar_mass)
     analysis = structures.analysis_of(structure, held, bars, areas)
     structures.refuse_mechanism(analysis, "model.supports", "the structure is a mechanism, or lacks supports")
@@ -90,16 +91,16 @@ def _bars(model: pb.StructuralModel, points: Reals) -> tuple[Indices, Reals]:
     if not model.HasField("material"):
         raise InvalidInput.at("model.material", "is required with `bars`")
     ends = integers(model.bars, "model.bars", [None, 2], high=len(points))
-    structures.require_at_most(len(ends), structures.MOST_BARS, "bars")
+    require_at_most(len(ends), structures.MOST_BARS, "bars")
     structures.require_lengths(points, ends, "model.bars")
-    return ends, structures.require_areas(reals(model.areas, "model.areas", [len(ends)]), "model.areas")
+    return ends, not_negative(model.areas, "model.areas", [len(ends)])
 
 
 def _shell(shell: pb.LaminatedShell, points: Reals, path: str) -> Shell:
     quads = integers(shell.quads, f"{path}.quads", [None, 4], high=len(points))
     if not len(quads):
         raise InvalidInput.at(f"{path}.quads", "needs at least one element")
-    structures.require_at_most(len(quads), _MOST_QUADS, "elements of a shell")
+    require_at_most(len(quads), _MOST_QUADS, "elements of a shell")
     corners = points[quads]
     edges = np.roll(corners, -1, axis=1) - corners
     normals = np.cross(corners[:, 2] - corners[:, 0], corners[:, 3] - corners[:, 1])[:, None]
@@ -116,7 +117,9 @@ def _shell(shell: pb.LaminatedShell, points: Reals, path: str) -> Shell:
 
 def _loads(model: _Model, case: pb.StaticLoadCase, path: str) -> Reals:
     structure = model.analysis.structure
-    entries = mechanics.nodal_loads(case.loads, model.nodes, _FREEDOMS[: structure.width], f"{path}.loads")
+    entries = mechanics.nodal_loads(
+        case.loads, model.nodes, mechanics.SHELL[: structure.width], f"{path}.loads"
+    )
     loads = mechanics.dense(entries, structure.freedoms)
     if structure.shells:
         _refuse_drilling(structure, model.held, loads, f"{path}.loads")

@@ -4,17 +4,17 @@ import numpy as np
 import scipy.sparse
 
 from modtop._array_types import Reals
+from modtop._tables import point_messages, row_messages
 from modtop.arrays import pack, pack_sparse
 from modtop.errors import InvalidInput
 from modtop.fe_assembly.v1 import frame_pb2 as pb
 from modtop.type.v1.frame_pb2 import FrameProblem, FrameResult
-from modtop.type.v1.mechanics_pb2 import IndexRow, Point
 from modtop.type.v1.stiffness_pencil_pb2 import StiffnessPencil
 from modtop_fe_assembly.frames.elements import member_forces
 from modtop_fe_assembly.frames.structure import Structure
 from modtop_fe_assembly.servicer._frame_problem import Frame, read_frame
 from modtop_runtime.call import Call
-from modtop_runtime.inputs import reals
+from modtop_runtime.inputs import not_negative
 from modtop_runtime.ranges import within_range
 
 
@@ -55,18 +55,16 @@ def _pencil(problem: FrameProblem, frame: Frame) -> StiffnessPencil:
 
 
 def _geometry(structure: Structure) -> FrameResult:
-    result = FrameResult(nodes=[Point(coordinates=point) for point in structure.points.tolist()])
+    result = FrameResult(nodes=point_messages(structure.points))
     listed = result.members if structure.points.shape[1] == 2 else result.shells
-    listed.extend(IndexRow(values=nodes) for nodes in structure.elements.nodes.tolist())
+    listed.extend(row_messages(structure.elements.nodes))
     return result
 
 
 def analyze_frame(request: pb.AnalyzeFrameRequest, call: Call) -> pb.AnalyzeFrameResponse:
     with within_range("problem"):
         frame = read_frame(request.problem, call)
-    sizes = reals(request.sizes, "sizes", frame.variables.shape)
-    if (sizes < 0).any():
-        raise InvalidInput.at("sizes", "entries cannot be negative")
+    sizes = not_negative(request.sizes, "sizes", frame.variables.shape)
     with within_range("sizes"):
         result = _analyzed(request.problem, frame, sizes)
     cases = zip(request.problem.load_cases, result.load_cases, strict=True)

@@ -3,13 +3,13 @@
 import numpy as np
 
 from modtop._array_types import Flags, Indices
+from modtop._tables import point_messages
 from modtop.arrays import pack, pack_sparse
 from modtop.errors import InvalidInput, TooLarge
 from modtop.fe_assembly.v1 import modular_continuum_pb2 as pb
 from modtop.type.v1 import element_grid_pb2 as grid_pb
 from modtop.type.v1.cell_layout_pb2 import CellLayout
 from modtop.type.v1.free_material_pb2 import FreeMaterialModel
-from modtop.type.v1.mechanics_pb2 import Point
 from modtop.type.v1.modular_continuum_pb2 import AssemblyShape, ModuleShape
 from modtop_fe_assembly.continuum import coarsening, elements, meshes, regions, restraint, shapes
 from modtop_fe_assembly.continuum.grid import SOLID, VOID, GridStructure, NodalValues, live_nodes
@@ -135,7 +135,7 @@ def trace_modules(request: pb.TraceModulesRequest, call: Call) -> pb.TraceModule
         call.require_memory(12 * plan.size * n * n, "tracing this assembly")
         solid = shapes.assembled(modules, plan)
         hinges = shapes.hinges(solid)
-        on_borders = _points(hinges[(hinges % n == 0).any(axis=1)], spacing)
+        on_borders = point_messages(spacing * hinges[(hinges % n == 0).any(axis=1)])
         response.assemblies.append(AssemblyShape(pieces=shapes.count_pieces(solid), hinges=on_borders))
     return response
 
@@ -144,10 +144,6 @@ def _module_shape(solid: Flags, spacing: float) -> ModuleShape:
     return ModuleShape(
         area=int(solid.sum()) * spacing**2,
         pieces=shapes.count_pieces(solid),
-        hinges=_points(shapes.hinges(solid), spacing),
+        hinges=point_messages(np.multiply(spacing, shapes.hinges(solid))),
         outlines=[pack(outline * spacing) for outline in shapes.outlines(solid)],
     )
-
-
-def _points(nodes: Indices, spacing: float) -> list[Point]:
-    return [Point(coordinates=point) for point in (nodes * spacing).tolist()]

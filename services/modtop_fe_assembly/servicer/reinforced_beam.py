@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from modtop._array_types import Indices, Reals
+from modtop._tables import point_messages, row_messages
 from modtop.arrays import pack
 from modtop.errors import InvalidInput
 from modtop.fe_assembly.v1 import reinforced_beam_pb2 as pb
@@ -26,13 +27,14 @@ from modtop_fe_assembly.structures.bars import Bars
 from modtop_fe_assembly.structures.structure import Structure
 from modtop_fe_assembly.structures.struts import Struts
 from modtop_runtime.call import Call
-from modtop_runtime.inputs import reals
+from modtop_runtime.inputs import not_negative, require_at_most
+from modtop_runtime.ranges import within_range
 
 _NO_BEARINGS = np.empty((0, 2), np.int64)
 
 
 def assemble_beam(request: pb.AssembleBeamRequest, call: Call) -> pb.AssembleBeamResponse:
-    with structures.computable("problem"):
+    with within_range("problem"):
         problem, beam = request.problem, beam_of(request.problem, call)
         tube, structure = beam.tube, replace(beam.tube.bare, masses=beam.masses)
         if problem.supports:
@@ -85,9 +87,9 @@ def _model(
 
 
 def analyze_beam(request: pb.AnalyzeBeamRequest, call: Call) -> pb.AnalyzeBeamResponse:
-    with structures.computable("problem"):
+    with within_range("problem"):
         problem, beam = request.problem, beam_of(request.problem, call)
-        areas = structures.require_areas(reals(request.areas, "areas", [len(beam.tube.bars)]), "areas")
+        areas = not_negative(request.areas, "areas", [len(beam.tube.bars)])
         return pb.AnalyzeBeamResponse(
             lattice=(_printed if request.printable else _pinned)(problem, beam, areas)
         )
@@ -129,7 +131,7 @@ def _analyzed(
     idle = structure.unjoined(bars.ends if bars else None)
     wall = 2 * problem.size[0] * (problem.size[1] + problem.size[2])
     lattice = BeamLattice(
-        nodes=structures.point_messages(structure.points), mass=wall * beam.tube.walls.section.inertia[0]
+        nodes=point_messages(structure.points), mass=wall * beam.tube.walls.section.inertia[0]
     )
     if problem.supports:
         analysis = Analysis(structure, np.union1d(beam.held, idle), stiffness, mass)
@@ -147,7 +149,7 @@ def _analyzed(
 def _with_bars(
     lattice: BeamLattice, ends: Indices, areas: Reals, lengths: Reals, roles: Indices, density: float
 ) -> BeamLattice:
-    lattice.bars.extend(structures.row_messages(ends))
+    lattice.bars.extend(row_messages(ends))
     lattice.areas.extend(areas)
     lattice.roles.extend(roles.tolist())
     lattice.volume = float(lengths @ areas)
@@ -156,9 +158,9 @@ def _with_bars(
 
 
 def build_segments(request: pb.BuildSegmentsRequest, call: Call) -> pb.BuildSegmentsResponse:
-    with structures.computable("lattice"):
+    with within_range("lattice"):
         beam, lattice = beam_of(request.problem, call), request.lattice
-        structures.require_at_most(len(lattice.bars), structures.MOST_BARS, "bars")
+        require_at_most(len(lattice.bars), structures.MOST_BARS, "bars")
         points = structures.point_table(lattice.nodes, 3, "lattice.nodes")
         ends, areas = structures.bar_table(lattice.bars, points, "lattice.bars"), np.array(lattice.areas)
         if len(areas) != len(ends) or (areas <= 0).any():

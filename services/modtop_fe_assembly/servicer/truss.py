@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from modtop._array_types import Indices
+from modtop._tables import point_messages, row_messages
 from modtop.arrays import pack
 from modtop.errors import InvalidInput
 from modtop.fe_assembly.v1 import truss_pb2 as pb
@@ -14,11 +15,12 @@ from modtop_fe_assembly.servicer import _structures as structures
 from modtop_fe_assembly.servicer._truss_problem import Truss, truss_of
 from modtop_fe_assembly.structures.analysis import Analysis
 from modtop_runtime.call import Call
-from modtop_runtime.inputs import reals
+from modtop_runtime.inputs import not_negative
+from modtop_runtime.ranges import within_range
 
 
 def assemble_truss(request: pb.AssembleTrussRequest, call: Call) -> pb.AssembleTrussResponse:
-    with structures.computable("problem"):
+    with within_range("problem"):
         truss = truss_of(request.problem, call)
         _refuse_mechanism(truss)
         return pb.AssembleTrussResponse(
@@ -65,9 +67,9 @@ def _model(problem: TrussProblem, truss: Truss) -> BarSizingModel:
 
 
 def analyze_truss(request: pb.AnalyzeTrussRequest, call: Call) -> pb.AnalyzeTrussResponse:
-    with structures.computable("problem"):
+    with within_range("problem"):
         problem, truss = request.problem, truss_of(request.problem, call)
-        areas = structures.require_areas(reals(request.areas, "areas", [len(truss.bars.ends)]), "areas")
+        areas = not_negative(request.areas, "areas", [len(truss.bars.ends)])
         used = np.flatnonzero(areas)
         bars, areas = replace(truss.bars, ends=truss.bars.ends[used]), areas[used]
         analysis = structures.analysis_of(
@@ -82,8 +84,8 @@ def analyze_truss(request: pb.AnalyzeTrussRequest, call: Call) -> pb.AnalyzeTrus
         result = TrussResult(
             candidate_bars=len(truss.bars.ends),
             unknowns=truss.structure.freedoms - len(truss.held),
-            nodes=structures.point_messages(truss.structure.points),
-            bars=structures.row_messages(bars.ends),
+            nodes=point_messages(truss.structure.points),
+            bars=row_messages(bars.ends),
             bar_indices=used.tolist(),
             areas=areas,
             volume=volume,

@@ -56,7 +56,7 @@ class GeneralSubject:
         self._constraints = [self._balanced(constraint) for constraint in constraints]
         inequalities = [terms for terms in map(self._inequality, self._constraints) if terms]
         self.program = PolynomialProgram(len(lower), self._scalar(objective), inequalities)
-        self._spread = reach({m: c for m, c in self.program.objective.items() if m != ONE}) or 1.0
+        self._spread = self.program.spread or 1.0
 
     def unscaled(self, x: Reals) -> Reals:
         return np.clip(((1 - x) * self._lower + (1 + x) * self._upper) / 2, self._lower, self._upper)

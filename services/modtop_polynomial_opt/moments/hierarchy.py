@@ -10,7 +10,7 @@ import numpy as np
 
 from modtop._array_types import Reals
 from modtop_polynomial_opt.moments.extraction import THRESHOLDS, MomentMatrix
-from modtop_polynomial_opt.moments.polynomials import ONE, PolynomialProgram, reach
+from modtop_polynomial_opt.moments.polynomials import ONE, PolynomialProgram
 from modtop_polynomial_opt.moments.relaxation import Relaxation
 from modtop_polynomial_opt.search import Stop
 
@@ -70,8 +70,7 @@ class Hierarchy:
 
     def __init__(self, subject: Subject, limits: Limits, best: Point | None = None) -> None:
         self.subject, self.limits, self.best = subject, limits, best
-        objective = subject.program.objective
-        self.bound = objective.get(ONE, 0.0) - reach({m: c for m, c in objective.items() if m != ONE})
+        self.bound = subject.program.objective.get(ONE, 0.0) - subject.program.spread
         self.optima: list[Point] = []
         self.flat = False
         self.stop: Stop | None = None

@@ -101,6 +101,11 @@ class PolynomialProgram:
         polynomials = [term.polynomial for inequality in self.inequalities for term in inequality]
         return max(1, half_degree([self.objective, *polynomials]))
 
+    @property
+    def spread(self) -> float:
+        """At least the most by which the objective differs from its constant term on the box."""
+        return reach({monomial: factor for monomial, factor in self.objective.items() if monomial != ONE})
+
     def with_box(self) -> list[Inequality]:
         """The inequalities and 1 − x_i² ≥ 0, which bounds the moments where −1 ≤ x_i ≤ 1 would not."""
         box = [not_negative({ONE: 1.0, power(i, 2): -1.0}) for i in range(self.count)]

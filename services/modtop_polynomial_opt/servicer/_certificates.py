@@ -1,9 +1,6 @@
-"""What both calls share: time limits, the hierarchy's settings, and its records."""
+"""What both calls share: the hierarchy's settings, and its records."""
 
 import math
-import time
-
-from google.protobuf.duration_pb2 import Duration
 
 from modtop.errors import InvalidInput
 from modtop.type.v1 import certificate_pb2 as pb
@@ -11,10 +8,6 @@ from modtop.type.v1.outcome_pb2 import LIMIT_UNSPECIFIED, Limit
 from modtop_polynomial_opt.moments.hierarchy import Hierarchy, Limits, Stage
 from modtop_polynomial_opt.search import Stop
 from modtop_runtime.call import Call
-
-
-def deadline_of(time_limit: Duration, given: bool) -> float:
-    return time.monotonic() + time_limit.ToNanoseconds() / 1e9 if given else math.inf
 
 
 def limit_of(stop: Stop | None) -> Limit.ValueType:

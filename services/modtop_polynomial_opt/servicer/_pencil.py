@@ -11,7 +11,7 @@ from modtop.polynomial_opt.v1.compliance_pb2 import MinimizeComplianceRequest
 from modtop.type.v1.stiffness_pencil_pb2 import PencilLoadCase
 from modtop_polynomial_opt.sizing.pencil import Sizing
 from modtop_runtime.call import Call
-from modtop_runtime.inputs import integers, reals, sparse
+from modtop_runtime.inputs import integers, not_negative, reals, sparse
 
 _MOST = {"rows": 100_000, "freedoms": 10_000, "variables": 5_000}
 
@@ -23,11 +23,9 @@ def read_limits(request: MinimizeComplianceRequest) -> tuple[Reals, Reals, Reals
         raise InvalidInput.at("pencil.volumes", "needs at least one entry, and all must be positive")
     least, largest = np.zeros(len(volumes)), np.full(len(volumes), np.inf)
     if request.HasField("min_sizes"):
-        least = reals(request.min_sizes, "min_sizes", volumes.shape)
+        least = not_negative(request.min_sizes, "min_sizes", volumes.shape)
     if request.HasField("max_sizes"):
         largest = reals(request.max_sizes, "max_sizes", volumes.shape)
-    if least.min() < 0:
-        raise InvalidInput.at("min_sizes", "entries cannot be negative")
     if largest.min() <= 0 or (largest < least).any():
         raise InvalidInput.at("max_sizes", "entries must be positive, and at least those of `min_sizes`")
     return request.max_volume / volumes, least, largest
@@ -44,10 +42,8 @@ def read_sizing(request: MinimizeComplianceRequest, call: Call) -> Sizing:
     strains = sparse(pencil.strains, "pencil.strains")
     if not strains.count_nonzero():
         raise InvalidInput.at("pencil.strains", "has no entry but zeros")
-    laws = reals(pencil.laws, "pencil.laws", [rows, 4])
+    laws = not_negative(pencil.laws, "pencil.laws", [rows, 4])
     variables = integers(pencil.variables, "pencil.variables", [rows], -1, len(units))
-    if laws.min() < 0:
-        raise InvalidInput.at("pencil.laws", "entries cannot be negative")
     if laws[variables < 0, 1:].any():
         raise InvalidInput.at("pencil.laws", "a row whose variable is -1 can have a constant term only")
     loads = [

@@ -14,13 +14,14 @@ from modtop.type.v1 import certificate_pb2 as certificate
 from modtop.type.v1 import outcome_pb2 as outcome
 from modtop_polynomial_opt.moments.hierarchy import Hierarchy, Point
 from modtop_polynomial_opt.search import Stop
-from modtop_polynomial_opt.servicer._certificates import deadline_of, limit_of, read_settings, stage_step
+from modtop_polynomial_opt.servicer._certificates import limit_of, read_settings, stage_step
 from modtop_polynomial_opt.servicer._pencil import read_limits, read_sizing
 from modtop_polynomial_opt.sizing.branch_and_bound import BranchAndBound
 from modtop_polynomial_opt.sizing.incumbent import Incumbent
 from modtop_polynomial_opt.sizing.layout import lay_out
 from modtop_polynomial_opt.sizing.pencil import Sizing
 from modtop_polynomial_opt.sizing.program import SizingSubject
+from modtop_runtime import inputs
 from modtop_runtime.call import Call
 from modtop_runtime.ranges import within_range
 
@@ -41,7 +42,7 @@ _Steps = Iterator[certificate.CertificateStep]
 def minimize_compliance(
     request: pb.MinimizeComplianceRequest, call: Call
 ) -> Iterator[pb.MinimizeComplianceResponse]:
-    deadline = deadline_of(request.time_limit, request.HasField("time_limit"))
+    deadline = inputs.deadline(request)
     by_moments = request.method == certificate.CERTIFICATE_METHOD_MOMENT_SOS
     if request.HasField(foreign := "branch_and_bound" if by_moments else "moment_sos"):
         raise InvalidInput.at(foreign, "does not apply to this `method`")

@@ -11,9 +11,9 @@ from modtop.type.v1 import outcome_pb2 as outcome
 from modtop.type.v1.certificate_pb2 import CERTIFICATE_METHOD_MOMENT_SOS
 from modtop_polynomial_opt.moments.general import GeneralSubject, MatrixPolynomial, Tolerances
 from modtop_polynomial_opt.moments.hierarchy import Hierarchy, Point
-from modtop_polynomial_opt.servicer._certificates import deadline_of, limit_of, read_settings, stage_step
+from modtop_polynomial_opt.servicer._certificates import limit_of, read_settings, stage_step
+from modtop_runtime import inputs
 from modtop_runtime.call import Call
-from modtop_runtime.inputs import integers, reals
 from modtop_runtime.ranges import within_range
 
 _MOST_TERMS = 10_000
@@ -25,7 +25,7 @@ _MOST_EXPANDED = 2e6
 def minimize_polynomial(
     request: pb.MinimizePolynomialRequest, call: Call
 ) -> Iterator[pb.MinimizePolynomialResponse]:
-    deadline = deadline_of(request.time_limit, request.HasField("time_limit"))
+    deadline = inputs.deadline(request)
     with within_range("objective"):
         subject = _read_subject(request)
     limits = read_settings(request.moment_sos, subject.program.least_order, deadline, call)
@@ -81,7 +81,9 @@ def _read_subject(request: pb.MinimizePolynomialRequest) -> GeneralSubject:
 
 
 def _read_polynomial(polynomial: pb.Polynomial, count: int, path: str) -> MatrixPolynomial:
-    exponents = integers(polynomial.exponents, f"{path}.exponents", [None, count], 0, _HIGHEST_DEGREE + 1)
+    exponents = inputs.integers(
+        polynomial.exponents, f"{path}.exponents", [None, count], 0, _HIGHEST_DEGREE + 1
+    )
     if not 1 <= len(exponents) <= _MOST_TERMS:
         raise InvalidInput.at(
             f"{path}.exponents", f"needs 1 to {_MOST_TERMS:,} terms, not {len(exponents):,}"
@@ -89,7 +91,7 @@ def _read_polynomial(polynomial: pb.Polynomial, count: int, path: str) -> Matrix
     if exponents.sum(axis=1).max() > _HIGHEST_DEGREE:
         raise InvalidInput.at(f"{path}.exponents", f"has a term of a degree above {_HIGHEST_DEGREE}")
     field = f"{path}.coefficients"
-    given = reals(polynomial.coefficients, field)
+    given = inputs.reals(polynomial.coefficients, field)
     matrices = given[:, None, None] if given.ndim == 1 else given
     rows = matrices.shape[-1] if matrices.ndim else 0
     if matrices.shape != (len(exponents), rows, rows) or not 1 <= rows <= _MOST_ROWS:

@@ -15,6 +15,7 @@ from modtop.simp.v1 import simp_pb2
 from modtop.simp.v1.simp_pb2 import AnalyzeRequest, AnalyzeResponse, OptimizeRequest, OptimizeResponse
 from modtop.type.v1 import outcome_pb2
 from modtop.type.v1.simp_settings_pb2 import SimpSettings
+from modtop_runtime import inputs
 from modtop_runtime.call import Call
 from modtop_simp import checkpoint
 from modtop_simp.analysis import Analysis, Response, feasible_threshold, grayness
@@ -39,10 +40,7 @@ _FILTERS = {SimpSettings.FILTER_DENSITY: "density", SimpSettings.FILTER_ROBUST: 
 
 def optimize(request: OptimizeRequest, call: Call) -> Iterator[OptimizeResponse]:
     """Iterate until the segment, the time or the run is over."""
-    seconds = math.inf
-    if request.HasField("time_limit"):
-        seconds = request.time_limit.seconds + request.time_limit.nanos / 1e9
-    deadline = time.monotonic() + seconds
+    deadline = inputs.deadline(request)
     model = read_model(request.model, request.plans, call)
     settings, workers = read_settings(request.settings, model), make_workers(model, call.threads)
     analysis = _analysis(request, model, workers, call)

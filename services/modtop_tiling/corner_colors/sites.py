@@ -4,30 +4,13 @@ A site's kind is its family's offset plus its corners' colors, read as the digit
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse
 
 from modtop._array_types import Indices, Reals
-
-
-@dataclass(frozen=True)
-class Stock:
-    """Existing parts: their `colors` [parts, corners] and bar `volumes` [parts, slots]."""
-
-    colors: Indices
-    volumes: Reals
-
-
-@dataclass(frozen=True)
-class Family:
-    """Congruent sites: their `corners` [sites, 1 to 4] in a plan, and their `bars` [sites, slots]."""
-
-    corners: Indices
-    bars: Indices
-    stock: Stock | None = None
+from modtop_runtime.sites import Family
 
 
 class Incidence(NamedTuple):

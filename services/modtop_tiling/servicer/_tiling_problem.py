@@ -1,11 +1,11 @@
 """A `TilingProblem` as a task, with every mistake refused."""
 
-import numpy as np
-
 from modtop._array_types import Flags
+from modtop._masks import checked_cells, shape_of
 from modtop.errors import InvalidInput, TooLarge, Violations
 from modtop.type.v1.tile_set_pb2 import TileSetQuestions
 from modtop.type.v1.tiling_pb2 import TilingProblem
+from modtop_runtime.inputs import require_at_most
 from modtop_tiling.servicer._tile_set import Resolved, resolved
 from modtop_tiling.servicer._tiling_rules import Conditions
 from modtop_tiling.wang.solving import STRIDES, Method
@@ -84,28 +84,5 @@ def _unhonored(problem: TilingProblem) -> Violations:
 
 
 def _cells(problem: TilingProblem) -> Flags:
-    mask = problem.mask
-    if not mask and not (problem.rows and problem.columns):
-        raise InvalidInput.at("problem", "needs `rows` and `columns`, or a `mask`")
-    rows, columns = (len(mask), len(mask[0])) if mask else (problem.rows, problem.columns)
-    if rows * columns > MOST_CELLS or columns > _LONGEST_SIDE:
-        limits = f"{MOST_CELLS:,} cells and {_LONGEST_SIDE:,} on a side"
-        raise TooLarge(f"a grid of {rows:,} x {columns:,} cells is past the limit of {limits}")
-    if not mask:
-        return np.ones((rows, columns), dtype=np.bool_)
-    for name, given, counted in (("rows", problem.rows, rows), ("columns", problem.columns, columns)):
-        if given not in (0, counted):
-            raise InvalidInput.at(f"problem.{name}", f"is {given}, but the mask has {counted}")
-    for i, row in enumerate(mask):
-        if len(row) != columns:
-            raise InvalidInput.at(
-                f"problem.mask[{i}]", f"has {len(row)} cells, but the first row has {columns}"
-            )
-        if strange := sorted(set(row) - {"#", "."}):
-            raise InvalidInput.at(
-                f"problem.mask[{i}]", f"holds {strange[0]!r}; write # for a cell and . for none"
-            )
-    inside: Flags = np.frombuffer("".join(mask).encode(), dtype=np.uint8).reshape(rows, columns) == ord("#")
-    if not inside.any():
-        raise InvalidInput.at("problem.mask", "has no cell; write # for one, and quote each row")
-    return inside
+    require_at_most(shape_of(problem)[1], _LONGEST_SIDE, "columns")
+    return checked_cells(problem, "problem", MOST_CELLS, "cell")

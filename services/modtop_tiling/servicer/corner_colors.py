@@ -8,12 +8,14 @@ from modtop._array_types import Reals
 from modtop.arrays import pack
 from modtop.errors import InvalidInput, TooLarge
 from modtop.tiling.v1 import corner_colors_pb2 as pb
-from modtop.type.v1.modular_ground_structure_pb2 import SiteFamily, SiteLayout
+from modtop.type.v1.modular_ground_structure_pb2 import SiteLayout
 from modtop_runtime.call import Call
 from modtop_runtime.inputs import integers, reals
+from modtop_runtime.site_layouts import read_families
+from modtop_runtime.sites import Family
 from modtop_tiling.corner_colors.breeding import breed
 from modtop_tiling.corner_colors.runs import Run, comparable, propose
-from modtop_tiling.corner_colors.sites import Family, Sites, Stock
+from modtop_tiling.corner_colors.sites import Sites
 
 _MOST_MOVES = 10**9
 
@@ -24,7 +26,7 @@ def anneal_colors(request: pb.AnnealColorsRequest, call: Call) -> pb.AnnealColor
     demands = reals(request.demands, "demands", [None, None])
     if not demands.size or (demands < 0).any() or not demands.any(axis=1).all():
         raise InvalidInput.at("demands", "cannot be negative, and every row needs a positive entry")
-    families = _read_families(layout, demands.shape[1])
+    families = read_families(layout, demands.shape[1], "layout")
     if request.HasField("max_volume") and not families[0].stock:
         raise InvalidInput.at("max_volume", "applies only to sites with a stock")
     _require_room(request, families, call)
@@ -64,34 +66,6 @@ def _require_room(request: pb.AnnealColorsRequest, families: list[Family], call:
     )
     plans = sum(run.attempts for run in request.runs) * (request.layout.corners + 10)
     call.require_memory(40 * rows * columns + 50 * max(moves) + 20 * plans, "the annealing")
-
-
-def _read_families(layout: SiteLayout, bars: int) -> list[Family]:
-    families = [
-        _read_family(entry, layout, bars, f"layout.families[{i}]") for i, entry in enumerate(layout.families)
-    ]
-    if (np.bincount(np.concatenate([family.bars.ravel() for family in families]), minlength=bars) != 1).any():
-        raise InvalidInput.at("layout.families", "must hold every bar of `demands` exactly once")
-    stocks = [family.stock for family in families if family.stock]
-    if stocks and (len(stocks) < len(families) or not any(stock.volumes.any() for stock in stocks)):
-        raise InvalidInput.at("layout.families", "must all have a stock, with a bar in it, or none")
-    return families
-
-
-def _read_family(message: SiteFamily, layout: SiteLayout, bars: int, path: str) -> Family:
-    corners = integers(message.corners, f"{path}.corners", [None, None], 0, layout.corners)
-    if not 1 <= corners.shape[1] <= 4:
-        raise InvalidInput.at(f"{path}.corners", "a site must have from 1 to 4 corners")
-    members = integers(message.bars, f"{path}.bars", [len(corners), None], 0, bars)
-    if not message.HasField("stock"):
-        return Family(corners, members)
-    colors = integers(
-        message.stock.colors, f"{path}.stock.colors", [None, corners.shape[1]], 0, layout.colors
-    )
-    volumes = reals(message.stock.volumes, f"{path}.stock.volumes", [len(colors), members.shape[1]])
-    if (volumes < 0).any():
-        raise InvalidInput.at(f"{path}.stock.volumes", "cannot be negative")
-    return Family(corners, members, Stock(colors, volumes))
 
 
 def _read_run(message: pb.AnnealingRun, demands: Reals, layout: SiteLayout, path: str) -> Run:

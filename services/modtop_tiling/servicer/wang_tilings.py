@@ -1,7 +1,5 @@
 """The RPCs for bounded Wang tilings."""
 
-import time
-
 import numpy as np
 
 from modtop.errors import InvalidInput, TooLarge
@@ -10,6 +8,7 @@ from modtop.type.v1 import outcome_pb2 as outcomes
 from modtop.type.v1.estimate_pb2 import Estimate
 from modtop.type.v1.tiling_pb2 import TilingProblem, TilingResult
 from modtop_runtime.call import Call
+from modtop_runtime.inputs import deadline
 from modtop_tiling.servicer._tile_set import resolved, structure
 from modtop_tiling.servicer._tiling_problem import MOST_CELLS, check_questions, method_of, task_of
 from modtop_tiling.wang.bounds import flawless, program_bytes
@@ -81,8 +80,7 @@ def analyze_tile_set(request: pb.AnalyzeTileSetRequest, call: Call) -> pb.Analyz
 def _resources(
     request: pb.SolveTilingRequest | pb.AnalyzeTileSetRequest, call: Call, seed: list[int]
 ) -> Resources:
-    seconds = request.time_limit.ToNanoseconds() / 1e9 if request.HasField("time_limit") else np.inf
-    return Resources(np.random.default_rng(seed), time.monotonic() + seconds, call.memory)
+    return Resources(np.random.default_rng(seed), deadline(request), call.memory)
 
 
 def _require_memory(task: Task, problem: TilingProblem, call: Call) -> float:

@@ -42,7 +42,7 @@ async def refine(study: Study, start: Candidate, first: float, length: float) ->
         )
 
     while True:
-        if (limit := await study.allowance(1)) is not None:
+        if (limit := await study.job.allowance()) is not None:
             request.time_limit.CopyFrom(limit)
         response = await study.job.stream(request, OptimizeResponse, to_event)
         if response.HasField("design"):
@@ -81,7 +81,7 @@ async def draft(study: Study, starts: Sequence[Candidate], iterations: int) -> l
         gray_growth=2 ** (1.5 / iterations),
     )
     requests = [_request(study, start, settings) for start in starts]
-    if (limit := await study.allowance(_DRAFT_TIME_SHARE)) is not None:
+    if (limit := await study.job.allowance(_DRAFT_TIME_SHARE)) is not None:
         for request in requests:
             request.time_limit.CopyFrom(limit)
     return [

@@ -83,7 +83,7 @@ async def _request(
         models=models,
         volume_fraction=fraction,
         min_eigenvalue=min(1e-3, fraction / 10),
-        time_limit=await study.allowance(_TIME_SHARE),
+        time_limit=await study.job.allowance(_TIME_SHARE),
     )
 
 

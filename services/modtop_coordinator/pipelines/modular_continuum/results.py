@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from modtop._tables import row_messages
 from modtop.arrays import pack, unpack
 from modtop.fe_assembly.v1.modular_continuum_pb2 import TraceModulesRequest, TraceModulesResponse
 from modtop.simp.v1.simp_pb2 import Design
 from modtop.type.v1 import modular_continuum_pb2 as pb
 from modtop.type.v1 import outcome_pb2
-from modtop.type.v1.mechanics_pb2 import IndexRow
 from modtop.type.v1.problem_pb2 import Result
 from modtop_coordinator.pipelines.modular_continuum.search import Found
 from modtop_coordinator.pipelines.modular_continuum.study import Study
@@ -41,7 +41,7 @@ async def described(study: Study, found: Found, design: Design) -> Result:
     for i, performance in enumerate(design.performance.structures):
         built.structures.add(
             name=study.problem.structures[i].name,
-            plan=[IndexRow(values=row) for row in plan.tables[i].tolist()],
+            plan=row_messages(plan.tables[i]),
             objective=performance.objective,
             load_cases=performance.load_cases,
             shape=shapes.assemblies[i],

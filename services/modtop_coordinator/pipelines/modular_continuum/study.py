@@ -2,9 +2,7 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-from google.protobuf.duration_pb2 import Duration
-
+from modtop._tables import table
 from modtop.arrays import unpack
 from modtop.fe_assembly.v1.modular_continuum_pb2 import (
     AssembleElementGridRequest,
@@ -31,20 +29,12 @@ class Study:
 
     @property
     def given_plan(self) -> Plan | None:
-        tables = [np.array([row.values for row in structure.plan]) for structure in self.problem.structures]
+        tables = [table(structure.plan) for structure in self.problem.structures]
         return Plan(tables) if tables[0].size else None
 
     @property
     def non_modular(self) -> Plan:
         return Plan.non_modular([unpack(layout.states) > 0 for layout in self.model.layouts])
-
-    async def allowance(self, share: float) -> Duration | None:
-        """A share of the time that is left, as a request's `time_limit`."""
-        if (left := await self.job.remaining()) is None:
-            return None
-        limit = Duration()
-        limit.FromMicroseconds(int(1e6 * share * left))
-        return limit
 
 
 async def assemble(

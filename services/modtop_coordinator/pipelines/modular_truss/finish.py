@@ -86,11 +86,11 @@ async def _closed(search: Search, solution: PlanSolution) -> PlanSolution:
     """The only plan's solution, by the whole cone program if a cheaper route left it open and time allows."""
     request = _sizing_request(search, search.given)
     settled = solution.outcome in (outcome_pb2.OUTCOME_OPTIMAL, outcome_pb2.OUTCOME_INFEASIBLE)
-    if settled or request.method == request.METHOD_CONE or (seconds := await search.job.remaining()) == 0:
+    if settled or request.method == request.METHOD_CONE or await search.job.remaining() == 0:
         return solution
     request.method = request.METHOD_CONE
-    if seconds is not None:
-        request.time_limit.FromMilliseconds(math.ceil(1000 * seconds))
+    if (limit := await search.job.allowance()) is not None:
+        request.time_limit.CopyFrom(limit)
     exact = (await search.job.call(request, SolvePlansResponse)).solutions[0]
     if exact.limit == outcome_pb2.LIMIT_TIME:
         solution.limit = exact.limit

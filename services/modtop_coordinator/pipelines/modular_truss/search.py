@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from datetime import timedelta
 from typing import Any
 
 import numpy as np
@@ -70,10 +69,8 @@ class Search:
             key = index if trial.plan.min() < 0 else self.key(trial.plan)
             if key not in self._known:
                 new.setdefault(key, trial)
-        if (seconds := await self.job.remaining()) is not None:
-            options["time_limit"] = timedelta(seconds=max(seconds, 1e-3))
         self.plans_solved += len(new)
-        return await self.refine(list(new.values()), **options)
+        return await self.refine(list(new.values()), time_limit=await self.job.allowance(), **options)
 
     async def refine(self, trials: Sequence[Trial], **options: Any) -> list[Solved]:
         """The answers for all trials. For plans that were solved before, they replace the rougher ones."""

@@ -1,0 +1,107 @@
+"""Where a continuum's structures may have material: their cells, their plans and their regions."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from modtop._array_types import Flags, Indices
+from modtop._tables import table
+from modtop.errors import InvalidInput, Violations
+from modtop.type.v1 import mechanics_pb2
+from modtop.type.v1 import modular_continuum_pb2 as pb
+from modtop_fe_assembly.continuum import regions
+from modtop_fe_assembly.continuum.grid import (
+    FREE,
+    SOLID,
+    VOID,
+    Regions,
+    by_cell,
+)
+from modtop_fe_assembly.servicer import _mechanics
+
+
+@dataclass(frozen=True)
+class Domain:
+    mask: Flags
+    regions: Regions
+    plan: Indices | None
+
+
+def read_domain(message: pb.ContinuumStructure, mask: Flags, n: int, spacing: float, path: str) -> Domain:
+    plan = _plan(message.plan, mask, f"{path}.plan") if message.plan else None
+    return Domain(mask, _regions(message, mask, plan, n, spacing, path), plan)
+
+
+def _plan(rows: Sequence[mechanics_pb2.IndexRow], mask: Flags, path: str) -> Indices:
+    if len(rows) != len(mask):
+        raise InvalidInput.at(path, f"has {len(rows)} rows, but the structure has {len(mask)}")
+    for i, (row, allowed) in enumerate(zip(rows, mask, strict=True)):
+        if len(row.values) != len(allowed):
+            cause = f"has {len(row.values)} cells, but the structure has {len(allowed)} columns"
+            raise InvalidInput.at(f"{path}[{i}]", cause)
+        if min(row.values) < -1:
+            raise InvalidInput.at(f"{path}[{i}]", f"holds {min(row.values)}; write -1 for an empty cell")
+        if len(outside := np.flatnonzero((np.array(row.values) >= 0) & ~allowed)):
+            raise InvalidInput.at(f"{path}[{i}]", f"has a module in column {outside[0]}, outside the mask")
+    plan = table(rows)
+    if plan.max() < 0:
+        raise InvalidInput.at(path, "has no module")
+    return plan
+
+
+def _regions(
+    message: pb.ContinuumStructure, mask: Flags, plan: Indices | None, n: int, spacing: float, path: str
+) -> Regions:
+    found, kinds = Violations(), np.full(np.multiply(mask.shape, n), FREE, np.uint8)
+    for kind, name in ((SOLID, "solid"), (VOID, "void")):
+        for i, region in enumerate(getattr(message, name)):
+            with found.catching():
+                where = f"{path}.{name}[{i}]"
+                inside = _region(region, kinds.shape, spacing, where)
+                by_cell(inside, n)[~mask] = False
+                if not inside.any():
+                    raise InvalidInput.at(
+                        where, f"holds no element's center; elements are {spacing:.8g} wide"
+                    )
+                if kind == VOID and (kinds[inside] == SOLID).any():
+                    raise InvalidInput.at(where, "overlaps a solid region")
+                if kind == SOLID and plan is not None and by_cell(inside, n)[plan < 0].any():
+                    raise InvalidInput.at(where, "reaches into a cell that the plan leaves empty")
+                kinds[inside] = kind
+    found.raise_if_any()
+    return kinds
+
+
+@np.errstate(over="ignore", invalid="ignore")
+def _region(region: pb.PlaneRegion, shape: tuple[int, ...], spacing: float, path: str) -> Flags:
+    if region.center and region.HasField("radius") and not region.between:
+        return regions.disk(shape, np.array(region.center) / spacing, region.radius / spacing)
+    if not region.between or region.center or region.HasField("radius"):
+        raise InvalidInput.at(path, "needs either `between`, or `center` and `radius`")
+    corners = [
+        _mechanics.vector(p.coordinates, 2, f"{path}.between[{i}]") for i, p in enumerate(region.between)
+    ]
+    return regions.box(shape, np.minimum(*corners) / spacing, np.maximum(*corners) / spacing)
+
+
+def bind_plans(problem: pb.ModularContinuumProblem, domains: list[Domain], paths: list[str]) -> bool:
+    """Whether plans are given. If so, check them together and extend regions to all instances."""
+    plans = [domain.plan for domain in domains if domain.plan is not None]
+    if not plans:
+        return False
+    for domain, path in zip(domains, paths, strict=True):
+        if domain.plan is None:
+            raise InvalidInput.at(f"{path}.plan", "is required, since another structure has one")
+    types = np.unique(np.concatenate([plan[plan >= 0] for plan in plans]))
+    if len(gaps := np.flatnonzero(types != np.arange(len(types)))):
+        cause = f"module {gaps[0]} is placed nowhere; number the modules from 0 without gaps"
+        raise InvalidInput.at(f"{paths[0]}.plan", cause)
+    if len(types) > (problem.max_module_types or len(types)):
+        raise InvalidInput.at("problem.max_module_types", f"is less than the {len(types)} types of the plan")
+    if clashes := regions.share_among_instances(
+        [d.regions for d in domains], plans, problem.elements_per_side
+    ):
+        cause = f"module {clashes[0]} would be solid in one cell where it is void in another"
+        raise InvalidInput.at(f"{paths[0]}.plan", cause)
+    return True
