@@ -2,7 +2,7 @@
 
 import argparse
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import islice
 from pathlib import Path
 
@@ -12,6 +12,7 @@ from modtop._client.blocking import Client, Job
 from modtop._client.common import DEFAULT_ADDRESS
 from modtop._files.problem_file import ProblemFile
 from modtop._files.text import read_text
+from modtop.type.v1.event_pb2 import Event
 from modtop.type.v1.problem_pb2 import Result
 
 _MOST_TOKEN_BYTES = 8192
@@ -62,14 +63,14 @@ def watch(args: argparse.Namespace) -> None:
         except KeyboardInterrupt:
             print(f"{job.name} goes on.")
             return
-        _deliver(job, args.out)
+        _deliver(job, args.out, shown.events)
 
 
 def get(args: argparse.Namespace) -> None:
     with connect(args) as client:
         job = client.job(args.job)
         if job.done:
-            _deliver(job, args.out)
+            _deliver(job, args.out, job.events())
             return
     event = job.metadata.last_event
     print(printable(": ".join(filter(None, (f"{job.name} is {job.state}", event.stage, event.message)))))
@@ -77,14 +78,14 @@ def get(args: argparse.Namespace) -> None:
         raise SystemExit("modtop: there is no result to write yet; `modtop jobs watch` waits for it")
 
 
-def _deliver(job: Job, out: Path | None) -> None:
+def _deliver(job: Job, out: Path | None, events: Iterable[Event]) -> None:
     from modtop._cli.summary import print_files, print_summary
     from modtop._files.results import write_result
 
     result = job.result()
     print_summary(result)
     if out:
-        print_files(out, write_result(result, out, events=list(job.events())))
+        print_files(out, write_result(result, out, events=list(events)))
 
 
 def cancel(args: argparse.Namespace) -> None:

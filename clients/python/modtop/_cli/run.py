@@ -51,8 +51,7 @@ def run(args: argparse.Namespace) -> None:
 
 
 def validate(args: argparse.Namespace) -> None:
-    problem, _ = _validated(args)
-    print(f"{args.file}: a valid {problem.WhichOneof('kind')} problem")
+    _validated(args)
 
 
 def preview(args: argparse.Namespace) -> None:
@@ -60,18 +59,16 @@ def preview(args: argparse.Namespace) -> None:
     picture = _output_folder(args) / "preview.png"
     picture.parent.mkdir(parents=True, exist_ok=True)
     draw(problem).savefig(picture, dpi=PICTURE_DPI)
-    size = estimate.memory_bytes
-    memory = (
-        f"about {size / 1e9:.1f} GB"
-        if size >= 1e9
-        else f"about {size / 1e6:.0f} MB"
-        if size >= 1e6
-        else "under 1 MB"
-    )
-    print(f"{args.file}: a valid {problem.WhichOneof('kind')} problem")
-    for line in (*estimate.sizes, f"{memory} of memory for the largest solve, beside the libraries'"):
+    memory = f"{_amount(estimate.memory_bytes)} of memory for the largest solve, beside the libraries'"
+    for line in (*estimate.sizes, memory):
         print(f"  {printable(line)}")
     print(f"Wrote {picture}")
+
+
+def _amount(size: int) -> str:
+    if size >= 1e9:
+        return f"about {size / 1e9:.1f} GB"
+    return f"about {size / 1e6:.0f} MB" if size >= 1e6 else "under 1 MB"
 
 
 def _output_folder(args: argparse.Namespace) -> Path:
@@ -81,7 +78,9 @@ def _output_folder(args: argparse.Namespace) -> Path:
 def _validated(args: argparse.Namespace) -> tuple[Problem, Estimate]:
     source = ProblemFile.read(args.file)
     with source.locating(), _client(args, source.problem, None) as client:
-        return source.problem, client.validate(source.problem)
+        estimate = client.validate(source.problem)
+    print(f"{args.file}: a valid {source.problem.WhichOneof('kind')} problem")
+    return source.problem, estimate
 
 
 @contextmanager

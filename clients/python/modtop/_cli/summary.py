@@ -5,15 +5,14 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from modtop._cli.progress import printable
-from modtop._kinds import presenter
+from modtop._kinds import summary_of
 from modtop._report.words import sentence
 from modtop.type.v1.problem_pb2 import Result
 
 
 def print_summary(result: Result) -> None:
-    kind, problem = presenter(result.problem)
     print(sentence(result))
-    for line in [*kind.summary(problem, result), *result.notes]:
+    for line in summary_of(result):
         print(f"  {printable(line)}")
 
 

@@ -36,3 +36,9 @@ def catalogue_of(result: Result) -> "Catalogue | None":
     shown = result.HasField("objective") and hasattr(kind, "catalogue")
     catalogue: Catalogue | None = kind.catalogue(problem, result) if shown else None
     return catalogue
+
+
+def summary_of(result: Result) -> list[str]:
+    """The kind's own lines, and the notes."""
+    kind, problem = presenter(result.problem)
+    return [line for line in (*kind.summary(problem, result), *result.notes) if line]

@@ -22,6 +22,13 @@ LOAD_COLORS = ("#d81b60", "#f57c00", "#8e24aa", "#6d4c41")
 _MOST_SIGNS = 9
 
 
+def nodes_of(place: Any, points: Reals) -> Reals:
+    """Those of a structure's `points` that lie in a place."""
+    corners = np.array([place.at] if place.at else [end.coordinates for end in place.between])
+    distances = abs(points - np.clip(points, corners.min(axis=0), corners.max(axis=0))).max(axis=1)
+    return np.asarray(points[distances <= 1e-6 * np.ptp(points, axis=0).max()])
+
+
 def _spots(place: Any, size: float, origin: Sequence[float]) -> Reals:
     """Where a place gets its signs: (spots, 2), along its diagonal if it is long enough for several."""
     if place.at:

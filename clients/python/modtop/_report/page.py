@@ -9,7 +9,7 @@ from importlib import metadata, resources
 from string import Template
 
 from modtop._files.problem_text import format_problem
-from modtop._kinds import meshes_of, presenter
+from modtop._kinds import meshes_of, summary_of
 from modtop._kinds._scene import Catalogue
 from modtop._report import catalogue, plots
 from modtop._report.words import kind_name, numbers, sentence
@@ -27,8 +27,7 @@ def image(png: bytes, description: str) -> str:
 
 def answer(result: Result) -> str:
     """The sentence, and the kind's summary and notes as a list."""
-    kind, problem = presenter(result.problem)
-    lines = "".join(f"<li>{escape(line)}</li>" for line in [*kind.summary(problem, result), *result.notes])
+    lines = "".join(f"<li>{escape(line)}</li>" for line in summary_of(result))
     return f'<p class="answer">{escape(sentence(result))}</p>\n<ul>{lines}</ul>'
 
 

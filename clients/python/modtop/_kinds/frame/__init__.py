@@ -1,7 +1,8 @@
 """How a frame or a shell is shown."""
 
+from modtop._kinds.frame.files import export
 from modtop._kinds.frame.geometry import meshes
 from modtop._kinds.frame.picture import draw
-from modtop._kinds.frame.words import export, summary
+from modtop._kinds.frame.words import summary
 
 __all__ = ["draw", "export", "meshes", "summary"]

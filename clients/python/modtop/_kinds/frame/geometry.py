@@ -1,16 +1,15 @@
 """A frame's nodes and elements as arrays."""
 
-from typing import Any
-
 import numpy as np
-from numpy.typing import NDArray
 
-from modtop._array_types import Reals
+from modtop._array_types import Indices, Reals
 from modtop._kinds._scene import Mesh
+from modtop._kinds._words import case_label
+from modtop._tables import positions, table
 from modtop.type.v1.frame_pb2 import FrameGrid, FrameProblem, FrameResult
 from modtop.type.v1.problem_pb2 import Problem, Result
 
-Geometry = tuple[Reals, NDArray[np.integer[Any]]]
+Geometry = tuple[Reals, Indices]
 
 
 def geometry(problem: FrameProblem, frame: FrameResult) -> Geometry:
@@ -18,8 +17,7 @@ def geometry(problem: FrameProblem, frame: FrameResult) -> Geometry:
     if not frame.nodes and problem.HasField("grid"):
         return _sketch(problem.grid)
     given = frame if frame.nodes else problem
-    elements = np.array([element.values for element in given.members or given.shells])
-    return np.array([node.coordinates for node in given.nodes]), elements
+    return positions(given.nodes), table(given.members or given.shells)
 
 
 def _sketch(grid: FrameGrid) -> Geometry:
@@ -42,7 +40,7 @@ def meshes(problem: Problem, result: Result, most_cells: int) -> list[Mesh]:
     motions = []
     for k, case in enumerate(frame.load_cases):
         moved = np.reshape(case.displacements, (len(points), -1))[:, : points.shape[1]]
-        motions.append((case.name or f"load case {k}", moved))
+        motions.append((case_label(case.name, k), moved))
         if frame.members:
             data[f"axial_force_{k}"] = np.array(case.axial_forces)[used]
             data[f"axial_stress_{k}"] = data[f"axial_force_{k}"] / sizes[used]

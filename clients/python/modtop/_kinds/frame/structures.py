@@ -15,6 +15,7 @@ from mpl_toolkits.mplot3d.art3d import Poly3DCollection  # type: ignore[import-u
 
 from modtop._array_types import Reals
 from modtop._kinds import _drawing
+from modtop._kinds._drawing import nodes_of
 from modtop._kinds.frame.geometry import Geometry
 from modtop.type.v1.frame_pb2 import FrameProblem
 from modtop.type.v1.mechanics_pb2 import LoadCase
@@ -64,11 +65,11 @@ def draw_shells(
     low, high = points.min(axis=0), points.max(axis=0)
     size = 0.15 * float((high - low).max())
     for support in problem.supports:
-        axes.scatter(*_nodes_of(support, points).T, color=_drawing.SUPPORT_COLOR, depthshade=False, zorder=5)
+        axes.scatter(*nodes_of(support, points).T, color=_drawing.SUPPORT_COLOR, depthshade=False, zorder=5)
     for case, color in zip(problem.load_cases, cycle(_drawing.LOAD_COLORS)):
         for load in (load for load in case.loads if any(load.force)):
             step = size * np.array(load.force) / np.abs(load.force).max()
-            axes.quiver(*(_nodes_of(load, points) - step).T, *step, color=color, zorder=6)
+            axes.quiver(*(nodes_of(load, points) - step).T, *step, color=color, zorder=6)
     axes.set(**dict(zip(("xlim", "ylim", "zlim"), zip(low - size, high + size, strict=True), strict=True)))
     axes.set_box_aspect(high - low + 2 * size, zoom=1.1)
     axes.set_axis_off()
@@ -80,14 +81,8 @@ def _at_nodes(places: Sequence[Any], points: Reals) -> list[Any]:
     """A copy of each place for each of its nodes: a frame is loaded nowhere between them."""
     copies = []
     for place in places:
-        for point in _nodes_of(place, points):
+        for point in nodes_of(place, points):
             copies.append(deepcopy(place))
             copies[-1].ClearField("between")
             copies[-1].at[:] = point
     return copies
-
-
-def _nodes_of(place: Any, points: Reals) -> Reals:
-    corners = np.array([place.at] if place.at else [end.coordinates for end in place.between])
-    distances = abs(points - np.clip(points, corners.min(axis=0), corners.max(axis=0))).max(axis=1)
-    return np.asarray(points[distances <= 1e-6 * np.ptp(points, axis=0).max()])

@@ -1,10 +1,7 @@
-"""The summary of a frame, and its table of sizes."""
+"""The summary of a frame."""
 
-from collections.abc import Sequence
 from decimal import ROUND_CEILING, Context
-from pathlib import Path
 
-from modtop._kinds._writers import write_csv
 from modtop.type.v1.certificate_pb2 import CERTIFICATE_METHOD_MOMENT_SOS
 from modtop.type.v1.frame_pb2 import FrameResult
 from modtop.type.v1.problem_pb2 import Problem, Result
@@ -50,18 +47,3 @@ def _proof(frame: FrameResult) -> str:
     if frame.certificate.method == CERTIFICATE_METHOD_MOMENT_SOS:
         return f", by the moment-SOS hierarchy up to order {max(step.relaxation.order for step in steps)}"
     return f", by branch and bound over {steps[-1].boxes:,} {'boxes' if steps[-1].boxes > 1 else 'box'}"
-
-
-def export(problem: Problem, result: Result, folder: Path) -> None:
-    """`sizes.csv`: a row for each element that is used."""
-    frame = result.frame
-    if not frame.sizes:
-        return
-    elements = frame.members or frame.shells
-    header = ["element", *(f"node_{k}" for k in range(len(elements[0].values)))]
-    header += ["area" if frame.members else "thickness", *["depth"] * bool(frame.depths)]
-    rows: list[Sequence[object]] = [header]
-    for i, (element, size) in enumerate(zip(elements, frame.sizes, strict=True)):
-        if size:
-            rows.append([i, *element.values, size, *frame.depths[i : i + 1]])
-    write_csv(folder / "sizes.csv", rows)

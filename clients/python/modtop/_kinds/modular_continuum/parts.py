@@ -7,9 +7,9 @@ from xml.sax.saxutils import escape
 import numpy as np
 
 from modtop._array_types import Reals
+from modtop._kinds._words import structure_label
 from modtop._kinds._writers import write_csv, write_stl
-from modtop._kinds.modular_continuum.tables import plan_of
-from modtop._kinds.modular_continuum.words import label
+from modtop._tables import table
 from modtop.arrays import unpack
 from modtop.type.v1.modular_continuum_pb2 import (
     AssembledContinuum,
@@ -40,9 +40,13 @@ def export(problem: Problem, result: Result, folder: Path) -> None:
     for number, built in enumerate(design.structures):
         size = len(built.plan[0].values), len(built.plan)
         _write_svg(
-            folder / f"assembly-{number}.svg", label(built.name, number), *size, side, _assembly(built, paths)
+            folder / f"assembly-{number}.svg",
+            structure_label(built.name, number),
+            *size,
+            side,
+            _assembly(built, paths),
         )
-        write_csv(folder / f"assembly-{number}.csv", plan_of(built).tolist())
+        write_csv(folder / f"assembly-{number}.csv", table(built.plan).tolist())
     write_csv(folder / "parts.csv", _parts_list(given, design, thickness))
 
 
@@ -104,7 +108,7 @@ def _extruded(outlines: Sequence[Reals], side: float) -> Reals:
 def _parts_list(
     given: ModularContinuumProblem, design: ModularContinuumResult, thickness: float
 ) -> list[list[object]]:
-    plans = [plan_of(built) for built in design.structures]
+    plans = [table(built.plan) for built in design.structures]
     counts = np.array([np.bincount(plan[plan >= 0], minlength=len(design.modules)) for plan in plans])
     header = ["module", "count", *(f"in_assembly_{i}" for i in range(len(plans)))]
     header += ["area", "thickness", "volume", "mass", "pieces", "hinges", "top", "left", "bottom", "right"]

@@ -12,8 +12,11 @@ from matplotlib.ticker import MaxNLocator
 
 from modtop._array_types import Indices, Reals
 from modtop._kinds import _drawing
-from modtop._kinds.modular_continuum.tables import densities_of, plan_of, pooled
-from modtop._kinds.modular_continuum.words import counted, label, objective_name
+from modtop._kinds._words import counted, structure_label
+from modtop._kinds.modular_continuum.densities import densities_of, pooled
+from modtop._kinds.modular_continuum.words import objective_name
+from modtop._masks import cells_of
+from modtop._tables import table
 from modtop.type.v1.modular_continuum_pb2 import (
     ContinuumStructure,
     ModularContinuumResult,
@@ -36,7 +39,7 @@ def draw(problem: Problem, result: Result) -> Figure:
     """Without a design in the result, the bare cells with their supports and loads."""
     given, design = problem.modular_continuum, result.modular_continuum
     if design.modules:
-        densities, plans = densities_of(design), [plan_of(built) for built in design.structures]
+        densities, plans = densities_of(design), [table(built.plan) for built in design.structures]
     else:
         densities, plans = np.full((1, 1, 1), _BARE), [_domain(structure) for structure in given.structures]
     plans = plans[:_MOST_STRUCTURES_SHOWN]
@@ -56,7 +59,7 @@ def draw(problem: Problem, result: Result) -> Figure:
         if with_set:
             _number_cells(axes, plan, given.module_size, wide / across)
         share = f": {design.structures[i].objective:.5g}" if len(design.structures) > 1 else ""
-        axes.set_title(label(structure.name, i) + share, parse_math=False)
+        axes.set_title(structure_label(structure.name, i) + share, parse_math=False)
     if with_set:
         _draw_set(figure.add_subplot(panels[0, 1]), design, densities, tall / _SET_INCHES)
     if design.sweep:
@@ -71,9 +74,8 @@ def draw(problem: Problem, result: Result) -> Figure:
 def _domain(structure: ContinuumStructure) -> Indices:
     """A plan with module 0 in every cell that may hold one."""
     if structure.plan:
-        return np.minimum([row.values for row in structure.plan], 0)
-    mask = structure.mask or ["#" * structure.columns] * structure.rows
-    return np.array([[0 if cell == "#" else -1 for cell in row] for row in mask])
+        return np.minimum(table(structure.plan), 0)
+    return np.where(cells_of(structure), 0, -1)
 
 
 def _draw_structure(

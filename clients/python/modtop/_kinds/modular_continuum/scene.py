@@ -6,9 +6,10 @@ import numpy as np
 
 from modtop._array_types import Indices, Reals
 from modtop._kinds._scene import Catalogue, Mesh
+from modtop._kinds._words import case_label, structure_label
+from modtop._kinds.modular_continuum.densities import densities_of, pooled
 from modtop._kinds.modular_continuum.parts import SVG_UNITS, path_data
-from modtop._kinds.modular_continuum.tables import densities_of, plan_of, pooled
-from modtop._kinds.modular_continuum.words import label
+from modtop._tables import table
 from modtop.arrays import unpack
 from modtop.type.v1.problem_pb2 import Problem, Result
 
@@ -20,7 +21,7 @@ def meshes(problem: Problem, result: Result, most_cells: int) -> list[Mesh]:
     densities = pooled(densities_of(design), math.isqrt(most_cells // placed))
     m, found = densities.shape[1], []
     for i, (structure, built) in enumerate(zip(given.structures, design.structures, strict=True)):
-        plan = plan_of(built)
+        plan = table(built.plan)
         row, column = np.nonzero((plan >= 0).repeat(m, 0).repeat(m, 1))
         types, width = plan[row // m, column // m], plan.shape[1] * m + 1
         corners = (row * width + column)[:, None] + np.array([width, width + 1, 1, 0])
@@ -29,14 +30,14 @@ def meshes(problem: Problem, result: Result, most_cells: int) -> list[Mesh]:
         fields: list[Reals] = list(unpack(built.displacements)) if built.HasField("displacements") else []
         found.append(
             Mesh(
-                name=label(built.name, i),
+                name=structure_label(built.name, i),
                 points=np.column_stack([nodes[:, 1], len(plan) * m - nodes[:, 0]]) * (given.module_size / m),
                 cell_type="quad",
                 cells=quads,
                 cell_data={"density": densities[types, row % m, column % m], "module": types},
                 displacements=[
                     (
-                        case.name or f"load case {j}",
+                        case_label(case.name, j),
                         _interpolated(field, nodes, (len(field) - 1) // len(plan), m),
                     )
                     for j, (case, field) in enumerate(zip(structure.load_cases, fields, strict=False))
@@ -66,5 +67,7 @@ def catalogue(problem: Problem, result: Result) -> Catalogue | None:
     )
     return Catalogue(
         pictures=[f'<path transform="scale({1 / SVG_UNITS})" fill="#263238" d="{path}"/>' for path in paths],
-        plans=[(label(built.name, i), plan_of(built)) for i, built in enumerate(design.structures)],
+        plans=[
+            (structure_label(built.name, i), table(built.plan)) for i, built in enumerate(design.structures)
+        ],
     )

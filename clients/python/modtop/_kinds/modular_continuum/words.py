@@ -1,7 +1,6 @@
 """The summary for the terminal."""
 
-from collections.abc import Sequence
-
+from modtop._kinds._words import counted, listed, structure_label
 from modtop.type.v1.modular_continuum_pb2 import ModularContinuumProblem, ModularContinuumResult, SweptDesign
 from modtop.type.v1.problem_pb2 import Problem, Result
 
@@ -23,7 +22,7 @@ def summary(problem: Problem, result: Result) -> list[str]:
     if design.plans_drafted:
         lines.append(f"the best of {counted(design.plans_drafted, 'drafted plan')}")
     if len(design.structures) > 1:
-        lines += [f"{label(s.name, i)}: {s.objective:.6g}" for i, s in enumerate(design.structures)]
+        lines += [f"{structure_label(s.name, i)}: {s.objective:.6g}" for i, s in enumerate(design.structures)]
     return lines + _defects(design) + [_swept(entry) for entry in design.sweep]
 
 
@@ -32,34 +31,23 @@ def objective_name(problem: ModularContinuumProblem) -> str:
     return "objective" if moves else "compliance"
 
 
-def label(name: str, index: int) -> str:
-    return name or f"structure {index}"
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
-
-
 def _defects(design: ModularContinuumResult) -> list[str]:
     lines = []
     if blank := [i for i, module in enumerate(design.modules) if not module.shape.pieces]:
-        lines.append(f"modules without material, which need not be made: {_listed(blank)}")
+        lines.append(f"modules without material, which need not be made: {listed(blank, _MOST_NAMED)}")
     if broken := [i for i, module in enumerate(design.modules) if module.shape.pieces > 1]:
-        lines.append(f"modules in separate pieces: {_listed(broken)}")
+        lines.append(f"modules in separate pieces: {listed(broken, _MOST_NAMED)}")
     if hinged := [i for i, module in enumerate(design.modules) if module.shape.hinges]:
-        lines.append(f"modules with one-node hinges: {_listed(hinged)}")
+        lines.append(f"modules with one-node hinges: {listed(hinged, _MOST_NAMED)}")
     for i, structure in enumerate(design.structures):
         if structure.shape.hinges:
             hinges = counted(len(structure.shape.hinges), "one-node hinge")
-            lines.append(f"{label(structure.name, i)} has {hinges} between modules")
+            lines.append(f"{structure_label(structure.name, i)} has {hinges} between modules")
         if structure.shape.pieces > 1:
-            lines.append(f"{label(structure.name, i)} is in {structure.shape.pieces:,} separate pieces")
+            lines.append(
+                f"{structure_label(structure.name, i)} is in {structure.shape.pieces:,} separate pieces"
+            )
     return lines
-
-
-def _listed(numbers: Sequence[int]) -> str:
-    rest = f" and {len(numbers) - _MOST_NAMED:,} more" if len(numbers) > _MOST_NAMED else ""
-    return ", ".join(map(str, numbers[:_MOST_NAMED])) + rest
 
 
 def _swept(entry: SweptDesign) -> str:

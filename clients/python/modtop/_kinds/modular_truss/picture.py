@@ -13,7 +13,8 @@ from numpy.typing import ArrayLike
 
 from modtop._array_types import Flags, Indices, Reals
 from modtop._kinds._drawing import draw_load_cases, draw_supports
-from modtop._kinds.modular_truss.scene import positions, table
+from modtop._masks import cells_of
+from modtop._tables import positions, table
 from modtop.type.v1.mechanics_pb2 import LoadCase
 from modtop.type.v1.modular_truss_pb2 import AssembledTruss, ModularTrussStructure, TrussModuleSet
 from modtop.type.v1.problem_pb2 import Problem, Result
@@ -47,7 +48,7 @@ class _Pen:
 def draw(problem: Problem, result: Result) -> Figure:
     truss, details = problem.modular_truss, result.modular_truss
     size = truss.module_size or truss.module_set.module_size
-    masks = [_mask(structure) for structure in truss.structures]
+    masks = [cells_of(structure) for structure in truss.structures]
     margin = 0.1 * max(max(mask.shape) for mask in masks)
     extents = np.array([mask.shape for mask in masks]) + 2 * margin
     inches = min(
@@ -79,12 +80,6 @@ def draw(problem: Problem, result: Result) -> Figure:
         lines = [Line2D([], [], color=color, lw=2.5, label=label) for label, color in keys.items()]
         figure.legend(handles=lines, loc="outside lower center", ncols=len(lines), frameon=False)
     return figure
-
-
-def _mask(structure: ModularTrussStructure) -> Flags:
-    if not structure.mask:
-        return np.ones((structure.rows, structure.columns), dtype=np.bool_)
-    return np.array([[cell == "#" for cell in row] for row in structure.mask])
 
 
 def _lower_left_corners(cells: Flags) -> Reals:

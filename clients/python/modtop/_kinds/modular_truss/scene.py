@@ -1,21 +1,12 @@
 """A modular truss in the terms of the report and of other tools."""
 
-from collections.abc import Iterable
-
 import numpy as np
 
-from modtop._array_types import Indices, Reals
+from modtop._array_types import Reals
 from modtop._kinds._scene import Catalogue, Mesh
-from modtop.type.v1.mechanics_pb2 import IndexRow, Point
+from modtop._kinds._words import case_label, structure_label
+from modtop._tables import positions, table
 from modtop.type.v1.problem_pb2 import Problem, Result
-
-
-def table(rows: Iterable[IndexRow]) -> Indices:
-    return np.array([row.values for row in rows], dtype=np.int64)
-
-
-def positions(points: Iterable[Point]) -> Reals:
-    return np.array([point.coordinates for point in points])
 
 
 def meshes(problem: Problem, result: Result, most_cells: int) -> list[Mesh]:
@@ -27,8 +18,8 @@ def meshes(problem: Problem, result: Result, most_cells: int) -> list[Mesh]:
                 np.array(case.stresses),
                 np.array(case.elastic_stresses),
             )
-            motions.append((case.name or f"load case {k}", np.array(case.displacements).reshape(-1, 2)))
-        name = built.name or f"structure {number}"
+            motions.append((case_label(case.name, k), np.array(case.displacements).reshape(-1, 2)))
+        name = structure_label(built.name, number)
         found.append(Mesh(name, positions(built.nodes), "line", table(built.bars), data, motions))
     return found
 
@@ -42,7 +33,7 @@ def catalogue(problem: Problem, result: Result) -> Catalogue | None:
     return Catalogue(
         pictures=[_svg(ends, np.array(module.areas) / largest) for module in details.module_set.modules],
         plans=[
-            (built.name or f"structure {i}", table(built.cells)) for i, built in enumerate(details.structures)
+            (structure_label(built.name, i), table(built.cells)) for i, built in enumerate(details.structures)
         ],
     )
 

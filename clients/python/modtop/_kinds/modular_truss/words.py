@@ -1,5 +1,6 @@
 """The summary of a modular truss."""
 
+from modtop._kinds._words import counted
 from modtop.type.v1.problem_pb2 import Problem, Result
 
 
@@ -9,11 +10,9 @@ def summary(problem: Problem, result: Result) -> list[str]:
         bars = sum(len(structure.bars) for structure in details.structures)
         counts = [module.count for module in details.module_set.modules if module.count]
         parts = (
-            f"{_counted(sum(counts), 'module')} of {_counted(len(counts), 'type')}"
-            if counts
-            else "Non-modular"
+            f"{counted(sum(counts), 'module')} of {counted(len(counts), 'type')}" if counts else "Non-modular"
         )
-        lines.append(f"{parts}: {_counted(bars, 'bar')}, volume {checks.volume:.6g}")
+        lines.append(f"{parts}: {counted(bars, 'bar')}, volume {checks.volume:.6g}")
     if references := _references(problem, result):
         lines.append(f"For comparison: {references}")
     if details.structures:
@@ -24,7 +23,7 @@ def summary(problem: Problem, result: Result) -> list[str]:
         lines.append(f"Analyzed anew: compliance {checks.compliance:.7g}, largest stress {stress:.4g}{share}")
     if details.rounds:
         lines.append(
-            f"Searched {_counted(details.plans_solved, 'plan')} in {_counted(details.rounds, 'round')}"
+            f"Searched {counted(details.plans_solved, 'plan')} in {counted(details.rounds, 'round')}"
         )
     return lines
 
@@ -38,7 +37,3 @@ def _references(problem: Problem, result: Result) -> str:
     elif details.structures:
         parts.append("no design found with a single module")
     return ", ".join(parts)
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"

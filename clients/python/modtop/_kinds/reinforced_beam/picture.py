@@ -11,10 +11,9 @@ from numpy.typing import NDArray
 
 from modtop._array_types import Reals
 from modtop._kinds._drawing import SUPPORT_COLOR
-from modtop._kinds.modular_truss.scene import positions
 from modtop._kinds.truss.picture import mark
-from modtop._kinds.truss.scene import pairs
 from modtop._kinds.truss.view import FAINT, INK, View, displaced, widths_of
+from modtop._tables import pairs, positions
 from modtop.arrays import unpack
 from modtop.type.v1.problem_pb2 import Problem, Result
 from modtop.type.v1.reinforced_beam_pb2 import (

@@ -3,8 +3,8 @@
 import numpy as np
 
 from modtop._kinds._scene import Mesh
-from modtop._kinds.modular_truss.scene import positions
-from modtop._kinds.truss.scene import mode_fields, pairs
+from modtop._kinds.truss.scene import mode_fields
+from modtop._tables import pairs, positions
 from modtop.arrays import unpack
 from modtop.type.v1.problem_pb2 import Problem, Result
 

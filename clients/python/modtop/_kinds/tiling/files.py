@@ -1,24 +1,19 @@
 """A tiling as PNG, SVG, CSV and a Tiled map, and its set's transducers for Graphviz."""
 
-import math
-import re
 from collections.abc import Sequence
 from pathlib import Path
-from xml.etree.ElementTree import Element, ElementTree, SubElement, indent
 
 import numpy as np
 from matplotlib.image import imsave
 
 from modtop._array_types import Indices
-from modtop._files.attachments.tiled import PLACES
 from modtop._kinds._scene import Catalogue
 from modtop._kinds._writers import write_csv
-from modtop._kinds.tiling.looks import Looks, grid_of, laid_out
+from modtop._kinds.tiling.looks import Looks, csv_lines, grid_of
+from modtop._kinds.tiling.tiled_map import write_map
 from modtop._kinds.tiling.words import MOST_SVG_CELLS
 from modtop.type.v1.problem_pb2 import Problem, Result
 from modtop.type.v1.tile_set_pb2 import TileSet, TileTransducer
-
-_MOST_TILED_COLORS = 254
 
 
 def catalogue(problem: Problem, result: Result) -> Catalogue:
@@ -44,18 +39,9 @@ def export(problem: Problem, result: Result, folder: Path) -> None:
     )
     if grid.size <= MOST_SVG_CELLS:
         (folder / "tiling.svg").write_text(_svg(looks, grid), encoding="utf-8")
-    (folder / "tiling.csv").write_text("\n".join(_lines(grid)) + "\n", encoding="utf-8")
+    (folder / "tiling.csv").write_text("\n".join(csv_lines(grid)) + "\n", encoding="utf-8")
     _write_parts(tiling.tile_set, looks, grid, folder / "tiling-tiles.csv")
-    tiled = (
-        tiling.tile_set.tiled
-        if tiling.tile_set.HasField("tiled")
-        else _write_tiled_set(tiling.tile_set, looks, folder)
-    )
-    _write_xml(_tiled_map(tiled, grid), folder / "tiling.tmx")
-
-
-def _lines(table: Indices) -> list[str]:
-    return [",".join(map(str, row)) for row in table.tolist()]
+    write_map(tiling.tile_set, looks, grid, folder)
 
 
 def _dot(graph: TileTransducer, other: TileTransducer) -> str:
@@ -90,50 +76,3 @@ def _write_parts(tile_set: TileSet, looks: Looks, grid: Indices, path: Path) -> 
         weight = tile_set.weights[tile] if tile_set.weights else 1
         rows.append([tile, *(names[rank] for rank in ranks), weight, counts[tile]])
     write_csv(path, rows)
-
-
-def _element(parent: Element | None, tag: str, **attributes: object) -> Element:
-    """Control characters, which XML cannot hold, become spaces."""
-    texts = {key: re.sub("[\x00-\x1f\ufffe\uffff]", " ", str(value)) for key, value in attributes.items()}
-    return Element(tag, texts) if parent is None else SubElement(parent, tag, texts)
-
-
-def _write_xml(root: Element, path: Path) -> None:
-    indent(root, " ")
-    ElementTree(root).write(path, encoding="UTF-8", xml_declaration=True)
-
-
-def _tiled_map(tiled: TileSet.Tiled, grid: Indices) -> Element:
-    size = {"width": grid.shape[1], "height": grid.shape[0]}
-    layout = {"orientation": "orthogonal", "renderorder": "right-down", "infinite": 0}
-    pixels = {"tilewidth": tiled.tile_width, "tileheight": tiled.tile_height}
-    root = _element(None, "map", version="1.10", **layout, **size, **pixels, nextlayerid=2, nextobjectid=1)
-    _element(root, "tileset", firstgid=1, source=tiled.source)
-    data = _element(_element(root, "layer", id=1, name="tiling", **size), "data", encoding="csv")
-    global_ids = np.append(np.array(tiled.ids, dtype=np.int64) + 1, 0)
-    data.text = "\n" + ",\n".join(_lines(global_ids[grid])) + "\n"
-    return root
-
-
-def _write_tiled_set(tile_set: TileSet, looks: Looks, folder: Path) -> TileSet.Tiled:
-    """A sheet of the tiles, with their terrain set if Tiled can hold so many colors."""
-    tiles = len(looks.ranks)
-    columns, size = math.isqrt(tiles - 1) + 1, 32 if tiles <= 4096 else 8
-    sheet = looks.raster(laid_out(tiles, columns), size)
-    imsave(folder / "tiling-tiles.png", sheet)
-    pixels = {"tilewidth": size, "tileheight": size}
-    root = _element(None, "tileset", version="1.10", name="tiles", **pixels, tilecount=tiles, columns=columns)
-    _element(root, "image", source="tiling-tiles.png", width=sheet.shape[1], height=sheet.shape[0])
-    for tile, weight in enumerate(tile_set.weights):
-        _element(root, "tile", id=tile, probability=weight)
-    if len(looks.colors) <= _MOST_TILED_COLORS:
-        kind = "corner" if looks.corners else "edge"
-        terrain = _element(_element(root, "wangsets"), "wangset", name="tiles", type=kind, tile=-1)
-        for name, fill in zip(looks.names, looks.fills, strict=True):
-            _element(terrain, "wangcolor", name=name, color=fill, tile=-1, probability=1)
-        wang_ids = np.zeros((tiles, 8), dtype=np.int64)
-        wang_ids[:, PLACES[tile_set.kind]] = looks.ranks + 1
-        for tile, wang_id in enumerate(_lines(wang_ids)):
-            _element(terrain, "wangtile", tileid=tile, wangid=wang_id)
-    _write_xml(root, folder / "tiling-tiles.tsx")
-    return TileSet.Tiled(source="tiling-tiles.tsx", tile_width=size, tile_height=size, ids=range(tiles))

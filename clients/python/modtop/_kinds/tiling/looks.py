@@ -81,3 +81,7 @@ def laid_out(tiles: int, columns: int) -> Indices:
     """The numbers of the tiles in rows of `columns`, with -1 after the last."""
     numbers = np.arange(-(-tiles // columns) * columns).reshape(-1, columns)
     return np.where(numbers < tiles, numbers, -1)
+
+
+def csv_lines(table: Indices) -> list[str]:
+    return [",".join(map(str, row)) for row in table.tolist()]

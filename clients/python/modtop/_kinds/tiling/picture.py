@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from modtop._array_types import Flags, Indices
 from modtop._kinds.tiling.looks import Looks, grid_of, laid_out
 from modtop._kinds.tiling.words import headline
+from modtop._masks import cells_of
 from modtop.type.v1.problem_pb2 import Problem, Result
 from modtop.type.v1.tiling_pb2 import TilingProblem
 
@@ -21,7 +22,8 @@ _MOST_MARKS = 20_000
 def draw(problem: Problem, result: Result) -> Figure:
     given, tiling = problem.tiling, result.tiling
     looks = Looks(tiling.tile_set) if tiling.tile_set.tiles else None
-    inside = _inside(given, tiling.rows, tiling.columns)
+    chosen = tiling.rows and not given.mask  # some goals choose their own rectangle
+    inside = np.ones((tiling.rows, tiling.columns), dtype=np.bool_) if chosen else cells_of(given)
     shown = len(looks.ranks) if looks and len(looks.ranks) <= _MOST_SHOWN_TILES else 0
     across = 16 if shown <= 48 else 23
     heights = [_WIDTH * float(np.clip(inside.shape[0] / inside.shape[1], 0.1, 1))]
@@ -35,13 +37,6 @@ def draw(problem: Problem, result: Result) -> Figure:
     if looks and shown:
         _draw_set(panels[1], looks, across)
     return figure
-
-
-def _inside(problem: TilingProblem, rows: int, columns: int) -> Flags:
-    if problem.mask:
-        signs = np.frombuffer("".join(problem.mask).encode(), np.uint8).reshape(len(problem.mask), -1)
-        return np.asarray(signs == ord("#"))
-    return np.ones((rows or problem.rows, columns or problem.columns), dtype=np.bool_)
 
 
 def _draw_cells(axes: Axes, inside: Flags, color: str) -> None:

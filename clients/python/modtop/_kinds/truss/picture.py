@@ -9,10 +9,16 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from modtop._array_types import Reals
-from modtop._kinds._drawing import LOAD_COLORS, SUPPORT_COLOR, draw_load_cases, draw_springs, draw_supports
-from modtop._kinds.modular_truss.scene import positions
-from modtop._kinds.truss.scene import pairs
+from modtop._kinds._drawing import (
+    LOAD_COLORS,
+    SUPPORT_COLOR,
+    draw_load_cases,
+    draw_springs,
+    draw_supports,
+    nodes_of,
+)
 from modtop._kinds.truss.view import FAINT, INK, View, displaced, widths_of
+from modtop._tables import pairs, positions
 from modtop.arrays import unpack
 from modtop.type.v1.problem_pb2 import Problem, Result
 from modtop.type.v1.truss_pb2 import TrussProblem, TrussResult
@@ -91,7 +97,7 @@ def _draw_signs(axes: Axes, view: View, truss: TrussProblem, points: Reals, size
     for case, color in zip(truss.load_cases, itertools.cycle(LOAD_COLORS)):
         for load in (load for load in case.loads if any(load.force)):
             step = view.flat(np.array(load.force)) * (size / np.linalg.norm(load.force))
-            for spot in view.flat(_within(points, load)):
+            for spot in view.flat(nodes_of(load, points)):
                 arrow = {"arrowstyle": "-|>", "color": color, "lw": 2, "shrinkA": 0, "shrinkB": 0}
                 axes.annotate("", tuple(spot + step), tuple(spot), arrowprops=arrow, annotation_clip=False)
 
@@ -99,14 +105,4 @@ def _draw_signs(axes: Axes, view: View, truss: TrussProblem, points: Reals, size
 def mark(axes: Axes, view: View, points: Reals, places: Sequence[Any], **style: Any) -> None:
     """A marker on each of the points that lies in one of the places."""
     for place in places:
-        axes.plot(*view.flat(_within(points, place)).T, ls="", zorder=5, clip_on=False, **style)
-
-
-def _within(points: Reals, place: Any) -> Reals:
-    corners = np.array([place.at] if place.at else [end.coordinates for end in place.between])
-    slack = 1e-6 * np.ptp(points, axis=0).max()
-    return np.asarray(
-        points[
-            ((points >= corners.min(axis=0) - slack) & (points <= corners.max(axis=0) + slack)).all(axis=1)
-        ]
-    )
+        axes.plot(*view.flat(nodes_of(place, points)).T, ls="", zorder=5, clip_on=False, **style)

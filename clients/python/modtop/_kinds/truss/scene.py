@@ -4,17 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from modtop._array_types import Indices, Reals
+from modtop._array_types import Reals
 from modtop._kinds._scene import Mesh
-from modtop._kinds.modular_truss.scene import positions, table
+from modtop._kinds._words import case_label
+from modtop._tables import pairs, positions
 from modtop.arrays import unpack
-from modtop.type.v1.mechanics_pb2 import IndexRow
 from modtop.type.v1.problem_pb2 import Problem, Result
 from modtop.type.v1.structure_pb2 import VibrationMode
-
-
-def pairs(bars: Sequence[IndexRow]) -> Indices:
-    return table(bars).reshape(-1, 2)
 
 
 def mode_fields(modes: Sequence[VibrationMode]) -> list[tuple[str, Reals]]:
@@ -31,7 +27,7 @@ def meshes(problem: Problem, result: Result, most_cells: int) -> list[Mesh]:
         f"stress_{k}": np.array(case.stresses) for k, case in enumerate(truss.load_cases)
     }
     motions = [
-        (case.name or f"load case {k}", unpack(case.displacements)) for k, case in enumerate(truss.load_cases)
+        (case_label(case.name, k), unpack(case.displacements)) for k, case in enumerate(truss.load_cases)
     ]
     return [
         Mesh(

@@ -1,15 +1,10 @@
-"""A result's plans and densities as arrays, with the top row first."""
+"""A result's densities as arrays, with the top row first."""
 
 import numpy as np
 
-from modtop._array_types import Indices, Reals
+from modtop._array_types import Reals
 from modtop.arrays import unpack
-from modtop.type.v1.modular_continuum_pb2 import AssembledContinuum, ModularContinuumResult
-
-
-def plan_of(built: AssembledContinuum) -> Indices:
-    """[rows, columns]: the module types, and -1 for an empty cell."""
-    return np.array([row.values for row in built.plan])
+from modtop.type.v1.modular_continuum_pb2 import ModularContinuumResult
 
 
 def densities_of(design: ModularContinuumResult) -> Reals:
