@@ -41,6 +41,7 @@ def _command(commands: Any, name: str, function: str, meaning: str) -> argparse.
 
 def _add_file(command: argparse.ArgumentParser) -> None:
     command.add_argument("file", type=Path, metavar="FILE", help="a problem in YAML or JSON")
+    command.add_argument("--encoding", metavar="NAME", help="the code page of files that are not Unicode")
 
 
 def _add_connection(command: argparse.ArgumentParser, default: str = f"MODTOP_SERVER, or {_LOCAL}") -> None:

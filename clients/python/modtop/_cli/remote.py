@@ -33,7 +33,7 @@ def label(file: Path) -> str:
 
 
 def submit(args: argparse.Namespace) -> None:
-    source = ProblemFile.read(args.file)
+    source = ProblemFile.read(args.file, args.encoding)
     with source.locating(), connect(args) as client:
         client.validate(source.problem)  # while the file is at hand to give a mistake its line
         print(client.submit(source.problem, request_id=args.request_id, display_name=label(args.file)).name)

@@ -22,7 +22,7 @@ from modtop.type.v1.problem_pb2 import Problem
 
 
 def run(args: argparse.Namespace) -> None:
-    source = ProblemFile.read(args.file)
+    source = ProblemFile.read(args.file, args.encoding)
     problem, out = source.problem, _output_folder(args)
     with workspace(out, problem) as place:
         try:
@@ -76,7 +76,7 @@ def _output_folder(args: argparse.Namespace) -> Path:
 
 
 def _validated(args: argparse.Namespace) -> tuple[Problem, Estimate]:
-    source = ProblemFile.read(args.file)
+    source = ProblemFile.read(args.file, args.encoding)
     with source.locating(), _client(args, source.problem, None) as client:
         estimate = client.validate(source.problem)
     print(f"{args.file}: a valid {source.problem.WhichOneof('kind')} problem")

@@ -15,7 +15,7 @@ from ruamel.yaml.reader import ReaderError
 from modtop import _rules
 from modtop._files.attachments import attach
 from modtop._files.messages import MessageReader
-from modtop._files.text import file_error, read_text
+from modtop._files.text import check_code_page, file_error, read_text
 from modtop._problems import check_kind
 from modtop.errors import InvalidInput, Violation, Violations
 from modtop.type.v1.problem_pb2 import Problem
@@ -24,9 +24,12 @@ MOST_FILE_BYTES = 8 * 2**20
 DEEPEST_NESTING = 40
 
 
-def load_problem(path: str | os.PathLike[str]) -> Problem:
-    """Read a problem file. Raises `InvalidInput` with the line and field of each mistake."""
-    return ProblemFile.read(Path(path)).problem
+def load_problem(path: str | os.PathLike[str], *, encoding: str | None = None) -> Problem:
+    """Read a problem file. Raises `InvalidInput` with the line and field of each mistake.
+
+    `encoding`, such as "cp1250", applies to the file and to those that it names, unless they are Unicode.
+    """
+    return ProblemFile.read(Path(path), encoding).problem
 
 
 def parse_problem(text: str, *, folder: str | os.PathLike[str] = ".") -> Problem:
@@ -37,7 +40,7 @@ def parse_problem(text: str, *, folder: str | os.PathLike[str] = ".") -> Problem
 class ProblemFile:
     """A checked problem that remembers where each of its fields was written."""
 
-    def __init__(self, text: str, name: str, folder: Path) -> None:
+    def __init__(self, text: str, name: str, folder: Path, code_page: str | None = None) -> None:
         self.name = name
         self.problem = Problem()
         self._reader = MessageReader()
@@ -46,11 +49,12 @@ class ProblemFile:
             self._reader.read(document, self.problem)
             if mistakes := self._mistakes():
                 raise InvalidInput(mistakes)
-            attach(self.problem, folder)
+            attach(self.problem, folder, code_page)
 
     @classmethod
-    def read(cls, path: Path) -> "ProblemFile":
-        return cls(read_text(path, MOST_FILE_BYTES), str(path), path.parent)
+    def read(cls, path: Path, code_page: str | None = None) -> "ProblemFile":
+        check_code_page(code_page)
+        return cls(read_text(path, MOST_FILE_BYTES, code_page), str(path), path.parent, code_page)
 
     def _mistakes(self) -> list[Violation]:
         """What could not be read, and what breaks a rule without merely following from the former."""

@@ -16,6 +16,7 @@ _MARKS = (
 )
 
 _LEGACY_BYTES = "modtop-windows-1252"
+_EXAMPLES = "cp1250 or shift_jis"
 
 
 def _legacy_bytes(error: UnicodeError) -> tuple[str, int]:
@@ -41,12 +42,8 @@ def read_bytes(path: Path, most_bytes: int) -> bytes:
     return data
 
 
-def read_text(path: Path, most_bytes: int) -> str:
-    """The file's text, with every line ending as a line feed.
-
-    Bytes that are not Unicode are read as Windows-1252, with a warning. Keys and numbers are ASCII, so a
-    wrong guess at a legacy code page can misspell a name or a comment, but not change a design.
-    """
+def read_text(path: Path, most_bytes: int, code_page: str | None = None) -> str:
+    """The file's text, with line feeds for line ends. `code_page` applies if it is not Unicode."""
     data = read_bytes(path, most_bytes)
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     if encoding is None and b"\0" in data[:2]:
@@ -56,12 +53,34 @@ def read_text(path: Path, most_bytes: int) -> str:
     except UnicodeDecodeError as error:
         if encoding:
             raise file_error(path, f"is not valid {encoding.upper()} at byte {error.start}") from None
-        text = data.decode("utf-8", errors=_LEGACY_BYTES)
-        line = data.count(b"\n", 0, error.start) + 1
-        advice = "if a name comes out wrong, save the file as UTF-8"
-        warnings.warn(
-            f"{path}:{line}: not UTF-8, so read as Windows-1252; {advice}", UnicodeWarning, stacklevel=2
-        )
+        text = _in_code_page(data, code_page, path) if code_page else _guessed(data, error.start, path)
     if "\0" in text.rstrip("\0"):
         raise file_error(path, "is not a text file")
     return text.lstrip("\ufeff").rstrip("\0\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def check_code_page(name: str | None) -> None:
+    try:
+        "a".encode(name or "utf-8")
+    except (LookupError, ValueError):
+        raise InvalidInput.at("encoding", f"{name!r} is not known; try one such as {_EXAMPLES}") from None
+
+
+def _in_code_page(data: bytes, code_page: str, path: Path) -> str:
+    try:
+        return data.decode(code_page)
+    except UnicodeError as error:
+        line = _line_at(data, getattr(error, "start", 0))
+        raise file_error(path, f"is neither UTF-8 nor {code_page}", line) from None
+
+
+def _guessed(data: bytes, first_fault: int, path: Path) -> str:
+    """As Windows-1252, with a warning. A few names are too little text to tell code pages apart."""
+    advice = f"if a name comes out wrong, save it as UTF-8 or give its --encoding, such as {_EXAMPLES}"
+    where = f"{path}:{_line_at(data, first_fault)}"
+    warnings.warn(f"{where}: not UTF-8, so read as Windows-1252; {advice}", UnicodeWarning, stacklevel=3)
+    return data.decode("utf-8", errors=_LEGACY_BYTES)
+
+
+def _line_at(data: bytes, offset: int) -> int:
+    return data.count(b"\n", 0, offset) + 1

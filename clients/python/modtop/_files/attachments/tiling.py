@@ -14,14 +14,14 @@ MOST_FILE_BYTES = 8 * 2**20
 _PATH = "tiling.tile_set"
 
 
-def attach(problem: TilingProblem, folder: Path) -> None:
+def attach(problem: TilingProblem, folder: Path, code_page: str | None) -> None:
     """The problem's own `weights` and `palette` go before the file's."""
     given = problem.tile_set
     if not given.file:
         return
     if given.name or given.tiles or given.HasField("complete"):
         raise InvalidInput.at(_PATH, "needs exactly one of name, complete, tiles and file")
-    read = _read(folder / given.file.replace("\\", "/"), given.terrain_set)
+    read = _read(folder / given.file.replace("\\", "/"), given.terrain_set, code_page)
     if given.kind not in (0, read.kind):
         kind = "corner" if read.kind == TILE_KIND_CORNER else "edge"
         raise InvalidInput.at(f"{_PATH}.kind", f"the file has {kind} tiles")
@@ -37,10 +37,10 @@ def attach(problem: TilingProblem, folder: Path) -> None:
     given.MergeFrom(read)
 
 
-def _read(path: Path, terrain_set: str) -> TileSet:
+def _read(path: Path, terrain_set: str, code_page: str | None) -> TileSet:
     """The format is told by the file's first character, since editors and downloads change extensions."""
     try:
-        text = read_text(path, MOST_FILE_BYTES)
+        text = read_text(path, MOST_FILE_BYTES, code_page)
     except InvalidInput as error:
         raise InvalidInput.at(f"{_PATH}.file", str(error)) from None
     if text.lstrip().startswith(("<", "{")) or path.suffix.lower() in (".tsx", ".tsj"):
