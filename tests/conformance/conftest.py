@@ -15,8 +15,8 @@ from modtop.type.v1.array_pb2 import DATA_TYPE_FLOAT64, Array
 from tests.conformance.proxy import CuttingProxy
 from tests.conformance.scenario import Scenario
 from tests.conformance.setting import ADDRESSES, ARCHIVED, ARRAYS, CUTS, PROBLEMS, token_of
-from tests.conformance.toolchains import BUILDS, output_of
-from tests.support.processes import coordinator_flags
+from tests.conformance.toolchains import BUILDS
+from tests.support.processes import coordinator_flags, output_of
 
 
 def write_certificates(folder):

@@ -13,8 +13,9 @@ from modtop.arrays import unpack
 from modtop.coordinator.v1.coordinator_pb2 import JOB_STATE_CANCELLED, JOB_STATE_SUCCEEDED
 from tests.conformance.proxy import CuttingProxy
 from tests.conformance.setting import ADDRESSES, ARCHIVED, ARRAYS, CUTS, PROBLEMS, token_of
-from tests.conformance.toolchains import go, output_of
-from tests.support.problems import ROOT
+from tests.conformance.toolchains import go
+from tests.support.docs import blocks
+from tests.support.processes import output_of
 from tools.client_stubs import GO, TYPESCRIPT
 
 STRUCTURE = "problem.modular_continuum.structures[0]"
@@ -168,18 +169,11 @@ def test_go_is_formatted_and_vetted(programs):
     go("vet", "./...")
 
 
-def snippets(language):
-    text = (ROOT / "docs" / "clients.md").read_text(encoding="utf-8")
-    found = re.findall(rf"(?ms)^```{language}\n(.*?)^```", text)
-    assert found
-    return found
-
-
 @pytest.mark.parametrize(
     ("fence", "example"),
     [("ts", TYPESCRIPT / "examples" / "cantilever.ts"), ("go", GO / "examples" / "cantilever" / "main.go")],
 )
 def test_the_manual_quotes_the_examples(fence, example):
     text = example.read_text(encoding="utf-8")
-    for snippet in snippets(fence):
-        assert snippet in text or textwrap.indent(snippet, "\t") in text
+    (snippet,) = blocks("clients.md", fence)
+    assert snippet in text or textwrap.indent(snippet, "\t") in text

@@ -1,20 +1,11 @@
 """Builds the programs of each client, installing what they need."""
 
-import os
 import shutil
-import subprocess
 import sys
 
 from tests.support.problems import ROOT
-from tests.support.processes import require
+from tests.support.processes import output_of, require
 from tools.client_stubs import GO, GO_ENVIRONMENT, TYPESCRIPT, install_node_modules
-
-
-def output_of(*command, environment=None, **options):
-    environment = os.environ | (environment or {})
-    done = subprocess.run(command, capture_output=True, text=True, env=environment, **options)
-    assert done.returncode == 0, done.stdout + done.stderr
-    return done.stdout
 
 
 def go(*arguments):

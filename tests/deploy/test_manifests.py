@@ -11,6 +11,7 @@ from ruamel.yaml import YAML
 
 import modtop
 from modtop._servers import DEFAULT_PORTS, SOLVERS
+from tests.support.docs import commands
 from tests.support.problems import ROOT
 from tests.support.processes import modtop_command
 
@@ -158,6 +159,19 @@ def test_every_pod_is_confined(manifests):
             == {"cpu", "memory"}
         )
         assert pod.get("automountServiceAccountToken", True) == (name == "modtop-coordinator")
+
+
+def test_the_manuals_commands_fit_the_local_overlay():
+    manifests, script = Manifests("local"), "\n".join(commands("deployment.md"))
+    namespaces = set(re.findall(r"(?:create namespace|kubectl -n) (\S+)", script))
+    assert namespaces == {each["metadata"].get("namespace") for each in manifests.objects} - {None}
+
+    (secret,) = re.findall(r"create secret generic (\S+)", script)
+    needed = re.findall(r"secretKeyRef:\s+key: (\S+)\s+name: (\S+)", manifests.text)
+    assert set(needed) == {(key, secret) for key in re.findall(r"--from-literal=(\w+)=", script)}
+
+    ((service, port),) = re.findall(r"port-forward service/(\S+) (\d+)", script)
+    assert int(port) in [each["port"] for each in manifests.of("Service")[service]["ports"]]
 
 
 def test_compose_builds_each_target_and_wires_it():

@@ -22,7 +22,7 @@ from modtop.polynomial_opt.v1.program_pb2 import MinimizePolynomialRequest
 from modtop.type.v1.array_pb2 import Array
 from modtop_coordinator import pipelines
 from modtop_coordinator.job import Job
-from tests.support.problems import ROOT
+from tests.support.problems import KINDS, ROOT
 
 TRIES = int(os.environ.get("MALFORMED_TRIES", "25"))
 METHODS = [method for server in SOLVERS for service in services_of(server) for method in service.methods]
@@ -173,9 +173,7 @@ def test_solvers(services, real_requests, method):
         assert not faults(real_requests[method.input_type.full_name], send, method.name)
 
 
-@pytest.mark.parametrize(
-    "kind", [field.name for field in modtop.Problem.DESCRIPTOR.oneofs_by_name["kind"].fields]
-)
+@pytest.mark.parametrize("kind", KINDS)
 def test_the_coordinator(client, kind):
     def send(problem):
         if not problem.HasField("time_limit") or problem.time_limit.seconds > 0:

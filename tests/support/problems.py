@@ -6,6 +6,7 @@ import modtop
 
 ROOT = Path(__file__).resolve().parents[2]
 EXAMPLES = ROOT / "examples"
+KINDS = [field.name for field in modtop.Problem.DESCRIPTOR.oneofs_by_name["kind"].fields]
 
 # One module: the load runs straight along its top and bottom sides, so f·u = (F·L)² / (E·V) = 4.
 TIE = """\

@@ -60,3 +60,11 @@ def coordinator_flags(services):
 def calls_of(job, log):
     """How many calls the solvers have completed for a job."""
     return len(log_entries(log, message="call", code="OK", job=job.name.partition("/")[2]))
+
+
+def output_of(*command, environment=None, **options):
+    """What a command prints. It must succeed."""
+    environment = os.environ | (environment or {})
+    done = subprocess.run(command, capture_output=True, text=True, env=environment, **options)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
