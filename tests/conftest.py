@@ -8,7 +8,7 @@ import modtop
 from modtop._contracts import route
 from modtop._local import Child, LocalServices
 from tests.support.postgres import Postgres
-from tests.support.processes import coordinator_flags
+from tests.support.processes import coordinator_flags, stop
 
 
 @pytest.fixture(scope="session")
@@ -46,10 +46,7 @@ def start_server(tmp_path):
         return started[-1]
 
     yield start
-    for child in started:
-        child.ask_to_stop()
-    for child in started:
-        child.wait_until_stopped()
+    stop(started)
 
 
 @pytest.fixture

@@ -7,6 +7,7 @@ import pytest
 import modtop
 from modtop.errors import InvalidInput
 from modtop.type.v1.tile_set_pb2 import TILE_KIND_CORNER, TILE_KIND_EDGE
+from tests.support.messages import colors_of
 
 CLEAN = "north,west,south,east,weight\n0,1,2,3,0.5\n3,2,1,0,2\n"
 
@@ -48,10 +49,6 @@ def read(tmp_path):
         return modtop.parse_problem(text, folder=tmp_path).tiling.tile_set
 
     return read_file
-
-
-def colors_of(tile_set):
-    return [list(tile.colors) for tile in tile_set.tiles]
 
 
 @pytest.mark.parametrize(

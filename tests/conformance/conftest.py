@@ -5,7 +5,6 @@ from functools import cache
 from types import SimpleNamespace
 
 import pytest
-import trustme
 from google.protobuf.json_format import MessageToDict
 
 import modtop
@@ -16,18 +15,14 @@ from tests.conformance.proxy import CuttingProxy
 from tests.conformance.scenario import Scenario
 from tests.conformance.setting import ADDRESSES, ARCHIVED, ARRAYS, CUTS, PROBLEMS, token_of
 from tests.conformance.toolchains import BUILDS
-from tests.support.processes import coordinator_flags, output_of
+from tests.support.certificates import Authority, serving
+from tests.support.processes import coordinator_flags, output_of, stop
 
 
 def write_certificates(folder):
-    ours, files = (
-        trustme.CA(),
-        {name: folder / f"{name}.pem" for name in ("ca", "other_ca", "certificate", "key")},
-    )
-    issued = ours.issue_cert("coordinator", "127.0.0.1")
-    pems = ours.cert_pem, trustme.CA().cert_pem, issued.cert_chain_pems[0], issued.private_key_pem
-    for pem, path in zip(pems, files.values(), strict=True):
-        pem.write_to_path(path)
+    ours, other = Authority(folder / "ours"), Authority(folder / "other")
+    certificate, key = ours.issue("coordinator", "127.0.0.1")
+    files = {"ca": ours.file, "other_ca": other.file, "certificate": certificate, "key": key}
     return {name: str(path) for name, path in files.items()}
 
 
@@ -38,11 +33,7 @@ def servers(services, tmp_path_factory):
     owners = [*BUILDS, "asyncio", "archive"]
     (folder / "tokens").write_text("".join(f"{owner} {token_of(owner)}\n" for owner in owners))
     files = write_certificates(folder)
-    tls = [
-        f"--tls-cert={files['certificate']}",
-        f"--tls-key={files['key']}",
-        f"--tls-client-ca={files['ca']}",
-    ]
+    tls = [*serving(files["certificate"], files["key"]), f"--tls-client-ca={files['ca']}"]
     flags = {"plain": [], "secure": [*tls, "--max-running=1", "--max-queued=0"]}
     shared = [f"--tokens={folder / 'tokens'}", *coordinator_flags(services)]
     children = {
@@ -61,10 +52,7 @@ def servers(services, tmp_path_factory):
         addresses = {name: child.address for name, child in children.items()}
         yield SimpleNamespace(**addresses, files=files, absent=f"unix:{folder / 'absent'}")
     finally:
-        for child in children.values():
-            child.ask_to_stop()
-        for child in children.values():
-            child.wait_until_stopped()
+        stop(children.values())
 
 
 def setting_for(language, servers, proxy):

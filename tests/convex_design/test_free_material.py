@@ -13,6 +13,7 @@ from modtop.type.v1.outcome_pb2 import LIMIT_ITERATIONS, LIMIT_TIME, OUTCOME_FEA
 from modtop_convex_design.free_material.admissible import AdmissibleTensors
 from modtop_convex_design.free_material.analysis import Analysis, Structure
 from tests.support.continua import beam, inverter, problem
+from tests.support.messages import alter
 
 SOLID_TRACE = 235 / 91
 TWO_CASES = [
@@ -190,7 +191,7 @@ def test_no_admissible_direction_improves_on_the_projection(budget):
 )
 def test_a_spoilt_model_is_refused(models, solve, name, spoil, field):
     (model,) = models(beam(2, 1))
-    getattr(model, name).CopyFrom(pack(spoil(unpack(getattr(model, name)))))
+    alter(getattr(model, name), spoil)
     with pytest.raises(InvalidInput) as caught:
         solve([model])
     assert [violation.field for violation in caught.value.violations] == [field]

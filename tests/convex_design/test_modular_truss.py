@@ -7,6 +7,7 @@ from modtop.arrays import pack, unpack, unpack_sparse
 from modtop.convex_design.v1.modular_truss_pb2 import SolvePlansRequest as Request
 from modtop.errors import InvalidInput
 from modtop.type.v1 import outcome_pb2 as outcomes
+from tests.support.messages import alter
 from tests.support.modular_trusses import BRACED_SQUARE, cantilever, case, problem_of, sizing_request
 
 METHODS = [Request.METHOD_REWEIGHTING, Request.METHOD_CONE, Request.METHOD_POLISHED]
@@ -173,25 +174,21 @@ def first_family(request):
     return request.ground_structure.layout.families[0]
 
 
-def changed(array, change):
-    array.CopyFrom(pack(change(unpack(array))))
-
-
 @pytest.mark.parametrize(
     ("spoil", "field"),
     [
-        (lambda r: changed(r.plans, lambda a: a + 1), "plans"),
-        (lambda r: changed(r.plans, lambda a: a[:, 1:]), "plans"),
+        (lambda r: alter(r.plans, lambda a: a + 1), "plans"),
+        (lambda r: alter(r.plans, lambda a: a[:, 1:]), "plans"),
         (lambda r: r.cutoffs.append(1), "cutoffs"),
         (lambda r: r.starts.append(0), "start_demands"),
         (lambda r: r.ClearField("max_volume"), "max_volume"),
         (lambda r: setattr(r, "youngs_modulus", 1e-300), "ground_structure"),
-        (lambda r: changed(first_statics(r).lengths, np.negative), "lengths"),
-        (lambda r: changed(first_statics(r).loads, np.zeros_like), "loads"),
-        (lambda r: changed(first_statics(r).equilibrium.values, np.zeros_like), "loads"),
-        (lambda r: changed(first_statics(r).equilibrium.values, lambda a: 9 * a), "equilibrium"),
-        (lambda r: changed(first_family(r).bars, np.zeros_like), "families"),
-        (lambda r: changed(first_family(r).corners, lambda a: a + 99), "corners"),
+        (lambda r: alter(first_statics(r).lengths, np.negative), "lengths"),
+        (lambda r: alter(first_statics(r).loads, np.zeros_like), "loads"),
+        (lambda r: alter(first_statics(r).equilibrium.values, np.zeros_like), "loads"),
+        (lambda r: alter(first_statics(r).equilibrium.values, lambda a: 9 * a), "equilibrium"),
+        (lambda r: alter(first_family(r).bars, np.zeros_like), "families"),
+        (lambda r: alter(first_family(r).corners, lambda a: a + 99), "corners"),
     ],
 )
 def test_malformed_requests_name_their_field(call, request_of_many, spoil, field):

@@ -4,41 +4,18 @@ import hashlib
 import socket
 import urllib.request
 
-import grpc
 import pytest
-import trustme
-from grpc_health.v1 import health_pb2, health_pb2_grpc
 
 import modtop
 from modtop import errors
 from modtop._channels import Endpoint
 from modtop.fe_assembly.v1.modular_continuum_pb2 import AssembleElementGridRequest
 from modtop_coordinator.tokens import Tokens
+from tests.support.certificates import Authority, serving
 from tests.support.problems import endless, tie
-from tests.support.processes import eventually, log_entries, modtop_command
+from tests.support.processes import eventually, is_serving, log_entries, modtop_command
 
 ONE, TWO = "token-of-the-first-team", "token-of-the-second-team"
-
-
-class Authority:
-    def __init__(self, folder):
-        folder.mkdir()
-        self._folder, self._ca, self.file = folder, trustme.CA(), folder / "ca.pem"
-        self._ca.cert_pem.write_to_path(self.file)
-
-    def issue(self, name, into=None):
-        """The files of a certificate and its key."""
-        issued, files = (
-            self._ca.issue_cert(name),
-            into or (self._folder / f"{name}.crt", self._folder / f"{name}.key"),
-        )
-        issued.cert_chain_pems[0].write_to_path(files[0])
-        issued.private_key_pem.write_to_path(files[1])
-        return files
-
-
-def serving(certificate, key):
-    return [f"--tls-cert={certificate}", f"--tls-key={key}"]
 
 
 def test_jobs_are_visible_to_their_owner_only(start_coordinator, tmp_path):
@@ -148,9 +125,7 @@ def test_mutual_tls_between_services(start_server, start_coordinator, tmp_path):
         (coordinator, 'modtop_calls_total{code="OK",method="Validate'),
     ):
         (listening,) = log_entries(server.log, message="listening")
-        with grpc.insecure_channel(listening["health"]) as channel:
-            health = health_pb2_grpc.HealthStub(channel).Check(health_pb2.HealthCheckRequest())
-        assert health.status == health_pb2.HealthCheckResponse.SERVING
+        assert is_serving(listening["health"])
         with urllib.request.urlopen(f"http://{listening['metrics']}/metrics") as page:
             assert f"\n{line}" in page.read().decode()
 

@@ -1,8 +1,6 @@
 """Modular continua from problem to parts, checked by an independent analysis."""
 
 import csv
-from collections import Counter
-from pathlib import Path
 from xml.etree import ElementTree
 
 import ezdxf
@@ -17,8 +15,9 @@ from modtop.errors import TooLarge
 from modtop.fe_assembly.v1.modular_continuum_pb2 import TraceModulesRequest
 from modtop.type.v1.outcome_pb2 import LIMIT_TIME, OUTCOME_FEASIBLE
 from tests.support.continua import beam, densities_of, displacements, inverter, plan_of, problem
+from tests.support.problems import EXAMPLES
+from tests.support.shapes import closed_volume, signed_area
 
-EXAMPLES = Path(__file__).parents[2] / "examples"
 QUICK = {"drafts_per_round": 2, "draft_elements_per_side": 4}
 PLAIN = {"method": "clustering"}
 BEAM = problem(
@@ -214,20 +213,6 @@ def test_the_mesh_carries_the_material_and_the_deformation(designed, most_cells)
     ((_, field),) = mesh.displacements
     (loaded,) = np.flatnonzero(np.isclose(mesh.points, [4, 3]).all(axis=1))
     assert -field[loaded, 1] == pytest.approx(designed.objective, rel=1e-5)
-
-
-def signed_area(loop):
-    x, y = np.transpose(loop)
-    return (x @ np.roll(y, -1) - y @ np.roll(x, -1)) / 2
-
-
-def closed_volume(path):
-    """The volume of a binary STL file, each of whose edges must be run along once in each direction."""
-    facets = np.frombuffer(path.read_bytes()[84:], np.dtype([("points", "<f4", (4, 3)), ("rest", "<u2")]))
-    triangles = facets["points"][:, 1:].astype(float)
-    edges = Counter((*t[i], *t[i - 1]) for t in triangles.tolist() for i in range(3))
-    assert all(count == edges[edge[3:] + edge[:3]] == 1 for edge, count in edges.items())
-    return np.linalg.det(triangles).sum() / 6
 
 
 def test_the_parts_agree_with_each_other_and_with_the_design(designed, tmp_path):

@@ -14,12 +14,16 @@ from modtop.arrays import unpack
 from modtop.convex_design.v1.modular_truss_pb2 import SolvePlansRequest
 from modtop.type.v1 import outcome_pb2 as outcomes
 from modtop_coordinator.pipelines import modular_truss as pipeline
-from tests.support.modular_trusses import BRACED_SQUARE, cantilever, case, problem_of, sizing_request
+from tests.support.messages import table
+from tests.support.modular_trusses import (
+    cantilever,
+    case,
+    existing,
+    hanger,
+    problem_of,
+    sizing_request,
+)
 from tests.support.problems import EXAMPLES
-
-
-def table(rows):
-    return np.array([row.values for row in rows])
 
 
 def test_the_given_plan_of_the_hinge_beam(client):
@@ -214,9 +218,7 @@ def test_only_the_exhaustive_search_can_rule_out_every_plan(client, method, outc
 
 
 def stocked(*structures, modules, **changes):
-    sized = [{"corners": corners, "areas": areas} for corners, areas in modules]
-    module_set = {"module": BRACED_SQUARE, "module_size": 1, "modules": sized}
-    return problem_of(*structures, module=None, module_set=module_set, **changes)
+    return problem_of(*structures, **existing(*modules), **changes)
 
 
 # The two diagonals' areas, by the colors on the left and right; all sides have the area 1.
@@ -252,10 +254,8 @@ def test_existing_modules_that_cannot_do_the_job_are_infeasible(client, changes)
 
 def test_yielding_that_the_design_relies_on_is_pointed_out(client):
     """Three bars of area 1 hang a load of 2. Elastically the middle one would take 1.17 of it."""
-    hanger = cantilever(2, 1, supports=[{"between": [[0, 1], [2, 1]], "fix": ["x", "y"]}])
-    hanger["load_cases"] = [case([1, 0], [0, -2])]
     modules = [([0] * 4, [0, 0, 1, 1, 1, 1])]
-    problem = stocked(hanger, modules=modules, max_volume=None, stress_limits={"tension": 1})
+    problem = stocked(hanger(2), modules=modules, max_volume=None, stress_limits={"tension": 1})
     result = client.solve(problem)
     checks = result.modular_truss.verification
     assert result.objective == pytest.approx(1 + 2 * math.sqrt(2) * 0.5, rel=1e-5)

@@ -1,7 +1,5 @@
 """Short beams from the ply table to STL files."""
 
-from collections import Counter
-
 import numpy as np
 import pytest
 
@@ -9,8 +7,7 @@ import modtop
 from modtop.errors import InvalidInput
 from modtop.type.v1.outcome_pb2 import OUTCOME_INFEASIBLE, OUTCOME_OPTIMAL
 from tests.support.problems import EXAMPLES
-
-FACET = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("attributes", "<u2")])
+from tests.support.shapes import closed_volume, stl_triangles
 
 
 def beam(blocks=(3, 4, 4), without=(), **changes):
@@ -67,12 +64,9 @@ def test_each_segment_is_a_closed_solid_in_millimeters(designed, tmp_path):
     modtop.write_result(designed, tmp_path)
     files, segments = sorted((tmp_path / "segments").glob("*.stl")), designed.reinforced_beam.segments
     for path, segment, length in zip(files, segments, [20, 40, 40, 20], strict=True):
-        corners = np.frombuffer(path.read_bytes()[84:], FACET)["corners"].astype(float)
-        edges = Counter((tuple(face[i - 1]), tuple(face[i])) for face in corners.tolist() for i in range(3))
-        assert all(count == edges[second, first] == 1 for (first, second), count in edges.items())
         # The casing's outer face is the middle of the wall, less half of all plies, plus the casing.
-        assert np.ptp(corners, axis=(0, 1)) == pytest.approx([length, 76.58, 76.58], abs=1e-3)
-        assert np.linalg.det(corners).sum() / 6 == pytest.approx(1e9 * segment.volume, rel=1e-4)
+        assert np.ptp(stl_triangles(path), axis=(0, 1)) == pytest.approx([length, 76.58, 76.58], abs=1e-3)
+        assert closed_volume(path) == pytest.approx(1e9 * segment.volume, rel=1e-4)
         assert segment.pieces == 1
 
 

@@ -11,12 +11,8 @@ from matplotlib.image import imread
 import modtop
 from modtop._kinds.tiling import export, summary
 from modtop.type.v1 import outcome_pb2 as outcomes
-
-EXAMPLES = Path(__file__).parents[2] / "examples"
-
-
-def colors_of(tile_set):
-    return np.array([list(tile.colors) for tile in tile_set.tiles])
+from tests.support.messages import colors_of
+from tests.support.problems import EXAMPLES
 
 
 def grid_of(tiling):
@@ -80,7 +76,7 @@ def test_every_file_shows_the_same_tiling(client, tmp_path, name):
     text = f"tiling: {{tile_set: {{name: {name}}}, mask: ['####', '#.##', '####']}}"
     result = client.solve(modtop.parse_problem(text))
     modtop.write_result(result, tmp_path)
-    grid, colors = grid_of(result.tiling), colors_of(result.tiling.tile_set)
+    grid, colors = grid_of(result.tiling), np.array(colors_of(result.tiling.tile_set))
     assert np.array_equal(np.loadtxt(tmp_path / "tiling.csv", delimiter=","), grid)
     ids, source = map_ids(tmp_path / "tiling.tmx")
     assert np.array_equal(ids, grid + 1)
@@ -100,7 +96,7 @@ def test_every_file_shows_the_same_tiling(client, tmp_path, name):
         again = modtop.parse_problem(
             f"tiling: {{tile_set: {{file: {file}}}}}", folder=tmp_path
         ).tiling.tile_set
-        assert (again.kind, colors_of(again).tolist()) == (
+        assert (again.kind, colors_of(again)) == (
             result.tiling.tile_set.kind,
             (colors + offset).tolist(),
         )

@@ -1,7 +1,5 @@
 """Trusses from problem to files, against closed forms, linear programs and CVXPY."""
 
-import json
-
 import numpy as np
 import pytest
 from scipy.optimize import linprog
@@ -12,6 +10,7 @@ from modtop.errors import InvalidInput, TooLarge
 from modtop.fe_assembly.v1.truss_pb2 import AssembleTrussRequest
 from modtop.type.v1 import outcome_pb2 as pb
 from modtop.type.v1.bar_sizing_pb2 import BarSizingOptions
+from tests.support.messages import problem_from
 from tests.support.problems import EXAMPLES
 
 # A node at (4, 0) on two bars of length 5.
@@ -26,7 +25,7 @@ SHAKEN = VEE | {"masses": [{"at": [4, 0], "mass": 2}], "min_frequency": 1 / (2 *
 
 
 def problem(truss, **top):
-    return modtop.parse_problem(json.dumps({"truss": truss} | top))
+    return problem_from(truss=truss, **top)
 
 
 def random_truss(seed):

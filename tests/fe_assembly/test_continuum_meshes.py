@@ -6,6 +6,7 @@ from scipy import ndimage
 
 from modtop_fe_assembly.continuum import elements, meshes, regions, shapes
 from tests.support.continua import square_stiffness
+from tests.support.shapes import signed_area
 
 ELASTICITY = np.array([[3.0, 0.7, 0.2], [0.7, 2.0, -0.4], [0.2, -0.4, 1.1]])
 GRADIENT = np.array([[0.3, -0.5], [0.9, 0.2]])
@@ -80,7 +81,7 @@ def test_boxes_cover_a_region_exactly_once(seed):
 def test_outlines_enclose_the_solid_and_never_touch(seed):
     solid = np.random.default_rng(seed).random((9, 9)) < 0.3 + 0.05 * seed
     loops = shapes.outlines(solid)
-    areas = np.array([x @ np.roll(y, -1) - y @ np.roll(x, -1) for x, y in (loop.T for loop in loops)]) / 2
+    areas = np.array([signed_area(loop) for loop in loops])
     assert areas.sum() == pytest.approx(solid.sum() + len(shapes.hinges(solid)) / 16)
     assert (areas > 0).sum() == shapes.count_pieces(solid)
     assert (areas < 0).sum() == ndimage.label(np.pad(~solid, 1, constant_values=True))[1] - 1

@@ -6,7 +6,15 @@ import pytest
 from modtop.arrays import pack, unpack
 from modtop.errors import InvalidInput, TooLarge
 from modtop.fe_assembly.v1.modular_truss_pb2 import VerifyModularTrussRequest
-from tests.support.modular_trusses import BRACED_SQUARE, assemble, cantilever, case, problem_of
+from tests.support.modular_trusses import (
+    BRACED_SQUARE,
+    assemble,
+    cantilever,
+    case,
+    existing,
+    hanger,
+    problem_of,
+)
 
 CORNERS, BARS = BRACED_SQUARE["nodes"], BRACED_SQUARE["bars"]
 
@@ -46,11 +54,6 @@ def test_nodes_on_opposite_sides_meet_despite_rounding(call):
     module = {"nodes": [*CORNERS, [0, 0.333333], [1, 1 / 3]], "bars": [*BARS, [4, 5], [4, 1]]}
     statics = assemble(call, problem_of(cantilever(2, 1), module=module)).ground_structure.structures[0]
     assert statics.equilibrium.rows == 2 * 6
-
-
-def existing(*modules):
-    sized = [{"corners": corners, "areas": areas} for corners, areas in modules]
-    return {"module": None, "module_set": {"module": BRACED_SQUARE, "module_size": 1, "modules": sized}}
 
 
 @pytest.mark.parametrize(
@@ -126,10 +129,9 @@ def test_too_many_bars_are_refused_before_they_are_built(call):
 def three_bars(**changes):
     """The textbook's hanger: a vertical bar between two at 45 degrees, all of area 2 and modulus 5."""
     module = {"nodes": [[0, 0], [1, 0], [0, 1], [1, 1]], "bars": BARS[2:]}
-    hanger = cantilever(
-        2, 1, supports=[{"between": [[0, 1], [2, 1]], "fix": ["x", "y"]}], load_cases=[case([1, 0], [0, -1])]
+    problem = problem_of(
+        hanger(1), module=module, non_modular=True, material={"youngs_modulus": 5}, **changes
     )
-    problem = problem_of(hanger, module=module, non_modular=True, material={"youngs_modulus": 5}, **changes)
     return VerifyModularTrussRequest(problem=problem.modular_truss, areas=pack(np.full(7, 2.0)))
 
 

@@ -4,36 +4,42 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize
 
-from modtop.arrays import pack, unpack
+from modtop.arrays import unpack
 from modtop.errors import InvalidInput, TooLarge
 from modtop.type.v1 import outcome_pb2 as outcomes
-from modtop_polynomial_opt.servicer._pencil import read_sizing
 from modtop_polynomial_opt.servicer.compliance import minimize_compliance
 from modtop_polynomial_opt.sizing.branch_and_bound import BranchAndBound
 from modtop_polynomial_opt.sizing.incumbent import Design, Incumbent
 from modtop_polynomial_opt.sizing.layout import lay_out
 from modtop_runtime.call import Call
-from tests.support.frames import CALL, CLAMP, certify, example, frame, grid, random_frame, request_for
+from tests.support.frames import (
+    CALL,
+    CLAMP,
+    certify,
+    dense_compliance,
+    example,
+    frame,
+    grid,
+    random_frame,
+    request_for,
+    sizing_of,
+)
+from tests.support.messages import alter
 
 
 def local_optima(problem, seed, starts):
     """The ends of SLSQP runs on dense matrices, from random designs."""
-    sizing, rng = read_sizing(request_for(problem), CALL), np.random.default_rng(seed)
-    strains, lower = sizing.strains.toarray(), np.maximum(sizing.lower, 1e-4)
-
-    def compliance(x):
-        loads = sizing.loads(x)
-        return np.vdot(loads, np.linalg.solve(strains.T * sizing.stiffnesses(x) @ strains, loads))
-
+    sizing, rng = sizing_of(problem), np.random.default_rng(seed)
+    lower = np.maximum(sizing.lower, 1e-4)
     for start in rng.dirichlet(np.full(len(lower), 0.5), starts):
         end = minimize(
-            lambda x: np.log(compliance(x)),
+            lambda x: np.log(dense_compliance(sizing, x)),
             np.clip(start, lower, sizing.upper),
             bounds=np.column_stack([lower, sizing.upper]),
             constraints={"type": "ineq", "fun": lambda x: 1 - x.sum()},
             options={"maxiter": 30},
         ).x
-        yield compliance(sizing.admissible(end))
+        yield dense_compliance(sizing, sizing.admissible(end))
 
 
 @pytest.mark.parametrize(
@@ -178,8 +184,7 @@ def test_a_limit_leaves_the_best_design_and_a_true_gap(fields, limit):
 )
 def test_a_malformed_pencil_is_refused(field, change, words):
     request = request_for(example("two-bars"))
-    array = getattr(request.pencil, field)
-    array.CopyFrom(pack(change(unpack(array))))
+    alter(getattr(request.pencil, field), change)
     with pytest.raises(InvalidInput, match=words):
         list(minimize_compliance(request, CALL))
 
@@ -194,7 +199,7 @@ def test_a_pencil_past_the_memory_is_refused():
 )
 def test_a_grid_keeps_its_optimum_under_a_cutoff_just_above_it(problem):
     """Without local search, no box that holds the optimum may be pruned; nor may random starts beat it."""
-    sizing = read_sizing(request_for(problem), CALL).normalized()
+    sizing = sizing_of(problem).normalized()
     optimum, incumbent = certify(problem).design.objective, Incumbent(sizing, lay_out(sizing))
     optimum /= sizing.compliance_unit
     for start in np.random.default_rng(0).dirichlet(np.full(len(sizing.lower), 0.3), 10):

@@ -6,13 +6,12 @@ import pytest
 from modtop.type.v1 import certificate_pb2 as pb
 from modtop.type.v1 import outcome_pb2 as outcomes
 from modtop_polynomial_opt.moments import relaxation as relaxations
-from modtop_polynomial_opt.servicer._pencil import read_sizing
 from modtop_polynomial_opt.sizing.incumbent import Incumbent
 from modtop_polynomial_opt.sizing.layout import lay_out
 from modtop_polynomial_opt.sizing.program import SizingSubject
 from modtop_runtime.call import Call
 from modtop_sdp import GeneralBlock, Settings
-from tests.support.frames import CALL, certify, example, random_frame, request_for
+from tests.support.frames import CALL, certify, example, random_frame, sizing_of
 
 FULL, PURE = pb.MOMENT_BASIS_FULL, pb.MOMENT_BASIS_PURE_POWERS
 
@@ -26,7 +25,7 @@ def solved(solution):
 
 
 def program_of(problem):
-    sizing = read_sizing(request_for(problem), CALL).normalized()
+    sizing = sizing_of(problem).normalized()
     return SizingSubject(Incumbent(sizing, lay_out(sizing)), 1e-4).program, sizing.compliance_unit
 
 

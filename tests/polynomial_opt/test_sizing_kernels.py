@@ -4,17 +4,16 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog, minimize
 
-from modtop_polynomial_opt.servicer._pencil import read_sizing
 from modtop_polynomial_opt.sizing import boxes
 from modtop_polynomial_opt.sizing.bounds import knapsack, tighten
 from modtop_polynomial_opt.sizing.criteria import Criteria
 from modtop_polynomial_opt.sizing.layout import lay_out
 from modtop_polynomial_opt.sizing.relaxation import workspace
-from tests.support.frames import CALL, random_frame, request_for
+from tests.support.frames import dense_compliance, random_frame, sizing_of
 
 
 def prepared(seed):
-    sizing = read_sizing(request_for(random_frame(seed)), CALL).normalized()
+    sizing = sizing_of(random_frame(seed)).normalized()
     layout = lay_out(sizing)
     return sizing, layout, Criteria(layout, sizing.lower, sizing.upper)
 
@@ -32,8 +31,7 @@ def random_box(rng, count=5):
 def test_skyline_analysis_and_its_gradient(seed):
     sizing, _, criteria = prepared(seed)
     shares = np.random.default_rng(seed).uniform(0.05, 0.3, len(sizing.lower))
-    strains, loads = sizing.strains.toarray(), sizing.loads(shares)
-    expected = np.vdot(loads, np.linalg.solve(strains.T * sizing.stiffnesses(shares) @ strains, loads))
+    expected = dense_compliance(sizing, shares)
     value, _, pulls = criteria.analyze(shares)
     assert (value, sizing.compliance(shares)) == pytest.approx((expected, expected), rel=1e-9)
     steps = 1e-6 * np.eye(len(shares))
@@ -78,13 +76,13 @@ def test_tightening_keeps_every_point_that_beats_the_cutoff():
 @pytest.mark.parametrize("seed", range(8))
 def test_a_box_is_pruned_just_below_its_relaxed_optimum_and_not_above(seed):
     sizing, layout, criteria = prepared(seed)
-    start, strains = sizing.uniform(), sizing.strains.toarray()
+    start = sizing.uniform()
     lower, upper = 0.7 * start, 1.4 * start
     at_lower, at_upper = sizing.stiffnesses(lower), sizing.stiffnesses(upper)
 
     def relaxed(x):
         chords = at_lower + (at_upper - at_lower) * ((x - lower) / (upper - lower))[sizing.variables]
-        return np.vdot(sizing.loads(x), np.linalg.solve(strains.T * chords @ strains, sizing.loads(x)))
+        return dense_compliance(sizing, x, chords)
 
     volume = {"type": "ineq", "fun": lambda x: 1 - x.sum()}
     best = minimize(relaxed, start, bounds=np.column_stack([lower, upper]), constraints=volume, tol=1e-12)

@@ -1,13 +1,11 @@
 """The shared runtime, through a real simp server."""
 
 import signal
-import subprocess
 
 import grpc
 import numpy as np
 import pytest
 from google.protobuf.descriptor_pool import DescriptorPool
-from grpc_health.v1 import health_pb2, health_pb2_grpc
 from grpc_reflection.v1alpha.proto_reflection_descriptor_database import ProtoReflectionDescriptorDatabase
 
 from modtop import errors
@@ -20,7 +18,14 @@ from modtop.runtime.v1 import runtime_pb2, runtime_pb2_grpc
 from modtop.simp.v1 import simp_pb2, simp_pb2_grpc
 from modtop_runtime.worker import handler_of
 from tests.support.problems import endless
-from tests.support.processes import MODTOP, alive, eventually, log_entries, workers_of
+from tests.support.processes import (
+    alive,
+    eventually,
+    is_serving,
+    log_entries,
+    modtop_command,
+    workers_of,
+)
 
 
 class Server:
@@ -70,9 +75,8 @@ def test_every_rpc_has_a_handler(server):
 
 def test_every_server_answers_health_checks_and_describes_itself(services):
     for child in services.children:
+        assert is_serving(child.address)
         with grpc.insecure_channel(child.address) as channel:
-            health = health_pb2_grpc.HealthStub(channel).Check(health_pb2.HealthCheckRequest())
-            assert health.status == health_pb2.HealthCheckResponse.SERVING
             described = ProtoReflectionDescriptorDatabase(channel)
             for service in services_of(child.server):
                 assert service.full_name in described.get_services()
@@ -148,7 +152,6 @@ def test_bad_requests_get_typed_errors(start, solve):
 
 
 def test_a_port_is_not_shared(start):
-    command = [*MODTOP, "serve", "simp", "--listen", start().child.address]
-    second = subprocess.run(command, capture_output=True, text=True)
+    second = modtop_command("serve", "simp", "--listen", start().child.address)
     assert second.returncode == 1
     assert "cannot listen" in second.stderr

@@ -1,31 +1,17 @@
 """Requests for the simp service, and a small dense finite-element code to check its answers."""
 
-import itertools
-
 import numpy as np
 
-from modtop._rules import fill_defaults
 from modtop.arrays import pack, unpack
 from modtop.simp.v1.simp_pb2 import AnalyzeRequest, OptimizeRequest
 from modtop.type.v1.element_grid_pb2 import ElementGrid, GridLoadCase, GridStructure, GridVector
 from modtop_runtime.call import Call
 from modtop_simp.equations import Equations
 from modtop_simp.servicer._model import read_model
+from tests.support.continua import square_stiffness
+from tests.support.messages import filled
 
 ROOMY = Call(threads=1, memory=10**10)
-
-
-def element(modulus=1.0, nu=0.3):
-    """The bilinear square in plane stress, by Gauss quadrature."""
-    elasticity = modulus / (1 - nu**2) * np.array([[1, nu, 0], [nu, 1, 0], [0, 0, (1 - nu) / 2]])
-    xs, ys = np.array([-1, 1, 1, -1]), np.array([-1, -1, 1, 1])
-    matrix = np.zeros((8, 8))
-    for x, y in itertools.product([-(3**-0.5), 3**-0.5], repeat=2):
-        strains = np.zeros((3, 8))
-        strains[0, 0::2] = strains[2, 1::2] = xs * (1 + ys * y) / 4
-        strains[1, 1::2] = strains[2, 0::2] = ys * (1 + xs * x) / 4
-        matrix += strains.T @ elasticity @ strains
-    return matrix
 
 
 def vector(*entries):
@@ -46,7 +32,9 @@ def structure(plan, fixed, *cases, **fields):
 def model(n, *structures, modulus=1.0):
     """The `model` and `plans` of a request."""
     plans, messages = zip(*structures, strict=True)
-    grid = ElementGrid(elements_per_side=n, element_stiffness=pack(element(modulus)), structures=messages)
+    grid = ElementGrid(
+        elements_per_side=n, element_stiffness=pack(modulus * square_stiffness()), structures=messages
+    )
     return {"model": grid, "plans": [pack(plan) for plan in plans]}
 
 
@@ -91,11 +79,6 @@ def optimization(fields, volume_fraction=0.4, **others):
 
 def analysis(fields, densities, **others):
     return filled(AnalyzeRequest(**fields, densities=pack(np.array(densities, float)), **others))
-
-
-def filled(request):
-    fill_defaults(request)
-    return request
 
 
 def equations(fields):

@@ -11,12 +11,12 @@ from tests.simp.cases import (
     cantilever,
     case,
     clamped,
-    element,
     model,
     optimization,
     structure,
     vector,
 )
+from tests.support.continua import square_stiffness
 
 FIRST = "model.structures[0]"
 BOX = {"left": 0, "bottom": 0, "right": 2, "top": 2}
@@ -65,8 +65,8 @@ MISTAKES = [
     (beam([[0, 0]], solid=[BOX], void=[BOX | {"left": 5, "right": 7}]), {}, f"{FIRST}.void[0]", "both solid"),
     (beam(solid=[BOX | {"right": 8}]), {}, "volume_fraction", "0.5"),
     (with_element(np.eye(8)), {}, "model.element_stiffness", "rigid motions"),
-    (with_element(-element()), {}, "model.element_stiffness", "positive"),
-    (with_element(np.triu(element())), {}, "model.element_stiffness", "symmetric"),
+    (with_element(-square_stiffness()), {}, "model.element_stiffness", "positive"),
+    (with_element(np.triu(square_stiffness())), {}, "model.element_stiffness", "symmetric"),
     (with_element(np.zeros((8, 8))), {}, "model.element_stiffness", "size"),
     (beam(), {"start": pack([0.5])}, "start", "shape [2]"),
     (beam(), {"start": pack(np.ones((2, 0, 0)))}, "start", "shape [2]"),

@@ -1,13 +1,11 @@
 """Small modular continuum problems, and an analysis of their results that shares no code with modtop."""
 
-import json
-
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
-import modtop
 from modtop.arrays import unpack
+from tests.support.messages import problem_from, table
 
 
 def beam(columns=6, rows=2, **changes):
@@ -48,11 +46,11 @@ def problem(*structures, top=None, **changes):
         "simp": {"filter_radius": 1.5, "max_iterations": 30, "gray_start": 5, "gray_growth": 1.05},
         "structures": structures or [beam()],
     }
-    return modtop.parse_problem(json.dumps({"modular_continuum": content | changes} | (top or {})))
+    return problem_from(modular_continuum=content | changes, **top or {})
 
 
 def plan_of(result, index=0):
-    return np.array([row.values for row in result.modular_continuum.structures[index].plan])
+    return table(result.modular_continuum.structures[index].plan)
 
 
 def densities_of(result, index=0):

@@ -1,26 +1,20 @@
 """Frame problems, and their solution in this process through the services' handlers."""
 
-import json
-
 import numpy as np
 
 import modtop
-from modtop import _rules
 from modtop.arrays import pack, unpack
 from modtop.fe_assembly.v1.frame_pb2 import AnalyzeFrameRequest, AssembleFrameRequest
 from modtop.polynomial_opt.v1.compliance_pb2 import MinimizeComplianceRequest
 from modtop_fe_assembly.servicer.frame import analyze_frame, assemble_frame
+from modtop_polynomial_opt.servicer._pencil import read_sizing
 from modtop_polynomial_opt.servicer.compliance import minimize_compliance
 from modtop_runtime.call import Call
+from tests.support.messages import filled, problem_from
 from tests.support.problems import EXAMPLES
 
 CALL = Call(threads=1, memory=8 * 10**9)
 CLAMP = ["x", "y", "rz"]
-
-
-def filled(message):
-    _rules.fill_defaults(message)
-    return message
 
 
 def example(name):
@@ -29,8 +23,7 @@ def example(name):
 
 def frame(**fields):
     """A frame problem from the fields of its file. E is 1 unless a material is given."""
-    text = json.dumps({"frame": {"material": {"youngs_modulus": 1}, **fields}})
-    return filled(modtop.parse_problem(text).frame)
+    return filled(problem_from(frame={"material": {"youngs_modulus": 1}, **fields}).frame)
 
 
 def grid(columns, rows, reach, **fields):
@@ -103,6 +96,17 @@ def request_for(problem, **fields):
         "max_sizes": pack(problem.max_size * ones) if problem.max_size else None,
     }
     return filled(MinimizeComplianceRequest(pencil=pencil, **given | fields))
+
+
+def sizing_of(problem):
+    return read_sizing(request_for(problem), CALL)
+
+
+def dense_compliance(sizing, shares, stiffnesses=None):
+    """f·K⁻¹·f on full matrices. The stiffnesses are those of the shares, unless they are given."""
+    strains, loads = sizing.strains.toarray(), sizing.loads(shares)
+    stiffnesses = sizing.stiffnesses(shares) if stiffnesses is None else stiffnesses
+    return np.vdot(loads, np.linalg.solve(strains.T * stiffnesses @ strains, loads))
 
 
 def certify(problem, call=CALL, **fields):

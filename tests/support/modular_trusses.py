@@ -1,13 +1,11 @@
 """Small modular truss problems, written as the dictionaries of a problem file."""
 
-import json
-
 import numpy as np
 
-import modtop
 from modtop.arrays import pack
 from modtop.convex_design.v1.modular_truss_pb2 import SolvePlansRequest
 from modtop.fe_assembly.v1.modular_truss_pb2 import AssembleModularTrussRequest
+from tests.support.messages import problem_from
 
 BRACED_SQUARE = {
     "nodes": [[0, 0], [1, 0], [0, 1], [1, 1]],
@@ -29,6 +27,18 @@ def cantilever(columns=3, rows=2, size=1.0, **changes):
     } | changes
 
 
+def hanger(load):
+    """Two modules held along their top, and pulled down at the middle of their bottom."""
+    held = [{"between": [[0, 1], [2, 1]], "fix": ["x", "y"]}]
+    return cantilever(2, 1, supports=held, load_cases=[case([1, 0], [0, -load])])
+
+
+def existing(*modules):
+    """The changes that build a problem from braced squares, each given as its corners and areas."""
+    sized = [{"corners": corners, "areas": areas} for corners, areas in modules]
+    return {"module": None, "module_set": {"module": BRACED_SQUARE, "module_size": 1, "modules": sized}}
+
+
 def problem_of(*structures, top=None, **changes):
     """A `Problem`. A change of None leaves the field out."""
     truss = {
@@ -39,7 +49,7 @@ def problem_of(*structures, top=None, **changes):
         "structures": list(structures) or [cantilever()],
     } | changes
     given = {name: value for name, value in truss.items() if value is not None}
-    return modtop.parse_problem(json.dumps({"modular_truss": given, **(top or {})}))
+    return problem_from(modular_truss=given, **top or {})
 
 
 def assemble(call, problem):

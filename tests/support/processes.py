@@ -7,8 +7,10 @@ import sys
 import time
 from contextlib import suppress
 
+import grpc
 import psutil
 import pytest
+from grpc_health.v1 import health_pb2, health_pb2_grpc
 
 from modtop._servers import SOLVERS
 
@@ -37,6 +39,19 @@ def alive(process):
     with suppress(psutil.NoSuchProcess):
         return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
     return False
+
+
+def is_serving(address):
+    with grpc.insecure_channel(address) as channel:
+        health = health_pb2_grpc.HealthStub(channel).Check(health_pb2.HealthCheckRequest())
+    return health.status == health_pb2.HealthCheckResponse.SERVING
+
+
+def stop(children):
+    for child in children:
+        child.ask_to_stop()
+    for child in children:
+        child.wait_until_stopped()
 
 
 def log_entries(path, **wanted):

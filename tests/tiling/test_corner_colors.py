@@ -11,7 +11,7 @@ from modtop.tiling.v1.corner_colors_pb2 import AnnealColorsRequest, AnnealingRun
 from modtop_runtime.sites import Family
 from modtop_tiling.corner_colors.annealing import Moves, anneal
 from modtop_tiling.corner_colors.sites import Sites
-from tests.support.modular_trusses import BRACED_SQUARE, assemble, cantilever, problem_of
+from tests.support.modular_trusses import assemble, cantilever, existing, problem_of
 
 
 def families_of(layout):
@@ -87,10 +87,7 @@ def test_a_run_depends_on_its_seed_alone(call):
 
 
 def test_from_stock_the_annealing_uses_only_parts_that_exist_and_fit_the_volume(call):
-    modules = [{"corners": [color] * 4, "areas": [1 + color] * 6} for color in (0, 1)]
-    problem = problem_of(
-        module=None, module_set={"module": BRACED_SQUARE, "module_size": 1, "modules": modules}
-    )
+    problem = problem_of(**existing(([0] * 4, [1] * 6), ([1] * 4, [2] * 6)))
     request = annealing_request(call, problem, AnnealingRun(attempts=20))
     assert set(unpack(call(request).plans)[0]) == {1}
     request.max_volume = 40
