@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import scipy.sparse
 
-from modtop.arrays import pack, pack_sparse, unpack, unpack_sparse
+from modtop.arrays import pack, pack_sparse, to_message, unpack, unpack_sparse
 from modtop.errors import InvalidInput
 from modtop.type.v1 import array_pb2
 from modtop_runtime import inputs
@@ -64,3 +64,12 @@ def test_a_malformed_sparse_matrix_names_its_field(part, values, cause):
 def test_a_malformed_array_names_its_field(message, cause):
     with pytest.raises(InvalidInput, match=f"^plan: .*{cause}"):
         inputs.integers(message, "plan", [None], 0, 4)
+
+
+def test_sparse_parts_in_and_out():
+    matrix = scipy.sparse.eye_array(3, format="csr")
+    parts = {"row_starts": matrix.indptr, "column_indices": matrix.indices, "values": matrix.data}
+    message = to_message(array_pb2.SparseMatrix, rows=np.int64(3), columns=3, **parts)
+    assert (unpack_sparse(message) != matrix).nnz == 0
+    with pytest.raises(ValueError, match="no field colums"):
+        to_message(array_pb2.SparseMatrix, colums=3)

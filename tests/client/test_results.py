@@ -1,8 +1,12 @@
+import re
+
+import meshio
+import numpy as np
 import pytest
 
 import modtop
 from modtop._files.publishing import publish, staging_folder
-from tests.support.problems import tie
+from tests.support.problems import AWKWARD_NAME, tie
 
 
 @pytest.fixture(scope="module")
@@ -37,3 +41,31 @@ def test_another_file_is_not_a_result(tmp_path):
     (tmp_path / "result.json").write_text('{"outcome": [')
     with pytest.raises(modtop.InvalidInput, match=r"result.json: is not a result"):
         modtop.load_result(tmp_path)
+
+
+def test_names_never_become_paths_or_formulas(written):
+    _, folder, files = written
+    assert all(re.fullmatch(r"[a-z0-9./-]+", file.relative_to(folder).as_posix()) for file in files)
+    tables = [file.read_text(encoding="utf-8") for file in files if file.suffix == ".csv"]
+    assert tables
+    assert not any(re.search(r'(^|,)"?=', table, re.MULTILINE) for table in tables)
+
+
+def test_other_tools_get_the_design(written):
+    result, folder, _ = written
+    grid, arrays = meshio.read(folder / "design.vtu"), np.load(folder / "design.npz")
+    ends = grid.points[grid.cells_dict["line"]]
+    assert np.linalg.norm(ends[:, 0] - ends[:, 1], axis=1) @ grid.cell_data["area"][0] == pytest.approx(
+        100, rel=1e-4
+    )
+    loaded = np.linalg.norm(grid.points - [4, 3, 0], axis=1).argmin()
+    assert -10 * grid.point_data["displacement_0"][loaded, 1] == pytest.approx(result.objective, rel=1e-4)
+    assert (arrays["0/name"], arrays["0/plan"].shape) == (AWKWARD_NAME, (3, 8))
+    assert (arrays["0/area"] == grid.cell_data["area"][0]).all()
+
+
+def test_a_result_shows_itself_in_jupyter(written):
+    html = modtop.load_result(written[1])._repr_html_()
+    assert "Optimal: objective 221.49" in html
+    assert 'src="data:image/png;base64,iVBOR' in html
+    assert modtop.Result()._repr_html_() is None

@@ -1,12 +1,10 @@
-"""Plane elements, the coarse meshes, smoothing and outlines."""
+"""Plane elements, and the coarse meshes made of them."""
 
 import numpy as np
 import pytest
-from scipy import ndimage
 
-from modtop_fe_assembly.continuum import elements, meshes, regions, shapes
+from modtop_fe_assembly.continuum import elements, meshes
 from tests.support.continua import square_stiffness
-from tests.support.shapes import signed_area
 
 ELASTICITY = np.array([[3.0, 0.7, 0.2], [0.7, 2.0, -0.4], [0.2, -0.4, 1.1]])
 GRADIENT = np.array([[0.3, -0.5], [0.9, 0.2]])
@@ -66,23 +64,3 @@ def test_only_a_symmetric_mesh_has_a_mirror():
     mesh = meshes.edge_mesh(np.array([[1, 0, 1], [1, 1, 1]], dtype=bool))
     (mirror,) = mesh.mirrors()
     assert np.array_equal(mesh.sites[mirror], mesh.sites * [-1, 1] + [6, 0])
-
-
-@pytest.mark.parametrize("seed", range(5))
-def test_boxes_cover_a_region_exactly_once(seed):
-    inside = np.random.default_rng(seed).random((5, 7)).repeat(2, axis=0) < 0.5
-    covered = np.zeros(inside.shape, int)
-    for left, bottom, right, top in regions.as_boxes(inside):
-        covered[bottom:top, left:right] += 1
-    assert np.array_equal(covered[::-1], inside)
-
-
-@pytest.mark.parametrize("seed", range(10))
-def test_outlines_enclose_the_solid_and_never_touch(seed):
-    solid = np.random.default_rng(seed).random((9, 9)) < 0.3 + 0.05 * seed
-    loops = shapes.outlines(solid)
-    areas = np.array([signed_area(loop) for loop in loops])
-    assert areas.sum() == pytest.approx(solid.sum() + len(shapes.hinges(solid)) / 16)
-    assert (areas > 0).sum() == shapes.count_pieces(solid)
-    assert (areas < 0).sum() == ndimage.label(np.pad(~solid, 1, constant_values=True))[1] - 1
-    assert len(np.unique(np.concatenate(loops), axis=0)) == sum(map(len, loops))

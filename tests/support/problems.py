@@ -65,3 +65,7 @@ INTERRUPTIBLE = {
     + "  search: {rounds: 12, population: 4}\n",
     "continuum": CANTILEVER.format(elements=6, iterations=600),
 }
+
+
+# Markup, a formula, a path and mathematics, if anything takes it for more than text.
+AWKWARD_NAME = '=1+1</pre><script>document.title="run"</script> ../$\\frac{ ä'

@@ -1,43 +1,18 @@
-"""The asyncio client, and calls straight to a solver."""
+"""Calls straight to a solver."""
 
 import asyncio
 
 import numpy as np
 import pytest
-import scipy.sparse
 
 import modtop
 from modtop import errors
 from modtop.arrays import to_dict, to_message
 from modtop.fe_assembly.v1.modular_continuum_pb2 import AssembleElementGridRequest
 from modtop.simp.v1.simp_pb2 import AnalyzeRequest, OptimizeRequest
-from modtop.type.v1.array_pb2 import SparseMatrix
-from tests.support.problems import CANTILEVER, endless, tie
+from tests.support.problems import CANTILEVER
 
 SMALL = modtop.parse_problem(CANTILEVER.format(elements=4, iterations=3)).modular_continuum
-
-
-def test_the_asyncio_client(services):
-    async def scenario():
-        async with modtop.AsyncClient(services.address) as client:
-            await client.validate(tie())
-            results = await asyncio.gather(*(client.solve(tie()) for _ in range(3)))
-            assert [result.objective for result in results] == pytest.approx([4] * 3, rel=1e-5)
-
-            started = asyncio.Event()
-            solving = asyncio.create_task(client.solve(endless(), on_event=lambda _: started.set()))
-            await started.wait()
-            assert (await client.status()).running_jobs >= 1
-            job = await client.job((await anext(client.jobs(done=False))).name)
-            assert await job.problem() == endless()
-            solving.cancel()
-            with pytest.raises(errors.Cancelled):
-                await job.result(timeout=60)
-            await job.delete()
-            with pytest.raises(errors.NotFound):
-                await job.refresh()
-
-    asyncio.run(scenario())
 
 
 def test_numpy_in_and_out_of_a_solver(call):
@@ -76,12 +51,3 @@ def test_numpy_in_and_out_of_a_solver(call):
                 ]
 
         assert asyncio.run(optimize())[-1]["design"]["densities"].shape == (1, 4, 4)
-
-
-def test_sparse_parts_in_and_out():
-    matrix = scipy.sparse.eye_array(3, format="csr")
-    parts = {"row_starts": matrix.indptr, "column_indices": matrix.indices, "values": matrix.data}
-    message = to_message(SparseMatrix, rows=np.int64(3), columns=3, **parts)
-    assert (modtop.arrays.unpack_sparse(message) != matrix).nnz == 0
-    with pytest.raises(ValueError, match="no field colums"):
-        to_message(SparseMatrix, colums=3)
