@@ -33,6 +33,7 @@ def test_the_schema_takes_the_examples_and_finds_mistakes(validator):
     yaml = YAML(typ="safe", pure=True)
     for path in FILES:
         validator.validate(yaml.load(path))
+    validator.validate(yaml.load(TIE))
     for clean, typed in (
         ("max_volume", "max_volum"),
         ("cross", "star"),

@@ -57,6 +57,7 @@ def test_encodings_and_line_ends(tmp_path, recwarn, encoding, newline):
     ],
 )
 def test_other_ways_to_write_the_same(clean, typed):
+    assert clean in TIE
     assert modtop.parse_problem(TIE.replace(clean, typed)) == tie()
 
 
