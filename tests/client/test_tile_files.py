@@ -166,3 +166,30 @@ def test_missing_and_oversized_files_are_refused_at_their_field(read, tmp_path):
         read(CLEAN + "\n" * 2**23)
     with pytest.raises(InvalidInput, match=r"tile_set\.file: .*gone\.csv: cannot be read"):
         modtop.parse_problem("tiling: {tile_set: {file: gone.csv}}", folder=tmp_path)
+
+
+LAND = "nw,sw,se,ne\nsea,sea,sea,sand\nsand,grass,grass,grass\n"
+
+
+def test_a_palette_finds_named_colors_in_any_order(read):
+    palette = "palette: [{name: Grass, rgb: '#00ff00'}, {name: sand}, {name: sea, rgb: '#0000ff'}]"
+    tile_set = read(LAND, more=palette)
+    assert [(c.name, c.rgb) for c in tile_set.palette] == [
+        ("sea", "#0000ff"),
+        ("sand", ""),
+        ("Grass", "#00ff00"),
+    ]
+    assert colors_of(tile_set) == colors_of(read(LAND))
+
+
+def test_a_palette_names_numbered_colors_by_their_place(read):
+    assert [c.name for c in read(CLEAN, more="palette: [{name: b}, {name: a}]").palette] == ["b", "a"]
+
+
+def test_a_misspelt_color_is_noticed_on_either_side(read):
+    with pytest.raises(
+        InvalidInput, match=r"palette\[0\].name: the file has no color 'gras'; did you mean grass"
+    ):
+        read(LAND, more="palette: [{name: gras}]")
+    with pytest.warns(UserWarning, match="misspelt: 'see'$"):
+        read(LAND + "see,sea,sea,sea", more="palette: [{name: sea}, {name: sand}, {name: grass}]")

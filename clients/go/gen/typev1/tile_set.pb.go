@@ -209,7 +209,8 @@ type TileSet struct {
 	// One for each tile, after the conversion: its odds against the other tiles that fit a cell. A tile
 	// of weight 0 is placed only where a tile rule requires it. From 0 to 1e100, default all 1.
 	Weights []float64 `protobuf:"fixed64,8,rep,packed,name=weights,proto3" json:"weights,omitempty"`
-	// Names and looks for the colors 0, 1, and so on. Default none, at most 65,536.
+	// Names and looks for the colors 0, 1, and so on. If a `file` names its colors, an entry is for the
+	// color of its name instead. Default none, at most 65,536.
 	Palette []*TileSet_Color `protobuf:"bytes,9,rep,name=palette,proto3" json:"palette,omitempty"`
 	// Set by the client when it reads a Tiled `file`. Default none.
 	Tiled         *TileSet_Tiled `protobuf:"bytes,10,opt,name=tiled,proto3,oneof" json:"tiled,omitempty"`

@@ -1,21 +1,25 @@
 """Reads the file of a tile set into its problem."""
 
+import re
+import warnings
 from pathlib import Path
 
+from modtop._files import scalars
 from modtop._files.attachments.tile_table import read_table
 from modtop._files.attachments.tiled import read_tiled
 from modtop._files.text import read_text
-from modtop.errors import InvalidInput
+from modtop.errors import InvalidInput, Violations
 from modtop.type.v1.tile_set_pb2 import TILE_KIND_CORNER, TileSet
 from modtop.type.v1.tiling_pb2 import TilingProblem
 
 MOST_FILE_BYTES = 8 * 2**20
 
 _PATH = "tiling.tile_set"
+_MOST_NAMED = 30
 
 
 def attach(problem: TilingProblem, folder: Path, code_page: str | None) -> None:
-    """The problem's own `weights` and `palette` go before the file's."""
+    """The problem's own `weights` go before the file's, and its `palette` recolors the file's."""
     given = problem.tile_set
     if not given.file:
         return
@@ -27,14 +31,39 @@ def attach(problem: TilingProblem, folder: Path, code_page: str | None) -> None:
         raise InvalidInput.at(f"{_PATH}.kind", f"the file has {kind} tiles")
     if given.weights or set(read.weights) == {1.0}:
         read.ClearField("weights")
-    if given.palette:
-        read.ClearField("palette")
+    if given.palette and read.palette:
+        _recolor(read, given)
+        given.ClearField("palette")
     if read.weights and given.convert >= TileSet.CONVERSION_HORIZONTAL_TRANSLATION:
         text = "a translation makes new tiles, which the file's weights do not fit; give `weights` for them"
         raise InvalidInput.at(f"{_PATH}.convert", text)
     given.ClearField("file")
     given.ClearField("terrain_set")
     given.MergeFrom(read)
+
+
+def _recolor(read: TileSet, given: TileSet) -> None:
+    """An entry is for the file's color of its name or, without a name, for that of its place."""
+    names, found = [color.name.casefold() for color in read.palette], Violations()
+    for place, entry in enumerate(given.palette):
+        path, name = f"{_PATH}.palette[{place}]", entry.name.casefold()
+        if name and name not in names:
+            hint = scalars.suggestion(name, names[:_MOST_NAMED])
+            found.add(f"{path}.name", f"the file has no color {scalars.shown(entry.name)}; {hint}")
+        elif not name and place >= len(names):
+            found.add(path, f"is one too many: the file has {len(names)} colors")
+        elif entry.rgb and not re.fullmatch("#[0-9a-fA-F]{6}", entry.rgb):
+            found.add(f"{path}.rgb", f'must be like "#ff8800", not {scalars.shown(entry.rgb)}')
+        else:
+            read.palette[names.index(name) if name else place].MergeFrom(entry)
+    found.raise_if_any()
+    named = {entry.name.casefold() for entry in given.palette}
+    strays = [color.name for color in read.palette if color.name.casefold() not in named]
+    if strays and "" not in named and not read.HasField("tiled"):
+        listed = ", ".join(map(scalars.shown, strays[:_MOST_NAMED]))
+        warnings.warn(
+            f"{given.file} has colors that the palette lacks, perhaps misspelt: {listed}", stacklevel=2
+        )
 
 
 def _read(path: Path, terrain_set: str, code_page: str | None) -> TileSet:

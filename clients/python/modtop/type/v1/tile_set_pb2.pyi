@@ -242,7 +242,9 @@ class TileSet(_message.Message):
 
     @_builtins.property
     def palette(self) -> _containers.RepeatedCompositeFieldContainer[Global___TileSet.Color]:
-        """Names and looks for the colors 0, 1, and so on. Default none, at most 65,536."""
+        """Names and looks for the colors 0, 1, and so on. If a `file` names its colors, an entry is for the
+        color of its name instead. Default none, at most 65,536.
+        """
 
     @_builtins.property
     def tiled(self) -> Global___TileSet.Tiled:

@@ -102,7 +102,8 @@ export type TileSet = Message<"modtop.type.v1.TileSet"> & {
   weights: number[];
 
   /**
-   * Names and looks for the colors 0, 1, and so on. Default none, at most 65,536.
+   * Names and looks for the colors 0, 1, and so on. If a `file` names its colors, an entry is for the
+   * color of its name instead. Default none, at most 65,536.
    *
    * @generated from field: repeated modtop.type.v1.TileSet.Color palette = 9;
    */
