@@ -59,7 +59,7 @@ def test_the_report_in_a_browser(written, width):
     result, folder, _ = written
     seen = browse(folder, width)
     assert seen["title"] == "modtop: modular truss"
-    assert "Optimal: objective 221.49" in seen["text"]
+    assert "Optimal: compliance 221.49" in seen["text"]
     assert AWKWARD_NAME in seen["text"]
     assert (seen["overflow"], seen["requests"]) == (0, 0)
     assert len(seen["images"]) >= 2

@@ -84,3 +84,19 @@ def test_a_preview_needs_no_solve(client, name, size):
     assert size in client.validate(problem).sizes
     (axes,) = modtop.draw(problem).axes
     assert axes.collections
+
+
+def test_a_load_over_a_stretch_is_said_to_act_on_nodes(client):
+    problem = modtop.parse_problem(
+        """frame:
+          nodes: [[0, 0], [0, 3], [6, 3], [6, 0]]
+          members: [[0, 1], [1, 2], [2, 3]]
+          material: {youngs_modulus: 1}
+          section: {rectangle: {width: 0.1}}
+          max_volume: 6
+          supports: [{between: [[0, 0], [6, 0]], fix: [x, y, rz]}]
+          load_cases: [{loads: [{between: [[0, 3], [6, 3]], force: [0, -2]}]}]"""
+    )
+    result = client.solve(problem)
+    assert result.objective == pytest.approx(2 * 3 / 1, rel=1e-4)  # two columns of area 1 under 1 each
+    assert "does not act along the members" in result.notes[0]

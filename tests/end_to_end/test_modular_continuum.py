@@ -159,6 +159,7 @@ def test_a_time_limit_returns_the_design_so_far(client):
     assert (result.outcome, result.limit) == (OUTCOME_FEASIBLE, LIMIT_TIME)
     assert result.modular_continuum.volume_fraction <= 0.4 + 1e-9
     assert any("sweep" in note for note in result.notes)
+    assert "Raise `time_limit`" in result.notes[0]
 
 
 @pytest.mark.parametrize(

@@ -153,6 +153,8 @@ class RecordingJob:
     async def remaining(self):
         return None
 
+    allowance = remaining
+
 
 @pytest.mark.parametrize("method", ["annealing", "genetic", "exhaustive"])
 def test_a_search_repeats_no_plan_nor_its_recoloring_and_reports_each_gain(call, method):

@@ -25,7 +25,7 @@ def test_a_job_from_submission_to_deletion(start_coordinator, tmp_path):
 
     assert "needs a bearer token" in command("status", status=1, token="")
     tie, endless = command("submit", "tie.yaml").strip(), command("submit", "endless.yaml").strip()
-    assert command("jobs", "watch", tie, "--out", "out").startswith("Optimal: objective 4")
+    assert command("jobs", "watch", tie, "--out", "out").startswith("Optimal: compliance 4")
     assert modtop.load_result(tmp_path / "out").objective == pytest.approx(4, rel=1e-5)
     assert command("jobs", "get", endless).startswith(f"{endless} is running")
     status = command("status")

@@ -44,7 +44,7 @@ async def validate(job: Job, problem: FrameProblem) -> Estimate:
 
 
 async def run(job: Job, problem: FrameProblem) -> Result:
-    await job.report(Event(stage="pencil", progress=0))
+    await job.report(Event(stage="assembly", progress=0))
     assembled = await _assemble(job, problem)
     try:
         return await _result(job, problem, assembled, await _certify(job, problem, assembled))
@@ -68,6 +68,11 @@ async def _result(
     result.frame.local_design.CopyFrom(_by_element(solution.local_design, assembled))
     result.frame.optima.extend(_by_element(optimum, assembled) for optimum in solution.optima)
     _settle(result, solution, analysis.objective)
+    if not problem.shells and any(load.between for case in problem.load_cases for load in case.loads):
+        result.notes.append(
+            "A load `between` two points is shared equally by the nodes there. It does not act along the "
+            "members, so divide a member that is to carry it."
+        )
     if problem.HasField("frozen_shear_parameter"):
         result.notes.append("The shear parameter is frozen: these figures hold for that approximation only.")
     return result

@@ -1,9 +1,9 @@
 """How each kind of problem is shown: one module for each, named after its field in `Problem`.
 
-Each has `summary(problem, result) -> list[str]` and `draw(problem, result) -> Figure`, which shows the
-bare problem for an empty result. For a result with a design, it may have `export(problem, result, folder)`
-for further files, `meshes(problem, result, most_cells) -> list[Mesh]`, and
-`catalogue(problem, result) -> Catalogue | None`.
+Each has `terms(problem) -> Terms`, `summary(problem, result) -> list[str]` and
+`draw(problem, result) -> Figure`, which shows the bare problem for an empty result. For a result with a
+design, it may have `export(problem, result, folder)` for further files,
+`meshes(problem, result, most_cells) -> list[Mesh]`, and `catalogue(problem, result) -> Catalogue | None`.
 """
 
 import importlib
@@ -11,6 +11,7 @@ from types import ModuleType
 from typing import TYPE_CHECKING
 
 from modtop import _rules
+from modtop._kinds._words import Terms
 from modtop.type.v1.problem_pb2 import Problem, Result
 
 if TYPE_CHECKING:
@@ -38,7 +39,12 @@ def catalogue_of(result: Result) -> "Catalogue | None":
     return catalogue
 
 
-def summary_of(result: Result) -> list[str]:
-    """The kind's own lines, and the notes."""
+def terms_of(result: Result) -> Terms:
     kind, problem = presenter(result.problem)
-    return [line for line in (*kind.summary(problem, result), *result.notes) if line]
+    terms: Terms = kind.terms(problem)
+    return terms
+
+
+def summary_of(result: Result) -> list[str]:
+    kind, problem = presenter(result.problem)
+    return [line for line in kind.summary(problem, result) if line]

@@ -1,5 +1,7 @@
 """A result's top-level numbers in words."""
 
+from modtop._kinds import terms_of
+from modtop._kinds._words import percent
 from modtop.type.v1 import outcome_pb2
 from modtop.type.v1.problem_pb2 import Result
 
@@ -23,28 +25,31 @@ def _gap(result: Result) -> float | None:
     return abs(result.objective - result.bound) / abs(result.objective)
 
 
-def _percent(share: float) -> str:
-    if 0 < share < 1e-5:
-        return "0.001%"  # rounded up, since it is a promise
-    return f"{100 * share:.2g}%" if share < 0.1 else f"{share:.0%}"
-
-
 def sentence(result: Result) -> str:
-    objective, gap = f"objective {result.objective:.7g}", _gap(result)
-    if result.outcome == outcome_pb2.OUTCOME_OPTIMAL:
-        words = f"Optimal: {objective}, and it is proved that no design is better, within the tolerance."
-    elif result.outcome == outcome_pb2.OUTCOME_FEASIBLE and gap is not None:
-        words = f"Feasible: {objective}; the bound {result.bound:.7g} leaves at most {_percent(gap)} to gain."
-    elif result.outcome == outcome_pb2.OUTCOME_FEASIBLE:
-        words = f"Feasible: {objective}; a better design may exist."
-    elif result.outcome == outcome_pb2.OUTCOME_INFEASIBLE:
-        words = "Infeasible: it is proved that no design meets the constraints."
-    else:
-        words = "Unknown: no design was found, and none was ruled out."
+    words = _verdict(result)
     return f"{words} The search ended at {_LIMITS[result.limit]}." if result.limit in _LIMITS else words
 
 
+def _verdict(result: Result) -> str:
+    terms, gap = terms_of(result), _gap(result)
+    if result.outcome == outcome_pb2.OUTCOME_INFEASIBLE:
+        return f"Infeasible: it is proved that no {terms.design} meets the constraints."
+    if result.outcome not in (outcome_pb2.OUTCOME_OPTIMAL, outcome_pb2.OUTCOME_FEASIBLE):
+        return f"Unknown: no {terms.design} was found, and none was ruled out."
+    if not terms.objective:
+        return f"Solved: this {terms.design} meets every constraint."
+    objective = f"{terms.objective} {result.objective:.7g}"
+    if result.outcome == outcome_pb2.OUTCOME_OPTIMAL:
+        margin = f" by more than {percent(gap)}" if gap else ""
+        return f"Optimal: {objective}, and it is proved that no {terms.design} is better{margin}."
+    if gap is None:
+        return f"Feasible: {objective}; a better {terms.design} may exist."
+    return f"Feasible: {objective}; the bound {result.bound:.7g} leaves at most {percent(gap)} to gain."
+
+
 def numbers(result: Result) -> list[tuple[str, str]]:
-    found = [("Objective", f"{result.objective:.7g}")] if result.HasField("objective") else []
+    if not (objective := terms_of(result).objective):
+        return []
+    found = [(objective.capitalize(), f"{result.objective:.7g}")] if result.HasField("objective") else []
     found += [("Proven bound", f"{result.bound:.7g}")] if result.HasField("bound") else []
-    return found if (gap := _gap(result)) is None else [*found, ("Gap, at most", _percent(gap))]
+    return found if (gap := _gap(result)) is None else [*found, ("Gap, at most", percent(gap))]

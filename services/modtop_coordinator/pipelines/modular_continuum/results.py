@@ -55,16 +55,20 @@ async def described(study: Study, found: Found, design: Design) -> Result:
         outcome=outcome_pb2.OUTCOME_FEASIBLE,
         limit=outcome_pb2.LIMIT_TIME if found.cut_short else design.limit,
         objective=design.performance.objective,
-        notes=_notes(study.problem, built, design.performance.objective),
+        notes=_notes(study.problem, built, design),
         modular_continuum=built,
     )
 
 
 def _notes(
-    problem: pb.ModularContinuumProblem, built: pb.ModularContinuumResult, objective: float
+    problem: pb.ModularContinuumProblem, built: pb.ModularContinuumResult, design: Design
 ) -> list[str]:
-    notes = []
-    if not built.HasField("thresholded_objective"):
+    notes, objective = [], design.performance.objective
+    if design.limit == outcome_pb2.LIMIT_TIME:
+        notes.append("The time ran out before the design had settled. Raise `time_limit` before you make it.")
+    if not built.thresholded_volume_fraction:
+        notes.append("No element is half solid yet, so the black-and-white design is empty and has no parts.")
+    elif not built.HasField("thresholded_objective"):
         notes.append("The black-and-white design could not be analyzed: it does not carry its loads.")
     elif built.thresholded_objective > objective + _NOTABLE_LOSS * abs(objective):
         notes.append(

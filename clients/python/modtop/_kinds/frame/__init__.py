@@ -3,6 +3,6 @@
 from modtop._kinds.frame.files import export
 from modtop._kinds.frame.geometry import meshes
 from modtop._kinds.frame.picture import draw
-from modtop._kinds.frame.words import summary
+from modtop._kinds.frame.words import summary, terms
 
-__all__ = ["draw", "export", "meshes", "summary"]
+__all__ = ["draw", "export", "meshes", "summary", "terms"]

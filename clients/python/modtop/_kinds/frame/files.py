@@ -13,7 +13,7 @@ def export(problem: Problem, result: Result, folder: Path) -> None:
     if not frame.sizes:
         return
     elements = frame.members or frame.shells
-    header = ["element", *(f"node_{k}" for k in range(len(elements[0].values)))]
+    header = ["element", *(f"node_{k + 1}" for k in range(len(elements[0].values)))]
     header += ["area" if frame.members else "thickness", *["depth"] * bool(frame.depths)]
     rows: list[Sequence[object]] = [header]
     for i, (element, size) in enumerate(zip(elements, frame.sizes, strict=True)):

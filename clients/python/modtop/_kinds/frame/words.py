@@ -1,10 +1,15 @@
 """The summary of a frame."""
 
-from decimal import ROUND_CEILING, Context
+import numpy as np
 
+from modtop._kinds._words import MOST_CASES, Terms, case_label, largest_motion
 from modtop.type.v1.certificate_pb2 import CERTIFICATE_METHOD_MOMENT_SOS
 from modtop.type.v1.frame_pb2 import FrameResult
 from modtop.type.v1.problem_pb2 import Problem, Result
+
+
+def terms(problem: Problem) -> Terms:
+    return Terms("compliance")
 
 
 def summary(problem: Problem, result: Result) -> list[str]:
@@ -12,11 +17,11 @@ def summary(problem: Problem, result: Result) -> list[str]:
     if not frame.sizes:
         return []
     used, noun = sum(size > 0 for size in frame.sizes), "members" if frame.members else "shell elements"
-    gap = 1 - result.bound / result.objective if result.objective else 0.0
     volume = f"volume {frame.volume:.6g} of {problem.frame.max_volume:.6g}"
     lines = [
         f"{used:,} of {len(frame.sizes):,} {noun}, {volume}",
-        f"No design is better by more than {_rounded_up(100 * gap):g}%{_proof(frame)}",
+        *(_response(frame, number) for number in range(min(len(frame.load_cases), MOST_CASES))),
+        _proof(frame),
         f"Optimality criteria from a uniform start: {local_verdict(result)}",
     ]
     if frame.optima:
@@ -26,9 +31,14 @@ def summary(problem: Problem, result: Result) -> list[str]:
     return lines
 
 
-def _rounded_up(value: float) -> float:
-    """To two digits, so that the claim stays true."""
-    return float(Context(prec=2, rounding=ROUND_CEILING).create_decimal(f"{value:.6g}"))
+def _response(frame: FrameResult, number: int) -> str:
+    case, axes = frame.load_cases[number], len(frame.nodes[0].coordinates)
+    motion = largest_motion(np.reshape(case.displacements, (len(frame.nodes), -1))[:, :axes])
+    stresses = [
+        abs(force) / size for force, size in zip(case.axial_forces, frame.sizes, strict=False) if size
+    ]
+    axial = f", largest axial stress {max(stresses):.4g}" if stresses else ""
+    return f"{case_label(case.name, number)}: compliance {case.compliance:.6g}, {motion}{axial}"
 
 
 def local_verdict(result: Result) -> str:
@@ -45,5 +55,7 @@ def _proof(frame: FrameResult) -> str:
     if not steps:
         return ""
     if frame.certificate.method == CERTIFICATE_METHOD_MOMENT_SOS:
-        return f", by the moment-SOS hierarchy up to order {max(step.relaxation.order for step in steps)}"
-    return f", by branch and bound over {steps[-1].boxes:,} {'boxes' if steps[-1].boxes > 1 else 'box'}"
+        return (
+            f"Bounded by the moment-SOS hierarchy up to order {max(step.relaxation.order for step in steps)}"
+        )
+    return f"Bounded by branch and bound over {steps[-1].boxes:,} {'boxes' if steps[-1].boxes > 1 else 'box'}"

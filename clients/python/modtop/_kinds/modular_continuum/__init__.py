@@ -3,6 +3,6 @@
 from modtop._kinds.modular_continuum.parts import export
 from modtop._kinds.modular_continuum.picture import draw
 from modtop._kinds.modular_continuum.scene import catalogue, meshes
-from modtop._kinds.modular_continuum.words import summary
+from modtop._kinds.modular_continuum.words import summary, terms
 
-__all__ = ["catalogue", "draw", "export", "meshes", "summary"]
+__all__ = ["catalogue", "draw", "export", "meshes", "summary", "terms"]

@@ -1,10 +1,15 @@
 """The summary for the terminal."""
 
-from modtop._kinds._words import counted, listed, structure_label
+from modtop._kinds._words import Terms, counted, listed, structure_label
 from modtop.type.v1.modular_continuum_pb2 import ModularContinuumProblem, ModularContinuumResult, SweptDesign
 from modtop.type.v1.problem_pb2 import Problem, Result
 
 _MOST_NAMED = 8
+
+
+def terms(problem: Problem) -> Terms:
+    name = objective_name(problem.modular_continuum)
+    return Terms(name if name == "compliance" else f"{name} (minus the outputs' travel)")
 
 
 def summary(problem: Problem, result: Result) -> list[str]:
@@ -34,11 +39,11 @@ def objective_name(problem: ModularContinuumProblem) -> str:
 def _defects(design: ModularContinuumResult) -> list[str]:
     lines = []
     if blank := [i for i, module in enumerate(design.modules) if not module.shape.pieces]:
-        lines.append(f"modules without material, which need not be made: {listed(blank, _MOST_NAMED)}")
+        lines.append(f"without material, so not to be made: {_modules(blank)}")
     if broken := [i for i, module in enumerate(design.modules) if module.shape.pieces > 1]:
-        lines.append(f"modules in separate pieces: {listed(broken, _MOST_NAMED)}")
+        lines.append(f"in separate pieces: {_modules(broken)}")
     if hinged := [i for i, module in enumerate(design.modules) if module.shape.hinges]:
-        lines.append(f"modules with one-node hinges: {listed(hinged, _MOST_NAMED)}")
+        lines.append(f"with one-node hinges: {_modules(hinged)}")
     for i, structure in enumerate(design.structures):
         if structure.shape.hinges:
             hinges = counted(len(structure.shape.hinges), "one-node hinge")
@@ -48,6 +53,10 @@ def _defects(design: ModularContinuumResult) -> list[str]:
                 f"{structure_label(structure.name, i)} is in {structure.shape.pieces:,} separate pieces"
             )
     return lines
+
+
+def _modules(numbers: list[int]) -> str:
+    return f"{'module' if len(numbers) == 1 else 'modules'} {listed(numbers, _MOST_NAMED)}"
 
 
 def _swept(entry: SweptDesign) -> str:

@@ -3,6 +3,6 @@
 from modtop._kinds.modular_truss.files import export
 from modtop._kinds.modular_truss.picture import draw
 from modtop._kinds.modular_truss.scene import catalogue, meshes
-from modtop._kinds.modular_truss.words import summary
+from modtop._kinds.modular_truss.words import summary, terms
 
-__all__ = ["catalogue", "draw", "export", "meshes", "summary"]
+__all__ = ["catalogue", "draw", "export", "meshes", "summary", "terms"]

@@ -1,7 +1,15 @@
 """The summary of a modular truss."""
 
-from modtop._kinds._words import counted
+import numpy as np
+
+from modtop._kinds._words import Terms, counted, largest_motion
 from modtop.type.v1.problem_pb2 import Problem, Result
+
+
+def terms(problem: Problem) -> Terms:
+    structures = problem.modular_truss.structures
+    planned = any(structure.plan or structure.pinned_colors for structure in structures)
+    return Terms("compliance", "design with the given colors" if planned else "design")
 
 
 def summary(problem: Problem, result: Result) -> list[str]:
@@ -12,15 +20,18 @@ def summary(problem: Problem, result: Result) -> list[str]:
         parts = (
             f"{counted(sum(counts), 'module')} of {counted(len(counts), 'type')}" if counts else "Non-modular"
         )
-        lines.append(f"{parts}: {counted(bars, 'bar')}, volume {checks.volume:.6g}")
+        density = problem.modular_truss.material.density
+        mass = f", mass {density * checks.volume:.6g}" if density else ""
+        lines.append(f"{parts}: {counted(bars, 'bar')}, volume {checks.volume:.6g}{mass}")
     if references := _references(problem, result):
         lines.append(f"For comparison: {references}")
     if details.structures:
-        stress = max(
-            abs(s) for truss in details.structures for case in truss.load_cases for s in case.stresses
-        )
+        cases = [case for truss in details.structures for case in truss.load_cases]
+        stress = max(abs(stress) for case in cases for stress in case.stresses)
+        motion = largest_motion(np.concatenate([case.displacements for case in cases]).reshape(-1, 2))
         share = f" ({checks.stress_ratio:.0%} of a limit is used)" if checks.stress_ratio else ""
-        lines.append(f"Analyzed anew: compliance {checks.compliance:.7g}, largest stress {stress:.4g}{share}")
+        figures = f"compliance {checks.compliance:.7g}, {motion}, largest stress {stress:.4g}{share}"
+        lines.append(f"Analyzed anew: {figures}")
     if details.rounds:
         lines.append(
             f"Searched {counted(details.plans_solved, 'plan')} in {counted(details.rounds, 'round')}"

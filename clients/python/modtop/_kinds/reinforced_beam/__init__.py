@@ -3,6 +3,6 @@
 from modtop._kinds.reinforced_beam.files import export
 from modtop._kinds.reinforced_beam.picture import draw
 from modtop._kinds.reinforced_beam.scene import meshes
-from modtop._kinds.reinforced_beam.words import summary
+from modtop._kinds.reinforced_beam.words import summary, terms
 
-__all__ = ["draw", "export", "meshes", "summary"]
+__all__ = ["draw", "export", "meshes", "summary", "terms"]

@@ -1,13 +1,20 @@
 """The summary of a Wang tiling."""
 
-from modtop._kinds._words import counted, listed
+from modtop._kinds._words import Terms, counted, listed
 from modtop._masks import shape_of
 from modtop.type.v1.outcome_pb2 import OUTCOME_INFEASIBLE
 from modtop.type.v1.problem_pb2 import Problem, Result
 from modtop.type.v1.tile_set_pb2 import TILE_KIND_CORNER, TileSetAnalysis
+from modtop.type.v1.tiling_pb2 import TilingProblem
 
 MOST_SVG_CELLS = 250_000
 _MOST_NAMED = 20
+_OBJECTIVES = {
+    TilingProblem.GOAL_MAX_RECTANGLE: "area",
+    TilingProblem.GOAL_SMALLEST_PERIOD: "area",
+    TilingProblem.GOAL_MAX_COVER: "tiles placed",
+    TilingProblem.GOAL_MAX_MATCHES: "edges matched",
+}
 
 
 def headline(problem: Problem, result: Result) -> str:
@@ -28,6 +35,10 @@ def headline(problem: Problem, result: Result) -> str:
         return f"{size}: {counted(reached, 'tile')}, {counted(empty, 'empty cell')}"
     periodic = given.periodic or given.goal == given.GOAL_SMALLEST_PERIOD
     return f"A {'periodic' if periodic else 'valid'} tiling of {size}"
+
+
+def terms(problem: Problem) -> Terms:
+    return Terms(_OBJECTIVES.get(problem.tiling.goal, ""), "tiling")
 
 
 def summary(problem: Problem, result: Result) -> list[str]:

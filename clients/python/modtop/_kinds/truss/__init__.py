@@ -3,6 +3,6 @@
 from modtop._kinds.truss.files import export
 from modtop._kinds.truss.picture import draw
 from modtop._kinds.truss.scene import meshes
-from modtop._kinds.truss.words import summary
+from modtop._kinds.truss.words import summary, terms
 
-__all__ = ["draw", "export", "meshes", "summary"]
+__all__ = ["draw", "export", "meshes", "summary", "terms"]

@@ -2,10 +2,14 @@
 
 from collections.abc import Sequence
 
+from modtop._kinds._words import MOST_CASES, Terms, case_label, largest_motion
+from modtop.arrays import unpack
 from modtop.type.v1.problem_pb2 import Problem, Result
 from modtop.type.v1.structure_pb2 import VibrationMode
 
-_MOST_LISTED = 5
+
+def terms(problem: Problem) -> Terms:
+    return Terms("compliance" if problem.truss.max_volume else "volume")
 
 
 def summary(problem: Problem, result: Result) -> list[str]:
@@ -16,11 +20,12 @@ def summary(problem: Problem, result: Result) -> list[str]:
     lines = [f"{len(truss.bars):,} of {truss.candidate_bars:,} bars: volume {truss.volume:.6g}{mass}"]
     if truss.modes:
         lines.append(f"Lowest frequencies: {frequencies(truss.modes)}")
-    for number, case in enumerate(truss.load_cases[:_MOST_LISTED]):
-        name, stress = case.name or f"Load case {number}", max(map(abs, case.stresses), default=0)
-        lines.append(f"{name}: compliance {case.compliance:.6g}, largest stress {stress:.4g}")
+    for number, case in enumerate(truss.load_cases[:MOST_CASES]):
+        motion, stress = largest_motion(unpack(case.displacements)), max(map(abs, case.stresses), default=0)
+        figures = f"compliance {case.compliance:.6g}, {motion}, largest stress {stress:.4g}"
+        lines.append(f"{case_label(case.name, number)}: {figures}")
     return lines
 
 
 def frequencies(modes: Sequence[VibrationMode]) -> str:
-    return ", ".join(f"{mode.frequency:.5g}" for mode in modes[:_MOST_LISTED])
+    return ", ".join(f"{mode.frequency:.5g}" for mode in modes[:MOST_CASES])
