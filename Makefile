@@ -42,7 +42,8 @@ lock: .venv/installed  ## Lock the dependencies after a change to pyproject.toml
 
 .venv/installed: pyproject.toml requirements/dev.txt
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "modtop needs Python 3.11 or newer; try make PYTHON=python3.12")'
-	test -x $(BIN)/uv || { $(PYTHON) -m venv .venv && $(BIN)/pip install --quiet -c requirements/dev.txt uv; }
-	$(UV) pip install --python $(BIN)/python --compile-bytecode -r requirements/dev.txt -e .
-	$(BIN)/python -m compileall -q clients/python services
-	touch $@
+	@echo "Setting up .venv, which takes about a minute the first time."
+	@test -x $(BIN)/uv || { $(PYTHON) -m venv .venv && $(BIN)/pip install --quiet -c requirements/dev.txt uv; }
+	@$(UV) pip install --python $(BIN)/python --compile-bytecode -r requirements/dev.txt -e .
+	@$(BIN)/python -m compileall -q clients/python services
+	@touch $@

@@ -45,7 +45,9 @@ def test_the_schema_takes_the_examples_and_finds_mistakes(validator):
 
 def test_listing_and_copying(tmp_path, capsys):
     assert main(["examples"]) == 0
-    assert capsys.readouterr().out.count("\n") == len(FILES) + 2
+    rows = [line.split(maxsplit=1) for line in capsys.readouterr().out.splitlines() if line.startswith(" ")]
+    assert sorted(name for name, _ in rows) == sorted(path.stem for path in FILES)
+    assert len({words for _, words in rows if words.endswith(".")}) == len(FILES)
     assert main(["examples", "--all", "--to", str(tmp_path)]) == 0
     assert all(modtop.load_problem(tmp_path / path.name) == modtop.load_problem(path) for path in FILES)
 

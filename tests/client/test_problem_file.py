@@ -102,7 +102,7 @@ def test_time_limits(text, seconds):
             "mask:\n        - ##",
             "9: structures[0].mask[0]: is empty; text that begins with # needs",
         ),
-        ("fix: [x, y]", "fix: x", "10: structures[0].supports[0].fix: needs a list, not 'x'"),
+        ("fix: [x, y]", "fix: x", "10: structures[0].supports[0].fix: needs a list of x, y, z, rx, ry, rz, not"),
         ("[[0, 0], [0, 1]]", "[[0, 0]]", "10: structures[0].supports[0].between: needs 2 entries, not 1"),
         ("  material: {youngs_modulus: 1}\n", "", "1: material: is required"),
         ("  module_size", "\tmodule_size", "3: YAML cannot be indented with tabs"),
@@ -165,3 +165,15 @@ def test_a_damaged_file_is_read_or_refused_with_a_line(start, length, inserted):
         assert all(violation.line and violation.description for violation in error.violations)
     else:
         assert problem.WhichOneof("kind") == "modular_truss"
+
+
+@pytest.mark.parametrize(
+    ("clean", "typed", "message"),
+    [
+        ("module_size: 1", "module_size:1", ":3: needs a space after `module_size:`"),
+        ("force: [2, 0]", "force: [2,5, 0,5]", r":12: \S+force: .*with a point, not a comma"),
+    ],
+)
+def test_common_slips_get_their_remedy(clean, typed, message):
+    with pytest.raises(modtop.InvalidInput, match=message):
+        modtop.parse_problem(TIE.replace(clean, typed))

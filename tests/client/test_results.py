@@ -24,7 +24,8 @@ def test_a_new_set_of_files_replaces_the_last_and_loses_no_edit(tmp_path):
     write(same="1", stale="1", edited="1", edited_stale="1")
     for name in ("edited", "edited_stale", "foreign", "notes"):
         (tmp_path / name).write_text("mine")
-    write(same="2", edited="2", foreign="2")
+    with pytest.warns(UserWarning, match=r"kept as (edited|foreign)\.bak"):
+        write(same="2", edited="2", foreign="2")
     found = {path.name: path.read_text() for path in tmp_path.iterdir() if path.is_file()}
     kept = dict.fromkeys(["edited.bak", "edited_stale", "foreign.bak", "notes"], "mine")
     assert found == {"same": "2", "edited": "2", "foreign": "2"} | kept
@@ -41,6 +42,12 @@ def test_another_file_is_not_a_result(tmp_path):
     (tmp_path / "result.json").write_text('{"outcome": [')
     with pytest.raises(modtop.InvalidInput, match=r"result.json: is not a result"):
         modtop.load_result(tmp_path)
+
+
+def test_a_result_is_not_a_problem(tmp_path, result):
+    modtop.write_result(result, tmp_path)
+    with pytest.raises(modtop.InvalidInput, match=r"^\S+result.json:1: is a result, not a problem[^\n]*$"):
+        modtop.load_problem(tmp_path / "result.json")
 
 
 def test_names_never_become_paths_or_formulas(written):
@@ -66,6 +73,6 @@ def test_other_tools_get_the_design(written):
 
 def test_a_result_shows_itself_in_jupyter(written):
     html = modtop.load_result(written[1])._repr_html_()
-    assert "Optimal: objective 221.49" in html
+    assert "Optimal: compliance 221.49" in html
     assert 'src="data:image/png;base64,iVBOR' in html
     assert modtop.Result()._repr_html_() is None

@@ -36,7 +36,7 @@ def test_run_writes_the_result_and_its_picture(folder):
     (folder / "numpy.py").write_text("raise SystemExit('a file in the working folder was imported')")
     done = subprocess.run([MODTOP[0], "-P", *MODTOP[1:], "run", "tie.yaml"], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
-    assert done.stdout.startswith("Optimal: objective 4")
+    assert done.stdout.startswith("Optimal: compliance 4")
     assert "\x1b" not in done.stdout + done.stderr
     written = json.loads((folder / "out/tie/result.json").read_text())
     assert (written["outcome"], written["objective"]) == ("OUTCOME_OPTIMAL", pytest.approx(4, rel=1e-5))
@@ -79,6 +79,9 @@ def test_validate_accepts_a_good_file_by_itself(folder):
     [
         (["missing.yaml"], 2, "missing.yaml: cannot be read: No such file"),
         (["tie.yaml", "--out", "endless.yaml"], 2, "endless.yaml: cannot be the output folder"),
+        (["tie.yaml", "--time-limit", "soon"], 2, "--time-limit: must be a time such as 90s"),
+        (["tie.yaml", "--time-limit", "0"], 2, "--time-limit: must be greater than 0"),
+        (["tie.yaml", "--seed", "-1"], 2, "--seed: cannot be negative"),
         (["tie.yaml", "--server", "unix:nobody"], 1, "modtop: no answer from the coordinator at unix:nobody"),
     ],
 )
@@ -86,6 +89,42 @@ def test_other_failures_name_their_cause(folder, arguments, status, message):
     done = modtop_command("run", *arguments)
     assert done.returncode == status
     assert done.stderr.startswith(message)
+
+
+def test_a_file_in_place_of_a_folder_is_bad_input(folder):
+    done = modtop_command("examples", "mbb", "--to", "tie.yaml")
+    assert (done.returncode, done.stderr) == (2, "tie.yaml: cannot be a folder, since a file is in the way\n")
+
+
+def test_flags_overrule_the_file(folder, services):
+    flags = ["--time-limit", "0.5s", "--seed", "7", "--server", services.address]
+    assert "Raise `time_limit`" in modtop_command("run", "endless.yaml", *flags).stdout
+    problem = modtop.load_result(folder / "out/endless").problem
+    assert (problem.time_limit.ToMilliseconds(), problem.seed) == (500, 7)
+
+
+def test_a_reader_that_has_gone_costs_no_result(folder, services):
+    reader, writer = os.pipe()
+    os.close(reader)
+    done = subprocess.run(
+        [*MODTOP, "run", "tie.yaml", "--server", services.address], stdout=writer, stderr=writer
+    )
+    os.close(writer)
+    assert done.returncode == 128 + signal.SIGPIPE
+    assert (folder / "out/tie/report.html").exists()
+
+
+def test_ctrl_c_while_the_files_are_written_loses_nothing(folder):
+    interrupted = (
+        "import signal, sys; from matplotlib.figure import Figure; from modtop._cli.main import main\n"
+        "Figure.savefig = lambda *_, **__: signal.raise_signal(signal.SIGINT)\n"
+        "sys.exit(main(['run', 'tie.yaml']))"
+    )
+    first = subprocess.run([MODTOP[0], "-c", interrupted], capture_output=True, text=True)
+    assert first.returncode == 130 and "without solving again" in first.stderr
+    assert [path.name for path in (folder / "out/tie").iterdir()] == [".modtop"]
+    assert modtop_command("run", "tie.yaml").stdout.startswith("Optimal: compliance 4")
+    assert not log_entries(folder / "out/tie/.modtop/services.log", method="SolvePlans")
 
 
 def test_ctrl_c_leaves_no_process_behind(folder):
@@ -143,7 +182,7 @@ def test_a_killed_run_takes_its_services_along_and_resumes(folder, client):
     eventually(lambda: not any(map(alive, descendants)))
 
     (folder / "beam.yaml").write_text(TIE)
-    assert modtop_command("run", "beam.yaml").stdout.startswith("Optimal: objective 4")
+    assert modtop_command("run", "beam.yaml").stdout.startswith("Optimal: compliance 4")
 
     (folder / "beam.yaml").write_text(text)
     assert modtop_command("run", "beam.yaml").stderr.startswith("Resuming")

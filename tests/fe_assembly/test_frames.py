@@ -183,7 +183,7 @@ def test_a_folded_shell_carries_a_moment_around_its_corner():
         ({"fixed": [{"elements": [0], "size": 1}], "groups": [[0, 1]]}, "groups[0]", "in fixed[0]"),
         ({"min_size": 2, "max_size": 1}, "max_size", "below"),
         ({"moment_sos": {"max_order": 2}}, "moment_sos", "set `method: moment_sos`"),
-        ({"section": {"rectangle": {"width": 1e-200}}}, "", "other units"),
+        ({"section": {"rectangle": {"width": 1e-200}}}, "", "check the units"),
     ],
 )
 def test_mistakes_are_named(fields, path, words):

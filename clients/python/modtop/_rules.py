@@ -13,6 +13,7 @@ from modtop.errors import Violations
 from modtop.type.v1 import rule_pb2
 
 DURATION = "google.protobuf.Duration"
+COMMA_HINT = " (write decimals with a point, not a comma)"
 REAL_TYPES = (FieldDescriptor.CPPTYPE_DOUBLE, FieldDescriptor.CPPTYPE_FLOAT)
 
 _COMPARISONS = (
@@ -70,7 +71,8 @@ def _check_field(field: FieldDescriptor, value: Any, path: str, found: Violation
     if field.is_repeated or field.type == FieldDescriptor.TYPE_STRING:
         unit = "entries" if field.is_repeated else "characters"
         if fault := _length_fault(rule_of(field), len(value), unit):
-            found.add(path, fault)
+            split = field.cpp_type in REAL_TYPES and 0 < rule_of(field).max_length < len(value) <= 6
+            found.add(path, fault + (COMMA_HINT if split else ""))
             return
     if is_map(field):
         return

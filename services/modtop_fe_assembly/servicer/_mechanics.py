@@ -11,6 +11,7 @@ import numpy as np
 from google.protobuf.message import Message
 
 from modtop._array_types import Indices, Reals
+from modtop._rules import COMMA_HINT
 from modtop.errors import InvalidInput, Violations
 from modtop.type.v1 import mechanics_pb2 as pb
 from modtop_fe_assembly.places import Nodes
@@ -43,7 +44,7 @@ def refuse(message: Message, path: str, names: Iterable[str], kind: str) -> None
 
 def vector(values: Sequence[float], length: int, path: str) -> Reals:
     if len(values) != length:
-        hint = " (write decimals with a point, not a comma)" if len(values) > length else ""
+        hint = COMMA_HINT if len(values) > length else ""
         raise InvalidInput.at(path, f"needs {length} numbers, not {len(values)}{hint}")
     return np.array(values, dtype=np.float64)
 

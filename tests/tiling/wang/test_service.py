@@ -40,7 +40,7 @@ def solved(call, text, **more):
             "tile_set.palette[0].rgb",
             "#ff8800",
         ),
-        (f"{COHEN}, rows: 3", "", "needs `rows` and `columns`"),
+        (f"{COHEN}, rows: 3", "", "needs `columns` and `rows`"),
         (f"{COHEN}, mask: ['##', '#']", "mask[1]", "has 1 cells"),
         (f"{COHEN}, mask: ['#é']", "mask[0]", "holds 'é'"),
         (f"{COHEN}, mask: ['']", "mask", "has no cell"),

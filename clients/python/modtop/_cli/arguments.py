@@ -44,6 +44,11 @@ def _add_file(command: argparse.ArgumentParser) -> None:
     command.add_argument("--encoding", metavar="NAME", help="the code page of files that are not Unicode")
 
 
+def _add_search(command: argparse.ArgumentParser) -> None:
+    command.add_argument("--time-limit", metavar="TIME", help="such as 90s or 10m, in place of the file's")
+    command.add_argument("--seed", metavar="N", help="in place of the file's")
+
+
 def _add_connection(command: argparse.ArgumentParser, default: str = f"MODTOP_SERVER, or {_LOCAL}") -> None:
     group = command.add_argument_group("the coordinator")
     group.add_argument(
@@ -61,6 +66,7 @@ def _add_connection(command: argparse.ArgumentParser, default: str = f"MODTOP_SE
 def _add_local_commands(commands: Any) -> None:
     run = _command(commands, "run", "run.run", "solve a problem file")
     run.add_argument("--out", type=Path, metavar="DIR", help="where to write the result (default: out/NAME)")
+    _add_search(run)
     validate = _command(commands, "validate", "run.validate", "check a problem file, geometry included")
     preview = _command(
         commands, "preview", "run.preview", "draw a problem and estimate its memory, without solving"
@@ -95,6 +101,7 @@ def _add_server_commands(commands: Any) -> None:
 def _add_remote_commands(commands: Any) -> None:
     submit = _command(commands, "submit", "remote.submit", "start a job on a server and print its name")
     _add_file(submit)
+    _add_search(submit)
     submit.add_argument("--request-id", default="", metavar="ID", help="the same id gives the same job")
     jobs = _command(commands, "jobs", "", "list, watch, get, cancel or delete a server's jobs")
     actions = jobs.add_subparsers(required=True, metavar="ACTION")

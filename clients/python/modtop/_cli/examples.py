@@ -1,11 +1,11 @@
 """`modtop examples` and `modtop schema`."""
 
 import argparse
-from itertools import takewhile
 from pathlib import Path
 
 from modtop._files import scalars
 from modtop._files.text import file_error
+from modtop._servers import SOLVERS_OF_KIND
 from modtop.errors import InvalidInput
 
 _PACKAGE = Path(__file__).resolve().parent.parent
@@ -19,18 +19,23 @@ def _folder() -> Path:
 def examples(args: argparse.Namespace) -> None:
     shipped = {path.stem: path for path in sorted(_folder().glob("*.yaml"), key=lambda path: path.stem)}
     if not args.names and not args.all:
-        for name, path in shipped.items():
-            comment = takewhile(
-                lambda line: line.startswith("#"), path.read_text(encoding="utf-8").splitlines()
-            )
-            first_sentence = " ".join(line.lstrip("# ") for line in comment).partition(". ")[0].rstrip(".")
-            print(f"{name:{max(map(len, shipped))}}  {first_sentence}")
-        print("\nCopy one here with `modtop examples NAME`, then `modtop run NAME.yaml`.")
+        _list(shipped)
         return
     names = list(shipped) if args.all else [name.removesuffix(".yaml") for name in args.names]
     if unknown := next((name for name in names if name not in shipped), None):
         raise InvalidInput.at("", f"there is no example {unknown!r}; {scalars.suggestion(unknown, shipped)}")
     _copy([file for name in names for file in _with_attachments(shipped[name])], args.to)
+
+
+def _list(shipped: dict[str, Path]) -> None:
+    """By kind, each with the comment on its first line."""
+    texts = {name: path.read_text(encoding="utf-8").splitlines() for name, path in shipped.items()}
+    for kind in SOLVERS_OF_KIND:
+        print(kind)
+        for name, lines in texts.items():
+            if f"{kind}:" in lines:
+                print(f"  {name:{max(map(len, shipped))}}  {lines[0].removeprefix('# ')}")
+    print("\nCopy one here with `modtop examples NAME`, then `modtop run NAME.yaml`.")
 
 
 def _with_attachments(example: Path) -> list[Path]:
@@ -46,9 +51,9 @@ def _copy(files: list[Path], folder: Path) -> None:
         if (target := folder / file.name).exists() and target.read_bytes() != file.read_bytes():
             raise file_error(target, "exists and differs from the example; choose another folder with --to")
     folder.mkdir(parents=True, exist_ok=True)
-    for file in dict.fromkeys(files):
+    for file in files:
         (folder / file.name).write_bytes(file.read_bytes())
-        print(folder / file.name)
+    print(*dict.fromkeys(folder / file.name for file in files), sep="\n")
 
 
 def schema(_: argparse.Namespace) -> None:

@@ -11,6 +11,7 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 from modtop._cli.arguments import parse
+from modtop._cli.output import silence, tell
 from modtop._servers import package_of
 from modtop.errors import InvalidInput, ModtopError, NotFound, TooLarge
 
@@ -39,13 +40,20 @@ def main(arguments: Sequence[str] | None = None) -> int:
     module, function = args.function.split(".")
     try:
         getattr(importlib.import_module(f"modtop._cli.{module}"), function)(args)
+        sys.stdout.flush()
+    except BrokenPipeError:  # all files are written before anything is printed
+        silence(sys.stdout)
+        return 128 + signal.SIGPIPE
     except InvalidInput as error:
-        print(error, file=sys.stderr)
+        tell(str(error))
+        return BAD_INPUT
+    except (FileExistsError, NotADirectoryError) as error:
+        tell(f"{error.filename}: cannot be a folder, since a file is in the way")
         return BAD_INPUT
     except (ModtopError, OSError) as error:
-        print(f"modtop: {error}", file=sys.stderr)
+        tell(f"modtop: {error}")
         return BAD_INPUT if isinstance(error, TooLarge | NotFound) else FAILURE
     except KeyboardInterrupt as interruption:
-        print("modtop: cancelled", file=sys.stderr)
+        tell("modtop: cancelled")
         return 128 + (signal.SIGTERM if isinstance(interruption, _Terminated) else signal.SIGINT)
     return 0

@@ -5,14 +5,10 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+from modtop._cli.output import printable, tell
 from modtop.type.v1.event_pb2 import Event
 
 _SECONDS_BETWEEN_LINES = 5.0
-
-
-def printable(text: str) -> str:
-    """Names in problems are anyone's text, and must not steer the terminal."""
-    return "".join(character if character.isprintable() else " " for character in text)
 
 
 def _numbers(event: Event) -> str:
@@ -75,4 +71,4 @@ class _Lines:
         if event.stage != self._stage or now - self._last >= _SECONDS_BETWEEN_LINES:
             self._stage, self._last = event.stage, now
             parts = (f"{now - self._start:6.1f} s", event.stage, _numbers(event), event.message)
-            print(printable("  ".join(filter(None, parts))), file=sys.stderr, flush=True)
+            tell(printable("  ".join(filter(None, parts))))

@@ -7,10 +7,11 @@ from itertools import islice
 from pathlib import Path
 
 from modtop._channels import Tls
-from modtop._cli.progress import printable, progress
+from modtop._cli.output import printable
+from modtop._cli.progress import progress
+from modtop._cli.source import label, read_source
 from modtop._client.blocking import Client, Job
 from modtop._client.common import DEFAULT_ADDRESS
-from modtop._files.problem_file import ProblemFile
 from modtop._files.text import read_text
 from modtop.type.v1.event_pb2 import Event
 from modtop.type.v1.problem_pb2 import Result
@@ -28,12 +29,8 @@ def connect(args: argparse.Namespace) -> Client:
     return Client(address, token=token, tls=None if tls == Tls() else tls)
 
 
-def label(file: Path) -> str:
-    return printable(file.name)[:200]
-
-
 def submit(args: argparse.Namespace) -> None:
-    source = ProblemFile.read(args.file, args.encoding)
+    source = read_source(args)
     with source.locating(), connect(args) as client:
         client.validate(source.problem)  # while the file is at hand to give a mistake its line
         print(client.submit(source.problem, request_id=args.request_id, display_name=label(args.file)).name)

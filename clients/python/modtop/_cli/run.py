@@ -1,18 +1,18 @@
 """`modtop run`, `validate` and `preview`."""
 
 import argparse
-import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from modtop._cli.progress import printable, progress
-from modtop._cli.remote import connect, label
+from modtop._cli.output import printable, tell
+from modtop._cli.progress import progress
+from modtop._cli.remote import connect
+from modtop._cli.source import label, read_source
 from modtop._cli.summary import print_files, print_summary
 from modtop._cli.workspace import Workspace, workspace
 from modtop._client.blocking import Client, Job, follow
-from modtop._files.problem_file import ProblemFile
 from modtop._files.results import PICTURE_DPI, draw, load_writers, write_result
 from modtop._local import LocalServices
 from modtop._servers import SOLVERS_OF_KIND
@@ -22,7 +22,7 @@ from modtop.type.v1.problem_pb2 import Problem
 
 
 def run(args: argparse.Namespace) -> None:
-    source = ProblemFile.read(args.file, args.encoding)
+    source = read_source(args)
     problem, out = source.problem, _output_folder(args)
     with workspace(out, problem) as place:
         try:
@@ -41,10 +41,15 @@ def run(args: argparse.Namespace) -> None:
             raise
         except ModtopError:
             if place.log.exists():
-                print(f"modtop: the services' log is {place.log}", file=sys.stderr)
+                tell(f"modtop: the services' log is {place.log}")
             raise
-        loading.join()
-        files = write_result(result, out, events=shown.events)
+        try:
+            loading.join()
+            files = write_result(result, out, events=shown.events)
+        except KeyboardInterrupt:
+            again = f"`modtop jobs get {job.name}`" if args.server else "The same command"
+            tell(f"The result is not written, but kept. {again} gives it without solving again.")
+            raise
         place.forget_job()
     print_summary(result)
     print_files(out, files)
@@ -76,7 +81,7 @@ def _output_folder(args: argparse.Namespace) -> Path:
 
 
 def _validated(args: argparse.Namespace) -> tuple[Problem, Estimate]:
-    source = ProblemFile.read(args.file, args.encoding)
+    source = read_source(args)
     with source.locating(), _client(args, source.problem, None) as client:
         estimate = client.validate(source.problem)
     print(f"{args.file}: a valid {source.problem.WhichOneof('kind')} problem")
@@ -101,5 +106,5 @@ def _own_job(client: Client, problem: Problem) -> Job:
     earlier = next(client.jobs(), None)
     if earlier is None or earlier.state in ("failed", "cancelled"):
         return client.submit(problem)
-    print("Resuming the interrupted run in this folder.", file=sys.stderr)
+    tell("Resuming the interrupted run in this folder.")
     return earlier

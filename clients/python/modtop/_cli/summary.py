@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 
-from modtop._cli.progress import printable
+from modtop._cli.output import printable
 from modtop._kinds import summary_of
 from modtop._report.words import sentence
 from modtop.type.v1.problem_pb2 import Result
@@ -12,7 +12,7 @@ from modtop.type.v1.problem_pb2 import Result
 
 def print_summary(result: Result) -> None:
     print(sentence(result))
-    for line in summary_of(result):
+    for line in (*summary_of(result), *(f"Note: {note}" for note in result.notes)):
         print(f"  {printable(line)}")
 
 

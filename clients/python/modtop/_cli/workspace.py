@@ -2,17 +2,19 @@
 
 import fcntl
 import hashlib
-import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
+from modtop._cli.output import tell
 from modtop._files.publishing import STATE_FOLDER
 from modtop._files.text import file_error
 from modtop.errors import ModtopError
 from modtop.type.v1.problem_pb2 import Problem
+
+_COMPILING = "Compiling kernels that this problem needs, once. That counts against any time limit."
 
 
 @dataclass(frozen=True)
@@ -31,7 +33,7 @@ class Workspace:
             with suppress(OSError), self.log.open("rb") as log:
                 while not ended.wait(0.3):
                     if b'"compiling kernels"' in log.read():
-                        print("Compiling numerical kernels. Later runs reuse them.", file=sys.stderr)
+                        tell(_COMPILING)
                         return
 
         watcher = threading.Thread(target=watch, daemon=True)

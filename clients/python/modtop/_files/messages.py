@@ -120,14 +120,11 @@ class MessageReader:
         if not field.is_repeated:
             if field.message_type and field.message_type.full_name != DURATION:
                 self.read(node, target, path)
-            elif (value := self._scalar(node, field, path)) is None:
-                pass
-            elif field.message_type:
-                target.FromNanoseconds(round(value * 1e9))
-            else:
-                setattr(message, field.name, value)
+            elif (value := self._scalar(node, field, path)) is not None:
+                _set(message, field, value)
         elif not isinstance(node, SequenceNode):
-            self._mistake(path, f"needs a list, not {_described(node)}", node)
+            options = f" of {', '.join(short_names(field.enum_type))}" if field.enum_type else ""
+            self._mistake(path, f"needs a list{options}, not {_described(node)}", node)
         else:
             for index, entry in enumerate(node.value):
                 self._count(entry)
@@ -148,6 +145,19 @@ class MessageReader:
         except ValueError as error:
             self._mistake(path, str(error), node)
             return None
+
+
+def set_scalar(message: Message, name: str, text: str) -> None:
+    """Set a field from its text in a problem file. Raises ValueError with the cause."""
+    field = message.DESCRIPTOR.fields_by_name[name]
+    _set(message, field, _converted(text, field))
+
+
+def _set(message: Message, field: Any, value: Any) -> None:
+    if field.message_type:
+        getattr(message, field.name).FromNanoseconds(round(value * 1e9))
+    else:
+        setattr(message, field.name, value)
 
 
 def _unknown_key(key: str, value: Node, names: list[str]) -> str:

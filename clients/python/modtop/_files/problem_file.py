@@ -22,6 +22,7 @@ from modtop.type.v1.problem_pb2 import Problem
 
 MOST_FILE_BYTES = 8 * 2**20
 DEEPEST_NESTING = 40
+_NEAR_LINES = 3  # YAML notices a missing space only at the next key
 
 
 def load_problem(path: str | os.PathLike[str], *, encoding: str | None = None) -> Problem:
@@ -101,6 +102,8 @@ def _within(inner: str, outer: str) -> bool:
 
 
 def _document(text: str, name: str) -> Node:
+    if re.match(r'\s*{\s*"outcome"\s*:', text):
+        raise file_error(name, "is a result, not a problem; the report beside it holds the problem's text", 1)
     text = text.replace("\u00a0", " ")  # web pages indent with no-break spaces
     if text.lstrip().startswith("{"):
         text = text.replace("\t", " ")  # JSON may be indented with tabs
@@ -110,7 +113,7 @@ def _document(text: str, name: str) -> Node:
         with warnings.catch_warnings(action="ignore"):
             document: Node | None = yaml.compose(text)
     except MarkedYAMLError as error:
-        raise _syntax_error(error, name) from None
+        raise _syntax_error(error, text, name) from None
     except ReaderError as error:
         line = text.count("\n", 0, error.position) + 1
         raise file_error(name, f"holds the control character {chr(error.character)!r}", line) from None
@@ -121,8 +124,11 @@ def _document(text: str, name: str) -> Node:
     return document
 
 
-def _syntax_error(error: MarkedYAMLError, name: str) -> InvalidInput:
+def _syntax_error(error: MarkedYAMLError, text: str, name: str) -> InvalidInput:
     mark, problem = error.problem_mark or error.context_mark, str(error.problem)
+    for number, line in list(enumerate(text.split("\n"), 1))[: mark.line + 1 if mark else 0][-_NEAR_LINES:]:
+        if glued := re.match(r"\s*(?:- )?(\w+:)[^\s:/]", line):
+            return file_error(name, f"needs a space after `{glued[1]}`", number)
     if type(error).__name__ == "MaxDepthExceededError":
         problem = f"is nested more than {DEEPEST_NESTING} levels deep"
     elif "'\\t'" in problem:

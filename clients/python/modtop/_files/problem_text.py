@@ -2,13 +2,28 @@
 
 import base64
 import io
+from decimal import Decimal
 from typing import Any
 
 from google.protobuf.message import Message
 from ruamel.yaml import YAML
+from ruamel.yaml.nodes import Node
+from ruamel.yaml.representer import SafeRepresenter
 
 from modtop._rules import DURATION, short_names
 from modtop.type.v1.problem_pb2 import Problem
+
+
+class _Representer(SafeRepresenter):
+    """Writes 2.1e+11 for 210000000000.0."""
+
+    def shortest(self, number: float) -> Node:
+        scientific = f"{Decimal(repr(number)).normalize():e}"
+        text = scientific if abs(number) >= 1e6 and len(scientific) < len(repr(number)) else repr(number)
+        return self.represent_scalar("tag:yaml.org,2002:float", text)
+
+
+_Representer.add_representer(float, _Representer.shortest)
 
 
 def format_problem(problem: Problem) -> str:
@@ -16,6 +31,7 @@ def format_problem(problem: Problem) -> str:
     yaml = YAML(typ="safe", pure=True)
     yaml.sort_base_mapping_type_on_output = False  # type: ignore[assignment]
     yaml.width = 100
+    yaml.Representer = _Representer
     with io.StringIO() as text:
         yaml.dump(_plain(problem), text)
         return text.getvalue()

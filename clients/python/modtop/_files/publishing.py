@@ -4,6 +4,7 @@ import hashlib
 import json
 import shutil
 import tempfile
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from itertools import count
@@ -50,7 +51,10 @@ def publish(staging: Path, out: Path) -> list[Path]:
         target.parent.mkdir(parents=True, exist_ok=True)
         if target.exists() and name not in ours:
             spares = (Path(f"{target}.bak{number or ''}") for number in count())
-            target.rename(next(spare for spare in spares if not spare.exists()))
+            kept = target.rename(next(spare for spare in spares if not spare.exists()))
+            warnings.warn(
+                f"{target} was edited or is not modtop's, so it is kept as {kept.name}", stacklevel=2
+            )
         (staging / name).replace(target)
     listing.write_text(json.dumps(new), encoding="utf-8")
     return [out / name for name in new]

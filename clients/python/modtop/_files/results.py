@@ -56,9 +56,10 @@ def write_result(
         (staging / "result.json").write_text(text + "\n", encoding="utf-8")
         try:
             _write_derived_files(result, events, staging)
-        finally:  # the numbers are kept even if a picture fails
-            files = publish(staging, Path(folder))
-    return files
+        except Exception:  # the numbers are kept even if a picture fails
+            publish(staging, Path(folder))
+            raise
+        return publish(staging, Path(folder))
 
 
 def load_writers(problem: Problem) -> None:
