@@ -12,3 +12,4 @@ class Kind(IntEnum):
     PART = 2  # from it: a response of a stream
     DONE = 3  # from it: the end of a stream, or a unary method's response
     ERROR = 4  # from it: a google.rpc.Status
+    TOPIC = 5  # to the worker, between calls: a module of its servicer to import; it has no answer

@@ -29,6 +29,8 @@ def main(name: str) -> None:
     )
     gigabytes = round(usable_memory() / 1e9, 1)
     flags.option("--memory-gb", gigabytes, "refuse a call whose estimate is larger", type=float, metavar="GB")
+    # For a parent that knows what it will ask: start a worker now, with this topic imported.
+    flags.add_argument("--preload", help=argparse.SUPPRESS)
     options = flags.parsed()
     logs.configure(name, options.log_level)
     asyncio.run(_serve(options))
@@ -66,6 +68,8 @@ async def _serve(options: argparse.Namespace) -> None:
         }
         services[service.full_name] = rpc.bind(service, handlers, raw=True)
     try:
+        if options.preload:
+            await pool.preload(options.preload)
         await server.serve(options, services)
     finally:
         pool.close()

@@ -11,6 +11,7 @@ import time
 from collections.abc import Iterator
 from io import BufferedRWPair
 from pathlib import PurePosixPath
+from types import ModuleType
 from typing import Any
 
 from google.protobuf.descriptor import MethodDescriptor
@@ -35,8 +36,11 @@ def handler_of(package: str, method: MethodDescriptor) -> Any:
     Importing on first use keeps a call from paying for the libraries of the others.
     """
     topic = PurePosixPath(method.input_type.file.name).stem
-    module = importlib.import_module(f"{package}.servicer.{topic}")
-    return getattr(module, handler_name(method))
+    return getattr(_servicer(package, topic), handler_name(method))
+
+
+def _servicer(package: str, topic: str) -> ModuleType:
+    return importlib.import_module(f"{package}.servicer.{topic}")
 
 
 def _answers(package: str, method: MethodDescriptor, data: bytes, call: Call) -> Iterator[tuple[Kind, bytes]]:
@@ -59,10 +63,11 @@ def _serialized(response: Message) -> bytes:
     return data
 
 
-def _read(pipe: BufferedRWPair) -> bytes:
+def _read(pipe: BufferedRWPair) -> tuple[int, bytes]:
     if len(header := pipe.read(HEADER.size)) < HEADER.size:
         sys.exit(0)
-    return pipe.read(HEADER.unpack(header)[1])
+    kind, length = HEADER.unpack(header)
+    return kind, pipe.read(length)
 
 
 def _die_with_parent(parent: int) -> None:
@@ -82,10 +87,13 @@ def main(server: str, level: str, *numbers: str) -> None:
     _die_with_parent(parent)
     logs.configure(server, level)
     methods = {method.full_name: method for service in services_of(server) for method in service.methods}
-    pipe = socket.socket(fileno=descriptor).makefile("rwb")
+    package, pipe = package_of(server), socket.socket(fileno=descriptor).makefile("rwb")
     while True:
-        method = methods[_read(pipe).decode()]
-        for kind, data in _answers(package_of(server), method, _read(pipe), Call(threads, memory)):
+        asked, name = _read(pipe)
+        if asked == Kind.TOPIC:
+            _servicer(package, name.decode())
+            continue
+        for kind, data in _answers(package, methods[name.decode()], _read(pipe)[1], Call(threads, memory)):
             pipe.write(HEADER.pack(kind, len(data)))
             pipe.write(data)
             pipe.flush()

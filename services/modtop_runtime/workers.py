@@ -41,9 +41,8 @@ class _Worker:
     async def run(self, method: MethodDescriptor, request: bytes) -> AsyncGenerator[bytes, None]:
         self.idle = False
         try:
-            for kind, data in ((Kind.METHOD, method.full_name.encode()), (Kind.REQUEST, request)):
-                self._writer.write(HEADER.pack(kind, len(data)))
-                self._writer.write(data)
+            self.send(Kind.METHOD, method.full_name.encode())
+            self.send(Kind.REQUEST, request)
             while not self.idle:
                 kind, length = HEADER.unpack(await self._reader.readexactly(HEADER.size))
                 data = await self._reader.readexactly(length)
@@ -54,6 +53,10 @@ class _Worker:
                     yield data
         except (asyncio.IncompleteReadError, ConnectionError):
             raise WorkerCrashed(f"the worker that ran {method.name} {self._fate()}") from None
+
+    def send(self, kind: Kind, data: bytes) -> None:
+        self._writer.write(HEADER.pack(kind, len(data)))
+        self._writer.write(data)
 
     def _fate(self) -> str:
         try:
@@ -86,6 +89,12 @@ class WorkerPool:
         async with self._worker() as worker:
             async for response in worker.run(method, request):
                 yield response
+
+    async def preload(self, topic: str) -> None:
+        """Start a worker ahead of its first call."""
+        worker = await self._new_worker()
+        worker.send(Kind.TOPIC, topic.encode())
+        self._idle.append(worker)
 
     @asynccontextmanager
     async def _worker(self) -> AsyncIterator[_Worker]:

@@ -102,7 +102,11 @@ def test_time_limits(text, seconds):
             "mask:\n        - ##",
             "9: structures[0].mask[0]: is empty; text that begins with # needs",
         ),
-        ("fix: [x, y]", "fix: x", "10: structures[0].supports[0].fix: needs a list of x, y, z, rx, ry, rz, not"),
+        (
+            "fix: [x, y]",
+            "fix: x",
+            "10: structures[0].supports[0].fix: needs a list of x, y, z, rx, ry, rz, not",
+        ),
         ("[[0, 0], [0, 1]]", "[[0, 0]]", "10: structures[0].supports[0].between: needs 2 entries, not 1"),
         ("  material: {youngs_modulus: 1}\n", "", "1: material: is required"),
         ("  module_size", "\tmodule_size", "3: YAML cannot be indented with tabs"),

@@ -1,5 +1,6 @@
 """The shared runtime, through a real simp server."""
 
+import importlib.util
 import signal
 
 import grpc
@@ -8,16 +9,18 @@ import pytest
 from google.protobuf.descriptor_pool import DescriptorPool
 from grpc_reflection.v1alpha.proto_reflection_descriptor_database import ProtoReflectionDescriptorDatabase
 
+import modtop
 from modtop import errors
 from modtop._contracts import CHANNEL_OPTIONS, services_of
-from modtop._servers import SOLVERS, package_of
+from modtop._local import LocalServices
+from modtop._servers import SOLVERS, SOLVERS_OF_KIND, package_of
 from modtop._status import from_rpc_error
 from modtop.arrays import pack
 from modtop.fe_assembly.v1.modular_continuum_pb2 import AssembleElementGridRequest
 from modtop.runtime.v1 import runtime_pb2, runtime_pb2_grpc
 from modtop.simp.v1 import simp_pb2, simp_pb2_grpc
 from modtop_runtime.worker import handler_of
-from tests.support.problems import endless
+from tests.support.problems import endless, tie
 from tests.support.processes import (
     alive,
     eventually,
@@ -155,3 +158,17 @@ def test_a_port_is_not_shared(start):
     second = modtop_command("serve", "simp", "--listen", start().child.address)
     assert second.returncode == 1
     assert "cannot listen" in second.stderr
+
+
+@pytest.mark.parametrize("kind", SOLVERS_OF_KIND)
+def test_what_a_local_run_preloads_exists(kind):
+    for solver, topic in SOLVERS_OF_KIND[kind].items():
+        assert topic is None or importlib.util.find_spec(f"{package_of(solver)}.servicer.{topic}")
+
+
+def test_a_preloaded_worker_takes_the_first_call():
+    with LocalServices.for_kind("modular_truss") as services, modtop.Client(services.address) as client:
+        (assembly,), (tiling,) = services.replicas("fe-assembly"), services.replicas("tiling")
+        early = workers_of(assembly)
+        client.validate(tie())
+        assert len(early) == 1 and workers_of(assembly) == early and not workers_of(tiling)

@@ -12,7 +12,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Self
 
-from modtop._servers import COORDINATOR, SOLVERS, package_of
+from modtop._servers import COORDINATOR, SOLVERS, SOLVERS_OF_KIND, package_of
 from modtop.errors import Unavailable
 
 _MOST_RESTARTS = 5
@@ -136,6 +136,13 @@ class LocalServices:
         except BaseException:
             self.close()
             raise
+
+    @classmethod
+    def for_kind(cls, kind: str, *, database: Path | None = None, log: Path | None = None) -> Self:
+        """The solvers of one kind of problem. Their workers load while the coordinator starts."""
+        topics = SOLVERS_OF_KIND[kind]
+        flags = {solver: [f"--preload={topic}"] for solver, topic in topics.items() if topic}
+        return cls(list(topics), flags=flags, database=database, log=log)
 
     def _start(
         self,

@@ -13,13 +13,19 @@ DEFAULT_PORTS = {
 
 SOLVERS = tuple(name for name in DEFAULT_PORTS if name != COORDINATOR)
 
-SOLVERS_OF_KIND = {
-    "modular_truss": ("fe-assembly", "convex-design", "tiling"),
-    "modular_continuum": ("fe-assembly", "convex-design", "tiling", "simp"),
-    "truss": ("fe-assembly", "convex-design"),
-    "reinforced_beam": ("fe-assembly", "convex-design"),
-    "frame": ("fe-assembly", "polynomial-opt"),
-    "tiling": ("tiling",),
+# Each solver with the topic that every job of the kind calls first, if there is one.
+SOLVERS_OF_KIND: dict[str, dict[str, str | None]] = {
+    "modular_truss": {"fe-assembly": "modular_truss", "convex-design": "modular_truss", "tiling": None},
+    "modular_continuum": {
+        "fe-assembly": "modular_continuum",
+        "convex-design": None,
+        "tiling": None,
+        "simp": "simp",
+    },
+    "truss": {"fe-assembly": "truss", "convex-design": "bar_sizing"},
+    "reinforced_beam": {"fe-assembly": "reinforced_beam", "convex-design": "bar_sizing"},
+    "frame": {"fe-assembly": "frame", "polynomial-opt": "compliance"},
+    "tiling": {"tiling": "wang_tilings"},
 }
 
 

@@ -1,6 +1,7 @@
 """`modtop run`, `validate` and `preview`."""
 
 import argparse
+import gc
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -15,7 +16,6 @@ from modtop._cli.workspace import Workspace, workspace
 from modtop._client.blocking import Client, Job, follow
 from modtop._files.results import PICTURE_DPI, draw, load_writers, write_result
 from modtop._local import LocalServices
-from modtop._servers import SOLVERS_OF_KIND
 from modtop.errors import InvalidInput, ModtopError, TooLarge
 from modtop.type.v1.estimate_pb2 import Estimate
 from modtop.type.v1.problem_pb2 import Problem
@@ -53,6 +53,7 @@ def run(args: argparse.Namespace) -> None:
         place.forget_job()
     print_summary(result)
     print_files(out, files)
+    gc.freeze()  # or Python spends a quarter of a second on collecting matplotlib as it exits
 
 
 def validate(args: argparse.Namespace) -> None:
@@ -95,9 +96,9 @@ def _client(args: argparse.Namespace, problem: Problem, place: Workspace | None)
         with connect(args) as client:
             yield client
         return
-    solvers = SOLVERS_OF_KIND[str(problem.WhichOneof("kind"))]
     database, log = (place.database, place.log) if place else (None, None)
-    with LocalServices(solvers, database=database, log=log) as services, Client(services.address) as client:
+    services = LocalServices.for_kind(str(problem.WhichOneof("kind")), database=database, log=log)
+    with services, Client(services.address) as client:
         yield client
 
 

@@ -13,7 +13,6 @@ from modtop._client import common
 from modtop._client.common import Connection, JobView, Retries
 from modtop._local import LocalServices
 from modtop._problems import check_problem
-from modtop._servers import SOLVERS_OF_KIND
 from modtop.coordinator.v1 import coordinator_pb2 as pb
 from modtop.errors import ModtopError
 from modtop.type.v1.estimate_pb2 import Estimate
@@ -24,8 +23,10 @@ from modtop.type.v1.problem_pb2 import Problem, Result
 def solve(problem: Problem, *, on_event: Callable[[Event], object] | None = None) -> Result:
     """Solve one problem on this machine. For several, keep one `Client.local()` open instead."""
     check_problem(problem)
-    solvers = SOLVERS_OF_KIND[str(problem.WhichOneof("kind"))]
-    with LocalServices(solvers) as services, Client(services.address) as client:
+    with (
+        LocalServices.for_kind(str(problem.WhichOneof("kind"))) as services,
+        Client(services.address) as client,
+    ):
         return client.solve(problem, on_event=on_event)
 
 
