@@ -16,8 +16,7 @@ import scipy.sparse
 from benchmarks import _simp_beam as beam
 from modtop._array_types import Indices, Reals
 
-Vector = Reals
-Solve = Callable[[Vector, Vector], Vector]
+Solve = Callable[[Reals, Reals], Reals]
 """From the entries of a lower triangle and the forces, to the displacements."""
 
 
@@ -30,7 +29,7 @@ def cholmod(lower: scipy.sparse.csc_array) -> Solve:
     matrix = cvxopt.spmatrix(1.0, pattern.row.astype(int), pattern.col.astype(int), lower.shape)
     factor = cvxopt.cholmod.symbolic(matrix)
 
-    def solve(entries: Vector, forces: Vector) -> Vector:
+    def solve(entries: Reals, forces: Reals) -> Reals:
         matrix.V, x = cvxopt.matrix(entries), cvxopt.matrix(forces)
         cvxopt.cholmod.numeric(matrix, factor)
         cvxopt.cholmod.solve(factor, x)
@@ -48,7 +47,7 @@ def pardiso(lower: scipy.sparse.csc_array) -> Solve:
     solver._call_pardiso(upper, np.zeros(upper.shape[0]))
     solver.set_phase(23)
 
-    def solve(entries: Vector, forces: Vector) -> Vector:
+    def solve(entries: Reals, forces: Reals) -> Reals:
         upper.data = entries
         return np.asarray(solver._call_pardiso(upper, forces))
 
@@ -71,7 +70,7 @@ class _Mesh:
         self._cone = np.maximum(beam.RADIUS - np.hypot(steps[:, None], steps), 0)
         self._totals = self._smooth(np.ones(self.width * self.height))
 
-    def updated(self, x: Vector, gradient: Vector) -> Vector:
+    def updated(self, x: Reals, gradient: Reals) -> Reals:
         """The sensitivity filter and the optimality criteria, from the gradient on the whole mesh."""
         densities = x[self.variable]
         filtered = self._smooth(densities * gradient) / self._totals / np.maximum(densities, 1e-3)
@@ -85,7 +84,7 @@ class _Mesh:
             low, high = (price, high) if too_heavy else (low, price)
         return np.asarray(new)
 
-    def _smooth(self, field: Vector) -> Vector:
+    def _smooth(self, field: Reals) -> Reals:
         image = field.reshape(self.height, self.width)
         return np.asarray(scipy.ndimage.correlate(image, self._cone, mode="constant")).ravel()
 
@@ -108,7 +107,7 @@ def classic_loop(n: int, solver: Callable[[scipy.sparse.csc_array], Solve]) -> I
         yield float(mesh.forces @ u)
 
 
-def _assembly(freedoms: Indices, free: Indices, element: Vector) -> tuple[Any, Any]:
+def _assembly(freedoms: Indices, free: Indices, element: Reals) -> tuple[Any, Any]:
     """The lower triangle of a solid beam, and the matrix that takes element moduli to its entries."""
     number = np.full(freedoms.max() + 1, -1)
     number[free] = np.arange(len(free))

@@ -1,20 +1,16 @@
 """The four studies of Tyburec (2021), chapter 5, and the steps that come before SIMP."""
 
-import subprocess
-import sys
 import tempfile
 import time
 from collections.abc import Iterator
-from contextlib import suppress
-from pathlib import Path
 
 import clarabel
 import numpy as np
-import psutil
 from scipy import sparse
 from threadpoolctl import threadpool_limits
 
 import modtop
+from benchmarks._usage import usage_of_run
 from benchmarks.harness import Row, benchmark, seconds, speedup
 from modtop._local import LocalServices
 from modtop._rules import fill_defaults
@@ -26,8 +22,8 @@ from modtop_convex_design.servicer.free_material import optimize_free_material
 from modtop_fe_assembly.servicer.modular_continuum import assemble_coarse_mesh
 from modtop_runtime.call import Call
 from modtop_tiling.servicer.module_plans import cluster_edges
+from tests.support.problems import EXAMPLES
 
-EXAMPLES = Path(__file__).parent.parent / "examples"
 CALL = Call(threads=1, memory=8 * 10**9)
 
 # The thesis's module types and objective for 1 to 4 colors, then its non-modular objective. The
@@ -40,19 +36,6 @@ THESIS = {
 }
 
 
-def watched(command: list[str]) -> tuple[int, float, float, float]:
-    """A command's exit status, seconds, core-seconds and peak GB, over all of its processes together."""
-    start, peak, used = time.monotonic(), 0, {}
-    with psutil.Popen(command, stdout=subprocess.DEVNULL) as root:
-        while root.poll() is None:
-            with suppress(psutil.NoSuchProcess):
-                family = [root, *root.children(recursive=True)]
-                peak = max(peak, sum(process.memory_info().rss for process in family))
-                used |= {process.pid: sum(process.cpu_times()[:2]) for process in family}
-            time.sleep(0.25)
-    return root.returncode, time.monotonic() - start, sum(used.values()), peak / 1e9
-
-
 @benchmark
 def continuum_full_size() -> Iterator[Row]:
     """The examples as they are, at 100 x 100 elements a module."""
@@ -60,8 +43,9 @@ def continuum_full_size() -> Iterator[Row]:
         file = EXAMPLES / f"{name}.yaml"
         most, goal = designs[modtop.load_problem(file).modular_continuum.colors - 1]
         with tempfile.TemporaryDirectory() as out:
-            _, wall, cores, peak = watched([sys.executable, "-m", "modtop", "run", str(file), "--out", out])
+            usage = usage_of_run(file, out)
             result = modtop.load_result(out)
+        wall, cores, peak = usage.wall, usage.core_seconds, usage.peak / 1e9
         types = len(result.modular_continuum.modules)
         figure = f"{result.objective:.4g} with {types} types, in {wall:.0f} s and {cores:.0f} core-seconds"
         yield Row(

@@ -1,22 +1,18 @@
 """The searches for a plan, through the real services on this machine."""
 
 import statistics
-import threading
-import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass
-from pathlib import Path
-
-import psutil
 
 import modtop
+from benchmarks._usage import Usage
 from benchmarks.harness import Row, benchmark, speedup
 from modtop._local import LocalServices
 from modtop.type.v1.modular_truss_pb2 import TrussPlanSearch
 from modtop.type.v1.outcome_pb2 import OUTCOME_OPTIMAL
+from tests.support.problems import EXAMPLES
 
-_EXAMPLES = Path(__file__).parents[1] / "examples"
 _GENETIC = TrussPlanSearch.METHOD_GENETIC
 
 
@@ -28,10 +24,11 @@ class _Run:
     seconds: float
     search: float
     core_seconds: float
+    peak: int
 
 
 def _problem(name: str, seed: int = 0, search: TrussPlanSearch | None = None) -> modtop.Problem:
-    problem = modtop.load_problem(_EXAMPLES / f"{name}.yaml")
+    problem = modtop.load_problem(EXAMPLES / f"{name}.yaml")
     problem.seed = seed
     problem.modular_truss.search.MergeFrom(search or TrussPlanSearch())
     return problem
@@ -48,22 +45,13 @@ def _services(replicas: int = 1, slots: int = 2) -> Iterator[modtop.Client]:
         yield client
 
 
-def _of_services() -> tuple[float, int]:
-    """The CPU seconds and the resident bytes of all child processes."""
-    seconds, memory = 0.0, 0
-    for child in psutil.Process().children(recursive=True):
-        with suppress(psutil.Error):
-            seconds, memory = seconds + sum(child.cpu_times()[:2]), memory + child.memory_info().rss
-    return seconds, memory
-
-
 def _run(client: modtop.Client, problem: modtop.Problem) -> _Run:
     events: list[modtop.Event] = []
-    start, used = time.perf_counter(), _of_services()[0]
-    result = client.solve(problem, on_event=events.append)
+    with Usage() as usage:
+        result = client.solve(problem, on_event=events.append)
     ended = next(event for event in events if event.stage == "final solve")
     search = (ended.time.ToNanoseconds() - events[0].time.ToNanoseconds()) / 1e9
-    return _Run(result, time.perf_counter() - start, search, _of_services()[0] - used)
+    return _Run(result, usage.wall, search, usage.core_seconds, usage.peak)
 
 
 @benchmark
@@ -145,22 +133,12 @@ def modular_truss_large() -> Iterator[Row]:
     beam = problem.modular_truss.structures[0]
     problem.modular_truss.module_size, beam.columns, beam.rows = 1 / 6, 48, 20
     beam.load_cases[0].loads[0].at[1] = 20 / 6
-    memory, done = [], threading.Event()
-
-    def watch() -> None:
-        while not done.wait(0.2):
-            memory.append(_of_services()[1])
-
     with _services() as client:
-        threading.Thread(target=watch, daemon=True).start()
-        try:
-            run = _run(client, problem)
-        finally:
-            done.set()
+        run = _run(client, problem)
     details = run.result.modular_truss
     yield Row(
         "Beam of 960 modules: default search",
-        f"{run.seconds:.0f} s, {run.core_seconds:.0f} core-s, {max(memory) / 1e9:.2f} GB in all services; "
+        f"{run.seconds:.0f} s, {run.core_seconds:.0f} core-s, {run.peak / 1e9:.2f} GB in all services; "
         f"{run.result.objective:.1f} after {details.plans_solved:,} plans "
         f"(non-modular {run.result.bound:.1f}, "
         f"one module {details.single_module_objective:.1f})",

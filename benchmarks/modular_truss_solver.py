@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Iterator
-from pathlib import Path
 
 import clarabel
 import numpy as np
@@ -21,6 +20,7 @@ from modtop_convex_design.servicer._modular_ground_structure import read_truss
 from modtop_convex_design.servicer.modular_truss import solve_plans
 from modtop_fe_assembly.servicer.modular_truss import assemble_modular_truss
 from modtop_runtime.call import Call
+from tests.support.problems import EXAMPLES
 
 _CALL = Call(threads=1, memory=2**34)
 _PLANS = 8
@@ -28,9 +28,7 @@ _ACCURACY = 0.005
 
 
 def _fine_beam(plans: int) -> tuple[SolvePlansRequest, Indices]:
-    problem = modtop.load_problem(
-        Path(__file__).parents[1] / "examples" / "hinge-beam-fine.yaml"
-    ).modular_truss
+    problem = modtop.load_problem(EXAMPLES / "hinge-beam-fine.yaml").modular_truss
     _rules.fill_defaults(problem)
     ground = assemble_modular_truss(AssembleModularTrussRequest(problem=problem), _CALL).ground_structure
     colors = np.random.default_rng(0).integers(2, size=(_PLANS, ground.layout.corners))[:plans]

@@ -1,21 +1,15 @@
 """The composite beam: its draft against QICS on the same matrices, and the full beam as a user runs it."""
 
-import subprocess
-import sys
 import tempfile
-import threading
 import time
 from collections.abc import Iterator
-from contextlib import suppress
-from dataclasses import dataclass, field
-from pathlib import Path
 
 import numpy as np
-import psutil
 import scipy.sparse
 from threadpoolctl import threadpool_limits
 
 import modtop
+from benchmarks._usage import Usage, usage_of_run
 from benchmarks.harness import Row, benchmark, speedup
 from modtop._rules import fill_defaults
 from modtop.fe_assembly.v1.reinforced_beam_pb2 import AssembleBeamRequest
@@ -25,8 +19,8 @@ from modtop_convex_design.bar_sizing.sizing import Answer, Options, Reach, size
 from modtop_convex_design.servicer._bar_sizing_model import sizing_problem
 from modtop_fe_assembly.servicer.reinforced_beam import assemble_beam
 from modtop_runtime.call import Call
+from tests.support.problems import EXAMPLES
 
-_EXAMPLES = Path(__file__).parents[1] / "examples"
 _THESIS_MINUTES = 345
 # The gap at which modtop's iterations stop by default. QICS gets the same, and keeps its own tolerance on
 # the residuals: at 1e-5 it would stop 2.7% below the optimum, at a design that is not feasible.
@@ -57,60 +51,28 @@ def beam_draft() -> Iterator[Row]:
 @benchmark
 def beam_full() -> Iterator[Row]:
     """`modtop run` on the thesis's beam, with all its processes counted together."""
+    printing_at: list[float] = []
+
+    def note(line: str, usage: Usage) -> None:
+        if "printing" in line:
+            printing_at.append(usage.core_seconds)
+
     with tempfile.TemporaryDirectory() as out:
-        yield from full_run(_EXAMPLES / "composite-beam.yaml", out)
-
-
-def full_run(problem: Path, out: str) -> Iterator[Row]:
-    usage = _Usage()
-    command = [sys.executable, "-P", "-m", "modtop", "run", str(problem), "--out", out]
-    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True) as process:
-        threading.Thread(target=usage.watch_stages, args=[process.stderr], daemon=True).start()
-        while process.poll() is None:
-            usage.sample(process.pid)
-            time.sleep(0.25)
-    if process.returncode:
-        raise subprocess.CalledProcessError(process.returncode, command)
-    result = modtop.load_result(out)
-    rounds, first = result.reinforced_beam.rounds, usage.until_printing / 60
+        usage = usage_of_run(EXAMPLES / "composite-beam.yaml", out, note)
+        result = modtop.load_result(out)
+    rounds, first = result.reinforced_beam.rounds, printing_at[0] / 60
     yield Row(
         "the full beam's optimum", f"{1e6 * result.objective:.5g} cm³ in {rounds[0].iterations} iterations"
     )
     yield Row("its peak memory, all processes", f"{usage.peak / 1e9:.2f} GB", "3 GB", usage.peak < 3e9)
     figure = f"{first:.2f} core-minutes, 1/{_THESIS_MINUTES / first:.0f} of the thesis's {_THESIS_MINUTES}"
     yield Row("from the start to that optimum", figure, "1/100", 100 * first <= _THESIS_MINUTES)
-    yield Row(f"to the STL files, with {len(rounds)} solves", f"{usage.seconds / 60:.2f} core-minutes")
-
-
-@dataclass
-class _Usage:
-    """A process tree's CPU seconds, and the highest sum of its resident memory, by sampling."""
-
-    by_process: dict[int, float] = field(default_factory=dict)
-    peak: int = 0
-    until_printing: float = 0.0
-
-    @property
-    def seconds(self) -> float:
-        return sum(list(self.by_process.values()))
-
-    def sample(self, root: int) -> None:
-        with suppress(psutil.NoSuchProcess):
-            parent, memory = psutil.Process(root), 0
-            for process in [parent, *parent.children(recursive=True)]:
-                self.by_process[process.pid] = sum(process.cpu_times()[:2])
-                memory += process.memory_info().rss
-            self.peak = max(self.peak, memory)
-
-    def watch_stages(self, lines: Iterator[str]) -> None:
-        for line in lines:
-            if "printing" in line and not self.until_printing:
-                self.until_printing = self.seconds
+    yield Row(f"to the STL files, with {len(rounds)} solves", f"{usage.core_seconds / 60:.2f} core-minutes")
 
 
 def _sizing(blocks: int | None = None, min_frequency: float | None = None) -> SizingProblem:
     request = AssembleBeamRequest(
-        problem=modtop.load_problem(_EXAMPLES / "composite-beam-draft.yaml").reinforced_beam
+        problem=modtop.load_problem(EXAMPLES / "composite-beam-draft.yaml").reinforced_beam
     )
     request.problem.blocks[0] = blocks or request.problem.blocks[0]
     request.problem.min_frequency = min_frequency or request.problem.min_frequency
