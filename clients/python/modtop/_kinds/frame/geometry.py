@@ -3,10 +3,13 @@
 import numpy as np
 
 from modtop._array_types import Indices, Reals
+from modtop._kinds._grids import grid_bars, grid_points
+from modtop._kinds._places import nodes_in
 from modtop._kinds._scene import Mesh
 from modtop._kinds._words import case_label
 from modtop._tables import positions, table
-from modtop.type.v1.frame_pb2 import FrameGrid, FrameProblem, FrameResult
+from modtop.type.v1.frame_pb2 import FrameProblem, FrameResult
+from modtop.type.v1.mechanics_pb2 import FREEDOM_RZ, FREEDOM_X, FREEDOM_Y
 from modtop.type.v1.problem_pb2 import Problem, Result
 
 Geometry = tuple[Reals, Indices]
@@ -15,16 +18,19 @@ Geometry = tuple[Reals, Indices]
 def geometry(problem: FrameProblem, frame: FrameResult) -> Geometry:
     """The points and each element's nodes: the result's or, before there is one, the problem's."""
     if not frame.nodes and problem.HasField("grid"):
-        return _sketch(problem.grid)
+        return _grid(problem)
     given = frame if frame.nodes else problem
     return positions(given.nodes), table(given.members or given.shells)
 
 
-def _sketch(grid: FrameGrid) -> Geometry:
-    steps = np.indices([count + 1 for count in grid.divisions]).reshape(2, -1).T
-    apart = abs(steps[:, None] - steps)
-    joined = (np.gcd.reduce(apart, axis=2) == 1) & (apart.max(axis=2) <= grid.reach)
-    return np.asarray(steps * np.divide(grid.size, grid.divisions), np.float64), np.argwhere(np.triu(joined))
+def _grid(problem: FrameProblem) -> Geometry:
+    """Nodes count row by row from the lower left, and no member joins two that are clamped."""
+    size, divisions = problem.grid.size[::-1], problem.grid.divisions[::-1]
+    points, members = grid_points(size, divisions)[:, ::-1], grid_bars(divisions, problem.grid.reach)
+    held = np.zeros((len(points), 3), dtype=np.bool_)
+    for support in problem.supports:
+        held[nodes_in(support, points)] |= [way in support.fix for way in (FREEDOM_X, FREEDOM_Y, FREEDOM_RZ)]
+    return points, members[~held[members].all(axis=(1, 2))]
 
 
 def meshes(problem: Problem, result: Result, most_cells: int) -> list[Mesh]:

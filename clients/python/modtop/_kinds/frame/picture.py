@@ -7,7 +7,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from modtop._kinds._key import draw_key, load_entries
 from modtop._kinds.frame.geometry import geometry
+from modtop._kinds.frame.numbers import draw_numbers
 from modtop._kinds.frame.structures import draw_members, draw_shells
 from modtop._kinds.frame.words import local_verdict
 from modtop.type.v1.certificate_pb2 import MOMENT_BASIS_PURE_POWERS, CertificateStep
@@ -21,15 +23,19 @@ _MOST_OPTIMA = 4
 def draw(problem: Problem, result: Result) -> Figure:
     frame, designs = result.frame, _designs(result)
     steps, shape, in_space = frame.certificate.steps, geometry(problem.frame, frame), problem.frame.shells
-    figure = Figure(figsize=(10, 7.5 if steps else 4.5), layout="constrained")
+    width, height = np.ptp(shape[0], axis=0)[:2] + 0.24 * np.ptp(shape[0], axis=0).max()
+    tall = 4.5 if frame.sizes else 6.5 if in_space else min(9.3 * height / width + 0.8, 7.5)
+    figure = Figure(figsize=(10, tall + 3 * bool(steps)), layout="constrained")
     upper, *lower = figure.subfigures(
-        1 + bool(steps), squeeze=False, height_ratios=[3, 2][: 1 + bool(steps)]
+        1 + bool(steps), squeeze=False, height_ratios=[tall, 3][: 1 + bool(steps)]
     ).flat
     largest = max(max(sizes, default=0.0) for _, sizes in designs)
     for k, (title, sizes) in enumerate(designs):
         axes: Any = upper.add_subplot(1, len(designs), k + 1, projection="3d" if in_space else None)
-        axes.set_title(title, fontsize=10)
         (draw_shells if in_space else draw_members)(axes, problem.frame, shape, sizes, largest or 1.0)
+        axes.set_title(title, fontsize=10, y=1)
+    numbers = [] if frame.sizes else draw_numbers(axes, shape)
+    draw_key(figure, load_entries([problem.frame], bool(frame.sizes)), numbers)
     if steps:
         bounds, gaps = lower[0].subplots(1, 2, sharex=True)
         _draw_bounds(bounds, gaps, steps, frame.local_design.objective, problem.frame.tolerance)

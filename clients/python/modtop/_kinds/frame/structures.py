@@ -1,8 +1,6 @@
 """One design on its supports and under its loads. `largest` is the size that sets the scale."""
 
 from collections.abc import Sequence
-from copy import deepcopy
-from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -13,14 +11,12 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize
 from mpl_toolkits.mplot3d.art3d import Poly3DCollection  # type: ignore[import-untyped]
 
-from modtop._array_types import Reals
-from modtop._kinds import _drawing
-from modtop._kinds._drawing import nodes_of
+from modtop._kinds._drawing import INK, SUPPORT_COLOR, Signs, load_colors, show_box
+from modtop._kinds._places import nodes_in
 from modtop._kinds.frame.geometry import Geometry
 from modtop.type.v1.frame_pb2 import FrameProblem
-from modtop.type.v1.mechanics_pb2 import LoadCase
 
-_MEMBER_COLOR, _FIXED_COLOR, _UNUSED_COLOR = "#1565c0", "#607d8b", "#dde3e6"
+_FIXED_COLOR, _UNUSED_COLOR = "#78909c", "#dde3e6"
 _THINNEST, _THICKEST = 0.7, 10.0  # points
 
 
@@ -36,26 +32,22 @@ def draw_members(
     used = [i for i, size in enumerate(sizes) if size]
     members = LineCollection(
         [lines[i] for i in used],
-        colors=[_FIXED_COLOR if i in fixed else _MEMBER_COLOR for i in used],
+        colors=[_FIXED_COLOR if i in fixed else INK for i in used],
         linewidths=[max(_THICKEST * sizes[i] / largest, _THINNEST) for i in used],
         capstyle="round",
     )
     axes.add_collection(members)
     low, high = points.min(axis=0), points.max(axis=0)
-    size, center = 0.12 * float((high - low).max()), ((low + high) / 2).tolist()
-    cases = [LoadCase(loads=_at_nodes(case.loads, points)) for case in problem.load_cases]
-    _drawing.draw_supports(axes, problem.supports, size, center)
-    _drawing.draw_springs(axes, _at_nodes(problem.springs, points), size, center)
-    _drawing.draw_load_cases(axes, cases, size, center)
-    low, high = low - 1.2 * size, high + 1.2 * size
-    axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal")
-    axes.set_axis_off()
+    size = 0.1 * float((high - low).max())
+    signs = Signs(axes, size, (low + high) / 2, points)
+    signs.draw(problem.supports, problem.springs, problem.load_cases, load_colors())
+    show_box(axes, points, 1.2 * size, ticks=not sizes)
 
 
 def draw_shells(
     axes: Any, problem: FrameProblem, shape: Geometry, sizes: Sequence[float], largest: float
 ) -> None:
-    """An element's color gives its thickness. Dots are supported nodes."""
+    """An element's color gives its thickness. Triangles are supported nodes."""
     points, quads = shape[0], shape[0][shape[1]]
     scale = ScalarMappable(Normalize(0, largest), colormaps["Blues"])
     thicknesses = np.array(sizes or [0.0] * len(quads))
@@ -65,24 +57,17 @@ def draw_shells(
     low, high = points.min(axis=0), points.max(axis=0)
     size = 0.15 * float((high - low).max())
     for support in problem.supports:
-        axes.scatter(*nodes_of(support, points).T, color=_drawing.SUPPORT_COLOR, depthshade=False, zorder=5)
-    for case, color in zip(problem.load_cases, cycle(_drawing.LOAD_COLORS)):
+        held = points[nodes_in(support, points)]
+        axes.scatter(*held.T, marker="^", s=60, color=SUPPORT_COLOR, depthshade=False, zorder=5)
+    for case, color in zip(problem.load_cases, load_colors(), strict=False):
         for load in (load for load in case.loads if any(load.force)):
             step = size * np.array(load.force) / np.abs(load.force).max()
-            axes.quiver(*(nodes_of(load, points) - step).T, *step, color=color, zorder=6)
+            axes.quiver(*(points[nodes_in(load, points)] - step).T, *step, color=color, zorder=6)
     axes.set(**dict(zip(("xlim", "ylim", "zlim"), zip(low - size, high + size, strict=True), strict=True)))
-    axes.set_box_aspect(high - low + 2 * size, zoom=1.1)
-    axes.set_axis_off()
+    axes.set_box_aspect(high - low + 2 * size, zoom=1.1 if sizes else 0.95)
     if sizes:
+        axes.set_axis_off()
         axes.figure.colorbar(scale, ax=axes, label="thickness", shrink=0.6, panchor=False)
-
-
-def _at_nodes(places: Sequence[Any], points: Reals) -> list[Any]:
-    """A copy of each place for each of its nodes: a frame is loaded nowhere between them."""
-    copies = []
-    for place in places:
-        for point in nodes_of(place, points):
-            copies.append(deepcopy(place))
-            copies[-1].ClearField("between")
-            copies[-1].at[:] = point
-    return copies
+    else:
+        axes.set(xlabel="x", ylabel="y", zlabel="z")
+        axes.locator_params(nbins=4)

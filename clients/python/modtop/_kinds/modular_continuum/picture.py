@@ -11,7 +11,8 @@ from matplotlib.patches import Circle, Patch, Rectangle
 from matplotlib.ticker import MaxNLocator
 
 from modtop._array_types import Indices, Reals
-from modtop._kinds import _drawing
+from modtop._kinds._drawing import Signs, load_colors, show_box
+from modtop._kinds._key import draw_key, load_entries
 from modtop._kinds._words import counted, structure_label
 from modtop._kinds.modular_continuum.densities import densities_of, pooled
 from modtop._kinds.modular_continuum.words import objective_name
@@ -53,13 +54,21 @@ def draw(problem: Problem, result: Result) -> Figure:
     figure = Figure(figsize=(max(sum(widths), 6), sum(heights) + 0.4), layout="constrained")
     panels = figure.add_gridspec(len(heights), len(widths), width_ratios=widths, height_ratios=heights)
     places = panels[0, 0].subgridspec(down, across)
+    colors, designed = load_colors(), bool(design.modules)
     for i, (structure, plan) in enumerate(zip(given.structures, plans, strict=False)):
         axes = figure.add_subplot(places[divmod(i, across)])
         _draw_structure(axes, structure, plan, densities, given.module_size)
         if with_set:
             _number_cells(axes, plan, given.module_size, wide / across)
         share = f": {design.structures[i].objective:.5g}" if len(design.structures) > 1 else ""
-        axes.set_title(structure_label(structure.name, i) + share, parse_math=False)
+        corner = given.module_size * np.array(plan.shape[::-1])
+        size = 0.08 * corner.max()
+        Signs(axes, size, corner / 2).draw(
+            structure.supports, structure.springs, structure.load_cases, colors
+        )
+        title = structure_label(structure.name, i) + share
+        show_box(axes, [(0, 0), corner], 1.1 * size, title, ticks=not designed)
+    draw_key(figure, load_entries(given.structures[: len(plans)], designed))
     if with_set:
         _draw_set(figure.add_subplot(panels[0, 1]), design, densities, tall / _SET_INCHES)
     if design.sweep:
@@ -91,12 +100,6 @@ def _draw_structure(
     axes.add_collection(LineCollection(list(borders), colors="#90a4ae", linewidths=0.3))
     for region in [*given.solid, *given.void]:
         axes.add_patch(_outline(region))
-    size, center = 0.08 * max(width, height), (width / 2, height / 2)
-    _drawing.draw_supports(axes, given.supports, size, center)
-    _drawing.draw_springs(axes, given.springs, size, center)
-    _drawing.draw_load_cases(axes, given.load_cases, size, center)
-    axes.set(xlim=(-1.1 * size, width + 1.1 * size), ylim=(-1.1 * size, height + 1.1 * size))
-    axes.set_axis_off()
 
 
 def _outline(region: PlaneRegion) -> Patch:
@@ -133,7 +136,8 @@ def _draw_set(axes: Axes, design: ModularContinuumResult, densities: Reals, aspe
         axes.text(x + 0.5, y - 0.14, text, ha="center", va="top", fontsize=min(64 / across, 10))
     right, bottom = (min(count, across) - 1) * step_x + 1.15, -((count - 1) // across) * step_y - 0.45
     margin = max(2.5 - right, 0) / 2
-    axes.set(xlim=(-0.15 - margin, right + margin), ylim=(bottom, 1.15), title=counted(count, "module type"))
+    axes.set(xlim=(-0.15 - margin, right + margin), ylim=(bottom, 1.15))
+    axes.set_title(counted(count, "module type"), fontsize=11, y=1)
     axes.set_axis_off()
 
 

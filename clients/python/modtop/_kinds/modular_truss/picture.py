@@ -1,32 +1,32 @@
 """The picture of a modular truss: each assembled structure, beside the set of modules."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 from matplotlib.patheffects import withStroke
 from numpy.typing import ArrayLike
 
 from modtop._array_types import Flags, Indices, Reals
-from modtop._kinds._drawing import draw_load_cases, draw_supports
+from modtop._kinds._drawing import FAINT, INK, Signs, load_colors, show_box
+from modtop._kinds._key import Entry, draw_key, load_entries
+from modtop._kinds.modular_truss.candidates import SQUARE, module_bars
 from modtop._masks import cells_of
 from modtop._tables import positions, table
-from modtop.type.v1.mechanics_pb2 import LoadCase
 from modtop.type.v1.modular_truss_pb2 import AssembledTruss, ModularTrussStructure, TrussModuleSet
 from modtop.type.v1.problem_pb2 import Problem, Result
 
 _TENSION, _COMPRESSION, _BOTH, _IDLE = "#c62828", "#1565c0", "#6a1b9a", "#90a4ae"
-_INK, _CELL, _GRID = "#263238", "#f4f6f7", "#cfd8dc"
+_CELL = "#f4f6f7"
 _CORNER_COLORS = np.array(
     ["#ffffff", "#ffb300", "#43a047", "#4dd0e1", "#f48fb1", "#795548", "#cddc39", "#212121"]
 )
-_SQUARE = np.array([[0, 0], [1, 0], [1, 1], [0, 1]])
 _STRUCTURES_WIDTH, _SET_WIDTH, _MOST_HEIGHT = 8.0, 4.4, 40.0
-_MOST_MODULES = 144
+_MOST_MODULES, _MOST_CANDIDATES = 144, 8000
 
 
 @dataclass(frozen=True)
@@ -48,6 +48,7 @@ class _Pen:
 def draw(problem: Problem, result: Result) -> Figure:
     truss, details = problem.modular_truss, result.modular_truss
     size = truss.module_size or truss.module_set.module_size
+    designed, bars, colors = bool(details.structures), module_bars(truss), load_colors()
     masks = [cells_of(structure) for structure in truss.structures]
     margin = 0.1 * max(max(mask.shape) for mask in masks)
     extents = np.array([mask.shape for mask in masks]) + 2 * margin
@@ -56,7 +57,7 @@ def draw(problem: Problem, result: Result) -> Figure:
     )
     heights, width = inches * extents[:, 0] + 0.35, max(inches * extents[:, 1].max(), 4)
     beside = _SET_WIDTH if details.HasField("module_set") else 0
-    height = max(heights.sum(), beside) + 0.9
+    height = max(heights.sum(), beside) + (0.7 if designed else 0.5 * len(masks) + 0.2)
     figure = Figure(figsize=(width + beside + 0.3, height), layout="constrained")
     grid = figure.add_gridspec(
         len(masks), 1 + bool(beside), height_ratios=heights, width_ratios=[width, beside][: 1 + bool(beside)]
@@ -65,20 +66,25 @@ def draw(problem: Problem, result: Result) -> Figure:
     pen = _Pen(max((max(built.areas) for built in details.structures), default=1))
     for i, (structure, mask) in enumerate(zip(truss.structures, masks, strict=True)):
         axes = figure.add_subplot(grid[i, 0])
-        _draw_domain(axes, structure, mask, size, margin)
-        if details.structures:
+        _draw_domain(axes, structure, mask, _distinct(bars), size, margin, colors)
+        show_box(
+            axes, [(0, 0), size * np.array(mask.shape[::-1])], margin * size, structure.name, not designed
+        )
+        if designed:
             _draw_assembly(axes, details.structures[i], pen, size, 72 * inches)
+        elif mask.sum() * len(bars) <= _MOST_CANDIDATES:
+            origins = _lower_left_corners(mask)[:, None]
+            lines = size * (origins[:, None] + bars).reshape(-1, 2, 2)
+            axes.add_collection(LineCollection(list(lines), colors=FAINT, linewidths=0.4, zorder=1))
+            axes.add_collection(PolyCollection(size * (origins + SQUARE), fc="none", ec=_IDLE, lw=0.7))
     if beside:
         _draw_module_set(figure.add_subplot(grid[:, 1]), details.module_set, pen)
     if result.outcome:
-        figure.suptitle(f"Compliance {result.objective:.6g}" if details.structures else "No design")
-    if details.structures:
-        keys = {"tension": _TENSION, "compression": _COMPRESSION, "hardly loaded": _IDLE}
-        keys |= (
-            {"either, by load case": _BOTH} if any(len(s.load_cases) > 1 for s in truss.structures) else {}
-        )
-        lines = [Line2D([], [], color=color, lw=2.5, label=label) for label, color in keys.items()]
-        figure.legend(handles=lines, loc="outside lower center", ncols=len(lines), frameon=False)
+        figure.suptitle(f"Compliance {result.objective:.6g}" if designed else "No design")
+    keys = {"tension": _TENSION, "compression": _COMPRESSION, "hardly loaded": _IDLE}
+    keys |= {"either, by load case": _BOTH} if any(len(s.load_cases) > 1 for s in truss.structures) else {}
+    stresses: list[Entry] = [(label, {"color": color, "ls": "-", "lw": 2.5}) for label, color in keys.items()]
+    draw_key(figure, load_entries(truss.structures, designed), stresses if designed else [])
     return figure
 
 
@@ -89,26 +95,26 @@ def _lower_left_corners(cells: Flags) -> Reals:
 
 
 def _draw_domain(
-    axes: Axes, structure: ModularTrussStructure, mask: Flags, size: float, margin: float
+    axes: Axes,
+    structure: ModularTrussStructure,
+    mask: Flags,
+    nodes: Reals,
+    size: float,
+    margin: float,
+    colors: Iterator[str],
 ) -> None:
-    squares = size * (_lower_left_corners(mask)[:, None] + _SQUARE)
-    axes.add_collection(
-        PolyCollection(list(squares), facecolors=_CELL, edgecolors=_GRID, linewidths=0.6, zorder=0)
-    )
-    height, width = size * np.array(mask.shape)
-    sign, center = 0.9 * margin * size, (width / 2, height / 2)
-    draw_supports(axes, structure.supports, sign, center)
-    for k, case in enumerate(structure.load_cases):  # ever shorter, so that no case hides another
-        draw_load_cases(
-            axes, [LoadCase()] * k + [case], sign * (1 - 0.6 * k / len(structure.load_cases)), center
-        )
-    axes.set(
-        xlim=(-margin * size, width + margin * size),
-        ylim=(-margin * size, height + margin * size),
-        aspect="equal",
-    )
-    axes.set_title(structure.name, parse_math=False, fontsize=11)
-    axes.set_axis_off()
+    """The cells and the signs, for a module with these `nodes` in the unit square."""
+    origins = _lower_left_corners(mask)[:, None]
+    squares = size * (origins + SQUARE)
+    axes.add_collection(PolyCollection(squares, facecolors=_CELL, edgecolors=FAINT, linewidths=0.6, zorder=0))
+    points = size * _distinct(origins + nodes)
+    signs = Signs(axes, 0.9 * margin * size, size * np.array(mask.shape[::-1]) / 2, points)
+    signs.draw(structure.supports, [], structure.load_cases, colors)
+
+
+def _distinct(points: Reals) -> Reals:
+    """[points, 2] from [..., 2], each once."""
+    return np.unique(points.round(9) @ [1, 1j]).view(np.float64).reshape(-1, 2)
 
 
 def _draw_assembly(axes: Axes, built: AssembledTruss, pen: _Pen, size: float, side: float) -> None:
@@ -127,7 +133,7 @@ def _draw_assembly(axes: Axes, built: AssembledTruss, pen: _Pen, size: float, si
     halo, fontsize = [withStroke(linewidth=2, foreground="white")], min(side / 5, 8)
     for (x, y), module in zip(size * (_lower_left_corners(cells >= 0) + 0.5), cells[cells >= 0], strict=True):
         axes.text(
-            x, y, str(module), ha="center", va="center", fontsize=fontsize, color=_INK, path_effects=halo
+            x, y, str(module), ha="center", va="center", fontsize=fontsize, color=INK, path_effects=halo
         )
 
 
@@ -138,7 +144,7 @@ def _draw_corners(axes: Axes, points: Reals, colors: Indices, side: float) -> No
         points[:, 1],
         s=area,
         c=_CORNER_COLORS[colors],
-        edgecolors=_INK,
+        edgecolors=INK,
         linewidths=min(side / 60, 0.5),
         zorder=4,
     )
@@ -154,10 +160,10 @@ def _draw_module_set(axes: Axes, module_set: TrussModuleSet, pen: _Pen) -> None:
     origins = pitch * [(place % columns, -(place // columns)) for place in range(len(shown))]
     areas = np.array([module.areas for _, module in shown])
     axes.add_collection(
-        PolyCollection(list(origins[:, None] + _SQUARE), facecolors=_CELL, edgecolors=_GRID, zorder=0)
+        PolyCollection(list(origins[:, None] + SQUARE), facecolors=_CELL, edgecolors=FAINT, zorder=0)
     )
-    pen.draw(axes, (origins[:, None, None] + ends)[areas > 0], areas[areas > 0], _INK, side)
-    corners = (origins[:, None] + _SQUARE[[3, 2, 0, 1]]).reshape(-1, 2)
+    pen.draw(axes, (origins[:, None, None] + ends)[areas > 0], areas[areas > 0], INK, side)
+    corners = (origins[:, None] + SQUARE[[3, 2, 0, 1]]).reshape(-1, 2)
     _draw_corners(axes, corners, np.ravel([module.corners for _, module in shown]), side)
     for (x, y), (number, module) in zip(origins, shown, strict=True):
         axes.text(
@@ -166,12 +172,12 @@ def _draw_module_set(axes: Axes, module_set: TrussModuleSet, pen: _Pen) -> None:
             f"{number}: ×{module.count}",
             ha="center",
             fontsize=min(side / 5.5, 9),
-            color=_INK,
+            color=INK,
         )
     axes.set(
         xlim=(-0.15, columns * pitch[0] - 0.15), ylim=(-(rows - 1) * pitch[1] - 0.15, 1.35), aspect="equal"
     )
     axes.set_title(
-        "Modules" if shown == used else f"The first {len(shown)} of {len(used)} modules", fontsize=11
+        "Modules" if shown == used else f"The first {len(shown)} of {len(used)} modules", fontsize=11, y=1
     )
     axes.set_axis_off()

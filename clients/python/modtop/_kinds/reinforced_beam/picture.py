@@ -1,6 +1,7 @@
 """The picture of a reinforced beam: its lattice, some segments, and the first modes before and after."""
 
 import itertools
+from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
@@ -10,9 +11,10 @@ from matplotlib.figure import Figure, SubFigure
 from numpy.typing import NDArray
 
 from modtop._array_types import Reals
-from modtop._kinds._drawing import SUPPORT_COLOR
-from modtop._kinds.truss.picture import mark
-from modtop._kinds.truss.view import FAINT, INK, View, displaced, widths_of
+from modtop._kinds._drawing import FAINT, INK, SUPPORT_COLOR, show_box
+from modtop._kinds._grids import grid_points
+from modtop._kinds._key import MASS_STYLE, Entry, draw_key, mass_entries
+from modtop._kinds.truss.view import View, displaced, widths_of
 from modtop._tables import pairs, positions
 from modtop.arrays import unpack
 from modtop.type.v1.problem_pb2 import Problem, Result
@@ -24,6 +26,7 @@ from modtop.type.v1.reinforced_beam_pb2 import (
 )
 
 _ROLE_COLORS = np.array([INK, "#1565c0", "#43a047", "#f57c00"])
+_SUPPORT_STYLE: dict[str, Any] = {"marker": "^", "color": SUPPORT_COLOR}
 _WIDTH, _MOST_MODES, _MOST_SEGMENTS = 12.0, 3, 6
 _ALONG, _OBLIQUE, _FACING = View(turn=24, tilt=14), View(turn=62, tilt=18), View(turn=90, tilt=0)
 
@@ -39,6 +42,8 @@ def draw(problem: Problem, result: Result) -> Figure:
     figure = Figure(figsize=(_WIDTH, sum(heights)), layout="constrained")
     rows = iter(figure.subfigures(len(heights), 1, squeeze=False, height_ratios=heights)[:, 0])
     _draw_lattice(next(rows).add_subplot(), given, result, corners)
+    if not result.HasField("objective"):
+        draw_key(figure, _key(given))
     if shown:
         _draw_segments(next(rows), shown)
     for (name, state), row in zip(states, rows, strict=True):
@@ -54,9 +59,8 @@ def draw(problem: Problem, result: Result) -> Figure:
 def _draw_lattice(axes: Axes, given: ReinforcedBeamProblem, result: Result, corners: Reals) -> None:
     edges = [pair for pair in itertools.combinations(range(8), 2) if (pair[0] ^ pair[1]).bit_count() == 1]
     _ALONG.draw_bars(axes, corners[edges], 0.8, "#90a4ae")
-    lattice, title = result.reinforced_beam.printed, "No design" if result.outcome else ""
-    ticks = (np.linspace(0, side, count + 1) for side, count in zip(given.size, given.blocks, strict=True))
-    grid = np.array(list(itertools.product(*ticks)))
+    lattice, grid = result.reinforced_beam.printed, grid_points(given.size, given.blocks)
+    shown = _ALONG.flat(corners)
     if result.HasField("objective"):
         lines = positions(lattice.nodes)[pairs(lattice.bars)]
         _ALONG.draw_bars(
@@ -64,10 +68,24 @@ def _draw_lattice(axes: Axes, given: ReinforcedBeamProblem, result: Result, corn
         )
         title = f"To print, volume {lattice.volume:.4g}: bars in blue, ties in green, guides in orange"
     else:
-        axes.plot(*_ALONG.flat(grid).T, ".", color=FAINT, ms=2, zorder=0)
-    mark(axes, _ALONG, grid, given.supports, marker="^", ms=6, color=SUPPORT_COLOR)
-    mark(axes, _ALONG, grid, given.masses, marker="o", ms=7, color="#ffb300", mec=INK)
-    _ALONG.frame(axes, corners, 0.01 * max(given.size), title)
+        axes.plot(*_ALONG.flat(grid).T, ".", color="#b0bec5", ms=2, zorder=0)
+        shown = np.vstack([shown, _ALONG.draw_directions(axes, corners, 0.04 * max(given.size))])
+        size, blocks = (" × ".join(f"{n:.6g}" for n in numbers) for numbers in (given.size, given.blocks))
+        mandrel = f", around a mandrel of side {given.mandrel:.6g}" if given.mandrel else ""
+        title = f"{'No design: ' * bool(result.outcome)}{size} in {blocks} blocks{mandrel}"
+    _ALONG.mark(axes, grid, given.supports, ms=6, **_SUPPORT_STYLE)
+    _ALONG.mark(axes, grid, given.masses, ms=7, **MASS_STYLE)
+    show_box(axes, shown, 0.01 * max(given.size), title)
+
+
+def _key(given: ReinforcedBeamProblem) -> list[Entry]:
+    entries = [("supported node", _SUPPORT_STYLE)] * bool(given.supports) + mass_entries(given.masses)
+    if given.HasField("molding"):
+        pressure, limit = given.molding.pressure, given.molding.max_deflection
+        entries.append(
+            (f"molding pressure {pressure:.6g} on all four walls, deflection at most {limit:.6g}", {})
+        )
+    return entries
 
 
 def _distinct(beam: ReinforcedBeamResult) -> list[tuple[int, BeamSegment]]:

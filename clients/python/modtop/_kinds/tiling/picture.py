@@ -1,52 +1,103 @@
-"""design.png: the tiling above its tiles."""
+"""The tiling above its tiles or, without one, the cells and their rules."""
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from modtop._array_types import Flags, Indices
+from modtop._kinds._drawing import show_ticks
+from modtop._kinds._key import Entry, draw_key, shortened
+from modtop._kinds._words import counted
 from modtop._kinds.tiling.looks import Looks, grid_of, laid_out
+from modtop._kinds.tiling.rules import RULE_NAMES, ruled_cells
 from modtop._kinds.tiling.words import headline
 from modtop._masks import cells_of
 from modtop.type.v1.problem_pb2 import Problem, Result
+from modtop.type.v1.tile_set_pb2 import TILE_KIND_CORNER, TileSet
 from modtop.type.v1.tiling_pb2 import TilingProblem
 
 _WIDTH = 7.0
 _MOST_SHOWN_TILES = 100
 _MOST_NUMBERED_CELLS = 150
 _MOST_MARKS = 20_000
+_MOST_KEYED_COLORS = 6
+_FREE, _RULED = "#dddddd", ("#546e7a", "#d81b60", "#6a1b9a")
 
 
 def draw(problem: Problem, result: Result) -> Figure:
     given, tiling = problem.tiling, result.tiling
-    looks = Looks(tiling.tile_set) if tiling.tile_set.tiles else None
+    listed = TileSet() if given.tile_set.convert else given.tile_set
+    tile_set = tiling.tile_set if tiling.tile_set.tiles else listed
+    looks = Looks(tile_set) if tile_set.tiles else None
     chosen = tiling.rows and not given.mask  # some goals choose their own rectangle
     inside = np.ones((tiling.rows, tiling.columns), dtype=np.bool_) if chosen else cells_of(given)
     shown = len(looks.ranks) if looks and len(looks.ranks) <= _MOST_SHOWN_TILES else 0
     across = 16 if shown <= 48 else 23
     heights = [_WIDTH * float(np.clip(inside.shape[0] / inside.shape[1], 0.1, 1))]
     heights += [1.5 * -(-shown // across) * _WIDTH / (1.2 * across)] if shown else []
-    figure = Figure(figsize=(_WIDTH, sum(heights) + 0.5), layout="constrained")
+    figure = Figure(figsize=(_WIDTH, sum(heights) + (0.5 if tiling.tiles else 0.9)), layout="constrained")
     panels = figure.subplots(len(heights), 1, height_ratios=heights, squeeze=False)[:, 0]
-    panels[0].set_title(headline(problem, result), fontsize=11)
-    _draw_cells(panels[0], inside, "#111111" if tiling.tiles else "#dddddd")
+    title = headline(problem, result)
     if looks and tiling.tiles:
+        _draw_cells(panels[0], inside, ["#111111"])
         _draw_tiles(panels[0], looks, grid_of(tiling), given, inside)
+        panels[0].set_axis_off()
+    else:
+        title += f"\nThe set: {_set_name(given.tile_set)}"
+        draw_key(
+            figure, _draw_rules(panels[0], given, inside), _color_entries(looks) if looks and shown else []
+        )
+    panels[0].set_title(title, fontsize=11, parse_math=False, y=1)
     if looks and shown:
         _draw_set(panels[1], looks, across)
     return figure
 
 
-def _draw_cells(axes: Axes, inside: Flags, color: str) -> None:
-    rows, columns = inside.shape
-    shades = ListedColormap(["white", color])
-    axes.imshow(inside, cmap=shades, vmin=0, vmax=1, extent=(0, columns, rows, 0), interpolation="nearest")
+def _set_name(tile_set: TileSet) -> str:
+    corners = TILE_KIND_CORNER in (tile_set.kind, tile_set.complete.kind)
+    noun = "corner tile" if corners else "edge tile"
+    if tile_set.name:
+        name = shortened(tile_set.name)
+    elif tile_set.HasField("complete"):
+        name = f"all {noun}s over {counted(tile_set.complete.colors, 'color')}"
+    else:
+        name = counted(len(tile_set.tiles), noun)
+    conversion = TileSet.Conversion.Name(tile_set.convert).removeprefix("CONVERSION_").lower()
+    return f"{name}, converted ({conversion})" if tile_set.convert else name
+
+
+def _color_entries(looks: Looks) -> list[Entry]:
+    named = zip(looks.names, looks.fills, strict=True) if len(looks.names) <= _MOST_KEYED_COLORS else ()
+    return [
+        (f"color {shortened(name)}", {"marker": "o", "color": fill, "mec": "#222222"}) for name, fill in named
+    ]
+
+
+def _draw_rules(axes: Axes, problem: TilingProblem, inside: Flags) -> list[Entry]:
+    """The cells in the colors of their rules, with the numbers of rows and columns. Gives the key."""
+    ruled = ruled_cells(problem, inside.shape) * inside
+    _draw_cells(axes, inside + ruled, [_FREE, *_RULED])
+    for axis, count in zip((axes.yaxis, axes.xaxis), inside.shape, strict=True):
+        most = max(round(12 * count / max(inside.shape)), 1)
+        ticks = np.asarray(MaxNLocator(most, integer=True, steps=[1, 2, 5, 10]).tick_values(0, count))
+        numbers = ticks[(ticks >= 0) & (ticks < count)].astype(int)
+        axis.set_ticks(numbers + 0.5, list(map(str, numbers)))
+    show_ticks(axes, "column", "row")
+    kinds = np.unique(ruled[ruled > 0]) - 1
+    return [(f"cell with {RULE_NAMES[k]}", {"marker": "s", "color": _RULED[k]}) for k in kinds]
+
+
+def _draw_cells(axes: Axes, cells: Flags | Indices, colors: list[str]) -> None:
+    """A cell of 0 is white, and the others have the colors in turn."""
+    rows, columns = cells.shape
+    shades, extent = ListedColormap(["white", *colors]), (0, columns, rows, 0)
+    axes.imshow(cells, cmap=shades, vmin=0, vmax=len(colors), extent=extent, interpolation="nearest")
     if max(rows, columns) <= 100:
         axes.vlines(range(columns + 1), 0, rows, colors="white", linewidth=0.6, zorder=1)
         axes.hlines(range(rows + 1), 0, columns, colors="white", linewidth=0.6, zorder=1)
-    axes.set_axis_off()
 
 
 def _draw_tiles(axes: Axes, looks: Looks, grid: Indices, problem: TilingProblem, inside: Flags) -> None:

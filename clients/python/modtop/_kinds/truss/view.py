@@ -1,13 +1,16 @@
 """Bars in the plane, or in space as seen from the front right and above, on ordinary axes."""
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from numpy.typing import ArrayLike
 
 from modtop._array_types import Reals
-
-INK, FAINT = "#263238", "#cfd8dc"
+from modtop._kinds._drawing import MUTED, draw_arrows, show_box
+from modtop._kinds._places import nodes_in
 
 
 class View:
@@ -37,13 +40,24 @@ class View:
             )
         )
 
+    def mark(self, axes: Axes, points: Reals, places: Sequence[Any], **style: Any) -> None:
+        """A marker on each of the points that lies in one of the places."""
+        if places:
+            marked = points[np.concatenate([nodes_in(place, points) for place in places])]
+            axes.plot(*self.flat(marked).T, ls="", zorder=5, clip_on=False, **style)
+
+    def draw_directions(self, axes: Axes, points: Reals, size: float) -> Reals:
+        """Arrows along x, y and z, to the lower left of points in space. Gives the point where they start."""
+        start = self.flat(points).min(axis=0) - [2 * size, 0]
+        steps = size * self.flat(np.eye(3))
+        draw_arrows(axes, [(start, step, MUTED) for step in steps], width=0.012)
+        for name, (x, y) in zip("xyz", start + 1.25 * steps, strict=True):
+            axes.text(x, y, name, ha="center", va="center", size=9)
+        return np.asarray(start)
+
     def frame(self, axes: Axes, points: Reals, margin: float, title: str) -> None:
         """Show all the points, with a margin in their units and without any axis."""
-        flat = self.flat(points)
-        low, high = flat.min(axis=0) - margin, flat.max(axis=0) + margin
-        axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal")
-        axes.set_axis_off()
-        axes.set_title(title, loc="left", fontsize=10, parse_math=False)
+        show_box(axes, self.flat(points), margin, title)
 
 
 def widths_of(areas: Reals, widest: float) -> Reals:

@@ -1,0 +1,51 @@
+"""Where the signs of a place go. A place is any message with `at` and `between`."""
+
+import itertools
+import math
+from typing import Any
+
+import numpy as np
+
+from modtop._array_types import Indices, Reals
+
+_TOLERANCE = 1e-6  # of the structure's size, as in the services
+_ALWAYS_SHOWN, _MOST_SPREAD = 5, 9
+
+
+def distances(place: Any, points: Reals) -> Reals:
+    """How far each point lies outside a place, along the axis where that is most."""
+    corners = np.array([place.at] if place.at else [end.coordinates for end in place.between])
+    return np.asarray(abs(points - np.clip(points, corners.min(axis=0), corners.max(axis=0))).max(axis=1))
+
+
+def nodes_in(place: Any, points: Reals, gap: float = 0.0) -> Indices:
+    """The indices of the points in a place. Many that are closer than `gap` are thinned evenly."""
+    tolerance = _TOLERANCE * np.ptp(points, axis=0).max()
+    inside = np.flatnonzero(distances(place, points) <= tolerance)
+    if not gap or len(inside) <= _ALWAYS_SHOWN:
+        return inside
+    steps = np.rint(points[inside] / tolerance)
+    stations = [np.unique(along) for along in steps.T]
+    if sum(len(along) > 1 for along in stations) > 1:
+        gap *= 2  # rows of signs need more room than a single one
+    kept = [_thinned(along, gap / tolerance) for along in stations]
+    if sum(map(len, kept)) == sum(map(len, stations)):
+        return inside
+    return np.unique([inside[abs(steps - spot).sum(axis=1).argmin()] for spot in itertools.product(*kept)])
+
+
+def _thinned(stations: Reals, gap: float) -> Reals:
+    """The first, the last, and about every n-th between them: exactly so if a small n fits."""
+    last = len(stations) - 1
+    least = math.ceil(last / max(np.ptp(stations) // gap, 1)) or 1
+    stride = next((n for n in range(least, 2 * least) if last % n == 0), least)
+    return np.asarray(stations[np.linspace(0, last, last // stride + 1).round().astype(int)])
+
+
+def spread_over(place: Any, gap: float) -> Reals:
+    """(spots, 2) in a plane continuum: along the place's diagonal, if that is long enough for several."""
+    if place.at:
+        return np.array([place.at], dtype=np.float64)
+    first, last = (np.array(end.coordinates) for end in place.between)
+    count = min(int(np.linalg.norm(last - first) / gap) + 1, _MOST_SPREAD)
+    return np.linspace(first, last, count) if count > 1 else ((first + last) / 2)[None]
