@@ -5,7 +5,9 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullLocator
 
 from modtop._kinds._key import draw_key, load_entries
 from modtop._kinds.frame.geometry import geometry
@@ -35,7 +37,7 @@ def draw(problem: Problem, result: Result) -> Figure:
         (draw_shells if in_space else draw_members)(axes, problem.frame, shape, sizes, largest or 1.0)
         axes.set_title(title, fontsize=10, y=1)
     numbers = [] if frame.sizes else draw_numbers(axes, shape)
-    draw_key(figure, load_entries([problem.frame], bool(frame.sizes)), numbers)
+    draw_key(upper, load_entries([problem.frame], bool(frame.sizes)), numbers)
     if steps:
         bounds, gaps = lower[0].subplots(1, 2, sharex=True)
         _draw_bounds(bounds, gaps, steps, frame.local_design.objective, problem.frame.tolerance)
@@ -68,15 +70,27 @@ def _draw_bounds(
     shares = 1 - np.divide(proven, best, out=np.ones_like(best), where=best > 0)
     gaps.semilogy(places, np.maximum(shares, 1e-12), color=_BOUND_COLOR, **style)
     gaps.axhline(tolerance, color=_LOCAL_COLOR, ls="--", label="tolerance")
+    _plain_ticks(gaps.yaxis)
     for axes, name in ((bounds, "compliance"), (gaps, "relative gap")):
         if steps[0].HasField("relaxation"):
             axes.set_xticks(places, [_order(step) for step in steps])
             axes.set_xlabel("order of the relaxation (p: pure powers)")
         else:
             axes.set(xscale="log", xlabel="boxes")
+            _plain_ticks(axes.xaxis)
         axes.set_ylabel(name)
         axes.spines[["top", "right"]].set_visible(False)
-        axes.legend(frameon=False, fontsize=9)
+        axes.legend(
+            frameon=False, fontsize=8, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, borderaxespad=0
+        )
+
+
+def _plain_ticks(axis: Axis) -> None:
+    """A logarithmic axis without minor ticks or typeset powers, both of which are slow to draw."""
+    low, high = axis.get_data_interval()
+    axis.set_major_locator(LogLocator(subs=(1,) if high > 100 * low else (1, 2, 5)))
+    axis.set_minor_locator(NullLocator())
+    axis.set_major_formatter("{x:g}")
 
 
 def _order(step: CertificateStep) -> str:
