@@ -1,5 +1,6 @@
 """A design in terms that do not depend on its kind, for the report and for other tools."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
@@ -7,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from modtop._array_types import Reals
+from modtop.type.v1.mechanics_pb2 import Support
 
 
 @dataclass(frozen=True)
@@ -16,6 +18,9 @@ class Mesh:
     `points` is (points, 2 or 3) and `cells` (cells, 2 or 4). `cell_data` has a value for each cell under
     ASCII names: bars need `area`, and quadrilaterals are shaded by `density`, from 0 to 1, if they have it.
     `displacements` holds a label and a field shaped like `points` for each load case or mode.
+
+    The rest is for pictures alone. `modes` holds the indices of the fields that have no scale of their own.
+    Plane members that bend have `bends`: for each field, their ends' rotations (cells, 2) off the chord.
     """
 
     name: str
@@ -24,6 +29,9 @@ class Mesh:
     cells: NDArray[np.integer[Any]]
     cell_data: dict[str, NDArray[Any]] = field(default_factory=dict)
     displacements: list[tuple[str, Reals]] = field(default_factory=list)
+    modes: Sequence[int] = ()
+    bends: Sequence[Reals] = ()
+    supports: Sequence[Support] = ()
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from string import Template
 from modtop._files.problem_text import format_problem
 from modtop._kinds import meshes_of, summary_of
 from modtop._kinds._scene import Catalogue
-from modtop._report import catalogue, plots
+from modtop._report import catalogue, plots, shapes
 from modtop._report.words import kind_name, numbers, sentence
 from modtop.type.v1.event_pb2 import Event
 from modtop.type.v1.problem_pb2 import Result
@@ -34,11 +34,11 @@ def answer(result: Result) -> str:
 def report(result: Result, design: bytes, modules: Catalogue | None, events: Sequence[Event]) -> str:
     """The page for a result, its picture in PNG, and the events of its job."""
     figures = "".join(f"<div><dt>{name}</dt><dd>{value}</dd></div>" for name, value in numbers(result))
-    sections = {
-        "Design": image(design, "The design with its supports and loads"),
+    sections = {  # a frame's picture holds its convergence already
+        "Design": _enlargeable(design, "The design with its supports and loads"),
         "Deformed shape": _deformed_shapes(result),
         **({f"The {modules.noun}s": catalogue.section(modules)} if modules else {}),
-        "Convergence": _convergence(events),
+        "Convergence": "" if result.frame.certificate.steps else _convergence(events),
         "To reproduce it": _reproduction(result),
     }
     body = [answer(result), f'<dl class="numbers">{figures}</dl>']
@@ -47,22 +47,36 @@ def report(result: Result, design: bytes, modules: Catalogue | None, events: Seq
     return template.substitute(title=f"modtop: {kind_name(result)}", body="\n".join(body))
 
 
+def _enlargeable(png: bytes, description: str) -> str:
+    """A picture that fits the page until it is tapped, and then scrolls sideways."""
+    picture = f"<span>{image(png, description)}</span>"
+    return f'<label class="zoom hint"><input type="checkbox"> Enlarge{picture}</label>'
+
+
 def _deformed_shapes(result: Result) -> str:
     meshes = meshes_of(result, _MOST_DRAWN_CELLS)
-    shapes = [(mesh, *field) for mesh in meshes if len(mesh.cells) for field in mesh.displacements]
+    fields = [(mesh, k) for mesh in meshes if len(mesh.cells) for k in range(len(mesh.displacements))]
     figures = []
-    for mesh, label, field in shapes[:_MOST_SHAPES]:
-        png, factor = plots.deformed(mesh, field)
-        caption = f"{', '.join(filter(None, (mesh.name, label)))}: displacements × {factor:.3g}"
-        figures.append(f"<figure>{image(png, caption)}<figcaption>{escape(caption)}</figcaption></figure>")
-    if len(shapes) > _MOST_SHAPES:
-        figures.append(f'<p class="hint">The VTU files hold {len(shapes) - _MOST_SHAPES} more.</p>')
-    return f'<div class="shapes">{"".join(figures)}</div>' if figures else ""
+    for mesh, k in fields[:_MOST_SHAPES]:
+        figure, factor = shapes.deformed(mesh, k)
+        caption = ", ".join(filter(None, (mesh.name, mesh.displacements[k][0])))
+        caption += "" if k in mesh.modes else f": displacements × {factor:.3g}"
+        picture = image(plots.png(figure), caption)
+        figures.append(f"<figure>{picture}<figcaption>{escape(caption)}</figcaption></figure>")
+    hints = (
+        ["△ is a supported node, and □ one that is also held against turning."]
+        if any(mesh.supports for mesh, _ in fields)
+        else []
+    )
+    if len(fields) > _MOST_SHAPES:
+        hints.append(f"The VTU files hold {len(fields) - _MOST_SHAPES} more shapes.")
+    hint = f'<p class="hint">{" ".join(hints)}</p>' if hints else ""
+    return f'<div class="shapes">{"".join(figures)}</div>{hint}' if figures else ""
 
 
 def _convergence(events: Sequence[Event]) -> str:
     png = plots.convergence(events)
-    return image(png, "The objective and its bound over time") if png else ""
+    return _enlargeable(png, "The objective and its bound over time") if png else ""
 
 
 def _reproduction(result: Result) -> str:

@@ -1,14 +1,16 @@
 """A frame's nodes and elements as arrays."""
 
+from typing import Literal
+
 import numpy as np
 
-from modtop._array_types import Indices, Reals
+from modtop._array_types import Flags, Indices, Reals
 from modtop._kinds._grids import grid_bars, grid_points
 from modtop._kinds._places import nodes_in
 from modtop._kinds._scene import Mesh
 from modtop._kinds._words import case_label
 from modtop._tables import positions, table
-from modtop.type.v1.frame_pb2 import FrameProblem, FrameResult
+from modtop.type.v1.frame_pb2 import FrameProblem, FrameResult, FrameSection
 from modtop.type.v1.mechanics_pb2 import FREEDOM_RZ, FREEDOM_X, FREEDOM_Y
 from modtop.type.v1.problem_pb2 import Problem, Result
 
@@ -43,12 +45,36 @@ def meshes(problem: Problem, result: Result, most_cells: int) -> list[Mesh]:
         data = {"area": sizes[used]}
     else:
         data = {"thickness": sizes[used], "density": sizes[used] / sizes.max()}
-    motions = []
+    motions, bends = [], []
     for k, case in enumerate(frame.load_cases):
-        moved = np.reshape(case.displacements, (len(points), -1))[:, : points.shape[1]]
-        motions.append((case_label(case.name, k), moved))
+        moved = np.reshape(case.displacements, (len(points), -1))
+        motions.append((case_label(case.name, k), moved[:, : points.shape[1]]))
         if frame.members:
+            bends.append(
+                (_bends(points[elements], moved[elements]) * _stiff(problem.frame, len(sizes)))[used]
+            )
             data[f"axial_force_{k}"] = np.array(case.axial_forces)[used]
             data[f"axial_stress_{k}"] = data[f"axial_force_{k}"] / sizes[used]
             data[f"largest_moment_{k}"] = abs(np.reshape(case.end_moments, (-1, 2))).max(axis=1)[used]
-    return [Mesh("frame", points, "line" if frame.members else "quad", elements[used], data, motions)]
+    shape: Literal["line", "quad"] = "line" if frame.members else "quad"
+    supports = problem.frame.supports
+    return [Mesh("frame", points, shape, elements[used], data, motions, bends=bends, supports=supports)]
+
+
+def _bends(ends: Reals, moved: Reals) -> Reals:
+    """[members, 2]: the ends' rotations less the chord's, from their places and their x, y and rz."""
+    (x, y), (u, v, _) = (ends[:, 1] - ends[:, 0]).T, (moved[:, 1] - moved[:, 0]).T
+    return np.asarray(moved[:, :, 2] - ((x * v - y * u) / (x * x + y * y))[:, None])
+
+
+def _stiff(problem: FrameProblem, count: int) -> Flags:
+    """[members, 1]: whether each resists bending. One without inertia is pin-jointed, and stays straight."""
+
+    def has_inertia(section: FrameSection) -> bool:
+        return not section.HasField("inertia") or bool(section.inertia.quadratic or section.inertia.cubic)
+
+    stiff = np.full((count, 1), has_inertia(problem.section))
+    for fixed in problem.fixed:
+        if fixed.HasField("section"):
+            stiff[list(fixed.elements)] = has_inertia(fixed.section)
+    return stiff

@@ -42,6 +42,7 @@ def meshes(problem: Problem, result: Result, most_cells: int) -> list[Mesh]:
                     )
                     for j, (case, field) in enumerate(zip(structure.load_cases, fields, strict=False))
                 ],
+                supports=structure.supports,
             )
         )
     return found

@@ -19,8 +19,13 @@ def meshes(problem: Problem, result: Result, most_cells: int) -> list[Mesh]:
                 np.array(case.elastic_stresses),
             )
             motions.append((case_label(case.name, k), np.array(case.displacements).reshape(-1, 2)))
-        name = structure_label(built.name, number)
-        found.append(Mesh(name, positions(built.nodes), "line", table(built.bars), data, motions))
+        name, supports = (
+            structure_label(built.name, number),
+            problem.modular_truss.structures[number].supports,
+        )
+        found.append(
+            Mesh(name, positions(built.nodes), "line", table(built.bars), data, motions, supports=supports)
+        )
     return found
 
 

@@ -37,5 +37,7 @@ def meshes(problem: Problem, result: Result, most_cells: int) -> list[Mesh]:
             pairs(truss.bars),
             data,
             motions + mode_fields(truss.modes),
+            modes=range(len(motions), len(motions) + len(truss.modes)),
+            supports=problem.truss.supports,
         )
     ]
