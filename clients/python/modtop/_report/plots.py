@@ -15,10 +15,14 @@ _OBJECTIVE, _BOUND = "#1565c0", "#e65100"
 
 
 def png(figure: Figure, dpi: int = 110) -> bytes:
-    """Faster than `savefig`, which goes over a figure twice and compresses harder."""
+    """Lays the figure out for good, since `savefig` would go over all of it once more to do so."""
+    FigureCanvasAgg(figure)
     figure.set_dpi(dpi)
+    if layout := figure.get_layout_engine():
+        layout.execute(figure)
+        figure.set_layout_engine(None)
     with io.BytesIO() as file:
-        FigureCanvasAgg(figure).print_png(file, pil_kwargs={"compress_level": 3})  # type: ignore[no-untyped-call]
+        figure.savefig(file, format="png", dpi=dpi, pil_kwargs={"compress_level": 3})
         return file.getvalue()
 
 
