@@ -21,7 +21,6 @@ from modtop._tables import point_messages
 from modtop.type.v1.frame_pb2 import FrameResult
 from modtop.type.v1.mechanics_pb2 import Support
 from modtop_fe_assembly.modular_truss.module import cross_pattern
-from modtop_fe_assembly.structures import ground
 from tests.support.problems import EXAMPLES, tie
 
 NAME = "_$\\frac{ <b>"
@@ -121,15 +120,15 @@ def test_a_beam_gives_its_size_and_molding_pressure():
     assert "molding pressure 200000" in key(figure)[-1]
 
 
-@pytest.mark.parametrize(("divisions", "reach"), [([6, 2], 2), ([3, 4], 9), ([2, 1, 3], 2)])
-def test_candidate_bars_are_those_of_the_service(divisions, reach):
-    truss, size = modtop.Problem().truss, np.arange(len(divisions)) + 1.0
-    truss.grid.MergeFrom(type(truss.grid)(size=size, divisions=divisions, reach=reach))
+def test_candidate_bars_are_drawn_while_they_are_few():
+    truss = modtop.Problem().truss
+    truss.grid.MergeFrom(type(truss.grid)(size=[2, 2], divisions=[2, 2], reach=2))
     points = nodes_of(truss)
-    assert points == pytest.approx(ground.grid_points(size, divisions))
-    assert np.array_equal(legible_bars(truss, points), ground.grid_bars(divisions, reach))
+    assert len(legible_bars(truss, points)) == 36 - 8  # all pairs, less those across a node
+    truss.grid.divisions[:] = 20, 20
+    assert legible_bars(truss, nodes_of(truss)) is None
     truss.ClearField("grid")
-    assert np.array_equal(legible_bars(truss, points), ground.visible_pairs(points))
+    assert len(legible_bars(truss, points)) == 36 - 8
 
 
 def test_a_module_has_the_bars_of_the_service():

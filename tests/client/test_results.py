@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import modtop
+from modtop._cli.summary import print_summary
 from modtop._files.publishing import publish, staging_folder
 from tests.support.problems import AWKWARD_NAME, tie
 
@@ -76,3 +77,11 @@ def test_a_result_shows_itself_in_jupyter(written):
     assert "Optimal: compliance 221.49" in html
     assert 'src="data:image/png;base64,iVBOR' in html
     assert modtop.Result()._repr_html_() is None
+
+
+def test_notes_reach_the_terminal_and_the_page(result, capsys):
+    noted = modtop.Result(notes=["a < b"])
+    noted.MergeFrom(result)
+    print_summary(noted)
+    assert "Note: a < b" in capsys.readouterr().out
+    assert "<b>Note:</b> a &lt; b" in noted._repr_html_()

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
+from modtop._ground import grid_points
 from modtop_fe_assembly.shells import mitc4
 from modtop_fe_assembly.shells.laminate import Ply, laminate
 from modtop_fe_assembly.shells.section import isotropic
 from modtop_fe_assembly.structures.analysis import Analysis
-from modtop_fe_assembly.structures.ground import grid_points
 from modtop_fe_assembly.structures.structure import Shell, Structure
 from modtop_fe_assembly.structures.struts import Struts
 

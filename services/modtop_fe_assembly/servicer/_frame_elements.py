@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from modtop import _ground
 from modtop._array_types import Indices, Reals
 from modtop._tables import table
 from modtop.errors import InvalidInput, TooLarge, Violations
@@ -13,7 +14,6 @@ from modtop.type.v1.mechanics_pb2 import IndexRow
 from modtop_fe_assembly.frames import elements, sections
 from modtop_fe_assembly.frames.sections import Family
 from modtop_fe_assembly.servicer._mechanics import refuse, spelt, vector
-from modtop_fe_assembly.structures import ground
 
 _MOST_NODES = 2_000
 _MOST_MEMBERS = 5_000
@@ -40,10 +40,10 @@ def _grid(given: pb.FrameGrid) -> tuple[Reals, Indices]:
     columns, rows = given.divisions
     if (count := (columns + 1) * (rows + 1)) > _MOST_NODES:
         raise TooLarge(f"a grid of {count:,} nodes is past the limit of {_MOST_NODES:,}")
-    if (count := ground.count_grid_bars([rows, columns], given.reach)) > _MOST_MEMBERS:
+    if (count := _ground.count_grid_bars([rows, columns], given.reach)) > _MOST_MEMBERS:
         raise TooLarge(f"a grid of {count:,} members is past the limit of {_MOST_MEMBERS:,}; lower `reach`")
-    points = ground.grid_points(given.size[::-1], [rows, columns])
-    return np.ascontiguousarray(points[:, ::-1]), ground.grid_bars([rows, columns], given.reach)
+    points = _ground.grid_points(given.size[::-1], [rows, columns])
+    return np.ascontiguousarray(points[:, ::-1]), _ground.grid_bars([rows, columns], given.reach)
 
 
 def _points(problem: pb.FrameProblem) -> Reals:

@@ -8,13 +8,13 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
+from modtop import _ground
 from modtop._array_types import Indices, Reals
 from modtop.errors import InvalidInput, Violations
 from modtop.type.v1.truss_pb2 import TrussGrid, TrussProblem
 from modtop_fe_assembly.places import Nodes
 from modtop_fe_assembly.servicer import _mechanics as mechanics
 from modtop_fe_assembly.servicer import _structures as structures
-from modtop_fe_assembly.structures import ground
 from modtop_fe_assembly.structures.bars import Bars
 from modtop_fe_assembly.structures.structure import Structure
 from modtop_runtime.call import Call
@@ -80,7 +80,7 @@ def _ground_structure(problem: TrussProblem) -> tuple[Reals, Indices]:
         raise InvalidInput.at("problem.bars", f"is required with more than {_MOST_JOINED} nodes")
     if twins := sorted(KDTree(points).query_pairs(Nodes(points).tolerance)):
         raise InvalidInput.at(f"problem.nodes[{twins[0][1]}]", f"is at the same place as node {twins[0][0]}")
-    return points, ground.visible_pairs(points)
+    return points, _ground.visible_pairs(points)
 
 
 def _grid(grid: TrussGrid) -> tuple[Reals, Indices]:
@@ -88,12 +88,12 @@ def _grid(grid: TrussGrid) -> tuple[Reals, Indices]:
         raise InvalidInput.at("problem.grid.divisions", f"needs {len(grid.size)} numbers, as `size` has")
     require_at_most(math.prod(count + 1 for count in grid.divisions), structures.MOST_NODES, "nodes")
     require_at_most(
-        ground.count_grid_bars(grid.divisions, grid.reach), structures.MOST_BARS, "candidate bars"
+        _ground.count_grid_bars(grid.divisions, grid.reach), structures.MOST_BARS, "candidate bars"
     )
-    points = ground.grid_points(grid.size, grid.divisions)
+    points = _ground.grid_points(grid.size, grid.divisions)
     if np.divide(grid.size, grid.divisions).min() <= 2 * Nodes(points).tolerance:
         raise InvalidInput.at("problem.grid.size", "has sides so unlike that nodes cannot be told apart")
-    return points, ground.grid_bars(grid.divisions, grid.reach)
+    return points, _ground.grid_bars(grid.divisions, grid.reach)
 
 
 def _groups(problem: TrussProblem, bars: int) -> Indices:

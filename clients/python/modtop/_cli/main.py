@@ -35,6 +35,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     os.environ.setdefault("GRPC_VERBOSITY", "ERROR")  # or gRPC reports each closed connection
     signal.signal(signal.SIGTERM, _terminate)
     warnings.formatwarning = lambda message, *_, **__: f"modtop: warning: {message}\n"
+    warnings.filterwarnings("ignore", r"Glyph \d+ .* missing from")  # one for each letter of a name
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a name may not fit the terminal's encoding
     module, function = args.function.split(".")

@@ -26,9 +26,10 @@ def image(png: bytes, description: str) -> str:
 
 
 def answer(result: Result) -> str:
-    """The sentence, and the kind's summary and notes as a list."""
+    """The sentence, the kind's summary as a list, and the notes."""
     lines = "".join(f"<li>{escape(line)}</li>" for line in summary_of(result))
-    return f'<p class="answer">{escape(sentence(result))}</p>\n<ul>{lines}</ul>'
+    notes = "".join(f'<p class="note"><b>Note:</b> {escape(note)}</p>' for note in result.notes)
+    return f'<p class="answer">{escape(sentence(result))}</p>\n<ul>{lines}</ul>{notes}'
 
 
 def report(result: Result, design: bytes, modules: Catalogue | None, events: Sequence[Event]) -> str:

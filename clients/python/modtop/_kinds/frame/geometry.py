@@ -5,7 +5,7 @@ from typing import Literal
 import numpy as np
 
 from modtop._array_types import Flags, Indices, Reals
-from modtop._kinds._grids import grid_bars, grid_points
+from modtop._ground import grid_bars, grid_points
 from modtop._kinds._places import nodes_in
 from modtop._kinds._scene import Mesh
 from modtop._kinds._words import case_label

@@ -11,8 +11,8 @@ from matplotlib.figure import Figure, SubFigure
 from numpy.typing import NDArray
 
 from modtop._array_types import Reals
+from modtop._ground import grid_points
 from modtop._kinds._drawing import FAINT, INK, SUPPORT_COLOR, show_box
-from modtop._kinds._grids import grid_points
 from modtop._kinds._key import MASS_STYLE, Entry, draw_key, mass_entries
 from modtop._kinds.truss.view import View, displaced, widths_of
 from modtop._tables import pairs, positions

@@ -1,9 +1,7 @@
 """The nodes and candidate bars of a truss problem."""
 
-import numpy as np
-
 from modtop._array_types import Indices, Reals
-from modtop._kinds._grids import grid_bars, grid_points
+from modtop._ground import grid_bars, grid_points, visible_pairs
 from modtop._tables import pairs, positions
 from modtop.type.v1.truss_pb2 import TrussProblem
 
@@ -27,14 +25,8 @@ def legible_bars(truss: TrussProblem, points: Reals) -> Indices | None:
         return None
     else:
         bars = (
-            grid_bars(truss.grid.divisions, truss.grid.reach) if truss.HasField("grid") else _visible(points)
+            grid_bars(truss.grid.divisions, truss.grid.reach)
+            if truss.HasField("grid")
+            else visible_pairs(points)
         )
     return bars if len(bars) <= _MOST_LEGIBLE[points.shape[1]] else None
-
-
-def _visible(points: Reals) -> Indices:
-    """Every pair with no node between them, that is, none from which the two lie in opposite ways."""
-    offsets = points - points[:, None]
-    ways = offsets / np.maximum(np.linalg.norm(offsets, axis=2, keepdims=True), 1e-300)
-    hidden = (ways @ ways.transpose(0, 2, 1) < 1e-12 - 1).any(axis=0)
-    return np.argwhere(np.triu(~hidden, 1))
