@@ -179,7 +179,7 @@ def test_a_limit_leaves_the_best_design_and_a_true_gap(fields, limit):
         ("variables", lambda variables: variables + 1, "from -1 to 1"),
         ("variables", lambda variables: variables - 1, "constant term only"),
         ("volumes", lambda volumes: volumes * 0, "positive"),
-        ("volumes", lambda volumes: volumes * 1e-300, "other units"),
+        ("volumes", lambda volumes: volumes * 1e-300, "check the units"),
     ],
 )
 def test_a_malformed_pencil_is_refused(field, change, words):

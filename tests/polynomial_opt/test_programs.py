@@ -97,7 +97,7 @@ def test_no_time_leaves_the_outcome_unknown(minimize):
         ({"constraints": [{(1, 0): [[0, 1], [0, 0]]}]}, "symmetric"),
         ({"constraints": [{(1, 0): [1, 2]}]}, r"constraints\[0\].coefficients: needs the shape"),
         ({"objective": {(4, 0): 1}, "moment_sos": {"max_order": 1}}, "at least 2"),
-        ({"objective": {(4, 0): 1}, "upper": [1e200, 1]}, "other units"),
+        ({"objective": {(4, 0): 1}, "upper": [1e200, 1]}, "check the units"),
     ],
 )
 def test_mistakes_are_named(minimize, given, words):
