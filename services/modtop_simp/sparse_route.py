@@ -2,9 +2,9 @@
 
 import numpy as np
 import scipy.sparse
-import scipy.sparse.linalg
 
 from modtop._array_types import Reals
+from modtop_runtime.sparse import symmetric_factors
 from modtop_simp import lattice
 from modtop_simp.equations import Equations, Solution, WarmStart
 from modtop_simp.model import IllConditioned, element_freedoms
@@ -33,7 +33,7 @@ class SparseRoute:
         displacements = np.zeros_like(forces)
         matrix = self._assemble(stiffness)[self._free][:, self._free]
         try:
-            factors = scipy.sparse.linalg.splu(matrix, "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True})
+            factors = symmetric_factors(matrix)
         except RuntimeError:
             raise IllConditioned from None
         displacements[self._free] = factors.solve(forces[self._free])

@@ -43,6 +43,12 @@ def grid_bars(divisions: Sequence[int], reach: int) -> Indices:
     return np.asarray(bars[np.lexsort(bars.T[::-1])])
 
 
+def grid_by_rows(size: Sequence[float], divisions: Sequence[int], reach: int) -> tuple[Reals, Indices]:
+    """The points and bars of a grid whose nodes count row by row from the lower left, as a frame's do."""
+    points = grid_points(size[::-1], divisions[::-1])
+    return np.ascontiguousarray(points[:, ::-1]), grid_bars(divisions[::-1], reach)
+
+
 def visible_pairs(points: Reals) -> Indices:
     """[bars, 2]: every pair of distinct points with no third between them."""
     pairs = []

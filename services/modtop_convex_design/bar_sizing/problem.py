@@ -7,9 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse
 from scipy.sparse import csr_array
-from scipy.sparse.linalg import SuperLU, splu
+from scipy.sparse.linalg import SuperLU
 
 from modtop._array_types import Indices, Reals
+from modtop_runtime.sparse import symmetric_factors
 from modtop_sdp.low_rank import RankOneTerms
 
 # Weak springs, as a share of the diagonal, let a mechanism pass that neither loads nor masses move.
@@ -114,7 +115,7 @@ class Grounded:
         springs = grounding * np.where(own > 0, own, _GROUNDING * (own.max(initial=0) or 1.0))
         grounded = (matrix + scipy.sparse.diags_array(springs)).tocsc()
         try:
-            factors = splu(grounded, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
+            factors = symmetric_factors(grounded)
         except RuntimeError:
             return None
         definite = np.array_equal(factors.perm_r, factors.perm_c) and (factors.U.diagonal() > 0).all()

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse
-from scipy.sparse.linalg import splu
 
 from modtop._array_types import Indices, Reals
+from modtop_runtime.sparse import symmetric_factors
 
 _WIDEST = 8
 _GROUNDING = 1e-13
@@ -35,7 +35,7 @@ def factor_pattern(equilibrium: scipy.sparse.csr_array) -> tuple[Indices, scipy.
     touches.data[:] = 1
     links = touches @ touches.T
     matrix = scipy.sparse.diags_array(links.sum(axis=0) * (1 + 1e-9) + 1e-9) - links
-    factors = splu(matrix.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
+    factors = symmetric_factors(matrix.tocsc())
     pattern = scipy.sparse.csc_array(factors.L)
     pattern.eliminate_zeros()
     pattern.sort_indices()

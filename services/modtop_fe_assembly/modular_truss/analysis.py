@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse
 from scipy.sparse.csgraph import connected_components
-from scipy.sparse.linalg import splu
 
 from modtop._array_types import Indices, Reals
+from modtop_runtime.sparse import symmetric_factors
 
 _GROUNDING = 1e-12
 _REFINEMENTS = 5
@@ -38,7 +38,7 @@ class PlaneTruss:
         free = np.setdiff1d(np.flatnonzero(at_node), self.fixed)
         stiffness = whole[free][:, free]
         grounded = (stiffness + scipy.sparse.diags_array(_GROUNDING * at_node[free])).tocsc()
-        factors = splu(grounded, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
+        factors = symmetric_factors(grounded)
         displacements = np.zeros_like(loads)
         for _ in range(_REFINEMENTS):
             displacements[:, free] += factors.solve(loads[:, free].T - stiffness @ displacements[:, free].T).T

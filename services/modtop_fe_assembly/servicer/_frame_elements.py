@@ -36,14 +36,12 @@ def read_geometry(problem: pb.FrameProblem) -> tuple[Reals, Indices]:
 
 
 def _grid(given: pb.FrameGrid) -> tuple[Reals, Indices]:
-    """Nodes count row by row from the lower left, so y is the slow axis."""
     columns, rows = given.divisions
     if (count := (columns + 1) * (rows + 1)) > _MOST_NODES:
         raise TooLarge(f"a grid of {count:,} nodes is past the limit of {_MOST_NODES:,}")
     if (count := _ground.count_grid_bars([rows, columns], given.reach)) > _MOST_MEMBERS:
         raise TooLarge(f"a grid of {count:,} members is past the limit of {_MOST_MEMBERS:,}; lower `reach`")
-    points = _ground.grid_points(given.size[::-1], [rows, columns])
-    return np.ascontiguousarray(points[:, ::-1]), _ground.grid_bars([rows, columns], given.reach)
+    return _ground.grid_by_rows(given.size, given.divisions, given.reach)
 
 
 def _points(problem: pb.FrameProblem) -> Reals:

@@ -7,10 +7,11 @@ import numpy as np
 import scipy.sparse
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import reverse_cuthill_mckee
-from scipy.sparse.linalg import LinearOperator, SuperLU, eigsh, splu
+from scipy.sparse.linalg import LinearOperator, SuperLU, eigsh
 
 from modtop._array_types import Indices, Reals
 from modtop_fe_assembly.structures.structure import Structure
+from modtop_runtime.sparse import symmetric_factors
 
 # Weak springs, as a share of each node's own stiffness, make a mechanism's matrix regular.
 _GROUNDING = 1e-13
@@ -141,7 +142,7 @@ def _finite(values: Reals) -> Reals:
 
 def _factored(matrix: csr_array) -> SuperLU:
     grounded = (matrix + _GROUNDING * scipy.sparse.eye_array(matrix.shape[0])).tocsc()
-    return splu(grounded, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
+    return symmetric_factors(grounded)
 
 
 def _by_flexibility(factors: SuperLU, mass: csr_array, heavy: Indices, count: int) -> Reals:

@@ -1,12 +1,12 @@
 """Tile sets from and to messages."""
 
 import difflib
-import re
 from dataclasses import dataclass
 
 import numpy as np
 
 from modtop._array_types import Reals
+from modtop._files import scalars
 from modtop.errors import InvalidInput, TooLarge, Violations
 from modtop.type.v1 import tile_set_pb2 as pb
 from modtop_tiling.wang import tile_sets, transducers
@@ -112,7 +112,7 @@ def _check_details(given: pb.TileSet, source: TileSet, tiles: TileSet, path: str
     if given.HasField("tiled") and len(given.tiled.ids) != len(source):
         found.add(f"{path}.tiled.ids", f"needs one for each of the {len(source)} tiles")
     for index, color in enumerate(given.palette):
-        if color.rgb and not re.fullmatch("#[0-9a-fA-F]{6}", color.rgb):
+        if color.rgb and not scalars.is_rgb(color.rgb):
             found.add(f"{path}.palette[{index}].rgb", f'must be like "#ff8800", not {color.rgb!r}')
     found.raise_if_any()
 

@@ -24,17 +24,19 @@ def examples(args: argparse.Namespace) -> None:
     names = list(shipped) if args.all else [name.removesuffix(".yaml") for name in args.names]
     if unknown := next((name for name in names if name not in shipped), None):
         raise InvalidInput.at("", f"there is no example {unknown!r}; {scalars.suggestion(unknown, shipped)}")
-    _copy([file for name in names for file in _with_attachments(shipped[name])], args.to)
+    files = (file for name in names for file in _with_attachments(shipped[name]))
+    _copy(list(dict.fromkeys(files)), args.to)
 
 
 def _list(shipped: dict[str, Path]) -> None:
     """By kind, each with the comment on its first line."""
     texts = {name: path.read_text(encoding="utf-8").splitlines() for name, path in shipped.items()}
+    width = max(map(len, shipped))
     for kind in SOLVERS_OF_KIND:
         print(kind)
         for name, lines in texts.items():
             if f"{kind}:" in lines:
-                print(f"  {name:{max(map(len, shipped))}}  {lines[0].removeprefix('# ')}")
+                print(f"  {name:{width}}  {lines[0].removeprefix('# ')}")
     print("\nCopy one here with `modtop examples NAME`, then `modtop run NAME.yaml`.")
 
 
@@ -53,7 +55,7 @@ def _copy(files: list[Path], folder: Path) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     for file in files:
         (folder / file.name).write_bytes(file.read_bytes())
-    print(*dict.fromkeys(folder / file.name for file in files), sep="\n")
+    print(*(folder / file.name for file in files), sep="\n")
 
 
 def schema(_: argparse.Namespace) -> None:

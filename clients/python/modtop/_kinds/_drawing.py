@@ -18,6 +18,7 @@ Arrow = tuple[Reals, Reals, str]
 """Its tail, the step from there to its tip, and its color."""
 
 INK, MUTED, FAINT = "#263238", "#78909c", "#cfd8dc"
+TENSION, COMPRESSION = "#c62828", "#1565c0"
 SUPPORT_COLOR, OUTPUT_COLOR, MASS_COLOR = "#37474f", "#00897b", "#ffb300"
 LOAD_COLORS = ("#d81b60", "#f57c00", "#8e24aa", "#6d4c41", "#7cb342", "#00b8d4", "#1a237e", "#c0a000")
 

@@ -166,5 +166,5 @@ def _number_colors(colors: list[list[str]], tile_set: TileSet) -> None:
     for tile in colors:
         for color in tile:
             if numbers.setdefault(color.casefold(), len(numbers)) == len(tile_set.palette):
-                tile_set.palette.add(name=color, rgb=color if re.fullmatch("#[0-9a-fA-F]{6}", color) else "")
+                tile_set.palette.add(name=color, rgb=color if scalars.is_rgb(color) else "")
         tile_set.tiles.add(colors=[numbers[color.casefold()] for color in tile])

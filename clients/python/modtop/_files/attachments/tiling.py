@@ -1,6 +1,5 @@
 """Reads the file of a tile set into its problem."""
 
-import re
 import warnings
 from pathlib import Path
 
@@ -52,7 +51,7 @@ def _recolor(read: TileSet, given: TileSet) -> None:
             found.add(f"{path}.name", f"the file has no color {scalars.shown(entry.name)}; {hint}")
         elif not name and place >= len(names):
             found.add(path, f"is one too many: the file has {len(names)} colors")
-        elif entry.rgb and not re.fullmatch("#[0-9a-fA-F]{6}", entry.rgb):
+        elif entry.rgb and not scalars.is_rgb(entry.rgb):
             found.add(f"{path}.rgb", f'must be like "#ff8800", not {scalars.shown(entry.rgb)}')
         else:
             read.palette[names.index(name) if name else place].MergeFrom(entry)

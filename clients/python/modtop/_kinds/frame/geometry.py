@@ -5,7 +5,7 @@ from typing import Literal
 import numpy as np
 
 from modtop._array_types import Flags, Indices, Reals
-from modtop._ground import grid_bars, grid_points
+from modtop._ground import grid_by_rows
 from modtop._kinds._places import nodes_in
 from modtop._kinds._scene import Mesh
 from modtop._kinds._words import case_label
@@ -26,9 +26,8 @@ def geometry(problem: FrameProblem, frame: FrameResult) -> Geometry:
 
 
 def _grid(problem: FrameProblem) -> Geometry:
-    """Nodes count row by row from the lower left, and no member joins two that are clamped."""
-    size, divisions = problem.grid.size[::-1], problem.grid.divisions[::-1]
-    points, members = grid_points(size, divisions)[:, ::-1], grid_bars(divisions, problem.grid.reach)
+    """No member joins two nodes that are clamped."""
+    points, members = grid_by_rows(problem.grid.size, problem.grid.divisions, problem.grid.reach)
     held = np.zeros((len(points), 3), dtype=np.bool_)
     for support in problem.supports:
         held[nodes_in(support, points)] |= [way in support.fix for way in (FREEDOM_X, FREEDOM_Y, FREEDOM_RZ)]
@@ -45,14 +44,12 @@ def meshes(problem: Problem, result: Result, most_cells: int) -> list[Mesh]:
         data = {"area": sizes[used]}
     else:
         data = {"thickness": sizes[used], "density": sizes[used] / sizes.max()}
-    motions, bends = [], []
+    motions, bends, stiff = [], [], _stiff(problem.frame, len(sizes))
     for k, case in enumerate(frame.load_cases):
         moved = np.reshape(case.displacements, (len(points), -1))
         motions.append((case_label(case.name, k), moved[:, : points.shape[1]]))
         if frame.members:
-            bends.append(
-                (_bends(points[elements], moved[elements]) * _stiff(problem.frame, len(sizes)))[used]
-            )
+            bends.append((_bends(points[elements], moved[elements]) * stiff)[used])
             data[f"axial_force_{k}"] = np.array(case.axial_forces)[used]
             data[f"axial_stress_{k}"] = data[f"axial_force_{k}"] / sizes[used]
             data[f"largest_moment_{k}"] = abs(np.reshape(case.end_moments, (-1, 2))).max(axis=1)[used]

@@ -12,7 +12,7 @@ from matplotlib.patheffects import withStroke
 from numpy.typing import ArrayLike
 
 from modtop._array_types import Flags, Indices, Reals
-from modtop._kinds._drawing import FAINT, INK, Signs, load_colors, show_box
+from modtop._kinds._drawing import COMPRESSION, FAINT, INK, TENSION, Signs, load_colors, show_box
 from modtop._kinds._key import Entry, draw_key, load_entries
 from modtop._kinds.modular_truss.candidates import SQUARE, module_bars
 from modtop._masks import cells_of
@@ -20,7 +20,7 @@ from modtop._tables import positions, table
 from modtop.type.v1.modular_truss_pb2 import AssembledTruss, ModularTrussStructure, TrussModuleSet
 from modtop.type.v1.problem_pb2 import Problem, Result
 
-_TENSION, _COMPRESSION, _BOTH, _IDLE = "#c62828", "#1565c0", "#6a1b9a", "#90a4ae"
+_BOTH, _IDLE = "#6a1b9a", "#90a4ae"
 _CELL = "#f4f6f7"
 _CORNER_COLORS = np.array(
     ["#ffffff", "#ffb300", "#43a047", "#4dd0e1", "#f48fb1", "#795548", "#cddc39", "#212121"]
@@ -63,10 +63,11 @@ def draw(problem: Problem, result: Result) -> Figure:
         len(masks), 1 + bool(beside), height_ratios=heights, width_ratios=[width, beside][: 1 + bool(beside)]
     )
 
+    nodes = _distinct(bars)
     pen = _Pen(max((max(built.areas) for built in details.structures), default=1))
     for i, (structure, mask) in enumerate(zip(truss.structures, masks, strict=True)):
         axes = figure.add_subplot(grid[i, 0])
-        _draw_domain(axes, structure, mask, _distinct(bars), size, margin, colors)
+        _draw_domain(axes, structure, mask, nodes, size, margin, colors)
         show_box(
             axes, [(0, 0), size * np.array(mask.shape[::-1])], margin * size, structure.name, not designed
         )
@@ -81,7 +82,7 @@ def draw(problem: Problem, result: Result) -> Figure:
         _draw_module_set(figure.add_subplot(grid[:, 1]), details.module_set, pen)
     if result.outcome:
         figure.suptitle(f"Compliance {result.objective:.6g}" if designed else "No design")
-    keys = {"tension": _TENSION, "compression": _COMPRESSION, "hardly loaded": _IDLE}
+    keys = {"tension": TENSION, "compression": COMPRESSION, "hardly loaded": _IDLE}
     keys |= {"either, by load case": _BOTH} if any(len(s.load_cases) > 1 for s in truss.structures) else {}
     stresses: list[Entry] = [(label, {"color": color, "ls": "-", "lw": 2.5}) for label, color in keys.items()]
     draw_key(figure, load_entries(truss.structures, designed), stresses if designed else [])
@@ -122,7 +123,7 @@ def _draw_assembly(axes: Axes, built: AssembledTruss, pen: _Pen, size: float, si
     stresses = np.array([case.stresses for case in built.load_cases])
     notable = np.maximum(0.1 * np.abs(stresses).max(axis=0), 0.02 * np.abs(stresses).max())
     pulled, pushed = (stresses > notable).any(axis=0), (stresses < -notable).any(axis=0)
-    colors = np.array([_IDLE, _TENSION, _COMPRESSION, _BOTH])[pulled + 2 * pushed]
+    colors = np.array([_IDLE, TENSION, COMPRESSION, _BOTH])[pulled + 2 * pushed]
     pen.draw(axes, nodes[table(built.bars)], np.array(built.areas), colors, side)
     if not built.plan:
         return

@@ -7,7 +7,18 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from modtop._array_types import Reals
-from modtop._kinds._drawing import FAINT, INK, MUTED, SUPPORT_COLOR, Signs, draw_arrows, load_colors, show_box
+from modtop._kinds._drawing import (
+    COMPRESSION,
+    FAINT,
+    INK,
+    MUTED,
+    SUPPORT_COLOR,
+    TENSION,
+    Signs,
+    draw_arrows,
+    load_colors,
+    show_box,
+)
 from modtop._kinds._key import MASS_STYLE, draw_key, load_entries, mass_entries
 from modtop._kinds._places import nodes_in
 from modtop._kinds._words import counted
@@ -18,7 +29,6 @@ from modtop.arrays import unpack
 from modtop.type.v1.problem_pb2 import Problem, Result
 from modtop.type.v1.truss_pb2 import TrussProblem, TrussResult
 
-_TENSION, _COMPRESSION = "#c62828", "#1565c0"
 _WIDTH, _MOST_MODES = 10.0, 3
 
 
@@ -80,7 +90,7 @@ def _colors(truss: TrussResult) -> Any:
         return INK
     stresses = np.array(truss.load_cases[0].stresses)
     least = 1e-3 * np.abs(stresses).max(initial=0)
-    return np.select([stresses > least, stresses < -least], [_TENSION, _COMPRESSION], MUTED)
+    return np.select([stresses > least, stresses < -least], [TENSION, COMPRESSION], MUTED)
 
 
 def _draw_signs(axes: Axes, view: View, truss: TrussProblem, points: Reals, size: float) -> None:
