@@ -36,6 +36,61 @@ def test_a_force_on_a_segment_becomes_a_uniform_traction(grid):
     assert forces_of(answer) == pytest.approx({(i, 12, 0): 1 if i in (10, 14) else 2 for i in range(10, 15)})
 
 
+def resultant(forces, spacing):
+    """The total of vertical forces, and the point where it acts."""
+    values = np.array(list(forces.values()))
+    return values.sum(), spacing * values @ np.array(list(forces))[:, :2] / values.sum()
+
+
+@pytest.mark.parametrize("ends", [[[1.25, 1.5], [1.75, 1.5]], [[2, 1.8], [2, 0.3]]])
+def test_along_a_grid_line_is_the_same_as_between(grid, ends):
+    along, between = (grid(beam(load_cases=loaded({name: ends}))) for name in ("along", "between"))
+    assert forces_of(along) == pytest.approx(forces_of(between))
+
+
+@pytest.mark.parametrize("ends", [[[1, 0.3], [4, 1.7]], [[3.1, 2], [2.2, 0.25]], [[1, 0], [3, 2]]])
+def test_a_sloping_load_keeps_its_resultant_and_stays_by_its_line(grid, ends):
+    structure, (start, end) = beam(load_cases=loaded({"along": ends})), np.array(ends)
+    forces = forces_of(grid(structure))
+    total, center = resultant(forces, 1 / 8)
+    assert (total, *center) == pytest.approx((-1, *(start + end) / 2))
+    normal = (end - start)[::-1] * [-1, 1] / np.linalg.norm(end - start)
+    assert abs((np.array(list(forces))[:, :2] / 8 - start) @ normal).max() < 1 / 8
+    total, center = resultant(forces_of(grid(structure, side=4)), 1 / 4)
+    assert (total, *center) == pytest.approx((-1, *(start + end) / 2))
+
+
+def test_a_sloping_load_reaches_the_coarse_mesh_whole(call):
+    content = problem(beam(load_cases=loaded({"along": [[1.5, 0.7], [4, 1.7]]}))).modular_continuum
+    (model,) = call(AssembleCoarseMeshRequest(problem=content)).models
+    assert unpack(model.loads).sum() == pytest.approx(-1)
+
+
+def test_a_sloping_support_holds_a_staircase_of_nodes(grid):
+    answer = grid(beam(supports=[{"along": [[0, 0], [0.375, 0.125]], "fix": ["x", "y"]}]))
+    assert unpack(answer.grid.structures[0].fixed)[::2, :2].tolist() == [[0, 0], [1, 0], [2, 1], [3, 1]]
+
+
+def test_a_segment_beside_the_structure_is_refused(grid):
+    with pytest.raises(InvalidInput, match=r"along: no node from \(1, 2.1\) to \(3, 4\); .* \(1, 2\)"):
+        grid(beam(load_cases=loaded({"along": [[1, 2.1], [3, 4]]})))
+
+
+@pytest.mark.parametrize(
+    ("corners", "solid", "noted"),
+    [
+        ([[1, 0.5], [4, 2]], [], True),
+        ([[1, 2], [4, 2]], [], False),
+        ([[1, 1.875], [4, 2]], [], False),
+        ([[0, 0], [6, 2]], [], False),
+        ([[2, 1], [3, 2]], [{"between": [[2, 1], [3, 2]]}], False),
+    ],
+)
+def test_a_box_that_may_be_a_line_gets_a_note(grid, corners, solid, noted):
+    notes = grid(beam(load_cases=loaded({"between": corners}), solid=solid)).notes
+    assert ["`along`" in note for note in notes] == [True] * noted
+
+
 def test_a_draft_splits_a_force_between_equally_near_nodes(grid):
     answer = grid(beam(load_cases=loaded({"at": [2.25, 2]})), side=2)
     assert forces_of(answer) == {(4, 4, 1): -0.5, (5, 4, 1): -0.5}

@@ -58,6 +58,7 @@ async def run(job: Job, problem: ReinforcedBeamProblem) -> Result:
     assembled = await job.call(fe.AssembleBeamRequest(problem=problem), fe.AssembleBeamResponse)
     sized = await size_bars(job, assembled.model, problem.solver, "sizing")
     result = result_of(sized, problem.min_frequency)
+    result.notes.extend(assembled.notes)
     beam = result.reinforced_beam
     beam.CopyFrom(assembled.result)
     if sized.HasField("frequency_ceiling"):

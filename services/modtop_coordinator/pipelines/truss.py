@@ -21,9 +21,11 @@ async def validate(job: Job, problem: TrussProblem) -> Estimate:
 
 async def run(job: Job, problem: TrussProblem) -> Result:
     await job.report(Event(stage="ground structure", progress=0))
-    model = (await job.call(AssembleTrussRequest(problem=problem), AssembleTrussResponse)).model
+    assembled = await job.call(AssembleTrussRequest(problem=problem), AssembleTrussResponse)
+    model = assembled.model
     sized = await size_bars(job, model, problem.solver, "sizing")
     result = result_of(sized, problem.min_frequency)
+    result.notes.extend(assembled.notes)
     truss = result.truss
     if sized.HasField("areas"):
         await job.report(Event(stage="analysis"))

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from scipy import ndimage
 
 from modtop._array_types import Flags, Indices, Reals
-from modtop_fe_assembly.places import MeshNodes
+from modtop_fe_assembly.places import MeshNodes, segment_distances, tributary
 
 FREE, SOLID, VOID = 0, 1, 2
 Regions = NDArray[np.uint8]
@@ -114,6 +114,44 @@ class GridNodes(MeshNodes):
         candidates = middle[None] if self._live[*middle] else self._rim
         distances = np.square(candidates - candidates.clip(low, high)).sum(axis=1)
         return int(np.ravel_multi_index(candidates[distances.argmin()], self._live.shape))
+
+    def along(self, start: Reals, end: Reals) -> Indices:
+        """The node nearest to the segment on each grid line that it crosses: a staircase, if it slopes."""
+        _, pairs, weights = self._crossings(start, end)
+        return np.sort(pairs[weights >= 0.5])
+
+    def shares_along(self, start: Reals, end: Reals) -> tuple[Indices, Reals]:
+        """Each crossing's tributary length goes to its two nodes by the lever rule."""
+        lines, pairs, weights = self._crossings(start, end)
+        shares = weights * (tributary(lines, 0.5) / weights.sum(axis=1))[:, None]
+        return pairs[shares > 0], shares[shares > 0] / shares.sum()
+
+    def nearest_along(self, start: Reals, end: Reals) -> int:
+        nearest = segment_distances(self._rim * self._spacing, start, end).argmin()
+        middle = self.nearest((start + end) / 2, (start + end) / 2)
+        candidates = np.array([middle, np.ravel_multi_index(self._rim[nearest], self._live.shape)])
+        return int(candidates[segment_distances(self.coordinates(candidates), start, end).argmin()])
+
+    def _crossings(self, start: Reals, end: Reals) -> tuple[Reals, Indices, Reals]:
+        """Where a segment crosses the grid lines across its longer extent, next to a live node.
+
+        Gives the lines' numbers, the nodes [crossings, 2] on either side, and their weights in the linear
+        interpolation, which are 0 for a node that is not live.
+        """
+        major = int(abs(end - start).argmax())
+        live, slack = (self._live.T if major else self._live), self.tolerance / self._spacing
+        (x0, y0), (x1, y1) = (np.roll(point, major) / self._spacing for point in (start, end))
+        lines = np.arange(len(live))
+        lines = lines[(lines >= min(x0, x1) - slack) & (lines <= max(x0, x1) + slack)]
+        heights = (y0 + (lines - x0) * ((y1 - y0) / (x1 - x0))).clip(-1, live.shape[1])
+        halves = np.rint(2 * heights) / 2
+        heights = np.where(abs(heights - halves) <= slack, halves, heights)
+        sides = np.floor(heights).astype(np.int64)[:, None] + [0, 1]
+        on_grid = sides.clip(0, live.shape[1] - 1)
+        weights = (1 - abs(sides - heights[:, None])) * (live[lines[:, None], on_grid] & (sides == on_grid))
+        i, j = (on_grid, lines[:, None]) if major else (lines[:, None], on_grid)
+        met = weights.max(axis=1) >= 0.5
+        return lines[met].astype(np.float64), (i * self._live.shape[1] + j)[met], weights[met]
 
     def coordinates(self, nodes: Indices) -> Reals:
         steps: Indices = np.column_stack(np.divmod(nodes, self._live.shape[1]))

@@ -49,7 +49,12 @@ class _CountedNodes(GridNodes):
     placed = 0
 
     def within(self, low: Reals, high: Reals) -> Indices:
-        nodes = super().within(low, high)
+        return self._counted(super().within(low, high))
+
+    def along(self, start: Reals, end: Reals) -> Indices:
+        return self._counted(super().along(start, end))
+
+    def _counted(self, nodes: Indices) -> Indices:
         self.placed += len(nodes)
         if self.placed > _MOST_PLACED_NODES:
             raise TooLarge(f"a structure's supports and loads cover more than {_MOST_PLACED_NODES:,} nodes")

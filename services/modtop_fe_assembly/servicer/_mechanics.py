@@ -21,6 +21,7 @@ PLANE: Freedoms = (pb.FREEDOM_X, pb.FREEDOM_Y)
 SPACE: Freedoms = (pb.FREEDOM_X, pb.FREEDOM_Y, pb.FREEDOM_Z)
 PLANE_FRAME: Freedoms = (pb.FREEDOM_X, pb.FREEDOM_Y, pb.FREEDOM_RZ)
 SHELL: Freedoms = (*SPACE, pb.FREEDOM_RX, pb.FREEDOM_RY, pb.FREEDOM_RZ)
+_FARTHEST = 1e150
 
 
 class Place(Protocol):
@@ -28,6 +29,8 @@ class Place(Protocol):
     def at(self) -> Sequence[float]: ...
     @property
     def between(self) -> Sequence[pb.Point]: ...
+    @property
+    def along(self) -> Sequence[pb.Point]: ...
 
 
 _Entry = TypeVar("_Entry", bound=Place)
@@ -51,31 +54,72 @@ def vector(values: Sequence[float], length: int, path: str) -> Reals:
 
 def box_of(place: Place, axes: int, path: str) -> tuple[Reals, Reals]:
     """The lowest and highest corner of a place."""
-    if bool(place.at) == bool(place.between):
-        raise InvalidInput.at(path, "needs either `at` or `between`" + (", not both" if place.at else ""))
+    first, second = _ends(place, axes, path)
+    return np.minimum(first, second), np.maximum(first, second)
+
+
+def segment_of(place: Place, axes: int, path: str) -> tuple[Reals, Reals]:
+    """The two ends of a place that is given by `along`."""
+    start, end = _ends(place, axes, path)
+    if (start == end).all():
+        raise InvalidInput.at(f"{path}.along", "needs two different ends; write `at` for a point")
+    if max(abs(start).max(), abs(end).max()) > _FARTHEST:
+        raise InvalidInput.at(f"{path}.along", f"needs coordinates of at most {_FARTHEST:g} in size")
+    return start, end
+
+
+def field_of(place: Place) -> str:
+    """The name of the field that gives the place."""
+    return "at" if place.at else "along" if place.along else "between"
+
+
+def _ends(place: Place, axes: int, path: str) -> tuple[Reals, Reals]:
+    if (given := bool(place.at) + bool(place.between) + bool(place.along)) != 1:
+        raise InvalidInput.at(path, f"needs {'only ' if given else ''}one of `at`, `along` and `between`")
+    where = f"{path}.{field_of(place)}"
     if place.at:
-        point = vector(place.at, axes, f"{path}.at")
+        point = vector(place.at, axes, where)
         return point, point
     first, second = (
-        vector(end.coordinates, axes, f"{path}.between[{i}]") for i, end in enumerate(place.between)
+        vector(end.coordinates, axes, f"{where}[{i}]") for i, end in enumerate(place.along or place.between)
     )
-    return np.minimum(first, second), np.maximum(first, second)
+    return first, second
 
 
 def nodes_of(place: Place, nodes: Nodes, path: str) -> Indices:
     """The nodes of a place: at least one."""
-    low, high = box_of(place, nodes.axes, path)
-    if len(found := nodes.within(low, high)):
+    found, is_met = nodes_or_nearest(place, nodes, path)
+    if is_met or nodes.snap:
         return found
-    nearest = np.array([nodes.nearest(low, high)])
-    if nodes.snap:
-        return nearest
-    name, where = (
-        ("at", f"at {spelt(low)}") if place.at else ("between", f"between {spelt(low)} and {spelt(high)}")
-    )
+    first, second = map(spelt, (segment_of if place.along else box_of)(place, nodes.axes, path))
+    where = {
+        "at": f"at {first}",
+        "along": f"from {first} to {second}",
+        "between": f"between {first} and {second}",
+    }
+    name = field_of(place)
     raise InvalidInput.at(
-        f"{path}.{name}", f"no node {where}; the nearest is {spelt(nodes.coordinates(nearest)[0])}"
+        f"{path}.{name}", f"no node {where[name]}; the nearest is {spelt(nodes.coordinates(found)[0])}"
     )
+
+
+def nodes_or_nearest(place: Place, nodes: Nodes, path: str) -> tuple[Indices, bool]:
+    """The nodes of a place and True, or the nearest node and False."""
+    if place.along:
+        ends = segment_of(place, nodes.axes, path)
+        found = nodes.along(*ends)
+        return (found, True) if len(found) else (np.array([nodes.nearest_along(*ends)]), False)
+    box = box_of(place, nodes.axes, path)
+    found = nodes.within(*box)
+    return (found, True) if len(found) else (np.array([nodes.nearest(*box)]), False)
+
+
+def shares_of(place: Place, nodes: Nodes, path: str) -> tuple[Indices, Reals]:
+    """The nodes that take a total which is spread evenly over a place, and their shares."""
+    if place.along and len(nodes.along(*(ends := segment_of(place, nodes.axes, path)))):
+        return nodes.shares_along(*ends)
+    chosen = nodes_of(place, nodes, path)
+    return chosen, nodes.shares(chosen)
 
 
 def spelt(point: Iterable[float]) -> str:
@@ -151,9 +195,9 @@ def spread(
     for i, entry in enumerate(entries):
         with found.catching():
             amounts = total(entry, f"{path}[{i}]")
-            chosen, ways = nodes_of(entry, nodes, f"{path}[{i}]"), np.flatnonzero(amounts)
+            (chosen, shares), ways = shares_of(entry, nodes, f"{path}[{i}]"), np.flatnonzero(amounts)
             indices.append((chosen[:, None] * per_node + ways).ravel())
-            values.append(np.outer(nodes.shares(chosen), amounts[ways]).ravel())
+            values.append(np.outer(shares, amounts[ways]).ravel())
     found.raise_if_any()
     return np.concatenate(indices), np.concatenate(values)
 

@@ -190,10 +190,10 @@ def _plan_table(entry: _Structure, shape: tuple[int, ...], path: str) -> Indices
 
 
 def _corners_of(pin: pb.PinnedCorners, corners: Nodes, path: str) -> Indices:
-    low, high = mechanics.box_of(pin, 2, path)
-    if not len(chosen := corners.within(low, high)):
-        nearest = mechanics.spelt(corners.points[corners.nearest(low, high)])
+    chosen, is_met = mechanics.nodes_or_nearest(pin, corners, path)
+    if not is_met:
+        nearest = mechanics.spelt(corners.points[chosen[0]])
         raise InvalidInput.at(
-            f"{path}.{'at' if pin.at else 'between'}", f"meets no module corner; the nearest is {nearest}"
+            f"{path}.{mechanics.field_of(pin)}", f"meets no module corner; the nearest is {nearest}"
         )
     return chosen

@@ -14,6 +14,7 @@ from modtop.type.v1.modular_continuum_pb2 import AssemblyShape, ModuleShape
 from modtop_fe_assembly.continuum import coarsening, elements, meshes, regions, restraint, shapes
 from modtop_fe_assembly.continuum.grid import SOLID, VOID, GridStructure, NodalValues, live_nodes
 from modtop_fe_assembly.servicer import _continuum
+from modtop_fe_assembly.servicer._place_notes import notes_on_continuum
 from modtop_runtime import inputs
 from modtop_runtime.call import Call
 
@@ -41,6 +42,13 @@ def assemble_element_grid(
         layouts=map(_layout, continuum.structures, continuum.patterns),
         cells=continuum.cells,
         too_coarse=overfull or any(map(_lost_an_action, structures)),
+        notes=[
+            note
+            for i, (given, structure) in enumerate(zip(problem.structures, structures, strict=True))
+            for note in notes_on_continuum(
+                given, problem.module_size * np.array(structure.cells.shape[::-1]), f"structures[{i}]."
+            )
+        ],
     )
 
 

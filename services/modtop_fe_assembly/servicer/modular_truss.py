@@ -11,8 +11,10 @@ from modtop.type.v1 import modular_ground_structure_pb2 as operators
 from modtop.type.v1 import modular_truss_pb2 as truss_pb
 from modtop_fe_assembly.modular_truss.corner_colors import grid_places
 from modtop_fe_assembly.modular_truss.ground_structure import distinct, site_families
+from modtop_fe_assembly.places import Nodes
 from modtop_fe_assembly.servicer._modular_truss_problem import Structure, read_problem
 from modtop_fe_assembly.servicer._modular_truss_verification import analyzed, passes
+from modtop_fe_assembly.servicer._place_notes import notes_on_nodes
 from modtop_fe_assembly.servicer._truss_modules import Kit, ModuleSet, module_set_message
 from modtop_runtime.call import Call
 from modtop_runtime.inputs import integers, not_negative, reals
@@ -41,6 +43,13 @@ def assemble_modular_truss(
             structures=map(_statics, structures), layout=layout
         ),
         given_colors=pack(given),
+        notes=[
+            note
+            for i, (entry, built) in enumerate(zip(request.problem.structures, structures, strict=True))
+            for note in notes_on_nodes(
+                entry, Nodes(built.ground.points), built.ground.bars, f"structures[{i}]."
+            )
+        ],
     )
 
 

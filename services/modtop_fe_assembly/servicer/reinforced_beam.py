@@ -16,12 +16,14 @@ from modtop.type.v1.reinforced_beam_pb2 import (
     ReinforcedBeamProblem,
     ReinforcedBeamResult,
 )
+from modtop_fe_assembly.places import Nodes, edges_of
 from modtop_fe_assembly.reinforced_beam.lattice import Printer, Role, printable
 from modtop_fe_assembly.reinforced_beam.molding import held_on_ring, molded
 from modtop_fe_assembly.reinforced_beam.solids import segments
 from modtop_fe_assembly.reinforced_beam.stiffening import stiffened
 from modtop_fe_assembly.servicer import _structures as structures
 from modtop_fe_assembly.servicer._beam_problem import Beam, beam_of
+from modtop_fe_assembly.servicer._place_notes import notes_on_nodes
 from modtop_fe_assembly.structures.analysis import Analysis
 from modtop_fe_assembly.structures.bars import Bars
 from modtop_fe_assembly.structures.structure import Structure
@@ -55,8 +57,14 @@ def assemble_beam(request: pb.AssembleBeamRequest, call: Call) -> pb.AssembleBea
             walls=pack(tube.walls.quads.astype(np.int32)),
             bare=bare,
         )
+        on_wall = np.flatnonzero(tube.on_wall)
+        edges = np.searchsorted(on_wall, edges_of(tube.walls.quads))
         return pb.AssembleBeamResponse(
-            model=model, result=result, bars=pack(tube.bars), bandwidth=beam.bandwidth
+            model=model,
+            result=result,
+            bars=pack(tube.bars),
+            bandwidth=beam.bandwidth,
+            notes=notes_on_nodes(problem, Nodes(tube.points[on_wall]), edges),
         )
 
 

@@ -11,7 +11,9 @@ from modtop.errors import InvalidInput
 from modtop.fe_assembly.v1 import truss_pb2 as pb
 from modtop.type.v1.bar_sizing_pb2 import BarSizingLoadCase, BarSizingModel, BarSizingSetting
 from modtop.type.v1.truss_pb2 import TrussProblem, TrussResponse, TrussResult
+from modtop_fe_assembly.places import Nodes
 from modtop_fe_assembly.servicer import _structures as structures
+from modtop_fe_assembly.servicer._place_notes import notes_on_nodes
 from modtop_fe_assembly.servicer._truss_problem import Truss, truss_of
 from modtop_fe_assembly.structures.analysis import Analysis
 from modtop_runtime.call import Call
@@ -28,6 +30,7 @@ def assemble_truss(request: pb.AssembleTrussRequest, call: Call) -> pb.AssembleT
             nodes=pack(truss.structure.points),
             bars=pack(truss.bars.ends),
             bandwidth=truss.bandwidth,
+            notes=notes_on_nodes(request.problem, Nodes(truss.structure.points), truss.bars.ends),
         )
 
 

@@ -83,7 +83,9 @@ type AssembleFrameResponse struct {
 	// Reals, [elements]: the sizes of the fixed elements, and 0 for the others.
 	FixedSizes *typev1.Array `protobuf:"bytes,3,opt,name=fixed_sizes,json=fixedSizes,proto3" json:"fixed_sizes,omitempty"`
 	// The `nodes`, `members` and `shells`.
-	Geometry      *typev1.FrameResult `protobuf:"bytes,4,opt,name=geometry,proto3" json:"geometry,omitempty"`
+	Geometry *typev1.FrameResult `protobuf:"bytes,4,opt,name=geometry,proto3" json:"geometry,omitempty"`
+	// Where the model may mean something else than its author thinks, in sentences for people.
+	Notes         []string `protobuf:"bytes,5,rep,name=notes,proto3" json:"notes,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -142,6 +144,13 @@ func (x *AssembleFrameResponse) GetFixedSizes() *typev1.Array {
 func (x *AssembleFrameResponse) GetGeometry() *typev1.FrameResult {
 	if x != nil {
 		return x.Geometry
+	}
+	return nil
+}
+
+func (x *AssembleFrameResponse) GetNotes() []string {
+	if x != nil {
+		return x.Notes
 	}
 	return nil
 }
@@ -263,13 +272,14 @@ const file_modtop_fe_assembly_v1_frame_proto_rawDesc = "" +
 	"\n" +
 	"!modtop/fe_assembly/v1/frame.proto\x12\x15modtop.fe_assembly.v1\x1a\x1amodtop/type/v1/array.proto\x1a\x1amodtop/type/v1/frame.proto\x1a\x19modtop/type/v1/rule.proto\x1a%modtop/type/v1/stiffness_pencil.proto\"V\n" +
 	"\x14AssembleFrameRequest\x12>\n" +
-	"\aproblem\x18\x01 \x01(\v2\x1c.modtop.type.v1.FrameProblemB\x06\xaa\xb8\x19\x02\b\x01R\aproblem\"\x85\x02\n" +
+	"\aproblem\x18\x01 \x01(\v2\x1c.modtop.type.v1.FrameProblemB\x06\xaa\xb8\x19\x02\b\x01R\aproblem\"\x9b\x02\n" +
 	"\x15AssembleFrameResponse\x127\n" +
 	"\x06pencil\x18\x01 \x01(\v2\x1f.modtop.type.v1.StiffnessPencilR\x06pencil\x12B\n" +
 	"\x11element_variables\x18\x02 \x01(\v2\x15.modtop.type.v1.ArrayR\x10elementVariables\x126\n" +
 	"\vfixed_sizes\x18\x03 \x01(\v2\x15.modtop.type.v1.ArrayR\n" +
 	"fixedSizes\x127\n" +
-	"\bgeometry\x18\x04 \x01(\v2\x1b.modtop.type.v1.FrameResultR\bgeometry\"\x8a\x01\n" +
+	"\bgeometry\x18\x04 \x01(\v2\x1b.modtop.type.v1.FrameResultR\bgeometry\x12\x14\n" +
+	"\x05notes\x18\x05 \x03(\tR\x05notes\"\x8a\x01\n" +
 	"\x13AnalyzeFrameRequest\x12>\n" +
 	"\aproblem\x18\x01 \x01(\v2\x1c.modtop.type.v1.FrameProblemB\x06\xaa\xb8\x19\x02\b\x01R\aproblem\x123\n" +
 	"\x05sizes\x18\x02 \x01(\v2\x15.modtop.type.v1.ArrayB\x06\xaa\xb8\x19\x02\b\x01R\x05sizes\"i\n" +

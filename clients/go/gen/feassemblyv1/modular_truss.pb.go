@@ -80,7 +80,9 @@ type AssembleModularTrussResponse struct {
 	// no module or mirror an earlier one.
 	GroundStructure *typev1.ModularGroundStructure `protobuf:"bytes,1,opt,name=ground_structure,json=groundStructure,proto3" json:"ground_structure,omitempty"`
 	// Integers, [corners]: the colors that the problem gives, and -1 for those that it leaves open.
-	GivenColors   *typev1.Array `protobuf:"bytes,2,opt,name=given_colors,json=givenColors,proto3" json:"given_colors,omitempty"`
+	GivenColors *typev1.Array `protobuf:"bytes,2,opt,name=given_colors,json=givenColors,proto3" json:"given_colors,omitempty"`
+	// Where the model may mean something else than its author thinks, in sentences for people.
+	Notes         []string `protobuf:"bytes,3,rep,name=notes,proto3" json:"notes,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -125,6 +127,13 @@ func (x *AssembleModularTrussResponse) GetGroundStructure() *typev1.ModularGroun
 func (x *AssembleModularTrussResponse) GetGivenColors() *typev1.Array {
 	if x != nil {
 		return x.GivenColors
+	}
+	return nil
+}
+
+func (x *AssembleModularTrussResponse) GetNotes() []string {
+	if x != nil {
+		return x.Notes
 	}
 	return nil
 }
@@ -255,10 +264,11 @@ const file_modtop_fe_assembly_v1_modular_truss_proto_rawDesc = "" +
 	"\n" +
 	")modtop/fe_assembly/v1/modular_truss.proto\x12\x15modtop.fe_assembly.v1\x1a\x1amodtop/type/v1/array.proto\x1a-modtop/type/v1/modular_ground_structure.proto\x1a\"modtop/type/v1/modular_truss.proto\x1a\x19modtop/type/v1/rule.proto\"d\n" +
 	"\x1bAssembleModularTrussRequest\x12E\n" +
-	"\aproblem\x18\x01 \x01(\v2#.modtop.type.v1.ModularTrussProblemB\x06\xaa\xb8\x19\x02\b\x01R\aproblem\"\xab\x01\n" +
+	"\aproblem\x18\x01 \x01(\v2#.modtop.type.v1.ModularTrussProblemB\x06\xaa\xb8\x19\x02\b\x01R\aproblem\"\xc1\x01\n" +
 	"\x1cAssembleModularTrussResponse\x12Q\n" +
 	"\x10ground_structure\x18\x01 \x01(\v2&.modtop.type.v1.ModularGroundStructureR\x0fgroundStructure\x128\n" +
-	"\fgiven_colors\x18\x02 \x01(\v2\x15.modtop.type.v1.ArrayR\vgivenColors\"\xf9\x01\n" +
+	"\fgiven_colors\x18\x02 \x01(\v2\x15.modtop.type.v1.ArrayR\vgivenColors\x12\x14\n" +
+	"\x05notes\x18\x03 \x03(\tR\x05notes\"\xf9\x01\n" +
 	"\x19VerifyModularTrussRequest\x12E\n" +
 	"\aproblem\x18\x01 \x01(\v2#.modtop.type.v1.ModularTrussProblemB\x06\xaa\xb8\x19\x02\b\x01R\aproblem\x12)\n" +
 	"\x04plan\x18\x02 \x01(\v2\x15.modtop.type.v1.ArrayR\x04plan\x123\n" +

@@ -83,7 +83,9 @@ type AssembleTrussResponse struct {
 	Bars *typev1.Array `protobuf:"bytes,3,opt,name=bars,proto3" json:"bars,omitempty"`
 	// The mean width of the stiffness matrix's band in a good order, in unknowns. The solver's time and
 	// memory follow from it.
-	Bandwidth     uint32 `protobuf:"varint,4,opt,name=bandwidth,proto3" json:"bandwidth,omitempty"`
+	Bandwidth uint32 `protobuf:"varint,4,opt,name=bandwidth,proto3" json:"bandwidth,omitempty"`
+	// Where the model may mean something else than its author thinks, in sentences for people.
+	Notes         []string `protobuf:"bytes,5,rep,name=notes,proto3" json:"notes,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -144,6 +146,13 @@ func (x *AssembleTrussResponse) GetBandwidth() uint32 {
 		return x.Bandwidth
 	}
 	return 0
+}
+
+func (x *AssembleTrussResponse) GetNotes() []string {
+	if x != nil {
+		return x.Notes
+	}
+	return nil
 }
 
 // A design to analyze.
@@ -254,12 +263,13 @@ const file_modtop_fe_assembly_v1_truss_proto_rawDesc = "" +
 	"\n" +
 	"!modtop/fe_assembly/v1/truss.proto\x12\x15modtop.fe_assembly.v1\x1a\x1amodtop/type/v1/array.proto\x1a\x1fmodtop/type/v1/bar_sizing.proto\x1a\x19modtop/type/v1/rule.proto\x1a\x1amodtop/type/v1/truss.proto\"V\n" +
 	"\x14AssembleTrussRequest\x12>\n" +
-	"\aproblem\x18\x01 \x01(\v2\x1c.modtop.type.v1.TrussProblemB\x06\xaa\xb8\x19\x02\b\x01R\aproblem\"\xc3\x01\n" +
+	"\aproblem\x18\x01 \x01(\v2\x1c.modtop.type.v1.TrussProblemB\x06\xaa\xb8\x19\x02\b\x01R\aproblem\"\xd9\x01\n" +
 	"\x15AssembleTrussResponse\x124\n" +
 	"\x05model\x18\x01 \x01(\v2\x1e.modtop.type.v1.BarSizingModelR\x05model\x12+\n" +
 	"\x05nodes\x18\x02 \x01(\v2\x15.modtop.type.v1.ArrayR\x05nodes\x12)\n" +
 	"\x04bars\x18\x03 \x01(\v2\x15.modtop.type.v1.ArrayR\x04bars\x12\x1c\n" +
-	"\tbandwidth\x18\x04 \x01(\rR\tbandwidth\"\x8a\x01\n" +
+	"\tbandwidth\x18\x04 \x01(\rR\tbandwidth\x12\x14\n" +
+	"\x05notes\x18\x05 \x03(\tR\x05notes\"\x8a\x01\n" +
 	"\x13AnalyzeTrussRequest\x12>\n" +
 	"\aproblem\x18\x01 \x01(\v2\x1c.modtop.type.v1.TrussProblemB\x06\xaa\xb8\x19\x02\b\x01R\aproblem\x123\n" +
 	"\x05areas\x18\x02 \x01(\v2\x15.modtop.type.v1.ArrayB\x06\xaa\xb8\x19\x02\b\x01R\x05areas\"K\n" +

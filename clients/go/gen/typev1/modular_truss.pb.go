@@ -600,10 +600,12 @@ type PinnedCorners struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The place as a point [length].
 	At []float64 `protobuf:"fixed64,1,rep,packed,name=at,proto3" json:"at,omitempty"`
-	// The place as two corners of a segment or box.
+	// The place as two opposite corners of a box along the axes, which may be flat.
 	Between []*Point `protobuf:"bytes,2,rep,name=between,proto3" json:"between,omitempty"`
 	// The color, from 0 and below the number of colors. Required.
-	Color         *uint32 `protobuf:"varint,3,opt,name=color,proto3,oneof" json:"color,omitempty"`
+	Color *uint32 `protobuf:"varint,3,opt,name=color,proto3,oneof" json:"color,omitempty"`
+	// The place as the two ends of a segment at any slope.
+	Along         []*Point `protobuf:"bytes,4,rep,name=along,proto3" json:"along,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -657,6 +659,13 @@ func (x *PinnedCorners) GetColor() uint32 {
 		return *x.Color
 	}
 	return 0
+}
+
+func (x *PinnedCorners) GetAlong() []*Point {
+	if x != nil {
+		return x.Along
+	}
+	return nil
 }
 
 // The search for a plan. No method tries a plan twice, nor one that only swaps colors; only the
@@ -1347,11 +1356,12 @@ const file_modtop_type_v1_modular_truss_proto_rawDesc = "" +
 	"\x13SYMMETRY_TOP_BOTTOM\x10\x02\x12\x11\n" +
 	"\rSYMMETRY_BOTH\x10\x03\x12\x11\n" +
 	"\rSYMMETRY_NONE\x10\x04B\t\n" +
-	"\a_weight\"\x91\x01\n" +
+	"\a_weight\"\xc8\x01\n" +
 	"\rPinnedCorners\x12\x18\n" +
 	"\x02at\x18\x01 \x03(\x01B\b\xaa\xb8\x19\x048\x02@\x02R\x02at\x129\n" +
 	"\abetween\x18\x02 \x03(\v2\x15.modtop.type.v1.PointB\b\xaa\xb8\x19\x048\x02@\x02R\abetween\x12!\n" +
-	"\x05color\x18\x03 \x01(\rB\x06\xaa\xb8\x19\x02\b\x01H\x00R\x05color\x88\x01\x01B\b\n" +
+	"\x05color\x18\x03 \x01(\rB\x06\xaa\xb8\x19\x02\b\x01H\x00R\x05color\x88\x01\x01\x125\n" +
+	"\x05along\x18\x04 \x03(\v2\x15.modtop.type.v1.PointB\b\xaa\xb8\x19\x048\x02@\x02R\x05alongB\b\n" +
 	"\x06_color\"\xc9\x03\n" +
 	"\x0fTrussPlanSearch\x12>\n" +
 	"\x06method\x18\x01 \x01(\x0e2&.modtop.type.v1.TrussPlanSearch.MethodR\x06method\x123\n" +
@@ -1476,22 +1486,23 @@ var file_modtop_type_v1_modular_truss_proto_depIdxs = []int32{
 	17, // 12: modtop.type.v1.ModularTrussStructure.plan:type_name -> modtop.type.v1.IndexRow
 	7,  // 13: modtop.type.v1.ModularTrussStructure.pinned_colors:type_name -> modtop.type.v1.PinnedCorners
 	16, // 14: modtop.type.v1.PinnedCorners.between:type_name -> modtop.type.v1.Point
-	2,  // 15: modtop.type.v1.TrussPlanSearch.method:type_name -> modtop.type.v1.TrussPlanSearch.Method
-	4,  // 16: modtop.type.v1.TrussModuleSet.module:type_name -> modtop.type.v1.TrussModule
-	10, // 17: modtop.type.v1.TrussModuleSet.modules:type_name -> modtop.type.v1.SizedTrussModule
-	9,  // 18: modtop.type.v1.ModularTrussResult.module_set:type_name -> modtop.type.v1.TrussModuleSet
-	12, // 19: modtop.type.v1.ModularTrussResult.structures:type_name -> modtop.type.v1.AssembledTruss
-	14, // 20: modtop.type.v1.ModularTrussResult.verification:type_name -> modtop.type.v1.TrussVerification
-	17, // 21: modtop.type.v1.AssembledTruss.plan:type_name -> modtop.type.v1.IndexRow
-	17, // 22: modtop.type.v1.AssembledTruss.cells:type_name -> modtop.type.v1.IndexRow
-	16, // 23: modtop.type.v1.AssembledTruss.nodes:type_name -> modtop.type.v1.Point
-	17, // 24: modtop.type.v1.AssembledTruss.bars:type_name -> modtop.type.v1.IndexRow
-	13, // 25: modtop.type.v1.AssembledTruss.load_cases:type_name -> modtop.type.v1.AssembledTrussResponse
-	26, // [26:26] is the sub-list for method output_type
-	26, // [26:26] is the sub-list for method input_type
-	26, // [26:26] is the sub-list for extension type_name
-	26, // [26:26] is the sub-list for extension extendee
-	0,  // [0:26] is the sub-list for field type_name
+	16, // 15: modtop.type.v1.PinnedCorners.along:type_name -> modtop.type.v1.Point
+	2,  // 16: modtop.type.v1.TrussPlanSearch.method:type_name -> modtop.type.v1.TrussPlanSearch.Method
+	4,  // 17: modtop.type.v1.TrussModuleSet.module:type_name -> modtop.type.v1.TrussModule
+	10, // 18: modtop.type.v1.TrussModuleSet.modules:type_name -> modtop.type.v1.SizedTrussModule
+	9,  // 19: modtop.type.v1.ModularTrussResult.module_set:type_name -> modtop.type.v1.TrussModuleSet
+	12, // 20: modtop.type.v1.ModularTrussResult.structures:type_name -> modtop.type.v1.AssembledTruss
+	14, // 21: modtop.type.v1.ModularTrussResult.verification:type_name -> modtop.type.v1.TrussVerification
+	17, // 22: modtop.type.v1.AssembledTruss.plan:type_name -> modtop.type.v1.IndexRow
+	17, // 23: modtop.type.v1.AssembledTruss.cells:type_name -> modtop.type.v1.IndexRow
+	16, // 24: modtop.type.v1.AssembledTruss.nodes:type_name -> modtop.type.v1.Point
+	17, // 25: modtop.type.v1.AssembledTruss.bars:type_name -> modtop.type.v1.IndexRow
+	13, // 26: modtop.type.v1.AssembledTruss.load_cases:type_name -> modtop.type.v1.AssembledTrussResponse
+	27, // [27:27] is the sub-list for method output_type
+	27, // [27:27] is the sub-list for method input_type
+	27, // [27:27] is the sub-list for extension type_name
+	27, // [27:27] is the sub-list for extension extendee
+	0,  // [0:27] is the sub-list for field type_name
 }
 
 func init() { file_modtop_type_v1_modular_truss_proto_init() }

@@ -81,10 +81,12 @@ type PointMass struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The place as a point [length].
 	At []float64 `protobuf:"fixed64,1,rep,packed,name=at,proto3" json:"at,omitempty"`
-	// The place as two corners of a segment or box.
+	// The place as two opposite corners of a box along the axes, which may be flat.
 	Between []*Point `protobuf:"bytes,2,rep,name=between,proto3" json:"between,omitempty"`
 	// The total [mass]. Required, positive.
-	Mass          *float64 `protobuf:"fixed64,3,opt,name=mass,proto3,oneof" json:"mass,omitempty"`
+	Mass *float64 `protobuf:"fixed64,3,opt,name=mass,proto3,oneof" json:"mass,omitempty"`
+	// The place as the two ends of a segment at any slope.
+	Along         []*Point `protobuf:"bytes,4,rep,name=along,proto3" json:"along,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -138,6 +140,13 @@ func (x *PointMass) GetMass() float64 {
 		return *x.Mass
 	}
 	return 0
+}
+
+func (x *PointMass) GetAlong() []*Point {
+	if x != nil {
+		return x.Along
+	}
+	return nil
 }
 
 // A layer of a laminate, transversely isotropic about its fibers.
@@ -320,11 +329,12 @@ var File_modtop_type_v1_structure_proto protoreflect.FileDescriptor
 
 const file_modtop_type_v1_structure_proto_rawDesc = "" +
 	"\n" +
-	"\x1emodtop/type/v1/structure.proto\x12\x0emodtop.type.v1\x1a\x1amodtop/type/v1/array.proto\x1a\x1emodtop/type/v1/mechanics.proto\x1a\x19modtop/type/v1/rule.proto\"\x93\x01\n" +
+	"\x1emodtop/type/v1/structure.proto\x12\x0emodtop.type.v1\x1a\x1amodtop/type/v1/array.proto\x1a\x1emodtop/type/v1/mechanics.proto\x1a\x19modtop/type/v1/rule.proto\"\xca\x01\n" +
 	"\tPointMass\x12\x18\n" +
 	"\x02at\x18\x01 \x03(\x01B\b\xaa\xb8\x19\x048\x02@\x03R\x02at\x129\n" +
 	"\abetween\x18\x02 \x03(\v2\x15.modtop.type.v1.PointB\b\xaa\xb8\x19\x048\x02@\x02R\abetween\x12(\n" +
-	"\x04mass\x18\x03 \x01(\x01B\x0f\xaa\xb8\x19\v\b\x01\x19\x00\x00\x00\x00\x00\x00\x00\x00H\x00R\x04mass\x88\x01\x01B\a\n" +
+	"\x04mass\x18\x03 \x01(\x01B\x0f\xaa\xb8\x19\v\b\x01\x19\x00\x00\x00\x00\x00\x00\x00\x00H\x00R\x04mass\x88\x01\x01\x125\n" +
+	"\x05along\x18\x04 \x03(\v2\x15.modtop.type.v1.PointB\b\xaa\xb8\x19\x048\x02@\x02R\x05alongB\a\n" +
 	"\x05_mass\"\xaf\x03\n" +
 	"\x03Ply\x122\n" +
 	"\tthickness\x18\x01 \x01(\x01B\x0f\xaa\xb8\x19\v\b\x01\x19\x00\x00\x00\x00\x00\x00\x00\x00H\x00R\tthickness\x88\x01\x01\x12,\n" +
@@ -375,12 +385,13 @@ var file_modtop_type_v1_structure_proto_goTypes = []any{
 }
 var file_modtop_type_v1_structure_proto_depIdxs = []int32{
 	4, // 0: modtop.type.v1.PointMass.between:type_name -> modtop.type.v1.Point
-	5, // 1: modtop.type.v1.VibrationMode.shape:type_name -> modtop.type.v1.Array
-	2, // [2:2] is the sub-list for method output_type
-	2, // [2:2] is the sub-list for method input_type
-	2, // [2:2] is the sub-list for extension type_name
-	2, // [2:2] is the sub-list for extension extendee
-	0, // [0:2] is the sub-list for field type_name
+	4, // 1: modtop.type.v1.PointMass.along:type_name -> modtop.type.v1.Point
+	5, // 2: modtop.type.v1.VibrationMode.shape:type_name -> modtop.type.v1.Array
+	3, // [3:3] is the sub-list for method output_type
+	3, // [3:3] is the sub-list for method input_type
+	3, // [3:3] is the sub-list for extension type_name
+	3, // [3:3] is the sub-list for extension extendee
+	0, // [0:3] is the sub-list for field type_name
 }
 
 func init() { file_modtop_type_v1_structure_proto_init() }

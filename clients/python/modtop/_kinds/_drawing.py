@@ -11,7 +11,7 @@ from matplotlib.collections import LineCollection, PolyCollection
 from numpy.typing import ArrayLike
 
 from modtop._array_types import Reals
-from modtop._kinds._places import nodes_in, spread_over
+from modtop._kinds._places import corners_of, nodes_in, spread_over
 from modtop.type.v1 import mechanics_pb2 as pb
 
 Arrow = tuple[Reals, Reals, str]
@@ -113,7 +113,7 @@ class Signs:
         """Its spots, a triangle for a pin or a block for a clamp, and the line that a roller stands on."""
         spots = self._spots(support)
         held = [axis for axis, way in enumerate((pb.FREEDOM_X, pb.FREEDOM_Y)) if way in support.fix]
-        span = np.ptp([end.coordinates[:] for end in support.between] or [[0.0, 0.0]], axis=0)
+        span = np.ptp(corners_of(support), axis=0)
         out = 0.4 * self._size * self._outward(spots, held[0] if len(held) == 1 else int(span[0] >= span[1]))
         side = 0.55 * out[::-1]
         shape = [out + side, out - side, *([-side, side] if pb.FREEDOM_RZ in support.fix else [0 * out])]

@@ -1,4 +1,4 @@
-"""Where the signs of a place go. A place is any message with `at` and `between`."""
+"""Where the signs of a place go. A place is any message with `at`, `along` and `between`."""
 
 import itertools
 import math
@@ -12,9 +12,18 @@ _TOLERANCE = 1e-6  # of the structure's size, as in the services
 _ALWAYS_SHOWN, _MOST_SPREAD = 5, 9
 
 
+def corners_of(place: Any) -> Reals:
+    """[1 or 2, axes]: the point, the segment's ends or the box's corners."""
+    return np.array([place.at] if place.at else [end.coordinates for end in place.along or place.between])
+
+
 def distances(place: Any, points: Reals) -> Reals:
-    """How far each point lies outside a place, along the axis where that is most."""
-    corners = np.array([place.at] if place.at else [end.coordinates for end in place.between])
+    """How far each point lies from a segment, or outside a box along the axis where that is most."""
+    corners = corners_of(place)
+    if place.along:
+        chord, offsets = corners[1] - corners[0], points - corners[0]
+        shares = np.clip(offsets @ chord / (chord @ chord), 0, 1)
+        return np.asarray(np.linalg.norm(offsets - np.outer(shares, chord), axis=1))
     return np.asarray(abs(points - np.clip(points, corners.min(axis=0), corners.max(axis=0))).max(axis=1))
 
 
@@ -24,6 +33,9 @@ def nodes_in(place: Any, points: Reals, gap: float = 0.0) -> Indices:
     inside = np.flatnonzero(distances(place, points) <= tolerance)
     if not gap or len(inside) <= _ALWAYS_SHOWN:
         return inside
+    if place.along:
+        reach = np.linalg.norm(points[inside] - corners_of(place)[0], axis=1)
+        return inside[np.isin(reach, _thinned(np.unique(reach), gap))]
     steps = np.rint(points[inside] / tolerance)
     stations = [np.unique(along) for along in steps.T]
     if sum(len(along) > 1 for along in stations) > 1:
@@ -43,9 +55,12 @@ def _thinned(stations: Reals, gap: float) -> Reals:
 
 
 def spread_over(place: Any, gap: float) -> Reals:
-    """(spots, 2) in a plane continuum: along the place's diagonal, if that is long enough for several."""
+    """(spots, 2) in the plane: along a segment or all over a box, as far as there is room for several."""
     if place.at:
         return np.array([place.at], dtype=np.float64)
-    first, last = (np.array(end.coordinates) for end in place.between)
+    first, last = corners_of(place)
+    if place.between and abs(last - first).min() > gap:
+        counts = np.clip(abs(last - first) // (2 * gap) + 1, 2, _MOST_SPREAD).astype(int)
+        return np.array(list(itertools.product(*map(np.linspace, first, last, counts))))
     count = min(int(np.linalg.norm(last - first) / gap) + 1, _MOST_SPREAD)
     return np.linspace(first, last, count) if count > 1 else ((first + last) / 2)[None]

@@ -33,7 +33,9 @@ async def run(job: Job, problem: ModularContinuumProblem) -> Result:
     with _in_the_problems_terms():
         study = await _checked(job, problem)
         await estimate(study)
-        return await _run(study)
+        result = await _run(study)
+    result.notes.extend(study.model.notes)
+    return result
 
 
 @contextmanager

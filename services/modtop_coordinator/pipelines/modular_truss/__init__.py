@@ -42,6 +42,12 @@ async def validate(job: Job, problem: ModularTrussProblem) -> Estimate:
 async def run(job: Job, problem: ModularTrussProblem) -> Result:
     await job.report(Event(stage="ground structure", progress=0))
     assembled = await _assemble(job, problem)
+    result = await _design(job, problem, assembled)
+    result.notes.extend(assembled.notes)
+    return result
+
+
+async def _design(job: Job, problem: ModularTrussProblem, assembled: AssembleModularTrussResponse) -> Result:
     ground, given = assembled.ground_structure, unpack(assembled.given_colors).astype(np.int64)
     if ground.layout.colors == 1 and not problem.non_modular:
         given[:] = 0

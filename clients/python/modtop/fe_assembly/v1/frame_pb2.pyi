@@ -6,8 +6,10 @@ Frames and shells as polynomial pencils, and the analysis of a sized one.
 Frames and shells.
 """
 
+from collections import abc as _abc
 from google.protobuf import descriptor as _descriptor
 from google.protobuf import message as _message
+from google.protobuf.internal import containers as _containers
 from modtop.type.v1 import array_pb2 as _array_pb2
 from modtop.type.v1 import frame_pb2 as _frame_pb2
 from modtop.type.v1 import stiffness_pencil_pb2 as _stiffness_pencil_pb2
@@ -56,6 +58,7 @@ class AssembleFrameResponse(_message.Message):
     ELEMENT_VARIABLES_FIELD_NUMBER: _builtins.int
     FIXED_SIZES_FIELD_NUMBER: _builtins.int
     GEOMETRY_FIELD_NUMBER: _builtins.int
+    NOTES_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def pencil(self) -> _stiffness_pencil_pb2.StiffnessPencil:
         """The stiffness and the loads. A Timoshenko member has its shear strain as a freedom of its own,
@@ -74,6 +77,10 @@ class AssembleFrameResponse(_message.Message):
     def geometry(self) -> _frame_pb2.FrameResult:
         """The `nodes`, `members` and `shells`."""
 
+    @_builtins.property
+    def notes(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Where the model may mean something else than its author thinks, in sentences for people."""
+
     def __init__(
         self,
         *,
@@ -81,10 +88,11 @@ class AssembleFrameResponse(_message.Message):
         element_variables: _array_pb2.Array | None = ...,
         fixed_sizes: _array_pb2.Array | None = ...,
         geometry: _frame_pb2.FrameResult | None = ...,
+        notes: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["element_variables", b"element_variables", "fixed_sizes", b"fixed_sizes", "geometry", b"geometry", "pencil", b"pencil"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["element_variables", b"element_variables", "fixed_sizes", b"fixed_sizes", "geometry", b"geometry", "pencil", b"pencil"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["element_variables", b"element_variables", "fixed_sizes", b"fixed_sizes", "geometry", b"geometry", "notes", b"notes", "pencil", b"pencil"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

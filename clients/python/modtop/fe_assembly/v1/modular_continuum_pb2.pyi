@@ -64,6 +64,7 @@ class AssembleElementGridResponse(_message.Message):
     LAYOUTS_FIELD_NUMBER: _builtins.int
     CELLS_FIELD_NUMBER: _builtins.int
     TOO_COARSE_FIELD_NUMBER: _builtins.int
+    NOTES_FIELD_NUMBER: _builtins.int
     cells: _builtins.int
     """The number of cells in the masks of all structures, to which the volume fraction refers."""
     too_coarse: _builtins.bool
@@ -78,6 +79,10 @@ class AssembleElementGridResponse(_message.Message):
     def layouts(self) -> _containers.RepeatedCompositeFieldContainer[_cell_layout_pb2.CellLayout]:
         """What plans must respect, for each structure."""
 
+    @_builtins.property
+    def notes(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Where the model may mean something else than its author thinks, in sentences for people."""
+
     def __init__(
         self,
         *,
@@ -85,10 +90,11 @@ class AssembleElementGridResponse(_message.Message):
         layouts: _abc.Iterable[_cell_layout_pb2.CellLayout] | None = ...,
         cells: _builtins.int = ...,
         too_coarse: _builtins.bool = ...,
+        notes: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["grid", b"grid"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["cells", b"cells", "grid", b"grid", "layouts", b"layouts", "too_coarse", b"too_coarse"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["cells", b"cells", "grid", b"grid", "layouts", b"layouts", "notes", b"notes", "too_coarse", b"too_coarse"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

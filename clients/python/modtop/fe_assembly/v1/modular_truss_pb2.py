@@ -28,7 +28,7 @@ from modtop.type.v1 import modular_truss_pb2 as modtop_dot_type_dot_v1_dot_modul
 from modtop.type.v1 import rule_pb2 as modtop_dot_type_dot_v1_dot_rule__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n)modtop/fe_assembly/v1/modular_truss.proto\x12\x15modtop.fe_assembly.v1\x1a\x1amodtop/type/v1/array.proto\x1a-modtop/type/v1/modular_ground_structure.proto\x1a\"modtop/type/v1/modular_truss.proto\x1a\x19modtop/type/v1/rule.proto\"[\n\x1b\x41ssembleModularTrussRequest\x12<\n\x07problem\x18\x01 \x01(\x0b\x32#.modtop.type.v1.ModularTrussProblemB\x06\xaa\xb8\x19\x02\x08\x01\"\x8d\x01\n\x1c\x41ssembleModularTrussResponse\x12@\n\x10ground_structure\x18\x01 \x01(\x0b\x32&.modtop.type.v1.ModularGroundStructure\x12+\n\x0cgiven_colors\x18\x02 \x01(\x0b\x32\x15.modtop.type.v1.Array\"\xdb\x01\n\x19VerifyModularTrussRequest\x12<\n\x07problem\x18\x01 \x01(\x0b\x32#.modtop.type.v1.ModularTrussProblemB\x06\xaa\xb8\x19\x02\x08\x01\x12#\n\x04plan\x18\x02 \x01(\x0b\x32\x15.modtop.type.v1.Array\x12,\n\x05\x61reas\x18\x03 \x01(\x0b\x32\x15.modtop.type.v1.ArrayB\x06\xaa\xb8\x19\x02\x08\x01\x12-\n\x06\x66orces\x18\x04 \x03(\x0b\x32\x15.modtop.type.v1.ArrayB\x06\xaa\xb8\x19\x02@d\"P\n\x1aVerifyModularTrussResponse\x12\x32\n\x06result\x18\x01 \x01(\x0b\x32\".modtop.type.v1.ModularTrussResultb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n)modtop/fe_assembly/v1/modular_truss.proto\x12\x15modtop.fe_assembly.v1\x1a\x1amodtop/type/v1/array.proto\x1a-modtop/type/v1/modular_ground_structure.proto\x1a\"modtop/type/v1/modular_truss.proto\x1a\x19modtop/type/v1/rule.proto\"[\n\x1b\x41ssembleModularTrussRequest\x12<\n\x07problem\x18\x01 \x01(\x0b\x32#.modtop.type.v1.ModularTrussProblemB\x06\xaa\xb8\x19\x02\x08\x01\"\x9c\x01\n\x1c\x41ssembleModularTrussResponse\x12@\n\x10ground_structure\x18\x01 \x01(\x0b\x32&.modtop.type.v1.ModularGroundStructure\x12+\n\x0cgiven_colors\x18\x02 \x01(\x0b\x32\x15.modtop.type.v1.Array\x12\r\n\x05notes\x18\x03 \x03(\t\"\xdb\x01\n\x19VerifyModularTrussRequest\x12<\n\x07problem\x18\x01 \x01(\x0b\x32#.modtop.type.v1.ModularTrussProblemB\x06\xaa\xb8\x19\x02\x08\x01\x12#\n\x04plan\x18\x02 \x01(\x0b\x32\x15.modtop.type.v1.Array\x12,\n\x05\x61reas\x18\x03 \x01(\x0b\x32\x15.modtop.type.v1.ArrayB\x06\xaa\xb8\x19\x02\x08\x01\x12-\n\x06\x66orces\x18\x04 \x03(\x0b\x32\x15.modtop.type.v1.ArrayB\x06\xaa\xb8\x19\x02@d\"P\n\x1aVerifyModularTrussResponse\x12\x32\n\x06result\x18\x01 \x01(\x0b\x32\".modtop.type.v1.ModularTrussResultb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -46,9 +46,9 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_ASSEMBLEMODULARTRUSSREQUEST']._serialized_start=206
   _globals['_ASSEMBLEMODULARTRUSSREQUEST']._serialized_end=297
   _globals['_ASSEMBLEMODULARTRUSSRESPONSE']._serialized_start=300
-  _globals['_ASSEMBLEMODULARTRUSSRESPONSE']._serialized_end=441
-  _globals['_VERIFYMODULARTRUSSREQUEST']._serialized_start=444
-  _globals['_VERIFYMODULARTRUSSREQUEST']._serialized_end=663
-  _globals['_VERIFYMODULARTRUSSRESPONSE']._serialized_start=665
-  _globals['_VERIFYMODULARTRUSSRESPONSE']._serialized_end=745
+  _globals['_ASSEMBLEMODULARTRUSSRESPONSE']._serialized_end=456
+  _globals['_VERIFYMODULARTRUSSREQUEST']._serialized_start=459
+  _globals['_VERIFYMODULARTRUSSREQUEST']._serialized_end=678
+  _globals['_VERIFYMODULARTRUSSRESPONSE']._serialized_start=680
+  _globals['_VERIFYMODULARTRUSSRESPONSE']._serialized_end=760
 # @@protoc_insertion_point(module_scope)

@@ -56,6 +56,7 @@ class AssembleModularTrussResponse(_message.Message):
 
     GROUND_STRUCTURE_FIELD_NUMBER: _builtins.int
     GIVEN_COLORS_FIELD_NUMBER: _builtins.int
+    NOTES_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def ground_structure(self) -> _modular_ground_structure_pb2.ModularGroundStructure:
         """The candidate bars. Their site families are the cells, the horizontal and the vertical sides.
@@ -67,15 +68,20 @@ class AssembleModularTrussResponse(_message.Message):
     def given_colors(self) -> _array_pb2.Array:
         """Integers, [corners]: the colors that the problem gives, and -1 for those that it leaves open."""
 
+    @_builtins.property
+    def notes(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Where the model may mean something else than its author thinks, in sentences for people."""
+
     def __init__(
         self,
         *,
         ground_structure: _modular_ground_structure_pb2.ModularGroundStructure | None = ...,
         given_colors: _array_pb2.Array | None = ...,
+        notes: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["given_colors", b"given_colors", "ground_structure", b"ground_structure"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["given_colors", b"given_colors", "ground_structure", b"ground_structure"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["given_colors", b"given_colors", "ground_structure", b"ground_structure", "notes", b"notes"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -28,7 +28,7 @@ from modtop.type.v1 import reinforced_beam_pb2 as modtop_dot_type_dot_v1_dot_rei
 from modtop.type.v1 import rule_pb2 as modtop_dot_type_dot_v1_dot_rule__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n+modtop/fe_assembly/v1/reinforced_beam.proto\x12\x15modtop.fe_assembly.v1\x1a\x1amodtop/type/v1/array.proto\x1a\x1fmodtop/type/v1/bar_sizing.proto\x1a$modtop/type/v1/reinforced_beam.proto\x1a\x19modtop/type/v1/rule.proto\"U\n\x13\x41ssembleBeamRequest\x12>\n\x07problem\x18\x01 \x01(\x0b\x32%.modtop.type.v1.ReinforcedBeamProblemB\x06\xaa\xb8\x19\x02\x08\x01\"\xb3\x01\n\x14\x41ssembleBeamResponse\x12-\n\x05model\x18\x01 \x01(\x0b\x32\x1e.modtop.type.v1.BarSizingModel\x12\x34\n\x06result\x18\x02 \x01(\x0b\x32$.modtop.type.v1.ReinforcedBeamResult\x12#\n\x04\x62\x61rs\x18\x03 \x01(\x0b\x32\x15.modtop.type.v1.Array\x12\x11\n\tbandwidth\x18\x04 \x01(\r\"\x95\x01\n\x12\x41nalyzeBeamRequest\x12>\n\x07problem\x18\x01 \x01(\x0b\x32%.modtop.type.v1.ReinforcedBeamProblemB\x06\xaa\xb8\x19\x02\x08\x01\x12,\n\x05\x61reas\x18\x02 \x01(\x0b\x32\x15.modtop.type.v1.ArrayB\x06\xaa\xb8\x19\x02\x08\x01\x12\x11\n\tprintable\x18\x03 \x01(\x08\"C\n\x13\x41nalyzeBeamResponse\x12,\n\x07lattice\x18\x01 \x01(\x0b\x32\x1b.modtop.type.v1.BeamLattice\"\x8c\x01\n\x14\x42uildSegmentsRequest\x12>\n\x07problem\x18\x01 \x01(\x0b\x32%.modtop.type.v1.ReinforcedBeamProblemB\x06\xaa\xb8\x19\x02\x08\x01\x12\x34\n\x07lattice\x18\x02 \x01(\x0b\x32\x1b.modtop.type.v1.BeamLatticeB\x06\xaa\xb8\x19\x02\x08\x01\"F\n\x15\x42uildSegmentsResponse\x12-\n\x08segments\x18\x01 \x03(\x0b\x32\x1b.modtop.type.v1.BeamSegmentb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n+modtop/fe_assembly/v1/reinforced_beam.proto\x12\x15modtop.fe_assembly.v1\x1a\x1amodtop/type/v1/array.proto\x1a\x1fmodtop/type/v1/bar_sizing.proto\x1a$modtop/type/v1/reinforced_beam.proto\x1a\x19modtop/type/v1/rule.proto\"U\n\x13\x41ssembleBeamRequest\x12>\n\x07problem\x18\x01 \x01(\x0b\x32%.modtop.type.v1.ReinforcedBeamProblemB\x06\xaa\xb8\x19\x02\x08\x01\"\xc2\x01\n\x14\x41ssembleBeamResponse\x12-\n\x05model\x18\x01 \x01(\x0b\x32\x1e.modtop.type.v1.BarSizingModel\x12\x34\n\x06result\x18\x02 \x01(\x0b\x32$.modtop.type.v1.ReinforcedBeamResult\x12#\n\x04\x62\x61rs\x18\x03 \x01(\x0b\x32\x15.modtop.type.v1.Array\x12\x11\n\tbandwidth\x18\x04 \x01(\r\x12\r\n\x05notes\x18\x05 \x03(\t\"\x95\x01\n\x12\x41nalyzeBeamRequest\x12>\n\x07problem\x18\x01 \x01(\x0b\x32%.modtop.type.v1.ReinforcedBeamProblemB\x06\xaa\xb8\x19\x02\x08\x01\x12,\n\x05\x61reas\x18\x02 \x01(\x0b\x32\x15.modtop.type.v1.ArrayB\x06\xaa\xb8\x19\x02\x08\x01\x12\x11\n\tprintable\x18\x03 \x01(\x08\"C\n\x13\x41nalyzeBeamResponse\x12,\n\x07lattice\x18\x01 \x01(\x0b\x32\x1b.modtop.type.v1.BeamLattice\"\x8c\x01\n\x14\x42uildSegmentsRequest\x12>\n\x07problem\x18\x01 \x01(\x0b\x32%.modtop.type.v1.ReinforcedBeamProblemB\x06\xaa\xb8\x19\x02\x08\x01\x12\x34\n\x07lattice\x18\x02 \x01(\x0b\x32\x1b.modtop.type.v1.BeamLatticeB\x06\xaa\xb8\x19\x02\x08\x01\"F\n\x15\x42uildSegmentsResponse\x12-\n\x08segments\x18\x01 \x03(\x0b\x32\x1b.modtop.type.v1.BeamSegmentb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -48,13 +48,13 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_ASSEMBLEBEAMREQUEST']._serialized_start=196
   _globals['_ASSEMBLEBEAMREQUEST']._serialized_end=281
   _globals['_ASSEMBLEBEAMRESPONSE']._serialized_start=284
-  _globals['_ASSEMBLEBEAMRESPONSE']._serialized_end=463
-  _globals['_ANALYZEBEAMREQUEST']._serialized_start=466
-  _globals['_ANALYZEBEAMREQUEST']._serialized_end=615
-  _globals['_ANALYZEBEAMRESPONSE']._serialized_start=617
-  _globals['_ANALYZEBEAMRESPONSE']._serialized_end=684
-  _globals['_BUILDSEGMENTSREQUEST']._serialized_start=687
-  _globals['_BUILDSEGMENTSREQUEST']._serialized_end=827
-  _globals['_BUILDSEGMENTSRESPONSE']._serialized_start=829
-  _globals['_BUILDSEGMENTSRESPONSE']._serialized_end=899
+  _globals['_ASSEMBLEBEAMRESPONSE']._serialized_end=478
+  _globals['_ANALYZEBEAMREQUEST']._serialized_start=481
+  _globals['_ANALYZEBEAMREQUEST']._serialized_end=630
+  _globals['_ANALYZEBEAMRESPONSE']._serialized_start=632
+  _globals['_ANALYZEBEAMRESPONSE']._serialized_end=699
+  _globals['_BUILDSEGMENTSREQUEST']._serialized_start=702
+  _globals['_BUILDSEGMENTSREQUEST']._serialized_end=842
+  _globals['_BUILDSEGMENTSRESPONSE']._serialized_start=844
+  _globals['_BUILDSEGMENTSRESPONSE']._serialized_end=914
 # @@protoc_insertion_point(module_scope)

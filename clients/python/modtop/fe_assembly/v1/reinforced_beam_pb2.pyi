@@ -58,6 +58,7 @@ class AssembleBeamResponse(_message.Message):
     RESULT_FIELD_NUMBER: _builtins.int
     BARS_FIELD_NUMBER: _builtins.int
     BANDWIDTH_FIELD_NUMBER: _builtins.int
+    NOTES_FIELD_NUMBER: _builtins.int
     bandwidth: _builtins.int
     """The mean width of the stiffness matrix's band in a good order, in unknowns. The solver's time and
     memory follow from it.
@@ -76,6 +77,10 @@ class AssembleBeamResponse(_message.Message):
     def bars(self) -> _array_pb2.Array:
         """Integers, [bars, 2]: the candidate bars, by the bare beam's nodes."""
 
+    @_builtins.property
+    def notes(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Where the model may mean something else than its author thinks, in sentences for people."""
+
     def __init__(
         self,
         *,
@@ -83,10 +88,11 @@ class AssembleBeamResponse(_message.Message):
         result: _reinforced_beam_pb2.ReinforcedBeamResult | None = ...,
         bars: _array_pb2.Array | None = ...,
         bandwidth: _builtins.int = ...,
+        notes: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["bars", b"bars", "model", b"model", "result", b"result"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["bandwidth", b"bandwidth", "bars", b"bars", "model", b"model", "result", b"result"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["bandwidth", b"bandwidth", "bars", b"bars", "model", b"model", "notes", b"notes", "result", b"result"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -28,7 +28,7 @@ from modtop.type.v1 import rule_pb2 as modtop_dot_type_dot_v1_dot_rule__pb2
 from modtop.type.v1 import truss_pb2 as modtop_dot_type_dot_v1_dot_truss__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n!modtop/fe_assembly/v1/truss.proto\x12\x15modtop.fe_assembly.v1\x1a\x1amodtop/type/v1/array.proto\x1a\x1fmodtop/type/v1/bar_sizing.proto\x1a\x19modtop/type/v1/rule.proto\x1a\x1amodtop/type/v1/truss.proto\"M\n\x14\x41ssembleTrussRequest\x12\x35\n\x07problem\x18\x01 \x01(\x0b\x32\x1c.modtop.type.v1.TrussProblemB\x06\xaa\xb8\x19\x02\x08\x01\"\xa4\x01\n\x15\x41ssembleTrussResponse\x12-\n\x05model\x18\x01 \x01(\x0b\x32\x1e.modtop.type.v1.BarSizingModel\x12$\n\x05nodes\x18\x02 \x01(\x0b\x32\x15.modtop.type.v1.Array\x12#\n\x04\x62\x61rs\x18\x03 \x01(\x0b\x32\x15.modtop.type.v1.Array\x12\x11\n\tbandwidth\x18\x04 \x01(\r\"z\n\x13\x41nalyzeTrussRequest\x12\x35\n\x07problem\x18\x01 \x01(\x0b\x32\x1c.modtop.type.v1.TrussProblemB\x06\xaa\xb8\x19\x02\x08\x01\x12,\n\x05\x61reas\x18\x02 \x01(\x0b\x32\x15.modtop.type.v1.ArrayB\x06\xaa\xb8\x19\x02\x08\x01\"C\n\x14\x41nalyzeTrussResponse\x12+\n\x06result\x18\x01 \x01(\x0b\x32\x1b.modtop.type.v1.TrussResultb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n!modtop/fe_assembly/v1/truss.proto\x12\x15modtop.fe_assembly.v1\x1a\x1amodtop/type/v1/array.proto\x1a\x1fmodtop/type/v1/bar_sizing.proto\x1a\x19modtop/type/v1/rule.proto\x1a\x1amodtop/type/v1/truss.proto\"M\n\x14\x41ssembleTrussRequest\x12\x35\n\x07problem\x18\x01 \x01(\x0b\x32\x1c.modtop.type.v1.TrussProblemB\x06\xaa\xb8\x19\x02\x08\x01\"\xb3\x01\n\x15\x41ssembleTrussResponse\x12-\n\x05model\x18\x01 \x01(\x0b\x32\x1e.modtop.type.v1.BarSizingModel\x12$\n\x05nodes\x18\x02 \x01(\x0b\x32\x15.modtop.type.v1.Array\x12#\n\x04\x62\x61rs\x18\x03 \x01(\x0b\x32\x15.modtop.type.v1.Array\x12\x11\n\tbandwidth\x18\x04 \x01(\r\x12\r\n\x05notes\x18\x05 \x03(\t\"z\n\x13\x41nalyzeTrussRequest\x12\x35\n\x07problem\x18\x01 \x01(\x0b\x32\x1c.modtop.type.v1.TrussProblemB\x06\xaa\xb8\x19\x02\x08\x01\x12,\n\x05\x61reas\x18\x02 \x01(\x0b\x32\x15.modtop.type.v1.ArrayB\x06\xaa\xb8\x19\x02\x08\x01\"C\n\x14\x41nalyzeTrussResponse\x12+\n\x06result\x18\x01 \x01(\x0b\x32\x1b.modtop.type.v1.TrussResultb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -44,9 +44,9 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_ASSEMBLETRUSSREQUEST']._serialized_start=176
   _globals['_ASSEMBLETRUSSREQUEST']._serialized_end=253
   _globals['_ASSEMBLETRUSSRESPONSE']._serialized_start=256
-  _globals['_ASSEMBLETRUSSRESPONSE']._serialized_end=420
-  _globals['_ANALYZETRUSSREQUEST']._serialized_start=422
-  _globals['_ANALYZETRUSSREQUEST']._serialized_end=544
-  _globals['_ANALYZETRUSSRESPONSE']._serialized_start=546
-  _globals['_ANALYZETRUSSRESPONSE']._serialized_end=613
+  _globals['_ASSEMBLETRUSSRESPONSE']._serialized_end=435
+  _globals['_ANALYZETRUSSREQUEST']._serialized_start=437
+  _globals['_ANALYZETRUSSREQUEST']._serialized_end=559
+  _globals['_ANALYZETRUSSRESPONSE']._serialized_start=561
+  _globals['_ANALYZETRUSSRESPONSE']._serialized_end=628
 # @@protoc_insertion_point(module_scope)

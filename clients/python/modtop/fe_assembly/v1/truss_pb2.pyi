@@ -6,8 +6,10 @@ The ground structure of a truss, and the analysis of a finished one.
 Trusses.
 """
 
+from collections import abc as _abc
 from google.protobuf import descriptor as _descriptor
 from google.protobuf import message as _message
+from google.protobuf.internal import containers as _containers
 from modtop.type.v1 import array_pb2 as _array_pb2
 from modtop.type.v1 import bar_sizing_pb2 as _bar_sizing_pb2
 from modtop.type.v1 import truss_pb2 as _truss_pb2
@@ -56,6 +58,7 @@ class AssembleTrussResponse(_message.Message):
     NODES_FIELD_NUMBER: _builtins.int
     BARS_FIELD_NUMBER: _builtins.int
     BANDWIDTH_FIELD_NUMBER: _builtins.int
+    NOTES_FIELD_NUMBER: _builtins.int
     bandwidth: _builtins.int
     """The mean width of the stiffness matrix's band in a good order, in unknowns. The solver's time and
     memory follow from it.
@@ -72,6 +75,10 @@ class AssembleTrussResponse(_message.Message):
     def bars(self) -> _array_pb2.Array:
         """Integers, [bars, 2]: the candidate bars."""
 
+    @_builtins.property
+    def notes(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Where the model may mean something else than its author thinks, in sentences for people."""
+
     def __init__(
         self,
         *,
@@ -79,10 +86,11 @@ class AssembleTrussResponse(_message.Message):
         nodes: _array_pb2.Array | None = ...,
         bars: _array_pb2.Array | None = ...,
         bandwidth: _builtins.int = ...,
+        notes: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["bars", b"bars", "model", b"model", "nodes", b"nodes"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["bandwidth", b"bandwidth", "bars", b"bars", "model", b"model", "nodes", b"nodes"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["bandwidth", b"bandwidth", "bars", b"bars", "model", b"model", "nodes", b"nodes", "notes", b"notes"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

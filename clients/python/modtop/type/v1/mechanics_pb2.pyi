@@ -4,7 +4,7 @@ isort:skip_file
 Materials, supports and loads, shared by all kinds of problem.
 
 Units are any consistent set. x points right and y up, from the lower left corner. A place is
-either `at` a point or `between` two corners of a segment or box, and must meet a node. A kind of
+`at` a point, `along` a segment or `between` two corners of a box, and must meet a node. A kind of
 problem refuses the fields that it has no use for.
 """
 
@@ -156,17 +156,22 @@ class Support(_message.Message):
     AT_FIELD_NUMBER: _builtins.int
     BETWEEN_FIELD_NUMBER: _builtins.int
     FIX_FIELD_NUMBER: _builtins.int
+    ALONG_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def at(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
         """The place as a point [length]."""
 
     @_builtins.property
     def between(self) -> _containers.RepeatedCompositeFieldContainer[Global___Point]:
-        """The place as two corners of a segment or box."""
+        """The place as two opposite corners of a box along the axes, which may be flat."""
 
     @_builtins.property
     def fix(self) -> _containers.RepeatedScalarFieldContainer[Global___Freedom.ValueType]:
         """The motions that are held at zero. Required."""
+
+    @_builtins.property
+    def along(self) -> _containers.RepeatedCompositeFieldContainer[Global___Point]:
+        """The place as the two ends of a segment at any slope."""
 
     def __init__(
         self,
@@ -174,10 +179,11 @@ class Support(_message.Message):
         at: _abc.Iterable[_builtins.float] | None = ...,
         between: _abc.Iterable[Global___Point] | None = ...,
         fix: _abc.Iterable[Global___Freedom.ValueType] | None = ...,
+        along: _abc.Iterable[Global___Point] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["at", b"at", "between", b"between", "fix", b"fix"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["along", b"along", "at", b"at", "between", b"between", "fix", b"fix"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -193,13 +199,14 @@ class Load(_message.Message):
     BETWEEN_FIELD_NUMBER: _builtins.int
     FORCE_FIELD_NUMBER: _builtins.int
     MOMENT_FIELD_NUMBER: _builtins.int
+    ALONG_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def at(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
         """The place as a point [length]."""
 
     @_builtins.property
     def between(self) -> _containers.RepeatedCompositeFieldContainer[Global___Point]:
-        """The place as two corners of a segment or box."""
+        """The place as two opposite corners of a box along the axes, which may be flat."""
 
     @_builtins.property
     def force(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
@@ -209,6 +216,10 @@ class Load(_message.Message):
     def moment(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
         """The total moment: about z in the plane, about each axis in space [force · length]."""
 
+    @_builtins.property
+    def along(self) -> _containers.RepeatedCompositeFieldContainer[Global___Point]:
+        """The place as the two ends of a segment at any slope."""
+
     def __init__(
         self,
         *,
@@ -216,10 +227,11 @@ class Load(_message.Message):
         between: _abc.Iterable[Global___Point] | None = ...,
         force: _abc.Iterable[_builtins.float] | None = ...,
         moment: _abc.Iterable[_builtins.float] | None = ...,
+        along: _abc.Iterable[Global___Point] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["at", b"at", "between", b"between", "force", b"force", "moment", b"moment"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["along", b"along", "at", b"at", "between", b"between", "force", b"force", "moment", b"moment"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -234,17 +246,22 @@ class Spring(_message.Message):
     AT_FIELD_NUMBER: _builtins.int
     BETWEEN_FIELD_NUMBER: _builtins.int
     STIFFNESS_FIELD_NUMBER: _builtins.int
+    ALONG_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def at(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
         """The place as a point [length]."""
 
     @_builtins.property
     def between(self) -> _containers.RepeatedCompositeFieldContainer[Global___Point]:
-        """The place as two corners of a segment or box."""
+        """The place as two opposite corners of a box along the axes, which may be flat."""
 
     @_builtins.property
     def stiffness(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
         """The total stiffness along each axis, spread evenly [force / length]. Required, not negative."""
+
+    @_builtins.property
+    def along(self) -> _containers.RepeatedCompositeFieldContainer[Global___Point]:
+        """The place as the two ends of a segment at any slope."""
 
     def __init__(
         self,
@@ -252,10 +269,11 @@ class Spring(_message.Message):
         at: _abc.Iterable[_builtins.float] | None = ...,
         between: _abc.Iterable[Global___Point] | None = ...,
         stiffness: _abc.Iterable[_builtins.float] | None = ...,
+        along: _abc.Iterable[Global___Point] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["at", b"at", "between", b"between", "stiffness", b"stiffness"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["along", b"along", "at", b"at", "between", b"between", "stiffness", b"stiffness"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -270,17 +288,22 @@ class Output(_message.Message):
     AT_FIELD_NUMBER: _builtins.int
     BETWEEN_FIELD_NUMBER: _builtins.int
     DIRECTION_FIELD_NUMBER: _builtins.int
+    ALONG_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def at(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
         """The place as a point [length]."""
 
     @_builtins.property
     def between(self) -> _containers.RepeatedCompositeFieldContainer[Global___Point]:
-        """The place as two corners of a segment or box."""
+        """The place as two opposite corners of a box along the axes, which may be flat."""
 
     @_builtins.property
     def direction(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
         """The wanted direction. Its length weights this output against the others. Required, not zero."""
+
+    @_builtins.property
+    def along(self) -> _containers.RepeatedCompositeFieldContainer[Global___Point]:
+        """The place as the two ends of a segment at any slope."""
 
     def __init__(
         self,
@@ -288,10 +311,11 @@ class Output(_message.Message):
         at: _abc.Iterable[_builtins.float] | None = ...,
         between: _abc.Iterable[Global___Point] | None = ...,
         direction: _abc.Iterable[_builtins.float] | None = ...,
+        along: _abc.Iterable[Global___Point] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["at", b"at", "between", b"between", "direction", b"direction"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["along", b"along", "at", b"at", "between", b"between", "direction", b"direction"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -330,6 +330,7 @@ class PinnedCorners(_message.Message):
     AT_FIELD_NUMBER: _builtins.int
     BETWEEN_FIELD_NUMBER: _builtins.int
     COLOR_FIELD_NUMBER: _builtins.int
+    ALONG_FIELD_NUMBER: _builtins.int
     color: _builtins.int
     """The color, from 0 and below the number of colors. Required."""
     @_builtins.property
@@ -338,7 +339,11 @@ class PinnedCorners(_message.Message):
 
     @_builtins.property
     def between(self) -> _containers.RepeatedCompositeFieldContainer[_mechanics_pb2.Point]:
-        """The place as two corners of a segment or box."""
+        """The place as two opposite corners of a box along the axes, which may be flat."""
+
+    @_builtins.property
+    def along(self) -> _containers.RepeatedCompositeFieldContainer[_mechanics_pb2.Point]:
+        """The place as the two ends of a segment at any slope."""
 
     def __init__(
         self,
@@ -346,10 +351,11 @@ class PinnedCorners(_message.Message):
         at: _abc.Iterable[_builtins.float] | None = ...,
         between: _abc.Iterable[_mechanics_pb2.Point] | None = ...,
         color: _builtins.int | None = ...,
+        along: _abc.Iterable[_mechanics_pb2.Point] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_color", b"_color", "color", b"color"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_color", b"_color", "at", b"at", "between", b"between", "color", b"color"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_color", b"_color", "along", b"along", "at", b"at", "between", b"between", "color", b"color"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__color: _TypeAlias = _typing.Literal["color"]  # noqa: Y015
     _WhichOneofArgType__color: _TypeAlias = _typing.Literal["_color", b"_color"]  # noqa: Y015

@@ -54,6 +54,7 @@ class PointMass(_message.Message):
     AT_FIELD_NUMBER: _builtins.int
     BETWEEN_FIELD_NUMBER: _builtins.int
     MASS_FIELD_NUMBER: _builtins.int
+    ALONG_FIELD_NUMBER: _builtins.int
     mass: _builtins.float
     """The total [mass]. Required, positive."""
     @_builtins.property
@@ -62,7 +63,11 @@ class PointMass(_message.Message):
 
     @_builtins.property
     def between(self) -> _containers.RepeatedCompositeFieldContainer[_mechanics_pb2.Point]:
-        """The place as two corners of a segment or box."""
+        """The place as two opposite corners of a box along the axes, which may be flat."""
+
+    @_builtins.property
+    def along(self) -> _containers.RepeatedCompositeFieldContainer[_mechanics_pb2.Point]:
+        """The place as the two ends of a segment at any slope."""
 
     def __init__(
         self,
@@ -70,10 +75,11 @@ class PointMass(_message.Message):
         at: _abc.Iterable[_builtins.float] | None = ...,
         between: _abc.Iterable[_mechanics_pb2.Point] | None = ...,
         mass: _builtins.float | None = ...,
+        along: _abc.Iterable[_mechanics_pb2.Point] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_mass", b"_mass", "mass", b"mass"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_mass", b"_mass", "at", b"at", "between", b"between", "mass", b"mass"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_mass", b"_mass", "along", b"along", "at", b"at", "between", b"between", "mass", b"mass"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__mass: _TypeAlias = _typing.Literal["mass"]  # noqa: Y015
     _WhichOneofArgType__mass: _TypeAlias = _typing.Literal["_mass", b"_mass"]  # noqa: Y015

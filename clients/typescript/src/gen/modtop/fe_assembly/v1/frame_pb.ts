@@ -21,7 +21,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file modtop/fe_assembly/v1/frame.proto.
  */
 export const file_modtop_fe_assembly_v1_frame: GenFile = /*@__PURE__*/
-  fileDesc("CiFtb2R0b3AvZmVfYXNzZW1ibHkvdjEvZnJhbWUucHJvdG8SFW1vZHRvcC5mZV9hc3NlbWJseS52MSJNChRBc3NlbWJsZUZyYW1lUmVxdWVzdBI1Cgdwcm9ibGVtGAEgASgLMhwubW9kdG9wLnR5cGUudjEuRnJhbWVQcm9ibGVtQgaquBkCCAEi1QEKFUFzc2VtYmxlRnJhbWVSZXNwb25zZRIvCgZwZW5jaWwYASABKAsyHy5tb2R0b3AudHlwZS52MS5TdGlmZm5lc3NQZW5jaWwSMAoRZWxlbWVudF92YXJpYWJsZXMYAiABKAsyFS5tb2R0b3AudHlwZS52MS5BcnJheRIqCgtmaXhlZF9zaXplcxgDIAEoCzIVLm1vZHRvcC50eXBlLnYxLkFycmF5Ei0KCGdlb21ldHJ5GAQgASgLMhsubW9kdG9wLnR5cGUudjEuRnJhbWVSZXN1bHQiegoTQW5hbHl6ZUZyYW1lUmVxdWVzdBI1Cgdwcm9ibGVtGAEgASgLMhwubW9kdG9wLnR5cGUudjEuRnJhbWVQcm9ibGVtQgaquBkCCAESLAoFc2l6ZXMYAiABKAsyFS5tb2R0b3AudHlwZS52MS5BcnJheUIGqrgZAggBIlYKFEFuYWx5emVGcmFtZVJlc3BvbnNlEisKBnJlc3VsdBgBIAEoCzIbLm1vZHRvcC50eXBlLnYxLkZyYW1lUmVzdWx0EhEKCW9iamVjdGl2ZRgCIAEoAWIGcHJvdG8z", [file_modtop_type_v1_array, file_modtop_type_v1_frame, file_modtop_type_v1_rule, file_modtop_type_v1_stiffness_pencil]);
+  fileDesc("CiFtb2R0b3AvZmVfYXNzZW1ibHkvdjEvZnJhbWUucHJvdG8SFW1vZHRvcC5mZV9hc3NlbWJseS52MSJNChRBc3NlbWJsZUZyYW1lUmVxdWVzdBI1Cgdwcm9ibGVtGAEgASgLMhwubW9kdG9wLnR5cGUudjEuRnJhbWVQcm9ibGVtQgaquBkCCAEi5AEKFUFzc2VtYmxlRnJhbWVSZXNwb25zZRIvCgZwZW5jaWwYASABKAsyHy5tb2R0b3AudHlwZS52MS5TdGlmZm5lc3NQZW5jaWwSMAoRZWxlbWVudF92YXJpYWJsZXMYAiABKAsyFS5tb2R0b3AudHlwZS52MS5BcnJheRIqCgtmaXhlZF9zaXplcxgDIAEoCzIVLm1vZHRvcC50eXBlLnYxLkFycmF5Ei0KCGdlb21ldHJ5GAQgASgLMhsubW9kdG9wLnR5cGUudjEuRnJhbWVSZXN1bHQSDQoFbm90ZXMYBSADKAkiegoTQW5hbHl6ZUZyYW1lUmVxdWVzdBI1Cgdwcm9ibGVtGAEgASgLMhwubW9kdG9wLnR5cGUudjEuRnJhbWVQcm9ibGVtQgaquBkCCAESLAoFc2l6ZXMYAiABKAsyFS5tb2R0b3AudHlwZS52MS5BcnJheUIGqrgZAggBIlYKFEFuYWx5emVGcmFtZVJlc3BvbnNlEisKBnJlc3VsdBgBIAEoCzIbLm1vZHRvcC50eXBlLnYxLkZyYW1lUmVzdWx0EhEKCW9iamVjdGl2ZRgCIAEoAWIGcHJvdG8z", [file_modtop_type_v1_array, file_modtop_type_v1_frame, file_modtop_type_v1_rule, file_modtop_type_v1_stiffness_pencil]);
 
 /**
  * A problem to check and assemble.
@@ -78,6 +78,13 @@ export type AssembleFrameResponse = Message<"modtop.fe_assembly.v1.AssembleFrame
    * @generated from field: modtop.type.v1.FrameResult geometry = 4;
    */
   geometry?: FrameResult | undefined;
+
+  /**
+   * Where the model may mean something else than its author thinks, in sentences for people.
+   *
+   * @generated from field: repeated string notes = 5;
+   */
+  notes: string[];
 };
 
 /**

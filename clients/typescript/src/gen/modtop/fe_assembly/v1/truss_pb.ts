@@ -21,7 +21,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file modtop/fe_assembly/v1/truss.proto.
  */
 export const file_modtop_fe_assembly_v1_truss: GenFile = /*@__PURE__*/
-  fileDesc("CiFtb2R0b3AvZmVfYXNzZW1ibHkvdjEvdHJ1c3MucHJvdG8SFW1vZHRvcC5mZV9hc3NlbWJseS52MSJNChRBc3NlbWJsZVRydXNzUmVxdWVzdBI1Cgdwcm9ibGVtGAEgASgLMhwubW9kdG9wLnR5cGUudjEuVHJ1c3NQcm9ibGVtQgaquBkCCAEipAEKFUFzc2VtYmxlVHJ1c3NSZXNwb25zZRItCgVtb2RlbBgBIAEoCzIeLm1vZHRvcC50eXBlLnYxLkJhclNpemluZ01vZGVsEiQKBW5vZGVzGAIgASgLMhUubW9kdG9wLnR5cGUudjEuQXJyYXkSIwoEYmFycxgDIAEoCzIVLm1vZHRvcC50eXBlLnYxLkFycmF5EhEKCWJhbmR3aWR0aBgEIAEoDSJ6ChNBbmFseXplVHJ1c3NSZXF1ZXN0EjUKB3Byb2JsZW0YASABKAsyHC5tb2R0b3AudHlwZS52MS5UcnVzc1Byb2JsZW1CBqq4GQIIARIsCgVhcmVhcxgCIAEoCzIVLm1vZHRvcC50eXBlLnYxLkFycmF5QgaquBkCCAEiQwoUQW5hbHl6ZVRydXNzUmVzcG9uc2USKwoGcmVzdWx0GAEgASgLMhsubW9kdG9wLnR5cGUudjEuVHJ1c3NSZXN1bHRiBnByb3RvMw", [file_modtop_type_v1_array, file_modtop_type_v1_bar_sizing, file_modtop_type_v1_rule, file_modtop_type_v1_truss]);
+  fileDesc("CiFtb2R0b3AvZmVfYXNzZW1ibHkvdjEvdHJ1c3MucHJvdG8SFW1vZHRvcC5mZV9hc3NlbWJseS52MSJNChRBc3NlbWJsZVRydXNzUmVxdWVzdBI1Cgdwcm9ibGVtGAEgASgLMhwubW9kdG9wLnR5cGUudjEuVHJ1c3NQcm9ibGVtQgaquBkCCAEiswEKFUFzc2VtYmxlVHJ1c3NSZXNwb25zZRItCgVtb2RlbBgBIAEoCzIeLm1vZHRvcC50eXBlLnYxLkJhclNpemluZ01vZGVsEiQKBW5vZGVzGAIgASgLMhUubW9kdG9wLnR5cGUudjEuQXJyYXkSIwoEYmFycxgDIAEoCzIVLm1vZHRvcC50eXBlLnYxLkFycmF5EhEKCWJhbmR3aWR0aBgEIAEoDRINCgVub3RlcxgFIAMoCSJ6ChNBbmFseXplVHJ1c3NSZXF1ZXN0EjUKB3Byb2JsZW0YASABKAsyHC5tb2R0b3AudHlwZS52MS5UcnVzc1Byb2JsZW1CBqq4GQIIARIsCgVhcmVhcxgCIAEoCzIVLm1vZHRvcC50eXBlLnYxLkFycmF5QgaquBkCCAEiQwoUQW5hbHl6ZVRydXNzUmVzcG9uc2USKwoGcmVzdWx0GAEgASgLMhsubW9kdG9wLnR5cGUudjEuVHJ1c3NSZXN1bHRiBnByb3RvMw", [file_modtop_type_v1_array, file_modtop_type_v1_bar_sizing, file_modtop_type_v1_rule, file_modtop_type_v1_truss]);
 
 /**
  * A problem to check and assemble.
@@ -78,6 +78,13 @@ export type AssembleTrussResponse = Message<"modtop.fe_assembly.v1.AssembleTruss
    * @generated from field: uint32 bandwidth = 4;
    */
   bandwidth: number;
+
+  /**
+   * Where the model may mean something else than its author thinks, in sentences for people.
+   *
+   * @generated from field: repeated string notes = 5;
+   */
+  notes: string[];
 };
 
 /**

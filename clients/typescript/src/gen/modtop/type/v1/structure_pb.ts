@@ -17,7 +17,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file modtop/type/v1/structure.proto.
  */
 export const file_modtop_type_v1_structure: GenFile = /*@__PURE__*/
-  fileDesc("Ch5tb2R0b3AvdHlwZS92MS9zdHJ1Y3R1cmUucHJvdG8SDm1vZHRvcC50eXBlLnYxIoABCglQb2ludE1hc3MSFAoCYXQYASADKAFCCKq4GQQ4AkADEjAKB2JldHdlZW4YAiADKAsyFS5tb2R0b3AudHlwZS52MS5Qb2ludEIIqrgZBDgCQAISIgoEbWFzcxgDIAEoAUIPqrgZCwgBGQAAAAAAAAAASACIAQFCBwoFX21hc3Mi8gIKA1BseRInCgl0aGlja25lc3MYASABKAFCD6q4GQsIARkAAAAAAAAAAEgAiAEBEiUKBWFuZ2xlGAIgASgBQhaquBkSIQAAAAAAgHbAMQAAAAAAgHZAEiAKAmUxGAMgASgBQg+quBkLCAEZAAAAAAAAAABIAYgBARIgCgJlMhgEIAEoAUIPqrgZCwgBGQAAAAAAAAAASAKIAQESIQoDZzEyGAUgASgBQg+quBkLCAEZAAAAAAAAAABIA4gBARIZCgRudTEyGAYgASgBQgaquBkCCAFIBIgBARIyCgRudTIzGAcgASgBQh+quBkbETMzMzMzM9M/GQAAAAAAAPC/KQAAAAAAAPA/SAWIAQESHgoHZGVuc2l0eRgIIAEoAUINqrgZCSEAAAAAAAAAABIPCgdwcmludGVkGAkgASgIQgwKCl90aGlja25lc3NCBQoDX2UxQgUKA19lMkIGCgRfZzEyQgcKBV9udTEyQgcKBV9udTIzIkgKDVZpYnJhdGlvbk1vZGUSEQoJZnJlcXVlbmN5GAEgASgBEiQKBXNoYXBlGAIgASgLMhUubW9kdG9wLnR5cGUudjEuQXJyYXkqUQoHQmFyTWFzcxIYChRCQVJfTUFTU19VTlNQRUNJRklFRBAAEhcKE0JBUl9NQVNTX0NPTlNJU1RFTlQQARITCg9CQVJfTUFTU19MVU1QRUQQAmIGcHJvdG8z", [file_modtop_type_v1_array, file_modtop_type_v1_mechanics, file_modtop_type_v1_rule]);
+  fileDesc("Ch5tb2R0b3AvdHlwZS92MS9zdHJ1Y3R1cmUucHJvdG8SDm1vZHRvcC50eXBlLnYxIrABCglQb2ludE1hc3MSFAoCYXQYASADKAFCCKq4GQQ4AkADEjAKB2JldHdlZW4YAiADKAsyFS5tb2R0b3AudHlwZS52MS5Qb2ludEIIqrgZBDgCQAISIgoEbWFzcxgDIAEoAUIPqrgZCwgBGQAAAAAAAAAASACIAQESLgoFYWxvbmcYBCADKAsyFS5tb2R0b3AudHlwZS52MS5Qb2ludEIIqrgZBDgCQAJCBwoFX21hc3Mi8gIKA1BseRInCgl0aGlja25lc3MYASABKAFCD6q4GQsIARkAAAAAAAAAAEgAiAEBEiUKBWFuZ2xlGAIgASgBQhaquBkSIQAAAAAAgHbAMQAAAAAAgHZAEiAKAmUxGAMgASgBQg+quBkLCAEZAAAAAAAAAABIAYgBARIgCgJlMhgEIAEoAUIPqrgZCwgBGQAAAAAAAAAASAKIAQESIQoDZzEyGAUgASgBQg+quBkLCAEZAAAAAAAAAABIA4gBARIZCgRudTEyGAYgASgBQgaquBkCCAFIBIgBARIyCgRudTIzGAcgASgBQh+quBkbETMzMzMzM9M/GQAAAAAAAPC/KQAAAAAAAPA/SAWIAQESHgoHZGVuc2l0eRgIIAEoAUINqrgZCSEAAAAAAAAAABIPCgdwcmludGVkGAkgASgIQgwKCl90aGlja25lc3NCBQoDX2UxQgUKA19lMkIGCgRfZzEyQgcKBV9udTEyQgcKBV9udTIzIkgKDVZpYnJhdGlvbk1vZGUSEQoJZnJlcXVlbmN5GAEgASgBEiQKBXNoYXBlGAIgASgLMhUubW9kdG9wLnR5cGUudjEuQXJyYXkqUQoHQmFyTWFzcxIYChRCQVJfTUFTU19VTlNQRUNJRklFRBAAEhcKE0JBUl9NQVNTX0NPTlNJU1RFTlQQARITCg9CQVJfTUFTU19MVU1QRUQQAmIGcHJvdG8z", [file_modtop_type_v1_array, file_modtop_type_v1_mechanics, file_modtop_type_v1_rule]);
 
 /**
  * A mass that a structure carries: its total, shared equally by the nodes of a place.
@@ -33,7 +33,7 @@ export type PointMass = Message<"modtop.type.v1.PointMass"> & {
   at: number[];
 
   /**
-   * The place as two corners of a segment or box.
+   * The place as two opposite corners of a box along the axes, which may be flat.
    *
    * @generated from field: repeated modtop.type.v1.Point between = 2;
    */
@@ -45,6 +45,13 @@ export type PointMass = Message<"modtop.type.v1.PointMass"> & {
    * @generated from field: optional double mass = 3;
    */
   mass?: number | undefined;
+
+  /**
+   * The place as the two ends of a segment at any slope.
+   *
+   * @generated from field: repeated modtop.type.v1.Point along = 4;
+   */
+  along: Point[];
 };
 
 /**
