@@ -25,6 +25,8 @@ from modtop.type.v1.problem_pb2 import Result
 from modtop_coordinator.job import Job
 
 _AGREEMENT = 1e-6
+# Lumping the own weight gets a note if it changes the objective by this share.
+_NOTABLE = 1e-3
 _DEFAULT_ORDER, _DEFAULT_MOMENTS = 6, 10_000
 
 
@@ -40,7 +42,7 @@ async def validate(job: Job, problem: FrameProblem) -> Estimate:
         memory += 16 * min(moments, problem.moment_sos.max_moments or _DEFAULT_MOMENTS) ** 2
     noun = "shell elements" if problem.shells else "members"
     sizes = [f"{elements:,} {noun}", f"{variables:,} sizes to choose", f"{freedoms:,} freedoms"]
-    return Estimate(memory_bytes=memory, sizes=sizes)
+    return Estimate(memory_bytes=memory, sizes=sizes, notes=assembled.notes)
 
 
 async def run(job: Job, problem: FrameProblem) -> Result:
@@ -56,7 +58,7 @@ async def run(job: Job, problem: FrameProblem) -> Result:
 async def _result(
     job: Job, problem: FrameProblem, assembled: assembly.AssembleFrameResponse, solution: ComplianceSolution
 ) -> Result:
-    result = Result(outcome=solution.outcome, limit=solution.limit, notes=solution.notes)
+    result = Result(outcome=solution.outcome, limit=solution.limit, notes=[*solution.notes, *assembled.notes])
     if not solution.HasField("design"):
         result.frame.CopyFrom(assembled.geometry)
         return result
@@ -68,14 +70,37 @@ async def _result(
     result.frame.local_design.CopyFrom(_by_element(solution.local_design, assembled))
     result.frame.optima.extend(_by_element(optimum, assembled) for optimum in solution.optima)
     _settle(result, solution, analysis.objective)
-    if not problem.shells and any(load.between for case in problem.load_cases for load in case.loads):
-        result.notes.append(
-            "A load `between` two points is shared equally by the nodes there. It does not act along the "
-            "members, so divide a member that is to carry it."
-        )
+    result.notes.extend(_notes_on_own_weight(problem, assembled, analysis))
     if problem.HasField("frozen_shear_parameter"):
         result.notes.append("The shear parameter is frozen: these figures hold for that approximation only.")
     return result
+
+
+def _notes_on_own_weight(
+    problem: FrameProblem, assembled: assembly.AssembleFrameResponse, analysis: assembly.AnalyzeFrameResponse
+) -> list[str]:
+    notes, spread = [], analysis.spread_weight_objective
+    chosen = np.array(analysis.result.sizes)[unpack(assembled.element_variables) >= 0]
+    is_bare = not any(case.loads for case in problem.load_cases)
+    if any(any(case.gravity) for case in problem.load_cases) and not chosen.any():
+        notes.append(
+            "Every element that is not `fixed` vanishes: under its own weight alone, the less material there "
+            "is, the lower the compliance. Add the loads that the frame must carry, or a `min_size`."
+        )
+    elif is_bare and not problem.fixed:
+        notes.append(
+            "The frame carries its own weight alone, so it would vanish without `min_size`. Add the loads "
+            "that it must carry."
+        )
+    if analysis.HasField("spread_weight_objective") and not math.isclose(
+        spread, analysis.objective, rel_tol=_NOTABLE
+    ):
+        notes.append(
+            "The own weight is lumped at the nodes, and the objective and the bound hold for that. Spread "
+            f"along the members, it gives this design a compliance of {spread:.6g}. Dividing the members "
+            "narrows the difference."
+        )
+    return notes
 
 
 async def _assemble(job: Job, problem: FrameProblem) -> assembly.AssembleFrameResponse:

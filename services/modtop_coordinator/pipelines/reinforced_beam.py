@@ -50,7 +50,9 @@ class _Excess:
 
 async def validate(job: Job, problem: ReinforcedBeamProblem) -> Estimate:
     assembled = await job.call(fe.AssembleBeamRequest(problem=problem), fe.AssembleBeamResponse)
-    return estimate(assembled.model, assembled.bandwidth)
+    found = estimate(assembled.model, assembled.bandwidth)
+    found.notes.extend(assembled.notes)
+    return found
 
 
 async def run(job: Job, problem: ReinforcedBeamProblem) -> Result:

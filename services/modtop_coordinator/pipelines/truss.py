@@ -16,7 +16,9 @@ from modtop_coordinator.pipelines._bar_sizing import estimate, result_of, size_b
 
 async def validate(job: Job, problem: TrussProblem) -> Estimate:
     assembled = await job.call(AssembleTrussRequest(problem=problem), AssembleTrussResponse)
-    return estimate(assembled.model, assembled.bandwidth)
+    found = estimate(assembled.model, assembled.bandwidth)
+    found.notes.extend(assembled.notes)
+    return found
 
 
 async def run(job: Job, problem: TrussProblem) -> Result:

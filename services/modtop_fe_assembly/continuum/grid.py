@@ -127,7 +127,7 @@ class GridNodes(MeshNodes):
         return pairs[shares > 0], shares[shares > 0] / shares.sum()
 
     def nearest_along(self, start: Reals, end: Reals) -> int:
-        nearest = segment_distances(self._rim * self._spacing, start, end).argmin()
+        nearest = segment_distances(self._rim.astype(np.float64) * self._spacing, start, end).argmin()
         middle = self.nearest((start + end) / 2, (start + end) / 2)
         candidates = np.array([middle, np.ravel_multi_index(self._rim[nearest], self._live.shape)])
         return int(candidates[segment_distances(self.coordinates(candidates), start, end).argmin()])

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse
 
-from modtop._array_types import Indices, Reals
+from modtop._array_types import Flags, Indices, Reals
 from modtop_fe_assembly.frames.sections import Family
+from modtop_fe_assembly.frames.spans import AXIAL, BENDING, SHEARING
 from modtop_fe_assembly.shells import mitc4
 from modtop_fe_assembly.shells.section import Section, isotropic
 
@@ -30,23 +31,44 @@ class Elements:
     shares: Reals
     """[elements, corners]: the volume per unit of size that is lumped at each corner."""
     turning: Reals
-    """[elements, rotations, rotations]: projects a corner's rotation on the axes that are resisted."""
+    """[elements, corners or 1, rotations, rotations]: projects a node's rotation on the resisted axes."""
+
+
+@dataclass(frozen=True)
+class Members(Elements):
+    freedoms: Indices
+    """[members, 6 or 7]: x, y and the rotation of each end, and the shear strain if that is a freedom."""
+    lengths: Reals
+    axes: Reals
+    """[members, 2, 2]: the unit vectors along and across each."""
+    hinged: Flags
+    """[members, 2]."""
+    rigidities: Reals
+    """[members, 3, 4]: E·a, E·I and κ·G·a by powers of the area. The last is 0 if shear is no freedom."""
+    frozen_shear: float
+
+    def flexibilities(self, sizes: Reals) -> Reals:
+        """[members, 3]: one over each rigidity, or 0 where there is none."""
+        rigidities = (self.rigidities * sizes[:, None, None] ** np.arange(4)).sum(axis=2)
+        return np.asarray(np.divide(1, rigidities, out=np.zeros_like(rigidities), where=rigidities > 0))
 
 
 def members(
     points: Reals,
     ends: Indices,
+    hinged: Flags,
     families: Sequence[Family],
     youngs_modulus: float,
     shear_modulus: float | None = None,
     frozen_shear: float = 0.0,
-) -> Elements:
+) -> Members:
     """Plane members. With the chord's rotation ψ, twice a member's energy is
 
         E·a/L·(stretch)² + E·I/L·(θ₂ − θ₁)² + 3·E·I/L·(θ₁ + θ₂ − 2ψ + 2γ)² + κ·G·a·L·γ².
 
     The shear strain γ is a freedom only with a `shear_modulus`. Eliminating it would divide the third
     term by 1 + 12·E·I/(κ·G·a·L²), which is no polynomial; `frozen_shear` divides it by a constant instead.
+    An end that is `hinged` [members, 2] has a θ of its own in place of its node's.
     """
     count, chords = len(ends), points[ends[:, 1]] - points[ends[:, 0]]
     lengths = np.hypot(*chords.T)
@@ -58,22 +80,34 @@ def members(
     rows[:, SWAY, 0:2], rows[:, SWAY, 3:5], rows[:, SWAY, [2, 5]] = across, -across, 1
     rows[:, SWAY, 6], rows[:, SHEAR, 6] = 2, 1
     inertia = np.array([[family.quadratic, family.cubic] for family in families])
-    laws[:, STRETCH, 1] = youngs_modulus / lengths
-    laws[:, CURVATURE, 2:] = youngs_modulus * inertia / lengths[:, None]
+    rigidities = np.zeros((count, 3, 4))
+    rigidities[:, AXIAL, 1], rigidities[:, BENDING, 2:] = youngs_modulus, youngs_modulus * inertia
+    laws[:, STRETCH] = rigidities[:, AXIAL] / lengths[:, None]
+    laws[:, CURVATURE] = rigidities[:, BENDING] / lengths[:, None]
     laws[:, SWAY] = 3 * laws[:, CURVATURE] / (1 + frozen_shear)
     freedoms, total = _freedoms(ends, 3), 3 * len(points)
     if shear_modulus is None:
         rows, laws = rows[:, :SHEAR, :6], laws[:, :SHEAR]
     else:
-        laws[:, SHEAR, 1] = shear_modulus * lengths * [family.shear_factor for family in families]
+        rigidities[:, SHEARING, 1] = [shear_modulus * family.shear_factor for family in families]
+        laws[:, SHEAR] = rigidities[:, SHEARING] * lengths[:, None]
         freedoms, total = np.column_stack([freedoms, total + np.arange(count)]), total + count
-    turning = np.sign(inertia.sum(axis=1)).reshape(-1, 1, 1)
-    return Elements(ends, _scattered(rows, freedoms, total), laws, np.outer(lengths, [0.5, 0.5]), turning)
-
-
-def member_forces(stresses: Reals) -> tuple[Reals, Reals]:
-    """The tensions [members] and end moments [members, 2] of the rows' forces [members, modes]."""
-    return stresses[:, STRETCH], stresses[:, SWAY, None] + stresses[:, CURVATURE, None] * [-1, 1]
+    bends = inertia.sum(axis=1, keepdims=True) > 0
+    member, end = np.nonzero(hinged & bends)
+    freedoms[member, 3 * end + 2] = total + np.arange(len(member))
+    return Members(
+        nodes=ends,
+        strains=_scattered(rows, freedoms, total + len(member)),
+        laws=laws,
+        shares=np.outer(lengths, [0.5, 0.5]),
+        turning=(bends & ~hinged).astype(np.float64)[:, :, None, None],
+        freedoms=freedoms,
+        lengths=lengths,
+        axes=np.stack([along, along[:, ::-1] * [-1, 1]], axis=1),
+        hinged=hinged,
+        rigidities=rigidities,
+        frozen_shear=frozen_shear,
+    )
 
 
 def shells(points: Reals, quads: Indices, youngs_modulus: float, poisson_ratio: float) -> Elements:
@@ -87,7 +121,8 @@ def shells(points: Reals, quads: Indices, youngs_modulus: float, poisson_ratio: 
     laws[:, :_LINEAR_MODES, 1], stretching = _modes(linear, units, _LINEAR_MODES)
     laws[:, _LINEAR_MODES:, 3], bending = _modes(cubic, units, _CUBIC_MODES)
     strains = _scattered(np.hstack([stretching, bending]), _freedoms(quads, 6), 6 * len(points))
-    return Elements(quads, strains, laws, shares, np.eye(3) - normals[:, :, None] * normals[:, None, :])
+    turning = np.eye(3) - normals[:, :, None] * normals[:, None, :]
+    return Elements(quads, strains, laws, shares, turning[:, None])
 
 
 def _modes(matrices: Reals, units: Reals, rank: int) -> tuple[Reals, Reals]:

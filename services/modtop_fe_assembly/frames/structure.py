@@ -9,6 +9,7 @@ import scipy.sparse
 
 from modtop._array_types import Indices, Reals
 from modtop_fe_assembly.frames.elements import Elements
+from modtop_fe_assembly.rollers import NodeAxes
 
 # A node whose shells meet at under 5 degrees is smooth, and cannot turn about its normal: left free,
 # that nearly unresisted rotation would uncouple the shells. This is sin² of half the angle.
@@ -17,12 +18,13 @@ _SMOOTH = 1.9e-3
 
 @dataclass(frozen=True)
 class Structure:
-    """`fixed` lists the held freedoms, and `springs` [freedoms] has each one's stiffness to the ground."""
+    """`fixed` lists the held freedoms, along the `node_axes`. `springs` [freedoms] tie them to the ground."""
 
     points: Reals
     elements: Elements
     fixed: Indices
     springs: Reals
+    node_axes: NodeAxes
 
     @property
     def per_node(self) -> int:
@@ -35,11 +37,11 @@ class Structure:
         nodal, nodes, turning = count * self.per_node, self.elements.nodes, self.elements.turning
         free = ~np.isin(np.arange(nodal), self.fixed).reshape(count, -1)
         uses = np.bincount(nodes.ravel(), minlength=count)
-        resisted = np.zeros((count, *turning.shape[1:]))
-        np.add.at(resisted, nodes, turning[:, None])
+        resisted = np.zeros((count, *turning.shape[2:]))
+        np.add.at(resisted, nodes, turning)
         blocks = []
         for node in range(count):
-            moves = np.eye(axes)[:, free[node, :axes] & (uses[node] > 0)]
+            moves = self.node_axes.turned.get(node, np.eye(axes))[:, free[node, :axes] & (uses[node] > 0)]
             turns = np.eye(self.per_node - axes)[:, free[node, axes:]]
             values, ways = np.linalg.eigh(turns.T @ resisted[node] @ turns)
             kept = values > _SMOOTH * (uses[node] if axes == 3 else 1)
@@ -53,7 +55,10 @@ class Structure:
     def strains(self) -> scipy.sparse.csr_array:
         """[rows, unknowns]: the elements' rows, then one for each spring."""
         sprung = self.basis[np.flatnonzero(self.springs)]
-        return scipy.sparse.csr_array(scipy.sparse.vstack([self.elements.strains @ self.basis, sprung]))
+        rows = self.elements.strains @ self.basis
+        if self.node_axes.turned:  # a member along a roller's normal keeps a trace of rounding
+            rows = rows.multiply(abs(rows) > 1e-14 * (abs(self.elements.strains) @ abs(self.basis)))
+        return scipy.sparse.csr_array(scipy.sparse.vstack([rows, sprung]))
 
     @cached_property
     def laws(self) -> Reals:
@@ -78,17 +83,26 @@ class Structure:
         shape = len(forces), len(self.springs)
         return scipy.sparse.csr_array((forces[element, corner, axis], places), shape=shape)
 
+    def unheld(self, forces: Reals) -> Reals:
+        """[unknowns]: what the supports leave of the forces [freedoms]."""
+        own = self.node_axes.to_own(forces)
+        own[self.fixed] = 0
+        return np.asarray(self.basis.T @ self.node_axes.to_global(own))
+
     def unresisted_nodes(self, forces: Reals) -> Indices:
         """The nodes at which neither an element nor a support takes the forces [freedoms]."""
-        lost = forces - self.basis @ (self.basis.T @ forces)
+        lost = self.node_axes.to_own(forces - self.basis @ (self.basis.T @ forces))
         lost[self.fixed] = 0
         by_node = abs(forces[: len(self.points) * self.per_node]).reshape(len(self.points), -1)
         axes = self.points.shape[1]
-        by_node[:, axes:] = by_node[:, axes:].max(axis=1, keepdims=True)
+        for part in (by_node[:, :axes], by_node[:, axes:]):
+            part[:] = part.max(axis=1, keepdims=True)
         return np.flatnonzero((abs(lost[: by_node.size]).reshape(by_node.shape) > 1e-6 * by_node).any(axis=1))
 
     def loose_nodes(self) -> Indices:
         """The nodes that move in a motion without strain, if there is one while all elements are there."""
+        if not self.basis.shape[1]:
+            return np.empty(0, np.int64)
         rows = self._even_rows(np.flatnonzero(self.laws.any(axis=1)))
         values, motions = scipy.linalg.eigh((rows.T @ rows).toarray(), subset_by_index=[0, 0])
         if values[0] > 1e-13:
@@ -102,7 +116,7 @@ class Structure:
         With √k·B = Q·R, the forces are √k·Q·R⁻ᵀ·f. Forming K would square the condition number, and
         lose thin members. Unknowns that the design leaves free are held at zero.
         """
-        stiffnesses, loads = self.stiffnesses(sizes), self.basis.T @ forces.T
+        stiffnesses, loads = self.stiffnesses(sizes), np.column_stack([self.unheld(case) for case in forces])
         present = np.flatnonzero(stiffnesses)
         present = present[np.argsort(-stiffnesses[present] * self._row_norms[present] ** 2, kind="stable")]
         motions, stresses = np.zeros_like(loads), np.zeros((len(stiffnesses), len(forces)))

@@ -1,12 +1,13 @@
 """Linear elastic analysis of a plane truss by the direct stiffness method."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import scipy.sparse
 from scipy.sparse.csgraph import connected_components
 
 from modtop._array_types import Indices, Reals
+from modtop_fe_assembly.rollers import NodeAxes
 from modtop_runtime.sparse import symmetric_factors
 
 _GROUNDING = 1e-12
@@ -15,11 +16,15 @@ _REFINEMENTS = 5
 
 @dataclass(frozen=True)
 class PlaneTruss:
-    """`points` [nodes, 2] joined by `bars` [bars, 2], held at the freedoms `fixed` (2·node + axis)."""
+    """`points` [nodes, 2] joined by `bars` [bars, 2], held at the freedoms `fixed` (2·node + axis).
+
+    All freedoms, loads and displacements run along the `node_axes`.
+    """
 
     points: Reals
     bars: Indices
     fixed: Indices
+    node_axes: NodeAxes = field(default_factory=NodeAxes)
 
     def lengths(self) -> Reals:
         return np.linalg.norm(self.points[self.bars[:, 1]] - self.points[self.bars[:, 0]], axis=1)  # type: ignore[no-any-return]
@@ -64,6 +69,7 @@ class PlaneTruss:
         loaded = np.flatnonzero(loads.any(axis=0)) // 2
         x, y = (self.points / np.ptp(self.points)).T
         rigid_motions = np.stack([x**0, 0 * x, -y, 0 * x, x**0, x], axis=1).reshape(-1, 3)
+        rigid_motions = self.node_axes.to_own(rigid_motions.T).T
         for node in loaded[np.unique(parts[loaded], return_index=True)[1]]:
             held = self.fixed[parts[self.fixed // 2] == parts[node]]
             if len(held) < 3 or np.linalg.matrix_rank(rigid_motions[held], tol=1e-9) < 3:
@@ -76,4 +82,5 @@ class PlaneTruss:
     def _stretch(self) -> Reals:
         """[bars, 4]: a bar's elongation for a unit motion of each of its freedoms."""
         axes = (self.points[self.bars[:, 1]] - self.points[self.bars[:, 0]]) / self.lengths()[:, None]
-        return np.hstack([-axes, axes])
+        own = self.node_axes.table(*self.points.shape)[self.bars]
+        return np.asarray(np.stack([-axes, axes], axis=1)[:, :, None] @ own).reshape(-1, 4)

@@ -7,6 +7,7 @@ import scipy.sparse
 
 from modtop._array_types import Flags, Indices, Reals
 from modtop_fe_assembly.modular_truss.module import RESOLUTION, Module
+from modtop_fe_assembly.rollers import NodeAxes
 
 
 @dataclass(frozen=True)
@@ -35,12 +36,13 @@ class GroundStructure:
     def lengths(self) -> Reals:
         return np.hypot(*self._spans().T)  # type: ignore[no-any-return]
 
-    def equilibrium(self) -> scipy.sparse.csr_array:
-        """B [2·nodes, bars], such that B·s are the loads that the tensions s balance."""
+    def equilibrium(self, node_axes: NodeAxes) -> scipy.sparse.csr_array:
+        """B [2·nodes, bars], such that B·s are the loads that the tensions s balance, along the axes."""
         cosines = self._spans() / self.lengths()[:, None]
         freedoms = (2 * self.bars[:, :, None] + [0, 1]).ravel()
         columns = np.repeat(np.arange(len(self.bars)), 4)
-        entries = np.hstack([-cosines, cosines]).ravel()
+        own = node_axes.table(*self.points.shape)[self.bars]
+        entries = (np.stack([-cosines, cosines], axis=1)[:, :, None] @ own).ravel()
         return scipy.sparse.csr_array(
             (entries, (freedoms, columns)), shape=(self.points.size, len(self.bars))
         )

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from modtop import _ground
-from modtop._array_types import Indices, Reals
+from modtop._array_types import Flags, Indices, Reals
 from modtop._tables import table
 from modtop.errors import InvalidInput, TooLarge, Violations
 from modtop.type.v1 import frame_pb2 as pb
@@ -26,7 +26,9 @@ def read_geometry(problem: pb.FrameProblem) -> tuple[Reals, Indices]:
         refuse(problem, "problem", ["nodes", "members", "shells"], "a frame with a `grid`")
         return _grid(problem.grid)
     if problem.shells:
-        refuse(problem, "problem", ["members", "section", "theory", "frozen_shear_parameter"], "shells")
+        refuse(
+            problem, "problem", ["members", "hinges", "section", "theory", "frozen_shear_parameter"], "shells"
+        )
     elif not problem.members:
         raise InvalidInput.at("problem", "needs `members`, a `grid` or `shells`")
     points = _points(problem)
@@ -147,15 +149,34 @@ def _family(problem: pb.FrameProblem, section: pb.FrameSection, path: str) -> Fa
     return replace(family, shear_factor=section.shear_factor or family.shear_factor)
 
 
+def _hinged(problem: pb.FrameProblem, ends: Indices) -> Flags:
+    """[members, 2]."""
+    found, hinged = Violations(), np.zeros(ends.shape, dtype=np.bool_)
+    for i, hinge in enumerate(problem.hinges):
+        if hinge.member >= len(ends):
+            cause = f"there is no member {hinge.member}; they run from 0 to {len(ends) - 1}"
+            found.add(f"problem.hinges[{i}].member", cause)
+        elif hinge.node not in (own := ends[hinge.member]):
+            cause = f"member {hinge.member} ends at the nodes {own[0]} and {own[1]}, not at {hinge.node}"
+            found.add(f"problem.hinges[{i}].node", cause)
+        else:
+            hinged[hinge.member] |= own == hinge.node
+    found.raise_if_any()
+    return hinged
+
+
 def build_elements(
     problem: pb.FrameProblem, points: Reals, nodes: Indices, families: Sequence[Family]
 ) -> elements.Elements:
     modulus, poisson_ratio = problem.material.youngs_modulus, problem.material.poisson_ratio
     if problem.shells:
         return elements.shells(points, nodes, modulus, poisson_ratio)
+    hinged = _hinged(problem, nodes)
     if problem.theory != pb.FrameProblem.THEORY_TIMOSHENKO:
         kind = "Euler-Bernoulli members; set `theory: timoshenko`"
         refuse(problem, "problem", ["frozen_shear_parameter"], kind)
     elif not problem.HasField("frozen_shear_parameter"):
-        return elements.members(points, nodes, families, modulus, modulus / (2 + 2 * poisson_ratio))
-    return elements.members(points, nodes, families, modulus, frozen_shear=problem.frozen_shear_parameter)
+        return elements.members(points, nodes, hinged, families, modulus, modulus / (2 + 2 * poisson_ratio))
+    return elements.members(
+        points, nodes, hinged, families, modulus, frozen_shear=problem.frozen_shear_parameter
+    )

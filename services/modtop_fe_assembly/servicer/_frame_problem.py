@@ -3,16 +3,17 @@
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.sparse
 
 from modtop._array_types import Indices, Reals
 from modtop.errors import InvalidInput, TooLarge, Violations
 from modtop.type.v1 import frame_pb2 as pb
 from modtop.type.v1 import mechanics_pb2
 from modtop.type.v1.certificate_pb2 import CERTIFICATE_METHOD_MOMENT_SOS
+from modtop_fe_assembly.frames.elements import Members
+from modtop_fe_assembly.frames.loading import Loading
 from modtop_fe_assembly.frames.sections import Family
 from modtop_fe_assembly.frames.structure import Structure
-from modtop_fe_assembly.places import MeshNodes, Nodes
+from modtop_fe_assembly.places import Nodes, ShellNodes
 from modtop_fe_assembly.servicer import _mechanics as mechanics
 from modtop_fe_assembly.servicer._frame_elements import (
     build_elements,
@@ -20,25 +21,18 @@ from modtop_fe_assembly.servicer._frame_elements import (
     read_geometry,
     read_variables,
 )
+from modtop_fe_assembly.servicer._joint_notes import naming_loose_joints
+from modtop_fe_assembly.servicer._member_loads import member_loads
+from modtop_fe_assembly.shells import mitc4
 from modtop_runtime.call import Call
 
 _MOST_UNKNOWNS = 3_000
 
 
 @dataclass(frozen=True)
-class Loading:
-    """One load case: `forces` [freedoms], and `per_size` [elements, freedoms] for the elements' weight."""
-
-    forces: Reals
-    per_size: scipy.sparse.csr_array
-
-    def at(self, sizes: Reals) -> Reals:
-        return np.asarray(self.forces + self.per_size.T @ sizes)
-
-
-@dataclass(frozen=True)
 class Frame:
     structure: Structure
+    nodes: Nodes
     families: list[Family]
     variables: Indices
     fixed_sizes: Reals
@@ -48,12 +42,12 @@ class Frame:
 def read_frame(problem: pb.FrameProblem, call: Call) -> Frame:
     _check_settings(problem)
     points, corners = read_geometry(problem)
-    nodes, freedoms = (
-        (MeshNodes(points), mechanics.SHELL) if problem.shells else (Nodes(points), mechanics.PLANE_FRAME)
-    )
+    nodes, freedoms = Nodes(points), mechanics.PLANE_FRAME
+    if problem.shells:
+        nodes, freedoms = ShellNodes(points, corners, mitc4.tributary_areas(points[corners])), mechanics.SHELL
     found, loads = Violations(), []
     with found.catching():
-        fixed = mechanics.fixed_freedoms(problem.supports, nodes, freedoms, "problem.supports")
+        fixed, node_axes = mechanics.restraints(problem.supports, nodes, freedoms, "problem.supports")
     with found.catching():
         springs = mechanics.nodal_springs(problem.springs, nodes, freedoms, "problem.springs")
     for i, case in enumerate(problem.load_cases):
@@ -66,10 +60,21 @@ def read_frame(problem: pb.FrameProblem, call: Call) -> Frame:
     families = read_families(problem, len(corners))
     elements = build_elements(problem, points, corners, families)
     total = elements.strains.shape[1]
-    structure = Structure(points, elements, fixed, mechanics.dense(springs, total))
-    loadings = [Loading(mechanics.dense(nodal, total), structure.weights(weight)) for nodal, weight in loads]
-    _check_statics(structure, loadings, call)
-    return Frame(structure, families, variables, fixed_sizes, loadings)
+    structure, loadings = Structure(points, elements, fixed, mechanics.dense(springs, total), node_axes), []
+    for i, (case, (nodal, weight)) in enumerate(zip(problem.load_cases, loads, strict=True)):
+        with found.catching():
+            path = f"problem.load_cases[{i}].loads"
+            spans = member_loads(case.loads, nodes, elements, path) if isinstance(elements, Members) else {}
+            loadings.append(
+                Loading(elements, mechanics.dense(nodal, total), spans, weight, structure.weights(weight))
+            )
+    found.raise_if_any()
+    _check_statics(problem, structure, loadings, call)
+    return Frame(structure, nodes, families, variables, fixed_sizes, loadings)
+
+
+def noun_of(problem: pb.FrameProblem) -> str:
+    return "shell element" if problem.shells else "member"
 
 
 def _check_settings(problem: pb.FrameProblem) -> None:
@@ -95,7 +100,7 @@ def _read_loads(
         raise InvalidInput.at(f"{path}.gravity", "has no effect without `material.density`")
     if not case.loads and not case.gravity:
         raise InvalidInput.at(path, "needs `loads` or `gravity`")
-    nodal = mechanics.nodal_loads(case.loads, nodes, freedoms, f"{path}.loads")
+    nodal = mechanics.nodal_loads(case.loads, nodes, freedoms, f"{path}.loads", skip_along=not problem.shells)
     return nodal, problem.material.density * gravity
 
 
@@ -106,29 +111,36 @@ def _not_clamped(members: Indices, fixed: Indices, nodes: int) -> Indices:
     return np.asarray(members[~clamped[members].all(axis=1)])
 
 
-def _check_statics(structure: Structure, loadings: list[Loading], call: Call) -> None:
+def _check_statics(
+    problem: pb.FrameProblem, structure: Structure, loadings: list[Loading], call: Call
+) -> None:
     rows, unknowns = structure.strains.shape
-    if not unknowns:
+    if not unknowns and not any(loading.spans for loading in loadings):
         raise InvalidInput.at("problem.supports", "hold every node, so that nothing can move")
     if unknowns > _MOST_UNKNOWNS:
         raise TooLarge(f"a frame of {unknowns:,} freedoms is past the limit of {_MOST_UNKNOWNS:,}")
     call.require_memory(32 * unknowns * (rows + unknowns), "the frame's analysis")
     found = Violations()
     if len(loose := structure.loose_nodes()):
-        found.add("problem.supports", f"leave {_named(structure, loose)} free to move without strain")
+        hinges = ", given the `hinges`" if problem.hinges else ""
+        found.add("problem.supports", f"leave {_named(structure, loose)} free to move without strain{hinges}")
     for i, loading in enumerate(loadings):
-        if len(lost := structure.unresisted_nodes(loading.forces)):
+        if len(lost := structure.unresisted_nodes(loading.nodal)):
             cause = "no element is there, or none resists a moment about that axis"
             found.add(
                 f"problem.load_cases[{i}].loads", f"act on nothing at {_named(structure, lost)}: {cause}"
             )
-    found.raise_if_any()
-    if not any((structure.basis.T @ part).any() for part in _load_parts(loadings)):
-        raise InvalidInput.at("problem.load_cases", "do no work: every load is zero or acts on a support")
+    with naming_loose_joints(structure.points, structure.elements.nodes, noun_of(problem)):
+        found.raise_if_any()
+    if not any(does_work(structure, loading) for loading in loadings):
+        lumped = "; own weight acts at the nodes" if any(loading.weight.any() for loading in loadings) else ""
+        cause = f"do no work: every load is zero or acts on a support{lumped}"
+        raise InvalidInput.at("problem.load_cases", cause)
 
 
-def _load_parts(loadings: list[Loading]) -> list[Reals]:
-    return [part for loading in loadings for part in (loading.forces, loading.per_size.sum(axis=0))]
+def does_work(structure: Structure, loading: Loading) -> bool:
+    parts = loading.forces, loading.per_size.sum(axis=0)
+    return bool(loading.squares.any()) or any(structure.unheld(part).any() for part in parts)
 
 
 def _named(structure: Structure, nodes: Indices) -> str:

@@ -4,6 +4,7 @@ Freedoms are numbered node by node: freedom k of node n is `n * len(freedoms) + 
 repeat an index, whose values then add up. Every `path` is that of the message or list passed with it.
 """
 
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from typing import Protocol, TypeVar
 
@@ -14,7 +15,8 @@ from modtop._array_types import Indices, Reals
 from modtop._rules import COMMA_HINT
 from modtop.errors import InvalidInput, Violations
 from modtop.type.v1 import mechanics_pb2 as pb
-from modtop_fe_assembly.places import Nodes
+from modtop_fe_assembly.places import Nodes, unit
+from modtop_fe_assembly.rollers import NodeAxes, own_axes
 
 Freedoms = Sequence[pb.Freedom.ValueType]
 PLANE: Freedoms = (pb.FREEDOM_X, pb.FREEDOM_Y)
@@ -127,19 +129,55 @@ def spelt(point: Iterable[float]) -> str:
 
 
 def fixed_freedoms(supports: Sequence[pb.Support], nodes: Nodes, freedoms: Freedoms, path: str) -> Indices:
-    """The freedoms that the supports hold, sorted, each once."""
-    found, fixed = Violations(), [np.empty(0, np.int64)]
+    """The freedoms that the supports hold, sorted, each once, in a kind that has no inclined rollers."""
+    found = Violations()
+    for i, support in enumerate(supports):
+        if support.normal:
+            cause = "inclined rollers are for trusses and frames; here a support can only `fix` freedoms"
+            found.add(f"{path}[{i}].normal", cause)
+    found.raise_if_any()
+    return restraints(supports, nodes, freedoms, path)[0]
+
+
+def restraints(
+    supports: Sequence[pb.Support], nodes: Nodes, freedoms: Freedoms, path: str
+) -> tuple[Indices, NodeAxes]:
+    """The held freedoms, sorted, each once, and the axes along which those of each node run."""
+    found, fixed, width = Violations(), [np.empty(0, np.int64)], len(freedoms)
+    normals = defaultdict[int, list[Reals]](list)
     for i, support in enumerate(supports):
         with found.catching():
-            if foreign := [way for way in support.fix if way not in freedoms]:
-                known = ", ".join(map(_short_name, freedoms))
-                raise InvalidInput.at(
-                    f"{path}[{i}].fix", f"can hold {known} here, not {_short_name(foreign[0])}"
-                )
-            first = nodes_of(support, nodes, f"{path}[{i}]") * len(freedoms)
-            fixed += [first + freedoms.index(way) for way in support.fix]
+            normal = _checked_normal(support, nodes.axes, freedoms, f"{path}[{i}]")
+            chosen = nodes_of(support, nodes, f"{path}[{i}]")
+            fixed += [chosen * width + freedoms.index(way) for way in support.fix]
+            if np.count_nonzero(normal) == 1:
+                fixed.append(chosen * width + normal.nonzero()[0])
+            elif normal.any():
+                for node in chosen.tolist():
+                    normals[node].append(unit(normal))
     found.raise_if_any()
-    return np.unique(np.concatenate(fixed))
+    held, turned = np.unique(np.concatenate(fixed)), {}
+    if not normals:
+        return held, NodeAxes()
+    is_held = np.isin(np.arange(len(nodes.points) * width), held).reshape(-1, width)
+    for node, inclined in normals.items():
+        turned[node], count = own_axes(
+            np.vstack([*inclined, np.eye(nodes.axes)[is_held[node, : nodes.axes]]])
+        )
+        is_held[node, : nodes.axes] = np.arange(nodes.axes) < count
+    return np.flatnonzero(is_held), NodeAxes(width, turned)
+
+
+def _checked_normal(support: pb.Support, axes: int, freedoms: Freedoms, path: str) -> Reals:
+    """Checks what a support holds. Its normal is zero if it has none."""
+    if foreign := [way for way in support.fix if way not in freedoms]:
+        known = ", ".join(map(_short_name, freedoms))
+        raise InvalidInput.at(f"{path}.fix", f"can hold {known} here, not {_short_name(foreign[0])}")
+    if not support.fix and not support.normal:
+        raise InvalidInput.at(f"{path}.fix", "is required")
+    if support.normal and not any(support.normal):
+        raise InvalidInput.at(f"{path}.normal", "cannot be zero")
+    return vector(support.normal or [0] * axes, axes, f"{path}.normal")
 
 
 def _short_name(freedom: pb.Freedom.ValueType) -> str:
@@ -147,20 +185,25 @@ def _short_name(freedom: pb.Freedom.ValueType) -> str:
 
 
 def nodal_loads(
-    loads: Sequence[pb.Load], nodes: Nodes, freedoms: Freedoms, path: str
+    loads: Sequence[pb.Load], nodes: Nodes, freedoms: Freedoms, path: str, skip_along: bool = False
 ) -> tuple[Indices, Reals]:
-    """The loaded freedoms, and the force or moment on each."""
+    """The loaded freedoms, and the force or moment on each. `skip_along` leaves out loads on segments."""
     rotations = len(freedoms) - nodes.axes
 
-    def total(load: pb.Load, where: str) -> Reals:
-        if load.moment and not rotations:
-            raise InvalidInput.at(f"{where}.moment", "these nodes cannot carry a moment")
-        if not load.force and not load.moment:
-            raise InvalidInput.at(f"{where}.force", "is required")
-        force = vector(load.force or [0] * nodes.axes, nodes.axes, f"{where}.force")
-        return np.concatenate([force, vector(load.moment or [0] * rotations, rotations, f"{where}.moment")])
+    def total(load: pb.Load, where: str) -> Reals | None:
+        return None if skip_along and load.along else load_total(load, nodes.axes, rotations, where)
 
     return spread(loads, total, nodes, len(freedoms), path)
+
+
+def load_total(load: pb.Load, axes: int, rotations: int, path: str) -> Reals:
+    """[axes + rotations]: the force, then the moment."""
+    if load.moment and not rotations:
+        raise InvalidInput.at(f"{path}.moment", "these nodes cannot carry a moment")
+    if not load.force and not load.moment:
+        raise InvalidInput.at(f"{path}.force", "is required")
+    force = vector(load.force or [0] * axes, axes, f"{path}.force")
+    return np.concatenate([force, vector(load.moment or [0] * rotations, rotations, f"{path}.moment")])
 
 
 def nodal_springs(
@@ -188,13 +231,18 @@ def nodal_outputs(
 
 
 def spread(
-    entries: Sequence[_Entry], total: Callable[[_Entry, str], Reals], nodes: Nodes, per_node: int, path: str
+    entries: Sequence[_Entry],
+    total: Callable[[_Entry, str], Reals | None],
+    nodes: Nodes,
+    per_node: int,
+    path: str,
 ) -> tuple[Indices, Reals]:
-    """Spread each entry's total, a vector over a node's first freedoms, evenly over its place."""
+    """Spread each entry's total, a vector over a node's first freedoms or None, evenly over its place."""
     found, indices, values = Violations(), [np.empty(0, np.int64)], [np.empty(0)]
     for i, entry in enumerate(entries):
         with found.catching():
-            amounts = total(entry, f"{path}[{i}]")
+            if (amounts := total(entry, f"{path}[{i}]")) is None:
+                continue
             (chosen, shares), ways = shares_of(entry, nodes, f"{path}[{i}]"), np.flatnonzero(amounts)
             indices.append((chosen[:, None] * per_node + ways).ravel())
             values.append(np.outer(shares, amounts[ways]).ravel())

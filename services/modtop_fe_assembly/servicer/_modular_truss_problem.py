@@ -13,6 +13,7 @@ from modtop_fe_assembly.modular_truss.analysis import PlaneTruss
 from modtop_fe_assembly.modular_truss.corner_colors import corner_points, number_corners
 from modtop_fe_assembly.modular_truss.ground_structure import GroundStructure, ground_structure
 from modtop_fe_assembly.places import Nodes
+from modtop_fe_assembly.rollers import NodeAxes
 from modtop_fe_assembly.servicer import _mechanics as mechanics
 from modtop_fe_assembly.servicer._truss_modules import KIND, Kit, read_kit
 from modtop_runtime.call import Call
@@ -23,7 +24,10 @@ _Structure = pb.ModularTrussStructure
 
 @dataclass(frozen=True)
 class Structure:
-    """`loads` is [cases, 2·nodes]. `numbers` are the corners' places in `given_colors`, or -1."""
+    """`numbers` are the corners' places in `given_colors`, or -1.
+
+    The freedoms of `fixed` and of the `loads` [cases, 2·nodes] run along the `node_axes`.
+    """
 
     ground: GroundStructure
     fixed: Indices
@@ -31,6 +35,7 @@ class Structure:
     weights: Reals
     numbers: Indices
     given_colors: Indices
+    node_axes: NodeAxes
 
 
 def read_problem(problem: pb.ModularTrussProblem, call: Call) -> tuple[Kit, list[Structure]]:
@@ -93,7 +98,7 @@ def _read_structure(entry: _Structure, kit: Kit, mask: Flags, path: str) -> Stru
     numbers = number_corners(mask, left_right, top_bottom)
     found, nodes = Violations(), Nodes(ground.points)
     with found.catching():
-        fixed = mechanics.fixed_freedoms(entry.supports, nodes, mechanics.PLANE, f"{path}.supports")
+        fixed, node_axes = mechanics.restraints(entry.supports, nodes, mechanics.PLANE, f"{path}.supports")
     loads = np.zeros((len(entry.load_cases), ground.points.size))
     for k, case in enumerate(entry.load_cases):
         with found.catching():
@@ -104,11 +109,14 @@ def _read_structure(entry: _Structure, kit: Kit, mask: Flags, path: str) -> Stru
     with found.catching():
         given = _given_colors(entry, kit, numbers, path)
     found.raise_if_any()
+    loads = node_axes.to_own(loads)
     loads[:, fixed] = 0
     _check_modules_exist(kit, ground, given[numbers.ravel()[ground.cell_corners]], path)
-    _check_load_paths(PlaneTruss(ground.points / kit.size, ground.bars, fixed), loads, kit.size, path)
+    _check_load_paths(
+        PlaneTruss(ground.points / kit.size, ground.bars, fixed, node_axes), loads, kit.size, path
+    )
     weights = entry.weight * np.array([case.weight for case in entry.load_cases])
-    return Structure(ground, fixed, loads, weights, numbers, given)
+    return Structure(ground, fixed, loads, weights, numbers, given, node_axes)
 
 
 def _check_modules_exist(kit: Kit, ground: GroundStructure, colors: Indices, path: str) -> None:

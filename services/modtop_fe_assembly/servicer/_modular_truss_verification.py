@@ -24,7 +24,9 @@ def analyzed(
     entry, modulus, loads = problem.structures[index], problem.material.youngs_modulus, structure.loads
     if not (present := areas > 0).any():
         raise InvalidInput.at("areas", f"leave structures[{index}] without a bar")
-    truss = PlaneTruss(structure.ground.points, structure.ground.bars[present], structure.fixed)
+    truss = PlaneTruss(
+        structure.ground.points, structure.ground.bars[present], structure.fixed, structure.node_axes
+    )
     areas, volumes = areas[present], areas[present] * truss.lengths()
     displacements = truss.displacements(modulus * areas, loads)
     elastic = modulus * truss.strains(displacements)
@@ -49,7 +51,10 @@ def analyzed(
             stresses=stresses[k].tolist(),
             elastic_compliance=elastic_compliances[k],
             elastic_stresses=elastic[k].tolist(),
-            displacements=displacements[k].reshape(-1, 2)[nodes].ravel().tolist(),
+            displacements=structure.node_axes.to_global(displacements[k])
+            .reshape(-1, 2)[nodes]
+            .ravel()
+            .tolist(),
         )
         for k, case in enumerate(entry.load_cases)
     ]

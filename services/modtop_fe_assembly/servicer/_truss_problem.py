@@ -42,7 +42,7 @@ def truss_of(problem: TrussProblem, call: Call) -> Truss:
     found, loads = Violations(), np.zeros((len(problem.load_cases), points.size))
     _check_limits(problem, found)
     with found.catching():
-        held = mechanics.fixed_freedoms(problem.supports, nodes, freedoms, "problem.supports")
+        held, node_axes = mechanics.restraints(problem.supports, nodes, freedoms, "problem.supports")
     with found.catching():
         masses = structures.nodal_masses(problem.masses, nodes, "problem.masses")
     with found.catching():
@@ -55,8 +55,9 @@ def truss_of(problem: TrussProblem, call: Call) -> Truss:
             entries = mechanics.nodal_loads(case.loads, nodes, freedoms, f"problem.load_cases[{i}].loads")
             loads[i] = mechanics.dense(entries, points.size)
     found.raise_if_any()
-    _check_demands(problem, np.delete(loads, held, axis=1), np.delete(masses.repeat(nodes.axes), held))
-    structure = Structure(points, masses=masses, springs=springs)
+    free_loads = np.delete(node_axes.to_own(loads), held, axis=1)
+    _check_demands(problem, free_loads, np.delete(masses.repeat(nodes.axes), held))
+    structure = Structure(points, masses=masses, springs=springs, node_axes=node_axes)
     return Truss(
         structure,
         structures.bars_of(structure, ends, problem.material, problem.bar_mass),
@@ -79,7 +80,9 @@ def _ground_structure(problem: TrussProblem) -> tuple[Reals, Indices]:
     if len(points) > _MOST_JOINED:
         raise InvalidInput.at("problem.bars", f"is required with more than {_MOST_JOINED} nodes")
     if twins := sorted(KDTree(points).query_pairs(Nodes(points).tolerance)):
-        raise InvalidInput.at(f"problem.nodes[{twins[0][1]}]", f"is at the same place as node {twins[0][0]}")
+        raise InvalidInput.at(
+            f"problem.nodes[{twins[0][1]}]", f"is at the same place as node {twins[0][0]}: they coincide"
+        )
     return points, _ground.visible_pairs(points)
 
 

@@ -1,6 +1,6 @@
 """Static and modal analysis of a given structure."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -8,9 +8,11 @@ from modtop._array_types import Indices, Reals
 from modtop.arrays import pack
 from modtop.errors import InvalidInput
 from modtop.fe_assembly.v1 import analysis_pb2 as pb
-from modtop_fe_assembly.places import Nodes
+from modtop_fe_assembly.places import Nodes, edges_of
 from modtop_fe_assembly.servicer import _mechanics as mechanics
 from modtop_fe_assembly.servicer import _structures as structures
+from modtop_fe_assembly.servicer._joint_notes import naming_loose_joints, notes_on_joints
+from modtop_fe_assembly.servicer._place_notes import notes_on_nodes
 from modtop_fe_assembly.shells.laminate import laminate
 from modtop_fe_assembly.structures.analysis import Analysis
 from modtop_fe_assembly.structures.bars import Bars
@@ -31,6 +33,8 @@ class _Model:
     bars: Bars
     held: Indices
     analysis: Analysis
+    edges: Indices
+    notes: list[str]
 
 
 def analyze_statics(request: pb.AnalyzeStaticsRequest, call: Call) -> pb.AnalyzeStaticsResponse:
@@ -40,23 +44,27 @@ def analyze_statics(request: pb.AnalyzeStaticsRequest, call: Call) -> pb.Analyze
             [_loads(model, case, f"load_cases[{i}]") for i, case in enumerate(request.load_cases)]
         )
         motions = model.analysis.displacements(loads)
-        reactions = np.zeros_like(loads)
-        reactions[:, model.held] = (motions @ model.analysis.whole_stiffness - loads)[:, model.held]
+        axes, reactions = model.analysis.structure.node_axes, np.zeros_like(loads)
+        reactions[:, model.held] = axes.to_own(motions @ model.analysis.whole_stiffness - loads)[
+            :, model.held
+        ]
         shape = (len(loads), len(model.nodes.points), -1)
         return pb.AnalyzeStaticsResponse(
             compliances=(loads * motions).sum(axis=1),
             displacements=pack(motions.reshape(shape)),
-            reactions=pack(reactions.reshape(shape)),
+            reactions=pack(axes.to_global(reactions).reshape(shape)),
             stresses=pack(model.bars.stresses(motions)),
+            notes=model.notes + notes_on_nodes(request, model.nodes, model.edges),
         )
 
 
 def analyze_modes(request: pb.AnalyzeModesRequest, call: Call) -> pb.AnalyzeModesResponse:
     with within_range("model"):
-        analysis = _model(request.model, call).analysis
+        model = _model(request.model, call)
+        analysis = model.analysis
         if not (modes := structures.vibration_modes(analysis, request.count)):
             raise InvalidInput.at("model", "has no mass that can move: give a density or `masses`")
-        return pb.AnalyzeModesResponse(modes=modes, mass=analysis.total_mass())
+        return pb.AnalyzeModesResponse(modes=modes, mass=analysis.total_mass(), notes=model.notes)
 
 
 def _model(model: pb.StructuralModel, call: Call) -> _Model:
@@ -75,13 +83,19 @@ def _model(model: pb.StructuralModel, call: Call) -> _Model:
     call.require_memory(_BYTES_PER_QUAD * sum(len(shell.quads) for shell in shells), "the shells")
     pairs = [shell.quads[:, np.transpose(np.triu_indices(4, 1))].reshape(-1, 2) for shell in shells]
     structures.bandwidth_within_memory(call, np.concatenate([ends, *pairs]), len(points), structure.width)
-    held = mechanics.fixed_freedoms(
-        model.supports, nodes, mechanics.SHELL[: structure.width], "model.supports"
-    )
+    freedoms = mechanics.SHELL[: structure.width]
+    held, node_axes = mechanics.restraints(model.supports, nodes, freedoms, "model.supports")
+    structure = replace(structure, node_axes=node_axes)
+    edges = np.concatenate([ends, *(edges_of(shell.quads) for shell in shells)])
     bars = structures.bars_of(structure, ends, model.material, model.bar_mass)
     analysis = structures.analysis_of(structure, held, bars, areas)
-    structures.refuse_mechanism(analysis, "model.supports", "the structure is a mechanism, or lacks supports")
-    return _Model(nodes, bars, held, analysis)
+    with naming_loose_joints(points, edges, "element"):
+        advice = "the structure is a mechanism, or lacks supports"
+        structures.refuse_mechanism(analysis, "model.supports", advice)
+    notes = notes_on_joints(points, edges_of(edges), "element") + notes_on_nodes(
+        model, nodes, edges, "model."
+    )
+    return _Model(nodes, bars, held, analysis, edges, notes)
 
 
 def _bars(model: pb.StructuralModel, points: Reals) -> tuple[Indices, Reals]:

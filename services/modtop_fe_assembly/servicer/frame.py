@@ -1,18 +1,22 @@
 """The handlers for frames and shells."""
 
 import numpy as np
-import scipy.sparse
 
 from modtop._array_types import Reals
 from modtop._tables import point_messages, row_messages
-from modtop.arrays import pack, pack_sparse
+from modtop.arrays import pack
 from modtop.errors import InvalidInput
 from modtop.fe_assembly.v1 import frame_pb2 as pb
 from modtop.type.v1.frame_pb2 import FrameProblem, FrameResult
-from modtop.type.v1.stiffness_pencil_pb2 import StiffnessPencil
-from modtop_fe_assembly.frames.elements import member_forces
+from modtop_fe_assembly.frames.elements import Members
+from modtop_fe_assembly.frames.loading import Loading
+from modtop_fe_assembly.frames.member_response import member_response
 from modtop_fe_assembly.frames.structure import Structure
-from modtop_fe_assembly.servicer._frame_problem import Frame, read_frame
+from modtop_fe_assembly.places import edges_of
+from modtop_fe_assembly.servicer._frame_pencil import pencil_of
+from modtop_fe_assembly.servicer._frame_problem import Frame, does_work, noun_of, read_frame
+from modtop_fe_assembly.servicer._joint_notes import notes_on_joints
+from modtop_fe_assembly.servicer._place_notes import first_few, notes_on_nodes
 from modtop_runtime.call import Call
 from modtop_runtime.inputs import not_negative
 from modtop_runtime.ranges import within_range
@@ -22,36 +26,31 @@ def assemble_frame(request: pb.AssembleFrameRequest, call: Call) -> pb.AssembleF
     with within_range("problem"):
         frame = read_frame(request.problem, call)
         return pb.AssembleFrameResponse(
-            pencil=_pencil(request.problem, frame),
+            pencil=pencil_of(request.problem, frame),
             element_variables=pack(frame.variables),
             fixed_sizes=pack(frame.fixed_sizes),
             geometry=_geometry(frame.structure),
+            notes=_notes(request.problem, frame),
         )
 
 
-def _pencil(problem: FrameProblem, frame: Frame) -> StiffnessPencil:
-    structure, sized = frame.structure, np.flatnonzero(frame.variables >= 0)
-    variables = structure.by_row(frame.variables, -1).astype(np.int64)
-    constant = np.outer(structure.stiffnesses(frame.fixed_sizes), [1, 0, 0, 0])
-    laws = np.where(variables[:, None] < 0, constant, structure.laws)
-    kept = laws.any(axis=1) & (np.diff(structure.strains.indptr) > 0)
-    shape = frame.variables.max() + 1, len(frame.variables)
-    gather = scipy.sparse.csr_array((np.ones(len(sized)), (frame.variables[sized], sized)), shape=shape)
-    pencil = StiffnessPencil(
-        strains=pack_sparse(structure.strains[kept]),
-        laws=pack(laws[kept]),
-        variables=pack(variables[kept]),
-        volumes=pack(gather @ structure.elements.shares.sum(axis=1)),
+def _notes(problem: FrameProblem, frame: Frame) -> list[str]:
+    points, elements = frame.structure.points, frame.structure.elements.nodes
+    notes = [] if problem.HasField("grid") else notes_on_joints(points, elements, noun_of(problem))
+    notes += notes_on_nodes(problem, frame.nodes, edges_of(elements), loads_members=not problem.shells)
+    if not problem.shells and any(load.between for case in problem.load_cases for load in case.loads):
+        notes.append(
+            "A load `between` two points is shared equally by the nodes there. It does not act along the "
+            "members: for that, write `along`."
+        )
+    if not problem.shells and any([s.along for s in problem.supports] + [s.along for s in problem.springs]):
+        notes.append(
+            "A support or spring `along` a segment acts on its nodes, not on the members between them."
+        )
+    idle = [i for i, loading in enumerate(frame.loadings) if not does_work(frame.structure, loading)]
+    return notes + first_few(
+        [f"load_cases[{i}] does no work: its loads are zero or act on supports." for i in idle]
     )
-    for case, loading in zip(problem.load_cases, frame.loadings, strict=True):
-        pencil.load_cases.add(
-            weight=case.weight,
-            forces=pack(structure.basis.T @ loading.at(frame.fixed_sizes)),
-            forces_per_size=pack_sparse(gather @ loading.per_size @ structure.basis)
-            if case.gravity
-            else None,
-        )
-    return pencil
 
 
 def _geometry(structure: Structure) -> FrameResult:
@@ -67,27 +66,49 @@ def analyze_frame(request: pb.AnalyzeFrameRequest, call: Call) -> pb.AnalyzeFram
     sizes = not_negative(request.sizes, "sizes", frame.variables.shape)
     with within_range("sizes"):
         result = _analyzed(request.problem, frame, sizes)
-    cases = zip(request.problem.load_cases, result.load_cases, strict=True)
-    objective = sum(case.weight * response.compliance for case, response in cases)
-    return pb.AnalyzeFrameResponse(result=result, objective=objective)
+        weights = np.array([case.weight for case in request.problem.load_cases])
+        objective = weights @ [case.compliance for case in result.load_cases]
+        response = pb.AnalyzeFrameResponse(result=result, objective=objective)
+        if result.members and any(loading.weight.any() for loading in frame.loadings):
+            spread = [loading.with_spread_weight(sizes) for loading in frame.loadings]
+            if (solved := _solved(frame.structure, spread, sizes)) is not None:
+                response.spread_weight_objective = weights @ solved[0]
+    return response
+
+
+def _solved(structure: Structure, loadings: list[Loading], sizes: Reals) -> tuple[Reals, Reals, Reals] | None:
+    """Each load case's compliance, motion and rows' forces, or None if the loads cannot be carried."""
+    if not all(sizes[member] for loading in loadings for member in loading.spans):
+        return None
+    forces = np.array([loading.at(sizes) for loading in loadings])
+    if (response := structure.respond(sizes, forces)) is None:
+        return None
+    within = [loading.span_compliance(sizes) for loading in loadings]
+    return (forces * response[0]).sum(axis=1) + within, *response
 
 
 def _analyzed(problem: FrameProblem, frame: Frame, sizes: Reals) -> FrameResult:
-    structure, forces = frame.structure, np.array([loading.at(sizes) for loading in frame.loadings])
-    if (response := structure.respond(sizes, forces)) is None:
+    structure, elements = frame.structure, frame.structure.elements
+    if (solved := _solved(structure, frame.loadings, sizes)) is None:
         raise InvalidInput.at("sizes", "the elements of positive size cannot carry the loads")
     result = _geometry(structure)
     result.sizes.extend(sizes)
-    result.volume = (sizes * structure.elements.shares.sum(axis=1))[frame.variables >= 0].sum()
+    result.volume = (sizes * elements.shares.sum(axis=1))[frame.variables >= 0].sum()
     depths = [f.depth * size**f.depth_power for f, size in zip(frame.families, sizes, strict=False)]
     if np.isfinite(depths).all():
         result.depths.extend(depths)
-    modes = structure.elements.laws.shape[1]
-    for case, force, motion, stresses in zip(problem.load_cases, forces, *response, strict=True):
+    modes, needs_shapes = elements.laws.shape[1], problem.hinges or any(each.spans for each in frame.loadings)
+    cases = zip(problem.load_cases, frame.loadings, *solved, strict=True)
+    for case, loading, compliance, motion, stresses in cases:
         nodal = motion[: len(structure.points) * structure.per_node]
-        entry = result.load_cases.add(name=case.name, compliance=force @ motion, displacements=nodal)
-        if result.members:
-            tensions, moments = member_forces(stresses[: len(sizes) * modes].reshape(-1, modes))
-            entry.axial_forces.extend(tensions)
-            entry.end_moments.extend(moments.ravel())
+        entry = result.load_cases.add(name=case.name, compliance=compliance, displacements=nodal)
+        if isinstance(elements, Members):
+            by_member = stresses[: len(sizes) * modes].reshape(-1, modes)
+            members = member_response(elements, sizes, loading.spans, motion, by_member)
+            entry.axial_forces.extend(members.tensions)
+            entry.end_moments.extend(members.end_moments.ravel())
+            entry.largest_axial_forces.extend(members.largest_tensions)
+            entry.largest_moments.extend(members.largest_moments)
+            if needs_shapes:
+                entry.member_displacements.extend(members.displacements.ravel())
     return result

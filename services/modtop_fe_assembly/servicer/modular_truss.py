@@ -67,7 +67,7 @@ def _cells(structures: list[Structure]) -> tuple[Indices, Indices]:
 def _statics(structure: Structure) -> operators.TrussStatics:
     free = np.setdiff1d(np.arange(structure.ground.points.size), structure.fixed)
     return operators.TrussStatics(
-        equilibrium=pack_sparse(structure.ground.equilibrium()[free]),
+        equilibrium=pack_sparse(structure.ground.equilibrium(structure.node_axes)[free]),
         lengths=pack(structure.ground.lengths()),
         loads=pack(structure.loads[:, free]),
         weights=structure.weights.tolist(),

@@ -13,6 +13,7 @@ from modtop.type.v1.bar_sizing_pb2 import BarSizingLoadCase, BarSizingModel, Bar
 from modtop.type.v1.truss_pb2 import TrussProblem, TrussResponse, TrussResult
 from modtop_fe_assembly.places import Nodes
 from modtop_fe_assembly.servicer import _structures as structures
+from modtop_fe_assembly.servicer._joint_notes import naming_loose_joints, notes_on_joints
 from modtop_fe_assembly.servicer._place_notes import notes_on_nodes
 from modtop_fe_assembly.servicer._truss_problem import Truss, truss_of
 from modtop_fe_assembly.structures.analysis import Analysis
@@ -24,13 +25,16 @@ from modtop_runtime.ranges import within_range
 def assemble_truss(request: pb.AssembleTrussRequest, call: Call) -> pb.AssembleTrussResponse:
     with within_range("problem"):
         truss = truss_of(request.problem, call)
-        _refuse_mechanism(truss)
+        points, ends = truss.structure.points, truss.bars.ends
+        with naming_loose_joints(points, ends, "bar"):
+            _refuse_mechanism(truss)
+        notes = notes_on_joints(points, ends, "bar") if request.problem.bars else []
         return pb.AssembleTrussResponse(
             model=_model(request.problem, truss),
             nodes=pack(truss.structure.points),
             bars=pack(truss.bars.ends),
             bandwidth=truss.bandwidth,
-            notes=notes_on_nodes(request.problem, Nodes(truss.structure.points), truss.bars.ends),
+            notes=notes + notes_on_nodes(request.problem, Nodes(points), ends),
         )
 
 
@@ -111,6 +115,6 @@ def analyze_truss(request: pb.AnalyzeTrussRequest, call: Call) -> pb.AnalyzeTrus
 def _idle(truss: Truss, ends: Indices) -> Indices:
     """The freedoms that have no bar, load or mass, and so are no part of the design."""
     structure = truss.structure
-    busy = truss.loads.any(axis=0) | (structure.mass.diagonal() > 0)
+    busy = structure.node_axes.to_own(truss.loads).any(axis=0) | (structure.mass.diagonal() > 0)
     busy.reshape(-1, structure.axes)[ends] = True
     return np.flatnonzero(~busy)

@@ -45,7 +45,7 @@ class Analysis:
     ) -> None:
         self.structure, self._bar_mass = structure, mass
         self.whole_stiffness = structure.stiffness if stiffness is None else structure.stiffness + stiffness
-        basis = structure.basis(held)
+        self._held, basis = held, structure.basis(held)
         own = self.whole_stiffness.diagonal().reshape(-1, structure.axes).sum(axis=1)
         sizes = (basis * basis).T @ np.repeat(own, structure.axes)
         typical = _finite(own).max() or 1.0
@@ -89,8 +89,8 @@ class Analysis:
 
     def unbalanced_nodes(self, loads: Reals, motions: Reals) -> Indices:
         """The nodes at which the weak springs carry a part of the loads."""
-        free = abs(self._basis).sum(axis=1) > 0
-        left = np.abs(loads - motions @ self.whole_stiffness) * free
+        free, to_own = ~np.isin(np.arange(loads.shape[1]), self._held), self.structure.node_axes.to_own
+        loads, left = to_own(loads), np.abs(to_own(loads - motions @ self.whole_stiffness)) * free
         freedoms = np.flatnonzero(
             (left > _UNBALANCED * np.abs(loads * free).max(axis=1, keepdims=True)).any(axis=0)
         )

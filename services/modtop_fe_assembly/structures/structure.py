@@ -1,7 +1,7 @@
 """What a structure has beside its candidate bars, and the unknowns that its supports leave."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -9,6 +9,7 @@ import scipy.sparse
 from scipy.sparse import csr_array
 
 from modtop._array_types import Indices, Reals
+from modtop_fe_assembly.rollers import NodeAxes
 from modtop_fe_assembly.shells import mitc4
 from modtop_fe_assembly.shells.section import Section
 from modtop_fe_assembly.structures.struts import Struts
@@ -29,7 +30,8 @@ class Shell:
 class Structure:
     """Freedom k of node n is `n * width + k`: the translations and, with shells or struts, the rotations.
 
-    `masses` [nodes] move with their nodes, and `springs` [nodes, axes] tie them to the ground.
+    `masses` [nodes] move with their nodes, and `springs` [nodes, axes] tie them to the ground. Held
+    freedoms run along the `node_axes`, and everything else along x, y and z.
     """
 
     points: Reals
@@ -37,6 +39,7 @@ class Structure:
     struts: Struts | None = None
     masses: Reals | None = None
     springs: Reals | None = None
+    node_axes: NodeAxes = field(default_factory=NodeAxes)
 
     @property
     def axes(self) -> int:
@@ -91,6 +94,8 @@ class Structure:
         free = np.ones((len(self.points), self.width))
         free.flat[held] = 0
         blocks = free[:, None, :] * np.eye(self.width)
+        for node, own in self.node_axes.turned.items():
+            blocks[node, : self.axes, : self.axes] = own * free[node, : self.axes]
         if self.width > self.axes:
             turning = blocks[:, 3:, 3:]
             strengths, directions = np.linalg.eigh(turning @ self._resisted_rotations() @ turning)

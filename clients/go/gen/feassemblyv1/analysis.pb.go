@@ -331,7 +331,9 @@ type AnalyzeStaticsResponse struct {
 	// Reals, of the same shape: the forces and moments that the supports exert, 0 elsewhere.
 	Reactions *typev1.Array `protobuf:"bytes,3,opt,name=reactions,proto3" json:"reactions,omitempty"`
 	// Reals, [cases, bars]: the bars' stresses, positive in tension [force / length²].
-	Stresses      *typev1.Array `protobuf:"bytes,4,opt,name=stresses,proto3" json:"stresses,omitempty"`
+	Stresses *typev1.Array `protobuf:"bytes,4,opt,name=stresses,proto3" json:"stresses,omitempty"`
+	// Where the model may mean something else than its author thinks, in sentences for people.
+	Notes         []string `protobuf:"bytes,5,rep,name=notes,proto3" json:"notes,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -390,6 +392,13 @@ func (x *AnalyzeStaticsResponse) GetReactions() *typev1.Array {
 func (x *AnalyzeStaticsResponse) GetStresses() *typev1.Array {
 	if x != nil {
 		return x.Stresses
+	}
+	return nil
+}
+
+func (x *AnalyzeStaticsResponse) GetNotes() []string {
+	if x != nil {
+		return x.Notes
 	}
 	return nil
 }
@@ -455,7 +464,9 @@ type AnalyzeModesResponse struct {
 	// The modes, rising. Fewer than were asked for if fewer motions have mass.
 	Modes []*typev1.VibrationMode `protobuf:"bytes,1,rep,name=modes,proto3" json:"modes,omitempty"`
 	// The whole structure's mass [mass].
-	Mass          float64 `protobuf:"fixed64,2,opt,name=mass,proto3" json:"mass,omitempty"`
+	Mass float64 `protobuf:"fixed64,2,opt,name=mass,proto3" json:"mass,omitempty"`
+	// Where the model may mean something else than its author thinks, in sentences for people.
+	Notes         []string `protobuf:"bytes,3,rep,name=notes,proto3" json:"notes,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -504,6 +515,13 @@ func (x *AnalyzeModesResponse) GetMass() float64 {
 	return 0
 }
 
+func (x *AnalyzeModesResponse) GetNotes() []string {
+	if x != nil {
+		return x.Notes
+	}
+	return nil
+}
+
 var File_modtop_fe_assembly_v1_analysis_proto protoreflect.FileDescriptor
 
 const file_modtop_fe_assembly_v1_analysis_proto_rawDesc = "" +
@@ -529,19 +547,21 @@ const file_modtop_fe_assembly_v1_analysis_proto_rawDesc = "" +
 	"\x15AnalyzeStaticsRequest\x12D\n" +
 	"\x05model\x18\x01 \x01(\v2&.modtop.fe_assembly.v1.StructuralModelB\x06\xaa\xb8\x19\x02\b\x01R\x05model\x12N\n" +
 	"\n" +
-	"load_cases\x18\x02 \x03(\v2%.modtop.fe_assembly.v1.StaticLoadCaseB\b\xaa\xb8\x19\x04\b\x01@dR\tloadCases\"\xdf\x01\n" +
+	"load_cases\x18\x02 \x03(\v2%.modtop.fe_assembly.v1.StaticLoadCaseB\b\xaa\xb8\x19\x04\b\x01@dR\tloadCases\"\xf5\x01\n" +
 	"\x16AnalyzeStaticsResponse\x12 \n" +
 	"\vcompliances\x18\x01 \x03(\x01R\vcompliances\x12;\n" +
 	"\rdisplacements\x18\x02 \x01(\v2\x15.modtop.type.v1.ArrayR\rdisplacements\x123\n" +
 	"\treactions\x18\x03 \x01(\v2\x15.modtop.type.v1.ArrayR\treactions\x121\n" +
-	"\bstresses\x18\x04 \x01(\v2\x15.modtop.type.v1.ArrayR\bstresses\"\xa1\x01\n" +
+	"\bstresses\x18\x04 \x01(\v2\x15.modtop.type.v1.ArrayR\bstresses\x12\x14\n" +
+	"\x05notes\x18\x05 \x03(\tR\x05notes\"\xa1\x01\n" +
 	"\x13AnalyzeModesRequest\x12D\n" +
 	"\x05model\x18\x01 \x01(\v2&.modtop.fe_assembly.v1.StructuralModelB\x06\xaa\xb8\x19\x02\b\x01R\x05model\x12:\n" +
 	"\x05count\x18\x02 \x01(\rB\x1f\xaa\xb8\x19\x1b\x11\x00\x00\x00\x00\x00\x00\b@!\x00\x00\x00\x00\x00\x00\xf0?1\x00\x00\x00\x00\x00\x00Y@H\x00R\x05count\x88\x01\x01B\b\n" +
-	"\x06_count\"_\n" +
+	"\x06_count\"u\n" +
 	"\x14AnalyzeModesResponse\x123\n" +
 	"\x05modes\x18\x01 \x03(\v2\x1d.modtop.type.v1.VibrationModeR\x05modes\x12\x12\n" +
-	"\x04mass\x18\x02 \x01(\x01R\x04massb\x06proto3"
+	"\x04mass\x18\x02 \x01(\x01R\x04mass\x12\x14\n" +
+	"\x05notes\x18\x03 \x03(\tR\x05notesb\x06proto3"
 
 var (
 	file_modtop_fe_assembly_v1_analysis_proto_rawDescOnce sync.Once

@@ -76,7 +76,8 @@ func (x *AssembleFrameRequest) GetProblem() *typev1.FrameProblem {
 type AssembleFrameResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The stiffness and the loads. A Timoshenko member has its shear strain as a freedom of its own,
-	// which keeps the exact stiffness polynomial.
+	// which keeps the exact stiffness polynomial, and so has a hinged end its rotation. The last freedoms
+	// stand alone: they add the compliance that loads on members cause between the nodes.
 	Pencil *typev1.StiffnessPencil `protobuf:"bytes,1,opt,name=pencil,proto3" json:"pencil,omitempty"`
 	// Integers, [elements]: each element's variable, or -1 for a fixed one.
 	ElementVariables *typev1.Array `protobuf:"bytes,2,opt,name=element_variables,json=elementVariables,proto3" json:"element_variables,omitempty"`
@@ -217,9 +218,12 @@ type AnalyzeFrameResponse struct {
 	// The geometry, `sizes`, `depths`, `volume` and `load_cases`.
 	Result *typev1.FrameResult `protobuf:"bytes,1,opt,name=result,proto3" json:"result,omitempty"`
 	// The weighted sum of the load cases' compliances [force · length].
-	Objective     float64 `protobuf:"fixed64,2,opt,name=objective,proto3" json:"objective,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	Objective float64 `protobuf:"fixed64,2,opt,name=objective,proto3" json:"objective,omitempty"`
+	// The same with the members' own weight spread along them instead of lumped at their nodes. Unset
+	// for shells and without gravity.
+	SpreadWeightObjective *float64 `protobuf:"fixed64,3,opt,name=spread_weight_objective,json=spreadWeightObjective,proto3,oneof" json:"spread_weight_objective,omitempty"`
+	unknownFields         protoimpl.UnknownFields
+	sizeCache             protoimpl.SizeCache
 }
 
 func (x *AnalyzeFrameResponse) Reset() {
@@ -266,6 +270,13 @@ func (x *AnalyzeFrameResponse) GetObjective() float64 {
 	return 0
 }
 
+func (x *AnalyzeFrameResponse) GetSpreadWeightObjective() float64 {
+	if x != nil && x.SpreadWeightObjective != nil {
+		return *x.SpreadWeightObjective
+	}
+	return 0
+}
+
 var File_modtop_fe_assembly_v1_frame_proto protoreflect.FileDescriptor
 
 const file_modtop_fe_assembly_v1_frame_proto_rawDesc = "" +
@@ -282,10 +293,12 @@ const file_modtop_fe_assembly_v1_frame_proto_rawDesc = "" +
 	"\x05notes\x18\x05 \x03(\tR\x05notes\"\x8a\x01\n" +
 	"\x13AnalyzeFrameRequest\x12>\n" +
 	"\aproblem\x18\x01 \x01(\v2\x1c.modtop.type.v1.FrameProblemB\x06\xaa\xb8\x19\x02\b\x01R\aproblem\x123\n" +
-	"\x05sizes\x18\x02 \x01(\v2\x15.modtop.type.v1.ArrayB\x06\xaa\xb8\x19\x02\b\x01R\x05sizes\"i\n" +
+	"\x05sizes\x18\x02 \x01(\v2\x15.modtop.type.v1.ArrayB\x06\xaa\xb8\x19\x02\b\x01R\x05sizes\"\xc2\x01\n" +
 	"\x14AnalyzeFrameResponse\x123\n" +
 	"\x06result\x18\x01 \x01(\v2\x1b.modtop.type.v1.FrameResultR\x06result\x12\x1c\n" +
-	"\tobjective\x18\x02 \x01(\x01R\tobjectiveb\x06proto3"
+	"\tobjective\x18\x02 \x01(\x01R\tobjective\x12;\n" +
+	"\x17spread_weight_objective\x18\x03 \x01(\x01H\x00R\x15spreadWeightObjective\x88\x01\x01B\x1a\n" +
+	"\x18_spread_weight_objectiveb\x06proto3"
 
 var (
 	file_modtop_fe_assembly_v1_frame_proto_rawDescOnce sync.Once
@@ -331,6 +344,7 @@ func file_modtop_fe_assembly_v1_frame_proto_init() {
 	if File_modtop_fe_assembly_v1_frame_proto != nil {
 		return
 	}
+	file_modtop_fe_assembly_v1_frame_proto_msgTypes[3].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{

@@ -75,7 +75,8 @@ func (x *AssembleTrussRequest) GetProblem() *typev1.TrussProblem {
 // The problem as operators.
 type AssembleTrussResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
-	// One setting, whose unknowns are the nodes' free translations in order.
+	// One setting, whose unknowns are the nodes' free translations in order. On an inclined roller,
+	// those run across its normal.
 	Model *typev1.BarSizingModel `protobuf:"bytes,1,opt,name=model,proto3" json:"model,omitempty"`
 	// Reals, [nodes, axes]: the nodes [length].
 	Nodes *typev1.Array `protobuf:"bytes,2,opt,name=nodes,proto3" json:"nodes,omitempty"`

@@ -28,7 +28,9 @@ type Estimate struct {
 	// megabytes of its libraries [bytes].
 	MemoryBytes uint64 `protobuf:"varint,1,opt,name=memory_bytes,json=memoryBytes,proto3" json:"memory_bytes,omitempty"`
 	// Its counts, in phrases for people, such as "10,216 candidate bars".
-	Sizes         []string `protobuf:"bytes,2,rep,name=sizes,proto3" json:"sizes,omitempty"`
+	Sizes []string `protobuf:"bytes,2,rep,name=sizes,proto3" json:"sizes,omitempty"`
+	// Where the model may mean something else than its author thinks, in sentences for people.
+	Notes         []string `protobuf:"bytes,3,rep,name=notes,proto3" json:"notes,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -77,14 +79,22 @@ func (x *Estimate) GetSizes() []string {
 	return nil
 }
 
+func (x *Estimate) GetNotes() []string {
+	if x != nil {
+		return x.Notes
+	}
+	return nil
+}
+
 var File_modtop_type_v1_estimate_proto protoreflect.FileDescriptor
 
 const file_modtop_type_v1_estimate_proto_rawDesc = "" +
 	"\n" +
-	"\x1dmodtop/type/v1/estimate.proto\x12\x0emodtop.type.v1\"C\n" +
+	"\x1dmodtop/type/v1/estimate.proto\x12\x0emodtop.type.v1\"Y\n" +
 	"\bEstimate\x12!\n" +
 	"\fmemory_bytes\x18\x01 \x01(\x04R\vmemoryBytes\x12\x14\n" +
-	"\x05sizes\x18\x02 \x03(\tR\x05sizesb\x06proto3"
+	"\x05sizes\x18\x02 \x03(\tR\x05sizes\x12\x14\n" +
+	"\x05notes\x18\x03 \x03(\tR\x05notesb\x06proto3"
 
 var (
 	file_modtop_type_v1_estimate_proto_rawDescOnce sync.Once

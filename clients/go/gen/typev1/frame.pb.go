@@ -84,8 +84,8 @@ type FrameProblem struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The nodes: in the plane for members, in space for shells. At most 2,000. Required without `grid`.
 	Nodes []*Point `protobuf:"bytes,1,rep,name=nodes,proto3" json:"nodes,omitempty"`
-	// Each member's two nodes, to which it is rigidly joined. At most 5,000. Exactly one of `members`,
-	// `grid` and `shells` is required.
+	// Each member's two nodes, to which it is rigidly joined but for `hinges`. At most 5,000. Exactly one
+	// of `members`, `grid` and `shells` is required.
 	Members []*IndexRow `protobuf:"bytes,2,rep,name=members,proto3" json:"members,omitempty"`
 	// Nodes and members on a grid.
 	Grid *FrameGrid `protobuf:"bytes,3,opt,name=grid,proto3" json:"grid,omitempty"`
@@ -127,7 +127,9 @@ type FrameProblem struct {
 	// Settings of branch and bound. Refused with the other method.
 	BranchAndBound *BranchAndBoundSettings `protobuf:"bytes,19,opt,name=branch_and_bound,json=branchAndBound,proto3,oneof" json:"branch_and_bound,omitempty"`
 	// Settings of the moment-SOS hierarchy. Refused with the other method.
-	MomentSos     *MomentSosSettings `protobuf:"bytes,20,opt,name=moment_sos,json=momentSos,proto3,oneof" json:"moment_sos,omitempty"`
+	MomentSos *MomentSosSettings `protobuf:"bytes,20,opt,name=moment_sos,json=momentSos,proto3,oneof" json:"moment_sos,omitempty"`
+	// The members' ends that carry no moment. At most 10,000, default none. Refused for shells.
+	Hinges        []*FrameHinge `protobuf:"bytes,21,rep,name=hinges,proto3" json:"hinges,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -302,6 +304,68 @@ func (x *FrameProblem) GetMomentSos() *MomentSosSettings {
 	return nil
 }
 
+func (x *FrameProblem) GetHinges() []*FrameHinge {
+	if x != nil {
+		return x.Hinges
+	}
+	return nil
+}
+
+// One end of a member turns freely about its node. The other members there stay joined to each other.
+type FrameHinge struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Its index in `members`, or among a grid's members as a result lists them. Required.
+	Member *uint32 `protobuf:"varint,1,opt,name=member,proto3,oneof" json:"member,omitempty"`
+	// The index of one of that member's two nodes. Required.
+	Node          *uint32 `protobuf:"varint,2,opt,name=node,proto3,oneof" json:"node,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *FrameHinge) Reset() {
+	*x = FrameHinge{}
+	mi := &file_modtop_type_v1_frame_proto_msgTypes[1]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *FrameHinge) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*FrameHinge) ProtoMessage() {}
+
+func (x *FrameHinge) ProtoReflect() protoreflect.Message {
+	mi := &file_modtop_type_v1_frame_proto_msgTypes[1]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use FrameHinge.ProtoReflect.Descriptor instead.
+func (*FrameHinge) Descriptor() ([]byte, []int) {
+	return file_modtop_type_v1_frame_proto_rawDescGZIP(), []int{1}
+}
+
+func (x *FrameHinge) GetMember() uint32 {
+	if x != nil && x.Member != nil {
+		return *x.Member
+	}
+	return 0
+}
+
+func (x *FrameHinge) GetNode() uint32 {
+	if x != nil && x.Node != nil {
+		return *x.Node
+	}
+	return 0
+}
+
 // A rectangle of nodes from the origin, numbered row by row from the lower left. No member passes
 // over a node, and none joins two nodes that are both held in x, y and rz.
 type FrameGrid struct {
@@ -318,7 +382,7 @@ type FrameGrid struct {
 
 func (x *FrameGrid) Reset() {
 	*x = FrameGrid{}
-	mi := &file_modtop_type_v1_frame_proto_msgTypes[1]
+	mi := &file_modtop_type_v1_frame_proto_msgTypes[2]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -330,7 +394,7 @@ func (x *FrameGrid) String() string {
 func (*FrameGrid) ProtoMessage() {}
 
 func (x *FrameGrid) ProtoReflect() protoreflect.Message {
-	mi := &file_modtop_type_v1_frame_proto_msgTypes[1]
+	mi := &file_modtop_type_v1_frame_proto_msgTypes[2]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -343,7 +407,7 @@ func (x *FrameGrid) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FrameGrid.ProtoReflect.Descriptor instead.
 func (*FrameGrid) Descriptor() ([]byte, []int) {
-	return file_modtop_type_v1_frame_proto_rawDescGZIP(), []int{1}
+	return file_modtop_type_v1_frame_proto_rawDescGZIP(), []int{2}
 }
 
 func (x *FrameGrid) GetSize() []float64 {
@@ -388,7 +452,7 @@ type FrameSection struct {
 
 func (x *FrameSection) Reset() {
 	*x = FrameSection{}
-	mi := &file_modtop_type_v1_frame_proto_msgTypes[2]
+	mi := &file_modtop_type_v1_frame_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -400,7 +464,7 @@ func (x *FrameSection) String() string {
 func (*FrameSection) ProtoMessage() {}
 
 func (x *FrameSection) ProtoReflect() protoreflect.Message {
-	mi := &file_modtop_type_v1_frame_proto_msgTypes[2]
+	mi := &file_modtop_type_v1_frame_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -413,7 +477,7 @@ func (x *FrameSection) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FrameSection.ProtoReflect.Descriptor instead.
 func (*FrameSection) Descriptor() ([]byte, []int) {
-	return file_modtop_type_v1_frame_proto_rawDescGZIP(), []int{2}
+	return file_modtop_type_v1_frame_proto_rawDescGZIP(), []int{3}
 }
 
 func (x *FrameSection) GetShape() isFrameSection_Shape {
@@ -513,7 +577,7 @@ type FrameFixedElements struct {
 
 func (x *FrameFixedElements) Reset() {
 	*x = FrameFixedElements{}
-	mi := &file_modtop_type_v1_frame_proto_msgTypes[3]
+	mi := &file_modtop_type_v1_frame_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -525,7 +589,7 @@ func (x *FrameFixedElements) String() string {
 func (*FrameFixedElements) ProtoMessage() {}
 
 func (x *FrameFixedElements) ProtoReflect() protoreflect.Message {
-	mi := &file_modtop_type_v1_frame_proto_msgTypes[3]
+	mi := &file_modtop_type_v1_frame_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -538,7 +602,7 @@ func (x *FrameFixedElements) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FrameFixedElements.ProtoReflect.Descriptor instead.
 func (*FrameFixedElements) Descriptor() ([]byte, []int) {
-	return file_modtop_type_v1_frame_proto_rawDescGZIP(), []int{3}
+	return file_modtop_type_v1_frame_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *FrameFixedElements) GetElements() []uint32 {
@@ -591,7 +655,7 @@ type FrameResult struct {
 
 func (x *FrameResult) Reset() {
 	*x = FrameResult{}
-	mi := &file_modtop_type_v1_frame_proto_msgTypes[4]
+	mi := &file_modtop_type_v1_frame_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -603,7 +667,7 @@ func (x *FrameResult) String() string {
 func (*FrameResult) ProtoMessage() {}
 
 func (x *FrameResult) ProtoReflect() protoreflect.Message {
-	mi := &file_modtop_type_v1_frame_proto_msgTypes[4]
+	mi := &file_modtop_type_v1_frame_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -616,7 +680,7 @@ func (x *FrameResult) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FrameResult.ProtoReflect.Descriptor instead.
 func (*FrameResult) Descriptor() ([]byte, []int) {
-	return file_modtop_type_v1_frame_proto_rawDescGZIP(), []int{4}
+	return file_modtop_type_v1_frame_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *FrameResult) GetNodes() []*Point {
@@ -694,23 +758,32 @@ type FrameResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The load case's name.
 	Name string `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
-	// f·u, without the case's weight [force · length].
+	// The work of the loads, on the nodes and along the members, without the case's weight
+	// [force · length].
 	Compliance float64 `protobuf:"fixed64,2,opt,name=compliance,proto3" json:"compliance,omitempty"`
 	// Node by node: x, y, rz in the plane, and x, y, z, rx, ry, rz in space [length, radians]. A motion
 	// that the design leaves free, such as that of an unused node, is 0.
 	Displacements []float64 `protobuf:"fixed64,3,rep,packed,name=displacements,proto3" json:"displacements,omitempty"`
-	// Each member's tension [force]. Empty for shells.
+	// Each member's tension, averaged over its length [force]. Empty for shells.
 	AxialForces []float64 `protobuf:"fixed64,4,rep,packed,name=axial_forces,json=axialForces,proto3" json:"axial_forces,omitempty"`
 	// Member by member: the moments that its first and its second node put on it, counterclockwise
 	// [force · length]. Empty for shells.
-	EndMoments    []float64 `protobuf:"fixed64,5,rep,packed,name=end_moments,json=endMoments,proto3" json:"end_moments,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	EndMoments []float64 `protobuf:"fixed64,5,rep,packed,name=end_moments,json=endMoments,proto3" json:"end_moments,omitempty"`
+	// Each member's largest bending moment anywhere along it, as an absolute value [force · length].
+	// Empty for shells.
+	LargestMoments []float64 `protobuf:"fixed64,6,rep,packed,name=largest_moments,json=largestMoments,proto3" json:"largest_moments,omitempty"`
+	// Member by member: x and y at 17 evenly spaced points from its first node to its second [length].
+	// Empty unless the frame has hinges or loads on members: otherwise the nodes' motion gives the shape.
+	MemberDisplacements []float64 `protobuf:"fixed64,7,rep,packed,name=member_displacements,json=memberDisplacements,proto3" json:"member_displacements,omitempty"`
+	// Each member's largest axial force anywhere along it, as an absolute value [force]. Empty for shells.
+	LargestAxialForces []float64 `protobuf:"fixed64,8,rep,packed,name=largest_axial_forces,json=largestAxialForces,proto3" json:"largest_axial_forces,omitempty"`
+	unknownFields      protoimpl.UnknownFields
+	sizeCache          protoimpl.SizeCache
 }
 
 func (x *FrameResponse) Reset() {
 	*x = FrameResponse{}
-	mi := &file_modtop_type_v1_frame_proto_msgTypes[5]
+	mi := &file_modtop_type_v1_frame_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -722,7 +795,7 @@ func (x *FrameResponse) String() string {
 func (*FrameResponse) ProtoMessage() {}
 
 func (x *FrameResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_modtop_type_v1_frame_proto_msgTypes[5]
+	mi := &file_modtop_type_v1_frame_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -735,7 +808,7 @@ func (x *FrameResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FrameResponse.ProtoReflect.Descriptor instead.
 func (*FrameResponse) Descriptor() ([]byte, []int) {
-	return file_modtop_type_v1_frame_proto_rawDescGZIP(), []int{5}
+	return file_modtop_type_v1_frame_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *FrameResponse) GetName() string {
@@ -773,6 +846,27 @@ func (x *FrameResponse) GetEndMoments() []float64 {
 	return nil
 }
 
+func (x *FrameResponse) GetLargestMoments() []float64 {
+	if x != nil {
+		return x.LargestMoments
+	}
+	return nil
+}
+
+func (x *FrameResponse) GetMemberDisplacements() []float64 {
+	if x != nil {
+		return x.MemberDisplacements
+	}
+	return nil
+}
+
+func (x *FrameResponse) GetLargestAxialForces() []float64 {
+	if x != nil {
+		return x.LargestAxialForces
+	}
+	return nil
+}
+
 // I = quadratic · a² + cubic · a³. With both at 0, the frame is a pin-jointed truss.
 type FrameSection_Inertia struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -786,7 +880,7 @@ type FrameSection_Inertia struct {
 
 func (x *FrameSection_Inertia) Reset() {
 	*x = FrameSection_Inertia{}
-	mi := &file_modtop_type_v1_frame_proto_msgTypes[6]
+	mi := &file_modtop_type_v1_frame_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -798,7 +892,7 @@ func (x *FrameSection_Inertia) String() string {
 func (*FrameSection_Inertia) ProtoMessage() {}
 
 func (x *FrameSection_Inertia) ProtoReflect() protoreflect.Message {
-	mi := &file_modtop_type_v1_frame_proto_msgTypes[6]
+	mi := &file_modtop_type_v1_frame_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -811,7 +905,7 @@ func (x *FrameSection_Inertia) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FrameSection_Inertia.ProtoReflect.Descriptor instead.
 func (*FrameSection_Inertia) Descriptor() ([]byte, []int) {
-	return file_modtop_type_v1_frame_proto_rawDescGZIP(), []int{2, 0}
+	return file_modtop_type_v1_frame_proto_rawDescGZIP(), []int{3, 0}
 }
 
 func (x *FrameSection_Inertia) GetQuadratic() float64 {
@@ -839,7 +933,7 @@ type FrameSection_Rectangle struct {
 
 func (x *FrameSection_Rectangle) Reset() {
 	*x = FrameSection_Rectangle{}
-	mi := &file_modtop_type_v1_frame_proto_msgTypes[7]
+	mi := &file_modtop_type_v1_frame_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -851,7 +945,7 @@ func (x *FrameSection_Rectangle) String() string {
 func (*FrameSection_Rectangle) ProtoMessage() {}
 
 func (x *FrameSection_Rectangle) ProtoReflect() protoreflect.Message {
-	mi := &file_modtop_type_v1_frame_proto_msgTypes[7]
+	mi := &file_modtop_type_v1_frame_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -864,7 +958,7 @@ func (x *FrameSection_Rectangle) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FrameSection_Rectangle.ProtoReflect.Descriptor instead.
 func (*FrameSection_Rectangle) Descriptor() ([]byte, []int) {
-	return file_modtop_type_v1_frame_proto_rawDescGZIP(), []int{2, 1}
+	return file_modtop_type_v1_frame_proto_rawDescGZIP(), []int{3, 1}
 }
 
 func (x *FrameSection_Rectangle) GetWidth() float64 {
@@ -891,7 +985,7 @@ type FrameSection_IShape struct {
 
 func (x *FrameSection_IShape) Reset() {
 	*x = FrameSection_IShape{}
-	mi := &file_modtop_type_v1_frame_proto_msgTypes[8]
+	mi := &file_modtop_type_v1_frame_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -903,7 +997,7 @@ func (x *FrameSection_IShape) String() string {
 func (*FrameSection_IShape) ProtoMessage() {}
 
 func (x *FrameSection_IShape) ProtoReflect() protoreflect.Message {
-	mi := &file_modtop_type_v1_frame_proto_msgTypes[8]
+	mi := &file_modtop_type_v1_frame_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -916,7 +1010,7 @@ func (x *FrameSection_IShape) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FrameSection_IShape.ProtoReflect.Descriptor instead.
 func (*FrameSection_IShape) Descriptor() ([]byte, []int) {
-	return file_modtop_type_v1_frame_proto_rawDescGZIP(), []int{2, 2}
+	return file_modtop_type_v1_frame_proto_rawDescGZIP(), []int{3, 2}
 }
 
 func (x *FrameSection_IShape) GetDepth() float64 {
@@ -958,7 +1052,7 @@ type FrameSection_Tube struct {
 
 func (x *FrameSection_Tube) Reset() {
 	*x = FrameSection_Tube{}
-	mi := &file_modtop_type_v1_frame_proto_msgTypes[9]
+	mi := &file_modtop_type_v1_frame_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -970,7 +1064,7 @@ func (x *FrameSection_Tube) String() string {
 func (*FrameSection_Tube) ProtoMessage() {}
 
 func (x *FrameSection_Tube) ProtoReflect() protoreflect.Message {
-	mi := &file_modtop_type_v1_frame_proto_msgTypes[9]
+	mi := &file_modtop_type_v1_frame_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -983,7 +1077,7 @@ func (x *FrameSection_Tube) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FrameSection_Tube.ProtoReflect.Descriptor instead.
 func (*FrameSection_Tube) Descriptor() ([]byte, []int) {
-	return file_modtop_type_v1_frame_proto_rawDescGZIP(), []int{2, 3}
+	return file_modtop_type_v1_frame_proto_rawDescGZIP(), []int{3, 3}
 }
 
 func (x *FrameSection_Tube) GetWallRatio() float64 {
@@ -997,7 +1091,7 @@ var File_modtop_type_v1_frame_proto protoreflect.FileDescriptor
 
 const file_modtop_type_v1_frame_proto_rawDesc = "" +
 	"\n" +
-	"\x1amodtop/type/v1/frame.proto\x12\x0emodtop.type.v1\x1a modtop/type/v1/certificate.proto\x1a\x1emodtop/type/v1/mechanics.proto\x1a\x19modtop/type/v1/rule.proto\"\x88\v\n" +
+	"\x1amodtop/type/v1/frame.proto\x12\x0emodtop.type.v1\x1a modtop/type/v1/certificate.proto\x1a\x1emodtop/type/v1/mechanics.proto\x1a\x19modtop/type/v1/rule.proto\"\xc5\v\n" +
 	"\fFrameProblem\x124\n" +
 	"\x05nodes\x18\x01 \x03(\v2\x15.modtop.type.v1.PointB\a\xaa\xb8\x19\x03@\xd0\x0fR\x05nodes\x12;\n" +
 	"\amembers\x18\x02 \x03(\v2\x18.modtop.type.v1.IndexRowB\a\xaa\xb8\x19\x03@\x88'R\amembers\x12-\n" +
@@ -1022,7 +1116,8 @@ const file_modtop_type_v1_frame_proto_rawDesc = "" +
 	"\ttolerance\x18\x12 \x01(\x01B\x1f\xaa\xb8\x19\x1b\x11-C\x1c\xeb\xe26\x1a?!:\x8c0\xe2\x8eyE>1\x00\x00\x00\x00\x00\x00\xe0?H\x03R\ttolerance\x88\x01\x01\x12U\n" +
 	"\x10branch_and_bound\x18\x13 \x01(\v2&.modtop.type.v1.BranchAndBoundSettingsH\x04R\x0ebranchAndBound\x88\x01\x01\x12E\n" +
 	"\n" +
-	"moment_sos\x18\x14 \x01(\v2!.modtop.type.v1.MomentSosSettingsH\x05R\tmomentSos\x88\x01\x01\"S\n" +
+	"moment_sos\x18\x14 \x01(\v2!.modtop.type.v1.MomentSosSettingsH\x05R\tmomentSos\x88\x01\x01\x12;\n" +
+	"\x06hinges\x18\x15 \x03(\v2\x1a.modtop.type.v1.FrameHingeB\a\xaa\xb8\x19\x03@\x90NR\x06hinges\"S\n" +
 	"\x06Theory\x12\x16\n" +
 	"\x12THEORY_UNSPECIFIED\x10\x00\x12\x1a\n" +
 	"\x16THEORY_EULER_BERNOULLI\x10\x01\x12\x15\n" +
@@ -1034,7 +1129,13 @@ const file_modtop_type_v1_frame_proto_rawDesc = "" +
 	"\n" +
 	"_toleranceB\x13\n" +
 	"\x11_branch_and_boundB\r\n" +
-	"\v_moment_sos\"\xad\x01\n" +
+	"\v_moment_sos\"f\n" +
+	"\n" +
+	"FrameHinge\x12#\n" +
+	"\x06member\x18\x01 \x01(\rB\x06\xaa\xb8\x19\x02\b\x01H\x00R\x06member\x88\x01\x01\x12\x1f\n" +
+	"\x04node\x18\x02 \x01(\rB\x06\xaa\xb8\x19\x02\b\x01H\x01R\x04node\x88\x01\x01B\t\n" +
+	"\a_memberB\a\n" +
+	"\x05_node\"\xad\x01\n" +
 	"\tFrameGrid\x12'\n" +
 	"\x04size\x18\x01 \x03(\x01B\x13\xaa\xb8\x19\x0f\b\x01\x19\x00\x00\x00\x00\x00\x00\x00\x008\x02@\x02R\x04size\x12:\n" +
 	"\tdivisions\x18\x02 \x03(\rB\x1c\xaa\xb8\x19\x18\b\x01!\x00\x00\x00\x00\x00\x00\xf0?1\x00\x00\x00\x00\x00@\x8f@8\x02@\x02R\tdivisions\x121\n" +
@@ -1084,7 +1185,7 @@ const file_modtop_type_v1_frame_proto_rawDesc = "" +
 	"\vcertificate\x18\b \x01(\v2\x1b.modtop.type.v1.CertificateR\vcertificate\x12>\n" +
 	"\flocal_design\x18\t \x01(\v2\x1b.modtop.type.v1.SizedDesignR\vlocalDesign\x123\n" +
 	"\x06optima\x18\n" +
-	" \x03(\v2\x1b.modtop.type.v1.SizedDesignR\x06optima\"\xad\x01\n" +
+	" \x03(\v2\x1b.modtop.type.v1.SizedDesignR\x06optima\"\xbb\x02\n" +
 	"\rFrameResponse\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x1e\n" +
 	"\n" +
@@ -1093,7 +1194,10 @@ const file_modtop_type_v1_frame_proto_rawDesc = "" +
 	"\rdisplacements\x18\x03 \x03(\x01R\rdisplacements\x12!\n" +
 	"\faxial_forces\x18\x04 \x03(\x01R\vaxialForces\x12\x1f\n" +
 	"\vend_moments\x18\x05 \x03(\x01R\n" +
-	"endMomentsb\x06proto3"
+	"endMoments\x12'\n" +
+	"\x0flargest_moments\x18\x06 \x03(\x01R\x0elargestMoments\x121\n" +
+	"\x14member_displacements\x18\a \x03(\x01R\x13memberDisplacements\x120\n" +
+	"\x14largest_axial_forces\x18\b \x03(\x01R\x12largestAxialForcesb\x06proto3"
 
 var (
 	file_modtop_type_v1_frame_proto_rawDescOnce sync.Once
@@ -1108,64 +1212,66 @@ func file_modtop_type_v1_frame_proto_rawDescGZIP() []byte {
 }
 
 var file_modtop_type_v1_frame_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_modtop_type_v1_frame_proto_msgTypes = make([]protoimpl.MessageInfo, 10)
+var file_modtop_type_v1_frame_proto_msgTypes = make([]protoimpl.MessageInfo, 11)
 var file_modtop_type_v1_frame_proto_goTypes = []any{
 	(FrameProblem_Theory)(0),       // 0: modtop.type.v1.FrameProblem.Theory
 	(*FrameProblem)(nil),           // 1: modtop.type.v1.FrameProblem
-	(*FrameGrid)(nil),              // 2: modtop.type.v1.FrameGrid
-	(*FrameSection)(nil),           // 3: modtop.type.v1.FrameSection
-	(*FrameFixedElements)(nil),     // 4: modtop.type.v1.FrameFixedElements
-	(*FrameResult)(nil),            // 5: modtop.type.v1.FrameResult
-	(*FrameResponse)(nil),          // 6: modtop.type.v1.FrameResponse
-	(*FrameSection_Inertia)(nil),   // 7: modtop.type.v1.FrameSection.Inertia
-	(*FrameSection_Rectangle)(nil), // 8: modtop.type.v1.FrameSection.Rectangle
-	(*FrameSection_IShape)(nil),    // 9: modtop.type.v1.FrameSection.IShape
-	(*FrameSection_Tube)(nil),      // 10: modtop.type.v1.FrameSection.Tube
-	(*Point)(nil),                  // 11: modtop.type.v1.Point
-	(*IndexRow)(nil),               // 12: modtop.type.v1.IndexRow
-	(*Material)(nil),               // 13: modtop.type.v1.Material
-	(*Support)(nil),                // 14: modtop.type.v1.Support
-	(*Spring)(nil),                 // 15: modtop.type.v1.Spring
-	(*LoadCase)(nil),               // 16: modtop.type.v1.LoadCase
-	(CertificateMethod)(0),         // 17: modtop.type.v1.CertificateMethod
-	(*BranchAndBoundSettings)(nil), // 18: modtop.type.v1.BranchAndBoundSettings
-	(*MomentSosSettings)(nil),      // 19: modtop.type.v1.MomentSosSettings
-	(*Certificate)(nil),            // 20: modtop.type.v1.Certificate
-	(*SizedDesign)(nil),            // 21: modtop.type.v1.SizedDesign
+	(*FrameHinge)(nil),             // 2: modtop.type.v1.FrameHinge
+	(*FrameGrid)(nil),              // 3: modtop.type.v1.FrameGrid
+	(*FrameSection)(nil),           // 4: modtop.type.v1.FrameSection
+	(*FrameFixedElements)(nil),     // 5: modtop.type.v1.FrameFixedElements
+	(*FrameResult)(nil),            // 6: modtop.type.v1.FrameResult
+	(*FrameResponse)(nil),          // 7: modtop.type.v1.FrameResponse
+	(*FrameSection_Inertia)(nil),   // 8: modtop.type.v1.FrameSection.Inertia
+	(*FrameSection_Rectangle)(nil), // 9: modtop.type.v1.FrameSection.Rectangle
+	(*FrameSection_IShape)(nil),    // 10: modtop.type.v1.FrameSection.IShape
+	(*FrameSection_Tube)(nil),      // 11: modtop.type.v1.FrameSection.Tube
+	(*Point)(nil),                  // 12: modtop.type.v1.Point
+	(*IndexRow)(nil),               // 13: modtop.type.v1.IndexRow
+	(*Material)(nil),               // 14: modtop.type.v1.Material
+	(*Support)(nil),                // 15: modtop.type.v1.Support
+	(*Spring)(nil),                 // 16: modtop.type.v1.Spring
+	(*LoadCase)(nil),               // 17: modtop.type.v1.LoadCase
+	(CertificateMethod)(0),         // 18: modtop.type.v1.CertificateMethod
+	(*BranchAndBoundSettings)(nil), // 19: modtop.type.v1.BranchAndBoundSettings
+	(*MomentSosSettings)(nil),      // 20: modtop.type.v1.MomentSosSettings
+	(*Certificate)(nil),            // 21: modtop.type.v1.Certificate
+	(*SizedDesign)(nil),            // 22: modtop.type.v1.SizedDesign
 }
 var file_modtop_type_v1_frame_proto_depIdxs = []int32{
-	11, // 0: modtop.type.v1.FrameProblem.nodes:type_name -> modtop.type.v1.Point
-	12, // 1: modtop.type.v1.FrameProblem.members:type_name -> modtop.type.v1.IndexRow
-	2,  // 2: modtop.type.v1.FrameProblem.grid:type_name -> modtop.type.v1.FrameGrid
-	12, // 3: modtop.type.v1.FrameProblem.shells:type_name -> modtop.type.v1.IndexRow
-	13, // 4: modtop.type.v1.FrameProblem.material:type_name -> modtop.type.v1.Material
-	3,  // 5: modtop.type.v1.FrameProblem.section:type_name -> modtop.type.v1.FrameSection
+	12, // 0: modtop.type.v1.FrameProblem.nodes:type_name -> modtop.type.v1.Point
+	13, // 1: modtop.type.v1.FrameProblem.members:type_name -> modtop.type.v1.IndexRow
+	3,  // 2: modtop.type.v1.FrameProblem.grid:type_name -> modtop.type.v1.FrameGrid
+	13, // 3: modtop.type.v1.FrameProblem.shells:type_name -> modtop.type.v1.IndexRow
+	14, // 4: modtop.type.v1.FrameProblem.material:type_name -> modtop.type.v1.Material
+	4,  // 5: modtop.type.v1.FrameProblem.section:type_name -> modtop.type.v1.FrameSection
 	0,  // 6: modtop.type.v1.FrameProblem.theory:type_name -> modtop.type.v1.FrameProblem.Theory
-	4,  // 7: modtop.type.v1.FrameProblem.fixed:type_name -> modtop.type.v1.FrameFixedElements
-	12, // 8: modtop.type.v1.FrameProblem.groups:type_name -> modtop.type.v1.IndexRow
-	14, // 9: modtop.type.v1.FrameProblem.supports:type_name -> modtop.type.v1.Support
-	15, // 10: modtop.type.v1.FrameProblem.springs:type_name -> modtop.type.v1.Spring
-	16, // 11: modtop.type.v1.FrameProblem.load_cases:type_name -> modtop.type.v1.LoadCase
-	17, // 12: modtop.type.v1.FrameProblem.method:type_name -> modtop.type.v1.CertificateMethod
-	18, // 13: modtop.type.v1.FrameProblem.branch_and_bound:type_name -> modtop.type.v1.BranchAndBoundSettings
-	19, // 14: modtop.type.v1.FrameProblem.moment_sos:type_name -> modtop.type.v1.MomentSosSettings
-	7,  // 15: modtop.type.v1.FrameSection.inertia:type_name -> modtop.type.v1.FrameSection.Inertia
-	8,  // 16: modtop.type.v1.FrameSection.rectangle:type_name -> modtop.type.v1.FrameSection.Rectangle
-	9,  // 17: modtop.type.v1.FrameSection.i_shape:type_name -> modtop.type.v1.FrameSection.IShape
-	10, // 18: modtop.type.v1.FrameSection.tube:type_name -> modtop.type.v1.FrameSection.Tube
-	3,  // 19: modtop.type.v1.FrameFixedElements.section:type_name -> modtop.type.v1.FrameSection
-	11, // 20: modtop.type.v1.FrameResult.nodes:type_name -> modtop.type.v1.Point
-	12, // 21: modtop.type.v1.FrameResult.members:type_name -> modtop.type.v1.IndexRow
-	12, // 22: modtop.type.v1.FrameResult.shells:type_name -> modtop.type.v1.IndexRow
-	6,  // 23: modtop.type.v1.FrameResult.load_cases:type_name -> modtop.type.v1.FrameResponse
-	20, // 24: modtop.type.v1.FrameResult.certificate:type_name -> modtop.type.v1.Certificate
-	21, // 25: modtop.type.v1.FrameResult.local_design:type_name -> modtop.type.v1.SizedDesign
-	21, // 26: modtop.type.v1.FrameResult.optima:type_name -> modtop.type.v1.SizedDesign
-	27, // [27:27] is the sub-list for method output_type
-	27, // [27:27] is the sub-list for method input_type
-	27, // [27:27] is the sub-list for extension type_name
-	27, // [27:27] is the sub-list for extension extendee
-	0,  // [0:27] is the sub-list for field type_name
+	5,  // 7: modtop.type.v1.FrameProblem.fixed:type_name -> modtop.type.v1.FrameFixedElements
+	13, // 8: modtop.type.v1.FrameProblem.groups:type_name -> modtop.type.v1.IndexRow
+	15, // 9: modtop.type.v1.FrameProblem.supports:type_name -> modtop.type.v1.Support
+	16, // 10: modtop.type.v1.FrameProblem.springs:type_name -> modtop.type.v1.Spring
+	17, // 11: modtop.type.v1.FrameProblem.load_cases:type_name -> modtop.type.v1.LoadCase
+	18, // 12: modtop.type.v1.FrameProblem.method:type_name -> modtop.type.v1.CertificateMethod
+	19, // 13: modtop.type.v1.FrameProblem.branch_and_bound:type_name -> modtop.type.v1.BranchAndBoundSettings
+	20, // 14: modtop.type.v1.FrameProblem.moment_sos:type_name -> modtop.type.v1.MomentSosSettings
+	2,  // 15: modtop.type.v1.FrameProblem.hinges:type_name -> modtop.type.v1.FrameHinge
+	8,  // 16: modtop.type.v1.FrameSection.inertia:type_name -> modtop.type.v1.FrameSection.Inertia
+	9,  // 17: modtop.type.v1.FrameSection.rectangle:type_name -> modtop.type.v1.FrameSection.Rectangle
+	10, // 18: modtop.type.v1.FrameSection.i_shape:type_name -> modtop.type.v1.FrameSection.IShape
+	11, // 19: modtop.type.v1.FrameSection.tube:type_name -> modtop.type.v1.FrameSection.Tube
+	4,  // 20: modtop.type.v1.FrameFixedElements.section:type_name -> modtop.type.v1.FrameSection
+	12, // 21: modtop.type.v1.FrameResult.nodes:type_name -> modtop.type.v1.Point
+	13, // 22: modtop.type.v1.FrameResult.members:type_name -> modtop.type.v1.IndexRow
+	13, // 23: modtop.type.v1.FrameResult.shells:type_name -> modtop.type.v1.IndexRow
+	7,  // 24: modtop.type.v1.FrameResult.load_cases:type_name -> modtop.type.v1.FrameResponse
+	21, // 25: modtop.type.v1.FrameResult.certificate:type_name -> modtop.type.v1.Certificate
+	22, // 26: modtop.type.v1.FrameResult.local_design:type_name -> modtop.type.v1.SizedDesign
+	22, // 27: modtop.type.v1.FrameResult.optima:type_name -> modtop.type.v1.SizedDesign
+	28, // [28:28] is the sub-list for method output_type
+	28, // [28:28] is the sub-list for method input_type
+	28, // [28:28] is the sub-list for extension type_name
+	28, // [28:28] is the sub-list for extension extendee
+	0,  // [0:28] is the sub-list for field type_name
 }
 
 func init() { file_modtop_type_v1_frame_proto_init() }
@@ -1178,22 +1284,23 @@ func file_modtop_type_v1_frame_proto_init() {
 	file_modtop_type_v1_rule_proto_init()
 	file_modtop_type_v1_frame_proto_msgTypes[0].OneofWrappers = []any{}
 	file_modtop_type_v1_frame_proto_msgTypes[1].OneofWrappers = []any{}
-	file_modtop_type_v1_frame_proto_msgTypes[2].OneofWrappers = []any{
+	file_modtop_type_v1_frame_proto_msgTypes[2].OneofWrappers = []any{}
+	file_modtop_type_v1_frame_proto_msgTypes[3].OneofWrappers = []any{
 		(*FrameSection_Inertia_)(nil),
 		(*FrameSection_Rectangle_)(nil),
 		(*FrameSection_IShape_)(nil),
 		(*FrameSection_Tube_)(nil),
 	}
-	file_modtop_type_v1_frame_proto_msgTypes[3].OneofWrappers = []any{}
-	file_modtop_type_v1_frame_proto_msgTypes[8].OneofWrappers = []any{}
+	file_modtop_type_v1_frame_proto_msgTypes[4].OneofWrappers = []any{}
 	file_modtop_type_v1_frame_proto_msgTypes[9].OneofWrappers = []any{}
+	file_modtop_type_v1_frame_proto_msgTypes[10].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_modtop_type_v1_frame_proto_rawDesc), len(file_modtop_type_v1_frame_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   10,
+			NumMessages:   11,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -258,10 +258,13 @@ type Support struct {
 	At []float64 `protobuf:"fixed64,1,rep,packed,name=at,proto3" json:"at,omitempty"`
 	// The place as two opposite corners of a box along the axes, which may be flat.
 	Between []*Point `protobuf:"bytes,2,rep,name=between,proto3" json:"between,omitempty"`
-	// The motions that are held at zero. Required.
+	// The motions that are held at zero. Required, unless there is a `normal`.
 	Fix []Freedom `protobuf:"varint,3,rep,packed,name=fix,proto3,enum=modtop.type.v1.Freedom" json:"fix,omitempty"`
 	// The place as the two ends of a segment at any slope.
-	Along         []*Point `protobuf:"bytes,4,rep,name=along,proto3" json:"along,omitempty"`
+	Along []*Point `protobuf:"bytes,4,rep,name=along,proto3" json:"along,omitempty"`
+	// An inclined roller: the motion in this direction is held too, and that across it stays free. Of any
+	// length but zero, default none. For trusses, modular trusses, frames and shells.
+	Normal        []float64 `protobuf:"fixed64,5,rep,packed,name=normal,proto3" json:"normal,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -324,6 +327,13 @@ func (x *Support) GetAlong() []*Point {
 	return nil
 }
 
+func (x *Support) GetNormal() []float64 {
+	if x != nil {
+		return x.Normal
+	}
+	return nil
+}
+
 // A force or moment on a place: its total, spread evenly.
 type Load struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -335,7 +345,8 @@ type Load struct {
 	Force []float64 `protobuf:"fixed64,3,rep,packed,name=force,proto3" json:"force,omitempty"`
 	// The total moment: about z in the plane, about each axis in space [force · length].
 	Moment []float64 `protobuf:"fixed64,4,rep,packed,name=moment,proto3" json:"moment,omitempty"`
-	// The place as the two ends of a segment at any slope.
+	// The place as the two ends of a segment at any slope. On a frame it loads the members that lie
+	// there, and may begin and end between their nodes.
 	Along         []*Point `protobuf:"bytes,5,rep,name=along,proto3" json:"along,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -659,12 +670,13 @@ const file_modtop_type_v1_mechanics_proto_rawDesc = "" +
 	"\rpoisson_ratio\x18\x02 \x01(\x01B\x1f\xaa\xb8\x19\x1b\x11333333\xd3?\x19\x00\x00\x00\x00\x00\x00\xf0\xbf1\x00\x00\x00\x00\x00\x00\xe0?H\x01R\fpoissonRatio\x88\x01\x01\x12'\n" +
 	"\adensity\x18\x03 \x01(\x01B\r\xaa\xb8\x19\t!\x00\x00\x00\x00\x00\x00\x00\x00R\adensityB\x11\n" +
 	"\x0f_youngs_modulusB\x10\n" +
-	"\x0e_poisson_ratio\"\xca\x01\n" +
+	"\x0e_poisson_ratio\"\xea\x01\n" +
 	"\aSupport\x12\x18\n" +
 	"\x02at\x18\x01 \x03(\x01B\b\xaa\xb8\x19\x048\x02@\x03R\x02at\x129\n" +
-	"\abetween\x18\x02 \x03(\v2\x15.modtop.type.v1.PointB\b\xaa\xb8\x19\x048\x02@\x02R\abetween\x123\n" +
-	"\x03fix\x18\x03 \x03(\x0e2\x17.modtop.type.v1.FreedomB\b\xaa\xb8\x19\x04\b\x01@\x06R\x03fix\x125\n" +
-	"\x05along\x18\x04 \x03(\v2\x15.modtop.type.v1.PointB\b\xaa\xb8\x19\x048\x02@\x02R\x05along\"\xd2\x01\n" +
+	"\abetween\x18\x02 \x03(\v2\x15.modtop.type.v1.PointB\b\xaa\xb8\x19\x048\x02@\x02R\abetween\x121\n" +
+	"\x03fix\x18\x03 \x03(\x0e2\x17.modtop.type.v1.FreedomB\x06\xaa\xb8\x19\x02@\x06R\x03fix\x125\n" +
+	"\x05along\x18\x04 \x03(\v2\x15.modtop.type.v1.PointB\b\xaa\xb8\x19\x048\x02@\x02R\x05along\x12 \n" +
+	"\x06normal\x18\x05 \x03(\x01B\b\xaa\xb8\x19\x048\x02@\x03R\x06normal\"\xd2\x01\n" +
 	"\x04Load\x12\x18\n" +
 	"\x02at\x18\x01 \x03(\x01B\b\xaa\xb8\x19\x048\x02@\x03R\x02at\x129\n" +
 	"\abetween\x18\x02 \x03(\v2\x15.modtop.type.v1.PointB\b\xaa\xb8\x19\x048\x02@\x02R\abetween\x12\x1e\n" +

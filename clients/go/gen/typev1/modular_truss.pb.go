@@ -482,7 +482,7 @@ type ModularTrussStructure struct {
 	Mask []string `protobuf:"bytes,5,rep,name=mask,proto3" json:"mask,omitempty"`
 	// The plan's mirror lines. Default none.
 	Symmetry ModularTrussStructure_Symmetry `protobuf:"varint,6,opt,name=symmetry,proto3,enum=modtop.type.v1.ModularTrussStructure_Symmetry" json:"symmetry,omitempty"`
-	// The supports, which hold x, y or both. Required, at most 10,000.
+	// The supports, which hold x, y, both or a `normal`. Required, at most 10,000.
 	Supports []*Support `protobuf:"bytes,7,rep,name=supports,proto3" json:"supports,omitempty"`
 	// The load cases, with forces only. From 1 to 100.
 	LoadCases []*LoadCase `protobuf:"bytes,8,rep,name=load_cases,json=loadCases,proto3" json:"load_cases,omitempty"`

@@ -66,7 +66,7 @@ def preview(args: argparse.Namespace) -> None:
     picture.parent.mkdir(parents=True, exist_ok=True)
     draw(problem).savefig(picture, dpi=PICTURE_DPI)
     memory = f"{_amount(estimate.memory_bytes)} of memory for the largest solve, beside the libraries'"
-    for line in (*estimate.sizes, memory):
+    for line in (*estimate.sizes, memory, *(f"Note: {note}" for note in estimate.notes)):
         print(f"  {printable(line)}")
     print(f"Wrote {picture}")
 

@@ -22,6 +22,17 @@ TENSION, COMPRESSION = "#c62828", "#1565c0"
 SUPPORT_COLOR, OUTPUT_COLOR, MASS_COLOR = "#37474f", "#00897b", "#ffb300"
 LOAD_COLORS = ("#d81b60", "#f57c00", "#8e24aa", "#6d4c41", "#7cb342", "#00b8d4", "#1a237e", "#c0a000")
 
+LINK_STYLE: dict[str, Any] = {
+    "color": SUPPORT_COLOR,
+    "lw": 2,
+    "marker": "o",
+    "ms": 6,
+    "mfc": "white",
+    "zorder": 5,
+}
+"""An inclined roller in space is drawn as a pinned link along its normal."""
+
+_MOST_ON_MEMBERS = 25
 _IN_MARGIN: dict[str, Any] = {"clip_on": False, "in_layout": False}
 # Along a spring and across it, ending in the ground's stroke.
 _ZIGZAG = np.array(
@@ -67,11 +78,20 @@ class Signs:
     """Draws the signs of one structure, each sort as a single artist, which is much the faster.
 
     `size` is a sign's length in the structure's units, about a tenth of its larger side. Leave that much
-    margin around the structure. Signs stand on `nodes`; without any, the structure is a continuum.
+    margin around the structure. Signs stand on `nodes`; without any, the structure is a continuum. With
+    `loads_members`, a load along a segment is drawn all along it.
     """
 
-    def __init__(self, axes: Axes, size: float, center: ArrayLike, nodes: Reals | None = None) -> None:
+    def __init__(
+        self,
+        axes: Axes,
+        size: float,
+        center: ArrayLike,
+        nodes: Reals | None = None,
+        loads_members: bool = False,
+    ) -> None:
         self._axes, self._size, self._center, self._nodes = axes, size, np.asarray(center), nodes
+        self._loads_members = loads_members
         self._arrows: list[Arrow] = []
         self._taken: Counter[tuple[float, ...]] = Counter()
 
@@ -115,21 +135,38 @@ class Signs:
         held = [axis for axis, way in enumerate((pb.FREEDOM_X, pb.FREEDOM_Y)) if way in support.fix]
         span = np.ptp(corners_of(support), axis=0)
         out = 0.4 * self._size * self._outward(spots, held[0] if len(held) == 1 else int(span[0] >= span[1]))
-        side = 0.55 * out[::-1]
+        side, is_roller = 0.55 * out[::-1], len(held) < 2
+        if support.normal:
+            normal = np.array(support.normal) / np.hypot(support.normal[0], support.normal[1])
+            is_roller = not any(normal[1 - axis] for axis in held)
+            if is_roller:
+                beyond = (spots.mean(axis=0) - self._center) @ normal > 1e-9 * self._size
+                out = 0.4 * self._size * (normal if beyond else -normal)
+                side = 0.55 * out[::-1] * [-1, 1]
         shape = [out + side, out - side, *([-side, side] if pb.FREEDOM_RZ in support.fix else [0 * out])]
-        return spots, np.array(shape), None if len(held) == 2 else 1.3 * out + [side, -side]
+        return spots, np.array(shape), 1.3 * out + [side, -side] if is_roller else None
 
     def _add_case(self, case: pb.LoadCase, color: str) -> None:
         rooms = set()
         for load in case.loads:
-            spots = self._spots(load)
+            on_members = self._loads_members and bool(load.along)
+            spots = spread_over(load, 0.3 * self._size, _MOST_ON_MEMBERS) if on_members else self._spots(load)
+            first = len(self._arrows)
             rooms |= self._add_arrows(spots, load.force, color)
+            if on_members and len(self._arrows) > first + 1:
+                self._join(spots, self._arrows[first:])
             if any(load.moment):
                 turn = r"$\circlearrowleft$" if load.moment[-1] > 0 else r"$\circlearrowright$"
                 self._axes.plot(*spots.T, ls="", marker=turn, ms=20, color=color, zorder=6, **_IN_MARGIN)
         self._taken.update(rooms)
         for output in case.outputs:
             self._taken.update(self._add_arrows(self._spots(output), output.direction, OUTPUT_COLOR))
+
+    def _join(self, spots: Reals, arrows: Sequence[Arrow]) -> None:
+        """A line through the arrows' far ends marks a distributed load."""
+        tail, step, color = arrows[0]
+        shift = step if (tail == spots[0]).all() else -step
+        self._axes.plot(*(spots[[0, -1]] + shift).T, color=color, lw=1.2, zorder=6, **_IN_MARGIN)
 
     def _add_arrows(self, spots: Reals, vector: Sequence[float], color: str) -> set[tuple[float, ...]]:
         """They lie on the outer side of their spots, and are shorter than any that they would hide."""

@@ -54,13 +54,13 @@ def _thinned(stations: Reals, gap: float) -> Reals:
     return np.asarray(stations[np.linspace(0, last, last // stride + 1).round().astype(int)])
 
 
-def spread_over(place: Any, gap: float) -> Reals:
+def spread_over(place: Any, gap: float, most: int = _MOST_SPREAD) -> Reals:
     """(spots, 2) in the plane: along a segment or all over a box, as far as there is room for several."""
     if place.at:
         return np.array([place.at], dtype=np.float64)
     first, last = corners_of(place)
     if place.between and abs(last - first).min() > gap:
-        counts = np.clip(abs(last - first) // (2 * gap) + 1, 2, _MOST_SPREAD).astype(int)
+        counts = np.clip(abs(last - first) // (2 * gap) + 1, 2, most).astype(int)
         return np.array(list(itertools.product(*map(np.linspace, first, last, counts))))
-    count = min(int(np.linalg.norm(last - first) / gap) + 1, _MOST_SPREAD)
+    count = min(int(np.linalg.norm(last - first) / gap) + 1, most)
     return np.linspace(first, last, count) if count > 1 else ((first + last) / 2)[None]

@@ -20,7 +20,7 @@ class Mesh:
     `displacements` holds a label and a field shaped like `points` for each load case or mode.
 
     The rest is for pictures alone. `modes` holds the indices of the fields that have no scale of their own.
-    Plane members that bend have `bends`: for each field, their ends' rotations (cells, 2) off the chord.
+    Plane members that bend have `bends`: for each field, how evenly spaced points on them move.
     """
 
     name: str

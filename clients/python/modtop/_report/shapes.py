@@ -17,7 +17,6 @@ from modtop.type.v1.mechanics_pb2 import FREEDOM_RX
 
 _LARGEST_MOTION = 0.08  # of the structure's size
 _OBLIQUE = np.array([[1, 0], [0.45, 0.3], [0, 1]])  # z up, y into the page
-_STATIONS = np.linspace(0, 1, 17)[:, None]
 
 
 def deformed(mesh: Mesh, index: int) -> tuple[Figure, float]:
@@ -46,18 +45,12 @@ def deformed(mesh: Mesh, index: int) -> tuple[Figure, float]:
 
 
 def cell_motions(mesh: Mesh, index: int) -> tuple[Reals, Reals]:
-    """Points (cells, points, axes) that outline each cell, and how a field moves them.
-
-    A member that bends follows the cubic Hermite curve. With its ends turned by a and b from its chord, it
-    leaves that chord by L·t·(1 − t)·(a·(1 − t) − b·t) at the share t of its length L.
-    """
-    places, motions = mesh.points[mesh.cells], mesh.displacements[index][1][mesh.cells]
+    """Points (cells, points, axes) that outline each cell, and how a field moves them."""
+    places = mesh.points[mesh.cells]
     if not mesh.bends:
-        return places, motions
-    t, (a, b) = _STATIONS, mesh.bends[index].T[..., None, None]
-    across = (places[:, 1:] - places[:, :1])[..., ::-1] * [-1, 1]
-    places, motions = ((1 - t) * ends[:, :1] + t * ends[:, 1:] for ends in (places, motions))
-    return places, motions + across * t * (1 - t) * (a * (1 - t) - b * t)
+        return places, mesh.displacements[index][1][mesh.cells]
+    t = np.linspace(0, 1, mesh.bends[index].shape[1])[:, None]
+    return (1 - t) * places[:, :1] + t * places[:, 1:], mesh.bends[index]
 
 
 def _supported(mesh: Mesh, gap: float) -> dict[str, list[int]]:
@@ -68,7 +61,7 @@ def _supported(mesh: Mesh, gap: float) -> dict[str, list[int]]:
         inside = nodes_in(support, points, gap)
         if not len(inside) and "module" in mesh.cell_data:  # a coarsened continuum has a node nearby
             inside = distances(support, points).argmin(axis=0, keepdims=True)
-        found["s" if max(support.fix) >= FREEDOM_RX else "^"] += used[inside].tolist()
+        found["s" if max(support.fix, default=0) >= FREEDOM_RX else "^"] += used[inside].tolist()
     return found
 
 

@@ -26,7 +26,10 @@ _SEARCH_SHARE = 0.3  # of a design's stretch of the progress bar
 
 async def validate(job: Job, problem: ModularContinuumProblem) -> Estimate:
     with _in_the_problems_terms():
-        return await estimate(await _checked(job, problem))
+        study = await _checked(job, problem)
+        found = await estimate(study)
+    found.notes.extend(study.model.notes)
+    return found
 
 
 async def run(job: Job, problem: ModularContinuumProblem) -> Result:

@@ -36,7 +36,9 @@ async def validate(job: Job, problem: ModularTrussProblem) -> Estimate:
     sizes = [f"{ground.layout.families[0].bars.shape[0]:,} modules", f"{bars:,} candidate bars"]
     if not problem.non_modular:
         sizes.append(f"{(unpack(assembled.given_colors) < 0).sum():,} corners to color")
-    return Estimate(memory_bytes=_BYTES * LowerLevel(job, problem, ground).size, sizes=sizes)
+    return Estimate(
+        memory_bytes=_BYTES * LowerLevel(job, problem, ground).size, sizes=sizes, notes=assembled.notes
+    )
 
 
 async def run(job: Job, problem: ModularTrussProblem) -> Result:

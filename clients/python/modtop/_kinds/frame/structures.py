@@ -11,7 +11,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize
 from mpl_toolkits.mplot3d.art3d import Poly3DCollection  # type: ignore[import-untyped]
 
-from modtop._kinds._drawing import INK, SUPPORT_COLOR, Signs, load_colors, show_box
+from modtop._kinds._drawing import INK, LINK_STYLE, SUPPORT_COLOR, Signs, load_colors, show_box
 from modtop._kinds._places import nodes_in
 from modtop._kinds.frame.geometry import Geometry
 from modtop.type.v1.frame_pb2 import FrameProblem
@@ -39,9 +39,24 @@ def draw_members(
     axes.add_collection(members)
     low, high = points.min(axis=0), points.max(axis=0)
     size = 0.1 * float((high - low).max())
-    signs = Signs(axes, size, (low + high) / 2, points)
+    signs = Signs(axes, size, (low + high) / 2, points, loads_members=True)
     signs.draw(problem.supports, problem.springs, problem.load_cases, load_colors())
+    _draw_hinges(axes, problem, shape, sizes, 0.22 * size)
     show_box(axes, points, 1.2 * size, ticks=not sizes)
+
+
+def _draw_hinges(
+    axes: Axes, problem: FrameProblem, shape: Geometry, sizes: Sequence[float], gap: float
+) -> None:
+    """A ring on the hinged member, beside its node."""
+    points, members = shape
+    spots = []
+    for hinge in problem.hinges:
+        if not sizes or sizes[hinge.member]:
+            chord = points[members[hinge.member].sum() - hinge.node] - points[hinge.node]
+            spots.append(points[hinge.node] + chord * min(gap / float(np.linalg.norm(chord)), 0.25))
+    if spots:
+        axes.plot(*np.transpose(spots), "o", ms=9 if sizes else 7, color="white", mec=INK, mew=1.3, zorder=7)
 
 
 def draw_shells(
@@ -58,7 +73,11 @@ def draw_shells(
     size = 0.15 * float((high - low).max())
     for support in problem.supports:
         held = points[nodes_in(support, points)]
-        axes.scatter(*held.T, marker="^", s=60, color=SUPPORT_COLOR, depthshade=False, zorder=5)
+        if support.fix:
+            axes.scatter(*held.T, marker="^", s=60, color=SUPPORT_COLOR, depthshade=False, zorder=5)
+        for spot in held if support.normal else ():
+            link = 0.7 * size * np.array(support.normal) / np.linalg.norm(support.normal)
+            axes.plot(*np.transpose([spot, spot - link]), **LINK_STYLE)
     for case, color in zip(problem.load_cases, load_colors(), strict=False):
         for load in (load for load in case.loads if any(load.force)):
             step = size * np.array(load.force) / np.abs(load.force).max()

@@ -33,10 +33,10 @@ def summary(problem: Problem, result: Result) -> list[str]:
 
 def _response(frame: FrameResult, number: int) -> str:
     case, axes = frame.load_cases[number], len(frame.nodes[0].coordinates)
-    motion = largest_motion(np.reshape(case.displacements, (len(frame.nodes), -1))[:, :axes])
-    stresses = [
-        abs(force) / size for force, size in zip(case.axial_forces, frame.sizes, strict=False) if size
-    ]
+    at_nodes = np.reshape(case.displacements, (len(frame.nodes), -1))[:, :axes]
+    motion = largest_motion(np.vstack([at_nodes, np.reshape(case.member_displacements, (-1, axes))]))
+    forces = case.largest_axial_forces or case.axial_forces
+    stresses = [abs(force) / size for force, size in zip(forces, frame.sizes, strict=False) if size]
     axial = f", largest axial stress {max(stresses):.4g}" if stresses else ""
     return f"{case_label(case.name, number)}: compliance {case.compliance:.6g}, {motion}{axial}"
 

@@ -11,6 +11,7 @@ from modtop._kinds._drawing import (
     COMPRESSION,
     FAINT,
     INK,
+    LINK_STYLE,
     MUTED,
     SUPPORT_COLOR,
     TENSION,
@@ -99,7 +100,13 @@ def _draw_signs(axes: Axes, view: View, truss: TrussProblem, points: Reals, size
         signs = Signs(axes, size, (points.min(axis=0) + points.max(axis=0)) / 2, points)
         signs.draw(truss.supports, truss.springs, truss.load_cases, load_colors())
         return
-    view.mark(axes, points, truss.supports, marker="^", ms=10, color=SUPPORT_COLOR)
+    view.mark(
+        axes, points, [s for s in truss.supports if not s.normal], marker="^", ms=10, color=SUPPORT_COLOR
+    )
+    for roller in (support for support in truss.supports if support.normal):
+        link = 0.7 * size * np.array(roller.normal) / np.linalg.norm(roller.normal)
+        for spot in points[nodes_in(roller, points)]:
+            axes.plot(*view.flat(np.array([spot, spot - link])).T, **LINK_STYLE)
     view.mark(axes, points, truss.springs, marker="s", ms=8, color="white", mec=SUPPORT_COLOR)
     arrows = [
         (spot, view.flat(np.array(load.force)) * (size / np.linalg.norm(load.force)), color)

@@ -204,6 +204,7 @@ class AnalyzeStaticsResponse(_message.Message):
     DISPLACEMENTS_FIELD_NUMBER: _builtins.int
     REACTIONS_FIELD_NUMBER: _builtins.int
     STRESSES_FIELD_NUMBER: _builtins.int
+    NOTES_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def compliances(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
         """f·u of each case [force · length]."""
@@ -222,6 +223,10 @@ class AnalyzeStaticsResponse(_message.Message):
     def stresses(self) -> _array_pb2.Array:
         """Reals, [cases, bars]: the bars' stresses, positive in tension [force / length²]."""
 
+    @_builtins.property
+    def notes(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Where the model may mean something else than its author thinks, in sentences for people."""
+
     def __init__(
         self,
         *,
@@ -229,10 +234,11 @@ class AnalyzeStaticsResponse(_message.Message):
         displacements: _array_pb2.Array | None = ...,
         reactions: _array_pb2.Array | None = ...,
         stresses: _array_pb2.Array | None = ...,
+        notes: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["displacements", b"displacements", "reactions", b"reactions", "stresses", b"stresses"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["compliances", b"compliances", "displacements", b"displacements", "reactions", b"reactions", "stresses", b"stresses"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["compliances", b"compliances", "displacements", b"displacements", "notes", b"notes", "reactions", b"reactions", "stresses", b"stresses"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -276,21 +282,27 @@ class AnalyzeModesResponse(_message.Message):
 
     MODES_FIELD_NUMBER: _builtins.int
     MASS_FIELD_NUMBER: _builtins.int
+    NOTES_FIELD_NUMBER: _builtins.int
     mass: _builtins.float
     """The whole structure's mass [mass]."""
     @_builtins.property
     def modes(self) -> _containers.RepeatedCompositeFieldContainer[_structure_pb2.VibrationMode]:
         """The modes, rising. Fewer than were asked for if fewer motions have mass."""
 
+    @_builtins.property
+    def notes(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Where the model may mean something else than its author thinks, in sentences for people."""
+
     def __init__(
         self,
         *,
         modes: _abc.Iterable[_structure_pb2.VibrationMode] | None = ...,
         mass: _builtins.float = ...,
+        notes: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["mass", b"mass", "modes", b"modes"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["mass", b"mass", "modes", b"modes", "notes", b"notes"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

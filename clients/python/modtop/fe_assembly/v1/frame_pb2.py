@@ -28,7 +28,7 @@ from modtop.type.v1 import rule_pb2 as modtop_dot_type_dot_v1_dot_rule__pb2
 from modtop.type.v1 import stiffness_pencil_pb2 as modtop_dot_type_dot_v1_dot_stiffness__pencil__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n!modtop/fe_assembly/v1/frame.proto\x12\x15modtop.fe_assembly.v1\x1a\x1amodtop/type/v1/array.proto\x1a\x1amodtop/type/v1/frame.proto\x1a\x19modtop/type/v1/rule.proto\x1a%modtop/type/v1/stiffness_pencil.proto\"M\n\x14\x41ssembleFrameRequest\x12\x35\n\x07problem\x18\x01 \x01(\x0b\x32\x1c.modtop.type.v1.FrameProblemB\x06\xaa\xb8\x19\x02\x08\x01\"\xe4\x01\n\x15\x41ssembleFrameResponse\x12/\n\x06pencil\x18\x01 \x01(\x0b\x32\x1f.modtop.type.v1.StiffnessPencil\x12\x30\n\x11\x65lement_variables\x18\x02 \x01(\x0b\x32\x15.modtop.type.v1.Array\x12*\n\x0b\x66ixed_sizes\x18\x03 \x01(\x0b\x32\x15.modtop.type.v1.Array\x12-\n\x08geometry\x18\x04 \x01(\x0b\x32\x1b.modtop.type.v1.FrameResult\x12\r\n\x05notes\x18\x05 \x03(\t\"z\n\x13\x41nalyzeFrameRequest\x12\x35\n\x07problem\x18\x01 \x01(\x0b\x32\x1c.modtop.type.v1.FrameProblemB\x06\xaa\xb8\x19\x02\x08\x01\x12,\n\x05sizes\x18\x02 \x01(\x0b\x32\x15.modtop.type.v1.ArrayB\x06\xaa\xb8\x19\x02\x08\x01\"V\n\x14\x41nalyzeFrameResponse\x12+\n\x06result\x18\x01 \x01(\x0b\x32\x1b.modtop.type.v1.FrameResult\x12\x11\n\tobjective\x18\x02 \x01(\x01\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n!modtop/fe_assembly/v1/frame.proto\x12\x15modtop.fe_assembly.v1\x1a\x1amodtop/type/v1/array.proto\x1a\x1amodtop/type/v1/frame.proto\x1a\x19modtop/type/v1/rule.proto\x1a%modtop/type/v1/stiffness_pencil.proto\"M\n\x14\x41ssembleFrameRequest\x12\x35\n\x07problem\x18\x01 \x01(\x0b\x32\x1c.modtop.type.v1.FrameProblemB\x06\xaa\xb8\x19\x02\x08\x01\"\xe4\x01\n\x15\x41ssembleFrameResponse\x12/\n\x06pencil\x18\x01 \x01(\x0b\x32\x1f.modtop.type.v1.StiffnessPencil\x12\x30\n\x11\x65lement_variables\x18\x02 \x01(\x0b\x32\x15.modtop.type.v1.Array\x12*\n\x0b\x66ixed_sizes\x18\x03 \x01(\x0b\x32\x15.modtop.type.v1.Array\x12-\n\x08geometry\x18\x04 \x01(\x0b\x32\x1b.modtop.type.v1.FrameResult\x12\r\n\x05notes\x18\x05 \x03(\t\"z\n\x13\x41nalyzeFrameRequest\x12\x35\n\x07problem\x18\x01 \x01(\x0b\x32\x1c.modtop.type.v1.FrameProblemB\x06\xaa\xb8\x19\x02\x08\x01\x12,\n\x05sizes\x18\x02 \x01(\x0b\x32\x15.modtop.type.v1.ArrayB\x06\xaa\xb8\x19\x02\x08\x01\"\x98\x01\n\x14\x41nalyzeFrameResponse\x12+\n\x06result\x18\x01 \x01(\x0b\x32\x1b.modtop.type.v1.FrameResult\x12\x11\n\tobjective\x18\x02 \x01(\x01\x12$\n\x17spread_weight_objective\x18\x03 \x01(\x01H\x00\x88\x01\x01\x42\x1a\n\x18_spread_weight_objectiveb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -47,6 +47,6 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_ASSEMBLEFRAMERESPONSE']._serialized_end=490
   _globals['_ANALYZEFRAMEREQUEST']._serialized_start=492
   _globals['_ANALYZEFRAMEREQUEST']._serialized_end=614
-  _globals['_ANALYZEFRAMERESPONSE']._serialized_start=616
-  _globals['_ANALYZEFRAMERESPONSE']._serialized_end=702
+  _globals['_ANALYZEFRAMERESPONSE']._serialized_start=617
+  _globals['_ANALYZEFRAMERESPONSE']._serialized_end=769
 # @@protoc_insertion_point(module_scope)

@@ -62,7 +62,8 @@ class AssembleFrameResponse(_message.Message):
     @_builtins.property
     def pencil(self) -> _stiffness_pencil_pb2.StiffnessPencil:
         """The stiffness and the loads. A Timoshenko member has its shear strain as a freedom of its own,
-        which keeps the exact stiffness polynomial.
+        which keeps the exact stiffness polynomial, and so has a hinged end its rotation. The last freedoms
+        stand alone: they add the compliance that loads on members cause between the nodes.
         """
 
     @_builtins.property
@@ -138,8 +139,13 @@ class AnalyzeFrameResponse(_message.Message):
 
     RESULT_FIELD_NUMBER: _builtins.int
     OBJECTIVE_FIELD_NUMBER: _builtins.int
+    SPREAD_WEIGHT_OBJECTIVE_FIELD_NUMBER: _builtins.int
     objective: _builtins.float
     """The weighted sum of the load cases' compliances [force · length]."""
+    spread_weight_objective: _builtins.float
+    """The same with the members' own weight spread along them instead of lumped at their nodes. Unset
+    for shells and without gravity.
+    """
     @_builtins.property
     def result(self) -> _frame_pb2.FrameResult:
         """The geometry, `sizes`, `depths`, `volume` and `load_cases`."""
@@ -149,11 +155,14 @@ class AnalyzeFrameResponse(_message.Message):
         *,
         result: _frame_pb2.FrameResult | None = ...,
         objective: _builtins.float = ...,
+        spread_weight_objective: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["result", b"result"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_spread_weight_objective", b"_spread_weight_objective", "result", b"result", "spread_weight_objective", b"spread_weight_objective"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["objective", b"objective", "result", b"result"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_spread_weight_objective", b"_spread_weight_objective", "objective", b"objective", "result", b"result", "spread_weight_objective", b"spread_weight_objective"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
+    _WhichOneofReturnType__spread_weight_objective: _TypeAlias = _typing.Literal["spread_weight_objective"]  # noqa: Y015
+    _WhichOneofArgType__spread_weight_objective: _TypeAlias = _typing.Literal["_spread_weight_objective", b"_spread_weight_objective"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__spread_weight_objective) -> _WhichOneofReturnType__spread_weight_objective | None: ...
 
 Global___AnalyzeFrameResponse: _TypeAlias = AnalyzeFrameResponse  # noqa: Y015

@@ -65,7 +65,9 @@ class AssembleTrussResponse(_message.Message):
     """
     @_builtins.property
     def model(self) -> _bar_sizing_pb2.BarSizingModel:
-        """One setting, whose unknowns are the nodes' free translations in order."""
+        """One setting, whose unknowns are the nodes' free translations in order. On an inclined roller,
+        those run across its normal.
+        """
 
     @_builtins.property
     def nodes(self) -> _array_pb2.Array:

@@ -24,7 +24,7 @@ _sym_db = _symbol_database.Default()
 
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1dmodtop/type/v1/estimate.proto\x12\x0emodtop.type.v1\"/\n\x08\x45stimate\x12\x14\n\x0cmemory_bytes\x18\x01 \x01(\x04\x12\r\n\x05sizes\x18\x02 \x03(\tb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1dmodtop/type/v1/estimate.proto\x12\x0emodtop.type.v1\">\n\x08\x45stimate\x12\x14\n\x0cmemory_bytes\x18\x01 \x01(\x04\x12\r\n\x05sizes\x18\x02 \x03(\t\x12\r\n\x05notes\x18\x03 \x03(\tb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -32,5 +32,5 @@ _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'modtop.type.v1.estimate_pb2
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
   _globals['_ESTIMATE']._serialized_start=49
-  _globals['_ESTIMATE']._serialized_end=96
+  _globals['_ESTIMATE']._serialized_end=111
 # @@protoc_insertion_point(module_scope)

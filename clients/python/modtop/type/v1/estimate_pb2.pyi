@@ -26,6 +26,7 @@ class Estimate(_message.Message):
 
     MEMORY_BYTES_FIELD_NUMBER: _builtins.int
     SIZES_FIELD_NUMBER: _builtins.int
+    NOTES_FIELD_NUMBER: _builtins.int
     memory_bytes: _builtins.int
     """An estimate of the most memory that one call to a solver will need, beyond the few hundred
     megabytes of its libraries [bytes].
@@ -34,15 +35,20 @@ class Estimate(_message.Message):
     def sizes(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """Its counts, in phrases for people, such as "10,216 candidate bars"."""
 
+    @_builtins.property
+    def notes(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Where the model may mean something else than its author thinks, in sentences for people."""
+
     def __init__(
         self,
         *,
         memory_bytes: _builtins.int = ...,
         sizes: _abc.Iterable[_builtins.str] | None = ...,
+        notes: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["memory_bytes", b"memory_bytes", "sizes", b"sizes"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["memory_bytes", b"memory_bytes", "notes", b"notes", "sizes", b"sizes"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -74,6 +74,7 @@ class FrameProblem(_message.Message):
     TOLERANCE_FIELD_NUMBER: _builtins.int
     BRANCH_AND_BOUND_FIELD_NUMBER: _builtins.int
     MOMENT_SOS_FIELD_NUMBER: _builtins.int
+    HINGES_FIELD_NUMBER: _builtins.int
     theory: Global___FrameProblem.Theory.ValueType
     """How members deform. Default Euler-Bernoulli. Refused for shells."""
     frozen_shear_parameter: _builtins.float
@@ -98,8 +99,8 @@ class FrameProblem(_message.Message):
 
     @_builtins.property
     def members(self) -> _containers.RepeatedCompositeFieldContainer[_mechanics_pb2.IndexRow]:
-        """Each member's two nodes, to which it is rigidly joined. At most 5,000. Exactly one of `members`,
-        `grid` and `shells` is required.
+        """Each member's two nodes, to which it is rigidly joined but for `hinges`. At most 5,000. Exactly one
+        of `members`, `grid` and `shells` is required.
         """
 
     @_builtins.property
@@ -152,6 +153,10 @@ class FrameProblem(_message.Message):
     def moment_sos(self) -> _certificate_pb2.MomentSosSettings:
         """Settings of the moment-SOS hierarchy. Refused with the other method."""
 
+    @_builtins.property
+    def hinges(self) -> _containers.RepeatedCompositeFieldContainer[Global___FrameHinge]:
+        """The members' ends that carry no moment. At most 10,000, default none. Refused for shells."""
+
     def __init__(
         self,
         *,
@@ -175,10 +180,11 @@ class FrameProblem(_message.Message):
         tolerance: _builtins.float | None = ...,
         branch_and_bound: _certificate_pb2.BranchAndBoundSettings | None = ...,
         moment_sos: _certificate_pb2.MomentSosSettings | None = ...,
+        hinges: _abc.Iterable[Global___FrameHinge] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_branch_and_bound", b"_branch_and_bound", "_frozen_shear_parameter", b"_frozen_shear_parameter", "_max_size", b"_max_size", "_moment_sos", b"_moment_sos", "_section", b"_section", "_tolerance", b"_tolerance", "branch_and_bound", b"branch_and_bound", "frozen_shear_parameter", b"frozen_shear_parameter", "grid", b"grid", "material", b"material", "max_size", b"max_size", "moment_sos", b"moment_sos", "section", b"section", "tolerance", b"tolerance"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_branch_and_bound", b"_branch_and_bound", "_frozen_shear_parameter", b"_frozen_shear_parameter", "_max_size", b"_max_size", "_moment_sos", b"_moment_sos", "_section", b"_section", "_tolerance", b"_tolerance", "branch_and_bound", b"branch_and_bound", "fixed", b"fixed", "frozen_shear_parameter", b"frozen_shear_parameter", "grid", b"grid", "groups", b"groups", "load_cases", b"load_cases", "material", b"material", "max_size", b"max_size", "max_volume", b"max_volume", "members", b"members", "method", b"method", "min_size", b"min_size", "moment_sos", b"moment_sos", "nodes", b"nodes", "section", b"section", "shells", b"shells", "springs", b"springs", "supports", b"supports", "theory", b"theory", "tolerance", b"tolerance"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_branch_and_bound", b"_branch_and_bound", "_frozen_shear_parameter", b"_frozen_shear_parameter", "_max_size", b"_max_size", "_moment_sos", b"_moment_sos", "_section", b"_section", "_tolerance", b"_tolerance", "branch_and_bound", b"branch_and_bound", "fixed", b"fixed", "frozen_shear_parameter", b"frozen_shear_parameter", "grid", b"grid", "groups", b"groups", "hinges", b"hinges", "load_cases", b"load_cases", "material", b"material", "max_size", b"max_size", "max_volume", b"max_volume", "members", b"members", "method", b"method", "min_size", b"min_size", "moment_sos", b"moment_sos", "nodes", b"nodes", "section", b"section", "shells", b"shells", "springs", b"springs", "supports", b"supports", "theory", b"theory", "tolerance", b"tolerance"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__branch_and_bound: _TypeAlias = _typing.Literal["branch_and_bound"]  # noqa: Y015
     _WhichOneofArgType__branch_and_bound: _TypeAlias = _typing.Literal["_branch_and_bound", b"_branch_and_bound"]  # noqa: Y015
@@ -206,6 +212,39 @@ class FrameProblem(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__tolerance) -> _WhichOneofReturnType__tolerance | None: ...
 
 Global___FrameProblem: _TypeAlias = FrameProblem  # noqa: Y015
+
+@_typing.final
+class FrameHinge(_message.Message):
+    """One end of a member turns freely about its node. The other members there stay joined to each other."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    MEMBER_FIELD_NUMBER: _builtins.int
+    NODE_FIELD_NUMBER: _builtins.int
+    member: _builtins.int
+    """Its index in `members`, or among a grid's members as a result lists them. Required."""
+    node: _builtins.int
+    """The index of one of that member's two nodes. Required."""
+    def __init__(
+        self,
+        *,
+        member: _builtins.int | None = ...,
+        node: _builtins.int | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_member", b"_member", "_node", b"_node", "member", b"member", "node", b"node"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_member", b"_member", "_node", b"_node", "member", b"member", "node", b"node"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__member: _TypeAlias = _typing.Literal["member"]  # noqa: Y015
+    _WhichOneofArgType__member: _TypeAlias = _typing.Literal["_member", b"_member"]  # noqa: Y015
+    _WhichOneofReturnType__node: _TypeAlias = _typing.Literal["node"]  # noqa: Y015
+    _WhichOneofArgType__node: _TypeAlias = _typing.Literal["_node", b"_node"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__member) -> _WhichOneofReturnType__member | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__node) -> _WhichOneofReturnType__node | None: ...
+
+Global___FrameHinge: _TypeAlias = FrameHinge  # noqa: Y015
 
 @_typing.final
 class FrameGrid(_message.Message):
@@ -536,10 +575,15 @@ class FrameResponse(_message.Message):
     DISPLACEMENTS_FIELD_NUMBER: _builtins.int
     AXIAL_FORCES_FIELD_NUMBER: _builtins.int
     END_MOMENTS_FIELD_NUMBER: _builtins.int
+    LARGEST_MOMENTS_FIELD_NUMBER: _builtins.int
+    MEMBER_DISPLACEMENTS_FIELD_NUMBER: _builtins.int
+    LARGEST_AXIAL_FORCES_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """The load case's name."""
     compliance: _builtins.float
-    """f·u, without the case's weight [force · length]."""
+    """The work of the loads, on the nodes and along the members, without the case's weight
+    [force · length].
+    """
     @_builtins.property
     def displacements(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
         """Node by node: x, y, rz in the plane, and x, y, z, rx, ry, rz in space [length, radians]. A motion
@@ -548,13 +592,29 @@ class FrameResponse(_message.Message):
 
     @_builtins.property
     def axial_forces(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
-        """Each member's tension [force]. Empty for shells."""
+        """Each member's tension, averaged over its length [force]. Empty for shells."""
 
     @_builtins.property
     def end_moments(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
         """Member by member: the moments that its first and its second node put on it, counterclockwise
         [force · length]. Empty for shells.
         """
+
+    @_builtins.property
+    def largest_moments(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """Each member's largest bending moment anywhere along it, as an absolute value [force · length].
+        Empty for shells.
+        """
+
+    @_builtins.property
+    def member_displacements(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """Member by member: x and y at 17 evenly spaced points from its first node to its second [length].
+        Empty unless the frame has hinges or loads on members: otherwise the nodes' motion gives the shape.
+        """
+
+    @_builtins.property
+    def largest_axial_forces(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """Each member's largest axial force anywhere along it, as an absolute value [force]. Empty for shells."""
 
     def __init__(
         self,
@@ -564,10 +624,13 @@ class FrameResponse(_message.Message):
         displacements: _abc.Iterable[_builtins.float] | None = ...,
         axial_forces: _abc.Iterable[_builtins.float] | None = ...,
         end_moments: _abc.Iterable[_builtins.float] | None = ...,
+        largest_moments: _abc.Iterable[_builtins.float] | None = ...,
+        member_displacements: _abc.Iterable[_builtins.float] | None = ...,
+        largest_axial_forces: _abc.Iterable[_builtins.float] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["axial_forces", b"axial_forces", "compliance", b"compliance", "displacements", b"displacements", "end_moments", b"end_moments", "name", b"name"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["axial_forces", b"axial_forces", "compliance", b"compliance", "displacements", b"displacements", "end_moments", b"end_moments", "largest_axial_forces", b"largest_axial_forces", "largest_moments", b"largest_moments", "member_displacements", b"member_displacements", "name", b"name"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

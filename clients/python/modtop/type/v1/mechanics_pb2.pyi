@@ -157,6 +157,7 @@ class Support(_message.Message):
     BETWEEN_FIELD_NUMBER: _builtins.int
     FIX_FIELD_NUMBER: _builtins.int
     ALONG_FIELD_NUMBER: _builtins.int
+    NORMAL_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def at(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
         """The place as a point [length]."""
@@ -167,11 +168,17 @@ class Support(_message.Message):
 
     @_builtins.property
     def fix(self) -> _containers.RepeatedScalarFieldContainer[Global___Freedom.ValueType]:
-        """The motions that are held at zero. Required."""
+        """The motions that are held at zero. Required, unless there is a `normal`."""
 
     @_builtins.property
     def along(self) -> _containers.RepeatedCompositeFieldContainer[Global___Point]:
         """The place as the two ends of a segment at any slope."""
+
+    @_builtins.property
+    def normal(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """An inclined roller: the motion in this direction is held too, and that across it stays free. Of any
+        length but zero, default none. For trusses, modular trusses, frames and shells.
+        """
 
     def __init__(
         self,
@@ -180,10 +187,11 @@ class Support(_message.Message):
         between: _abc.Iterable[Global___Point] | None = ...,
         fix: _abc.Iterable[Global___Freedom.ValueType] | None = ...,
         along: _abc.Iterable[Global___Point] | None = ...,
+        normal: _abc.Iterable[_builtins.float] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["along", b"along", "at", b"at", "between", b"between", "fix", b"fix"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["along", b"along", "at", b"at", "between", b"between", "fix", b"fix", "normal", b"normal"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -218,7 +226,9 @@ class Load(_message.Message):
 
     @_builtins.property
     def along(self) -> _containers.RepeatedCompositeFieldContainer[Global___Point]:
-        """The place as the two ends of a segment at any slope."""
+        """The place as the two ends of a segment at any slope. On a frame it loads the members that lie
+        there, and may begin and end between their nodes.
+        """
 
     def __init__(
         self,

@@ -281,7 +281,7 @@ class ModularTrussStructure(_message.Message):
 
     @_builtins.property
     def supports(self) -> _containers.RepeatedCompositeFieldContainer[_mechanics_pb2.Support]:
-        """The supports, which hold x, y or both. Required, at most 10,000."""
+        """The supports, which hold x, y, both or a `normal`. Required, at most 10,000."""
 
     @_builtins.property
     def load_cases(self) -> _containers.RepeatedCompositeFieldContainer[_mechanics_pb2.LoadCase]:

@@ -21,7 +21,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file modtop/fe_assembly/v1/frame.proto.
  */
 export const file_modtop_fe_assembly_v1_frame: GenFile = /*@__PURE__*/
-  fileDesc("CiFtb2R0b3AvZmVfYXNzZW1ibHkvdjEvZnJhbWUucHJvdG8SFW1vZHRvcC5mZV9hc3NlbWJseS52MSJNChRBc3NlbWJsZUZyYW1lUmVxdWVzdBI1Cgdwcm9ibGVtGAEgASgLMhwubW9kdG9wLnR5cGUudjEuRnJhbWVQcm9ibGVtQgaquBkCCAEi5AEKFUFzc2VtYmxlRnJhbWVSZXNwb25zZRIvCgZwZW5jaWwYASABKAsyHy5tb2R0b3AudHlwZS52MS5TdGlmZm5lc3NQZW5jaWwSMAoRZWxlbWVudF92YXJpYWJsZXMYAiABKAsyFS5tb2R0b3AudHlwZS52MS5BcnJheRIqCgtmaXhlZF9zaXplcxgDIAEoCzIVLm1vZHRvcC50eXBlLnYxLkFycmF5Ei0KCGdlb21ldHJ5GAQgASgLMhsubW9kdG9wLnR5cGUudjEuRnJhbWVSZXN1bHQSDQoFbm90ZXMYBSADKAkiegoTQW5hbHl6ZUZyYW1lUmVxdWVzdBI1Cgdwcm9ibGVtGAEgASgLMhwubW9kdG9wLnR5cGUudjEuRnJhbWVQcm9ibGVtQgaquBkCCAESLAoFc2l6ZXMYAiABKAsyFS5tb2R0b3AudHlwZS52MS5BcnJheUIGqrgZAggBIlYKFEFuYWx5emVGcmFtZVJlc3BvbnNlEisKBnJlc3VsdBgBIAEoCzIbLm1vZHRvcC50eXBlLnYxLkZyYW1lUmVzdWx0EhEKCW9iamVjdGl2ZRgCIAEoAWIGcHJvdG8z", [file_modtop_type_v1_array, file_modtop_type_v1_frame, file_modtop_type_v1_rule, file_modtop_type_v1_stiffness_pencil]);
+  fileDesc("CiFtb2R0b3AvZmVfYXNzZW1ibHkvdjEvZnJhbWUucHJvdG8SFW1vZHRvcC5mZV9hc3NlbWJseS52MSJNChRBc3NlbWJsZUZyYW1lUmVxdWVzdBI1Cgdwcm9ibGVtGAEgASgLMhwubW9kdG9wLnR5cGUudjEuRnJhbWVQcm9ibGVtQgaquBkCCAEi5AEKFUFzc2VtYmxlRnJhbWVSZXNwb25zZRIvCgZwZW5jaWwYASABKAsyHy5tb2R0b3AudHlwZS52MS5TdGlmZm5lc3NQZW5jaWwSMAoRZWxlbWVudF92YXJpYWJsZXMYAiABKAsyFS5tb2R0b3AudHlwZS52MS5BcnJheRIqCgtmaXhlZF9zaXplcxgDIAEoCzIVLm1vZHRvcC50eXBlLnYxLkFycmF5Ei0KCGdlb21ldHJ5GAQgASgLMhsubW9kdG9wLnR5cGUudjEuRnJhbWVSZXN1bHQSDQoFbm90ZXMYBSADKAkiegoTQW5hbHl6ZUZyYW1lUmVxdWVzdBI1Cgdwcm9ibGVtGAEgASgLMhwubW9kdG9wLnR5cGUudjEuRnJhbWVQcm9ibGVtQgaquBkCCAESLAoFc2l6ZXMYAiABKAsyFS5tb2R0b3AudHlwZS52MS5BcnJheUIGqrgZAggBIpgBChRBbmFseXplRnJhbWVSZXNwb25zZRIrCgZyZXN1bHQYASABKAsyGy5tb2R0b3AudHlwZS52MS5GcmFtZVJlc3VsdBIRCglvYmplY3RpdmUYAiABKAESJAoXc3ByZWFkX3dlaWdodF9vYmplY3RpdmUYAyABKAFIAIgBAUIaChhfc3ByZWFkX3dlaWdodF9vYmplY3RpdmViBnByb3RvMw", [file_modtop_type_v1_array, file_modtop_type_v1_frame, file_modtop_type_v1_rule, file_modtop_type_v1_stiffness_pencil]);
 
 /**
  * A problem to check and assemble.
@@ -52,7 +52,8 @@ export const AssembleFrameRequestSchema: GenMessage<AssembleFrameRequest> = /*@_
 export type AssembleFrameResponse = Message<"modtop.fe_assembly.v1.AssembleFrameResponse"> & {
   /**
    * The stiffness and the loads. A Timoshenko member has its shear strain as a freedom of its own,
-   * which keeps the exact stiffness polynomial.
+   * which keeps the exact stiffness polynomial, and so has a hinged end its rotation. The last freedoms
+   * stand alone: they add the compliance that loads on members cause between the nodes.
    *
    * @generated from field: modtop.type.v1.StiffnessPencil pencil = 1;
    */
@@ -142,6 +143,14 @@ export type AnalyzeFrameResponse = Message<"modtop.fe_assembly.v1.AnalyzeFrameRe
    * @generated from field: double objective = 2;
    */
   objective: number;
+
+  /**
+   * The same with the members' own weight spread along them instead of lumped at their nodes. Unset
+   * for shells and without gravity.
+   *
+   * @generated from field: optional double spread_weight_objective = 3;
+   */
+  spreadWeightObjective?: number | undefined;
 };
 
 /**

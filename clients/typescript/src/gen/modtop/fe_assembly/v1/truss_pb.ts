@@ -51,7 +51,8 @@ export const AssembleTrussRequestSchema: GenMessage<AssembleTrussRequest> = /*@_
  */
 export type AssembleTrussResponse = Message<"modtop.fe_assembly.v1.AssembleTrussResponse"> & {
   /**
-   * One setting, whose unknowns are the nodes' free translations in order.
+   * One setting, whose unknowns are the nodes' free translations in order. On an inclined roller,
+   * those run across its normal.
    *
    * @generated from field: modtop.type.v1.BarSizingModel model = 1;
    */

@@ -10,7 +10,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file modtop/type/v1/estimate.proto.
  */
 export const file_modtop_type_v1_estimate: GenFile = /*@__PURE__*/
-  fileDesc("Ch1tb2R0b3AvdHlwZS92MS9lc3RpbWF0ZS5wcm90bxIObW9kdG9wLnR5cGUudjEiLwoIRXN0aW1hdGUSFAoMbWVtb3J5X2J5dGVzGAEgASgEEg0KBXNpemVzGAIgAygJYgZwcm90bzM");
+  fileDesc("Ch1tb2R0b3AvdHlwZS92MS9lc3RpbWF0ZS5wcm90bxIObW9kdG9wLnR5cGUudjEiPgoIRXN0aW1hdGUSFAoMbWVtb3J5X2J5dGVzGAEgASgEEg0KBXNpemVzGAIgAygJEg0KBW5vdGVzGAMgAygJYgZwcm90bzM");
 
 /**
  * How large a problem is, found without solving it.
@@ -32,6 +32,13 @@ export type Estimate = Message<"modtop.type.v1.Estimate"> & {
    * @generated from field: repeated string sizes = 2;
    */
   sizes: string[];
+
+  /**
+   * Where the model may mean something else than its author thinks, in sentences for people.
+   *
+   * @generated from field: repeated string notes = 3;
+   */
+  notes: string[];
 };
 
 /**

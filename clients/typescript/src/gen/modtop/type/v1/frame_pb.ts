@@ -20,7 +20,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file modtop/type/v1/frame.proto.
  */
 export const file_modtop_type_v1_frame: GenFile = /*@__PURE__*/
-  fileDesc("Chptb2R0b3AvdHlwZS92MS9mcmFtZS5wcm90bxIObW9kdG9wLnR5cGUudjEiwQkKDEZyYW1lUHJvYmxlbRItCgVub2RlcxgBIAMoCzIVLm1vZHRvcC50eXBlLnYxLlBvaW50QgequBkDQNAPEjIKB21lbWJlcnMYAiADKAsyGC5tb2R0b3AudHlwZS52MS5JbmRleFJvd0IHqrgZA0CIJxInCgRncmlkGAMgASgLMhkubW9kdG9wLnR5cGUudjEuRnJhbWVHcmlkEjEKBnNoZWxscxgEIAMoCzIYLm1vZHRvcC50eXBlLnYxLkluZGV4Um93QgequBkDQOgHEjIKCG1hdGVyaWFsGAUgASgLMhgubW9kdG9wLnR5cGUudjEuTWF0ZXJpYWxCBqq4GQIIARIyCgdzZWN0aW9uGAYgASgLMhwubW9kdG9wLnR5cGUudjEuRnJhbWVTZWN0aW9uSACIAQESMwoGdGhlb3J5GAcgASgOMiMubW9kdG9wLnR5cGUudjEuRnJhbWVQcm9ibGVtLlRoZW9yeRIyChZmcm96ZW5fc2hlYXJfcGFyYW1ldGVyGAggASgBQg2quBkJIQAAAAAAAAAASAGIAQESIwoKbWF4X3ZvbHVtZRgJIAEoAUIPqrgZCwgBGQAAAAAAAAAAEh8KCG1pbl9zaXplGAogASgBQg2quBkJIQAAAAAAAAAAEiQKCG1heF9zaXplGAsgASgBQg2quBkJGQAAAAAAAAAASAKIAQESOgoFZml4ZWQYDCADKAsyIi5tb2R0b3AudHlwZS52MS5GcmFtZUZpeGVkRWxlbWVudHNCB6q4GQNAiCcSMQoGZ3JvdXBzGA0gAygLMhgubW9kdG9wLnR5cGUudjEuSW5kZXhSb3dCB6q4GQNAiCcSMgoIc3VwcG9ydHMYDiADKAsyFy5tb2R0b3AudHlwZS52MS5TdXBwb3J0QgequBkDQNAPEjAKB3NwcmluZ3MYDyADKAsyFi5tb2R0b3AudHlwZS52MS5TcHJpbmdCB6q4GQNA0A8SNgoKbG9hZF9jYXNlcxgQIAMoCzIYLm1vZHRvcC50eXBlLnYxLkxvYWRDYXNlQgiquBkECAFAZBIxCgZtZXRob2QYESABKA4yIS5tb2R0b3AudHlwZS52MS5DZXJ0aWZpY2F0ZU1ldGhvZBI3Cgl0b2xlcmFuY2UYEiABKAFCH6q4GRsRLUMc6+I2Gj8hOoww4o55RT4xAAAAAAAA4D9IA4gBARJFChBicmFuY2hfYW5kX2JvdW5kGBMgASgLMiYubW9kdG9wLnR5cGUudjEuQnJhbmNoQW5kQm91bmRTZXR0aW5nc0gEiAEBEjoKCm1vbWVudF9zb3MYFCABKAsyIS5tb2R0b3AudHlwZS52MS5Nb21lbnRTb3NTZXR0aW5nc0gFiAEBIlMKBlRoZW9yeRIWChJUSEVPUllfVU5TUEVDSUZJRUQQABIaChZUSEVPUllfRVVMRVJfQkVSTk9VTExJEAESFQoRVEhFT1JZX1RJTU9TSEVOS08QAkIKCghfc2VjdGlvbkIZChdfZnJvemVuX3NoZWFyX3BhcmFtZXRlckILCglfbWF4X3NpemVCDAoKX3RvbGVyYW5jZUITChFfYnJhbmNoX2FuZF9ib3VuZEINCgtfbW9tZW50X3NvcyKVAQoJRnJhbWVHcmlkEiEKBHNpemUYASADKAFCE6q4GQ8IARkAAAAAAAAAADgCQAISLwoJZGl2aXNpb25zGAIgAygNQhyquBkYCAEhAAAAAAAA8D8xAAAAAABAj0A4AkACEioKBXJlYWNoGAMgASgNQhaquBkSEQAAAAAAAPA/IQAAAAAAAPA/SACIAQFCCAoGX3JlYWNoIt0FCgxGcmFtZVNlY3Rpb24SNwoHaW5lcnRpYRgBIAEoCzIkLm1vZHRvcC50eXBlLnYxLkZyYW1lU2VjdGlvbi5JbmVydGlhSAASOwoJcmVjdGFuZ2xlGAIgASgLMiYubW9kdG9wLnR5cGUudjEuRnJhbWVTZWN0aW9uLlJlY3RhbmdsZUgAEjYKB2lfc2hhcGUYAyABKAsyIy5tb2R0b3AudHlwZS52MS5GcmFtZVNlY3Rpb24uSVNoYXBlSAASMQoEdHViZRgEIAEoCzIhLm1vZHRvcC50eXBlLnYxLkZyYW1lU2VjdGlvbi5UdWJlSAASKAoMc2hlYXJfZmFjdG9yGAUgASgBQg2quBkJGQAAAAAAAAAASAGIAQEaSQoHSW5lcnRpYRIgCglxdWFkcmF0aWMYASABKAFCDaq4GQkhAAAAAAAAAAASHAoFY3ViaWMYAiABKAFCDaq4GQkhAAAAAAAAAAAaKwoJUmVjdGFuZ2xlEh4KBXdpZHRoGAEgASgBQg+quBkLCAEZAAAAAAAAAAAa3gEKBklTaGFwZRIqCgVkZXB0aBgBIAEoAUIWqrgZEhEAAAAAAAAkQBkAAAAAAAAAAEgAiAEBEioKBXdpZHRoGAIgASgBQhaquBkSEQAAAAAAABRAGQAAAAAAAAAASAGIAQESKwoGZmxhbmdlGAMgASgBQhaquBkSEQAAAAAAAPA/GQAAAAAAAAAASAKIAQESKAoDd2ViGAQgASgBQhaquBkSEQAAAAAAAPA/GQAAAAAAAAAASAOIAQFCCAoGX2RlcHRoQggKBl93aWR0aEIJCgdfZmxhbmdlQgYKBF93ZWIaTwoEVHViZRI4Cgp3YWxsX3JhdGlvGAEgASgBQh+quBkbEZqZmZmZmck/GQAAAAAAAAAAMQAAAAAAAPA/SACIAQFCDQoLX3dhbGxfcmF0aW9CBwoFc2hhcGVCDwoNX3NoZWFyX2ZhY3RvciKQAQoSRnJhbWVGaXhlZEVsZW1lbnRzEhsKCGVsZW1lbnRzGAEgAygNQgmquBkFCAFAiCcSHQoEc2l6ZRgCIAEoAUIPqrgZCwgBGQAAAAAAAAAAEjIKB3NlY3Rpb24YAyABKAsyHC5tb2R0b3AudHlwZS52MS5GcmFtZVNlY3Rpb25IAIgBAUIKCghfc2VjdGlvbiL8AgoLRnJhbWVSZXN1bHQSJAoFbm9kZXMYASADKAsyFS5tb2R0b3AudHlwZS52MS5Qb2ludBIpCgdtZW1iZXJzGAIgAygLMhgubW9kdG9wLnR5cGUudjEuSW5kZXhSb3cSKAoGc2hlbGxzGAMgAygLMhgubW9kdG9wLnR5cGUudjEuSW5kZXhSb3cSDQoFc2l6ZXMYBCADKAESDgoGZGVwdGhzGAUgAygBEg4KBnZvbHVtZRgGIAEoARIxCgpsb2FkX2Nhc2VzGAcgAygLMh0ubW9kdG9wLnR5cGUudjEuRnJhbWVSZXNwb25zZRIwCgtjZXJ0aWZpY2F0ZRgIIAEoCzIbLm1vZHRvcC50eXBlLnYxLkNlcnRpZmljYXRlEjEKDGxvY2FsX2Rlc2lnbhgJIAEoCzIbLm1vZHRvcC50eXBlLnYxLlNpemVkRGVzaWduEisKBm9wdGltYRgKIAMoCzIbLm1vZHRvcC50eXBlLnYxLlNpemVkRGVzaWduInMKDUZyYW1lUmVzcG9uc2USDAoEbmFtZRgBIAEoCRISCgpjb21wbGlhbmNlGAIgASgBEhUKDWRpc3BsYWNlbWVudHMYAyADKAESFAoMYXhpYWxfZm9yY2VzGAQgAygBEhMKC2VuZF9tb21lbnRzGAUgAygBYgZwcm90bzM", [file_modtop_type_v1_certificate, file_modtop_type_v1_mechanics, file_modtop_type_v1_rule]);
+  fileDesc("Chptb2R0b3AvdHlwZS92MS9mcmFtZS5wcm90bxIObW9kdG9wLnR5cGUudjEi9gkKDEZyYW1lUHJvYmxlbRItCgVub2RlcxgBIAMoCzIVLm1vZHRvcC50eXBlLnYxLlBvaW50QgequBkDQNAPEjIKB21lbWJlcnMYAiADKAsyGC5tb2R0b3AudHlwZS52MS5JbmRleFJvd0IHqrgZA0CIJxInCgRncmlkGAMgASgLMhkubW9kdG9wLnR5cGUudjEuRnJhbWVHcmlkEjEKBnNoZWxscxgEIAMoCzIYLm1vZHRvcC50eXBlLnYxLkluZGV4Um93QgequBkDQOgHEjIKCG1hdGVyaWFsGAUgASgLMhgubW9kdG9wLnR5cGUudjEuTWF0ZXJpYWxCBqq4GQIIARIyCgdzZWN0aW9uGAYgASgLMhwubW9kdG9wLnR5cGUudjEuRnJhbWVTZWN0aW9uSACIAQESMwoGdGhlb3J5GAcgASgOMiMubW9kdG9wLnR5cGUudjEuRnJhbWVQcm9ibGVtLlRoZW9yeRIyChZmcm96ZW5fc2hlYXJfcGFyYW1ldGVyGAggASgBQg2quBkJIQAAAAAAAAAASAGIAQESIwoKbWF4X3ZvbHVtZRgJIAEoAUIPqrgZCwgBGQAAAAAAAAAAEh8KCG1pbl9zaXplGAogASgBQg2quBkJIQAAAAAAAAAAEiQKCG1heF9zaXplGAsgASgBQg2quBkJGQAAAAAAAAAASAKIAQESOgoFZml4ZWQYDCADKAsyIi5tb2R0b3AudHlwZS52MS5GcmFtZUZpeGVkRWxlbWVudHNCB6q4GQNAiCcSMQoGZ3JvdXBzGA0gAygLMhgubW9kdG9wLnR5cGUudjEuSW5kZXhSb3dCB6q4GQNAiCcSMgoIc3VwcG9ydHMYDiADKAsyFy5tb2R0b3AudHlwZS52MS5TdXBwb3J0QgequBkDQNAPEjAKB3NwcmluZ3MYDyADKAsyFi5tb2R0b3AudHlwZS52MS5TcHJpbmdCB6q4GQNA0A8SNgoKbG9hZF9jYXNlcxgQIAMoCzIYLm1vZHRvcC50eXBlLnYxLkxvYWRDYXNlQgiquBkECAFAZBIxCgZtZXRob2QYESABKA4yIS5tb2R0b3AudHlwZS52MS5DZXJ0aWZpY2F0ZU1ldGhvZBI3Cgl0b2xlcmFuY2UYEiABKAFCH6q4GRsRLUMc6+I2Gj8hOoww4o55RT4xAAAAAAAA4D9IA4gBARJFChBicmFuY2hfYW5kX2JvdW5kGBMgASgLMiYubW9kdG9wLnR5cGUudjEuQnJhbmNoQW5kQm91bmRTZXR0aW5nc0gEiAEBEjoKCm1vbWVudF9zb3MYFCABKAsyIS5tb2R0b3AudHlwZS52MS5Nb21lbnRTb3NTZXR0aW5nc0gFiAEBEjMKBmhpbmdlcxgVIAMoCzIaLm1vZHRvcC50eXBlLnYxLkZyYW1lSGluZ2VCB6q4GQNAkE4iUwoGVGhlb3J5EhYKElRIRU9SWV9VTlNQRUNJRklFRBAAEhoKFlRIRU9SWV9FVUxFUl9CRVJOT1VMTEkQARIVChFUSEVPUllfVElNT1NIRU5LTxACQgoKCF9zZWN0aW9uQhkKF19mcm96ZW5fc2hlYXJfcGFyYW1ldGVyQgsKCV9tYXhfc2l6ZUIMCgpfdG9sZXJhbmNlQhMKEV9icmFuY2hfYW5kX2JvdW5kQg0KC19tb21lbnRfc29zIlgKCkZyYW1lSGluZ2USGwoGbWVtYmVyGAEgASgNQgaquBkCCAFIAIgBARIZCgRub2RlGAIgASgNQgaquBkCCAFIAYgBAUIJCgdfbWVtYmVyQgcKBV9ub2RlIpUBCglGcmFtZUdyaWQSIQoEc2l6ZRgBIAMoAUITqrgZDwgBGQAAAAAAAAAAOAJAAhIvCglkaXZpc2lvbnMYAiADKA1CHKq4GRgIASEAAAAAAADwPzEAAAAAAECPQDgCQAISKgoFcmVhY2gYAyABKA1CFqq4GRIRAAAAAAAA8D8hAAAAAAAA8D9IAIgBAUIICgZfcmVhY2gi3QUKDEZyYW1lU2VjdGlvbhI3CgdpbmVydGlhGAEgASgLMiQubW9kdG9wLnR5cGUudjEuRnJhbWVTZWN0aW9uLkluZXJ0aWFIABI7CglyZWN0YW5nbGUYAiABKAsyJi5tb2R0b3AudHlwZS52MS5GcmFtZVNlY3Rpb24uUmVjdGFuZ2xlSAASNgoHaV9zaGFwZRgDIAEoCzIjLm1vZHRvcC50eXBlLnYxLkZyYW1lU2VjdGlvbi5JU2hhcGVIABIxCgR0dWJlGAQgASgLMiEubW9kdG9wLnR5cGUudjEuRnJhbWVTZWN0aW9uLlR1YmVIABIoCgxzaGVhcl9mYWN0b3IYBSABKAFCDaq4GQkZAAAAAAAAAABIAYgBARpJCgdJbmVydGlhEiAKCXF1YWRyYXRpYxgBIAEoAUINqrgZCSEAAAAAAAAAABIcCgVjdWJpYxgCIAEoAUINqrgZCSEAAAAAAAAAABorCglSZWN0YW5nbGUSHgoFd2lkdGgYASABKAFCD6q4GQsIARkAAAAAAAAAABreAQoGSVNoYXBlEioKBWRlcHRoGAEgASgBQhaquBkSEQAAAAAAACRAGQAAAAAAAAAASACIAQESKgoFd2lkdGgYAiABKAFCFqq4GRIRAAAAAAAAFEAZAAAAAAAAAABIAYgBARIrCgZmbGFuZ2UYAyABKAFCFqq4GRIRAAAAAAAA8D8ZAAAAAAAAAABIAogBARIoCgN3ZWIYBCABKAFCFqq4GRIRAAAAAAAA8D8ZAAAAAAAAAABIA4gBAUIICgZfZGVwdGhCCAoGX3dpZHRoQgkKB19mbGFuZ2VCBgoEX3dlYhpPCgRUdWJlEjgKCndhbGxfcmF0aW8YASABKAFCH6q4GRsRmpmZmZmZyT8ZAAAAAAAAAAAxAAAAAAAA8D9IAIgBAUINCgtfd2FsbF9yYXRpb0IHCgVzaGFwZUIPCg1fc2hlYXJfZmFjdG9yIpABChJGcmFtZUZpeGVkRWxlbWVudHMSGwoIZWxlbWVudHMYASADKA1CCaq4GQUIAUCIJxIdCgRzaXplGAIgASgBQg+quBkLCAEZAAAAAAAAAAASMgoHc2VjdGlvbhgDIAEoCzIcLm1vZHRvcC50eXBlLnYxLkZyYW1lU2VjdGlvbkgAiAEBQgoKCF9zZWN0aW9uIvwCCgtGcmFtZVJlc3VsdBIkCgVub2RlcxgBIAMoCzIVLm1vZHRvcC50eXBlLnYxLlBvaW50EikKB21lbWJlcnMYAiADKAsyGC5tb2R0b3AudHlwZS52MS5JbmRleFJvdxIoCgZzaGVsbHMYAyADKAsyGC5tb2R0b3AudHlwZS52MS5JbmRleFJvdxINCgVzaXplcxgEIAMoARIOCgZkZXB0aHMYBSADKAESDgoGdm9sdW1lGAYgASgBEjEKCmxvYWRfY2FzZXMYByADKAsyHS5tb2R0b3AudHlwZS52MS5GcmFtZVJlc3BvbnNlEjAKC2NlcnRpZmljYXRlGAggASgLMhsubW9kdG9wLnR5cGUudjEuQ2VydGlmaWNhdGUSMQoMbG9jYWxfZGVzaWduGAkgASgLMhsubW9kdG9wLnR5cGUudjEuU2l6ZWREZXNpZ24SKwoGb3B0aW1hGAogAygLMhsubW9kdG9wLnR5cGUudjEuU2l6ZWREZXNpZ24iyAEKDUZyYW1lUmVzcG9uc2USDAoEbmFtZRgBIAEoCRISCgpjb21wbGlhbmNlGAIgASgBEhUKDWRpc3BsYWNlbWVudHMYAyADKAESFAoMYXhpYWxfZm9yY2VzGAQgAygBEhMKC2VuZF9tb21lbnRzGAUgAygBEhcKD2xhcmdlc3RfbW9tZW50cxgGIAMoARIcChRtZW1iZXJfZGlzcGxhY2VtZW50cxgHIAMoARIcChRsYXJnZXN0X2F4aWFsX2ZvcmNlcxgIIAMoAWIGcHJvdG8z", [file_modtop_type_v1_certificate, file_modtop_type_v1_mechanics, file_modtop_type_v1_rule]);
 
 /**
  * The sizes of a frame's members, or of a shell's elements, are to be chosen. A size may be zero.
@@ -36,8 +36,8 @@ export type FrameProblem = Message<"modtop.type.v1.FrameProblem"> & {
   nodes: Point[];
 
   /**
-   * Each member's two nodes, to which it is rigidly joined. At most 5,000. Exactly one of `members`,
-   * `grid` and `shells` is required.
+   * Each member's two nodes, to which it is rigidly joined but for `hinges`. At most 5,000. Exactly one
+   * of `members`, `grid` and `shells` is required.
    *
    * @generated from field: repeated modtop.type.v1.IndexRow members = 2;
    */
@@ -173,6 +173,13 @@ export type FrameProblem = Message<"modtop.type.v1.FrameProblem"> & {
    * @generated from field: optional modtop.type.v1.MomentSosSettings moment_sos = 20;
    */
   momentSos?: MomentSosSettings | undefined;
+
+  /**
+   * The members' ends that carry no moment. At most 10,000, default none. Refused for shells.
+   *
+   * @generated from field: repeated modtop.type.v1.FrameHinge hinges = 21;
+   */
+  hinges: FrameHinge[];
 };
 
 /**
@@ -217,6 +224,34 @@ export const FrameProblem_TheorySchema: GenEnum<FrameProblem_Theory> = /*@__PURE
   enumDesc(file_modtop_type_v1_frame, 0, 0);
 
 /**
+ * One end of a member turns freely about its node. The other members there stay joined to each other.
+ *
+ * @generated from message modtop.type.v1.FrameHinge
+ */
+export type FrameHinge = Message<"modtop.type.v1.FrameHinge"> & {
+  /**
+   * Its index in `members`, or among a grid's members as a result lists them. Required.
+   *
+   * @generated from field: optional uint32 member = 1;
+   */
+  member?: number | undefined;
+
+  /**
+   * The index of one of that member's two nodes. Required.
+   *
+   * @generated from field: optional uint32 node = 2;
+   */
+  node?: number | undefined;
+};
+
+/**
+ * Describes the message modtop.type.v1.FrameHinge.
+ * Use `create(FrameHingeSchema)` to create a new message.
+ */
+export const FrameHingeSchema: GenMessage<FrameHinge> = /*@__PURE__*/
+  messageDesc(file_modtop_type_v1_frame, 1);
+
+/**
  * A rectangle of nodes from the origin, numbered row by row from the lower left. No member passes
  * over a node, and none joins two nodes that are both held in x, y and rz.
  *
@@ -250,7 +285,7 @@ export type FrameGrid = Message<"modtop.type.v1.FrameGrid"> & {
  * Use `create(FrameGridSchema)` to create a new message.
  */
 export const FrameGridSchema: GenMessage<FrameGrid> = /*@__PURE__*/
-  messageDesc(file_modtop_type_v1_frame, 1);
+  messageDesc(file_modtop_type_v1_frame, 2);
 
 /**
  * How a member's second moment of area I follows from its area a.
@@ -311,7 +346,7 @@ export type FrameSection = Message<"modtop.type.v1.FrameSection"> & {
  * Use `create(FrameSectionSchema)` to create a new message.
  */
 export const FrameSectionSchema: GenMessage<FrameSection> = /*@__PURE__*/
-  messageDesc(file_modtop_type_v1_frame, 2);
+  messageDesc(file_modtop_type_v1_frame, 3);
 
 /**
  * I = quadratic · a² + cubic · a³. With both at 0, the frame is a pin-jointed truss.
@@ -339,7 +374,7 @@ export type FrameSection_Inertia = Message<"modtop.type.v1.FrameSection.Inertia"
  * Use `create(FrameSection_InertiaSchema)` to create a new message.
  */
 export const FrameSection_InertiaSchema: GenMessage<FrameSection_Inertia> = /*@__PURE__*/
-  messageDesc(file_modtop_type_v1_frame, 2, 0);
+  messageDesc(file_modtop_type_v1_frame, 3, 0);
 
 /**
  * A solid rectangle whose depth varies.
@@ -360,7 +395,7 @@ export type FrameSection_Rectangle = Message<"modtop.type.v1.FrameSection.Rectan
  * Use `create(FrameSection_RectangleSchema)` to create a new message.
  */
 export const FrameSection_RectangleSchema: GenMessage<FrameSection_Rectangle> = /*@__PURE__*/
-  messageDesc(file_modtop_type_v1_frame, 2, 1);
+  messageDesc(file_modtop_type_v1_frame, 3, 1);
 
 /**
  * An I that is scaled as a whole, with its web in the frame's plane. Only the ratios of these count.
@@ -402,7 +437,7 @@ export type FrameSection_IShape = Message<"modtop.type.v1.FrameSection.IShape"> 
  * Use `create(FrameSection_IShapeSchema)` to create a new message.
  */
 export const FrameSection_IShapeSchema: GenMessage<FrameSection_IShape> = /*@__PURE__*/
-  messageDesc(file_modtop_type_v1_frame, 2, 2);
+  messageDesc(file_modtop_type_v1_frame, 3, 2);
 
 /**
  * A round tube that is scaled as a whole.
@@ -423,7 +458,7 @@ export type FrameSection_Tube = Message<"modtop.type.v1.FrameSection.Tube"> & {
  * Use `create(FrameSection_TubeSchema)` to create a new message.
  */
 export const FrameSection_TubeSchema: GenMessage<FrameSection_Tube> = /*@__PURE__*/
-  messageDesc(file_modtop_type_v1_frame, 2, 3);
+  messageDesc(file_modtop_type_v1_frame, 3, 3);
 
 /**
  * Elements that are not designed. They add stiffness and weight, and take none of `max_volume`.
@@ -458,7 +493,7 @@ export type FrameFixedElements = Message<"modtop.type.v1.FrameFixedElements"> & 
  * Use `create(FrameFixedElementsSchema)` to create a new message.
  */
 export const FrameFixedElementsSchema: GenMessage<FrameFixedElements> = /*@__PURE__*/
-  messageDesc(file_modtop_type_v1_frame, 3);
+  messageDesc(file_modtop_type_v1_frame, 4);
 
 /**
  * The best design found, and its certificate. Without a design only the geometry is set.
@@ -542,7 +577,7 @@ export type FrameResult = Message<"modtop.type.v1.FrameResult"> & {
  * Use `create(FrameResultSchema)` to create a new message.
  */
 export const FrameResultSchema: GenMessage<FrameResult> = /*@__PURE__*/
-  messageDesc(file_modtop_type_v1_frame, 4);
+  messageDesc(file_modtop_type_v1_frame, 5);
 
 /**
  * How a design carries one load case.
@@ -558,7 +593,8 @@ export type FrameResponse = Message<"modtop.type.v1.FrameResponse"> & {
   name: string;
 
   /**
-   * f·u, without the case's weight [force · length].
+   * The work of the loads, on the nodes and along the members, without the case's weight
+   * [force · length].
    *
    * @generated from field: double compliance = 2;
    */
@@ -573,7 +609,7 @@ export type FrameResponse = Message<"modtop.type.v1.FrameResponse"> & {
   displacements: number[];
 
   /**
-   * Each member's tension [force]. Empty for shells.
+   * Each member's tension, averaged over its length [force]. Empty for shells.
    *
    * @generated from field: repeated double axial_forces = 4;
    */
@@ -586,6 +622,29 @@ export type FrameResponse = Message<"modtop.type.v1.FrameResponse"> & {
    * @generated from field: repeated double end_moments = 5;
    */
   endMoments: number[];
+
+  /**
+   * Each member's largest bending moment anywhere along it, as an absolute value [force · length].
+   * Empty for shells.
+   *
+   * @generated from field: repeated double largest_moments = 6;
+   */
+  largestMoments: number[];
+
+  /**
+   * Member by member: x and y at 17 evenly spaced points from its first node to its second [length].
+   * Empty unless the frame has hinges or loads on members: otherwise the nodes' motion gives the shape.
+   *
+   * @generated from field: repeated double member_displacements = 7;
+   */
+  memberDisplacements: number[];
+
+  /**
+   * Each member's largest axial force anywhere along it, as an absolute value [force]. Empty for shells.
+   *
+   * @generated from field: repeated double largest_axial_forces = 8;
+   */
+  largestAxialForces: number[];
 };
 
 /**
@@ -593,5 +652,5 @@ export type FrameResponse = Message<"modtop.type.v1.FrameResponse"> & {
  * Use `create(FrameResponseSchema)` to create a new message.
  */
 export const FrameResponseSchema: GenMessage<FrameResponse> = /*@__PURE__*/
-  messageDesc(file_modtop_type_v1_frame, 5);
+  messageDesc(file_modtop_type_v1_frame, 6);
 

@@ -17,7 +17,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file modtop/type/v1/mechanics.proto.
  */
 export const file_modtop_type_v1_mechanics: GenFile = /*@__PURE__*/
-  fileDesc("Ch5tb2R0b3AvdHlwZS92MS9tZWNoYW5pY3MucHJvdG8SDm1vZHRvcC50eXBlLnYxIigKBVBvaW50Eh8KC2Nvb3JkaW5hdGVzGAEgAygBQgqquBkGCAE4AkADIhoKCEluZGV4Um93Eg4KBnZhbHVlcxgBIAMoBSK6AQoITWF0ZXJpYWwSLAoOeW91bmdzX21vZHVsdXMYASABKAFCD6q4GQsIARkAAAAAAAAAAEgAiAEBEjsKDXBvaXNzb25fcmF0aW8YAiABKAFCH6q4GRsRMzMzMzMz0z8ZAAAAAAAA8L8xAAAAAAAA4D9IAYgBARIeCgdkZW5zaXR5GAMgASgBQg2quBkJIQAAAAAAAAAAQhEKD195b3VuZ3NfbW9kdWx1c0IQCg5fcG9pc3Nvbl9yYXRpbyKxAQoHU3VwcG9ydBIUCgJhdBgBIAMoAUIIqrgZBDgCQAMSMAoHYmV0d2VlbhgCIAMoCzIVLm1vZHRvcC50eXBlLnYxLlBvaW50QgiquBkEOAJAAhIuCgNmaXgYAyADKA4yFy5tb2R0b3AudHlwZS52MS5GcmVlZG9tQgiquBkECAFABhIuCgVhbG9uZxgEIAMoCzIVLm1vZHRvcC50eXBlLnYxLlBvaW50QgiquBkEOAJAAiKvAQoETG9hZBIUCgJhdBgBIAMoAUIIqrgZBDgCQAMSMAoHYmV0d2VlbhgCIAMoCzIVLm1vZHRvcC50eXBlLnYxLlBvaW50QgiquBkEOAJAAhIXCgVmb3JjZRgDIAMoAUIIqrgZBDgCQAMSFgoGbW9tZW50GAQgAygBQgaquBkCQAMSLgoFYWxvbmcYBSADKAsyFS5tb2R0b3AudHlwZS52MS5Qb2ludEIIqrgZBDgCQAIiqAEKBlNwcmluZxIUCgJhdBgBIAMoAUIIqrgZBDgCQAMSMAoHYmV0d2VlbhgCIAMoCzIVLm1vZHRvcC50eXBlLnYxLlBvaW50QgiquBkEOAJAAhImCglzdGlmZm5lc3MYAyADKAFCE6q4GQ8IASEAAAAAAAAAADgCQAMSLgoFYWxvbmcYBCADKAsyFS5tb2R0b3AudHlwZS52MS5Qb2ludEIIqrgZBDgCQAIinwEKBk91dHB1dBIUCgJhdBgBIAMoAUIIqrgZBDgCQAMSMAoHYmV0d2VlbhgCIAMoCzIVLm1vZHRvcC50eXBlLnYxLlBvaW50QgiquBkEOAJAAhIdCglkaXJlY3Rpb24YAyADKAFCCqq4GQYIATgCQAMSLgoFYWxvbmcYBCADKAsyFS5tb2R0b3AudHlwZS52MS5Qb2ludEIIqrgZBDgCQAIikwIKCExvYWRDYXNlEhUKBG5hbWUYASABKAlCB6q4GQNAyAESKwoGd2VpZ2h0GAIgASgBQhaquBkSEQAAAAAAAPA/GQAAAAAAAAAASACIAQESLAoFbG9hZHMYAyADKAsyFC5tb2R0b3AudHlwZS52MS5Mb2FkQgequBkDQJBOEjAKB291dHB1dHMYBCADKAsyFi5tb2R0b3AudHlwZS52MS5PdXRwdXRCB6q4GQNA6AcSGQoHZ3Jhdml0eRgFIAMoAUIIqrgZBDgCQAMSKgoObWF4X2NvbXBsaWFuY2UYBiABKAFCDaq4GQkZAAAAAAAAAABIAYgBAUIJCgdfd2VpZ2h0QhEKD19tYXhfY29tcGxpYW5jZSp/CgdGcmVlZG9tEhcKE0ZSRUVET01fVU5TUEVDSUZJRUQQABINCglGUkVFRE9NX1gQARINCglGUkVFRE9NX1kQAhINCglGUkVFRE9NX1oQAxIOCgpGUkVFRE9NX1JYEAQSDgoKRlJFRURPTV9SWRAFEg4KCkZSRUVET01fUloQBmIGcHJvdG8z", [file_modtop_type_v1_rule]);
+  fileDesc("Ch5tb2R0b3AvdHlwZS92MS9tZWNoYW5pY3MucHJvdG8SDm1vZHRvcC50eXBlLnYxIigKBVBvaW50Eh8KC2Nvb3JkaW5hdGVzGAEgAygBQgqquBkGCAE4AkADIhoKCEluZGV4Um93Eg4KBnZhbHVlcxgBIAMoBSK6AQoITWF0ZXJpYWwSLAoOeW91bmdzX21vZHVsdXMYASABKAFCD6q4GQsIARkAAAAAAAAAAEgAiAEBEjsKDXBvaXNzb25fcmF0aW8YAiABKAFCH6q4GRsRMzMzMzMz0z8ZAAAAAAAA8L8xAAAAAAAA4D9IAYgBARIeCgdkZW5zaXR5GAMgASgBQg2quBkJIQAAAAAAAAAAQhEKD195b3VuZ3NfbW9kdWx1c0IQCg5fcG9pc3Nvbl9yYXRpbyLJAQoHU3VwcG9ydBIUCgJhdBgBIAMoAUIIqrgZBDgCQAMSMAoHYmV0d2VlbhgCIAMoCzIVLm1vZHRvcC50eXBlLnYxLlBvaW50QgiquBkEOAJAAhIsCgNmaXgYAyADKA4yFy5tb2R0b3AudHlwZS52MS5GcmVlZG9tQgaquBkCQAYSLgoFYWxvbmcYBCADKAsyFS5tb2R0b3AudHlwZS52MS5Qb2ludEIIqrgZBDgCQAISGAoGbm9ybWFsGAUgAygBQgiquBkEOAJAAyKvAQoETG9hZBIUCgJhdBgBIAMoAUIIqrgZBDgCQAMSMAoHYmV0d2VlbhgCIAMoCzIVLm1vZHRvcC50eXBlLnYxLlBvaW50QgiquBkEOAJAAhIXCgVmb3JjZRgDIAMoAUIIqrgZBDgCQAMSFgoGbW9tZW50GAQgAygBQgaquBkCQAMSLgoFYWxvbmcYBSADKAsyFS5tb2R0b3AudHlwZS52MS5Qb2ludEIIqrgZBDgCQAIiqAEKBlNwcmluZxIUCgJhdBgBIAMoAUIIqrgZBDgCQAMSMAoHYmV0d2VlbhgCIAMoCzIVLm1vZHRvcC50eXBlLnYxLlBvaW50QgiquBkEOAJAAhImCglzdGlmZm5lc3MYAyADKAFCE6q4GQ8IASEAAAAAAAAAADgCQAMSLgoFYWxvbmcYBCADKAsyFS5tb2R0b3AudHlwZS52MS5Qb2ludEIIqrgZBDgCQAIinwEKBk91dHB1dBIUCgJhdBgBIAMoAUIIqrgZBDgCQAMSMAoHYmV0d2VlbhgCIAMoCzIVLm1vZHRvcC50eXBlLnYxLlBvaW50QgiquBkEOAJAAhIdCglkaXJlY3Rpb24YAyADKAFCCqq4GQYIATgCQAMSLgoFYWxvbmcYBCADKAsyFS5tb2R0b3AudHlwZS52MS5Qb2ludEIIqrgZBDgCQAIikwIKCExvYWRDYXNlEhUKBG5hbWUYASABKAlCB6q4GQNAyAESKwoGd2VpZ2h0GAIgASgBQhaquBkSEQAAAAAAAPA/GQAAAAAAAAAASACIAQESLAoFbG9hZHMYAyADKAsyFC5tb2R0b3AudHlwZS52MS5Mb2FkQgequBkDQJBOEjAKB291dHB1dHMYBCADKAsyFi5tb2R0b3AudHlwZS52MS5PdXRwdXRCB6q4GQNA6AcSGQoHZ3Jhdml0eRgFIAMoAUIIqrgZBDgCQAMSKgoObWF4X2NvbXBsaWFuY2UYBiABKAFCDaq4GQkZAAAAAAAAAABIAYgBAUIJCgdfd2VpZ2h0QhEKD19tYXhfY29tcGxpYW5jZSp/CgdGcmVlZG9tEhcKE0ZSRUVET01fVU5TUEVDSUZJRUQQABINCglGUkVFRE9NX1gQARINCglGUkVFRE9NX1kQAhINCglGUkVFRE9NX1oQAxIOCgpGUkVFRE9NX1JYEAQSDgoKRlJFRURPTV9SWRAFEg4KCkZSRUVET01fUloQBmIGcHJvdG8z", [file_modtop_type_v1_rule]);
 
 /**
  * A point. Problem files write it as a bare list.
@@ -117,7 +117,7 @@ export type Support = Message<"modtop.type.v1.Support"> & {
   between: Point[];
 
   /**
-   * The motions that are held at zero. Required.
+   * The motions that are held at zero. Required, unless there is a `normal`.
    *
    * @generated from field: repeated modtop.type.v1.Freedom fix = 3;
    */
@@ -129,6 +129,14 @@ export type Support = Message<"modtop.type.v1.Support"> & {
    * @generated from field: repeated modtop.type.v1.Point along = 4;
    */
   along: Point[];
+
+  /**
+   * An inclined roller: the motion in this direction is held too, and that across it stays free. Of any
+   * length but zero, default none. For trusses, modular trusses, frames and shells.
+   *
+   * @generated from field: repeated double normal = 5;
+   */
+  normal: number[];
 };
 
 /**
@@ -173,7 +181,8 @@ export type Load = Message<"modtop.type.v1.Load"> & {
   moment: number[];
 
   /**
-   * The place as the two ends of a segment at any slope.
+   * The place as the two ends of a segment at any slope. On a frame it loads the members that lie
+   * there, and may begin and end between their nodes.
    *
    * @generated from field: repeated modtop.type.v1.Point along = 5;
    */

@@ -265,7 +265,7 @@ export type ModularTrussStructure = Message<"modtop.type.v1.ModularTrussStructur
   symmetry: ModularTrussStructure_Symmetry;
 
   /**
-   * The supports, which hold x, y or both. Required, at most 10,000.
+   * The supports, which hold x, y, both or a `normal`. Required, at most 10,000.
    *
    * @generated from field: repeated modtop.type.v1.Support supports = 7;
    */
