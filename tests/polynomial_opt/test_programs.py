@@ -67,8 +67,10 @@ def test_two_optima_under_a_nonconvex_matrix_inequality(minimize):
     assert places(solution) == pytest.approx(np.array([[0, -2], [0, 2]]), abs=1e-3)
 
 
-def test_a_circle_of_optima_is_optimal_but_not_listed(minimize):
-    solution = minimize({(2, 0): -1, (0, 2): -1}, [{(0, 0): 1, (2, 0): -1, (0, 2): -1}])
+@pytest.mark.parametrize("side", [2, 10])
+def test_a_circle_of_optima_is_optimal_but_not_listed(minimize, side):
+    disk = {(0, 0): 1, (2, 0): -1, (0, 2): -1}
+    solution = minimize({(2, 0): -1, (0, 2): -1}, [disk], [-side, -side], [side, side])
     assert -1 - 1e-6 <= solution.bound <= -1
     assert solution.outcome == outcomes.OUTCOME_OPTIMAL and not solution.certificate.all_optima_found
 
@@ -77,6 +79,57 @@ def test_an_empty_set_is_proved_infeasible(minimize):
     solution = minimize({(1, 0): 1}, [{(0, 0): 1, (2, 0): -1, (0, 2): -1}, {(1, 1): 1, (0, 0): -0.6}])
     assert solution.outcome == outcomes.OUTCOME_INFEASIBLE
     assert not solution.HasField("point") and not solution.HasField("bound")
+
+
+CUBICS = {(3, 3): 1, (0, 3): -7, (3, 0): -1}
+
+
+@pytest.mark.parametrize("side", [100, 1e6])
+def test_a_wide_box_does_not_hide_a_constraint(minimize, side):
+    """7/x³ + 1/y³ ≤ 1, so the least x + y is (7^¼ + 1)^(4/3)."""
+    solution = minimize({(1, 0): 1, (0, 1): 1}, [CUBICS], lower=[1, 1], upper=[side, side])
+    assert solution.outcome == outcomes.OUTCOME_OPTIMAL
+    assert solution.point.objective == pytest.approx((7**0.25 + 1) ** (4 / 3), rel=1e-6)
+    assert solution.bound <= (7**0.25 + 1) ** (4 / 3)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_widening_a_box_never_admits_an_infeasible_point(minimize, seed):
+    random, rows = np.random.default_rng(seed), 1 + seed % 2
+    # The leading term wins far out, where the terms are huge. Near the origin the constant does.
+    constraint = {(2, 2): np.eye(rows), (0, 0): -random.uniform(2, 9) * np.eye(rows)}
+    for exponents in ((2, 0), (0, 1), (1, 1)):
+        root = random.normal(size=(rows, rows))
+        constraint[exponents] = -root @ root.T
+    objective, best = {(1, 0): 1, (0, 1): random.uniform(0.5, 2)}, np.inf
+    for side in (10, 1e3, 1e5):
+        solution = minimize(objective, [constraint], [0, 0], [side, side], moment_sos={"max_order": 3})
+        assert solution.HasField("point")
+        for point in (solution.point, *solution.optima):
+            terms = np.array([np.prod(np.power(point.values, e)) * c for e, c in constraint.items()])
+            assert np.linalg.eigvalsh(terms.sum(axis=0))[0] >= -1e-7 * abs(terms).sum(axis=0).max()
+        best = min(best, solution.point.objective)
+        assert solution.bound <= best * (1 + 1e-6)
+
+
+@pytest.mark.parametrize(
+    ("constraints", "optimum"),
+    [
+        ([{(1, 0): 1}, {(0, 1): -1}], [1, 0]),
+        ([{(1, 1): 1}, {(1, 1): -1}], [1, 0]),
+        ([{(0, 0): [[1, 0], [0, 0]], (1, 0): [[0, 1], [1, 0]]}], [0, 0.5]),
+    ],
+)
+def test_an_optimum_at_which_all_terms_of_a_constraint_vanish_is_found(minimize, constraints, optimum):
+    solution = minimize({(2, 0): 1, (1, 0): -2, (0, 2): 1, (0, 1): -1}, constraints, [-70, -90], [100, 130])
+    assert solution.point.values == pytest.approx(optimum, abs=1e-5)
+
+
+def test_a_loose_feasibility_tolerance_gives_no_optimum_below_the_bound(minimize):
+    circle = {(0, 0): -1, (2, 0): 1, (0, 2): 1}
+    solution = minimize({(1, 0): 1}, [circle, {(0, 0): 0.1, (0, 1): -1}], [0, 0], feasibility_tolerance=0.01)
+    assert solution.outcome == outcomes.OUTCOME_OPTIMAL
+    assert solution.point.objective == pytest.approx(0.99**0.5, rel=1e-5)
 
 
 def test_no_time_leaves_the_outcome_unknown(minimize):

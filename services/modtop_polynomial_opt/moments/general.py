@@ -7,8 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.optimize
 
-from modtop._array_types import Indices, Reals
+from modtop._array_types import Reals
 from modtop_polynomial_opt.moments.hierarchy import Point
+from modtop_polynomial_opt.moments.matrix_polynomial import MatrixPolynomial
+from modtop_polynomial_opt.moments.narrowing import narrow
 from modtop_polynomial_opt.moments.polynomials import (
     ONE,
     Inequality,
@@ -22,16 +24,13 @@ from modtop_polynomial_opt.moments.polynomials import (
     reach,
 )
 
-
-@dataclass(frozen=True)
-class MatrixPolynomial:
-    """Σ_t coefficients[t]·x^exponents[t], with symmetric coefficients [terms, m, m]."""
-
-    exponents: Indices
-    coefficients: Reals
-
-    def at(self, x: Reals) -> Reals:
-        return np.tensordot((x**self.exponents).prod(axis=1), self.coefficients, axes=1)
+_WORTH_NARROWING = 0.5
+_SAMPLES = 100
+_RESCALINGS = 8
+# A search on the box's scale is accurate enough where no coordinate or row is below this share of that scale.
+_WELL_SCALED = 1e-2
+# Shares of their range below which coordinates are tried as zero, in turn.
+_VANISHING = (0.0, 1e-12, 1e-8, 1e-4)
 
 
 @dataclass(frozen=True)
@@ -42,7 +41,7 @@ class Tolerances:
 
 
 class GeneralSubject:
-    """Its points have the coordinates of the box [−1, 1]ⁿ; `unscaled` gives the caller's."""
+    """Its program is on the box [−1, 1]ⁿ. `unscaled` gives the caller's coordinates for a point's place."""
 
     def __init__(
         self,
@@ -53,41 +52,96 @@ class GeneralSubject:
         tolerances: Tolerances,
     ) -> None:
         self._objective, self._lower, self._upper, self._tolerances = objective, lower, upper, tolerances
-        self._constraints = [self._balanced(constraint) for constraint in constraints]
+        self._constraints = [self._balanced(constraint.collected()) for constraint in constraints]
         inequalities = [terms for terms in map(self._inequality, self._constraints) if terms]
         self.program = PolynomialProgram(len(lower), self._scalar(objective), inequalities)
         self._spread = self.program.spread or 1.0
+        self._units = 2.0 ** np.floor(np.log2(upper - lower) - 1)  # powers of two scale without rounding
 
-    def unscaled(self, x: Reals) -> Reals:
-        return np.clip(((1 - x) * self._lower + (1 + x) * self._upper) / 2, self._lower, self._upper)
+    def unscaled(self, place: Reals) -> Reals:
+        return np.asarray(place * self._units)
 
     def evaluated(self, x: Reals) -> Point | None:
-        feasible = (self._margins(x) >= -self._tolerances.feasibility).all()
-        return Point(x, self._value(x)) if feasible else None
+        return self._point(self._from_box(x))
 
     def polished(self, x: Reals) -> Point | None:
-        """Sequential quadratic programming on the constraints' eigenvalues, or else x itself."""
-        found = scipy.optimize.minimize(
-            lambda z: self._value(z) / self._spread,
-            x,
-            method="SLSQP",
-            jac="3-point",
-            bounds=[(-1, 1)] * len(x),
-            constraints=[{"type": "ineq", "fun": self._margins}] if self._constraints else [],
-            options={"ftol": 1e-15, "maxiter": 50},
-        ).x
-        points = [self.evaluated(z) for z in (x, np.clip(found, -1, 1)) if np.isfinite(z).all()]
+        """Local searches from x, or else x itself.
+
+        The first is scaled to the box. In a wide one that is blind to small terms, so the next ones are
+        scaled to the point that they start from.
+        """
+        start = self._from_box(x)
+        sizes = [np.ones(constraint.order) for constraint in self._constraints]
+        found = [self._descended(start, (self._upper - self._lower) / 2, self._spread, sizes)]
+        for _ in range(_RESCALINGS):
+            values = found[-1]
+            units = np.minimum(np.where(values != 0, np.abs(values), self._units), self._units)
+            sizes = [constraint.sizes(values).diagonal() for constraint in self._constraints]
+            if self._point(values) and min(np.concatenate([units / self._units, *sizes])) > _WELL_SCALED:
+                break
+            spread = float(self._objective.sizes(values)[0, 0]) or self._spread
+            found.append(self._descended(values, units, spread, [np.where(s > 0, s, 1) for s in sizes]))
+        points = [self._point(values) for values in (start, *found)]
         return min(filter(None, points), key=lambda point: point.value, default=None)
+
+    def sampled(self) -> Point | None:
+        """A local optimum from the best of some random points, for when the moments lead to none."""
+        samples = np.random.default_rng(0).uniform(-1, 1, (_SAMPLES, len(self._lower)))
+        values = [point.value if point else np.inf for point in map(self.evaluated, samples)]
+        return self.polished(samples[np.argmin(values)])
+
+    def narrowed(self, cutoff: float, deadline: float) -> "GeneralSubject | None":
+        """The same on a much smaller box, if one holds all feasible points up to this objective."""
+        lower, upper = narrow(self._objective, self._constraints, self._lower, self._upper, cutoff, deadline)
+        if (upper - lower > _WORTH_NARROWING * (self._upper - self._lower)).all():
+            return None
+        return GeneralSubject(self._objective, self._constraints, lower, upper, self._tolerances)
+
+    def point_at(self, values: Reals) -> Point | None:
+        """For a point in the caller's coordinates."""
+        return self._point(np.clip(values, self._lower, self._upper))
 
     def allowance(self, value: float) -> float:
         return max(self._tolerances.relative * abs(value), self._tolerances.absolute)
 
-    def _value(self, x: Reals) -> float:
-        return float(self._objective.at(self.unscaled(x))[0, 0])
+    def _from_box(self, x: Reals) -> Reals:
+        return np.clip(((1 - x) * self._lower + (1 + x) * self._upper) / 2, self._lower, self._upper)
 
-    def _margins(self, x: Reals) -> Reals:
-        point = self.unscaled(np.nan_to_num(x))
-        return np.concatenate([[], *(np.linalg.eigvalsh(c.at(point)) for c in self._constraints)])
+    def _point(self, values: Reals) -> Point | None:
+        """The point if it is feasible, or else with zeros for its least coordinates if that one is.
+
+        Where all terms of a constraint vanish, as in x ≥ 0, only an exact zero meets it.
+        """
+        may_vanish = (self._lower <= 0) & (self._upper >= 0)
+        for share in _VANISHING:
+            near = np.where(may_vanish & (np.abs(values) <= share * self._units), 0.0, values)
+            if (
+                violation := max((c.violation(near) for c in self._constraints), default=0)
+            ) <= self._tolerances.feasibility:
+                return Point(near / self._units, float(self._objective.at(near)[0, 0]), exact=violation == 0)
+        return None
+
+    def _descended(self, start: Reals, units: Reals, spread: float, sizes: list[Reals]) -> Reals:
+        """Sequential quadratic programming on the eigenvalues of the constraints, with these scales."""
+        scales = [np.outer(size**-0.5, size**-0.5) for size in sizes]
+
+        def values(z: Reals) -> Reals:
+            return np.clip(start + units * np.nan_to_num(z), self._lower, self._upper)
+
+        def margins(z: Reals) -> Reals:
+            pairs = zip(self._constraints, scales, strict=True)
+            return np.concatenate([np.linalg.eigvalsh(c.at(values(z)) * scale) for c, scale in pairs])
+
+        found = scipy.optimize.minimize(
+            lambda z: self._objective.at(values(z))[0, 0] / spread,
+            np.zeros(len(start)),
+            method="SLSQP",
+            jac="3-point",
+            bounds=scipy.optimize.Bounds((self._lower - start) / units, (self._upper - start) / units),
+            constraints=[{"type": "ineq", "fun": margins}] if self._constraints else [],
+            options={"ftol": 1e-15, "maxiter": 50},
+        ).x
+        return values(found)
 
     def _monomials(self, polynomial: MatrixPolynomial) -> list[Polynomial]:
         """Each term's monomial in the coordinates of the box."""

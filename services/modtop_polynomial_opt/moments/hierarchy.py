@@ -13,17 +13,25 @@ from modtop_polynomial_opt.moments.extraction import THRESHOLDS, MomentMatrix
 from modtop_polynomial_opt.moments.polynomials import ONE, PolynomialProgram
 from modtop_polynomial_opt.moments.relaxation import Relaxation
 from modtop_polynomial_opt.search import Stop
+from modtop_runtime.bounds import CONTRADICTION, contradicts
 
 _DEFAULT_ORDER = 6
 _SAME_POINT = 1e-3
+_NUDGE = 0.1
+# An objective near zero is a difference of terms. It rounds by this share of its spread over the box.
+_CANCELLATION = 1e-14
 
 
 @dataclass(frozen=True)
 class Point:
-    """A feasible point in its problem's own coordinates, each of which has a range of order one."""
+    """A feasible point in its problem's own coordinates, each of which has a range of order one.
+
+    Unless it is `exact`, it meets the constraints within a tolerance only, and a true bound may exceed it.
+    """
 
     place: Reals
     value: float
+    exact: bool = True
 
 
 class Subject(Protocol):
@@ -66,11 +74,24 @@ class Stage:
 
 
 class Hierarchy:
-    """After `run`: `bound` is infinite if nothing is feasible, and `stop` is None if the bounds met."""
+    """After `run`: `bound` is infinite if nothing is feasible, and `stop` is None if the bounds met.
 
-    def __init__(self, subject: Subject, limits: Limits, best: Point | None = None) -> None:
-        self.subject, self.limits, self.best = subject, limits, best
-        self.bound = subject.program.objective.get(ONE, 0.0) - subject.program.spread
+    If the subject's box was cut from a larger one, `floor` is a bound that holds on all of that, and
+    `outside` one that holds on the rest of it.
+    """
+
+    def __init__(
+        self,
+        subject: Subject,
+        limits: Limits,
+        best: Point | None = None,
+        floor: float = -math.inf,
+        outside: float = math.inf,
+    ) -> None:
+        self.subject, self.limits, self._outside = subject, limits, outside
+        self._points = [best] if best else []
+        self._plain_bound = min(subject.program.objective.get(ONE, 0.0) - subject.program.spread, outside)
+        self._proved, self._rounding = max(self._plain_bound, floor), _CANCELLATION * subject.program.spread
         self.optima: list[Point] = []
         self.flat = False
         self.stop: Stop | None = None
@@ -78,8 +99,26 @@ class Hierarchy:
         self._highest = limits.order or max(_DEFAULT_ORDER, subject.program.least_order)
 
     @property
+    def best(self) -> Point | None:
+        """A point that is nearly feasible counts until the bound shows that it is not."""
+        standing = [point for point in self._points if not self._undercuts(point)]
+        return min(standing, key=lambda point: point.value, default=None)
+
+    @property
+    def bound(self) -> float:
+        """It is lowered to the best value only by rounding, since points further below are not the best."""
+        return min(self._proved, best.value) if (best := self.best) else self._proved
+
+    @property
     def closed(self) -> bool:
-        return self.bound == math.inf or self._is_optimal(self.best)
+        return self._proved == math.inf or self._is_optimal(self.best)
+
+    def offer(self, point: Point | None) -> None:
+        """Consider a point that was found by other means."""
+        self._kept(point)
+        self._check_bound()
+        if self.closed:
+            self.stop, self.note = None, ""
 
     def run(self) -> Iterator[Stage]:
         for relaxation, moments in self._schedule():
@@ -136,16 +175,18 @@ class Hierarchy:
     def _solved(self, relaxation: Relaxation, moments: int) -> Stage:
         relaxed = relaxation.solve(self.limits.deadline - time.monotonic())
         self.stop = Stop.TIME if relaxed.timed_out else None
-        if relaxed.bound == math.inf and self.best is None:
-            self.bound = math.inf
+        self._proved = max(self._proved, min(relaxed.bound, self._outside))
+        self.optima = [point for point in self.optima if self._is_optimal(point)]
+        if relaxed.bound == math.inf:
+            self._check_bound()
             return Stage(relaxation, moments, math.inf, None, [], False, relaxed.iterations)
-        self.bound = max(self.bound, min(relaxed.bound, self.best.value if self.best else math.inf))
         matrix = MomentMatrix(
             relaxed.moment_matrix, relaxation.basis(relaxation.order), relaxation.program.count
         )
         mean = self._kept(self.subject.evaluated(matrix.first_moments()))
         self._kept(self.subject.polished(matrix.first_moments()))
         threshold = self._extract(matrix, relaxation.order if relaxation.full else 1)
+        self._check_bound()
         ranks, value = matrix.ranks(threshold), mean.value if mean else None
         return Stage(relaxation, moments, relaxed.bound, value, ranks, self.flat, relaxed.iterations)
 
@@ -154,18 +195,40 @@ class Hierarchy:
         for threshold, support in matrix.supports(highest):
             points = [self._kept(self.subject.polished(x)) for x in support]
             optima = _distinct([point for point in points if point and self._is_optimal(point)])
-            self.optima, self.flat = max(optima, self.optima, key=len), len(optima) == len(support)
+            self.optima = max(optima, self.optima, key=len)
+            self.flat = len(optima) == len(support) and not self._has_more(optima, support)
             if self.flat:
                 return threshold
         return THRESHOLDS[0]
 
+    def _has_more(self, optima: list[Point], support: Reals) -> bool:
+        """Whether another optimum lies beside the points, as on a small curve that passed the rank test."""
+        if len(support) == 1:
+            return False
+        nudges = _NUDGE * np.ptp(support, axis=0).max() * np.random.default_rng(0).normal(size=support.shape)
+        nearby = map(self.subject.polished, np.clip(support + nudges, -1, 1))
+        found = [point for point in nearby if point and self._is_optimal(point)]
+        return len(_distinct(optima + found)) > len(optima)
+
     def _kept(self, point: Point | None) -> Point | None:
-        if point and (self.best is None or point.value < self.best.value):
-            self.best = point
+        if point:
+            self._points.append(point)
         return point
 
+    def _undercuts(self, point: Point) -> bool:
+        slack = min(self._rounding, self.subject.allowance(point.value))
+        return contradicts(self._proved, point.value, slack)
+
+    def _check_bound(self) -> None:
+        """A point that meets every constraint and is below the bound shows that the bound is wrong."""
+        if any(point.exact and self._undercuts(point) for point in self._points):
+            self._proved, self.optima, self.flat = self._plain_bound, [], False
+            self.stop, self.note = Stop.PRECISION, CONTRADICTION
+
     def _is_optimal(self, point: Point | None) -> bool:
-        return point is not None and point.value - self.bound <= self.subject.allowance(point.value)
+        if point is None or self._undercuts(point):
+            return False
+        return point.value - self._proved <= self.subject.allowance(point.value)
 
 
 def _distinct(points: list[Point]) -> list[Point]:

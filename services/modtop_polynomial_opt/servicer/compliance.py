@@ -22,6 +22,7 @@ from modtop_polynomial_opt.sizing.layout import lay_out
 from modtop_polynomial_opt.sizing.pencil import Sizing
 from modtop_polynomial_opt.sizing.program import SizingSubject
 from modtop_runtime import inputs
+from modtop_runtime.bounds import CONTRADICTION
 from modtop_runtime.call import Call
 from modtop_runtime.ranges import within_range
 
@@ -92,7 +93,9 @@ def _by_boxes(
         yield certificate.CertificateStep(boxes=now.boxes, objective=unit * now.value, bound=solution.bound)
     solution.design.CopyFrom(_design(request, incumbent, incumbent.best.shares, incumbent.best.value))
     solution.limit = limit_of(search.stop)
-    if search.stop in _STOP_NOTES:
+    if search.contradicted:
+        solution.notes.append(CONTRADICTION)
+    elif search.stop in _STOP_NOTES:
         solution.notes.append(_STOP_NOTES[search.stop])
 
 
@@ -110,7 +113,7 @@ def _by_moments(
         yield stage_step(hierarchy, stage, unit)
     best = hierarchy.best or start
     solution.design.CopyFrom(_design(request, incumbent, best.place, best.value))
-    solution.bound, solution.limit = unit * min(hierarchy.bound, best.value), limit_of(hierarchy.stop)
+    solution.bound, solution.limit = unit * hierarchy.bound, limit_of(hierarchy.stop)
     solution.optima.extend(
         _design(request, incumbent, point.place, point.value) for point in hierarchy.optima
     )

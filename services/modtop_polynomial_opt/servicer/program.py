@@ -1,5 +1,6 @@
 """The handler for any polynomial program."""
 
+import itertools
 import math
 from collections.abc import Iterator
 
@@ -9,8 +10,10 @@ from modtop.errors import InvalidInput, TooLarge
 from modtop.polynomial_opt.v1 import program_pb2 as pb
 from modtop.type.v1 import outcome_pb2 as outcome
 from modtop.type.v1.certificate_pb2 import CERTIFICATE_METHOD_MOMENT_SOS
-from modtop_polynomial_opt.moments.general import GeneralSubject, MatrixPolynomial, Tolerances
+from modtop_polynomial_opt.moments.general import GeneralSubject, Tolerances
 from modtop_polynomial_opt.moments.hierarchy import Hierarchy, Point
+from modtop_polynomial_opt.moments.matrix_polynomial import MatrixPolynomial
+from modtop_polynomial_opt.search import Stop
 from modtop_polynomial_opt.servicer._certificates import limit_of, read_settings, stage_step
 from modtop_runtime import inputs
 from modtop_runtime.call import Call
@@ -20,6 +23,7 @@ _MOST_TERMS = 10_000
 _MOST_ROWS = 1_000
 _HIGHEST_DEGREE = 40
 _MOST_EXPANDED = 2e6
+_MOST_NARROWINGS = 2
 
 
 def minimize_polynomial(
@@ -30,9 +34,23 @@ def minimize_polynomial(
         subject = _read_subject(request)
     limits = read_settings(request.moment_sos, subject.program.least_order, deadline, call)
     hierarchy, solution = Hierarchy(subject, limits), pb.PolynomialSolution()
-    for stage in hierarchy.run():
-        solution.certificate.steps.append(stage_step(hierarchy, stage))
-        yield pb.MinimizePolynomialResponse(step=solution.certificate.steps[-1])
+    cutoff = math.inf
+    for narrowings in itertools.count():
+        for stage in hierarchy.run():
+            solution.certificate.steps.append(stage_step(hierarchy, stage))
+            yield pb.MinimizePolynomialResponse(step=solution.certificate.steps[-1])
+        if hierarchy.stop is Stop.ITERATIONS and not hierarchy.best:
+            hierarchy.offer(subject.sampled())
+        if hierarchy.stop is not Stop.ITERATIONS or narrowings == _MOST_NARROWINGS:
+            break
+        if best := hierarchy.best:
+            cutoff = min(cutoff, best.value + subject.allowance(best.value))
+        if (narrower := subject.narrowed(cutoff, deadline)) is None:
+            break
+        start = narrower.point_at(subject.unscaled(best.place)) if best else None
+        if best and not start:
+            break
+        subject, hierarchy = narrower, Hierarchy(narrower, limits, start, hierarchy.bound, cutoff)
     _conclude(hierarchy, subject, solution)
     yield pb.MinimizePolynomialResponse(solution=solution)
 
@@ -50,7 +68,7 @@ def _conclude(hierarchy: Hierarchy, subject: GeneralSubject, solution: pb.Polyno
     if hierarchy.best:
         solution.outcome = outcome.OUTCOME_OPTIMAL if hierarchy.closed else outcome.OUTCOME_FEASIBLE
         solution.point.CopyFrom(message(hierarchy.best))
-        solution.bound = min(hierarchy.bound, hierarchy.best.value)
+        solution.bound = hierarchy.bound
     elif hierarchy.bound == math.inf:
         solution.outcome = outcome.OUTCOME_INFEASIBLE
     else:

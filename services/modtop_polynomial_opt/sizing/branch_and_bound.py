@@ -14,6 +14,7 @@ from modtop_polynomial_opt.search import AIM, Stop
 from modtop_polynomial_opt.sizing import boxes
 from modtop_polynomial_opt.sizing.incumbent import Incumbent
 from modtop_polynomial_opt.sizing.relaxation import workspace
+from modtop_runtime.bounds import checked_bound, contradicts
 
 # Scaling the problem, and the bound back, rounds too.
 _SCALING_ERROR = 1e-11
@@ -73,12 +74,21 @@ class BranchAndBound:
         yield last
 
     @property
+    def contradicted(self) -> bool:
+        """Whether the best design lies in a box that was given a higher bound."""
+        return contradicts(self._least_bound, self.incumbent.best.value)
+
+    @property
+    def _least_bound(self) -> float:
+        return min(self._closed, self._open[0][0]) if self._open else self._closed
+
+    @property
     def _cutoff(self) -> float:
         return self.incumbent.best.value * (1 - AIM * self.tolerance)
 
     def _progress(self) -> Progress:
-        bound = min(self._closed, self._open[0][0]) if self._open else self._closed
-        return Progress(self._boxes, self.incumbent.best.value, bound * (1 - _SCALING_ERROR))
+        value = self.incumbent.best.value
+        return Progress(self._boxes, value, checked_bound(self._least_bound, value) * (1 - _SCALING_ERROR))
 
     def _unfinished(self) -> bool:
         if not self._open or self._open[0][0] >= self._cutoff:

@@ -90,7 +90,8 @@ type MinimizePolynomialRequest struct {
 	// default none.
 	Constraints []*Polynomial `protobuf:"bytes,2,rep,name=constraints,proto3" json:"constraints,omitempty"`
 	// Each variable's least value. Required, from 1 to 200 of them. The proof needs the box, and a
-	// tighter one gives better bounds.
+	// tighter one gives better bounds. If the hierarchy ends open, and interval arithmetic rules out most
+	// of the box, it runs again on the rest, at most twice.
 	Lower []float64 `protobuf:"fixed64,3,rep,packed,name=lower,proto3" json:"lower,omitempty"`
 	// Each variable's largest value. Required, above `lower`.
 	Upper []float64 `protobuf:"fixed64,4,rep,packed,name=upper,proto3" json:"upper,omitempty"`
@@ -100,7 +101,9 @@ type MinimizePolynomialRequest struct {
 	// It is also optimal once objective - bound is at most this. Not negative, default 1e-6.
 	AbsoluteTolerance *float64 `protobuf:"fixed64,6,opt,name=absolute_tolerance,json=absoluteTolerance,proto3,oneof" json:"absolute_tolerance,omitempty"`
 	// A point is feasible if no constraint has an eigenvalue below minus this, once each row and column
-	// is scaled to a diagonal entry of order 1 on the box. From 0 to 0.01, default 1e-7.
+	// is scaled so that the absolute values of its diagonal entry's terms add up to 1 at that point. The
+	// box plays no part. Such a point is still dropped if it is below the proven bound. From 0 to 0.01,
+	// default 1e-7.
 	FeasibilityTolerance *float64 `protobuf:"fixed64,7,opt,name=feasibility_tolerance,json=feasibilityTolerance,proto3,oneof" json:"feasibility_tolerance,omitempty"`
 	// Settings of the hierarchy. Default: each setting's own.
 	MomentSos *typev1.MomentSosSettings `protobuf:"bytes,8,opt,name=moment_sos,json=momentSos,proto3" json:"moment_sos,omitempty"`

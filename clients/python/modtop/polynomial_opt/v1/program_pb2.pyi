@@ -77,7 +77,9 @@ class MinimizePolynomialRequest(_message.Message):
     """It is also optimal once objective - bound is at most this. Not negative, default 1e-6."""
     feasibility_tolerance: _builtins.float
     """A point is feasible if no constraint has an eigenvalue below minus this, once each row and column
-    is scaled to a diagonal entry of order 1 on the box. From 0 to 0.01, default 1e-7.
+    is scaled so that the absolute values of its diagonal entry's terms add up to 1 at that point. The
+    box plays no part. Such a point is still dropped if it is below the proven bound. From 0 to 0.01,
+    default 1e-7.
     """
     @_builtins.property
     def objective(self) -> Global___Polynomial:
@@ -92,7 +94,8 @@ class MinimizePolynomialRequest(_message.Message):
     @_builtins.property
     def lower(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
         """Each variable's least value. Required, from 1 to 200 of them. The proof needs the box, and a
-        tighter one gives better bounds.
+        tighter one gives better bounds. If the hierarchy ends open, and interval arithmetic rules out most
+        of the box, it runs again on the rest, at most twice.
         """
 
     @_builtins.property

@@ -75,7 +75,8 @@ export type MinimizePolynomialRequest = Message<"modtop.polynomial_opt.v1.Minimi
 
   /**
    * Each variable's least value. Required, from 1 to 200 of them. The proof needs the box, and a
-   * tighter one gives better bounds.
+   * tighter one gives better bounds. If the hierarchy ends open, and interval arithmetic rules out most
+   * of the box, it runs again on the rest, at most twice.
    *
    * @generated from field: repeated double lower = 3;
    */
@@ -105,7 +106,9 @@ export type MinimizePolynomialRequest = Message<"modtop.polynomial_opt.v1.Minimi
 
   /**
    * A point is feasible if no constraint has an eigenvalue below minus this, once each row and column
-   * is scaled to a diagonal entry of order 1 on the box. From 0 to 0.01, default 1e-7.
+   * is scaled so that the absolute values of its diagonal entry's terms add up to 1 at that point. The
+   * box plays no part. Such a point is still dropped if it is below the proven bound. From 0 to 0.01,
+   * default 1e-7.
    *
    * @generated from field: optional double feasibility_tolerance = 7;
    */
