@@ -9,6 +9,7 @@ from modtop.convex_design.v1.bar_sizing_pb2 import SizeBarsRequest
 from modtop.errors import InvalidInput
 from modtop.type.v1.bar_sizing_pb2 import BarSizingOptions
 from modtop.type.v1.outcome_pb2 import OUTCOME_INFEASIBLE, OUTCOME_OPTIMAL
+from modtop_convex_design.bar_sizing.problem import Grounded
 from modtop_convex_design.bar_sizing.reduction import Inequality
 from modtop_sdp.low_rank import RankOneTerms
 
@@ -66,6 +67,21 @@ def test_limits_past_the_ceiling_or_the_floor_need_no_iteration(call):
 def test_an_area_bound_just_short_is_infeasible_and_just_enough_is_not(call, method):
     assert sized(call, vibrating(2), method=method, max_areas=np.array([3.99])).outcome == OUTCOME_INFEASIBLE
     assert sized(call, vibrating(2), method=method, max_areas=np.array([4.01])).outcome == OUTCOME_OPTIMAL
+
+
+def test_given_areas_are_infeasible_only_with_a_proof(call):
+    def outcome(area, limit, **model):
+        areas = np.array([area], float)
+        return sized(call, loaded(limit), min_areas=areas, max_areas=areas, **model).outcome
+
+    assert outcome(1, 7.3) == outcome(0, None, max_volume=1.0) == OUTCOME_INFEASIBLE
+    assert outcome(1, 7.4) == OUTCOME_OPTIMAL
+    assert outcome(3e-12, 1e13) != OUTCOME_INFEASIBLE  # its compliance is 1.8e12, but hard to compute
+
+
+def test_a_soft_spring_behind_a_stiff_one_gives_a_true_floor():
+    stiffness = sparse([[1 + 1e12, -1e12], [-1e12, 1e12]])
+    assert 0.99 < Grounded.of(stiffness, stiffness).compliance_floor(np.array([0, 1.0])) <= 1 + 1e-12
 
 
 def test_condensation_keeps_the_determinant_up_to_a_constant():

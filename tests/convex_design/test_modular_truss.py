@@ -1,5 +1,7 @@
 """SolvePlans: the fast route against the cone program, and both against closed forms."""
 
+import itertools
+
 import numpy as np
 import pytest
 
@@ -7,8 +9,17 @@ from modtop.arrays import pack, unpack, unpack_sparse
 from modtop.convex_design.v1.modular_truss_pb2 import SolvePlansRequest as Request
 from modtop.errors import InvalidInput
 from modtop.type.v1 import outcome_pb2 as outcomes
+from modtop_convex_design.servicer._modular_ground_structure import read_truss
+from modtop_runtime.call import Call
 from tests.support.messages import alter
-from tests.support.modular_trusses import BRACED_SQUARE, cantilever, case, problem_of, sizing_request
+from tests.support.modular_trusses import (
+    BRACED_SQUARE,
+    cantilever,
+    case,
+    existing,
+    problem_of,
+    sizing_request,
+)
 
 METHODS = [Request.METHOD_REWEIGHTING, Request.METHOD_CONE, Request.METHOD_POLISHED]
 TIGHT = {"tolerance": 1e-4, "max_iterations": 5000, "return_designs": True}
@@ -51,6 +62,27 @@ def test_the_cone_method_proves_how_much_volume_the_limits_need(call, limits, vo
     (solution,) = solve(call, bracket(stress_limits=limits), unbound, method=Request.METHOD_CONE)
     assert (solution.outcome, solution.HasField("objective")) == (outcomes.OUTCOME_INFEASIBLE, False)
     assert solution.least_volume == pytest.approx(volume, rel=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_plan_from_stock_is_infeasible_just_when_its_bars_cannot_balance_the_loads(call, seed):
+    """Areas span 14 orders of magnitude, so that stiffness says nothing about it."""
+    random = np.random.default_rng(seed)
+    diagonals = 10 ** random.uniform(-14, 0, (16, 2)) * random.permutation(
+        [[0, 0], [0, 1], [1, 0], [1, 1]] * 4
+    )
+    areas = np.hstack([np.ones((16, 4)), diagonals])
+    modules = zip(map(list, itertools.product((0, 1), repeat=4)), areas.tolist(), strict=True)
+    problem = problem_of(cantilever(4, 1), **existing(*modules), max_volume=None)
+    request = sizing_request(call, problem, lambda n: random.integers(2, size=(24, n)), max_iterations=2)
+    statics, layout = first_statics(request), read_truss(request, Call(threads=1, memory=2**30)).layout
+    equilibrium, (loads,) = unpack_sparse(statics.equilibrium).toarray(), unpack(statics.loads)
+    balanced = []
+    for plan in unpack(request.plans):
+        bars = equilibrium[:, layout.fill(plan).volumes > 0]
+        balanced.append(np.allclose(bars @ np.linalg.lstsq(bars, loads)[0], loads))
+    assert [s.outcome != outcomes.OUTCOME_INFEASIBLE for s in call(request).solutions] == balanced
+    assert any(balanced) and not all(balanced)
 
 
 def random_problem(random):

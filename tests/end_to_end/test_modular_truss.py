@@ -254,6 +254,16 @@ def test_existing_modules_that_cannot_do_the_job_are_infeasible(client, changes)
     assert client.solve(stocked(cantilever(3, 1), **changes)).outcome == outcomes.OUTCOME_INFEASIBLE
 
 
+@pytest.mark.parametrize("area", [1e-6, 1e-12])
+def test_a_hair_thin_brace_is_not_taken_for_a_mechanism(client, area):
+    modules = [([0] * 4, [1, 1, 1, 1, area, 0])]
+    result = client.solve(stocked(cantilever(1, 1), modules=modules, max_volume=None))
+    assert result.outcome != outcomes.OUTCOME_INFEASIBLE
+    assert 0 < result.bound <= 2 * math.sqrt(2) / area * (1 + 1e-5)
+    if result.outcome != outcomes.OUTCOME_UNKNOWN:
+        assert result.objective == pytest.approx(2 * math.sqrt(2) / area, rel=1e-4)
+
+
 def test_yielding_that_the_design_relies_on_is_pointed_out(client):
     """Three bars of area 1 hang a load of 2. Elastically the middle one would take 1.17 of it."""
     modules = [([0] * 4, [0, 0, 1, 1, 1, 1])]

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.linalg import eigvalsh_tridiagonal
 from scipy.optimize import linprog
 
 import modtop
@@ -143,6 +144,31 @@ def test_a_frequency_that_the_bars_own_mass_forbids_is_infeasible(client, tmp_pa
     assert not result.HasField("objective")
     assert "design.png" in [path.name for path in modtop.write_result(result, tmp_path)]
     assert client.solve(problem(light)).objective == pytest.approx(20 / (1.44 - 1.4), rel=1e-4)
+
+
+def test_a_rod_that_must_taper_over_fourteen_orders_of_magnitude_is_found(client):
+    count, modulus, density, mass, frequency = 20, 70e9, 2700, 100, 12966
+    rod = {
+        "nodes": [[i / count, 0] for i in range(count + 1)],
+        "bars": [[i, i + 1] for i in range(count)],
+        "material": {"youngs_modulus": modulus, "density": density},
+        "bar_mass": "lumped",
+        "supports": [{"at": [0, 0], "fix": ["x"]}, {"between": [[0, 0], [1, 0]], "fix": ["y"]}],
+        "masses": [{"at": [1, 0], "mass": mass}],
+        "min_frequency": frequency,
+    }
+    result = client.solve(problem(rod))
+    assert result.outcome == pb.OUTCOME_OPTIMAL and result.objective > 1e9
+    areas = np.append(result.truss.areas, 0)
+    springs, masses = modulus * count * areas, density / count * (areas[:-1] + areas[1:]) / 2
+    masses[-1] += mass
+    lowest = eigvalsh_tridiagonal(
+        (springs[:-1] + springs[1:]) / masses, -springs[1:-1] / np.sqrt(masses[:-1] * masses[1:])
+    )[0]
+    assert lowest**0.5 / (2 * np.pi) == pytest.approx(frequency, rel=1e-5)
+    assert client.solve(problem(rod | {"min_frequency": 60e3})).outcome == pb.OUTCOME_INFEASIBLE
+    cut = client.solve(problem(rod | {"solver": {"max_iterations": 25}}))
+    assert cut.outcome == pb.OUTCOME_UNKNOWN and "`max_area`" in cut.notes[0]
 
 
 def test_a_mass_on_springs_alone_sets_a_ceiling(client):

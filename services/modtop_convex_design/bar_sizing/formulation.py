@@ -66,15 +66,16 @@ class Formulation:
         over the box and the budget is a bound. It is concave in s, with a corner at each cost / price.
         """
         counted = slice(self.groups if math.isfinite(self.budget) else 0, None)
+        rounding = 1e-9 * value
         if math.isfinite(self.budget):
             value -= _knapsack(prices[: self.groups], self.upper[: self.groups], self.budget)
         useful = prices[counted] > 0
         cost, price, upper = (array[counted][useful] for array in (self.cost, prices, self.upper))
         order = np.argsort(cost / price)
         slopes = value - np.cumsum((price * upper)[order])
-        if value <= 0:
+        if value <= max(rounding, 0):
             return self.offset
-        if not len(order) or slopes[-1] > 1e-9 * value:
+        if not len(order) or slopes[-1] > rounding:
             return math.inf
         peak = min(int(np.count_nonzero(slopes > 0)), len(order) - 1)
         scale, full = cost[order[peak]] / price[order[peak]], order[:peak]

@@ -17,6 +17,7 @@ from modtop_sdp.low_rank import RankOneTerms
 _GROUNDING = 1e-13
 _REFINEMENTS = 3
 _ROUNDING = 1e-9
+_EPSILON = float(np.finfo(np.float64).eps)
 
 
 @dataclass(frozen=True)
@@ -65,6 +66,14 @@ class Setting:
         factors = Grounded.of(stiffness, stiffness)
         return [factors.compliance(case.loads) if factors else math.inf for case in self.load_cases]
 
+    def is_too_soft(self, areas: Reals) -> bool:
+        """Whether it is proved that some loads drive a mechanism, or exceed their limit on the compliance."""
+        stiffness = self.stiffness.at(areas)
+        if (factors := Grounded.of(stiffness, stiffness)) is None:
+            return False
+        floors = [(factors.compliance_floor(case.loads), case.max_compliance) for case in self.load_cases]
+        return any(math.isinf(floor) or floor > limit * (1 + _ROUNDING) for floor, limit in floors)
+
 
 @dataclass(frozen=True)
 class SizingProblem:
@@ -85,13 +94,19 @@ class SizingProblem:
     def load_cases(self) -> list[LoadCase]:
         return [case for setting in self.settings for case in setting.load_cases]
 
+    def refutes(self, areas: Reals) -> bool:
+        """Whether it is proved that the design breaks a limit."""
+        return self._is_heavy_or_slow(areas) or any(setting.is_too_soft(areas) for setting in self.settings)
+
+    def _is_heavy_or_slow(self, areas: Reals) -> bool:
+        heavy = self.max_volume is not None and self.lengths @ areas > self.max_volume * (1 + _ROUNDING)
+        return bool(heavy) or not all(setting.is_fast_enough(areas) for setting in self.settings)
+
     def objective(self, areas: Reals) -> float | None:
-        """None if the design breaks a limit."""
+        """None if the design breaks a limit, or is too ill-conditioned to tell."""
+        if self._is_heavy_or_slow(areas):
+            return None
         volume = float(self.lengths @ areas)
-        if self.max_volume is not None and volume > self.max_volume * (1 + _ROUNDING):
-            return None
-        if not all(setting.is_fast_enough(areas) for setting in self.settings):
-            return None
         values = [value for setting in self.settings for value in setting.compliances(areas)]
         cases = list(zip(self.load_cases, values, strict=True))
         if any(math.isinf(value) or value > case.max_compliance * (1 + _ROUNDING) for case, value in cases):
@@ -126,10 +141,26 @@ class Grounded:
 
     def compliance(self, loads: Reals) -> float:
         """Refinement takes the springs' force away. If it does not settle, they carry the loads."""
-        total, left, work = np.zeros_like(loads), loads, 0.0
+        displacements, last_change = self._refined(loads)
+        compliance = float(loads @ displacements)
+        return compliance if abs(loads @ last_change) <= 1e-6 * compliance else math.inf
+
+    def compliance_floor(self, loads: Reals) -> float:
+        """(f·u)² / uᵀKu, a bound for any u. It is infinite if u strains nothing, to within rounding."""
+        if not loads.any():
+            return 0.0
+        if loads[self.matrix.diagonal() <= 0].any():
+            return math.inf
+        motion = self._refined(loads)[0]
+        motion /= np.abs(motion).max()
+        energy = float(motion @ (self.matrix @ motion))
+        rounding = _EPSILON * float(np.abs(motion) @ (abs(self.matrix) @ np.abs(motion)))
+        return float(loads @ motion) ** 2 / (energy + rounding) if energy > rounding else math.inf
+
+    def _refined(self, loads: Reals) -> tuple[Reals, Reals]:
+        """The displacements, and what the last refinement added to them."""
+        total = np.zeros_like(loads)
         for _ in range(_REFINEMENTS):
-            change = self.solve(left)
+            change = self.solve(loads - self.matrix @ total)
             total += change
-            left, work = loads - self.matrix @ total, float(loads @ change)
-        compliance = float(loads @ total)
-        return compliance if abs(work) <= 1e-6 * compliance else math.inf
+        return total, change

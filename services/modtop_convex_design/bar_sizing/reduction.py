@@ -80,7 +80,7 @@ def compliance_floor(setting: Setting, case: LoadCase) -> float:
         return 0.0
     stiffness = setting.stiffness.fixed[rows][:, rows]
     factors = Grounded.of(stiffness, stiffness)
-    return factors.compliance(case.loads[rows]) if factors else math.inf
+    return factors.compliance_floor(case.loads[rows]) if factors else 0.0
 
 
 def _largest_ratio(mass: csr_array, stiffness: Grounded) -> float:

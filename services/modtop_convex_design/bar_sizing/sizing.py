@@ -13,6 +13,7 @@ from modtop_convex_design.bar_sizing.formulation import Formulation, formulate
 from modtop_convex_design.bar_sizing.problem import SizingProblem
 from modtop_convex_design.bar_sizing.reduction import compliance_floor, frequency_ceiling
 from modtop_convex_design.bar_sizing.rounding import Design, rounded
+from modtop_runtime.bounds import checked_bound, contradicts
 
 # The solver aims at the first share of the tolerance, which leaves room to remove the vanishing bars.
 # If none could be removed yet, a small problem goes on to the next share, where they stand out more.
@@ -20,8 +21,6 @@ _AIMS = (0.1, 3e-3, 1e-4)
 _MOST_TO_PRESS_ON = 2000
 # An iterate that has this little of the start's infeasibility left is as good as feasible.
 _FEASIBLE = 1e-9
-# A bound this many times the objective of the start proves that there is no design.
-_HOPELESS = 1e9
 _PATIENCE = 15
 _ROUNDING = 1e-9
 
@@ -105,7 +104,9 @@ def _without_solving(problem: SizingProblem) -> Answer | None:
         return None
     if (objective := problem.objective(problem.min_areas)) is not None:
         return Answer(Design(problem.min_areas, objective), objective)
-    return Answer(None, math.inf) if no_choice else None
+    if not no_choice:
+        return None
+    return Answer(None, math.inf) if problem.refutes(problem.min_areas) else Answer(None, 0.0, Stop.PRECISION)
 
 
 def _by_reference(formulation: Formulation, options: Options, reserve: path.Reserve) -> Answer:
@@ -128,7 +129,7 @@ def _by_interior_point(
     fallback = None
     for iterations, step in enumerate(path.follow(formulation, reserve), start=1):
         bound, value = max(bound, step.bound), formulation.value(step.variables)
-        if _is_hopeless(formulation, bound):
+        if bound == math.inf:
             break
         if best.infeasibility > _FEASIBLE or value < formulation.value(best.variables):
             best = step
@@ -148,21 +149,23 @@ def _by_interior_point(
         if stop := _limit_met(iterations, options) or stall.after(step, bound):
             break
     answer = _answer(formulation, best, bound, options, stop or Stop.PRECISION, iterations)
-    yield fallback if fallback and answer.stop else answer
+    if fallback and fallback.design and contradicts(bound, fallback.design.objective):
+        answer = Answer(fallback.design, 0.0, Stop.PRECISION, iterations)
+    elif fallback and answer.stop:
+        answer = fallback
+    yield answer
 
 
 def _answer(
     formulation: Formulation, step: path.Step, bound: float, options: Options, stop: Stop, iterations: int
 ) -> Answer:
-    if _is_hopeless(formulation, bound):
-        return Answer(None, math.inf, None, iterations)
     design = rounded(formulation, step.variables, bound, options.tolerance)
-    optimal = design is not None and design.is_within(options.tolerance, bound)
-    return Answer(design, bound, None if optimal else stop, iterations)
-
-
-def _is_hopeless(formulation: Formulation, bound: float) -> bool:
-    return bound > _HOPELESS * formulation.value(formulation.start)
+    if design is None:
+        return Answer(None, bound, None if bound == math.inf else stop, iterations)
+    if contradicts(bound, design.objective):
+        stop = Stop.PRECISION
+    bound = checked_bound(bound, design.objective)
+    return Answer(design, bound, None if design.is_within(options.tolerance, bound) else stop, iterations)
 
 
 def _limit_met(iterations: int, options: Options) -> Stop | None:

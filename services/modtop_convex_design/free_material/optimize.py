@@ -13,6 +13,7 @@ from scipy import sparse
 from modtop._array_types import Indices, Reals
 from modtop_convex_design.free_material.admissible import AdmissibleTensors
 from modtop_convex_design.free_material.analysis import Analysis, State
+from modtop_runtime.bounds import contradicts
 
 # A reflection about either axis changes the sign of the shear strain alone.
 _REFLECTION = np.outer([1.0, 1.0, -1.0], [1.0, 1.0, -1.0])
@@ -55,7 +56,7 @@ class Stopping:
 class Solution:
     tensors: Reals  # [groups, 3, 3]
     objective: float
-    bound: float | None  # proven, for a compliance
+    bound: float | None  # proven, for a compliance, unless the objective contradicts it
     iterations: int
     converged: bool
 
@@ -161,7 +162,9 @@ def _alternate(design: GroupedDesign, stopping: Stopping) -> Solution:
         ahead = stresses + streak / (streak + 3) * (stresses - previous)
         previous, latest = stresses, state.objective
         tensors = design.admissible.carrying(design.symmetrize(design.gather(ahead @ ahead.mT)))
-    return Solution(best, least, min(bound, least), iteration, converged)
+    return Solution(
+        best, least, None if contradicts(bound, least) else min(bound, least), iteration, converged
+    )
 
 
 def _projected_gradient(design: GroupedDesign, stopping: Stopping) -> Solution:

@@ -22,12 +22,16 @@ _SOFTEST = 1e-4
 
 
 class Verdict(NamedTuple):
-    """What one analysis shows of a plan. The objective is infinite if its forces give no design."""
+    """What one analysis shows of a plan. The objective is infinite if its forces give no design.
+
+    `slack` is how far the objective may be below a true bound, for constraints that are only nearly met.
+    """
 
     objective: float
     bound: float
     overload: float
     infeasible: bool
+    slack: float = 0.0
 
 
 class Analysis:

@@ -15,10 +15,12 @@ import scipy.sparse
 
 from modtop._array_types import Indices, Reals
 from modtop_convex_design.modular_truss.truss import Solution, Stop, Truss
+from modtop_runtime.bounds import checked_bound
 
 _NEGLIGIBLE = (1e-4, 1e-6)
 """Shares of the largest area below which bars are tried without, in turn."""
 _SLACK = 1e-6
+_ACCURACY = 1e-5
 
 
 @dataclass(frozen=True)
@@ -55,9 +57,17 @@ def polish(truss: Truss, plan: Indices, solution: Solution, deadline: float = ma
         present = np.flatnonzero(solution.areas > share * solution.areas.max())
         lean = _least_compliance(truss, _Sizing(groups, present), deadline)
         if lean and lean.objective <= solution.objective * (1 + _SLACK):
-            bound = min(solution.bound, lean.objective)
-            return replace(lean, stop=solution.stop, bound=bound, iterations=solution.iterations)
+            return _with_bound(
+                replace(lean, stop=solution.stop, iterations=solution.iterations), solution.bound
+            )
     return solution
+
+
+def _with_bound(design: Solution, bound: float) -> Solution:
+    """The design meets its constraints to the solver's accuracy only, and may undercut a bound by as much."""
+    checked = checked_bound(bound, design.objective, _ACCURACY * design.objective)
+    withdrawn = bound > 0 and not checked
+    return replace(design, bound=checked, stop=Stop.STALLED if withdrawn else design.stop)
 
 
 class _Program:
@@ -164,7 +174,7 @@ def _design(truss: Truss, sizing: _Sizing, program: _Program, iterations: int) -
     areas = group_areas[sizing.groups]
     balanced = (np.abs(program.equilibrium @ forces - program.load) <= _SLACK * program.load_sizes).all()
     within = areas @ truss.lengths <= truss.max_volume * (1 + _SLACK) or sizing.fixed_areas is not None
-    if not (balanced and within and (needs <= areas[program.bars] * (1 + 1e-5)).all()):
+    if not (balanced and within and (needs <= areas[program.bars] * (1 + _ACCURACY)).all()):
         return None
     demands = program.demands(len(areas))
     objective = float((demands[sizing.present] / (areas * truss.lengths)[sizing.present]).sum())
@@ -174,8 +184,8 @@ def _design(truss: Truss, sizing: _Sizing, program: _Program, iterations: int) -
         own = (span.start <= program.bars) & (program.bars < span.stop)
         table[:, areas[span] > 0] = forces[own].reshape(len(table), -1)
         by_structure.append(table)
-    bound = min(_dual_bound(truss, program, fixed=sizing.fixed_areas is not None), objective)
-    return Solution(Stop.CONVERGED, objective, bound, 0, 0, iterations, demands, areas, by_structure)
+    design = Solution(Stop.CONVERGED, objective, 0, 0, 0, iterations, demands, areas, by_structure)
+    return _with_bound(design, _dual_bound(truss, program, fixed=sizing.fixed_areas is not None))
 
 
 def _dual_bound(truss: Truss, program: _Program, fixed: bool) -> float:
@@ -203,10 +213,10 @@ def _prove_overload(truss: Truss, sizing: _Sizing, deadline: float) -> Solution 
     if iterations is None:
         return None
     work, strains = program.virtual_state()
-    strains[np.abs(strains) < 1e-7 * np.abs(strains).max()] = 0
     stresses = np.select([strains > 0, strains < 0], [truss.tension, -truss.compression])
+    stresses[np.isinf(stresses) & (np.abs(strains) < 1e-7 * np.abs(strains).max())] = 0
     dissipation = np.bincount(program.groups, program.lengths * stresses * strains) / program.group_lengths
-    if not work > truss.max_volume * dissipation.max():
+    if not work > truss.max_volume * (1 + _SLACK) * dissipation.max():
         return None
     least = work / dissipation.max()
     demands = program.demands(truss.layout.bars)

@@ -14,6 +14,7 @@ from modtop_convex_design.modular_truss.lanes import LANES
 from modtop_convex_design.modular_truss.resizing import Resizing
 from modtop_convex_design.modular_truss.stocked import Stocked
 from modtop_convex_design.modular_truss.truss import Solution, Stop, Truss
+from modtop_runtime.bounds import checked_bound, contradicts
 
 _TREND_SPAN = 2
 
@@ -43,13 +44,14 @@ class Settings:
 @dataclass
 class _Progress:
     """The best that is known of the plan in a lane. `history` has each analysis's objective or, until
-    there is one, its overload.
+    there is one, its overload. `bound` is as the analyses gave it, and `slack` that of the best verdict.
     """
 
     index: int
     task: Task
     objective: float = math.inf
     bound: float = 0.0
+    slack: float = 0.0
     overload: float = math.inf
     history: list[float] = field(default_factory=list)
     areas: Reals | None = None
@@ -58,13 +60,16 @@ class _Progress:
     def record(self, verdict: Verdict) -> None:
         if verdict.objective < self.objective == math.inf:
             self.history = [math.inf] * len(self.history)
-        self.objective = min(self.objective, verdict.objective)
-        self.bound = min(max(self.bound, verdict.bound), self.objective)
+        if verdict.objective < self.objective:
+            self.objective, self.slack = verdict.objective, verdict.slack
+        self.bound = max(self.bound, verdict.bound)
         self.overload = min(self.overload, verdict.overload)
         self.history.append(verdict.objective if self.objective < math.inf else verdict.overload)
 
     def stop(self, settings: Settings) -> Stop:
-        if self.bound >= self.task.cutoff:
+        if contradicts(self.bound, self.objective, self.slack):
+            return Stop.STALLED
+        if min(self.bound, self.objective) >= self.task.cutoff:
             return Stop.ABOVE_CUTOFF
         if self.bound >= self.objective * (1 - settings.tolerance):
             return Stop.CONVERGED
@@ -131,7 +136,7 @@ def _solution(progress: _Progress, stop: Stop, demands: Reals | None) -> Solutio
     return Solution(
         stop,
         progress.objective,
-        progress.bound,
+        checked_bound(progress.bound, progress.objective, progress.slack),
         overload=0 if progress.objective < math.inf else progress.overload,
         iterations=len(progress.history),
         demands=demands,

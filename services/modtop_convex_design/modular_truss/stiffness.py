@@ -43,6 +43,10 @@ class Stiffness:
         """Write the displacements [freedoms, LANES] under `loads` [freedoms], both in `order`."""
         _substitute(self._nodes, self._panels, self._inverse_pivots, loads, displacements)
 
+    def solve_in_place(self, vectors: Reals) -> None:
+        """Replace each lane's own loads [freedoms, LANES] by its displacements."""
+        _substitute(self._nodes, self._panels, self._inverse_pivots, np.empty(0), vectors)
+
 
 # These kernels allocate nothing, so they do without reference counts, which are dear in inner calls.
 @kernel(_nrt=False)
@@ -188,7 +192,7 @@ def _eliminate(panels: Reals, inverse_pivots: Reals, first: int, panel: int, wid
 def _substitute(
     nodes: Supernodes, panels: Reals, inverse_pivots: Reals, loads: Reals, vectors: Reals
 ) -> None:
-    """Forward and back substitution."""
+    """Forward and back substitution. Without `loads`, the `vectors` hold them."""
     column_starts, row_starts, panel_starts, _, rows, _ = nodes
     for row in range(len(loads)):
         store(vectors, row, splat(loads[row]))

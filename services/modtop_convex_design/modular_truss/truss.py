@@ -12,6 +12,7 @@ from modtop._array_types import Reals
 from modtop_convex_design.modular_truss.lanes import lane_array
 from modtop_convex_design.modular_truss.sites import Layout
 from modtop_convex_design.modular_truss.stiffness import Stiffness
+from modtop_runtime.bounds import ROUNDING
 
 
 @dataclass(frozen=True)
@@ -74,9 +75,12 @@ class Truss:
         return math.isfinite(min(self.tension, self.compression))
 
     def ceiling(self, volume: float) -> float:
-        """The compliance with every bar at its limit in every case. A bound above it proves infeasibility."""
+        """The compliance with every bar at its limit in every case. A bound above it proves infeasibility.
+
+        A fully stressed design has just that compliance, so there is room for rounding.
+        """
         weight = max(float(structure.weights.sum()) for structure in self.structures)
-        return volume * weight * max(self.tension, self.compression) ** 2
+        return volume * weight * max(self.tension, self.compression) ** 2 * (1 + ROUNDING)
 
 
 def scaled_truss(

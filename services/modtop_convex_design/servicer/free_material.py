@@ -83,9 +83,12 @@ def _design(
         if solution.iterations < stopping.max_iterations
         else outcome_pb2.LIMIT_ITERATIONS
     )
+    if solution.converged:
+        withdrawn = design.analysis.is_compliance and not proved
+        limit = outcome_pb2.LIMIT_PRECISION if withdrawn else outcome_pb2.LIMIT_UNSPECIFIED
     message = pb.FreeMaterialDesign(
         outcome=outcome_pb2.OUTCOME_OPTIMAL if proved else outcome_pb2.OUTCOME_FEASIBLE,
-        limit=outcome_pb2.LIMIT_UNSPECIFIED if solution.converged else limit,
+        limit=limit,
         objective=solution.objective,
         bound=solution.bound,
         tensors=pack(solution.tensors),

@@ -54,6 +54,11 @@ def result_of(sized: SizeBarsResponse, min_frequency: float) -> Result:
         result.objective = sized.objective
     if sized.HasField("bound"):
         result.bound = sized.bound
+        if not sized.HasField("objective") and sized.bound:
+            result.notes.append(
+                f"Any design has an objective of at least {sized.bound:.4g}. If that is out of the question, "
+                "ease the limits. A `max_area` helps to prove that there is none."
+            )
     elif sized.HasField("frequency_ceiling"):
         ceiling = f"the ceiling of {sized.frequency_ceiling:.6g}, the lowest frequency of what no bar touches"
         above = min_frequency >= sized.frequency_ceiling

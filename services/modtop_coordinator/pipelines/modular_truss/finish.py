@@ -12,8 +12,11 @@ from modtop.type.v1.event_pb2 import Event
 from modtop.type.v1.problem_pb2 import Result
 from modtop_coordinator.pipelines.modular_truss.lower_level import Plan, Solved, Trial
 from modtop_coordinator.pipelines.modular_truss.search import Search
+from modtop_runtime.bounds import CONTRADICTION, checked_bound, contradicts
 
 _ATTEMPTS = 3
+_ACCURACY = 1e-5
+"""The share by which a sized design may miss its constraints, and so undercut a true bound."""
 
 
 async def finish(search: Search, contenders: list[Plan]) -> Result:
@@ -52,7 +55,8 @@ async def finish(search: Search, contenders: list[Plan]) -> Result:
     details = result.modular_truss
     details.plans_solved, details.rounds = max(search.plans_solved, len(contenders[:1])), search.rounds
     if relaxed is not None and relaxed.outcome != outcome_pb2.OUTCOME_INFEASIBLE:
-        details.non_modular_bound = relaxed.bound
+        objective = solution.objective or math.inf
+        details.non_modular_bound = checked_bound(relaxed.bound, objective, _ACCURACY * objective)
     if singles := [one.objective for one in answers["single_module"].solutions if one.HasField("objective")]:
         details.single_module_objective = min(singles)
     return result
@@ -105,10 +109,14 @@ async def _add_design(
         request.plan.CopyFrom(pack(plan))
     result.modular_truss.CopyFrom((await search.job.call(request, VerifyModularTrussResponse)).result)
     checks = result.modular_truss.verification
-    result.objective, result.bound = solution.objective, min(bound, solution.objective)
+    slack = _ACCURACY * solution.objective
+    result.objective, result.bound = solution.objective, checked_bound(bound, solution.objective, slack)
     if not (checks.passed and math.isclose(checks.compliance, solution.objective, rel_tol=1e-4)):
         result.outcome, result.limit = outcome_pb2.OUTCOME_UNKNOWN, outcome_pb2.LIMIT_PRECISION
         result.notes.append("The independent analysis does not confirm this design: see its `verification`.")
+    elif contradicts(bound, solution.objective, slack):
+        result.outcome, result.limit = outcome_pb2.OUTCOME_FEASIBLE, outcome_pb2.LIMIT_PRECISION
+        result.notes.append(CONTRADICTION)
     elif result.bound >= result.objective * (1 - search.settings.tolerance):
         result.outcome = outcome_pb2.OUTCOME_OPTIMAL
     else:
@@ -139,6 +147,8 @@ def _explain_failure(search: Search, bound: float, least_volume: float, result: 
         return
     result.outcome, result.bound = outcome_pb2.OUTCOME_UNKNOWN, bound
     result.notes.append(f"No {subject} that {aim} was found, but none is ruled out.")
+    if search.stocked and bound:
+        result.notes.append(f"Any such assembly has a compliance of at least {bound:.4g}.")
     if search.finalists and not search.stocked:
         volume = search.finalists[0].overload * search.problem.max_volume
         result.notes.append(f"The nearest plan would meet them with a volume of {volume:.4g}.")
