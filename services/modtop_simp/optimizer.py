@@ -6,10 +6,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from modtop._array_types import Reals
-from modtop_simp import optimality
-from modtop_simp.analysis import Analysis, grayness
-from modtop_simp.formulations import Linearization, Regions, WarmStarts, formulate
+from modtop_simp.cells.regions import Regions
+from modtop_simp.filters.formulations import Linearization, WarmStarts, formulate
+from modtop_simp.filters.projection import grayness
+from modtop_simp.responses.equilibrium import SimpAnalysis
 from modtop_simp.settings import Settings
+from modtop_simp.updates import Constraint, Update
+from modtop_simp.updates.optimality_criteria import OptimalityCriteria, largest_scale
 from modtop_simp.workers import Workers
 
 TOLERANCE = 1e-7
@@ -36,24 +39,25 @@ class State:
 
 
 class Optimizer:
-    """Minimizes the objective while the mean density stays within `volume_fraction`."""
+    """Minimizes the objective while the mean density stays within `volume_fraction`: (5.27)."""
 
     def __init__(
         self,
-        analysis: Analysis,
+        analysis: SimpAnalysis,
         regions: Regions,
         volume_fraction: float,
         settings: Settings,
         workers: Workers,
     ) -> None:
-        self._model, self._regions, self._settings = analysis.model, regions, settings
+        self._placement, self._regions, self._settings = analysis.model.placement, regions, settings
         self._volume_fraction = volume_fraction
         self._formulation = formulate(analysis, regions, settings, workers)
+        self._update: Update = OptimalityCriteria(settings)
 
     def least_volume(self) -> float:
         """The mean density with nothing but the solid regions, and what a filter spreads around them."""
         solid, ends = self._regions.solid.astype(np.float64), (0, self._settings.max_iterations)
-        return max(self._model.mean(self._formulation.densities(solid, iteration)) for iteration in ends)
+        return max(self._placement.mean(self._formulation.densities(solid, iteration)) for iteration in ends)
 
     def start(self, densities: Reals) -> State:
         """The state whose variables are the densities [types, n, n], scaled to the volume limit."""
@@ -65,15 +69,12 @@ class Optimizer:
         """The state after one update, and the analysis of the given state that led to it."""
         settings, x = self._settings, state.variables.astype(np.float64)
         line = self._formulation.linearize(x, state.iteration, TOLERANCE, state.warm_starts)
-        reach = np.abs(state.moves) if state.moves.size else settings.move_limit
-        lower = self._regions.impose(np.maximum(x - reach, settings.least_ratio * x))
-        upper = self._regions.impose(np.minimum(x + reach, 1))
-        room = self._volume_fraction + _ROUNDING - self._model.mean(line.densities)
-        budget = room + float((line.volume_gradient * x).sum())
-        exponents = settings.damping, settings.gray_exponent(state.iteration)
-        new = _single(
-            optimality.update(x, -line.gradient, line.volume_gradient, (lower, upper), budget, *exponents)
-        )
+        move = np.abs(state.moves) if state.moves.size else settings.move_limit
+        lower = self._regions.impose(np.maximum(x - move, settings.least_ratio * x))
+        upper = self._regions.impose(np.minimum(x + move, 1))
+        slack = self._volume_fraction + _ROUNDING - self._placement.mean(line.densities)
+        constraints = [Constraint(slack, line.volume_gradient)]
+        new = _single(self._update(x, line.objective_gradient, constraints, (lower, upper), state.iteration))
         step = new - state.variables
         moves = self._adapted_moves(state.moves, step)
         return State(state.iteration + 1, float(np.abs(step).max()), new, moves, line.warm_starts), line
@@ -88,7 +89,7 @@ class Optimizer:
         if settings.filter == "robust":
             return settings.sharpness(state.iteration) == settings.max_sharpness
         if settings.suppresses_gray:
-            return grayness(self._model, state.variables.astype(np.float64)) <= settings.max_grayness
+            return grayness(self._placement, state.variables.astype(np.float64)) <= settings.max_grayness
         return True
 
     def design(self, state: State) -> Reals:
@@ -103,18 +104,18 @@ class Optimizer:
         if self._settings.filter != "robust":
             return moves
         limit = self._settings.move_limit
-        reach = np.abs(moves) * np.where(moves * step < 0, 0.6, 1.2) if moves.size else limit
-        return np.asarray(np.copysign(np.clip(reach, limit / 100, limit), step), np.float32)
+        move = np.abs(moves) * np.where(moves * step < 0, 0.6, 1.2) if moves.size else limit
+        return np.asarray(np.copysign(np.clip(move, limit / 100, limit), step), np.float32)
 
     def _excess(self, variables: Reals, iteration: int) -> float:
-        volume = self._model.mean(self._formulation.densities(variables, iteration))
+        volume = self._placement.mean(self._formulation.densities(variables, iteration))
         return volume - self._volume_fraction - _ROUNDING
 
     def _scaled_to_volume(self, variables: Reals, iteration: int) -> Reals:
         def scaled(scale: float) -> Reals:
             return self._regions.impose(np.minimum(scale * variables, 1))
 
-        return scaled(optimality.largest_scale(lambda scale: self._excess(scaled(scale), iteration)))
+        return scaled(largest_scale(lambda scale: self._excess(scaled(scale), iteration)))
 
 
 def _single(values: Reals) -> NDArray[np.float32]:

@@ -6,8 +6,8 @@ from modtop.arrays import pack, unpack
 from modtop.simp.v1.simp_pb2 import AnalyzeRequest, OptimizeRequest
 from modtop.type.v1.element_grid_pb2 import ElementGrid, GridLoadCase, GridStructure, GridVector
 from modtop_runtime.call import Call
-from modtop_simp.equations import Equations
 from modtop_simp.servicer._model import read_model
+from modtop_simp.solvers.equations import Equations
 from tests.support.continua import square_stiffness
 from tests.support.messages import filled
 

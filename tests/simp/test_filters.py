@@ -3,18 +3,20 @@
 import numpy as np
 import pytest
 
-from modtop_simp.analysis import EXACT, Analysis
-from modtop_simp.filters import DensityFilter, SensitivityFilter
-from modtop_simp.formulations import Regions, formulate
-from modtop_simp.routes import make_route
+from modtop_simp.cells.regions import Regions
+from modtop_simp.filters.formulations import formulate
+from modtop_simp.filters.smoothing import DensityFilter, SensitivityFilter
+from modtop_simp.responses.equilibrium import SimpAnalysis
 from modtop_simp.servicer.simp import read_settings
+from modtop_simp.solvers.choice import make_solver
+from modtop_simp.solvers.interface import EXACT
 from modtop_simp.workers import Workers
 from tests.simp.cases import cantilever, equations, everything, model, optimization
 
 
 def weights_and_groups(mesh, radius):
     """The dense matrices H [elements, elements] and G [elements, variables]."""
-    n, cells = mesh.n, mesh.cells
+    n, cells = mesh.n, mesh.placement
     cell, j, i = np.indices((len(cells), n, n)).reshape(3, -1)
     x, y, part = cells.column[cell] * n + i, cells.row[cell] * n + j, cells.structure[cell]
     weights = np.maximum(radius - np.hypot(x[:, None] - x, y[:, None] - y), 0) * (part[:, None] == part)
@@ -26,9 +28,9 @@ def test_filters_match_their_formulas_across_joints_and_holes(n, radius):
     mesh, random = equations(everything(n)).model, np.random.default_rng(n)
     weights, groups = weights_and_groups(mesh, radius)
     x, slopes = random.uniform(0.01, 1, (2, *mesh.shape))
-    energies = random.normal(size=(len(mesh.cells), n, n))
+    energies = random.normal(size=(len(mesh.placement), n, n))
 
-    densities, gradient = groups @ x.ravel(), (slopes[mesh.cells.type] * energies).ravel()
+    densities, gradient = groups @ x.ravel(), (slopes[mesh.placement.type] * energies).ravel()
     expected = groups.T @ (weights @ (densities * gradient) / (densities * weights.sum(axis=1)))
     found = SensitivityFilter(mesh, radius, Workers(1))(x, slopes, energies)
     np.testing.assert_allclose(found.ravel(), expected, atol=1e-12)
@@ -61,18 +63,18 @@ def test_gradients_match_finite_differences(fields, settings):
     system, workers, random = equations(fields), Workers(1), np.random.default_rng(0)
     mesh, draw = system.model, random.random(system.model.shape)
     regions = Regions(draw < 0.1, draw > 0.95)
-    analysis = Analysis(system, make_route(system, "direct", workers, lambda size: None), 1e-3)
+    analysis = SimpAnalysis(system, make_solver(system, "direct", workers, lambda size: None), 1e-3)
     chosen = read_settings(optimization(fields, settings=settings).settings, mesh)
     formulation = formulate(analysis, regions, chosen, workers)
     x = regions.impose(random.uniform(0.3, 0.8, mesh.shape))
     line = formulation.linearize(x, 50, EXACT, ())
     for step in 1e-6 * random.normal(size=(2, *mesh.shape)) * regions.free:
         ahead, behind = (formulation.linearize(x + sign * step, 50, EXACT, ()) for sign in (1, -1))
-        slope = system.unit * (line.gradient * step).sum()
+        slope = system.unit * (line.objective_gradient * step).sum()
         assert slope == pytest.approx((ahead.objective - behind.objective) / 2, rel=1e-5)
         # The priced volume is that of the dilated design, scaled to the nominal one's.
-        priced = [mesh.mean(dilated(formulation, chosen, x + sign * step)) for sign in (1, 0, -1)]
-        growth = mesh.mean(line.densities) * (priced[0] - priced[2]) / (2 * priced[1])
+        priced = [mesh.placement.mean(dilated(formulation, chosen, x + sign * step)) for sign in (1, 0, -1)]
+        growth = mesh.placement.mean(line.densities) * (priced[0] - priced[2]) / (2 * priced[1])
         assert (line.volume_gradient * step).sum() == pytest.approx(growth, rel=1e-5, abs=0)
 
 

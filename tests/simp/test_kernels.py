@@ -3,15 +3,17 @@
 import numpy as np
 import pytest
 
-from modtop_simp import frontal
-from modtop_simp.cell_products import CellProduct
-from modtop_simp.condensed_route import gather_columns
-from modtop_simp.dissection import dissect
-from modtop_simp.iterative import restrict, ring_interpolation
-from modtop_simp.model import IllConditioned, element_freedoms
-from modtop_simp.optimality import clipped_cost
-from modtop_simp.patches import Patches, patch_shapes
-from modtop_simp.skeleton import DirectSolver, Skeleton, ring
+from modtop_simp.cells.square import element_freedoms, ring
+from modtop_simp.responses.objective import add_mutual_energies
+from modtop_simp.solvers.cholesky import frontal
+from modtop_simp.solvers.cholesky.dissection import dissect
+from modtop_simp.solvers.condensed.cell_products import CellProduct
+from modtop_simp.solvers.condensed.interiors import gather_columns
+from modtop_simp.solvers.condensed.iterative import restrict, ring_interpolation
+from modtop_simp.solvers.condensed.patches import Patches, patch_shapes
+from modtop_simp.solvers.condensed.skeleton import DirectSolver, Skeleton
+from modtop_simp.solvers.interface import IllConditioned
+from modtop_simp.updates.optimality_criteria import clipped_volume
 from modtop_simp.workers import Workers
 from tests.simp.cases import equations, everything
 
@@ -29,7 +31,7 @@ def assembled(freedoms, matrices):
 
 @pytest.fixture(scope="module")
 def skeleton_system():
-    cells = equations(everything(8)).model.cells
+    cells = equations(everything(8)).model.placement
     skeleton, matrices = Skeleton(cells, 8), positive_matrices(3, 64)
     x = np.random.default_rng(0).normal(size=(2, skeleton.size))
     return skeleton, cells.type, matrices, assembled(skeleton.freedoms, matrices[cells.type]), x
@@ -102,19 +104,22 @@ def test_the_coarse_level_is_a_galerkin_product_that_keeps_linear_fields():
 
 def test_mutual_energies():
     system = equations(everything(5))
-    cells = np.arange(len(system.model.cells))
+    cells = np.arange(len(system.model.placement))
     fields = np.random.default_rng(0).normal(size=(len(cells), system.columns, 2, 6, 6))
     local = fields.transpose(0, 1, 3, 4, 2).reshape(len(cells), system.columns, -1)[:, :, element_freedoms(5)]
-    structures = system.model.cells.structure
+    structures = system.model.placement.structure
     u, adjoint = (local[cells[:, None], system.pairs[structures, :, side]] for side in (0, 1))
     expected = np.einsum("ck,ckea,ab,ckeb->ce", system.shares[structures], adjoint, system.element, u)
-    np.testing.assert_allclose(system.energies(cells, fields).reshape(-1, 25), expected, atol=1e-12)
+    values, vectors = np.linalg.eigh(system.element)
+    strains, found = (vectors[:, 3:] * np.sqrt(values[3:])).T.copy(), np.zeros((len(cells), 5, 5))
+    add_mutual_energies(strains, fields, system.pairs[structures], system.shares[structures], found)
+    np.testing.assert_allclose(found.reshape(-1, 25), expected, atol=1e-12)
 
 
-def test_gathered_columns_and_clipped_cost():
+def test_gathered_columns_and_clipped_volume():
     random = np.random.default_rng(0)
     x, rows = random.random((150, 3)), random.permutation(150)
     np.testing.assert_array_equal(gather_columns(x, rows), x[rows].T)
     targets, lower, prices = random.random((3, 101))
     expected = prices @ np.clip(1.3 * targets, lower, lower + 0.2)
-    assert clipped_cost(1.3, targets, lower, lower + 0.2, prices) == pytest.approx(expected)
+    assert clipped_volume(1.3, targets, lower, lower + 0.2, prices) == pytest.approx(expected)

@@ -10,10 +10,11 @@ from modtop.type.v1.array_pb2 import Array
 from modtop.type.v1.element_grid_pb2 import ElementBox, ElementGrid, GridStructure, GridVector
 from modtop_runtime.call import Call
 from modtop_runtime.inputs import integers, reals
-from modtop_simp.analysis import resample
-from modtop_simp.formulations import Regions
-from modtop_simp.model import CORNERS, LoadCase, Model, SparseVector, Structure
-from modtop_simp.rigid import FreeMotions, count_bodies, rigid_rows
+from modtop_simp.cells.regions import Regions
+from modtop_simp.cells.resampling import resample
+from modtop_simp.cells.rigid import FreeMotions, count_bodies, rigid_rows
+from modtop_simp.cells.square import CORNERS
+from modtop_simp.model import LoadCase, Model, PlacedStructure, SparseVector
 
 _MOST_BODIES = 500
 _LEAST_BYTES_PER_ELEMENT = 40
@@ -25,7 +26,7 @@ _LARGEST, _SMALLEST = 1e50, 1e-50
 def read_model(grid: ElementGrid, plans: Sequence[Array], call: Call) -> Model:
     """The model, with extra supports that stop whatever is free to move without load."""
     model = read_bare_model(grid, plans)
-    elements = len(model.cells) * model.n**2
+    elements = len(model.placement) * model.n**2
     call.require_memory(_LEAST_BYTES_PER_ELEMENT * elements, f"the mesh of {elements:,} elements alone")
     return Model(model.n, model.element, tuple(_pinned(model, index) for index in range(len(plans))))
 
@@ -95,7 +96,7 @@ def _require_moderate(size: float, field: str) -> float:
     return size
 
 
-def _structure(message: GridStructure, plan_array: Array, index: int, n: int) -> Structure:
+def _structure(message: GridStructure, plan_array: Array, index: int, n: int) -> PlacedStructure:
     field = f"model.structures[{index}]"
     plan = integers(plan_array, f"plans[{index}]", (message.rows, message.columns), low=-1)[::-1]
     if plan.max() < 0:
@@ -114,7 +115,9 @@ def _structure(message: GridStructure, plan_array: Array, index: int, n: int) ->
         outputs = _vector(case.outputs, f"{path}.outputs", limits) if case.HasField("outputs") else None
         weight = _require_moderate(case.weight, f"{path}.weight")
         cases.append(LoadCase(weight, _vector(case.forces, f"{path}.forces", limits), outputs))
-    return Structure(plan, _require_moderate(message.weight, f"{field}.weight"), fixed, springs, tuple(cases))
+    return PlacedStructure(
+        plan, _require_moderate(message.weight, f"{field}.weight"), fixed, springs, tuple(cases)
+    )
 
 
 def _freedoms(array: Array, field: str, limits: Indices) -> Indices:
@@ -131,7 +134,7 @@ def _vector(message: GridVector, field: str, limits: Indices) -> SparseVector:
     return SparseVector(freedoms[values != 0], values[values != 0])
 
 
-def _pinned(model: Model, index: int) -> Structure:
+def _pinned(model: Model, index: int) -> PlacedStructure:
     """The structure with its free motions stopped, if no load or output needs them."""
     structure = model.structures[index]
     if (bodies := count_bodies(structure.plan)) > _MOST_BODIES:
@@ -154,7 +157,7 @@ def _pinned(model: Model, index: int) -> Structure:
                     field, "lie on a part that can slide or turn freely; add supports or modules"
                 )
     fixed = np.vstack([structure.fixed, motions.pins()])
-    return Structure(structure.plan, structure.weight, fixed, structure.springs, structure.load_cases)
+    return PlacedStructure(structure.plan, structure.weight, fixed, structure.springs, structure.load_cases)
 
 
 def _mark(marks: Flags, box: ElementBox, plan: Indices, field: str, opposite: Flags) -> None:

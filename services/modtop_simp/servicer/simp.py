@@ -18,16 +18,20 @@ from modtop.type.v1.simp_settings_pb2 import SimpSettings
 from modtop_runtime import inputs
 from modtop_runtime.call import Call
 from modtop_simp import checkpoint
-from modtop_simp.analysis import Analysis, Response, feasible_threshold, grayness
-from modtop_simp.condensation import classify
-from modtop_simp.equations import Equations
-from modtop_simp.formulations import Linearization
-from modtop_simp.model import IllConditioned, Model
+from modtop_simp.filters.formulations import Linearization
+from modtop_simp.filters.projection import feasible_threshold, grayness
+from modtop_simp.model import Model
 from modtop_simp.optimizer import Optimizer, State
-from modtop_simp.routes import Method, fastest_method, make_route, make_workers, peak_bytes
+from modtop_simp.responses.deformation import lattices
+from modtop_simp.responses.equilibrium import SimpAnalysis
+from modtop_simp.responses.objective import Objective
 from modtop_simp.servicer._model import read_bare_model, read_densities, read_model, read_regions
 from modtop_simp.settings import Settings
-from modtop_simp.skeleton import Skeleton
+from modtop_simp.solvers.choice import Method, fastest_method, make_solver, make_workers, peak_bytes
+from modtop_simp.solvers.condensed.condensation import classify
+from modtop_simp.solvers.condensed.skeleton import Skeleton
+from modtop_simp.solvers.equations import Equations
+from modtop_simp.solvers.interface import IllConditioned
 from modtop_simp.workers import Workers
 
 _METHODS: dict[int, Method] = {
@@ -73,13 +77,11 @@ def analyze(request: AnalyzeRequest, call: Call) -> AnalyzeResponse:
         densities = (densities >= request.threshold).astype(np.float64)
     densities = read_regions(request.model, model).impose(densities)
     with _refusing_singular():
-        response = analysis.respond(densities, request.settings.penalty, sampled=True)
-    gradient = (
-        pack(analysis.equations.unit * analysis.gradient(response)[:, ::-1])
-        if request.with_gradient
-        else None
-    )
-    return AnalyzeResponse(performance=_performance(model, densities, response), gradient=gradient)
+        equilibrium = analysis.equilibrium(densities, request.settings.penalty)
+        objective = Objective(equilibrium)
+    gradient = pack(analysis.equations.unit * objective.gradient[:, ::-1]) if request.with_gradient else None
+    performance = _performance(model, densities, objective, lattices(equilibrium))
+    return AnalyzeResponse(performance=performance, gradient=gradient)
 
 
 def estimate_memory(request: simp_pb2.EstimateMemoryRequest, call: Call) -> simp_pb2.EstimateMemoryResponse:
@@ -104,13 +106,13 @@ def read_settings(message: SimpSettings, model: Model) -> Settings:
 
 def _analysis(
     request: OptimizeRequest | AnalyzeRequest, model: Model, workers: Workers, call: Call
-) -> Analysis:
-    what = f"a mesh of {len(model.cells) * model.n**2:,} elements in {model.shape[0]} module types"
+) -> SimpAnalysis:
+    what = f"a mesh of {len(model.placement) * model.n**2:,} elements in {model.shape[0]} module types"
     equations = Equations(model)
-    route = make_route(
+    solver = make_solver(
         equations, _METHODS.get(request.solver), workers, lambda size: call.require_memory(size, what)
     )
-    return Analysis(equations, route, request.settings.void_stiffness)
+    return SimpAnalysis(equations, solver, request.settings.void_stiffness)
 
 
 @contextmanager
@@ -122,7 +124,7 @@ def _refusing_singular() -> Iterator[None]:
         raise InvalidInput.at("model", f"the stiffness is singular to working precision; {advice}") from None
 
 
-def _first_state(request: OptimizeRequest, analysis: Analysis, optimizer: Optimizer) -> State:
+def _first_state(request: OptimizeRequest, analysis: SimpAnalysis, optimizer: Optimizer) -> State:
     model = analysis.model
     if request.HasField("start"):
         return optimizer.start(read_densities(request.start, "start", model))
@@ -131,7 +133,7 @@ def _first_state(request: OptimizeRequest, analysis: Analysis, optimizer: Optimi
     if request.checkpoint.format_version != checkpoint.FORMAT_VERSION:
         known = f"this release reads up to version {checkpoint.FORMAT_VERSION}"
         raise InvalidInput.at("checkpoint.format_version", known)
-    warm_shape = analysis.equations.columns, Skeleton(model.cells, model.n).size
+    warm_shape = analysis.equations.columns, Skeleton(model.placement, model.n).size
     try:
         return checkpoint.decode(request.checkpoint.state, model.shape, warm_shape)
     except ValueError as error:
@@ -160,39 +162,46 @@ def _progress(model: Model, state: State, line: Linearization) -> simp_pb2.Progr
     return simp_pb2.Progress(
         iteration=state.iteration,
         objective=line.objective,
-        volume_fraction=model.mean(line.densities),
+        volume_fraction=model.placement.mean(line.densities),
         change=state.change,
-        grayness=grayness(model, line.densities),
+        grayness=grayness(model.placement, line.densities),
         solver_steps=line.steps,
     )
 
 
-def _design(analysis: Analysis, densities: Reals, penalty: float, volume_fraction: float) -> simp_pb2.Design:
+def _design(
+    analysis: SimpAnalysis, densities: Reals, penalty: float, volume_fraction: float
+) -> simp_pb2.Design:
     model = analysis.model
-    threshold = feasible_threshold(model, densities, volume_fraction)
+    threshold = feasible_threshold(model.placement, densities, volume_fraction)
+    equilibrium = analysis.equilibrium(densities, penalty)
     design = simp_pb2.Design(
         densities=pack(densities[:, ::-1].astype(np.float32)),
-        performance=_performance(model, densities, analysis.respond(densities, penalty, sampled=True)),
+        performance=_performance(model, densities, Objective(equilibrium), lattices(equilibrium)),
         threshold=threshold,
     )
     made = (densities >= threshold).astype(np.float64)
     with suppress(IllConditioned, TooLarge):
-        design.thresholded.CopyFrom(_performance(model, made, analysis.respond(made, penalty)))
+        design.thresholded.CopyFrom(
+            _performance(model, made, Objective(analysis.equilibrium(made, penalty)), [])
+        )
     return design
 
 
-def _performance(model: Model, densities: Reals, response: Response) -> simp_pb2.Performance:
+def _performance(
+    model: Model, densities: Reals, objective: Objective, displacements: list[Reals]
+) -> simp_pb2.Performance:
     performance = simp_pb2.Performance(
-        objective=response.objective,
-        volume_fraction=model.mean(densities),
-        grayness=grayness(model, densities),
+        objective=objective.value,
+        volume_fraction=model.placement.mean(densities),
+        grayness=grayness(model.placement, densities),
     )
-    for structure, cases in zip(model.structures, response.cases, strict=True):
+    for structure, cases in zip(model.structures, objective.cases, strict=True):
         weights = [case.weight for case in structure.load_cases]
         performance.structures.add(
             objective=cases[: len(weights)] @ weights, load_cases=cases[: len(weights)]
         )
-    for share, lattice in zip(performance.structures, response.displacements, strict=False):
+    for share, lattice in zip(performance.structures, displacements, strict=False):
         if np.abs(lattice).max() <= np.finfo(np.float32).max:
             share.displacements.CopyFrom(pack(lattice[:, ::-1].astype(np.float32)))
     return performance

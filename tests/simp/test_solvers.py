@@ -1,4 +1,4 @@
-"""The condensed routes against the sparse one, and their fallback, threads and memory."""
+"""The condensed solvers against the sparse one, and their fallback, threads and memory."""
 
 import tracemalloc
 
@@ -8,11 +8,14 @@ import scipy.ndimage
 
 from modtop.errors import TooLarge
 from modtop_runtime.call import Call
-from modtop_simp import iterative, routes
-from modtop_simp.analysis import EXACT
 from modtop_simp.optimizer import TOLERANCE
-from modtop_simp.routes import make_route
+from modtop_simp.responses.equilibrium import SimpAnalysis
+from modtop_simp.responses.objective import Objective
 from modtop_simp.servicer.simp import optimize
+from modtop_simp.solvers import choice
+from modtop_simp.solvers.choice import make_solver
+from modtop_simp.solvers.condensed import iterative
+from modtop_simp.solvers.interface import EXACT
 from modtop_simp.workers import Workers
 from tests.simp.cases import (
     ROOMY,
@@ -28,8 +31,10 @@ from tests.simp.cases import (
 )
 
 
-def route(system, method, threads=1, require_memory=lambda size: None):
-    return make_route(system, method, Workers(threads), require_memory)
+def solver(system, method, threads=1, require_memory=lambda size: None):
+    """A function from relative stiffnesses to their objective."""
+    analysis = SimpAnalysis(system, make_solver(system, method, Workers(threads), require_memory), 0)
+    return lambda stiffness, *accuracy: Objective(analysis.equilibrium(stiffness, 1, *accuracy))
 
 
 def black_and_white(shape, seed=0):
@@ -40,17 +45,17 @@ def black_and_white(shape, seed=0):
 
 
 def assert_same(solution, reference, tolerance):
-    np.testing.assert_allclose(solution.products, reference.products, rtol=tolerance)
+    np.testing.assert_allclose(solution.cases, reference.cases, rtol=tolerance)
     assert np.abs(solution.energies - reference.energies).sum() < tolerance * np.abs(reference.energies).sum()
 
 
 @pytest.mark.parametrize("method", ["iterative", "direct"])
 @pytest.mark.parametrize("n", [3, 8, 13, 23])
-def test_condensed_routes_match_the_sparse_one(method, n):
+def test_condensed_solvers_match_the_sparse_one(method, n):
     system = equations(everything(n))
     stiffness = np.random.default_rng(n).uniform(0.1, 1, system.model.shape) ** 3
-    solution = route(system, method).solve(stiffness, EXACT)
-    assert_same(solution, route(system, "sparse").solve(stiffness, EXACT), 1e-6)
+    solution = solver(system, method)(stiffness, EXACT)
+    assert_same(solution, solver(system, "sparse")(stiffness, EXACT), 1e-6)
     assert (solution.steps > 0) == (method == "iterative")
 
 
@@ -64,40 +69,40 @@ def test_random_masks_and_loads(seed):
     cases = [case(*((i, j, random.integers(2), random.normal()) for i, j in row)) for row in nodes]
     system = equations(model(n, structure(plan, clamped(range(n)), *cases[: 1 + 39 * (seed % 2)])))
     stiffness = random.uniform(0.01, 1, system.model.shape)
-    reference = route(system, "sparse").solve(stiffness, EXACT)
+    reference = solver(system, "sparse")(stiffness, EXACT)
     for method in ("iterative", "direct"):
-        assert_same(route(system, method).solve(stiffness, EXACT), reference, 1e-6)
+        assert_same(solver(system, method)(stiffness, EXACT), reference, 1e-6)
 
 
 def test_black_and_white_designs_take_few_steps_and_a_warm_start_fewer():
     system = equations(model(21, half_mbb(21, np.arange(15).reshape(3, 5) % 4)))
-    stiffness, fast = black_and_white(system.model.shape), route(system, "iterative")
-    cold, reference = fast.solve(stiffness, TOLERANCE), route(system, "sparse").solve(stiffness, EXACT)
+    stiffness, fast = black_and_white(system.model.shape), solver(system, "iterative")
+    cold, reference = fast(stiffness, TOLERANCE), solver(system, "sparse")(stiffness, EXACT)
     assert 0 < cold.steps <= 25
-    np.testing.assert_allclose(cold.products, reference.products, rtol=1e-6)
+    np.testing.assert_allclose(cold.cases, reference.cases, rtol=1e-6)
     np.testing.assert_allclose(
-        cold.energies[stiffness[system.model.cells.type] == 1],
-        reference.energies[stiffness[system.model.cells.type] == 1],
+        cold.energies[stiffness[system.model.placement.type] == 1],
+        reference.energies[stiffness[system.model.placement.type] == 1],
         atol=1e-3 * reference.energies.max(),
     )
-    assert fast.solve(stiffness, TOLERANCE, cold.warm_start).steps <= 1
+    assert fast(stiffness, TOLERANCE, cold.warm_start).steps <= 1
 
 
-def test_a_route_follows_a_design_in_which_only_some_types_change():
+def test_a_solver_follows_a_design_in_which_only_some_types_change():
     system = equations(everything(6))
-    stiffness, reused = np.ones(system.model.shape), route(system, "direct")
+    stiffness, reused = np.ones(system.model.shape), solver(system, "direct")
     for module in (1, 2, 1):
         stiffness[module, 2, 3] /= 4
-        assert_same(reused.solve(stiffness, EXACT), route(system, "sparse").solve(stiffness, EXACT), 1e-9)
+        assert_same(reused(stiffness, EXACT), solver(system, "sparse")(stiffness, EXACT), 1e-9)
 
 
 def test_a_direct_solve_takes_over_when_the_steps_run_out(monkeypatch):
     monkeypatch.setattr(iterative, "MOST_STEPS", 2)
     system, asked = equations(everything(9)), []
     stiffness = np.random.default_rng(0).uniform(1e-3, 1, system.model.shape)
-    solution = route(system, "iterative", require_memory=asked.append).solve(stiffness, EXACT)
+    solution = solver(system, "iterative", require_memory=asked.append)(stiffness, EXACT)
     assert solution.steps == 0
-    assert_same(solution, route(system, "sparse").solve(stiffness, EXACT), 1e-9)
+    assert_same(solution, solver(system, "sparse")(stiffness, EXACT), 1e-9)
     assert len(asked) == 2
     assert asked[1] > asked[0]
 
@@ -105,16 +110,16 @@ def test_a_direct_solve_takes_over_when_the_steps_run_out(monkeypatch):
 def test_a_fallback_that_cannot_fit_is_refused(monkeypatch):
     monkeypatch.setattr(iterative, "MOST_STEPS", 2)
     system, asked = equations(everything(9)), []
-    route(system, "iterative", require_memory=asked.append)
+    solver(system, "iterative", require_memory=asked.append)
     tight = Call(threads=1, memory=int(asked[0]) + 1)
-    fast = route(system, "iterative", require_memory=lambda size: tight.require_memory(size, "it"))
+    fast = solver(system, "iterative", require_memory=lambda size: tight.require_memory(size, "it"))
     with pytest.raises(TooLarge):
-        fast.solve(np.ones(system.model.shape), EXACT)
+        fast(np.ones(system.model.shape), EXACT)
 
 
 @pytest.mark.parametrize("kind", ["FILTER_SENSITIVITY", "FILTER_ROBUST"])
 def test_results_do_not_depend_on_the_threads(monkeypatch, kind):
-    monkeypatch.setattr(routes, "_ELEMENTS_FOR_THREADS", 0)
+    monkeypatch.setattr(choice, "_ELEMENTS_FOR_THREADS", 0)
     settings = {"max_iterations": 4, "filter": kind}
     request = optimization(everything(11), settings=settings, solver="SOLVER_CONDENSED_ITERATIVE")
     one, two, five = (list(optimize(request, Call(threads, ROOMY.memory))) for threads in (1, 2, 5))
@@ -128,7 +133,7 @@ def test_the_memory_estimate_is_near_the_peak(monkeypatch, solver, types, build,
     fields = model(24, build(24, np.arange(49).reshape(7, 7) % types))
     request, asked = optimization(fields, settings={"max_iterations": 1, "filter": kind}, solver=solver), []
     list(optimize(request, ROOMY))
-    monkeypatch.setattr(routes, "_PROCESS_BYTES", 0)
+    monkeypatch.setattr(choice, "_PROCESS_BYTES", 0)
     monkeypatch.setattr(Call, "require_memory", lambda self, size, what: asked.append(size))
     tracemalloc.start()
     try:

@@ -8,7 +8,7 @@ import numpy as np
 
 from modtop._array_types import Indices, Reals
 from modtop_runtime.kernels import kernel
-from modtop_simp.dissection import Schedule
+from modtop_simp.solvers.cholesky.dissection import Schedule
 
 
 @kernel(fastmath=True)

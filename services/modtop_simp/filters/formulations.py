@@ -1,15 +1,19 @@
-"""From design variables to physical densities, and back from the objective to its gradient."""
+"""Each filter with all that follows from it: the physical densities, and the gradients by the variables."""
 
 from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
 
-from modtop._array_types import Flags, Reals
-from modtop_simp.analysis import Analysis, Response
-from modtop_simp.equations import WarmStart
-from modtop_simp.filters import DensityFilter, SensitivityFilter, project
+from modtop._array_types import Reals
+from modtop_simp.cells.regions import Regions
+from modtop_simp.filters.projection import project
+from modtop_simp.filters.smoothing import DensityFilter, SensitivityFilter
+from modtop_simp.responses.equilibrium import SimpAnalysis
+from modtop_simp.responses.objective import Objective
+from modtop_simp.responses.volume import VolumeFraction
 from modtop_simp.settings import Settings
+from modtop_simp.solvers.interface import WarmStart
 from modtop_simp.workers import Workers
 
 WarmStarts = tuple[WarmStart, ...]
@@ -19,32 +23,15 @@ _MAXIMUM_STEEPNESS = 30.0
 
 
 @dataclass(frozen=True)
-class Regions:
-    """The elements [types, n, n] that stay solid, and those that stay void."""
-
-    solid: Flags
-    void: Flags
-
-    def impose(self, densities: Reals) -> Reals:
-        """The densities with the regions at 1 and 0."""
-        return np.where(self.solid, 1.0, np.where(self.void, 0.0, densities))
-
-    @property
-    def free(self) -> Flags:
-        """The elements in no region."""
-        return ~(self.solid | self.void)
-
-
-@dataclass(frozen=True)
 class Linearization:
     """An objective, the physical densities, and the gradients by the design variables.
 
-    `gradient` is in multiples of `Equations.unit`, and `volume_gradient` that of the mean density.
+    `objective_gradient` is in multiples of `Equations.unit`, and `volume_gradient` that of the mean density.
     """
 
     objective: float
     densities: Reals
-    gradient: Reals
+    objective_gradient: Reals
     volume_gradient: Reals
     steps: int
     warm_starts: WarmStarts
@@ -64,7 +51,7 @@ class Formulation(Protocol):
         ...
 
 
-def formulate(analysis: Analysis, regions: Regions, settings: Settings, workers: Workers) -> Formulation:
+def formulate(analysis: SimpAnalysis, regions: Regions, settings: Settings, workers: Workers) -> Formulation:
     """The formulation that the settings name."""
     model, radius = analysis.model, settings.filter_radius
     if settings.filter == "sensitivity":
@@ -76,7 +63,7 @@ def formulate(analysis: Analysis, regions: Regions, settings: Settings, workers:
 class FilteredGradient:
     """The variables are the densities, and the gradient is smoothed."""
 
-    analysis: Analysis
+    analysis: SimpAnalysis
     settings: Settings
     filter: SensitivityFilter
 
@@ -86,13 +73,12 @@ class FilteredGradient:
     def linearize(
         self, variables: Reals, iteration: int, tolerance: float, warm: WarmStarts
     ) -> Linearization:
-        response = self.analysis.respond(
-            variables, self.settings.penalty_at(iteration), tolerance, _nth(warm, 0)
-        )
-        gradient = self.filter(variables, response.slopes, response.energies)
-        shares = _volume_shares(self.analysis)
+        penalty = self.settings.penalty_at(iteration)
+        objective = Objective(self.analysis.equilibrium(variables, penalty, tolerance, _nth(warm, 0)))
+        gradient = self.filter(variables, -objective.stiffness_slopes, objective.energies)
+        volume = VolumeFraction(self.analysis.model.placement, variables)
         return Linearization(
-            response.objective, variables, gradient, shares, response.steps, _warm([response])
+            objective.value, variables, gradient, volume.gradient, objective.steps, _warm([objective])
         )
 
 
@@ -101,11 +87,11 @@ class FilteredDensities:
     """The densities are the filtered variables, projected under the robust filter.
 
     The robust objective is a smooth maximum over the eroded, nominal and dilated designs; for
-    compliance the eroded one is always the worst. Material is priced on the dilated design, which
+    compliance the eroded one is always the worst. Material is counted on the dilated design, which
     makes thin gaps as costly as filled ones.
     """
 
-    analysis: Analysis
+    analysis: SimpAnalysis
     settings: Settings
     filter: DensityFilter
     regions: Regions
@@ -120,17 +106,19 @@ class FilteredDensities:
         erosion = self.settings.erosion if self.settings.filter == "robust" else 0.0
         designs = {shift: self._project(filtered, iteration, shift) for shift in (erosion, 0.0, -erosion)}
         analyzed = list(designs.values())[: 3 if model.is_mechanism else 1]
+        penalty = self.settings.penalty_at(iteration)
         responses = [
-            self.analysis.respond(densities, self.settings.penalty_at(iteration), tolerance, _nth(warm, k))
+            Objective(self.analysis.equilibrium(densities, penalty, tolerance, _nth(warm, k)))
             for k, (densities, _) in enumerate(analyzed)
         ]
-        objective, weights = smooth_maximum(np.array([response.objective for response in responses]))
+        objective, weights = smooth_maximum(np.array([response.value for response in responses]))
         gradient = np.zeros_like(filtered)
         for weight, response, (_, slopes) in zip(weights, responses, analyzed, strict=True):
-            gradient += weight * slopes * self.analysis.gradient(response)
+            gradient += weight * slopes * response.gradient
         nominal, (dilated, dilated_slopes) = designs[0.0][0], designs[-erosion]
-        ratio = model.mean(nominal) / (model.mean(dilated) or 1)
-        volume_gradient = self.filter.transposed(ratio * dilated_slopes * _volume_shares(self.analysis))
+        volume = VolumeFraction(model.placement, dilated)
+        ratio = model.placement.mean(nominal) / (volume.value or 1)
+        volume_gradient = self.filter.transposed(ratio * dilated_slopes * volume.gradient)
         steps = sum(response.steps for response in responses)
         gradient = self.filter.transposed(gradient)
         return Linearization(objective, nominal, gradient, volume_gradient, steps, _warm(responses))
@@ -154,14 +142,9 @@ def smooth_maximum(values: Reals) -> tuple[float, Reals]:
     return float(size * maximum), shares + (maximum - shares @ relative) * relative
 
 
-def _volume_shares(analysis: Analysis) -> Reals:
-    model = analysis.model
-    return np.broadcast_to(model.instances[:, None, None] / (len(model.cells) * model.n**2), model.shape)
-
-
 def _nth(warm: WarmStarts, index: int) -> WarmStart | None:
     return warm[index] if index < len(warm) else None
 
 
-def _warm(responses: list[Response]) -> WarmStarts:
+def _warm(responses: list[Objective]) -> WarmStarts:
     return tuple(response.warm_start for response in responses if response.warm_start is not None)

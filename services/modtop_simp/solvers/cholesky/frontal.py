@@ -9,8 +9,18 @@ import numpy as np
 
 from modtop._array_types import Indices, Reals
 from modtop_runtime.kernels import kernel
-from modtop_simp.dissection import Schedule
-from modtop_simp.lapack import LOWER, NON_UNIT, PLAIN, RIGHT, TRANSPOSED, gemm, potrf, syrk, trsm
+from modtop_simp.solvers.cholesky.dissection import Schedule
+from modtop_simp.solvers.cholesky.lapack import (
+    LOWER,
+    NON_UNIT,
+    PLAIN,
+    RIGHT,
+    TRANSPOSED,
+    gemm,
+    potrf,
+    syrk,
+    trsm,
+)
 
 _BYTES = 8
 _TILE = 16

@@ -9,29 +9,18 @@ from typing import Self
 import numpy as np
 
 from modtop._array_types import Indices, Reals
-from modtop_simp import frontal
-from modtop_simp.dissection import dissect
-from modtop_simp.model import Cells, IllConditioned
-from modtop_simp.substitution import solve_fronts
-
-
-def ring(n: int) -> Indices:
-    """[4n, 2]: the nodes (i, j) on a module's boundary, counterclockwise from its lower left corner."""
-    up, low, high = np.arange(n), np.zeros(n, np.int64), np.full(n, n)
-    return np.column_stack([np.concatenate([up, high, n - up, low]), np.concatenate([low, up, high, n - up])])
-
-
-def ring_places(n: int, nodes: Indices) -> Indices:
-    """The index in `ring` of each node [..., 2], or -1 for one that is not on it."""
-    i, j = nodes[..., 0], nodes[..., 1]
-    within = (np.minimum(i, j) >= 0) & (np.maximum(i, j) <= n)
-    return np.select([~within, j == 0, i == n, j == n, i == 0], [-1, i, n + j, 3 * n - i, 4 * n - j], -1)
+from modtop_simp.cells.placement import Placement
+from modtop_simp.cells.square import ring
+from modtop_simp.solvers.cholesky import frontal
+from modtop_simp.solvers.cholesky.dissection import dissect
+from modtop_simp.solvers.cholesky.substitution import solve_fronts
+from modtop_simp.solvers.interface import IllConditioned
 
 
 class Skeleton:
     """`freedoms` [cells, 8n] numbers each cell's ring. Structure s has those from `starts[s]` on."""
 
-    def __init__(self, cells: Cells, n: int) -> None:
+    def __init__(self, cells: Placement, n: int) -> None:
         self.cells, self.n = cells, n
         self.freedoms = cells.freedoms(n, *ring(n).T)
         self.size = int(self.freedoms.max()) + 1

@@ -4,8 +4,8 @@ import numpy as np
 
 from modtop._array_types import Indices, Reals
 from modtop_runtime.kernels import kernel
-from modtop_simp.lapack import PLAIN, TRANSPOSED, gemm
-from modtop_simp.skeleton import Groups, Skeleton
+from modtop_simp.solvers.cholesky.lapack import PLAIN, TRANSPOSED, gemm
+from modtop_simp.solvers.condensed.skeleton import Groups, Skeleton
 from modtop_simp.workers import Workers
 
 _BYTES = 8

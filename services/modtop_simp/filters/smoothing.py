@@ -1,4 +1,4 @@
-"""Filters with the weights w = max(r - distance, 0), across the joints of the assembled structures.
+"""Filters with the weights w = max(r - distance, 0) of (5.31), across the joints of the assembled structures.
 
 Each ends in a sum over the instances of a module type, so all instances stay identical.
 """
@@ -9,7 +9,6 @@ import numpy as np
 
 from modtop._array_types import Indices, Reals
 from modtop_runtime.kernels import kernel
-from modtop_simp.analysis import InstanceSum
 from modtop_simp.model import Model
 from modtop_simp.workers import Workers
 
@@ -24,12 +23,9 @@ class Cone:
         self._model, self._workers = model, workers
         steps = np.arange(1 - math.ceil(radius), math.ceil(radius))
         self._weights = np.maximum(1 - np.hypot(steps[:, None], steps) / radius, 0)
-        cells = model.cells
+        cells = model.placement
         self._starts = np.searchsorted(cells.structure, np.arange(len(model.structures) + 1))
-        self._cell_grids = [np.full(structure.plan.shape, -1) for structure in model.structures]
-        for index, grid in enumerate(self._cell_grids):
-            own = np.arange(self._starts[index], self._starts[index + 1])
-            grid[cells.row[own], cells.column[own]] = own
+        self._cell_grids = cells.tables(np.arange(len(cells)))
 
     def of_types(self, field: Reals) -> Reals:
         """[cells, n, n] from a field [types, n, n]."""
@@ -37,7 +33,7 @@ class Cone:
 
     def of_products(self, by_type: Reals, by_cell: Reals) -> Reals:
         """[cells, n, n] from the product of a field [types, n, n] and a field [cells, n, n]."""
-        cells = self._model.cells
+        cells = self._model.placement
         sums = np.empty((len(cells), *by_type.shape[1:]))
 
         def sum_range(start: int, stop: int) -> None:
@@ -51,24 +47,24 @@ class Cone:
 
 
 class SensitivityFilter:
-    """Sigmund's (1997) filter in each cell, Σ w ρ g / (ρ Σ w), summed over the instances."""
+    """Sigmund's (1997) filter in each cell, Σ w ρ g / (ρ Σ w), summed over the instances: (5.29)."""
 
     def __init__(self, model: Model, radius: float, workers: Workers) -> None:
-        self._cone, self._instance_sum = Cone(model, radius, workers), InstanceSum(model)
+        self._cone, self._placement = Cone(model, radius, workers), model.placement
         self._normalizers = 1 / self._cone.of_types(np.ones(model.shape))
 
     def __call__(self, densities: Reals, slopes: Reals, energies: Reals) -> Reals:
         """[types, n, n] from the gradient g[cell] = slopes[type] · energies[cell]."""
         means = self._cone.of_products(densities * slopes, energies)
         means *= self._normalizers
-        return self._instance_sum(means) / np.maximum(densities, _LEAST_DIVISOR)
+        return self._placement.gather(means) / np.maximum(densities, _LEAST_DIVISOR)
 
 
 class DensityFilter:
     """The weighted mean over the neighbors in all instances: D⁻¹ GᵀHG x, with D = diag(GᵀHG 1)."""
 
     def __init__(self, model: Model, radius: float, workers: Workers) -> None:
-        self._cone, self._instance_sum = Cone(model, radius, workers), InstanceSum(model)
+        self._cone, self._placement = Cone(model, radius, workers), model.placement
         self._totals = self._sums(np.ones(model.shape))
 
     def __call__(self, variables: Reals) -> Reals:
@@ -80,14 +76,7 @@ class DensityFilter:
         return self._sums(gradient / self._totals)
 
     def _sums(self, field: Reals) -> Reals:
-        return self._instance_sum(self._cone.of_types(field))
-
-
-def project(filtered: Reals, sharpness: float, cut: float) -> tuple[Reals, Reals]:
-    """The smoothed step at `cut` of Wang, Lazarov and Sigmund (2011), and its slope."""
-    low, high = math.tanh(sharpness * cut), math.tanh(sharpness * (1 - cut))
-    step = np.tanh(sharpness * (filtered - cut))
-    return np.clip((low + step) / (low + high), 0, 1), sharpness * (1 - step**2) / (low + high)
+        return self._placement.gather(self._cone.of_types(field))
 
 
 @kernel(fastmath=True)

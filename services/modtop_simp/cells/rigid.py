@@ -8,7 +8,8 @@ import scipy.linalg
 import scipy.ndimage
 
 from modtop._array_types import Indices, Reals
-from modtop_simp.model import CORNERS, Model, SparseVector
+from modtop_simp.cells.square import CORNERS
+from modtop_simp.model import Model, SparseVector
 
 _RANK_TOLERANCE = 1e-10
 _WORK_TOLERANCE = 1e-9
@@ -70,7 +71,7 @@ class FreeMotions:
 
     def _touching(self, freedoms: Indices) -> tuple[Indices, Indices]:
         """The freedoms that lie on a body, and one such body for each."""
-        found, cells = self._model.locate(self._index, freedoms).once(), self._model.cells
+        found, cells = self._model.locate(self._index, freedoms).once(), self._model.placement
         return freedoms[found.entry], self._labels[cells.row[found.cell], cells.column[found.cell]] - 1
 
     def _motions(self, freedoms: Indices) -> Reals:

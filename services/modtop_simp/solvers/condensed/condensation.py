@@ -10,11 +10,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from modtop._array_types import Indices, Reals
-from modtop_simp import frontal
-from modtop_simp.dissection import dissect
-from modtop_simp.equations import Entries, Equations
-from modtop_simp.model import IllConditioned, element_freedoms, node_freedoms
-from modtop_simp.skeleton import Groups, ring, ring_places
+from modtop_simp.cells.square import boundary_places, element_freedoms, node_freedoms, ring
+from modtop_simp.solvers.cholesky import frontal
+from modtop_simp.solvers.cholesky.dissection import dissect
+from modtop_simp.solvers.condensed.skeleton import Groups
+from modtop_simp.solvers.equations import Equations
+from modtop_simp.solvers.interface import Entries, IllConditioned
 from modtop_simp.workers import Workers
 
 LEAF_SIZE = 16
@@ -33,15 +34,9 @@ class Classes:
     kinds: Indices
 
 
-def boundary_places(n: int, local: Indices) -> Indices:
-    """The index of each of a module's freedoms among the 8n on its ring. Negative for inner ones."""
-    j, i = np.divmod(local // 2, n + 1)
-    return 2 * ring_places(n, np.stack([i, j], axis=-1)) + local % 2
-
-
 def classify(equations: Equations) -> Classes:
     """Sort the cells into variants and kinds."""
-    variants = kinds = equations.model.cells.type
+    variants = kinds = equations.model.placement.type
     for entries in (equations.held, equations.springs):
         variants = _refine(variants, entries.where(boundary_places(equations.model.n, entries.local) < 0))
         kinds = _refine(kinds, entries)
@@ -70,6 +65,7 @@ class Condensation:
     """`matrices[kind]` [8n, 8n] is a cell's stiffness on its ring, supports and springs included.
 
     Vectors on a module are [freedoms, columns], numbered by `rank`: the inner freedoms, then the ring.
+    `grid_rank` lists those numbers by axis, row and column.
     """
 
     def __init__(self, equations: Equations, classes: Classes, workers: Workers) -> None:
@@ -78,13 +74,17 @@ class Condensation:
         positions = np.column_stack(np.divmod(np.arange(n * n), n))
         self._schedule = dissect(element_freedoms(n), positions, node_freedoms(j * (n + 1) + i), LEAF_SIZE)
         self.rank = self._schedule.rank
+        self.grid_rank = np.ascontiguousarray(self.rank.reshape(-1, 2).T).ravel()
+        self._variants, self.variant_cells = classes.variants, Groups.of(classes.variants)
         self.inner = len(self.rank) - 8 * n
         self._kind_cells = np.unique(classes.kinds, return_index=True)[1]
         self._variant_kinds = Groups.of(classes.variants[self._kind_cells])
         self._held, self._springs = entries_by_cell(equations.held), entries_by_cell(equations.springs)
         self._element_kinds, self._no_diagonal = np.zeros(n * n, np.int64), np.zeros(len(self.rank))
         self._factors = np.empty((len(self._variant_kinds), self._schedule.panel_starts[-1]))
-        self._variant_types = equations.model.cells.type[np.unique(classes.variants, return_index=True)[1]]
+        self._variant_types = equations.model.placement.type[
+            np.unique(classes.variants, return_index=True)[1]
+        ]
         self._factored = np.full(equations.model.shape, np.nan)
         self._thread = threading.local()
         self.matrices = np.empty((len(self._kind_cells), 8 * n, 8 * n))
@@ -100,13 +100,13 @@ class Condensation:
         self._workers.map(lambda variant: self._condense(variant, stiffness), variants)
         self._factored[...] = stiffness
 
-    def forward(self, variant: int, x: Reals) -> None:
-        """Turn loads on a module into the equivalent loads on its ring, and an inner part for `backward`."""
-        frontal.forward(self._schedule, self._factors[variant], x)
+    def forward(self, cell: int, x: Reals) -> None:
+        """Turn loads on a cell into the equivalent loads on its ring, and an inner part for `backward`."""
+        frontal.forward(self._schedule, self._factors[self._variants[cell]], x)
 
-    def backward(self, variant: int, x: Reals) -> None:
+    def backward(self, cell: int, x: Reals) -> None:
         """Turn that inner part, with displacements on the ring, into all displacements."""
-        frontal.backward(self._schedule, self._factors[variant], x)
+        frontal.backward(self._schedule, self._factors[self._variants[cell]], x)
 
     def _condense(self, variant: int, stiffness: Reals) -> None:
         if not hasattr(self._thread, "work"):

@@ -4,11 +4,12 @@ import numpy as np
 
 from modtop._array_types import Indices, Reals
 from modtop_runtime.kernels import kernel
-from modtop_simp.cell_products import scatter
-from modtop_simp.lapack import LOWER, potrf
-from modtop_simp.model import CORNERS, IllConditioned, node_freedoms
-from modtop_simp.skeleton import Groups, Skeleton, ring_places
-from modtop_simp.substitution import solve_patches
+from modtop_simp.cells.square import CORNERS, node_freedoms, ring_places
+from modtop_simp.solvers.cholesky.lapack import LOWER, potrf
+from modtop_simp.solvers.cholesky.substitution import solve_patches
+from modtop_simp.solvers.condensed.cell_products import scatter
+from modtop_simp.solvers.condensed.skeleton import Groups, Skeleton
+from modtop_simp.solvers.interface import IllConditioned
 from modtop_simp.workers import Workers
 
 VERTEX_REACH = 6

@@ -15,9 +15,10 @@ import scipy.sparse
 
 from modtop._array_types import Flags, Indices, Reals
 from modtop_runtime.kernels import kernel
-from modtop_simp.cell_products import CellProduct
-from modtop_simp.patches import Patches, patch_shapes
-from modtop_simp.skeleton import DirectSolver, Skeleton, ring, ring_places
+from modtop_simp.cells.square import ring, ring_places
+from modtop_simp.solvers.condensed.cell_products import CellProduct
+from modtop_simp.solvers.condensed.patches import Patches, patch_shapes
+from modtop_simp.solvers.condensed.skeleton import DirectSolver, Skeleton
 from modtop_simp.workers import Workers
 
 MOST_STEPS = 200
@@ -57,7 +58,6 @@ class IterativeSolver:
 
     def solve(self, matrices: Reals, loads: Reals, start: Reals, tolerance: float) -> Iterate | None:
         """Iterate until r·z <= tolerance·b·x everywhere. None if that fails."""
-        self._prepare(matrices)
         dots, spread = self._skeleton.dots, self._skeleton.spread
         x = start + self._coarse_correction(loads, start)
         residual = loads - self._product(matrices, x)
@@ -79,7 +79,9 @@ class IterativeSolver:
             previous = error
         return None
 
-    def _prepare(self, matrices: Reals) -> None:
+    def factorize(self, matrices: Reals) -> None:
+        """Factor both levels of the preconditioner, for the solves that follow."""
+
         def coarsen(start: int, stop: int) -> None:
             chosen = slice(start, stop)
             restrict(

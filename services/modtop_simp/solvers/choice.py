@@ -1,4 +1,4 @@
-"""Chooses a route, and estimates its memory before anything large is allocated."""
+"""Chooses a solver, and estimates its memory before anything large is allocated."""
 
 import math
 from collections.abc import Callable
@@ -6,12 +6,14 @@ from typing import Literal
 
 import numpy as np
 
-from modtop_simp.condensation import Classes, classify
-from modtop_simp.condensed_route import BATCH_COLUMNS, CondensedRoute
-from modtop_simp.equations import Equations, Route
-from modtop_simp.iterative import coarse_segments
 from modtop_simp.model import Model
-from modtop_simp.sparse_route import SparseRoute
+from modtop_simp.solvers.condensed.condensation import Classes, classify
+from modtop_simp.solvers.condensed.interiors import BATCH_COLUMNS
+from modtop_simp.solvers.condensed.iterative import coarse_segments
+from modtop_simp.solvers.condensed.solver import CondensedSolver
+from modtop_simp.solvers.equations import Equations
+from modtop_simp.solvers.interface import Solver
+from modtop_simp.solvers.sparse import SparseSolver
 from modtop_simp.workers import Workers
 
 Method = Literal["iterative", "direct", "sparse"]
@@ -26,20 +28,20 @@ _ELEMENTS_FOR_THREADS = 50_000
 
 def make_workers(model: Model, threads: int) -> Workers:
     """Threads, if the model is large enough to repay handing work to them."""
-    return Workers(threads if len(model.cells) * model.n**2 >= _ELEMENTS_FOR_THREADS else 1)
+    return Workers(threads if len(model.placement) * model.n**2 >= _ELEMENTS_FOR_THREADS else 1)
 
 
-def make_route(
+def make_solver(
     equations: Equations, method: Method | None, workers: Workers, require_memory: Callable[[float], None]
-) -> Route:
-    """The route for a method, or the fastest one. `require_memory` is told its bytes, and may refuse."""
+) -> Solver:
+    """The solver for a method, or the fastest one. `require_memory` is told its bytes, and may refuse."""
     method, classes = method or fastest_method(equations.model), classify(equations)
     needed = peak_bytes(equations, classes, method, workers.threads)
     require_memory(needed)
     if method == "sparse":
-        return SparseRoute(equations)
+        return SparseSolver(equations)
     with_fallback = needed + _DOUBLE * _direct_skeleton(equations.model, equations.model.n)
-    return CondensedRoute(
+    return CondensedSolver(
         equations, classes, workers, method == "iterative", lambda: require_memory(with_fallback)
     )
 
@@ -49,7 +51,7 @@ def fastest_method(model: Model) -> Method:
 
     With a module type for nearly every element, there is nothing to condense.
     """
-    if len(model.cells) * model.n**2 < _ELEMENTS_PER_TYPE * model.shape[0]:
+    if len(model.placement) * model.n**2 < _ELEMENTS_PER_TYPE * model.shape[0]:
         return "sparse"
     width = max(min(structure.plan.shape) for structure in model.structures)
     return "direct" if model.n <= 4 or width == 1 or width * model.n <= _WIDEST_DIRECT else "iterative"
@@ -58,7 +60,7 @@ def fastest_method(model: Model) -> Method:
 def peak_bytes(equations: Equations, classes: Classes, method: Method, threads: int) -> float:
     """The peak bytes of a process that optimizes by this method. The factors are fitted to measurements."""
     model, n, columns = equations.model, equations.model.n, equations.columns
-    cells, elements = len(model.cells), len(model.cells) * n**2
+    cells, elements = len(model.placement), len(model.placement) * n**2
     doubles = 5.0 * elements + 25 * math.prod(model.shape) + 30 * cells + min(100 * cells * columns, 1e8)
     if method == "sparse":
         return _PROCESS_BYTES + _DOUBLE * (
@@ -78,16 +80,16 @@ def peak_bytes(equations: Equations, classes: Classes, method: Method, threads: 
 
 def _direct_skeleton(model: Model, n: int) -> float:
     """The doubles in the factor, workspace and schedule of a skeleton with n elements on each edge."""
-    counts = np.bincount(model.cells.structure)
+    counts = np.bincount(model.placement.structure)
     widths = np.minimum([min(structure.plan.shape) for structure in model.structures], np.sqrt(counts))
     factor = (counts * np.maximum(20 + 22 * np.log2(widths), 76)).sum()
     workspace = 55 * np.minimum(counts, 4 * widths**2).max()
-    return float(n**2 * (factor + workspace) + 60 * n * len(model.cells))
+    return float(n**2 * (factor + workspace) + 60 * n * len(model.placement))
 
 
 def _edge_pairs(model: Model, classes: Classes) -> int:
     """About how many distinct pairs of kinds meet at an edge."""
-    cells, pairs = model.cells, 0
+    cells, pairs = model.placement, 0
     for right, up in ((1, 0), (0, 1)):
         neighbors = cells.find(cells.x + right, cells.row + up)
         others = np.where(neighbors >= 0, classes.kinds[neighbors] + 1, 0)

@@ -1,0 +1,39 @@
+"""A square cell of n x n elements. Its node (i, j) has the freedoms 2·(j·(n + 1) + i) + axis."""
+
+import numpy as np
+
+from modtop._array_types import Indices
+
+CORNERS = np.array([(0, 0), (1, 0), (1, 1), (0, 1)])
+"""An element's nodes (i, j), in the order of its stiffness matrix."""
+
+
+def element_freedoms(n: int) -> Indices:
+    """[n², 8]: a module's freedoms at each of its elements, row by row."""
+    j, i = np.divmod(np.arange(n * n), n)
+    nodes = (j[:, None] + CORNERS[:, 1]) * (n + 1) + i[:, None] + CORNERS[:, 0]
+    return node_freedoms(nodes)
+
+
+def node_freedoms(nodes: Indices) -> Indices:
+    """[..., 2k]: the x and y freedoms of the nodes [..., k]."""
+    return (2 * nodes[..., None] + np.arange(2)).reshape(*nodes.shape[:-1], -1)
+
+
+def ring(n: int) -> Indices:
+    """[4n, 2]: the nodes (i, j) on a module's boundary, counterclockwise from its lower left corner."""
+    up, low, high = np.arange(n), np.zeros(n, np.int64), np.full(n, n)
+    return np.column_stack([np.concatenate([up, high, n - up, low]), np.concatenate([low, up, high, n - up])])
+
+
+def ring_places(n: int, nodes: Indices) -> Indices:
+    """The index in `ring` of each node [..., 2], or -1 for one that is not on it."""
+    i, j = nodes[..., 0], nodes[..., 1]
+    within = (np.minimum(i, j) >= 0) & (np.maximum(i, j) <= n)
+    return np.select([~within, j == 0, i == n, j == n, i == 0], [-1, i, n + j, 3 * n - i, 4 * n - j], -1)
+
+
+def boundary_places(n: int, local: Indices) -> Indices:
+    """The index of each of a module's freedoms among the 8n on its ring. Negative for inner ones."""
+    j, i = np.divmod(local // 2, n + 1)
+    return 2 * ring_places(n, np.stack([i, j], axis=-1)) + local % 2

@@ -1,0 +1,1 @@
+"""Solvers of the equations of equilibrium. All have the one `interface`."""

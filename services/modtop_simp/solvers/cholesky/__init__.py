@@ -1,0 +1,1 @@
+"""Multifrontal Cholesky factorization on grids, in compiled kernels."""

@@ -1,0 +1,64 @@
+"""The update by optimality criteria, with the gray suppression of Groenwold and Etman (2009)."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from modtop._array_types import Reals
+from modtop_runtime.kernels import kernel
+from modtop_simp.settings import Settings
+from modtop_simp.updates import Constraint
+
+_LOG_RANGE = 200.0
+_ROOT_WIDTH = 1e-9
+
+
+@dataclass(frozen=True)
+class OptimalityCriteria:
+    """The update (5.32), for one constraint whose gradient is positive, as the volume's is."""
+
+    settings: Settings
+
+    def __call__(
+        self,
+        variables: Reals,
+        objective_gradient: Reals,
+        constraints: Sequence[Constraint],
+        bounds: tuple[Reals, Reals],
+        iteration: int,
+    ) -> Reals:
+        """clip((x·B^η)^q, *bounds) with B = -objective gradient / (Λ·volume gradient), for the least Λ.
+
+        Λ only scales the unclipped values, so the powers are taken once for all of the search.
+        """
+        (volume,) = constraints
+        allowed = volume.slack + float((volume.gradient * variables).sum())
+        helps = (objective_gradient < 0) & (volume.gradient > 0)
+        ratios = np.divide(-objective_gradient, volume.gradient, out=np.zeros_like(variables), where=helps)
+        damping, q = self.settings.damping, self.settings.gray_exponent(iteration)
+        targets = (variables * (ratios / (ratios.max() or 1)) ** damping) ** q
+        flat = [np.ascontiguousarray(array).ravel() for array in (targets, *bounds, volume.gradient)]
+        scale = largest_scale(lambda scale: clipped_volume(scale, *flat) - allowed)
+        return np.asarray(np.clip(scale * targets, *bounds))
+
+
+def largest_scale(excess: Callable[[float], float]) -> float:
+    """The largest t at which a rising `excess` is not positive, or a tiny t if there is none."""
+    low, high = -_LOG_RANGE, _LOG_RANGE
+    while high - low > _ROOT_WIDTH:
+        middle = (low + high) / 2
+        if excess(np.exp(middle)) <= 0:
+            low = middle
+        else:
+            high = middle
+    return float(np.exp(low))
+
+
+@kernel(_nrt=False, fastmath=True)
+def clipped_volume(scale: float, targets: Reals, lower: Reals, upper: Reals, weights: Reals) -> float:
+    """weights · clip(scale · targets, lower, upper)."""
+    volume = 0.0
+    for k in range(len(targets)):
+        volume += weights[k] * min(max(scale * targets[k], lower[k]), upper[k])
+    return volume
