@@ -3,7 +3,8 @@
 Inside this service every grid is indexed [row, column] with row 0 at the bottom.
 """
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -32,9 +33,13 @@ class LoadCase:
 
 @dataclass(frozen=True)
 class PlacedStructure:
-    """`plan[row, column]` is a module type or -1, and `fixed` lists freedoms (i, j, axis)."""
+    """`plan[row, column]` is a module type or -1, and `orientations[row, column]` tells how it lies.
+
+    `fixed` lists freedoms (i, j, axis).
+    """
 
     plan: Indices
+    orientations: Indices
     weight: float
     fixed: Indices
     springs: SparseVector
@@ -43,7 +48,7 @@ class PlacedStructure:
 
 @dataclass(frozen=True)
 class Incidences:
-    """Freedom `entry[k]` of some list is freedom `local[k]` of the module in cell `cell[k]`."""
+    """Freedom `entry[k]` of some list is freedom `local[k]` of cell `cell[k]`."""
 
     entry: Indices
     cell: Indices
@@ -66,7 +71,7 @@ class Model:
     @cached_property
     def placement(self) -> Placement:
         """The cells of all structures."""
-        return Placement([structure.plan for structure in self.structures])
+        return Placement([s.plan for s in self.structures], [s.orientations for s in self.structures])
 
     @property
     def shape(self) -> tuple[int, int, int]:
@@ -78,8 +83,13 @@ class Model:
         """Whether any load case has outputs."""
         return any(case.outputs for structure in self.structures for case in structure.load_cases)
 
+    def placed(self, plans: Sequence[Indices], orientations: Sequence[Indices]) -> "Model":
+        """The same structures under other plans."""
+        tables = zip(self.structures, plans, orientations, strict=True)
+        return replace(self, structures=tuple(replace(s, plan=p, orientations=o) for s, p, o in tables))
+
     def locate(self, structure: int, freedoms: Indices) -> Incidences:
-        """Every cell that touches each freedom. A module's freedom is 2·(j·(n + 1) + i) + axis."""
+        """Every cell that touches each freedom."""
         n, parts = self.n, []
         i, j, axis = freedoms.T
         for left, down in CORNERS:

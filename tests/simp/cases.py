@@ -73,6 +73,12 @@ def everything(n):
     return model(n, frame, cantilever(n, [[1, 0, 1]], force=0.1, weight=0.7))
 
 
+def turned(fields, seed=0):
+    """The same with its modules in random orientations."""
+    random = np.random.default_rng(seed)
+    return fields | {"orientations": [pack(random.integers(8, size=plan.shape)) for plan in fields["plans"]]}
+
+
 def optimization(fields, volume_fraction=0.4, **others):
     return filled(OptimizeRequest(**fields, volume_fraction=volume_fraction, **others))
 
@@ -83,7 +89,7 @@ def analysis(fields, densities, **others):
 
 def equations(fields):
     request = optimization(fields)
-    return Equations(read_model(request.model, request.plans, ROOMY))
+    return Equations(read_model(request, ROOMY))
 
 
 def dense_objectives(request):
@@ -91,7 +97,9 @@ def dense_objectives(request):
     n, stiffness = request.model.elements_per_side, unpack(request.model.element_stiffness)
     densities, void = unpack(request.densities), request.settings.void_stiffness
     objectives = []
-    for message, plan in zip(request.model.structures, map(unpack, request.plans), strict=True):
+    for index, message in enumerate(request.model.structures):
+        plan = unpack(request.plans[index])
+        turns = unpack(request.orientations[index]) if request.orientations else 0 * plan
         shape = message.columns * n + 1, message.rows * n + 1, 2
         numbers = np.arange(np.prod(shape)).reshape(shape)
 
@@ -105,7 +113,9 @@ def dense_objectives(request):
         for i, j in np.ndindex(shape[0] - 1, shape[1] - 1):
             if (module := plan[-1 - j // n, i // n]) >= 0:
                 own = numbers[[i, i + 1, i + 1, i], [j, j, j + 1, j + 1]].ravel()
-                scale = void + (1 - void) * densities[module, -1 - j % n, i % n] ** request.settings.penalty
+                turn = turns[-1 - j // n, i // n]
+                laid = np.rot90(np.fliplr(densities[module]) if turn > 3 else densities[module], turn)
+                scale = void + (1 - void) * laid[-1 - j % n, i % n] ** request.settings.penalty
                 matrix[np.ix_(own, own)] += scale * stiffness
         fixed = numbers[tuple(unpack(message.fixed).T)]
         matrix[fixed] = matrix[:, fixed] = 0

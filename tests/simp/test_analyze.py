@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from modtop.arrays import unpack
+from modtop.arrays import pack, unpack
 from tests.simp.cases import (
     analysis,
     cantilever,
@@ -13,6 +13,7 @@ from tests.simp.cases import (
     everything,
     model,
     structure,
+    turned,
 )
 
 SOLVERS = ["SOLVER_CONDENSED_ITERATIVE", "SOLVER_CONDENSED_DIRECT", "SOLVER_SPARSE"]
@@ -74,6 +75,24 @@ def test_supports_springs_loads_and_outputs_work_anywhere(call, solver, n):
 
 
 @pytest.mark.parametrize("solver", SOLVERS)
+@pytest.mark.parametrize("n", [1, 4, 5])
+def test_modules_may_be_turned_and_flipped(call, solver, n):
+    assert_matches_dense_solve(
+        call, analysis(turned(everything(n), n), random_densities(3, n), solver=solver)
+    )
+
+
+def test_a_region_binds_the_other_instances_as_they_lie(call):
+    """The second cell is turned by a quarter, so the module's lower left corner is at its lower right."""
+    hole = {"left": 5, "bottom": 0, "right": 6, "top": 1}
+    orientations = {"orientations": [pack([[0, 1]])]}
+    module = np.ones((1, 3, 3))
+    found = call(analysis(model(3, cantilever(3, [[0, 0]], void=[hole])) | orientations, module))
+    module[0, -1, 0] = 0
+    assert found == call(analysis(model(3, cantilever(3, [[0, 0]])) | orientations, module))
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
 @pytest.mark.parametrize(
     "parts",
     [
@@ -91,7 +110,7 @@ def test_hinged_and_loose_cells(call, solver, parts):
 
 @pytest.mark.parametrize("solver", SOLVERS)
 def test_the_gradient_matches_finite_differences(call, solver):
-    fields, densities = everything(5), random_densities(3, 5)
+    fields, densities = turned(everything(5)), random_densities(3, 5)
     settings = {"penalty": 2.5, "void_stiffness": 0.01}
 
     def respond(values):

@@ -36,6 +36,11 @@ def with_element(matrix):
     return fields
 
 
+def stiffer_along_x():
+    stretch = np.array([-1, 0, 1, 0, 1, 0, -1, 0])
+    return square_stiffness() + np.outer(stretch, stretch)
+
+
 MISTAKES = [
     (beam() | {"plans": [pack([[0, 1]])] * 2}, {}, "plans", "one plan for each"),
     (beam() | {"plans": [pack([[0], [1]])]}, {}, "plans[0]", "shape"),
@@ -68,6 +73,14 @@ MISTAKES = [
     (with_element(-square_stiffness()), {}, "model.element_stiffness", "positive"),
     (with_element(np.triu(square_stiffness())), {}, "model.element_stiffness", "symmetric"),
     (with_element(np.zeros((8, 8))), {}, "model.element_stiffness", "size"),
+    (beam() | {"orientations": [pack([[0, 8]])]}, {}, "orientations[0]", "8"),
+    (beam() | {"orientations": [pack([[0, 1]])] * 2}, {}, "orientations", "one table for each"),
+    (
+        with_element(stiffer_along_x()) | {"orientations": [pack([[0, 1]])]},
+        {},
+        "model.element_stiffness",
+        "as stiff",
+    ),
     (beam(), {"start": pack([0.5])}, "start", "shape [2]"),
     (beam(), {"start": pack(np.ones((2, 0, 0)))}, "start", "shape [2]"),
     (beam(), {"start": pack([0.5, 1.5])}, "start", "from 0 to 1"),

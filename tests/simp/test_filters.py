@@ -11,7 +11,7 @@ from modtop_simp.servicer.simp import read_settings
 from modtop_simp.solvers.choice import make_solver
 from modtop_simp.solvers.interface import EXACT
 from modtop_simp.workers import Workers
-from tests.simp.cases import cantilever, equations, everything, model, optimization
+from tests.simp.cases import cantilever, equations, everything, model, optimization, turned
 
 
 def weights_and_groups(mesh, radius):
@@ -20,17 +20,23 @@ def weights_and_groups(mesh, radius):
     cell, j, i = np.indices((len(cells), n, n)).reshape(3, -1)
     x, y, part = cells.column[cell] * n + i, cells.row[cell] * n + j, cells.structure[cell]
     weights = np.maximum(radius - np.hypot(x[:, None] - x, y[:, None] - y), 0) * (part[:, None] == part)
-    return weights, np.eye(np.prod(mesh.shape))[(cells.type[cell] * n + j) * n + i]
+    variables = np.arange(np.prod(mesh.shape)).reshape(mesh.shape)
+    # With the bottom row first, a counterclockwise turn is NumPy's clockwise one.
+    laid = [
+        np.rot90(variables[t, :, :: 1 if k < 4 else -1], -k)
+        for t, k in zip(cells.type, cells.orientation, strict=True)
+    ]
+    return weights, np.eye(variables.size)[np.ravel(laid)]
 
 
 @pytest.mark.parametrize(("n", "radius"), [(1, 2.5), (2, 5), (5, 0.5), (5, 2), (7, 3.5)])
 def test_filters_match_their_formulas_across_joints_and_holes(n, radius):
-    mesh, random = equations(everything(n)).model, np.random.default_rng(n)
+    mesh, random = equations(turned(everything(n))).model, np.random.default_rng(n)
     weights, groups = weights_and_groups(mesh, radius)
     x, slopes = random.uniform(0.01, 1, (2, *mesh.shape))
     energies = random.normal(size=(len(mesh.placement), n, n))
 
-    densities, gradient = groups @ x.ravel(), (slopes[mesh.placement.type] * energies).ravel()
+    densities, gradient = groups @ x.ravel(), groups @ slopes.ravel() * energies.ravel()
     expected = groups.T @ (weights @ (densities * gradient) / (densities * weights.sum(axis=1)))
     found = SensitivityFilter(mesh, radius, Workers(1))(x, slopes, energies)
     np.testing.assert_allclose(found.ravel(), expected, atol=1e-12)
@@ -41,7 +47,9 @@ def test_filters_match_their_formulas_across_joints_and_holes(n, radius):
 
 
 @pytest.mark.parametrize(
-    "fields", [everything(4), model(4, cantilever(4, [[0, 1, 0], [2, 0, -1]]))], ids=["mechanism", "beam"]
+    "fields",
+    [turned(everything(4)), model(4, cantilever(4, [[0, 1, 0], [2, 0, -1]]))],
+    ids=["mechanism", "beam"],
 )
 @pytest.mark.parametrize(
     "settings",

@@ -8,7 +8,7 @@ from modtop_simp.responses.objective import add_mutual_energies
 from modtop_simp.solvers.cholesky import frontal
 from modtop_simp.solvers.cholesky.dissection import dissect
 from modtop_simp.solvers.condensed.cell_products import CellProduct
-from modtop_simp.solvers.condensed.interiors import gather_columns
+from modtop_simp.solvers.condensed.interiors import cell_fields
 from modtop_simp.solvers.condensed.iterative import restrict, ring_interpolation
 from modtop_simp.solvers.condensed.patches import Patches, patch_shapes
 from modtop_simp.solvers.condensed.skeleton import DirectSolver, Skeleton
@@ -116,10 +116,11 @@ def test_mutual_energies():
     np.testing.assert_allclose(found.reshape(-1, 25), expected, atol=1e-12)
 
 
-def test_gathered_columns_and_clipped_volume():
+def test_cell_fields_and_clipped_volume():
     random = np.random.default_rng(0)
-    x, rows = random.random((150, 3)), random.permutation(150)
-    np.testing.assert_array_equal(gather_columns(x, rows), x[rows].T)
+    u, rows, signs = random.random((150, 2, 3)), random.integers(150, size=(8, 150)), random.random((8, 150))
+    expected = [signs[k] * u[rows[k], cell].T for cell, k in enumerate([5, 2])]
+    np.testing.assert_array_equal(cell_fields(u, rows, signs, np.array([5, 2])), expected)
     targets, lower, prices = random.random((3, 101))
     expected = prices @ np.clip(1.3 * targets, lower, lower + 0.2)
     assert clipped_volume(1.3, targets, lower, lower + 0.2, prices) == pytest.approx(expected)

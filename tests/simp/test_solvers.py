@@ -14,7 +14,9 @@ from modtop_simp.responses.objective import Objective
 from modtop_simp.servicer.simp import optimize
 from modtop_simp.solvers import choice
 from modtop_simp.solvers.choice import make_solver
+from modtop_simp.solvers.cholesky import frontal
 from modtop_simp.solvers.condensed import iterative
+from modtop_simp.solvers.condensed.condensation import Condensation, classify
 from modtop_simp.solvers.interface import EXACT
 from modtop_simp.workers import Workers
 from tests.simp.cases import (
@@ -28,6 +30,7 @@ from tests.simp.cases import (
     model,
     optimization,
     structure,
+    turned,
 )
 
 
@@ -52,7 +55,7 @@ def assert_same(solution, reference, tolerance):
 @pytest.mark.parametrize("method", ["iterative", "direct"])
 @pytest.mark.parametrize("n", [3, 8, 13, 23])
 def test_condensed_solvers_match_the_sparse_one(method, n):
-    system = equations(everything(n))
+    system = equations(turned(everything(n)))
     stiffness = np.random.default_rng(n).uniform(0.1, 1, system.model.shape) ** 3
     solution = solver(system, method)(stiffness, EXACT)
     assert_same(solution, solver(system, "sparse")(stiffness, EXACT), 1e-6)
@@ -94,6 +97,14 @@ def test_a_solver_follows_a_design_in_which_only_some_types_change():
     for module in (1, 2, 1):
         stiffness[module, 2, 3] /= 4
         assert_same(reused(stiffness, EXACT), solver(system, "sparse")(stiffness, EXACT), 1e-9)
+
+
+def test_a_type_is_condensed_once_in_however_many_orientations(monkeypatch):
+    system, calls = equations(turned(model(5, half_mbb(5, np.arange(24).reshape(4, 6) % 2)))), []
+    factorize = frontal.factorize
+    monkeypatch.setattr(frontal, "factorize", lambda *arrays: calls.append(1) or factorize(*arrays))
+    Condensation(system, classify(system), Workers(1)).condense(np.ones(system.model.shape))
+    assert system.model.placement.pose.max() > 8 and len(calls) == 2
 
 
 def test_a_direct_solve_takes_over_when_the_steps_run_out(monkeypatch):

@@ -1,31 +1,40 @@
-"""Which module type stands in which cell."""
+"""Which module type stands in which cell, and which way round."""
 
 from collections.abc import Sequence
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 import scipy.sparse
+from numpy.typing import NDArray
 
 from modtop._array_types import Indices, Reals
+from modtop._shared.orientations import INVERSE
+from modtop_simp.cells.orientations import source_points
 from modtop_simp.cells.square import node_freedoms
+
+_Entry = TypeVar("_Entry", bound=np.generic)
 
 
 class Placement:
     """The cells that hold a module, sorted by structure, column and row.
 
-    `structure`, `column`, `row`, `x` and `type` are [cells] each. `x` counts columns as if the structures
-    stood side by side, one empty column apart, and `offsets` has the `x` of each one's first column.
+    `structure`, `column`, `row`, `x`, `type`, `orientation` and `pose` are [cells] each. `x` counts
+    columns as if the structures stood side by side, one empty column apart, and `offsets` has the `x` of
+    each one's first column. A pose is a type in one orientation.
     """
 
-    def __init__(self, plans: Sequence[Indices]) -> None:
+    def __init__(self, plans: Sequence[Indices], orientations: Sequence[Indices]) -> None:
         self.offsets = np.cumsum([0] + [plan.shape[1] + 1 for plan in plans])
         self._shapes = [plan.shape for plan in plans]
         parts = []
-        for index, plan in enumerate(plans):
+        for index, (plan, turned) in enumerate(zip(plans, orientations, strict=True)):
             column, row = np.nonzero(plan.T >= 0)
-            parts.append([np.full(len(row), index), column, row, plan[row, column]])
-        self.structure, self.column, self.row, self.type = np.concatenate(parts, axis=1)
+            parts.append([np.full(len(row), index), column, row, plan[row, column], turned[row, column]])
+        self.structure, self.column, self.row, self.type, self.orientation = np.concatenate(parts, axis=1)
         self.x = self.column + self.offsets[self.structure]
+        poses, self.pose = np.unique(8 * self.type + self.orientation, return_inverse=True)
+        self._pose_types, self._pose_orientations = np.divmod(poses, 8)
 
     def __len__(self) -> int:
         return len(self.type)
@@ -35,13 +44,27 @@ class Placement:
         """[types]: how often each module type is placed."""
         return np.bincount(self.type)
 
-    def scatter(self, modules: Reals) -> Reals:
+    def posed(self, modules: NDArray[_Entry]) -> NDArray[_Entry]:
+        """[poses, n, n]: modules [types, n, n] in each orientation in which they are placed."""
+        if not self.orientation.any():
+            return modules
+        return _reoriented(modules[self._pose_types], self._pose_orientations)
+
+    def unposed(self, fields: Reals) -> Reals:
+        """[types, n, n]: the transpose of `posed`, which turns the fields back and sums them."""
+        if not self.orientation.any():
+            return fields
+        upright = _reoriented(fields, INVERSE[self._pose_orientations])
+        return np.add.reduceat(upright, np.unique(self._pose_types, return_index=True)[1])
+
+    def scatter(self, modules: NDArray[_Entry]) -> NDArray[_Entry]:
         """[cells, n, n]: the field that modules [types, n, n] give the structures; G in (5.26)."""
-        return np.asarray(modules[self.type])
+        return self.posed(modules).take(self.pose, axis=0)
 
     def gather(self, field: Reals) -> Reals:
         """[types, n, n]: the sum of a field [cells, n, n] over each type's instances; Gᵀ in (5.28)."""
-        return np.asarray(self._summation @ field.reshape(len(field), -1)).reshape(-1, *field.shape[1:])
+        by_pose = np.asarray(self._summation @ field.reshape(len(field), -1))
+        return self.unposed(by_pose.reshape(-1, *field.shape[1:]))
 
     def mean(self, modules: Reals) -> float:
         """The mean of `scatter(modules)`."""
@@ -69,4 +92,9 @@ class Placement:
 
     @cached_property
     def _summation(self) -> scipy.sparse.csr_array:
-        return scipy.sparse.csr_array((np.ones(len(self)), (self.type, np.arange(len(self)))))
+        return scipy.sparse.csr_array((np.ones(len(self)), (self.pose, np.arange(len(self)))))
+
+
+def _reoriented(fields: NDArray[_Entry], orientations: Indices) -> NDArray[_Entry]:
+    sources = source_points(fields.shape[1])[orientations]
+    return np.take_along_axis(fields.reshape(len(fields), -1), sources, axis=1).reshape(fields.shape)

@@ -1,15 +1,17 @@
 """The motions of a structure that strain no element and that no support or spring resists.
 
-Cells that share an edge move as one body. Bodies that share a corner are hinged there.
+Cells or elements that share an edge move as one body. Bodies that share a corner are hinged there.
 """
+
+from dataclasses import replace
 
 import numpy as np
 import scipy.linalg
 import scipy.ndimage
 
-from modtop._array_types import Indices, Reals
+from modtop._array_types import Flags, Indices, Reals
 from modtop_simp.cells.square import CORNERS
-from modtop_simp.model import Model, SparseVector
+from modtop_simp.model import Model, PlacedStructure, SparseVector
 
 _RANK_TOLERANCE = 1e-10
 _WORK_TOLERANCE = 1e-9
@@ -29,16 +31,32 @@ def rigid_rows(freedoms: Indices, center: Reals, size: Reals | float) -> Reals:
     return np.column_stack([along_x, ~along_x, np.where(along_x, -y, x)])
 
 
-class FreeMotions:
-    """An orthonormal basis [bodies, 3, motions] of one structure's free motions."""
+def around_nodes(table: Indices, nodes: Indices, side: int) -> Indices:
+    """[count, 4]: the entries of the squares that touch each node (i, j), or 0 outside the table."""
+    column, row = np.moveaxis((nodes[:, None, :2] - CORNERS) // side, 2, 0)
+    inside = (row >= 0) & (row < table.shape[0]) & (column >= 0) & (column < table.shape[1])
+    return np.where(inside, table[row * inside, column * inside], 0)
 
-    def __init__(self, model: Model, index: int) -> None:
-        self._model, self._index = model, index
-        structure = model.structures[index]
-        self._labels, self._bodies = scipy.ndimage.label(structure.plan >= 0)
+
+def pinned(model: Model) -> Model:
+    """The model with extra supports that stop its free motions."""
+    pins = [FreeMotions(model, s, s.plan >= 0, model.n).pins() for s in model.structures]
+    pairs = zip(model.structures, pins, strict=True)
+    return replace(model, structures=tuple(replace(s, fixed=np.vstack([s.fixed, p])) for s, p in pairs))
+
+
+class FreeMotions:
+    """An orthonormal basis [bodies, 3, motions] of one structure's free motions.
+
+    Its material is the `filled` ones of a table of squares that are `side` elements wide.
+    """
+
+    def __init__(self, model: Model, structure: PlacedStructure, filled: Flags, side: int) -> None:
+        self._side = side
+        self._labels, self._bodies = scipy.ndimage.label(filled)
         boxes = scipy.ndimage.find_objects(self._labels)
-        low = model.n * np.array([(columns.start, rows.start) for rows, columns in boxes])
-        high = model.n * np.array([(columns.stop, rows.stop) for rows, columns in boxes])
+        low = side * np.array([(columns.start, rows.start) for rows, columns in boxes])
+        high = side * np.array([(columns.stop, rows.stop) for rows, columns in boxes])
         self._centers, self._sizes = (low + high) / 2, (high - low).max(axis=1)
         firm = structure.springs.values > _SLACK_SPRING * model.element.max()
         held = np.vstack([structure.fixed, structure.springs.freedoms[firm]])
@@ -62,7 +80,7 @@ class FreeMotions:
         _, first = np.unique(self._labels[rows, columns], return_index=True)
         _, last = np.unique(self._labels[rows, columns][::-1], return_index=True)
         cells = np.column_stack([columns, rows])
-        candidates = _both_axes(self._model.n * np.vstack([cells[first], cells[::-1][last] + 1]))
+        candidates = _both_axes(self._side * np.vstack([cells[first], cells[::-1][last] + 1]))
         _, order = scipy.linalg.qr(self._motions(candidates).T, mode="r", pivoting=True)
         return np.asarray(candidates[order[: self._basis.shape[2]]])
 
@@ -71,8 +89,8 @@ class FreeMotions:
 
     def _touching(self, freedoms: Indices) -> tuple[Indices, Indices]:
         """The freedoms that lie on a body, and one such body for each."""
-        found, cells = self._model.locate(self._index, freedoms).once(), self._model.placement
-        return freedoms[found.entry], self._labels[cells.row[found.cell], cells.column[found.cell]] - 1
+        bodies = around_nodes(self._labels, freedoms, self._side).max(axis=1) - 1
+        return freedoms[bodies >= 0], bodies[bodies >= 0]
 
     def _motions(self, freedoms: Indices) -> Reals:
         """[count, motions]: how far each free motion moves each freedom."""
@@ -96,7 +114,7 @@ class FreeMotions:
         high = around.max(axis=0)
         low = np.where(around > 0, around, high).min(axis=0)
         j, i = np.nonzero(low < high)
-        freedoms = _both_axes(self._model.n * np.column_stack([i, j]))
+        freedoms = _both_axes(self._side * np.column_stack([i, j]))
         rows = np.zeros((len(freedoms), self._bodies, 3))
         for sign, labels in ((1, low), (-1, high)):
             bodies = np.repeat(labels[j, i] - 1, 2)

@@ -34,13 +34,13 @@ class Cone:
     def of_products(self, by_type: Reals, by_cell: Reals) -> Reals:
         """[cells, n, n] from the product of a field [types, n, n] and a field [cells, n, n]."""
         cells = self._model.placement
-        sums = np.empty((len(cells), *by_type.shape[1:]))
+        sums, by_pose = np.empty((len(cells), *by_type.shape[1:])), cells.posed(by_type)
 
         def sum_range(start: int, stop: int) -> None:
             for index in np.unique(cells.structure[start:stop]):
                 own = slice(max(start, self._starts[index]), min(stop, self._starts[index + 1]))
                 places = self._cell_grids[index], cells.row[own], cells.column[own]
-                cone_sums(self._weights, by_type, cells.type, by_cell, *places, sums[own])
+                cone_sums(self._weights, by_pose, cells.pose, by_cell, *places, sums[own])
 
         self._workers.split(sum_range, len(cells))
         return sums
@@ -82,8 +82,8 @@ class DensityFilter:
 @kernel(fastmath=True)
 def cone_sums(
     weights: Reals,
-    by_type: Reals,
-    types: Indices,
+    by_pose: Reals,
+    poses: Indices,
     by_cell: Reals,
     grid: Indices,
     rows: Indices,
@@ -92,13 +92,13 @@ def cone_sums(
 ) -> None:
     """out[c] = the correlation of `weights` with the field around the cell at grid[rows[c], columns[c]].
 
-    The field in a cell is by_type[types[cell]], times by_cell[cell] unless that array is empty.
+    The field in a cell is by_pose[poses[cell]], times by_cell[cell] unless that array is empty.
     """
     n, reach = out.shape[1], len(weights) // 2
     size = n + 2 * reach
     window, sums = np.empty((size, size)), np.empty((n - 1) * size + n)
     for c in range(len(out)):
-        _fill_window(by_type, types, by_cell, grid, rows[c] * n - reach, columns[c] * n - reach, window)
+        _fill_window(by_pose, poses, by_cell, grid, rows[c] * n - reach, columns[c] * n - reach, window)
         _correlate(weights, window.reshape(-1), size, sums)
         for j in range(n):
             for i in range(n):
@@ -122,18 +122,18 @@ def _correlate(weights: Reals, window: Reals, size: int, sums: Reals) -> None:
 
 @kernel(_nrt=False)
 def _fill_window(
-    by_type: Reals, types: Indices, by_cell: Reals, grid: Indices, bottom: int, left: int, window: Reals
+    by_pose: Reals, poses: Indices, by_cell: Reals, grid: Indices, bottom: int, left: int, window: Reals
 ) -> None:
     """The field on the elements from (left, bottom) on, and zero where there are none."""
-    n, size = by_type.shape[1], len(window)
+    n, size = by_pose.shape[1], len(window)
     window[:] = 0.0
     for row in range(max(bottom // n, 0), min((bottom + size - 1) // n + 1, grid.shape[0])):
         for column in range(max(left // n, 0), min((left + size - 1) // n + 1, grid.shape[1])):
             cell, up, right = grid[row, column], row * n - bottom, column * n - left
             if cell < 0:
                 continue
-            module = types[cell]
+            pose = poses[cell]
             for j in range(max(-up, 0), min(size - up, n)):
                 for i in range(np.uint64(max(-right, 0)), np.uint64(min(size - right, n))):
                     factor = by_cell[cell, j, i] if len(by_cell) else 1.0
-                    window[up + j, np.uint64(right + np.int64(i))] = factor * by_type[module, j, i]
+                    window[up + j, np.uint64(right + np.int64(i))] = factor * by_pose[pose, j, i]

@@ -1,6 +1,7 @@
 """Checks the model, plans and densities of a request, and converts them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from typing import Protocol
 
 import numpy as np
 
@@ -10,50 +11,115 @@ from modtop.type.v1.array_pb2 import Array
 from modtop.type.v1.element_grid_pb2 import ElementBox, ElementGrid, GridStructure, GridVector
 from modtop_runtime.call import Call
 from modtop_runtime.inputs import integers, reals
+from modtop_simp.cells.orientations import anisotropy
+from modtop_simp.cells.placement import Placement
 from modtop_simp.cells.regions import Regions
 from modtop_simp.cells.resampling import resample
-from modtop_simp.cells.rigid import FreeMotions, count_bodies, rigid_rows
+from modtop_simp.cells.rigid import FreeMotions, count_bodies, pinned, rigid_rows
 from modtop_simp.cells.square import CORNERS
 from modtop_simp.model import LoadCase, Model, PlacedStructure, SparseVector
 
 _MOST_BODIES = 500
 _LEAST_BYTES_PER_ELEMENT = 40
 _ELEMENT_TOLERANCE = 1e-12
+_ISOTROPY_TOLERANCE = 1e-9
 _LARGEST, _SMALLEST = 1e50, 1e-50
 """Stiffnesses, loads and weights lie between these, so that their products cannot overflow."""
 
 
-def read_model(grid: ElementGrid, plans: Sequence[Array], call: Call) -> Model:
+class Placed(Protocol):
+    """A request with a model and its plans."""
+
+    @property
+    def model(self) -> ElementGrid: ...
+    @property
+    def plans(self) -> Sequence[Array]: ...
+    @property
+    def orientations(self) -> Sequence[Array]: ...
+
+
+def read_model(request: Placed, call: Call) -> Model:
     """The model, with extra supports that stop whatever is free to move without load."""
-    model = read_bare_model(grid, plans)
+    return checked(read_bare_model(request), call)
+
+
+def checked(model: Model, call: Call) -> Model:
+    """The model with those extra supports, if it fits and can carry its loads."""
     elements = len(model.placement) * model.n**2
     call.require_memory(_LEAST_BYTES_PER_ELEMENT * elements, f"the mesh of {elements:,} elements alone")
-    return Model(model.n, model.element, tuple(_pinned(model, index) for index in range(len(plans))))
+    for index in range(len(model.structures)):
+        _check_statics(model, index)
+    return pinned(model)
 
 
-def read_bare_model(grid: ElementGrid, plans: Sequence[Array]) -> Model:
+def read_bare_model(request: Placed) -> Model:
     """The model as given, whatever its size and whether or not it can carry its loads."""
-    if len(plans) != len(grid.structures):
-        raise InvalidInput.at("plans", f"needs one plan for each of the {len(grid.structures)} structures")
-    n = grid.elements_per_side
-    structures = [_structure(*pair, s, n) for s, pair in enumerate(zip(grid.structures, plans, strict=True))]
-    placed = np.unique(np.concatenate([structure.plan[structure.plan >= 0] for structure in structures]))
+    count = len(request.model.structures)
+    if len(request.plans) != count:
+        raise InvalidInput.at("plans", f"needs one plan for each of the {count} structures")
+    if len(request.orientations) not in (0, count):
+        raise InvalidInput.at("orientations", f"needs one table for each of the {count} structures, or none")
+    plans, orientations = [], []
+    for index, structure in enumerate(request.model.structures):
+        shape = structure.rows, structure.columns
+        plans.append(integers(request.plans[index], f"plans[{index}]", shape, low=-1)[::-1])
+        if plans[-1].max() < 0:
+            raise InvalidInput.at(f"plans[{index}]", "places no module")
+        if request.orientations:
+            orientations.append(
+                integers(request.orientations[index], f"orientations[{index}]", shape, high=8)[::-1]
+            )
+    placed = np.unique(np.concatenate([plan[plan >= 0] for plan in plans]))
     if len(missing := np.flatnonzero(placed != np.arange(len(placed)))):
         raise InvalidInput.at(
             "plans", f"module type {missing[0]} is never placed; number the types without gaps"
         )
+    model = read_grid(request.model, plans).placed(plans, orientations or list(map(np.zeros_like, plans)))
+    require_isotropy(model, np.unique(model.placement.orientation))
+    return model
+
+
+def read_grid(grid: ElementGrid, plans: Sequence[Indices]) -> Model:
+    """The model with these plans, bottom row first, and nothing turned."""
+    n = grid.elements_per_side
+    structures = [_structure(*pair, s, n) for s, pair in enumerate(zip(grid.structures, plans, strict=True))]
     return Model(n, _element(grid.element_stiffness), tuple(structures))
+
+
+def require_isotropy(model: Model, orientations: Iterable[int]) -> None:
+    """A turned module shares the condensed matrix of the others, which needs an element that turns too."""
+    if any(anisotropy(model.element, k) > _ISOTROPY_TOLERANCE * model.element.max() for k in orientations):
+        raise InvalidInput.at("model.element_stiffness", "must be as stiff in every orientation of a module")
 
 
 def read_regions(grid: ElementGrid, model: Model) -> Regions:
     """The solid and void boxes of all structures, carried over to the module types."""
-    solid, void = np.zeros(model.shape, bool), np.zeros(model.shape, bool)
-    for index, structure in enumerate(grid.structures):
-        for k, box in enumerate(structure.solid):
-            _mark(solid, box, model.structures[index].plan, f"model.structures[{index}].solid[{k}]", void)
+    placement = model.placement
+    solid, void = np.zeros((2, placement.pose.max() + 1, model.n, model.n), bool)
+    for index, (structure, poses) in enumerate(
+        zip(grid.structures, placement.tables(placement.pose), strict=True)
+    ):
+        for marks, name in ((solid, "solid"), (void, "void")):
+            for k, box in enumerate(getattr(structure, name)):
+                _mark(marks, box, poses, f"model.structures[{index}].{name}[{k}]")
+    regions = Regions(*(placement.unposed(marks.astype(np.float64)) > 0 for marks in (solid, void)))
+    if (clashes := regions.solid & regions.void).any():
+        _refuse_clash(grid, placement, clashes)
+    return regions
+
+
+def _refuse_clash(grid: ElementGrid, placement: Placement, clashes: Flags) -> None:
+    """Name the first void box that holds one of the elements [types, n, n] that are also solid."""
+    posed = placement.posed(clashes)
+    for index, (structure, poses) in enumerate(
+        zip(grid.structures, placement.tables(placement.pose), strict=True)
+    ):
         for k, box in enumerate(structure.void):
-            _mark(void, box, model.structures[index].plan, f"model.structures[{index}].void[{k}]", solid)
-    return Regions(solid, void)
+            marks, field = np.zeros_like(posed), f"model.structures[{index}].void[{k}]"
+            _mark(marks, box, poses, field)
+            if len(cells := np.flatnonzero((marks & posed)[placement.pose].any(axis=(1, 2)))):
+                cause = f"makes an element of module type {placement.type[cells[0]]} both solid and void"
+                raise InvalidInput.at(field, cause)
 
 
 def read_densities(array: Array, field: str, model: Model) -> Reals:
@@ -96,11 +162,8 @@ def _require_moderate(size: float, field: str) -> float:
     return size
 
 
-def _structure(message: GridStructure, plan_array: Array, index: int, n: int) -> PlacedStructure:
+def _structure(message: GridStructure, plan: Indices, index: int, n: int) -> PlacedStructure:
     field = f"model.structures[{index}]"
-    plan = integers(plan_array, f"plans[{index}]", (message.rows, message.columns), low=-1)[::-1]
-    if plan.max() < 0:
-        raise InvalidInput.at(f"plans[{index}]", "places no module")
     limits = np.array([message.columns * n, message.rows * n, 1])
     fixed, springs = np.empty((0, 3), np.int64), SparseVector(np.empty((0, 3), np.int64), np.empty(0))
     if message.HasField("fixed"):
@@ -115,9 +178,8 @@ def _structure(message: GridStructure, plan_array: Array, index: int, n: int) ->
         outputs = _vector(case.outputs, f"{path}.outputs", limits) if case.HasField("outputs") else None
         weight = _require_moderate(case.weight, f"{path}.weight")
         cases.append(LoadCase(weight, _vector(case.forces, f"{path}.forces", limits), outputs))
-    return PlacedStructure(
-        plan, _require_moderate(message.weight, f"{field}.weight"), fixed, springs, tuple(cases)
-    )
+    weight = _require_moderate(message.weight, f"{field}.weight")
+    return PlacedStructure(plan, np.zeros_like(plan), weight, fixed, springs, tuple(cases))
 
 
 def _freedoms(array: Array, field: str, limits: Indices) -> Indices:
@@ -134,14 +196,14 @@ def _vector(message: GridVector, field: str, limits: Indices) -> SparseVector:
     return SparseVector(freedoms[values != 0], values[values != 0])
 
 
-def _pinned(model: Model, index: int) -> PlacedStructure:
-    """The structure with its free motions stopped, if no load or output needs them."""
+def _check_statics(model: Model, index: int) -> None:
+    """Refuse a structure with a load or output on a part that is missing, or free to move."""
     structure = model.structures[index]
     if (bodies := count_bodies(structure.plan)) > _MOST_BODIES:
         raise TooLarge(
             f"plans[{index}] falls into {bodies} parts that share no edge; the limit is {_MOST_BODIES}"
         )
-    motions = FreeMotions(model, index)
+    motions = FreeMotions(model, structure, structure.plan >= 0, model.n)
     for k, case in enumerate(structure.load_cases):
         for name, vector in (("forces", case.forces), ("outputs", case.outputs)):
             if vector is None:
@@ -156,24 +218,18 @@ def _pinned(model: Model, index: int) -> PlacedStructure:
                 raise InvalidInput.at(
                     field, "lie on a part that can slide or turn freely; add supports or modules"
                 )
-    fixed = np.vstack([structure.fixed, motions.pins()])
-    return PlacedStructure(structure.plan, structure.weight, fixed, structure.springs, structure.load_cases)
 
 
-def _mark(marks: Flags, box: ElementBox, plan: Indices, field: str, opposite: Flags) -> None:
+def _mark(marks: Flags, box: ElementBox, table: Indices, field: str) -> None:
+    """Set the box's elements in `marks` [poses, n, n]. The table holds each cell's pose, or -1."""
     n = marks.shape[1]
-    height, width = n * plan.shape[0], n * plan.shape[1]
+    height, width = n * table.shape[0], n * table.shape[1]
     if not (box.left < box.right <= width and box.bottom < box.top <= height):
         raise InvalidInput.at(field, f"needs left < right <= {width} and bottom < top <= {height}")
     for rows, own_rows in _spans(box.bottom, box.top, n):
         for columns, own_columns in _spans(box.left, box.right, n):
-            types = np.unique(plan[rows, columns])
-            types = types[types >= 0]
-            if len(clashing := types[opposite[types, own_rows, own_columns].any(axis=(1, 2))]):
-                raise InvalidInput.at(
-                    field, f"makes an element of module type {clashing[0]} both solid and void"
-                )
-            marks[types, own_rows, own_columns] = True
+            poses = np.unique(table[rows, columns])
+            marks[poses[poses >= 0], own_rows, own_columns] = True
 
 
 def _spans(start: int, stop: int, n: int) -> list[tuple[slice, slice]]:

@@ -45,7 +45,7 @@ _FILTERS = {SimpSettings.FILTER_DENSITY: "density", SimpSettings.FILTER_ROBUST: 
 def optimize(request: OptimizeRequest, call: Call) -> Iterator[OptimizeResponse]:
     """Iterate until the segment, the time or the run is over."""
     deadline = inputs.deadline(request)
-    model = read_model(request.model, request.plans, call)
+    model = read_model(request, call)
     settings, workers = read_settings(request.settings, model), make_workers(model, call.threads)
     analysis = _analysis(request, model, workers, call)
     optimizer = Optimizer(
@@ -70,7 +70,7 @@ def optimize(request: OptimizeRequest, call: Call) -> Iterator[OptimizeResponse]
 
 def analyze(request: AnalyzeRequest, call: Call) -> AnalyzeResponse:
     """Analyze the given densities."""
-    model = read_model(request.model, request.plans, call)
+    model = read_model(request, call)
     analysis = _analysis(request, model, make_workers(model, call.threads), call)
     densities = read_densities(request.densities, "densities", model)
     if request.HasField("threshold"):
@@ -86,7 +86,7 @@ def analyze(request: AnalyzeRequest, call: Call) -> AnalyzeResponse:
 
 def estimate_memory(request: simp_pb2.EstimateMemoryRequest, call: Call) -> simp_pb2.EstimateMemoryResponse:
     """Size up an optimization."""
-    equations = Equations(read_bare_model(request.model, request.plans))
+    equations = Equations(read_bare_model(request))
     method = _METHODS.get(request.solver) or fastest_method(equations.model)
     needed = peak_bytes(equations, classify(equations), method, call.threads)
     return simp_pb2.EstimateMemoryResponse(

@@ -114,7 +114,10 @@ type OptimizeRequest struct {
 	// Not negative, default none.
 	TimeLimit *durationpb.Duration `protobuf:"bytes,8,opt,name=time_limit,json=timeLimit,proto3" json:"time_limit,omitempty"`
 	// The solver. Default: chosen by size.
-	Solver        Solver `protobuf:"varint,9,opt,name=solver,proto3,enum=modtop.simp.v1.Solver" json:"solver,omitempty"`
+	Solver Solver `protobuf:"varint,9,opt,name=solver,proto3,enum=modtop.simp.v1.Solver" json:"solver,omitempty"`
+	// For each structure, integers [rows, columns]: each module's orientation from 0 to 7, as in
+	// `orientations.proto`. The element must be as stiff in each of them. Default 0 everywhere.
+	Orientations  []*typev1.Array `protobuf:"bytes,10,rep,name=orientations,proto3" json:"orientations,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -223,6 +226,13 @@ func (x *OptimizeRequest) GetSolver() Solver {
 	return Solver_SOLVER_UNSPECIFIED
 }
 
+func (x *OptimizeRequest) GetOrientations() []*typev1.Array {
+	if x != nil {
+		return x.Orientations
+	}
+	return nil
+}
+
 type isOptimizeRequest_Origin interface {
 	isOptimizeRequest_Origin()
 }
@@ -234,8 +244,8 @@ type OptimizeRequest_Start struct {
 }
 
 type OptimizeRequest_Checkpoint struct {
-	// The end of the previous segment. The model, plans, volume fraction, settings and solver must be
-	// the same as there. The result is exactly that of an undisturbed run.
+	// The end of the previous segment. The model, plans, orientations, volume fraction, settings and
+	// solver must be the same as there. The result is exactly that of an undisturbed run.
 	Checkpoint *Checkpoint `protobuf:"bytes,6,opt,name=checkpoint,proto3,oneof"`
 }
 
@@ -752,7 +762,9 @@ type AnalyzeRequest struct {
 	// The solver. Default: chosen by size.
 	Solver Solver `protobuf:"varint,6,opt,name=solver,proto3,enum=modtop.simp.v1.Solver" json:"solver,omitempty"`
 	// Whether to return the gradient too. Default false.
-	WithGradient  bool `protobuf:"varint,7,opt,name=with_gradient,json=withGradient,proto3" json:"with_gradient,omitempty"`
+	WithGradient bool `protobuf:"varint,7,opt,name=with_gradient,json=withGradient,proto3" json:"with_gradient,omitempty"`
+	// The orientations, as in `OptimizeRequest`. Default 0 everywhere.
+	Orientations  []*typev1.Array `protobuf:"bytes,8,rep,name=orientations,proto3" json:"orientations,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -836,6 +848,13 @@ func (x *AnalyzeRequest) GetWithGradient() bool {
 	return false
 }
 
+func (x *AnalyzeRequest) GetOrientations() []*typev1.Array {
+	if x != nil {
+		return x.Orientations
+	}
+	return nil
+}
+
 // The result of an analysis.
 type AnalyzeResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -902,7 +921,9 @@ type EstimateMemoryRequest struct {
 	// The method's settings. Default: each setting's own. Today's estimate covers all settings.
 	Settings *typev1.SimpSettings `protobuf:"bytes,3,opt,name=settings,proto3" json:"settings,omitempty"`
 	// The solver. Default: chosen by size.
-	Solver        Solver `protobuf:"varint,4,opt,name=solver,proto3,enum=modtop.simp.v1.Solver" json:"solver,omitempty"`
+	Solver Solver `protobuf:"varint,4,opt,name=solver,proto3,enum=modtop.simp.v1.Solver" json:"solver,omitempty"`
+	// The orientations, as in `OptimizeRequest`. Default 0 everywhere.
+	Orientations  []*typev1.Array `protobuf:"bytes,5,rep,name=orientations,proto3" json:"orientations,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -965,6 +986,13 @@ func (x *EstimateMemoryRequest) GetSolver() Solver {
 	return Solver_SOLVER_UNSPECIFIED
 }
 
+func (x *EstimateMemoryRequest) GetOrientations() []*typev1.Array {
+	if x != nil {
+		return x.Orientations
+	}
+	return nil
+}
+
 // What an optimization would need.
 type EstimateMemoryResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -1024,7 +1052,7 @@ var File_modtop_simp_v1_simp_proto protoreflect.FileDescriptor
 
 const file_modtop_simp_v1_simp_proto_rawDesc = "" +
 	"\n" +
-	"\x19modtop/simp/v1/simp.proto\x12\x0emodtop.simp.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1amodtop/type/v1/array.proto\x1a!modtop/type/v1/element_grid.proto\x1a\x1cmodtop/type/v1/outcome.proto\x1a\x19modtop/type/v1/rule.proto\x1a\"modtop/type/v1/simp_settings.proto\"\x9f\x04\n" +
+	"\x19modtop/simp/v1/simp.proto\x12\x0emodtop.simp.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1amodtop/type/v1/array.proto\x1a!modtop/type/v1/element_grid.proto\x1a\x1cmodtop/type/v1/outcome.proto\x1a\x19modtop/type/v1/rule.proto\x1a\"modtop/type/v1/simp_settings.proto\"\xe2\x04\n" +
 	"\x0fOptimizeRequest\x129\n" +
 	"\x05model\x18\x01 \x01(\v2\x1b.modtop.type.v1.ElementGridB\x06\xaa\xb8\x19\x02\b\x01R\x05model\x125\n" +
 	"\x05plans\x18\x02 \x03(\v2\x15.modtop.type.v1.ArrayB\b\xaa\xb8\x19\x04\b\x01@dR\x05plans\x12A\n" +
@@ -1037,7 +1065,9 @@ const file_modtop_simp_v1_simp_proto_rawDesc = "" +
 	"\x12segment_iterations\x18\a \x01(\rR\x11segmentIterations\x12G\n" +
 	"\n" +
 	"time_limit\x18\b \x01(\v2\x19.google.protobuf.DurationB\r\xaa\xb8\x19\t!\x00\x00\x00\x00\x00\x00\x00\x00R\ttimeLimit\x12.\n" +
-	"\x06solver\x18\t \x01(\x0e2\x16.modtop.simp.v1.SolverR\x06solverB\b\n" +
+	"\x06solver\x18\t \x01(\x0e2\x16.modtop.simp.v1.SolverR\x06solver\x12A\n" +
+	"\forientations\x18\n" +
+	" \x03(\v2\x15.modtop.type.v1.ArrayB\x06\xaa\xb8\x19\x02@dR\forientationsB\b\n" +
 	"\x06origin\"\xc5\x01\n" +
 	"\x10OptimizeResponse\x126\n" +
 	"\bprogress\x18\x01 \x01(\v2\x18.modtop.simp.v1.ProgressH\x00R\bprogress\x12<\n" +
@@ -1078,7 +1108,7 @@ const file_modtop_simp_v1_simp_proto_rawDesc = "" +
 	"\n" +
 	"iterations\x18\x05 \x01(\rR\n" +
 	"iterations\x12+\n" +
-	"\x05limit\x18\x06 \x01(\x0e2\x15.modtop.type.v1.LimitR\x05limit\"\x97\x03\n" +
+	"\x05limit\x18\x06 \x01(\x0e2\x15.modtop.type.v1.LimitR\x05limit\"\xda\x03\n" +
 	"\x0eAnalyzeRequest\x129\n" +
 	"\x05model\x18\x01 \x01(\v2\x1b.modtop.type.v1.ElementGridB\x06\xaa\xb8\x19\x02\b\x01R\x05model\x125\n" +
 	"\x05plans\x18\x02 \x03(\v2\x15.modtop.type.v1.ArrayB\b\xaa\xb8\x19\x04\b\x01@dR\x05plans\x12;\n" +
@@ -1086,17 +1116,19 @@ const file_modtop_simp_v1_simp_proto_rawDesc = "" +
 	"\bsettings\x18\x04 \x01(\v2\x1c.modtop.type.v1.SimpSettingsR\bsettings\x129\n" +
 	"\tthreshold\x18\x05 \x01(\x01B\x16\xaa\xb8\x19\x12\x19\x00\x00\x00\x00\x00\x00\x00\x001\x00\x00\x00\x00\x00\x00\xf0?H\x00R\tthreshold\x88\x01\x01\x12.\n" +
 	"\x06solver\x18\x06 \x01(\x0e2\x16.modtop.simp.v1.SolverR\x06solver\x12#\n" +
-	"\rwith_gradient\x18\a \x01(\bR\fwithGradientB\f\n" +
+	"\rwith_gradient\x18\a \x01(\bR\fwithGradient\x12A\n" +
+	"\forientations\x18\b \x03(\v2\x15.modtop.type.v1.ArrayB\x06\xaa\xb8\x19\x02@dR\forientationsB\f\n" +
 	"\n" +
 	"_threshold\"\x83\x01\n" +
 	"\x0fAnalyzeResponse\x12=\n" +
 	"\vperformance\x18\x01 \x01(\v2\x1b.modtop.simp.v1.PerformanceR\vperformance\x121\n" +
-	"\bgradient\x18\x02 \x01(\v2\x15.modtop.type.v1.ArrayR\bgradient\"\xf3\x01\n" +
+	"\bgradient\x18\x02 \x01(\v2\x15.modtop.type.v1.ArrayR\bgradient\"\xb6\x02\n" +
 	"\x15EstimateMemoryRequest\x129\n" +
 	"\x05model\x18\x01 \x01(\v2\x1b.modtop.type.v1.ElementGridB\x06\xaa\xb8\x19\x02\b\x01R\x05model\x125\n" +
 	"\x05plans\x18\x02 \x03(\v2\x15.modtop.type.v1.ArrayB\b\xaa\xb8\x19\x04\b\x01@dR\x05plans\x128\n" +
 	"\bsettings\x18\x03 \x01(\v2\x1c.modtop.type.v1.SimpSettingsR\bsettings\x12.\n" +
-	"\x06solver\x18\x04 \x01(\x0e2\x16.modtop.simp.v1.SolverR\x06solver\"d\n" +
+	"\x06solver\x18\x04 \x01(\x0e2\x16.modtop.simp.v1.SolverR\x06solver\x12A\n" +
+	"\forientations\x18\x05 \x03(\v2\x15.modtop.type.v1.ArrayB\x06\xaa\xb8\x19\x02@dR\forientations\"d\n" +
 	"\x16EstimateMemoryResponse\x12!\n" +
 	"\fmemory_bytes\x18\x01 \x01(\x04R\vmemoryBytes\x12'\n" +
 	"\x0favailable_bytes\x18\x02 \x01(\x04R\x0eavailableBytes*p\n" +
@@ -1151,37 +1183,40 @@ var file_modtop_simp_v1_simp_proto_depIdxs = []int32{
 	4,  // 4: modtop.simp.v1.OptimizeRequest.checkpoint:type_name -> modtop.simp.v1.Checkpoint
 	15, // 5: modtop.simp.v1.OptimizeRequest.time_limit:type_name -> google.protobuf.Duration
 	0,  // 6: modtop.simp.v1.OptimizeRequest.solver:type_name -> modtop.simp.v1.Solver
-	3,  // 7: modtop.simp.v1.OptimizeResponse.progress:type_name -> modtop.simp.v1.Progress
-	4,  // 8: modtop.simp.v1.OptimizeResponse.checkpoint:type_name -> modtop.simp.v1.Checkpoint
-	7,  // 9: modtop.simp.v1.OptimizeResponse.design:type_name -> modtop.simp.v1.Design
-	6,  // 10: modtop.simp.v1.Performance.structures:type_name -> modtop.simp.v1.StructurePerformance
-	13, // 11: modtop.simp.v1.StructurePerformance.displacements:type_name -> modtop.type.v1.Array
-	13, // 12: modtop.simp.v1.Design.densities:type_name -> modtop.type.v1.Array
-	5,  // 13: modtop.simp.v1.Design.performance:type_name -> modtop.simp.v1.Performance
-	5,  // 14: modtop.simp.v1.Design.thresholded:type_name -> modtop.simp.v1.Performance
-	16, // 15: modtop.simp.v1.Design.limit:type_name -> modtop.type.v1.Limit
-	12, // 16: modtop.simp.v1.AnalyzeRequest.model:type_name -> modtop.type.v1.ElementGrid
-	13, // 17: modtop.simp.v1.AnalyzeRequest.plans:type_name -> modtop.type.v1.Array
-	13, // 18: modtop.simp.v1.AnalyzeRequest.densities:type_name -> modtop.type.v1.Array
-	14, // 19: modtop.simp.v1.AnalyzeRequest.settings:type_name -> modtop.type.v1.SimpSettings
-	0,  // 20: modtop.simp.v1.AnalyzeRequest.solver:type_name -> modtop.simp.v1.Solver
-	5,  // 21: modtop.simp.v1.AnalyzeResponse.performance:type_name -> modtop.simp.v1.Performance
-	13, // 22: modtop.simp.v1.AnalyzeResponse.gradient:type_name -> modtop.type.v1.Array
-	12, // 23: modtop.simp.v1.EstimateMemoryRequest.model:type_name -> modtop.type.v1.ElementGrid
-	13, // 24: modtop.simp.v1.EstimateMemoryRequest.plans:type_name -> modtop.type.v1.Array
-	14, // 25: modtop.simp.v1.EstimateMemoryRequest.settings:type_name -> modtop.type.v1.SimpSettings
-	0,  // 26: modtop.simp.v1.EstimateMemoryRequest.solver:type_name -> modtop.simp.v1.Solver
-	1,  // 27: modtop.simp.v1.SimpService.Optimize:input_type -> modtop.simp.v1.OptimizeRequest
-	8,  // 28: modtop.simp.v1.SimpService.Analyze:input_type -> modtop.simp.v1.AnalyzeRequest
-	10, // 29: modtop.simp.v1.SimpService.EstimateMemory:input_type -> modtop.simp.v1.EstimateMemoryRequest
-	2,  // 30: modtop.simp.v1.SimpService.Optimize:output_type -> modtop.simp.v1.OptimizeResponse
-	9,  // 31: modtop.simp.v1.SimpService.Analyze:output_type -> modtop.simp.v1.AnalyzeResponse
-	11, // 32: modtop.simp.v1.SimpService.EstimateMemory:output_type -> modtop.simp.v1.EstimateMemoryResponse
-	30, // [30:33] is the sub-list for method output_type
-	27, // [27:30] is the sub-list for method input_type
-	27, // [27:27] is the sub-list for extension type_name
-	27, // [27:27] is the sub-list for extension extendee
-	0,  // [0:27] is the sub-list for field type_name
+	13, // 7: modtop.simp.v1.OptimizeRequest.orientations:type_name -> modtop.type.v1.Array
+	3,  // 8: modtop.simp.v1.OptimizeResponse.progress:type_name -> modtop.simp.v1.Progress
+	4,  // 9: modtop.simp.v1.OptimizeResponse.checkpoint:type_name -> modtop.simp.v1.Checkpoint
+	7,  // 10: modtop.simp.v1.OptimizeResponse.design:type_name -> modtop.simp.v1.Design
+	6,  // 11: modtop.simp.v1.Performance.structures:type_name -> modtop.simp.v1.StructurePerformance
+	13, // 12: modtop.simp.v1.StructurePerformance.displacements:type_name -> modtop.type.v1.Array
+	13, // 13: modtop.simp.v1.Design.densities:type_name -> modtop.type.v1.Array
+	5,  // 14: modtop.simp.v1.Design.performance:type_name -> modtop.simp.v1.Performance
+	5,  // 15: modtop.simp.v1.Design.thresholded:type_name -> modtop.simp.v1.Performance
+	16, // 16: modtop.simp.v1.Design.limit:type_name -> modtop.type.v1.Limit
+	12, // 17: modtop.simp.v1.AnalyzeRequest.model:type_name -> modtop.type.v1.ElementGrid
+	13, // 18: modtop.simp.v1.AnalyzeRequest.plans:type_name -> modtop.type.v1.Array
+	13, // 19: modtop.simp.v1.AnalyzeRequest.densities:type_name -> modtop.type.v1.Array
+	14, // 20: modtop.simp.v1.AnalyzeRequest.settings:type_name -> modtop.type.v1.SimpSettings
+	0,  // 21: modtop.simp.v1.AnalyzeRequest.solver:type_name -> modtop.simp.v1.Solver
+	13, // 22: modtop.simp.v1.AnalyzeRequest.orientations:type_name -> modtop.type.v1.Array
+	5,  // 23: modtop.simp.v1.AnalyzeResponse.performance:type_name -> modtop.simp.v1.Performance
+	13, // 24: modtop.simp.v1.AnalyzeResponse.gradient:type_name -> modtop.type.v1.Array
+	12, // 25: modtop.simp.v1.EstimateMemoryRequest.model:type_name -> modtop.type.v1.ElementGrid
+	13, // 26: modtop.simp.v1.EstimateMemoryRequest.plans:type_name -> modtop.type.v1.Array
+	14, // 27: modtop.simp.v1.EstimateMemoryRequest.settings:type_name -> modtop.type.v1.SimpSettings
+	0,  // 28: modtop.simp.v1.EstimateMemoryRequest.solver:type_name -> modtop.simp.v1.Solver
+	13, // 29: modtop.simp.v1.EstimateMemoryRequest.orientations:type_name -> modtop.type.v1.Array
+	1,  // 30: modtop.simp.v1.SimpService.Optimize:input_type -> modtop.simp.v1.OptimizeRequest
+	8,  // 31: modtop.simp.v1.SimpService.Analyze:input_type -> modtop.simp.v1.AnalyzeRequest
+	10, // 32: modtop.simp.v1.SimpService.EstimateMemory:input_type -> modtop.simp.v1.EstimateMemoryRequest
+	2,  // 33: modtop.simp.v1.SimpService.Optimize:output_type -> modtop.simp.v1.OptimizeResponse
+	9,  // 34: modtop.simp.v1.SimpService.Analyze:output_type -> modtop.simp.v1.AnalyzeResponse
+	11, // 35: modtop.simp.v1.SimpService.EstimateMemory:output_type -> modtop.simp.v1.EstimateMemoryResponse
+	33, // [33:36] is the sub-list for method output_type
+	30, // [30:33] is the sub-list for method input_type
+	30, // [30:30] is the sub-list for extension type_name
+	30, // [30:30] is the sub-list for extension extendee
+	0,  // [0:30] is the sub-list for field type_name
 }
 
 func init() { file_modtop_simp_v1_simp_proto_init() }

@@ -1,16 +1,20 @@
 """Condenses modules onto their boundaries, and recovers their interiors.
 
 Cells of one *variant* have the same module type, and the same supports and springs inside it: they
-share a factorization. Cells of one *kind* also have the same on their boundary: they share a matrix.
+share a factorization. Cells of one *kind* also have the same orientation, and the same on their
+boundary: they share a matrix.
 """
 
 import threading
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from modtop._array_types import Indices, Reals
+from modtop_runtime.kernels import kernel
+from modtop_simp.cells.orientations import ring_sources, source_freedoms
 from modtop_simp.cells.square import boundary_places, element_freedoms, node_freedoms, ring
+from modtop_simp.model import Model
 from modtop_simp.solvers.cholesky import frontal
 from modtop_simp.solvers.cholesky.dissection import dissect
 from modtop_simp.solvers.condensed.skeleton import Groups
@@ -36,11 +40,20 @@ class Classes:
 
 def classify(equations: Equations) -> Classes:
     """Sort the cells into variants and kinds."""
-    variants = kinds = equations.model.placement.type
+    model = equations.model
+    variants, kinds = model.placement.type, model.placement.pose
     for entries in (equations.held, equations.springs):
-        variants = _refine(variants, entries.where(boundary_places(equations.model.n, entries.local) < 0))
+        inner = entries.where(boundary_places(model.n, entries.local) < 0)
+        variants = _refine(variants, on_modules(model, inner, signed=False))
         kinds = _refine(kinds, entries)
     return Classes(variants, kinds)
+
+
+def on_modules(model: Model, entries: Entries, signed: bool) -> Entries:
+    """The entries at the freedoms of their cells' modules. A force is `signed`, and a spring is not."""
+    sources, signs = source_freedoms(model.n)
+    at = model.placement.orientation[entries.cell], entries.local
+    return replace(entries, local=sources[at], value=entries.value * signs[at] if signed else entries.value)
 
 
 def _refine(classes: Indices, entries: Entries) -> Indices:
@@ -65,7 +78,7 @@ class Condensation:
     """`matrices[kind]` [8n, 8n] is a cell's stiffness on its ring, supports and springs included.
 
     Vectors on a module are [freedoms, columns], numbered by `rank`: the inner freedoms, then the ring.
-    `grid_rank` lists those numbers by axis, row and column.
+    They are those of the module as it is drawn, whatever its orientation in the cell.
     """
 
     def __init__(self, equations: Equations, classes: Classes, workers: Workers) -> None:
@@ -74,12 +87,13 @@ class Condensation:
         positions = np.column_stack(np.divmod(np.arange(n * n), n))
         self._schedule = dissect(element_freedoms(n), positions, node_freedoms(j * (n + 1) + i), LEAF_SIZE)
         self.rank = self._schedule.rank
-        self.grid_rank = np.ascontiguousarray(self.rank.reshape(-1, 2).T).ravel()
         self._variants, self.variant_cells = classes.variants, Groups.of(classes.variants)
         self.inner = len(self.rank) - 8 * n
         self._kind_cells = np.unique(classes.kinds, return_index=True)[1]
         self._variant_kinds = Groups.of(classes.variants[self._kind_cells])
-        self._held, self._springs = entries_by_cell(equations.held), entries_by_cell(equations.springs)
+        self._held = entries_by_cell(on_modules(equations.model, equations.held, signed=False))
+        self._springs = entries_by_cell(on_modules(equations.model, equations.springs, signed=False))
+        self._ring_sources, self._ring_signs = ring_sources(n)
         self._element_kinds, self._no_diagonal = np.zeros(n * n, np.int64), np.zeros(len(self.rank))
         self._factors = np.empty((len(self._variant_kinds), self._schedule.panel_starts[-1]))
         self._variant_types = equations.model.placement.type[
@@ -120,8 +134,13 @@ class Condensation:
         ):
             raise IllConditioned
         for kind in kinds:
-            frontal.root_update(self._schedule, work, self.matrices[kind])
-            self._support(self._kind_cells[kind], self.matrices[kind])
+            cell = self._kind_cells[kind]
+            turn = self._equations.model.placement.orientation[cell]
+            matrix = np.empty_like(self.matrices[kind]) if turn else self.matrices[kind]
+            frontal.root_update(self._schedule, work, matrix)
+            self._support(cell, matrix)
+            if turn:
+                reorient(matrix, self._ring_sources[turn], self._ring_signs[turn], self.matrices[kind])
 
     def _diagonal(self, cell: int) -> Reals:
         """A cell's springs, with `_HELD` at its supports."""
@@ -141,3 +160,12 @@ class Condensation:
             held = diagonal == _HELD
             matrix[held] = matrix[:, held] = 0
             matrix[np.diag_indices_from(matrix)] += np.where(held, _DETACHED, diagonal)
+
+
+@kernel(_nrt=False)
+def reorient(matrix: Reals, sources: Indices, signs: Reals, out: Reals) -> None:
+    """out[a, b] = signs[a]·signs[b]·matrix[sources[a], sources[b]]."""
+    for a in range(len(sources)):
+        row, sign = matrix[sources[a]], signs[a]
+        for b in range(len(sources)):
+            out[a, b] = sign * signs[b] * row[np.uint64(sources[b])]

@@ -1,12 +1,16 @@
 """The nodes inside the cells: their loads go onto the skeleton, and their displacements follow from it."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
 from modtop._array_types import Indices, Reals
+from modtop._shared.orientations import INVERSE
 from modtop_runtime.kernels import kernel
-from modtop_simp.solvers.condensed.condensation import Condensation
+from modtop_simp.cells.orientations import ring_sources, source_freedoms
+from modtop_simp.model import Model
+from modtop_simp.solvers.condensed.condensation import Condensation, on_modules
 from modtop_simp.solvers.condensed.skeleton import Groups, Skeleton
 from modtop_simp.solvers.interface import Entries, Visited
 from modtop_simp.workers import Workers
@@ -15,62 +19,82 @@ BATCH_COLUMNS = 32
 """Interiors are recovered for about this many right-hand sides at a time."""
 
 
+@dataclass(frozen=True)
+class InnerLoads:
+    """The cells of each batch, and for some batches `Condensation.forward` of their loads."""
+
+    batches: list[Indices]
+    eliminated: dict[int, Reals]  # [freedoms, cells, columns]
+
+
 class Interiors:
-    """The interiors under one set of inner loads, in batches of cells that share a factorization."""
+    """Works on batches of cells that share a factorization, in the freedoms of their module."""
 
-    def __init__(
-        self, modules: Condensation, skeleton: Skeleton, workers: Workers, loads: Entries, columns: int
-    ) -> None:
-        self._modules, self._skeleton, self._workers, self._columns = modules, skeleton, workers, columns
-        # The cells are sorted by variant, and a batch is a stretch of that order.
-        groups, size = modules.variant_cells, max(BATCH_COLUMNS // columns, 1)
-        self._order, self._positions = groups.order, np.argsort(groups.order)
-        within_variant = np.arange(len(self._order)) - np.repeat(groups.starts[:-1], np.diff(groups.starts))
-        self._starts = np.append(np.flatnonzero(within_variant % size == 0), len(self._order))
-        by_batch = Groups.of(np.searchsorted(self._starts, self._positions[loads.cell], "right") - 1)
-        loaded = np.flatnonzero(np.diff(by_batch.starts)).tolist()
-        eliminated = workers.map(lambda batch: self._eliminated(batch, loads.where(by_batch[batch])), loaded)
-        self._eliminated_loads = dict(zip(loaded, eliminated, strict=True))
+    def __init__(self, model: Model, modules: Condensation, skeleton: Skeleton, workers: Workers) -> None:
+        self._model, self._modules, self._workers = model, modules, workers
+        self._orientations = model.placement.orientation
+        # For each freedom on a module's ring: that of the skeleton, and the sign between the two.
+        (places, signs), undoing = ring_sources(model.n), INVERSE[self._orientations]
+        self._ring_freedoms = np.take_along_axis(skeleton.freedoms, places[undoing], axis=1)
+        self._ring_signs = signs[undoing]
+        # For each freedom of a cell, by axis, row and column: the module's, and the sign between the two.
+        by_axis = np.arange(len(modules.rank)).reshape(-1, 2).T.ravel()
+        sources, signs = source_freedoms(model.n)
+        self._field_rows = modules.rank[sources.take(by_axis, axis=1)]
+        self._field_signs = signs.take(by_axis, axis=1)
 
-    def add_condensed_loads(self, forces: Reals) -> None:
+    def load(self, loads: Entries, forces: Reals) -> InnerLoads:
         """Add to `forces` [columns, skeleton] what the inner loads amount to there."""
-        for batch, loads in self._eliminated_loads.items():
-            np.add.at(forces.T, self._skeleton.freedoms[self._cells(batch)].T, loads[self._modules.inner :])
+        groups, columns = self._modules.variant_cells, len(forces)
+        within_variant = np.arange(len(groups.order)) - np.repeat(groups.starts[:-1], np.diff(groups.starts))
+        slots = within_variant % max(BATCH_COLUMNS // columns, 1)
+        batches = np.split(groups.order, np.flatnonzero(slots == 0)[1:])
+        loads = on_modules(self._model, loads, signed=True)
+        positions = np.argsort(groups.order)[loads.cell]
+        by_batch = Groups.of(np.cumsum(slots == 0)[positions] - 1)
 
-    def recover(self, x: Reals, function: Callable[[Indices, Reals], Visited]) -> list[Visited]:
-        """`Displacements.visit`, from the displacements x of the skeleton."""
-        return self._workers.map(
-            lambda batch: function(self._cells(batch), self._fields(batch, x)), range(len(self._starts) - 1)
-        )
+        def eliminate(batch: int) -> Reals:
+            own, cells = loads.where(by_batch[batch]), batches[batch]
+            x = np.zeros((len(self._modules.rank), len(cells), columns))
+            at = self._modules.rank[own.local], slots[positions[by_batch[batch]]], own.column
+            np.add.at(x, at, own.value)
+            self._modules.forward(cells[0], x.reshape(len(x), -1))
+            return x
 
-    def _cells(self, batch: int) -> Indices:
-        return self._order[self._starts[batch] : self._starts[batch + 1]]
+        loaded = np.flatnonzero(np.diff(by_batch.starts)).tolist()
+        eliminated = dict(zip(loaded, self._workers.map(eliminate, loaded), strict=True))
+        for batch, x in eliminated.items():
+            on_ring = x[self._modules.inner :] * self._ring_signs[batches[batch]].T[..., None]
+            np.add.at(forces.T, self._ring_freedoms[batches[batch]].T, on_ring)
+        return InnerLoads(batches, eliminated)
 
-    def _zeros(self, batch: int) -> Reals:
-        return np.zeros((len(self._modules.rank), len(self._cells(batch)), self._columns))
+    def recover(
+        self, loads: InnerLoads, x: Reals, function: Callable[[Indices, Reals], Visited]
+    ) -> list[Visited]:
+        """`Displacements.visit`, from the displacements x [columns, skeleton]."""
+        side, on_rings = self._model.n + 1, x[:, self._ring_freedoms] * self._ring_signs
 
-    def _eliminated(self, batch: int, loads: Entries) -> Reals:
-        """[freedoms, cells, columns]: `Condensation.forward` of a batch's inner loads."""
-        x, slots = self._zeros(batch), self._positions[loads.cell] - self._starts[batch]
-        np.add.at(x, (self._modules.rank[loads.local], slots, loads.column), loads.value)
-        self._modules.forward(self._cells(batch)[0], x.reshape(len(x), -1))
-        return x
+        def visit(batch: int) -> Visited:
+            cells, eliminated = loads.batches[batch], loads.eliminated.get(batch)
+            shape = len(self._modules.rank), len(cells), len(x)
+            u = np.zeros(shape) if eliminated is None else eliminated.copy()
+            u[self._modules.inner :] = on_rings[:, cells].T
+            self._modules.backward(cells[0], u.reshape(len(u), -1))
+            fields = cell_fields(u, self._field_rows, self._field_signs, self._orientations[cells])
+            return function(cells, fields.reshape(*shape[1:], 2, side, side))
 
-    def _fields(self, batch: int, x: Reals) -> Reals:
-        cells, side = self._cells(batch), self._skeleton.n + 1
-        u = self._eliminated_loads[batch].copy() if batch in self._eliminated_loads else self._zeros(batch)
-        u[self._modules.inner :] = x[:, self._skeleton.freedoms[cells]].T
-        columns = u.reshape(len(u), -1)
-        self._modules.backward(cells[0], columns)
-        return gather_columns(columns, self._modules.grid_rank).reshape(*u.shape[1:], 2, side, side)
+        return self._workers.map(visit, range(len(loads.batches)))
 
 
 @kernel
-def gather_columns(x: Reals, rows: Indices) -> Reals:
-    """x[rows].T, in contiguous rows."""
-    out = np.empty((x.shape[1], len(rows)))
-    for start in range(0, len(rows), 64):
-        for column in range(x.shape[1]):
-            for k in range(np.uint64(start), np.uint64(min(start + 64, len(rows)))):
-                out[column, k] = x[np.uint64(rows[k]), column]
+def cell_fields(u: Reals, rows: Indices, signs: Reals, orientations: Indices) -> Reals:
+    """out[c, column] = signs[k]·u[rows[k], c, column], where k = orientations[c]."""
+    size, cells, columns = u.shape
+    out = np.empty((cells, columns, size))
+    for start in range(0, size, 64):
+        for c in range(cells):
+            row, sign = rows[orientations[c]], signs[orientations[c]]
+            for column in range(columns):
+                for a in range(np.uint64(start), np.uint64(min(start + 64, size))):
+                    out[c, column, a] = sign[a] * u[np.uint64(row[a]), c, column]
     return out

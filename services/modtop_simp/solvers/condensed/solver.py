@@ -3,14 +3,13 @@
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
 from modtop._array_types import Indices, Reals
 from modtop_simp.cells.square import boundary_places
 from modtop_simp.solvers.condensed.condensation import Classes, Condensation
-from modtop_simp.solvers.condensed.interiors import Interiors
+from modtop_simp.solvers.condensed.interiors import InnerLoads, Interiors
 from modtop_simp.solvers.condensed.iterative import Iterate, IterativeSolver
 from modtop_simp.solvers.condensed.skeleton import DirectSolver, Skeleton
 from modtop_simp.solvers.equations import Equations
@@ -23,6 +22,7 @@ class _SkeletonSolution:
     skeleton: Skeleton
     iterate: Iterate
     interiors: Interiors
+    inner_loads: InnerLoads
     warm_start: WarmStart | None
 
     @property
@@ -30,7 +30,7 @@ class _SkeletonSolution:
         return self.iterate.steps
 
     def visit(self, function: Callable[[Indices, Reals], Visited]) -> list[Visited]:
-        return self.interiors.recover(self.iterate.x, function)
+        return self.interiors.recover(self.inner_loads, self.iterate.x, function)
 
     def residual_work(self, pairs: Indices) -> Reals:
         x, residual, work = self.iterate.x, self.iterate.residual, np.zeros(pairs.shape[:2])
@@ -56,7 +56,7 @@ class CondensedSolver:
         self._kinds, self._before_fallback = classes.kinds, before_fallback
         self._modules = Condensation(equations, classes, workers)
         self._skeleton = Skeleton(equations.model.placement, equations.model.n)
-        self._interiors = partial(Interiors, self._modules, self._skeleton, workers)
+        self._interiors = Interiors(equations.model, self._modules, self._skeleton, workers)
         self._iterative = IterativeSolver(self._skeleton, self._kinds, workers) if iterative else None
         self._direct = None if iterative else DirectSolver(self._skeleton, self._kinds)
         self._iterative_is_factored = self._direct_is_factored = False
@@ -77,13 +77,12 @@ class CondensedSolver:
         on_edges, loaded = self._on_skeleton(loads)
         forces = np.zeros((columns, self._skeleton.size))
         np.add.at(forces, (on_edges.column, loaded), on_edges.value)
-        interiors = self._interiors(loads.where(boundary_places(self._skeleton.n, loads.local) < 0), columns)
-        interiors.add_condensed_loads(forces)
+        inner = self._interiors.load(loads.where(boundary_places(self._skeleton.n, loads.local) < 0), forces)
         forces[:, self._held] = 0
         iterate = self._solve_skeleton(forces, tolerance, warm_start)
         iterate.x[:, self._held] = 0
         following = None if self._iterative is None else iterate.x.astype(np.float32)
-        return _SkeletonSolution(self._skeleton, iterate, interiors, following)
+        return _SkeletonSolution(self._skeleton, iterate, self._interiors, inner, following)
 
     def _on_skeleton(self, entries: Entries) -> tuple[Entries, Indices]:
         """The entries on the edges of their cells, and the skeleton's freedom at each."""

@@ -30,7 +30,7 @@ from modtop.type.v1 import rule_pb2 as modtop_dot_type_dot_v1_dot_rule__pb2
 from modtop.type.v1 import simp_settings_pb2 as modtop_dot_type_dot_v1_dot_simp__settings__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x19modtop/simp/v1/simp.proto\x12\x0emodtop.simp.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1amodtop/type/v1/array.proto\x1a!modtop/type/v1/element_grid.proto\x1a\x1cmodtop/type/v1/outcome.proto\x1a\x19modtop/type/v1/rule.proto\x1a\"modtop/type/v1/simp_settings.proto\"\xbe\x03\n\x0fOptimizeRequest\x12\x32\n\x05model\x18\x01 \x01(\x0b\x32\x1b.modtop.type.v1.ElementGridB\x06\xaa\xb8\x19\x02\x08\x01\x12.\n\x05plans\x18\x02 \x03(\x0b\x32\x15.modtop.type.v1.ArrayB\x08\xaa\xb8\x19\x04\x08\x01@d\x12\x31\n\x0fvolume_fraction\x18\x03 \x01(\x01\x42\x18\xaa\xb8\x19\x14\x08\x01\x19\x00\x00\x00\x00\x00\x00\x00\x00\x31\x00\x00\x00\x00\x00\x00\xf0?\x12.\n\x08settings\x18\x04 \x01(\x0b\x32\x1c.modtop.type.v1.SimpSettings\x12&\n\x05start\x18\x05 \x01(\x0b\x32\x15.modtop.type.v1.ArrayH\x00\x12\x30\n\ncheckpoint\x18\x06 \x01(\x0b\x32\x1a.modtop.simp.v1.CheckpointH\x00\x12\x1a\n\x12segment_iterations\x18\x07 \x01(\r\x12<\n\ntime_limit\x18\x08 \x01(\x0b\x32\x19.google.protobuf.DurationB\r\xaa\xb8\x19\t!\x00\x00\x00\x00\x00\x00\x00\x00\x12&\n\x06solver\x18\t \x01(\x0e\x32\x16.modtop.simp.v1.SolverB\x08\n\x06origin\"\xa7\x01\n\x10OptimizeResponse\x12,\n\x08progress\x18\x01 \x01(\x0b\x32\x18.modtop.simp.v1.ProgressH\x00\x12\x30\n\ncheckpoint\x18\x02 \x01(\x0b\x32\x1a.modtop.simp.v1.CheckpointH\x00\x12(\n\x06\x64\x65sign\x18\x03 \x01(\x0b\x32\x16.modtop.simp.v1.DesignH\x00\x42\t\n\x07\x63ontent\"\x81\x01\n\x08Progress\x12\x11\n\titeration\x18\x01 \x01(\r\x12\x11\n\tobjective\x18\x02 \x01(\x01\x12\x17\n\x0fvolume_fraction\x18\x03 \x01(\x01\x12\x0e\n\x06\x63hange\x18\x04 \x01(\x01\x12\x10\n\x08grayness\x18\x05 \x01(\x01\x12\x14\n\x0csolver_steps\x18\x06 \x01(\r\"V\n\nCheckpoint\x12\x1e\n\x0e\x66ormat_version\x18\x01 \x01(\rB\x06\xaa\xb8\x19\x02\x08\x01\x12\x11\n\titeration\x18\x02 \x01(\r\x12\x15\n\x05state\x18\x03 \x01(\x0c\x42\x06\xaa\xb8\x19\x02\x08\x01\"\x85\x01\n\x0bPerformance\x12\x11\n\tobjective\x18\x01 \x01(\x01\x12\x17\n\x0fvolume_fraction\x18\x02 \x01(\x01\x12\x10\n\x08grayness\x18\x03 \x01(\x01\x12\x38\n\nstructures\x18\x04 \x03(\x0b\x32$.modtop.simp.v1.StructurePerformance\"k\n\x14StructurePerformance\x12\x11\n\tobjective\x18\x01 \x01(\x01\x12\x12\n\nload_cases\x18\x02 \x03(\x01\x12,\n\rdisplacements\x18\x03 \x01(\x0b\x32\x15.modtop.type.v1.Array\"\xe3\x01\n\x06\x44\x65sign\x12(\n\tdensities\x18\x01 \x01(\x0b\x32\x15.modtop.type.v1.Array\x12\x30\n\x0bperformance\x18\x02 \x01(\x0b\x32\x1b.modtop.simp.v1.Performance\x12\x30\n\x0bthresholded\x18\x03 \x01(\x0b\x32\x1b.modtop.simp.v1.Performance\x12\x11\n\tthreshold\x18\x04 \x01(\x01\x12\x12\n\niterations\x18\x05 \x01(\r\x12$\n\x05limit\x18\x06 \x01(\x0e\x32\x15.modtop.type.v1.Limit\"\xd3\x02\n\x0e\x41nalyzeRequest\x12\x32\n\x05model\x18\x01 \x01(\x0b\x32\x1b.modtop.type.v1.ElementGridB\x06\xaa\xb8\x19\x02\x08\x01\x12.\n\x05plans\x18\x02 \x03(\x0b\x32\x15.modtop.type.v1.ArrayB\x08\xaa\xb8\x19\x04\x08\x01@d\x12\x30\n\tdensities\x18\x03 \x01(\x0b\x32\x15.modtop.type.v1.ArrayB\x06\xaa\xb8\x19\x02\x08\x01\x12.\n\x08settings\x18\x04 \x01(\x0b\x32\x1c.modtop.type.v1.SimpSettings\x12.\n\tthreshold\x18\x05 \x01(\x01\x42\x16\xaa\xb8\x19\x12\x19\x00\x00\x00\x00\x00\x00\x00\x00\x31\x00\x00\x00\x00\x00\x00\xf0?H\x00\x88\x01\x01\x12&\n\x06solver\x18\x06 \x01(\x0e\x32\x16.modtop.simp.v1.Solver\x12\x15\n\rwith_gradient\x18\x07 \x01(\x08\x42\x0c\n\n_threshold\"l\n\x0f\x41nalyzeResponse\x12\x30\n\x0bperformance\x18\x01 \x01(\x0b\x32\x1b.modtop.simp.v1.Performance\x12\'\n\x08gradient\x18\x02 \x01(\x0b\x32\x15.modtop.type.v1.Array\"\xd3\x01\n\x15\x45stimateMemoryRequest\x12\x32\n\x05model\x18\x01 \x01(\x0b\x32\x1b.modtop.type.v1.ElementGridB\x06\xaa\xb8\x19\x02\x08\x01\x12.\n\x05plans\x18\x02 \x03(\x0b\x32\x15.modtop.type.v1.ArrayB\x08\xaa\xb8\x19\x04\x08\x01@d\x12.\n\x08settings\x18\x03 \x01(\x0b\x32\x1c.modtop.type.v1.SimpSettings\x12&\n\x06solver\x18\x04 \x01(\x0e\x32\x16.modtop.simp.v1.Solver\"G\n\x16\x45stimateMemoryResponse\x12\x14\n\x0cmemory_bytes\x18\x01 \x01(\x04\x12\x17\n\x0f\x61vailable_bytes\x18\x02 \x01(\x04*p\n\x06Solver\x12\x16\n\x12SOLVER_UNSPECIFIED\x10\x00\x12\x1e\n\x1aSOLVER_CONDENSED_ITERATIVE\x10\x01\x12\x1b\n\x17SOLVER_CONDENSED_DIRECT\x10\x02\x12\x11\n\rSOLVER_SPARSE\x10\x03\x32\x8b\x02\n\x0bSimpService\x12O\n\x08Optimize\x12\x1f.modtop.simp.v1.OptimizeRequest\x1a .modtop.simp.v1.OptimizeResponse0\x01\x12J\n\x07\x41nalyze\x12\x1e.modtop.simp.v1.AnalyzeRequest\x1a\x1f.modtop.simp.v1.AnalyzeResponse\x12_\n\x0e\x45stimateMemory\x12%.modtop.simp.v1.EstimateMemoryRequest\x1a&.modtop.simp.v1.EstimateMemoryResponseb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x19modtop/simp/v1/simp.proto\x12\x0emodtop.simp.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1amodtop/type/v1/array.proto\x1a!modtop/type/v1/element_grid.proto\x1a\x1cmodtop/type/v1/outcome.proto\x1a\x19modtop/type/v1/rule.proto\x1a\"modtop/type/v1/simp_settings.proto\"\xf3\x03\n\x0fOptimizeRequest\x12\x32\n\x05model\x18\x01 \x01(\x0b\x32\x1b.modtop.type.v1.ElementGridB\x06\xaa\xb8\x19\x02\x08\x01\x12.\n\x05plans\x18\x02 \x03(\x0b\x32\x15.modtop.type.v1.ArrayB\x08\xaa\xb8\x19\x04\x08\x01@d\x12\x31\n\x0fvolume_fraction\x18\x03 \x01(\x01\x42\x18\xaa\xb8\x19\x14\x08\x01\x19\x00\x00\x00\x00\x00\x00\x00\x00\x31\x00\x00\x00\x00\x00\x00\xf0?\x12.\n\x08settings\x18\x04 \x01(\x0b\x32\x1c.modtop.type.v1.SimpSettings\x12&\n\x05start\x18\x05 \x01(\x0b\x32\x15.modtop.type.v1.ArrayH\x00\x12\x30\n\ncheckpoint\x18\x06 \x01(\x0b\x32\x1a.modtop.simp.v1.CheckpointH\x00\x12\x1a\n\x12segment_iterations\x18\x07 \x01(\r\x12<\n\ntime_limit\x18\x08 \x01(\x0b\x32\x19.google.protobuf.DurationB\r\xaa\xb8\x19\t!\x00\x00\x00\x00\x00\x00\x00\x00\x12&\n\x06solver\x18\t \x01(\x0e\x32\x16.modtop.simp.v1.Solver\x12\x33\n\x0corientations\x18\n \x03(\x0b\x32\x15.modtop.type.v1.ArrayB\x06\xaa\xb8\x19\x02@dB\x08\n\x06origin\"\xa7\x01\n\x10OptimizeResponse\x12,\n\x08progress\x18\x01 \x01(\x0b\x32\x18.modtop.simp.v1.ProgressH\x00\x12\x30\n\ncheckpoint\x18\x02 \x01(\x0b\x32\x1a.modtop.simp.v1.CheckpointH\x00\x12(\n\x06\x64\x65sign\x18\x03 \x01(\x0b\x32\x16.modtop.simp.v1.DesignH\x00\x42\t\n\x07\x63ontent\"\x81\x01\n\x08Progress\x12\x11\n\titeration\x18\x01 \x01(\r\x12\x11\n\tobjective\x18\x02 \x01(\x01\x12\x17\n\x0fvolume_fraction\x18\x03 \x01(\x01\x12\x0e\n\x06\x63hange\x18\x04 \x01(\x01\x12\x10\n\x08grayness\x18\x05 \x01(\x01\x12\x14\n\x0csolver_steps\x18\x06 \x01(\r\"V\n\nCheckpoint\x12\x1e\n\x0e\x66ormat_version\x18\x01 \x01(\rB\x06\xaa\xb8\x19\x02\x08\x01\x12\x11\n\titeration\x18\x02 \x01(\r\x12\x15\n\x05state\x18\x03 \x01(\x0c\x42\x06\xaa\xb8\x19\x02\x08\x01\"\x85\x01\n\x0bPerformance\x12\x11\n\tobjective\x18\x01 \x01(\x01\x12\x17\n\x0fvolume_fraction\x18\x02 \x01(\x01\x12\x10\n\x08grayness\x18\x03 \x01(\x01\x12\x38\n\nstructures\x18\x04 \x03(\x0b\x32$.modtop.simp.v1.StructurePerformance\"k\n\x14StructurePerformance\x12\x11\n\tobjective\x18\x01 \x01(\x01\x12\x12\n\nload_cases\x18\x02 \x03(\x01\x12,\n\rdisplacements\x18\x03 \x01(\x0b\x32\x15.modtop.type.v1.Array\"\xe3\x01\n\x06\x44\x65sign\x12(\n\tdensities\x18\x01 \x01(\x0b\x32\x15.modtop.type.v1.Array\x12\x30\n\x0bperformance\x18\x02 \x01(\x0b\x32\x1b.modtop.simp.v1.Performance\x12\x30\n\x0bthresholded\x18\x03 \x01(\x0b\x32\x1b.modtop.simp.v1.Performance\x12\x11\n\tthreshold\x18\x04 \x01(\x01\x12\x12\n\niterations\x18\x05 \x01(\r\x12$\n\x05limit\x18\x06 \x01(\x0e\x32\x15.modtop.type.v1.Limit\"\x88\x03\n\x0e\x41nalyzeRequest\x12\x32\n\x05model\x18\x01 \x01(\x0b\x32\x1b.modtop.type.v1.ElementGridB\x06\xaa\xb8\x19\x02\x08\x01\x12.\n\x05plans\x18\x02 \x03(\x0b\x32\x15.modtop.type.v1.ArrayB\x08\xaa\xb8\x19\x04\x08\x01@d\x12\x30\n\tdensities\x18\x03 \x01(\x0b\x32\x15.modtop.type.v1.ArrayB\x06\xaa\xb8\x19\x02\x08\x01\x12.\n\x08settings\x18\x04 \x01(\x0b\x32\x1c.modtop.type.v1.SimpSettings\x12.\n\tthreshold\x18\x05 \x01(\x01\x42\x16\xaa\xb8\x19\x12\x19\x00\x00\x00\x00\x00\x00\x00\x00\x31\x00\x00\x00\x00\x00\x00\xf0?H\x00\x88\x01\x01\x12&\n\x06solver\x18\x06 \x01(\x0e\x32\x16.modtop.simp.v1.Solver\x12\x15\n\rwith_gradient\x18\x07 \x01(\x08\x12\x33\n\x0corientations\x18\x08 \x03(\x0b\x32\x15.modtop.type.v1.ArrayB\x06\xaa\xb8\x19\x02@dB\x0c\n\n_threshold\"l\n\x0f\x41nalyzeResponse\x12\x30\n\x0bperformance\x18\x01 \x01(\x0b\x32\x1b.modtop.simp.v1.Performance\x12\'\n\x08gradient\x18\x02 \x01(\x0b\x32\x15.modtop.type.v1.Array\"\x88\x02\n\x15\x45stimateMemoryRequest\x12\x32\n\x05model\x18\x01 \x01(\x0b\x32\x1b.modtop.type.v1.ElementGridB\x06\xaa\xb8\x19\x02\x08\x01\x12.\n\x05plans\x18\x02 \x03(\x0b\x32\x15.modtop.type.v1.ArrayB\x08\xaa\xb8\x19\x04\x08\x01@d\x12.\n\x08settings\x18\x03 \x01(\x0b\x32\x1c.modtop.type.v1.SimpSettings\x12&\n\x06solver\x18\x04 \x01(\x0e\x32\x16.modtop.simp.v1.Solver\x12\x33\n\x0corientations\x18\x05 \x03(\x0b\x32\x15.modtop.type.v1.ArrayB\x06\xaa\xb8\x19\x02@d\"G\n\x16\x45stimateMemoryResponse\x12\x14\n\x0cmemory_bytes\x18\x01 \x01(\x04\x12\x17\n\x0f\x61vailable_bytes\x18\x02 \x01(\x04*p\n\x06Solver\x12\x16\n\x12SOLVER_UNSPECIFIED\x10\x00\x12\x1e\n\x1aSOLVER_CONDENSED_ITERATIVE\x10\x01\x12\x1b\n\x17SOLVER_CONDENSED_DIRECT\x10\x02\x12\x11\n\rSOLVER_SPARSE\x10\x03\x32\x8b\x02\n\x0bSimpService\x12O\n\x08Optimize\x12\x1f.modtop.simp.v1.OptimizeRequest\x1a .modtop.simp.v1.OptimizeResponse0\x01\x12J\n\x07\x41nalyze\x12\x1e.modtop.simp.v1.AnalyzeRequest\x1a\x1f.modtop.simp.v1.AnalyzeResponse\x12_\n\x0e\x45stimateMemory\x12%.modtop.simp.v1.EstimateMemoryRequest\x1a&.modtop.simp.v1.EstimateMemoryResponseb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -45,6 +45,8 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_OPTIMIZEREQUEST'].fields_by_name['volume_fraction']._serialized_options = b'\252\270\031\024\010\001\031\000\000\000\000\000\000\000\0001\000\000\000\000\000\000\360?'
   _globals['_OPTIMIZEREQUEST'].fields_by_name['time_limit']._loaded_options = None
   _globals['_OPTIMIZEREQUEST'].fields_by_name['time_limit']._serialized_options = b'\252\270\031\t!\000\000\000\000\000\000\000\000'
+  _globals['_OPTIMIZEREQUEST'].fields_by_name['orientations']._loaded_options = None
+  _globals['_OPTIMIZEREQUEST'].fields_by_name['orientations']._serialized_options = b'\252\270\031\002@d'
   _globals['_CHECKPOINT'].fields_by_name['format_version']._loaded_options = None
   _globals['_CHECKPOINT'].fields_by_name['format_version']._serialized_options = b'\252\270\031\002\010\001'
   _globals['_CHECKPOINT'].fields_by_name['state']._loaded_options = None
@@ -57,34 +59,38 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_ANALYZEREQUEST'].fields_by_name['densities']._serialized_options = b'\252\270\031\002\010\001'
   _globals['_ANALYZEREQUEST'].fields_by_name['threshold']._loaded_options = None
   _globals['_ANALYZEREQUEST'].fields_by_name['threshold']._serialized_options = b'\252\270\031\022\031\000\000\000\000\000\000\000\0001\000\000\000\000\000\000\360?'
+  _globals['_ANALYZEREQUEST'].fields_by_name['orientations']._loaded_options = None
+  _globals['_ANALYZEREQUEST'].fields_by_name['orientations']._serialized_options = b'\252\270\031\002@d'
   _globals['_ESTIMATEMEMORYREQUEST'].fields_by_name['model']._loaded_options = None
   _globals['_ESTIMATEMEMORYREQUEST'].fields_by_name['model']._serialized_options = b'\252\270\031\002\010\001'
   _globals['_ESTIMATEMEMORYREQUEST'].fields_by_name['plans']._loaded_options = None
   _globals['_ESTIMATEMEMORYREQUEST'].fields_by_name['plans']._serialized_options = b'\252\270\031\004\010\001@d'
-  _globals['_SOLVER']._serialized_start=2286
-  _globals['_SOLVER']._serialized_end=2398
+  _globals['_ESTIMATEMEMORYREQUEST'].fields_by_name['orientations']._loaded_options = None
+  _globals['_ESTIMATEMEMORYREQUEST'].fields_by_name['orientations']._serialized_options = b'\252\270\031\002@d'
+  _globals['_SOLVER']._serialized_start=2445
+  _globals['_SOLVER']._serialized_end=2557
   _globals['_OPTIMIZEREQUEST']._serialized_start=234
-  _globals['_OPTIMIZEREQUEST']._serialized_end=680
-  _globals['_OPTIMIZERESPONSE']._serialized_start=683
-  _globals['_OPTIMIZERESPONSE']._serialized_end=850
-  _globals['_PROGRESS']._serialized_start=853
-  _globals['_PROGRESS']._serialized_end=982
-  _globals['_CHECKPOINT']._serialized_start=984
-  _globals['_CHECKPOINT']._serialized_end=1070
-  _globals['_PERFORMANCE']._serialized_start=1073
-  _globals['_PERFORMANCE']._serialized_end=1206
-  _globals['_STRUCTUREPERFORMANCE']._serialized_start=1208
-  _globals['_STRUCTUREPERFORMANCE']._serialized_end=1315
-  _globals['_DESIGN']._serialized_start=1318
-  _globals['_DESIGN']._serialized_end=1545
-  _globals['_ANALYZEREQUEST']._serialized_start=1548
-  _globals['_ANALYZEREQUEST']._serialized_end=1887
-  _globals['_ANALYZERESPONSE']._serialized_start=1889
-  _globals['_ANALYZERESPONSE']._serialized_end=1997
-  _globals['_ESTIMATEMEMORYREQUEST']._serialized_start=2000
-  _globals['_ESTIMATEMEMORYREQUEST']._serialized_end=2211
-  _globals['_ESTIMATEMEMORYRESPONSE']._serialized_start=2213
-  _globals['_ESTIMATEMEMORYRESPONSE']._serialized_end=2284
-  _globals['_SIMPSERVICE']._serialized_start=2401
-  _globals['_SIMPSERVICE']._serialized_end=2668
+  _globals['_OPTIMIZEREQUEST']._serialized_end=733
+  _globals['_OPTIMIZERESPONSE']._serialized_start=736
+  _globals['_OPTIMIZERESPONSE']._serialized_end=903
+  _globals['_PROGRESS']._serialized_start=906
+  _globals['_PROGRESS']._serialized_end=1035
+  _globals['_CHECKPOINT']._serialized_start=1037
+  _globals['_CHECKPOINT']._serialized_end=1123
+  _globals['_PERFORMANCE']._serialized_start=1126
+  _globals['_PERFORMANCE']._serialized_end=1259
+  _globals['_STRUCTUREPERFORMANCE']._serialized_start=1261
+  _globals['_STRUCTUREPERFORMANCE']._serialized_end=1368
+  _globals['_DESIGN']._serialized_start=1371
+  _globals['_DESIGN']._serialized_end=1598
+  _globals['_ANALYZEREQUEST']._serialized_start=1601
+  _globals['_ANALYZEREQUEST']._serialized_end=1993
+  _globals['_ANALYZERESPONSE']._serialized_start=1995
+  _globals['_ANALYZERESPONSE']._serialized_end=2103
+  _globals['_ESTIMATEMEMORYREQUEST']._serialized_start=2106
+  _globals['_ESTIMATEMEMORYREQUEST']._serialized_end=2370
+  _globals['_ESTIMATEMEMORYRESPONSE']._serialized_start=2372
+  _globals['_ESTIMATEMEMORYRESPONSE']._serialized_end=2443
+  _globals['_SIMPSERVICE']._serialized_start=2560
+  _globals['_SIMPSERVICE']._serialized_end=2827
 # @@protoc_insertion_point(module_scope)

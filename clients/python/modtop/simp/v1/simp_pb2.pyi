@@ -75,6 +75,7 @@ class OptimizeRequest(_message.Message):
     SEGMENT_ITERATIONS_FIELD_NUMBER: _builtins.int
     TIME_LIMIT_FIELD_NUMBER: _builtins.int
     SOLVER_FIELD_NUMBER: _builtins.int
+    ORIENTATIONS_FIELD_NUMBER: _builtins.int
     volume_fraction: _builtins.float
     """The largest mean density over the cells that hold a module, in all structures together, solid and
     void regions included. Required, positive, at most 1.
@@ -107,14 +108,20 @@ class OptimizeRequest(_message.Message):
 
     @_builtins.property
     def checkpoint(self) -> Global___Checkpoint:
-        """The end of the previous segment. The model, plans, volume fraction, settings and solver must be
-        the same as there. The result is exactly that of an undisturbed run.
+        """The end of the previous segment. The model, plans, orientations, volume fraction, settings and
+        solver must be the same as there. The result is exactly that of an undisturbed run.
         """
 
     @_builtins.property
     def time_limit(self) -> _duration_pb2.Duration:
         """Ends with the design so far once this call has lasted so long, after at least one analysis.
         Not negative, default none.
+        """
+
+    @_builtins.property
+    def orientations(self) -> _containers.RepeatedCompositeFieldContainer[_array_pb2.Array]:
+        """For each structure, integers [rows, columns]: each module's orientation from 0 to 7, as in
+        `orientations.proto`. The element must be as stiff in each of them. Default 0 everywhere.
         """
 
     def __init__(
@@ -129,10 +136,11 @@ class OptimizeRequest(_message.Message):
         segment_iterations: _builtins.int = ...,
         time_limit: _duration_pb2.Duration | None = ...,
         solver: Global___Solver.ValueType = ...,
+        orientations: _abc.Iterable[_array_pb2.Array] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["checkpoint", b"checkpoint", "model", b"model", "origin", b"origin", "settings", b"settings", "start", b"start", "time_limit", b"time_limit"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["checkpoint", b"checkpoint", "model", b"model", "origin", b"origin", "plans", b"plans", "segment_iterations", b"segment_iterations", "settings", b"settings", "solver", b"solver", "start", b"start", "time_limit", b"time_limit", "volume_fraction", b"volume_fraction"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["checkpoint", b"checkpoint", "model", b"model", "orientations", b"orientations", "origin", b"origin", "plans", b"plans", "segment_iterations", b"segment_iterations", "settings", b"settings", "solver", b"solver", "start", b"start", "time_limit", b"time_limit", "volume_fraction", b"volume_fraction"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType_origin: _TypeAlias = _typing.Literal["start", "checkpoint"]  # noqa: Y015
     _WhichOneofArgType_origin: _TypeAlias = _typing.Literal["origin", b"origin"]  # noqa: Y015
@@ -391,6 +399,7 @@ class AnalyzeRequest(_message.Message):
     THRESHOLD_FIELD_NUMBER: _builtins.int
     SOLVER_FIELD_NUMBER: _builtins.int
     WITH_GRADIENT_FIELD_NUMBER: _builtins.int
+    ORIENTATIONS_FIELD_NUMBER: _builtins.int
     threshold: _builtins.float
     """Makes densities of at least this solid and all others void. Above 0, at most 1. Default none."""
     solver: Global___Solver.ValueType
@@ -413,6 +422,10 @@ class AnalyzeRequest(_message.Message):
     def settings(self) -> _simp_settings_pb2.SimpSettings:
         """Only `penalty` and `void_stiffness` bear on an analysis. Default: each setting's own."""
 
+    @_builtins.property
+    def orientations(self) -> _containers.RepeatedCompositeFieldContainer[_array_pb2.Array]:
+        """The orientations, as in `OptimizeRequest`. Default 0 everywhere."""
+
     def __init__(
         self,
         *,
@@ -423,10 +436,11 @@ class AnalyzeRequest(_message.Message):
         threshold: _builtins.float | None = ...,
         solver: Global___Solver.ValueType = ...,
         with_gradient: _builtins.bool = ...,
+        orientations: _abc.Iterable[_array_pb2.Array] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_threshold", b"_threshold", "densities", b"densities", "model", b"model", "settings", b"settings", "threshold", b"threshold"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_threshold", b"_threshold", "densities", b"densities", "model", b"model", "plans", b"plans", "settings", b"settings", "solver", b"solver", "threshold", b"threshold", "with_gradient", b"with_gradient"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_threshold", b"_threshold", "densities", b"densities", "model", b"model", "orientations", b"orientations", "plans", b"plans", "settings", b"settings", "solver", b"solver", "threshold", b"threshold", "with_gradient", b"with_gradient"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__threshold: _TypeAlias = _typing.Literal["threshold"]  # noqa: Y015
     _WhichOneofArgType__threshold: _TypeAlias = _typing.Literal["_threshold", b"_threshold"]  # noqa: Y015
@@ -476,6 +490,7 @@ class EstimateMemoryRequest(_message.Message):
     PLANS_FIELD_NUMBER: _builtins.int
     SETTINGS_FIELD_NUMBER: _builtins.int
     SOLVER_FIELD_NUMBER: _builtins.int
+    ORIENTATIONS_FIELD_NUMBER: _builtins.int
     solver: Global___Solver.ValueType
     """The solver. Default: chosen by size."""
     @_builtins.property
@@ -490,6 +505,10 @@ class EstimateMemoryRequest(_message.Message):
     def settings(self) -> _simp_settings_pb2.SimpSettings:
         """The method's settings. Default: each setting's own. Today's estimate covers all settings."""
 
+    @_builtins.property
+    def orientations(self) -> _containers.RepeatedCompositeFieldContainer[_array_pb2.Array]:
+        """The orientations, as in `OptimizeRequest`. Default 0 everywhere."""
+
     def __init__(
         self,
         *,
@@ -497,10 +516,11 @@ class EstimateMemoryRequest(_message.Message):
         plans: _abc.Iterable[_array_pb2.Array] | None = ...,
         settings: _simp_settings_pb2.SimpSettings | None = ...,
         solver: Global___Solver.ValueType = ...,
+        orientations: _abc.Iterable[_array_pb2.Array] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["model", b"model", "settings", b"settings"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["model", b"model", "plans", b"plans", "settings", b"settings", "solver", b"solver"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["model", b"model", "orientations", b"orientations", "plans", b"plans", "settings", b"settings", "solver", b"solver"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
