@@ -1,7 +1,7 @@
 """Tiling problems from their files to their pictures and maps."""
 
 import csv
-from pathlib import Path
+import itertools
 from xml.etree import ElementTree
 
 import numpy as np
@@ -104,7 +104,7 @@ def test_every_file_shows_the_same_tiling(client, tmp_path, name):
 
 def test_a_map_from_a_tiled_set_uses_that_set_and_its_flips(client, tmp_path):
     (tmp_path / "roads.tsx").write_text(
-        """<tileset tilewidth="16" tileheight="24"><transformations rotate="1"/>
+        """<tileset tilewidth="16" tileheight="16"><transformations rotate="1"/>
         <wangsets><wangset type="edge">
         <wangcolor name="=road" color="#808080"/><wangtile tileid="7" wangid="1,0,1,0,0,0,0,0"/>
         </wangset></wangsets></tileset>"""
@@ -116,7 +116,79 @@ def test_a_map_from_a_tiled_set_uses_that_set_and_its_flips(client, tmp_path):
     result = client.solve(modtop.parse_problem(text, folder=tmp_path))
     export(result.problem, result, tmp_path)
     ids, source = map_ids(tmp_path / "tiling.tmx")
-    assert Path(source) == (tmp_path / "roads.tsx").resolve()
+    assert source == "roads.tsx"
     assert ids.tolist() == [[0xA0000008, 0xC0000008], [8, 0x60000008]]  # by 90, 180, 0 and 270 degrees
     with (tmp_path / "tiling-tiles.csv").open(newline="") as file:
         assert next(csv.DictReader(file))["north"] == "'=road"
+
+
+def test_a_table_with_accents_begins_with_a_byte_order_mark(client, tmp_path):
+    text = "tiling: {tile_set: {tiles: [[0, 0, 0, 0]], palette: [{name: forêt}]}, rows: 1, columns: 1}"
+    modtop.write_result(client.solve(modtop.parse_problem(text)), tmp_path)
+    assert (tmp_path / "tiling-tiles.csv").read_bytes().startswith(b"\xef\xbb\xbftile,")
+
+
+@pytest.mark.parametrize("method", ["automatic", "integer_program"])
+def test_mixed_tilings_are_counted_as_by_brute_force(client, tmp_path, method):
+    rng = np.random.default_rng(1)
+    pictures = (rng.random((12, 3, 3)) < 0.2).astype(int)
+    edges, corners = pictures[:, [0, 1, 2, 1], [1, 0, 1, 2]], pictures[:, [0, 2, 2, 0], [0, 0, 2, 2]]
+    expected = sum(
+        (a[:, 2] == b[:, 0]).all()
+        and (c[:, 2] == d[:, 0]).all()
+        and (a[2] == c[0]).all()
+        and (b[2] == d[0]).all()
+        and a[0, 1] == 0
+        and a[0, 0] == d[2, 2]
+        for a, b, c, d in itertools.product(pictures, repeat=4)
+    )
+    text = f"""tiling: {{tile_set: {{tiles: {edges.tolist()}, corners: {corners.tolist()}}},
+        rows: 2, columns: 2, count_up_to: 20000, method: {method}, color_rules: [
+        {{cell: [0, 0], side: north, required: [0]}},
+        {{cell: [0, 0], side: north_west, equal_to: {{cell: [1, 1], side: south_east}}}}]}}"""
+    result = client.solve(modtop.parse_problem(text))
+    assert expected > 10
+    assert (result.tiling.count, result.tiling.count_is_exact) == (expected, True)
+    modtop.write_result(result, tmp_path)
+    again = modtop.parse_problem("tiling: {tile_set: {file: tiling-tiles.csv}}", folder=tmp_path)
+    assert again.tiling.tile_set == result.tiling.tile_set
+
+
+def test_corners_must_fit_their_tiles(client):
+    text = "tiling: {tile_set: {name: cohen-8, corners: [[0, 0, 0, 0]]}, rows: 1, columns: 1}"
+    with pytest.raises(modtop.InvalidInput, match="corners: needs one for each"):
+        client.validate(modtop.parse_problem(text))
+
+
+def test_a_name_that_two_colors_share_is_refused_unless_the_side_tells_them_apart(client):
+    def solved(edge_colors):
+        return client.solve(
+            modtop.parse_problem(
+                f"""tiling: {{rows: 1, columns: 1, tile_set: {{palette: [{{name: sea}}, {{name: sea}}],
+                tiles: [{edge_colors}], corners: [[1, 1, 1, 1]]}}, color_rules: [
+                {{cell: [0, 0], side: north, required: [sea]}},
+                {{cell: [0, 0], side: north_west, required: [sea]}}]}}"""
+            )
+        )
+
+    assert solved([0, 0, 0, 0]).tiling.tiles == [0]
+    with pytest.raises(modtop.InvalidInput, match="'sea' is ambiguous: it names the colors 0, 1"):
+        solved([0, 1, 0, 1])
+
+
+@pytest.mark.parametrize(
+    "rule", ["tile_rules: [{cell: [0, 0], required: [1]}]", "counts: [{tiles: [1], at_least: 1}]"]
+)
+@pytest.mark.parametrize("first", [0, 1])
+def test_a_tile_number_that_is_not_tileds_id_gets_a_note(client, tmp_path, rule, first):
+    tiles = "".join(f'<wangtile tileid="{first + k}" wangid="0,1,0,1,0,1,0,1"/>' for k in range(2))
+    (tmp_path / "a.tsx").write_text(
+        f'<tileset tilewidth="8" tileheight="8"><wangsets>'
+        f"<wangset><wangcolor/>{tiles}</wangset></wangsets></tileset>"
+    )
+    text = f"tiling: {{tile_set: {{file: a.tsx}}, rows: 1, columns: 1, {rule}}}"
+    result = client.solve(modtop.parse_problem(text, folder=tmp_path))
+    assert ["tile 1 is Tiled's ID 2, and ID 1 is tile 0" in note for note in result.notes] == [True] * first
+    export(result.problem, result, tmp_path)
+    with (tmp_path / "tiling-tiles.csv").open(newline="") as file:
+        assert [int(row["tiled_id"]) for row in csv.DictReader(file)] == [first, first + 1]

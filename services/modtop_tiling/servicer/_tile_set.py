@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from modtop._array_types import Reals
+from modtop._array_types import Indices, Reals
 from modtop._files import scalars
 from modtop.errors import InvalidInput, TooLarge, Violations
 from modtop.type.v1 import tile_set_pb2 as pb
@@ -33,9 +33,11 @@ def resolved(given: pb.TileSet, path: str) -> Resolved:
     source, credit, caveat = _source(given, path)
     tiles = _converted(source, given.convert, f"{path}.convert")
     _check_details(given, source, tiles, path)
+    stated = tiles.stated_colors.tolist()
     message = pb.TileSet(
         kind=pb.TILE_KIND_CORNER if tiles.corners else pb.TILE_KIND_EDGE,
-        tiles=[pb.WangTile(colors=colors) for colors in tiles.colors.tolist()],
+        tiles=[pb.WangTile(colors=row[:4]) for row in stated],
+        corners=[pb.WangTile(colors=row[4:]) for row in stated if row[4:]],
         weights=given.weights,
         palette=given.palette if _keeps_colors(given, source, tiles) else [],
     )
@@ -51,7 +53,8 @@ def _translates(given: pb.TileSet) -> bool:
 
 
 def _keeps_colors(given: pb.TileSet, source: TileSet, tiles: TileSet) -> bool:
-    return tiles is source or (_translates(given) and not source.corners)
+    has_only_edges = not source.corners and source.edges_and_corners is None
+    return tiles is source or (_translates(given) and has_only_edges)
 
 
 def _source(given: pb.TileSet, path: str) -> tuple[TileSet, str, str]:
@@ -62,8 +65,13 @@ def _source(given: pb.TileSet, path: str) -> tuple[TileSet, str, str]:
         raise InvalidInput.at(f"{path}.terrain_set", "needs a Tiled `file`")
     if sum((bool(given.name), given.HasField("complete"), bool(given.tiles))) != 1:
         raise InvalidInput.at(path, "needs exactly one of name, complete, tiles and file")
+    if len(given.corners) not in (0, len(given.tiles)):
+        text = f"needs one for each of the {len(given.tiles)} entries of `tiles`, not {len(given.corners)}"
+        raise InvalidInput.at(f"{path}.corners", text)
     if given.tiles:
         colors = np.array([list(tile.colors) for tile in given.tiles], dtype=np.int64)
+        if given.corners:
+            return tile_sets.mixed(colors, _corners(given, path)), "", ""
         return TileSet(colors, given.kind == pb.TILE_KIND_CORNER), "", ""
     if not given.name:
         kind = given.complete.kind or given.kind
@@ -74,6 +82,12 @@ def _source(given: pb.TileSet, path: str) -> tuple[TileSet, str, str]:
         hint = f"did you mean {close[0]}?" if close else f"choose from {', '.join(known)}"
         raise InvalidInput.at(f"{path}.name", f"no set is named {given.name!r}; {hint}")
     return entry.tiles, entry.credit, entry.caveat
+
+
+def _corners(given: pb.TileSet, path: str) -> Indices:
+    if given.kind == pb.TILE_KIND_CORNER:
+        raise InvalidInput.at(f"{path}.kind", "must be edge: with `corners`, `tiles` holds the edges")
+    return np.array([list(tile.colors) for tile in given.corners], dtype=np.int64)
 
 
 def _converted(tiles: TileSet, conversion: int, path: str) -> TileSet:
@@ -111,6 +125,8 @@ def _check_details(given: pb.TileSet, source: TileSet, tiles: TileSet, path: str
         found.add(f"{path}.weights", "are all 0; at least one must be positive")
     if given.HasField("tiled") and len(given.tiled.ids) != len(source):
         found.add(f"{path}.tiled.ids", f"needs one for each of the {len(source)} tiles")
+    if given.tiled.empty_tile >= len(source):
+        found.add(f"{path}.tiled.empty_tile", f"must be one of the {len(source)} tiles")
     for index, color in enumerate(given.palette):
         if color.rgb and not scalars.is_rgb(color.rgb):
             found.add(f"{path}.palette[{index}].rgb", f'must be like "#ff8800", not {color.rgb!r}')

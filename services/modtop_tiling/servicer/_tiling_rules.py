@@ -1,6 +1,7 @@
 """The rules and counts of a tiling problem, checked against its grid and its tiles."""
 
 from collections.abc import Sequence
+from unicodedata import normalize
 
 import numpy as np
 
@@ -23,9 +24,14 @@ class Conditions:
         self.relations: list[Relation] = []
         self.counts: list[Count] = []
         self._tiles, self._inside, self._ruled_cells = tile_set.tiles, inside, 0
-        self._colors = {str(color): color for color in np.unique(tile_set.tiles.colors).tolist()}
-        named = [(color.name, number) for number, color in enumerate(tile_set.message.palette) if color.name]
-        self._colors |= dict(reversed(named))
+        self._from_tiled = tile_set.message.HasField("tiled")
+        stated = tile_set.tiles.stated_colors
+        self._used = [set(np.unique(stated[:, first : first + 4]).tolist()) for first in (0, 4)]
+        named: dict[str, list[int]] = {}
+        for number, color in enumerate(tile_set.message.palette):
+            if color.name:
+                named.setdefault(normalize("NFC", color.name), []).append(number)
+        self._colors = {str(color): [color] for color in np.unique(stated).tolist()} | named
         found = Violations()
         for name in ("tile_rules", "color_rules", "counts"):
             for index, entry in enumerate(getattr(problem, name)):
@@ -41,8 +47,11 @@ class Conditions:
         side = None if isinstance(rule, TileRule) else self._side(rule.side, f"{path}.side")
         for name in ("required", "forbidden"):
             if given := getattr(rule, name):
-                values = (self._tile_numbers if side is None else self._color_numbers)(
-                    given, f"{path}.{name}"
+                where = f"{path}.{name}"
+                values = (
+                    self._tile_numbers(given, where)
+                    if side is None
+                    else self._color_numbers(given, side, where)
                 )
                 self.restrictions.append(Restriction(first, last, side, values, name == "required"))
         for field, other in rule.ListFields():
@@ -81,6 +90,8 @@ class Conditions:
         return i, j
 
     def _side(self, side: int, path: str) -> int:
+        if self._tiles.edges_and_corners is not None:
+            return side - 1
         is_corner, index = divmod(side - 1, 4)
         if self._tiles.corners and not is_corner:
             raise InvalidInput.at(path, "corner tiles need north_west, south_west, south_east or north_east")
@@ -92,17 +103,24 @@ class Conditions:
         for index, tile in enumerate(tiles):
             if tile >= len(self._tiles):
                 text = f"there is no tile {tile}; the set's tiles are 0 to {len(self._tiles) - 1}"
+                text += ", in the order of the terrain set and not by Tiled's IDs" if self._from_tiled else ""
                 raise InvalidInput.at(f"{path}[{index}]", text)
         return tuple(sorted(set(tiles)))
 
-    def _color_numbers(self, colors: Sequence[str], path: str) -> tuple[int, ...]:
-        for index, color in enumerate(colors):
-            if color not in self._colors:
-                some = ", ".join(list(self._colors)[:20]) + (", ..." if len(self._colors) > 20 else "")
-                raise InvalidInput.at(
-                    f"{path}[{index}]", f"the set has no color {color[:40]!r}; it has {some}"
-                )
-        return tuple(self._colors[color] for color in colors)
+    def _color_numbers(self, colors: Sequence[str], side: int, path: str) -> tuple[int, ...]:
+        return tuple(self._color(color, side, f"{path}[{index}]") for index, color in enumerate(colors))
+
+    def _color(self, name: str, side: int, path: str) -> int:
+        """Of the colors that share a name, those count that occur on edges, or on corners, as `side` is."""
+        if not (numbers := self._colors.get(normalize("NFC", name))):
+            some = ", ".join(list(self._colors)[:20]) + (", ..." if len(self._colors) > 20 else "")
+            raise InvalidInput.at(path, f"the set has no color {name[:40]!r}; it has {some}")
+        meant = [number for number in numbers if number in self._used[side // 4]] or numbers[:1]
+        if len(meant) > 1:
+            listed = ", ".join(map(str, meant[:20]))
+            text = f"{name[:40]!r} is ambiguous: it names the colors {listed}; rename one, or give numbers"
+            raise InvalidInput.at(path, text)
+        return meant[0]
 
     def _count(self, count: TileCount, path: str) -> None:
         if not (count.at_least or count.HasField("at_most")):

@@ -28,10 +28,10 @@ def check_tiling(request: pb.CheckTilingRequest, call: Call) -> pb.CheckTilingRe
     memory = _require_memory(task, request.problem, call)
     if needs_search(task, method_of(request.problem)):
         memory += min(formula_bytes(task.cells, len(task.tiles)), call.memory - memory)
-    sizes = [
-        f"{task.cells:,} cells",
-        f"{len(task.tiles):,} {'corner' if task.tiles.corners else 'edge'} tiles",
-    ]
+    kind = "corner" if task.tiles.corners else "edge"
+    if task.tiles.edges_and_corners is not None:
+        kind = "mixed"
+    sizes = [f"{task.cells:,} cells", f"{len(task.tiles):,} {kind} tiles"]
     return pb.CheckTilingResponse(estimate=Estimate(memory_bytes=int(memory), sizes=sizes))
 
 

@@ -43,7 +43,7 @@ class Board:
     @classmethod
     def of(cls, task: Task) -> "Board":
         numbers = numbering(task)
-        values = {side: task.values(side) for side in (None, 0, 1, 2, 3)}
+        values = {side: task.values(side) for side in (None, *range(task.tiles.stated_colors.shape[1]))}
         links = tuple(
             Link(
                 (int(numbers[rule.cells[0]]), int(numbers[rule.cells[1]])),

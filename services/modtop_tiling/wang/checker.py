@@ -10,6 +10,7 @@ from modtop_tiling.wang.task import EMPTY, Goal, Relation, Task
 # For each axis: which colors of a tile must equal which of the tile below it, or to its right.
 _EDGES_THAT_MEET = ([(2, 0)], [(3, 1)])
 _CORNERS_THAT_MEET = ([(1, 0), (2, 3)], [(3, 0), (2, 1)])
+_BOTH_THAT_MEET = ([(2, 0), (5, 4), (6, 7)], [(3, 1), (7, 4), (6, 5)])
 
 
 class BrokenTiling(Exception):
@@ -42,13 +43,15 @@ def checked_objective(task: Task, tiling: Indices) -> int:
 def _edges(task: Task, tiling: Indices) -> tuple[int, int]:
     """How many edges two tiles share, and how many of them match."""
     shared = matched = 0
-    for axis, pairs in enumerate(_CORNERS_THAT_MEET if task.tiles.corners else _EDGES_THAT_MEET):
+    colors = task.tiles.stated_colors
+    meeting = _CORNERS_THAT_MEET if task.tiles.corners else _EDGES_THAT_MEET
+    for axis, pairs in enumerate(_BOTH_THAT_MEET if colors.shape[1] == 8 else meeting):
         lines = np.moveaxis(tiling, axis, 0)
         here, there = (lines, np.roll(lines, -1, axis=0)) if task.wraps[axis] else (lines[:-1], lines[1:])
         meets = (here != EMPTY) & (there != EMPTY)
         shared += int(meets.sum())
         for mine, theirs in pairs:
-            meets &= task.tiles.colors[here, mine] == task.tiles.colors[there, theirs]
+            meets &= colors[here, mine] == colors[there, theirs]
         matched += int(meets.sum())
     return shared, matched
 
@@ -57,7 +60,7 @@ def _broken_conditions(task: Task, grid: Indices) -> Iterator[str]:
     required = np.zeros(task.shape, dtype=np.bool_)
     for rule in task.restrictions:
         tiles = grid[rule.box][task.inside[rule.box]]
-        shown = tiles if rule.side is None else task.tiles.colors[tiles, rule.side]
+        shown = tiles if rule.side is None else task.tiles.stated_colors[tiles, rule.side]
         if np.any(((tiles != EMPTY) & np.isin(shown, rule.values)) != rule.required):
             yield "it breaks a rule on required or forbidden tiles or colors"
         required[rule.box] |= rule.required and rule.side is None
@@ -74,7 +77,7 @@ def _holds(task: Task, grid: Indices, relation: Relation) -> bool:
     first, second = (
         None
         if grid[cell] == EMPTY
-        else int(grid[cell] if side is None else task.tiles.colors[grid[cell], side])
+        else int(grid[cell] if side is None else task.tiles.stated_colors[grid[cell], side])
         for cell, side in zip(relation.cells, relation.sides, strict=True)
     )
     return first == second if relation.equal else first is None or first != second

@@ -103,7 +103,7 @@ class Task:
 
     def values(self, side: int | None) -> Indices:
         """What a rule about `side` sees of each tile."""
-        return np.arange(len(self.tiles)) if side is None else self.tiles.colors[:, side]
+        return np.arange(len(self.tiles)) if side is None else self.tiles.stated_colors[:, side]
 
     def bare(self, rows: int, columns: int) -> "Task":
         """A rectangle to tile without conditions, from the tiles that this task could place anywhere."""

@@ -17,18 +17,27 @@ _CORNERS_OF_SIDE = np.array([[0, 3], [0, 1], [1, 2], [3, 2]])
 
 @dataclass(frozen=True)
 class TileSet:
-    """`colors` is (tiles, 4): north, west, south, east, or with `corners` nw, sw, se, ne."""
+    """`colors` is (tiles, 4): north, west, south, east, or with `corners` nw, sw, se, ne.
+
+    A set from `mixed` also keeps the (tiles, 8) `edges_and_corners` that its edge colors stand for.
+    """
 
     colors: Indices
     corners: bool = False
+    edges_and_corners: Indices | None = None
 
     def __len__(self) -> int:
         return len(self.colors)
 
+    @property
+    def stated_colors(self) -> Indices:
+        """The colors that rules speak of."""
+        return self.colors if self.edges_and_corners is None else self.edges_and_corners
+
     def as_edges(self) -> "TileSet":
         """Edge tiles that match as these do: (A.38), an edge's color being first + n * second corner."""
         if not self.corners:
-            return self
+            return self if self.edges_and_corners is None else TileSet(self.colors)
         ends = self.colors[:, _CORNERS_OF_SIDE]
         return TileSet(ends[..., 0] + (self.colors.max() + 1) * ends[..., 1])
 
@@ -76,6 +85,14 @@ def _components(pairs: Indices, nodes: int) -> Indices:
 def complete(colors: int, corners: bool = False) -> TileSet:
     """All colors**4 tiles, in lexicographic order."""
     return TileSet(np.indices((colors,) * 4).reshape(4, -1).T.copy(), corners)
+
+
+def mixed(edges: Indices, corners: Indices) -> TileSet:
+    """Tiles with colored edges and corners, as edge tiles with a color for each (corner, edge, corner)."""
+    ends = corners[:, _CORNERS_OF_SIDE]
+    sides = np.stack([ends[..., 0], edges, ends[..., 1]], axis=-1).reshape(-1, 3)
+    colors = np.unique(sides, axis=0, return_inverse=True)[1].reshape(-1, 4)
+    return TileSet(colors, edges_and_corners=np.hstack([edges, corners]))
 
 
 def side_by_side(tiles: TileSet) -> int:

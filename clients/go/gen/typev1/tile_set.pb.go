@@ -84,7 +84,8 @@ const (
 	// Keep the set.
 	TileSet_CONVERSION_UNSPECIFIED TileSet_Conversion = 0
 	// Edge tiles in the same order. With n corner colors, an edge's color is that of its north or west
-	// corner plus n times that of the other.
+	// corner plus n times that of the other. A mixed set's distinct (corner, edge, corner) are numbered
+	// in lexicographic order.
 	TileSet_CONVERSION_EDGES TileSet_Conversion = 1
 	// Corner tiles in the same order that match exactly as the edge tiles do. Refused if there are none.
 	TileSet_CONVERSION_CORNERS TileSet_Conversion = 2
@@ -198,11 +199,11 @@ type TileSet struct {
 	Tiles []*WangTile `protobuf:"bytes,3,rep,name=tiles,proto3" json:"tiles,omitempty"`
 	// The kind of `tiles`. Default edge. With any other source, it must agree if it is set.
 	Kind TileKind `protobuf:"varint,4,opt,name=kind,proto3,enum=modtop.type.v1.TileKind" json:"kind,omitempty"`
-	// In a problem file only: a CSV file or a Tiled tile set (.tsx, .tsj), which the client reads into
-	// `tiles`. A server refuses a request in which it is set. At most 4,096 characters.
+	// In a problem file only: a CSV file, or a Tiled tile set or map (.tsx, .tsj, .tmx, .tmj), which the
+	// client reads into `tiles`. A server refuses a request in which it is set. At most 4,096 characters.
 	File string `protobuf:"bytes,5,opt,name=file,proto3" json:"file,omitempty"`
-	// With a Tiled `file`: the name of the terrain set to read. Default: its only one. At most 200
-	// characters.
+	// With a Tiled `file`: the name of the terrain set to read, or in a map also "tile set/terrain set".
+	// Default: the only one that has tiles. At most 200 characters.
 	TerrainSet string `protobuf:"bytes,6,opt,name=terrain_set,json=terrainSet,proto3" json:"terrain_set,omitempty"`
 	// Default none.
 	Convert TileSet_Conversion `protobuf:"varint,7,opt,name=convert,proto3,enum=modtop.type.v1.TileSet_Conversion" json:"convert,omitempty"`
@@ -213,7 +214,10 @@ type TileSet struct {
 	// color of its name instead. Default none, at most 65,536.
 	Palette []*TileSet_Color `protobuf:"bytes,9,rep,name=palette,proto3" json:"palette,omitempty"`
 	// Set by the client when it reads a Tiled `file`. Default none.
-	Tiled         *TileSet_Tiled `protobuf:"bytes,10,opt,name=tiled,proto3,oneof" json:"tiled,omitempty"`
+	Tiled *TileSet_Tiled `protobuf:"bytes,10,opt,name=tiled,proto3,oneof" json:"tiled,omitempty"`
+	// For a mixed set: the corners of each of the edge `tiles`, listed north-west, south-west, south-east,
+	// north-east. Two such tiles match along an edge if its color and both of its corners do. Default none.
+	Corners       []*WangTile `protobuf:"bytes,11,rep,name=corners,proto3" json:"corners,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -314,6 +318,13 @@ func (x *TileSet) GetPalette() []*TileSet_Color {
 func (x *TileSet) GetTiled() *TileSet_Tiled {
 	if x != nil {
 		return x.Tiled
+	}
+	return nil
+}
+
+func (x *TileSet) GetCorners() []*WangTile {
+	if x != nil {
+		return x.Corners
 	}
 	return nil
 }
@@ -660,17 +671,29 @@ func (x *TileSet_Color) GetRgb() string {
 	return ""
 }
 
-// The Tiled tile set that the tiles came from. Only a client's Tiled map uses it.
+// The Tiled tile set that the tiles came from. It has no bearing on the tiling.
 type TileSet_Tiled struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
-	// The path that the map refers to. Nothing opens it. Required, at most 4,096 characters.
+	// The path of the file that holds the set, for the map to refer to. Nothing opens it. Required, at
+	// most 4,096 characters.
 	Source string `protobuf:"bytes,1,opt,name=source,proto3" json:"source,omitempty"`
 	// A tile's width in pixels. Required.
 	TileWidth uint32 `protobuf:"varint,2,opt,name=tile_width,json=tileWidth,proto3" json:"tile_width,omitempty"`
 	// A tile's height in pixels. Required.
 	TileHeight uint32 `protobuf:"varint,3,opt,name=tile_height,json=tileHeight,proto3" json:"tile_height,omitempty"`
 	// For each tile, its ID in that file, with Tiled's flags for flipping in the highest bits. Required.
-	Ids           []uint32 `protobuf:"varint,4,rep,packed,name=ids,proto3" json:"ids,omitempty"`
+	Ids []uint32 `protobuf:"varint,4,rep,packed,name=ids,proto3" json:"ids,omitempty"`
+	// The tile that stands for an empty cell of the map. Its entry in `ids` is not used. Default none.
+	EmptyTile *uint32 `protobuf:"varint,5,opt,name=empty_tile,json=emptyTile,proto3,oneof" json:"empty_tile,omitempty"`
+	// Whether the map's cells are diamonds. Default false.
+	Isometric bool `protobuf:"varint,6,opt,name=isometric,proto3" json:"isometric,omitempty"`
+	// The width of the map's cells in pixels. Default: `tile_width`.
+	GridWidth uint32 `protobuf:"varint,7,opt,name=grid_width,json=gridWidth,proto3" json:"grid_width,omitempty"`
+	// The height of the map's cells in pixels. Default: `tile_height`.
+	GridHeight uint32 `protobuf:"varint,8,opt,name=grid_height,json=gridHeight,proto3" json:"grid_height,omitempty"`
+	// If `source` is a map: the set inside it, as the text of a .tsx or .tsj file whose paths start at that
+	// map's folder. Default none, at most 16,777,216 characters.
+	Embedded      string `protobuf:"bytes,9,opt,name=embedded,proto3" json:"embedded,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -733,13 +756,49 @@ func (x *TileSet_Tiled) GetIds() []uint32 {
 	return nil
 }
 
+func (x *TileSet_Tiled) GetEmptyTile() uint32 {
+	if x != nil && x.EmptyTile != nil {
+		return *x.EmptyTile
+	}
+	return 0
+}
+
+func (x *TileSet_Tiled) GetIsometric() bool {
+	if x != nil {
+		return x.Isometric
+	}
+	return false
+}
+
+func (x *TileSet_Tiled) GetGridWidth() uint32 {
+	if x != nil {
+		return x.GridWidth
+	}
+	return 0
+}
+
+func (x *TileSet_Tiled) GetGridHeight() uint32 {
+	if x != nil {
+		return x.GridHeight
+	}
+	return 0
+}
+
+func (x *TileSet_Tiled) GetEmbedded() string {
+	if x != nil {
+		return x.Embedded
+	}
+	return ""
+}
+
 var File_modtop_type_v1_tile_set_proto protoreflect.FileDescriptor
 
 const file_modtop_type_v1_tile_set_proto_rawDesc = "" +
 	"\n" +
 	"\x1dmodtop/type/v1/tile_set.proto\x12\x0emodtop.type.v1\x1a\x19modtop/type/v1/rule.proto\"7\n" +
 	"\bWangTile\x12+\n" +
-	"\x06colors\x18\x01 \x03(\rB\x13\xaa\xb8\x19\x0f\b\x011\x00\x00\x00\x00e\xcd\xcdA8\x04@\x04R\x06colors\"\x8c\b\n" +
+	"\x06colors\x18\x01 \x03(\rB\x13\xaa\xb8\x19\x0f\b\x011\x00\x00\x00\x00e\xcd\xcdA8\x04@\x04R\x06colors\"\x82\n" +
+	"\n" +
 	"\aTileSet\x12\x1b\n" +
 	"\x04name\x18\x01 \x01(\tB\a\xaa\xb8\x19\x03@\xc8\x01R\x04name\x12A\n" +
 	"\bcomplete\x18\x02 \x01(\v2 .modtop.type.v1.TileSet.CompleteH\x00R\bcomplete\x88\x01\x01\x128\n" +
@@ -752,20 +811,30 @@ const file_modtop_type_v1_tile_set_proto_rawDesc = "" +
 	"\aweights\x18\b \x03(\x01B\x1a\xaa\xb8\x19\x16!\x00\x00\x00\x00\x00\x00\x00\x001}Ô%\xadI\xb2T@\x80\x80\x04R\aweights\x12A\n" +
 	"\apalette\x18\t \x03(\v2\x1d.modtop.type.v1.TileSet.ColorB\b\xaa\xb8\x19\x04@\x80\x80\x04R\apalette\x128\n" +
 	"\x05tiled\x18\n" +
-	" \x01(\v2\x1d.modtop.type.v1.TileSet.TiledH\x01R\x05tiled\x88\x01\x01\x1aa\n" +
+	" \x01(\v2\x1d.modtop.type.v1.TileSet.TiledH\x01R\x05tiled\x88\x01\x01\x12<\n" +
+	"\acorners\x18\v \x03(\v2\x18.modtop.type.v1.WangTileB\b\xaa\xb8\x19\x04@\x80\x80\x04R\acorners\x1aa\n" +
 	"\bComplete\x12,\n" +
 	"\x04kind\x18\x01 \x01(\x0e2\x18.modtop.type.v1.TileKindR\x04kind\x12'\n" +
 	"\x06colors\x18\x02 \x01(\rB\x0f\xaa\xb8\x19\v\b\x011\x00\x00\x00\x00\x00\x000@R\x06colors\x1a>\n" +
 	"\x05Color\x12\x1b\n" +
 	"\x04name\x18\x01 \x01(\tB\a\xaa\xb8\x19\x03@\xc8\x01R\x04name\x12\x18\n" +
-	"\x03rgb\x18\x02 \x01(\tB\x06\xaa\xb8\x19\x02@\aR\x03rgb\x1a\xa1\x01\n" +
+	"\x03rgb\x18\x02 \x01(\tB\x06\xaa\xb8\x19\x02@\aR\x03rgb\x1a\xd9\x02\n" +
 	"\x05Tiled\x12!\n" +
 	"\x06source\x18\x01 \x01(\tB\t\xaa\xb8\x19\x05\b\x01@\x80 R\x06source\x12%\n" +
 	"\n" +
 	"tile_width\x18\x02 \x01(\rB\x06\xaa\xb8\x19\x02\b\x01R\ttileWidth\x12'\n" +
 	"\vtile_height\x18\x03 \x01(\rB\x06\xaa\xb8\x19\x02\b\x01R\n" +
 	"tileHeight\x12%\n" +
-	"\x03ids\x18\x04 \x03(\rB\x13\xaa\xb8\x19\x0f\b\x011\x00\x00\xc0\xff\xff\xff\xefA@\x80\x80\x04R\x03ids\"\xa2\x01\n" +
+	"\x03ids\x18\x04 \x03(\rB\x13\xaa\xb8\x19\x0f\b\x011\x00\x00\xc0\xff\xff\xff\xefA@\x80\x80\x04R\x03ids\x12\"\n" +
+	"\n" +
+	"empty_tile\x18\x05 \x01(\rH\x00R\temptyTile\x88\x01\x01\x12\x1c\n" +
+	"\tisometric\x18\x06 \x01(\bR\tisometric\x12\x1d\n" +
+	"\n" +
+	"grid_width\x18\a \x01(\rR\tgridWidth\x12\x1f\n" +
+	"\vgrid_height\x18\b \x01(\rR\n" +
+	"gridHeight\x12%\n" +
+	"\bembedded\x18\t \x01(\tB\t\xaa\xb8\x19\x05@\x80\x80\x80\bR\bembeddedB\r\n" +
+	"\v_empty_tile\"\xa2\x01\n" +
 	"\n" +
 	"Conversion\x12\x1a\n" +
 	"\x16CONVERSION_UNSPECIFIED\x10\x00\x12\x14\n" +
@@ -827,20 +896,21 @@ var file_modtop_type_v1_tile_set_proto_goTypes = []any{
 	(*TileSet_Tiled)(nil),    // 9: modtop.type.v1.TileSet.Tiled
 }
 var file_modtop_type_v1_tile_set_proto_depIdxs = []int32{
-	7, // 0: modtop.type.v1.TileSet.complete:type_name -> modtop.type.v1.TileSet.Complete
-	2, // 1: modtop.type.v1.TileSet.tiles:type_name -> modtop.type.v1.WangTile
-	0, // 2: modtop.type.v1.TileSet.kind:type_name -> modtop.type.v1.TileKind
-	1, // 3: modtop.type.v1.TileSet.convert:type_name -> modtop.type.v1.TileSet.Conversion
-	8, // 4: modtop.type.v1.TileSet.palette:type_name -> modtop.type.v1.TileSet.Color
-	9, // 5: modtop.type.v1.TileSet.tiled:type_name -> modtop.type.v1.TileSet.Tiled
-	5, // 6: modtop.type.v1.TileSetAnalysis.transducer:type_name -> modtop.type.v1.TileTransducer
-	5, // 7: modtop.type.v1.TileSetAnalysis.dual_transducer:type_name -> modtop.type.v1.TileTransducer
-	0, // 8: modtop.type.v1.TileSet.Complete.kind:type_name -> modtop.type.v1.TileKind
-	9, // [9:9] is the sub-list for method output_type
-	9, // [9:9] is the sub-list for method input_type
-	9, // [9:9] is the sub-list for extension type_name
-	9, // [9:9] is the sub-list for extension extendee
-	0, // [0:9] is the sub-list for field type_name
+	7,  // 0: modtop.type.v1.TileSet.complete:type_name -> modtop.type.v1.TileSet.Complete
+	2,  // 1: modtop.type.v1.TileSet.tiles:type_name -> modtop.type.v1.WangTile
+	0,  // 2: modtop.type.v1.TileSet.kind:type_name -> modtop.type.v1.TileKind
+	1,  // 3: modtop.type.v1.TileSet.convert:type_name -> modtop.type.v1.TileSet.Conversion
+	8,  // 4: modtop.type.v1.TileSet.palette:type_name -> modtop.type.v1.TileSet.Color
+	9,  // 5: modtop.type.v1.TileSet.tiled:type_name -> modtop.type.v1.TileSet.Tiled
+	2,  // 6: modtop.type.v1.TileSet.corners:type_name -> modtop.type.v1.WangTile
+	5,  // 7: modtop.type.v1.TileSetAnalysis.transducer:type_name -> modtop.type.v1.TileTransducer
+	5,  // 8: modtop.type.v1.TileSetAnalysis.dual_transducer:type_name -> modtop.type.v1.TileTransducer
+	0,  // 9: modtop.type.v1.TileSet.Complete.kind:type_name -> modtop.type.v1.TileKind
+	10, // [10:10] is the sub-list for method output_type
+	10, // [10:10] is the sub-list for method input_type
+	10, // [10:10] is the sub-list for extension type_name
+	10, // [10:10] is the sub-list for extension extendee
+	0,  // [0:10] is the sub-list for field type_name
 }
 
 func init() { file_modtop_type_v1_tile_set_proto_init() }
@@ -850,6 +920,7 @@ func file_modtop_type_v1_tile_set_proto_init() {
 	}
 	file_modtop_type_v1_rule_proto_init()
 	file_modtop_type_v1_tile_set_proto_msgTypes[1].OneofWrappers = []any{}
+	file_modtop_type_v1_tile_set_proto_msgTypes[7].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{

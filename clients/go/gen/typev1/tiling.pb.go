@@ -23,7 +23,7 @@ const (
 	_ = protoimpl.EnforceVersion(protoimpl.MaxVersion - 20)
 )
 
-// An edge of an edge tile, or a corner of a corner tile.
+// An edge of an edge tile, or a corner of a corner tile. A mixed tile has both.
 type TileSide int32
 
 const (
@@ -574,7 +574,7 @@ type TileColorRule struct {
 	// Required.
 	Side TileSide `protobuf:"varint,3,opt,name=side,proto3,enum=modtop.type.v1.TileSide" json:"side,omitempty"`
 	// The color is one of these, so the cell is not empty. Each is a name from the set's palette, or else
-	// a number. At most 65,536.
+	// a number. A name that several colors share is refused. At most 65,536.
 	Required []string `protobuf:"bytes,4,rep,name=required,proto3" json:"required,omitempty"`
 	// The color is none of these, written likewise. At most 65,536.
 	Forbidden []string `protobuf:"bytes,5,rep,name=forbidden,proto3" json:"forbidden,omitempty"`

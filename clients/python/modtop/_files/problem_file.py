@@ -15,7 +15,7 @@ from ruamel.yaml.reader import ReaderError
 from modtop import _rules
 from modtop._files.attachments import attach
 from modtop._files.messages import MessageReader
-from modtop._files.text import check_code_page, file_error, read_text
+from modtop._files.text import check_code_page, file_error, read_text, without_json_comments
 from modtop._problems import check_kind
 from modtop.errors import InvalidInput, Violation, Violations
 from modtop.type.v1.problem_pb2 import Problem
@@ -104,7 +104,7 @@ def _within(inner: str, outer: str) -> bool:
 def _document(text: str, name: str) -> Node:
     if re.match(r'\s*{\s*"outcome"\s*:', text):
         raise file_error(name, "is a result, not a problem; the report beside it holds the problem's text", 1)
-    text = text.replace("\u00a0", " ")  # web pages indent with no-break spaces
+    text = without_json_comments(text).replace("\u00a0", " ")  # web pages indent with no-break spaces
     if text.lstrip().startswith("{"):
         text = text.replace("\t", " ")  # JSON may be indented with tabs
     yaml = YAML(typ="safe", pure=True)
@@ -127,6 +127,8 @@ def _document(text: str, name: str) -> Node:
 def _syntax_error(error: MarkedYAMLError, text: str, name: str) -> InvalidInput:
     mark, problem = error.problem_mark or error.context_mark, str(error.problem)
     for number, line in list(enumerate(text.split("\n"), 1))[: mark.line + 1 if mark else 0][-_NEAR_LINES:]:
+        if line.lstrip().startswith(("//", "/*")):
+            return file_error(name, f"a comment in YAML starts with #, not {line.lstrip()[:2]}", number)
         if glued := re.match(r"\s*(?:- )?(\w+:)[^\s:/]", line):
             return file_error(name, f"needs a space after `{glued[1]}`", number)
     if type(error).__name__ == "MaxDepthExceededError":

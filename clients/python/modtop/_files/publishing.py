@@ -29,6 +29,11 @@ def staging_folder(out: Path) -> Iterator[Path]:
         shutil.rmtree(staging, ignore_errors=True)
 
 
+def destination(folder: Path) -> Path:
+    """Where the files that are written into this folder end up: elsewhere, if it is a staging folder."""
+    return folder.parent.parent if folder.parent.name == STATE_FOLDER else folder
+
+
 def publish(staging: Path, out: Path) -> list[Path]:
     """Move the staged files into `out`, each whole or not at all, and remove the rest of the last set.
 

@@ -1,6 +1,7 @@
 """Reading a text file however it was saved."""
 
 import codecs
+import re
 import warnings
 from pathlib import Path
 
@@ -17,6 +18,10 @@ _MARKS = (
 
 _LEGACY_BYTES = "modtop-windows-1252"
 _EXAMPLES = "cp1250 or shift_jis"
+
+_JSON_COMMENT = r"//[^\n]*+|/\*.*?(?:\*/|\Z)"
+_JSON_START = re.compile(rf'(?>\s|{_JSON_COMMENT})*+{{(?>\s|{_JSON_COMMENT})*+"', re.DOTALL)
+_STRING_OR_COMMENT = re.compile(rf"""("(?:[^"\\]|\\.)*+"?|'[^'\n]*+'|#[^\n]*+)|{_JSON_COMMENT}""", re.DOTALL)
 
 
 def _legacy_bytes(error: UnicodeError) -> tuple[str, int]:
@@ -57,6 +62,13 @@ def read_text(path: Path, most_bytes: int, code_page: str | None = None) -> str:
     if "\0" in text.rstrip("\0"):
         raise file_error(path, "is not a text file")
     return text.lstrip("\ufeff").rstrip("\0\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def without_json_comments(text: str) -> str:
+    """JSON with blanks for its // and /* */ comments, so that lines keep their numbers. Other text stays."""
+    if not _JSON_START.match(text):
+        return text
+    return _STRING_OR_COMMENT.sub(lambda found: found[1] or re.sub("[^\n]", " ", found[0]), text)
 
 
 def check_code_page(name: str | None) -> None:

@@ -1,6 +1,7 @@
 """The file formats that several kinds write."""
 
 import csv
+import io
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -12,8 +13,11 @@ _FACET = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("attribute
 
 
 def write_csv(path: Path, rows: Iterable[Iterable[object]]) -> None:
-    with path.open("w", newline="", encoding="utf-8") as file:
-        csv.writer(file).writerows(rows)
+    """UTF-8. A table that is not all ASCII gets the byte-order mark, without which Excel garbles it."""
+    with io.StringIO() as table:
+        csv.writer(table).writerows(rows)
+        text = table.getvalue()
+    path.write_text(text, encoding="utf-8" if text.isascii() else "utf-8-sig", newline="")
 
 
 def write_stl(path: Path, triangles: Reals) -> None:

@@ -1,15 +1,18 @@
-"""Tile sets in CSV: a header that names four sides or four corners, and then a tile in each row."""
+"""Tile sets in CSV: a header that names four sides, four corners or both, and then a tile in each row."""
 
 import csv
 import difflib
 import io
 import re
 import unicodedata
-from collections.abc import Iterator
+import warnings
+from collections import Counter
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from modtop._files import scalars
+from modtop._files.attachments.misspellings import near_twins
 from modtop._files.text import file_error
 from modtop.type.v1.tile_set_pb2 import TILE_KIND_CORNER, TILE_KIND_EDGE, TileKind, TileSet
 
@@ -17,15 +20,16 @@ MOST_TILES = 65_536
 
 _MOST_COLOR = 1_000_000_000
 _MOST_LINES_ABOVE_HEADER = 50
-_COLUMNS = {
-    TILE_KIND_EDGE: ("north n top up", "west w left", "south s bottom down", "east e right"),
-    TILE_KIND_CORNER: (
-        "nw northwest topleft",
-        "sw southwest bottomleft",
-        "se southeast bottomright",
-        "ne northeast topright",
-    ),
-}
+_MOST_WARNINGS = 10
+_SIDES = ("north n top up", "west w left", "south s bottom down", "east e right")
+_CORNERS = (
+    "nw northwest topleft",
+    "sw southwest bottomleft",
+    "se southeast bottomright",
+    "ne northeast topright",
+)
+_COLUMNS = ((TILE_KIND_EDGE, _SIDES + _CORNERS), (TILE_KIND_EDGE, _SIDES), (TILE_KIND_CORNER, _CORNERS))
+_NUMBERING = ("tile", "id", "tileid", "number", "no", "index", "")
 _WEIGHT = ("weight", "weights", "probability")
 _NO_VALUE = re.compile(r"|-+|\?|n/?a|nan|null|#(n/a|[a-z/0]+[!?])")
 
@@ -37,9 +41,25 @@ class _Header:
     kind: TileKind.ValueType
     colors: list[int]
     weight: int | None
+    numbering: int | None
 
 
-def read_table(text: str, path: Path) -> TileSet:
+def add_tile(tile_set: TileSet, colors: Sequence[int]) -> None:
+    """Of eight colors, the last four are a mixed tile's corners."""
+    tile_set.tiles.add(colors=colors[:4])
+    if len(colors) == 8:
+        tile_set.corners.add(colors=colors[4:])
+
+
+def colors_of(tile_set: TileSet) -> list[list[int]]:
+    """The colors of each tile, as `add_tile` takes them."""
+    if tile_set.corners:
+        return [[*a.colors, *b.colors] for a, b in zip(tile_set.tiles, tile_set.corners, strict=True)]
+    return [list(tile.colors) for tile in tile_set.tiles]
+
+
+def read_table(text: str, path: Path, numbers_matter: bool) -> TileSet:
+    """With `numbers_matter`, a column that numbers the tiles in another way than by row gets a warning."""
     delimiter, header = _find_header(text, path)
     tile_set, lines = TileSet(kind=header.kind), []
     colors: list[list[str]] = []
@@ -51,6 +71,11 @@ def read_table(text: str, path: Path) -> TileSet:
         if len(cells) > len(header.cells):
             raise file_error(path, f"has {len(cells)} values, but the header has {len(header.cells)}", line)
         cells += [""] * (len(header.cells) - len(cells))
+        own = "" if header.numbering is None else cells[header.numbering]
+        if numbers_matter and own.isdecimal() and own.zfill(9) != f"{len(colors):09}":
+            fault = f"rules and counts number the rows from 0, so this is tile {len(colors)}, not {own[:20]}"
+            warnings.warn(f"{path}:{line}: {fault}", stacklevel=2)
+            numbers_matter = False
         try:
             colors.append([_color(cells[k], header.cells[k]) for k in header.colors])
             lines.append(line)
@@ -61,6 +86,7 @@ def read_table(text: str, path: Path) -> TileSet:
     if not colors:
         raise file_error(path, "has no tiles below its header", header.line)
     _refuse_mixed(colors, lines, path)
+    _warn_of_near_twins(colors, lines, path)
     _number_colors(colors, tile_set)
     return tile_set
 
@@ -96,7 +122,7 @@ def _find_header(text: str, path: Path) -> tuple[str, _Header]:
 
 def _header(line: int, cells: list[str], path: Path) -> _Header | None:
     keys = [re.sub(r"\(.*\)|color|edge|corner|#", "", scalars.spelling(cell[:100])) for cell in cells]
-    for kind, columns in _COLUMNS.items():
+    for kind, columns in _COLUMNS:
         places = [[k for k, key in enumerate(keys) if key in names.split()] for names in columns]
         if not all(places):
             continue
@@ -111,7 +137,9 @@ def _header(line: int, cells: list[str], path: Path) -> _Header | None:
                 and difflib.get_close_matches(key, _WEIGHT, cutoff=0.8)
             ):
                 raise file_error(path, f"has the column {scalars.shown(cell)}; did you mean weight?", line)
-        return _Header(line, cells, kind, [found[0] for found in places], weights[0] if weights else None)
+        numbering = next((k for k, key in enumerate(keys) if key in _NUMBERING and cells[k]), None)
+        colors = [found[0] for found in places]
+        return _Header(line, cells, kind, colors, weights[0] if weights else None, numbering)
     return None
 
 
@@ -156,15 +184,27 @@ def _refuse_mixed(colors: list[list[str]], lines: list[int], path: Path) -> None
         raise file_error(path, f"{text}; use only numbers or only names", line)
 
 
+def _warn_of_near_twins(colors: list[list[str]], lines: list[int], path: Path) -> None:
+    first: dict[str, tuple[str, int]] = {}
+    for tile, line in zip(colors, lines, strict=True):
+        for color in tile:
+            first.setdefault(color.casefold(), (color, line))
+    uses = Counter(color.casefold() for tile in colors for color in tile)
+    for slip, meant in near_twins(uses)[:_MOST_WARNINGS]:
+        (name, line), (other, _) = first[slip], first[meant]
+        fault = f"the color {scalars.shown(name)} is nearly {scalars.shown(other)}, but does not match it"
+        warnings.warn(f"{path}:{line}: {fault}; if they are one color, spell them alike", stacklevel=2)
+
+
 def _number_colors(colors: list[list[str]], tile_set: TileSet) -> None:
     """Numbers stand for themselves if all colors are numbers. Names count up as they first appear."""
     if all(re.fullmatch("[0-9]{1,9}|1000000000", color) for tile in colors for color in tile):
         for tile in colors:
-            tile_set.tiles.add(colors=map(int, tile))
+            add_tile(tile_set, [int(color) for color in tile])
         return
     numbers: dict[str, int] = {}
     for tile in colors:
         for color in tile:
             if numbers.setdefault(color.casefold(), len(numbers)) == len(tile_set.palette):
                 tile_set.palette.add(name=color, rgb=color if scalars.is_rgb(color) else "")
-        tile_set.tiles.add(colors=[numbers[color.casefold()] for color in tile])
+        add_tile(tile_set, [numbers[color.casefold()] for color in tile])

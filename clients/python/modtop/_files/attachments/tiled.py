@@ -1,89 +1,116 @@
-"""Terrain sets of the map editor Tiled 1.5 and later, from .tsx (XML) and .tsj (JSON) files.
+"""A terrain set of the map editor Tiled as a set of Wang tiles."""
 
-A Wang ID lists eight colors clockwise from the top edge, in which 0 is "unset" and n the n-th color.
-"""
-
-import json
 import math
 import re
+import warnings
+from collections import Counter
 from pathlib import Path
-from typing import Any
-from xml.etree.ElementTree import Element, ParseError
-
-from defusedxml import DefusedXmlException, ElementTree
 
 from modtop._files import scalars
-from modtop._files.attachments.tile_table import MOST_TILES
+from modtop._files.attachments import terrain_sets
+from modtop._files.attachments.terrain_sets import DIAGONAL, HORIZONTAL, PLACES, VERTICAL, TerrainSet, WangId
+from modtop._files.attachments.tile_table import MOST_TILES, add_tile, colors_of
+from modtop._files.attachments.tiled_files import Record, TiledSet, is_on, part, tile_sets_in, whole
 from modtop._files.text import file_error
-from modtop.errors import InvalidInput
 from modtop.type.v1.tile_set_pb2 import TILE_KIND_CORNER, TILE_KIND_EDGE, TileSet
 
-PLACES = {TILE_KIND_EDGE: (0, 6, 4, 2), TILE_KIND_CORNER: (7, 5, 3, 1)}
-"""Where a Wang ID holds each of a tile's four colors."""
-
-_HORIZONTAL, _VERTICAL, _DIAGONAL = 2**31, 2**30, 2**29
-_MOST_ID = 2**28 - 2
-_OLD = "was saved before Tiled 1.5; open it in a newer Tiled and save it again"
-
-Record = dict[str, Any]
+_MOST_PIXELS = 2**20
 
 
-def read_tiled(text: str, path: Path, terrain_set: str) -> TileSet:
-    document = _from_json(text, path) if text.lstrip().startswith("{") else _from_xml(text, path)
+def read_tiled(text: str, path: Path, terrain_set: str, code_page: str | None) -> TileSet:
     try:
-        return _tile_set(document, _chosen(document, terrain_set), path)
+        owner, terrain = terrain_sets.chosen(tile_sets_in(text, path, code_page), terrain_set)
+        path = owner.path
+        return _tile_set(owner, terrain_sets.terrain_set(terrain))
     except ValueError as error:
         raise file_error(path, str(error)) from None
 
 
-def _from_json(text: str, path: Path) -> Record:
-    try:
-        document: Record = json.loads(text, parse_int=str, parse_float=str, parse_constant=str)
-    except json.JSONDecodeError as error:
-        raise file_error(path, f"is not valid JSON: {error.msg}", error.lineno) from None
-    except RecursionError:
-        raise file_error(path, "is nested too deeply") from None
-    if document.get("type", "tileset") != "tileset":
-        raise file_error(path, "is not a Tiled tile set; in Tiled, export the tile set by itself")
-    return document
+def add_empty_tile(tile_set: TileSet) -> None:
+    """Where a terrain fades to nothing, Tiled leaves cells empty: it stores no tile that is unset all over.
+
+    So that tile is added last, if the set lacks it and has a side that it would match.
+    """
+    tiles = colors_of(tile_set)
+    if tile_set.corners:
+        sides = [(0, 4, 7), (1, 4, 5), (2, 5, 6), (3, 6, 7)]
+        fades = any(not any(tile[k] for k in side) for tile in tiles for side in sides)
+    elif tile_set.kind == TILE_KIND_CORNER:
+        fades = any(tile[k - 1] == tile[k] == 0 for tile in tiles for k in range(4))
+    else:
+        fades = any(0 in tile for tile in tiles)
+    if fades and all(map(any, tiles)) and len(tiles) < MOST_TILES:
+        tile_set.tiled.empty_tile = len(tiles)
+        tile_set.tiled.ids.append(0)
+        tile_set.weights.append(1)
+        add_tile(tile_set, [0] * len(tiles[0]))
 
 
-def _from_xml(text: str, path: Path) -> Record:
-    """The parts that matter, laid out as in the JSON format."""
-    try:
-        root = ElementTree.fromstring(text.lstrip())
-    except DefusedXmlException:
-        raise file_error(path, "declares XML entities, which are refused; Tiled writes none") from None
-    except (ParseError, ValueError) as error:
-        raise file_error(path, f"is not valid XML: {error}") from None
-    if root.tag != "tileset":
-        raise file_error(path, "is not a Tiled tile set; in Tiled, export the tile set by itself")
-
-    def records(parent: Element, tag: str) -> list[Record]:
-        return [dict(element.attrib) for element in parent.findall(tag)]
-
-    sets = [
-        {**found.attrib, "colors": records(found, "wangcolor"), "wangtiles": records(found, "wangtile")}
-        for found in root.findall("wangsets/wangset")
-    ]
-    turns = next(iter(records(root, "transformations")), {})
-    old = {"terrains": records(root, "terraintypes/terrain")}
-    return {**root.attrib, **old, "tiles": records(root, "tile"), "wangsets": sets, "transformations": turns}
+def _tile_set(owner: TiledSet, terrain: TerrainSet) -> TileSet:
+    """A tile's weight is its probability times those of its colors, as in Tiled."""
+    tile_set = TileSet(kind=TILE_KIND_CORNER if terrain.kind == "corner" else TILE_KIND_EDGE)
+    tile_set.palette.add(name="unset", rgb="#e0e0e0")
+    for color in terrain.colors:
+        rgb = re.fullmatch("#?(?:[0-9a-fA-F]{2})?([0-9a-fA-F]{6})", str(color.get("color", "")))
+        tile_set.palette.add(
+            name=_printable(str(color.get("name", ""))[:200]), rgb=f"#{rgb[1]}" if rgb else ""
+        )
+    odds = [1.0, *map(_probability, terrain.colors)]
+    tiles = terrain_sets.tiles_by_id(owner.record)
+    tile_set.tiled.CopyFrom(_origin(owner, [tiles.get(id_ % DIAGONAL, {}) for id_ in terrain.wang_ids]))
+    for id_, colors in _with_flips(terrain, part(owner.record, "transformations")):
+        add_tile(tile_set, colors)
+        tile_set.tiled.ids.append(id_)
+        own = _probability(tiles.get(id_ % DIAGONAL, {}))
+        tile_set.weights.append(own * math.prod(odds[color] for color in colors))
+    _warn_of_misfits(tile_set.tiled, owner.path)
+    return tile_set
 
 
-def _records(parent: Record, key: str) -> list[Record]:
-    found = parent.get(key) or []
-    if not isinstance(found, list) or not all(isinstance(entry, dict) for entry in found):
-        raise ValueError(f"{key} must be a list of objects")
-    return found
+def _origin(owner: TiledSet, tiles: list[Record]) -> TileSet.Tiled:
+    """The file, and the cells of the map to write: those of the map that was read, if there is one."""
+    width, height = _size(owner.record, "tilewidth", "tileheight")
+    source = _printable(owner.path.resolve().as_posix())
+    origin = TileSet.Tiled(source=source, tile_width=width, tile_height=height, embedded=owner.embedded)
+    grid = part(owner.record, "grid")
+    orientation = str((owner.map or grid).get("orientation", "orthogonal"))
+    origin.isometric = orientation in ("isometric", "staggered")
+    if orientation != "orthogonal" and not origin.isometric:
+        text = f"the map is {orientation[:40]}, but tiles have four sides here, so tiling.tmx is orthogonal"
+        warnings.warn(f"{owner.path}: {text}", stacklevel=2)
+    elif owner.map:
+        width, height = _size(owner.map, "tilewidth", "tileheight")
+    elif origin.isometric and _size(grid, "width", "height") != (1, 1):  # a collection's default grid
+        width, height = _size(grid, "width", "height")
+    elif sizes := Counter(_image_size(tile) for tile in tiles if tile.get("imagewidth")):
+        # A collection of images states the size of its largest, which may be no part of the terrain.
+        width, height = sizes.most_common(1)[0][0]
+    origin.grid_width, origin.grid_height = width, height
+    return origin
 
 
-def _whole(value: Any, what: str, low: int, high: int) -> int:
-    try:
-        return scalars.integer(str(value), low, high)
-    except ValueError:
-        given = "is missing" if value is None else f"is {scalars.shown(str(value))}"
-        raise ValueError(f"{what} {given}; it must be a whole number from {low} to {high}") from None
+def _size(record: Record, width: str, height: str) -> tuple[int, int]:
+    return whole(record.get(width), width, 1, _MOST_PIXELS), whole(
+        record.get(height), height, 1, _MOST_PIXELS
+    )
+
+
+def _image_size(tile: Record) -> tuple[int, int]:
+    """Since Tiled 1.9, a tile may be a part of its image."""
+    return _size(tile, "width", "height") if "width" in tile else _size(tile, "imagewidth", "imageheight")
+
+
+def _warn_of_misfits(origin: TileSet.Tiled, path: Path) -> None:
+    """Tiled flips a tile's picture as a rectangle, and its colors as a square."""
+    flags = {id_ - id_ % DIAGONAL for id_ in origin.ids}
+    if origin.isometric and flags - {0, HORIZONTAL | VERTICAL}:
+        fault = "flipped or turned isometric tiles"
+    elif origin.grid_width != origin.grid_height and any(flag & DIAGONAL for flag in flags):
+        fault = "turned tiles that are not square"
+    else:
+        return
+    advice = "their colors will match, but their pictures may not; turn the transformations off in Tiled"
+    warnings.warn(f"{path} allows {fault}: {advice}", stacklevel=2)
 
 
 def _probability(record: Record) -> float:
@@ -97,90 +124,26 @@ def _probability(record: Record) -> float:
     return probability
 
 
-def _chosen(document: Record, name: str) -> Record:
-    sets = _records(document, "wangsets")
-    if not sets:
-        raise ValueError(_OLD if document.get("terrains") else "has no terrain set; add one in Tiled")
-    matching = [found for found in sets if not name or found.get("name") == name]
-    if len(matching) != 1:
-        names = ", ".join(scalars.shown(str(found.get("name", ""))) for found in sets[:20])
-        raise InvalidInput.at(
-            "tiling.tile_set.terrain_set", f"must name one of the file's terrain sets: {names}"
-        )
-    return matching[0]
-
-
-def _wang_id(record: Record, colors: int) -> list[int]:
-    given = record.get("wangid")
-    entries = given.split(",") if isinstance(given, str) else given
-    if not isinstance(entries, list) or len(entries) != 8:
-        raise ValueError(f"the wangid of tile {str(record.get('tileid'))[:20]} needs 8 colors")
-    return [
-        _whole(entry, f"a color of tile {str(record.get('tileid'))[:20]}", 0, colors) for entry in entries
-    ]
-
-
-def _kind(terrain: Record) -> int:
-    """A mixed set will do if it colors only edges, or only corners."""
-    if not _records(terrain, "wangtiles"):
-        raise ValueError("the terrain set has no tiles")
-    if not _records(terrain, "colors"):
-        raise ValueError(_OLD if "type" not in terrain else "the terrain set has no colors")
-    if terrain.get("type") in ("edge", "corner"):
-        return TILE_KIND_EDGE if terrain["type"] == "edge" else TILE_KIND_CORNER
-    ids = [_wang_id(tile, 255) for tile in terrain["wangtiles"]]
-    used = [kind for kind, places in PLACES.items() if any(id_[k] for id_ in ids for k in places)]
-    if len(used) != 1:
-        raise ValueError("the terrain set is a mixed one; only edge sets and corner sets can be read")
-    return used[0]
-
-
-def _tile_set(document: Record, terrain: Record, path: Path) -> TileSet:
-    """A tile's weight is its probability times those of its colors, as in Tiled."""
-    kind = TILE_KIND_EDGE if _kind(terrain) == TILE_KIND_EDGE else TILE_KIND_CORNER
-    tile_set, colors = TileSet(kind=kind), _records(terrain, "colors")
-    if len(colors) > 255:
-        raise ValueError(f"the terrain set has {len(colors):,} colors; Tiled allows 255")
-    tile_set.tiled.source = _printable(path.resolve().as_posix())
-    tile_set.tiled.tile_width = _whole(document.get("tilewidth"), "tilewidth", 1, 2**20)
-    tile_set.tiled.tile_height = _whole(document.get("tileheight"), "tileheight", 1, 2**20)
-    tile_set.palette.add(name="unset", rgb="#e0e0e0")
-    for color in colors:
-        rgb = re.fullmatch("#?(?:[0-9a-fA-F]{2})?([0-9a-fA-F]{6})", str(color.get("color", "")))
-        tile_set.palette.add(
-            name=_printable(str(color.get("name", ""))[:200]), rgb=f"#{rgb[1]}" if rgb else ""
-        )
-    odds = [1.0, *map(_probability, colors)]
-    own = {
-        _whole(t.get("id"), "a tile's id", 0, _MOST_ID): _probability(t) for t in _records(document, "tiles")
-    }
-    for id_, wang_id in _with_flips(document, terrain, PLACES[kind]):
-        tile_set.tiles.add(colors=wang_id)
-        tile_set.tiled.ids.append(id_)
-        tile_set.weights.append(own.get(id_ % _DIAGONAL, 1.0) * math.prod(odds[color] for color in wang_id))
-    return tile_set
-
-
 def _printable(text: str) -> str:
     return text.encode("utf-8", "replace").decode()
 
 
-def _with_flips(document: Record, terrain: Record, places: tuple[int, ...]) -> list[tuple[int, list[int]]]:
-    """Each tile's ID and colors, followed by the flipped copies that the file allows."""
-    allowed = document.get("transformations") or {}
-    if not isinstance(allowed, dict):
-        raise ValueError("transformations must be an object")
-    on = {key for key, value in allowed.items() if str(value).lower() in ("1", "true")}
-    wang_ids = [
-        (_whole(tile.get("tileid"), "a tileid", 0, _MOST_ID), _wang_id(tile, len(terrain["colors"])))
-        for tile in terrain["wangtiles"]
-    ]
-    tiles = [(id_, [wang_id[k] for k in places]) for id_, wang_id in wang_ids]
-    drawn = {tuple(colors) for _, colors in tiles} if "preferuntransformed" in on else set()
-    for id_, wang_id in wang_ids:
-        for flags in _flips("hflip" in on, "vflip" in on, "rotate" in on):
-            if tuple(colors := [flipped(wang_id, flags)[k] for k in places]) not in drawn:
+def _with_flips(terrain: TerrainSet, allowed: Record) -> list[tuple[int, tuple[int, ...]]]:
+    """Each tile's ID and colors, followed by the flipped copies that the file allows.
+
+    If untransformed tiles are preferred, a copy must have colors that no tile or earlier copy has.
+    """
+    places = PLACES[terrain.kind]
+    tiles = [(id_, tuple(wang_id[k] for k in places)) for id_, wang_id in terrain.wang_ids.items()]
+    seen, only_new = {colors for _, colors in tiles}, is_on(allowed, "preferuntransformed")
+    flips = _flips(is_on(allowed, "hflip"), is_on(allowed, "vflip"), is_on(allowed, "rotate"))
+    for id_, wang_id in terrain.wang_ids.items():
+        for flags in flips if id_ < DIAGONAL else []:
+            copy = _flipped(wang_id, flags)
+            colors = tuple(copy[k] for k in places)
+            if not (only_new and colors in seen):
                 tiles.append((id_ | flags, colors))
+                seen.add(colors)
         if len(tiles) > MOST_TILES:
             raise ValueError(f"has more than the limit of {MOST_TILES:,} tiles, flipped copies included")
     return tiles
@@ -188,15 +151,15 @@ def _with_flips(document: Record, terrain: Record, places: tuple[int, ...]) -> l
 
 def _flips(horizontal: bool, vertical: bool, rotate: bool) -> list[int]:
     """The flags of all transformations that these generate, but for the identity."""
-    h, v, d = _HORIZONTAL, _VERTICAL, _DIAGONAL
+    h, v, d = HORIZONTAL, VERTICAL, DIAGONAL
     if rotate:
         return [d | h, h | v, d | v, *([h, v, d, d | h | v] if horizontal or vertical else [])]
     return [h] * horizontal + [v] * vertical + [h | v] * (horizontal and vertical)
 
 
-def flipped(wang_id: list[int], flags: int) -> list[int]:
+def _flipped(wang_id: WangId, flags: int) -> WangId:
     """Tiled swaps x and y first, and then flips horizontally and vertically. Each is a reflection."""
-    for flag, mirror in ((_DIAGONAL, 6), (_HORIZONTAL, 0), (_VERTICAL, 4)):
+    for flag, mirror in ((DIAGONAL, 6), (HORIZONTAL, 0), (VERTICAL, 4)):
         if flags & flag:
-            wang_id = [wang_id[(mirror - k) % 8] for k in range(8)]
+            wang_id = tuple(wang_id[(mirror - k) % 8] for k in range(8))
     return wang_id

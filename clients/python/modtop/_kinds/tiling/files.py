@@ -10,10 +10,13 @@ from modtop._array_types import Indices
 from modtop._kinds._scene import Catalogue
 from modtop._kinds._writers import write_csv
 from modtop._kinds.tiling.looks import Looks, csv_lines, grid_of
-from modtop._kinds.tiling.tiled_map import write_map
+from modtop._kinds.tiling.tiled_map import id_and_flips, write_map
 from modtop._kinds.tiling.words import MOST_SVG_CELLS
 from modtop.type.v1.problem_pb2 import Problem, Result
 from modtop.type.v1.tile_set_pb2 import TileSet, TileTransducer
+
+_EDGES, _CORNERS = ("north", "west", "south", "east"), ("nw", "sw", "se", "ne")
+_SIDES = {"edge": _EDGES, "corner": _CORNERS, "mixed": _EDGES + _CORNERS}
 
 
 def catalogue(problem: Problem, result: Result) -> Catalogue:
@@ -69,10 +72,11 @@ def _write_parts(tile_set: TileSet, looks: Looks, grid: Indices, path: Path) -> 
     names = [f"'{name}" if name.startswith(tuple("=+-@\t\r")) else name for name in looks.names]
     if len({name.casefold() for name in names}) < len(names) or len({name.isdigit() for name in names}) > 1:
         names = [str(color) for color in looks.colors]
-    sides = ["nw", "sw", "se", "ne"] if looks.corners else ["north", "west", "south", "east"]
+    in_tiled = ["tiled_id", "tiled_flips"] if tile_set.HasField("tiled") else []
     counts = np.bincount(grid[grid >= 0], minlength=len(looks.ranks))
-    rows: list[Sequence[object]] = [["tile", *sides, "weight", "count"]]
+    rows: list[Sequence[object]] = [["tile", *_SIDES[looks.kind], "weight", "count", *in_tiled]]
     for tile, ranks in enumerate(looks.ranks):
         weight = tile_set.weights[tile] if tile_set.weights else 1
-        rows.append([tile, *(names[rank] for rank in ranks), weight, counts[tile]])
+        origin = id_and_flips(tile_set.tiled, tile) if in_tiled else ()
+        rows.append([tile, *(names[rank] for rank in ranks), weight, counts[tile], *origin])
     write_csv(path, rows)

@@ -1,4 +1,4 @@
-"""What tiles look like: four triangles for the edges, or four quarters for the corners."""
+"""What tiles look like: four triangles for the edges, four quarters for the corners, or both."""
 
 import colorsys
 
@@ -7,6 +7,7 @@ from matplotlib.colors import CSS4_COLORS, to_hex, to_rgb
 from numpy.typing import NDArray
 
 from modtop._array_types import Indices
+from modtop._files.attachments.tile_table import colors_of
 from modtop.type.v1.tile_set_pb2 import TILE_KIND_CORNER, TileSet
 from modtop.type.v1.tiling_pb2 import TilingResult
 
@@ -16,6 +17,8 @@ Pixels = NDArray[np.uint8]
 _COLORS = ("#f0e442", "#0072b2", "#d55e00", "#009e73", "#56b4e9", "#cc79a7", "#e69f00", "#bbbbbb", "#5d3a9b")
 _TRIANGLES = ("0 0H1L.5 .5", "0 0V1L.5 .5", "0 1H1L.5 .5", "1 0V1L.5 .5")
 _QUARTERS = ("0 0h.5v.5H0", "0 .5h.5v.5H0", ".5 .5h.5v.5H.5", ".5 0h.5v.5H.5")
+_MIXED_CORNERS = ("0 0h.3v.3H0", "0 .7h.3v.3H0", ".7 .7h.3v.3H.7", ".7 0h.3v.3H.7")
+_MIXED_CORNER_SIZE = 0.3
 
 
 def grid_of(tiling: TilingResult) -> Indices:
@@ -23,13 +26,17 @@ def grid_of(tiling: TilingResult) -> Indices:
 
 
 class Looks:
-    """`colors` lists the set's colors in ascending order, and `ranks` (tiles, 4) indexes that list."""
+    """`colors` lists the set's colors in ascending order, and `ranks` (tiles, 4) indexes that list.
+
+    A mixed set has (tiles, 8): the edges, and then the corners.
+    """
 
     def __init__(self, tile_set: TileSet) -> None:
         self.corners = tile_set.kind == TILE_KIND_CORNER
-        colors, ranks = np.unique([list(tile.colors) for tile in tile_set.tiles], return_inverse=True)
+        self.mixed = bool(tile_set.corners)
+        colors, ranks = np.unique(colors_of(tile_set), return_inverse=True)
         self.colors: list[int] = colors.tolist()
-        self.ranks: Indices = ranks.reshape(-1, 4)
+        self.ranks: Indices = ranks.reshape(len(tile_set.tiles), -1)
         given = [tile_set.palette[c] if c < len(tile_set.palette) else TileSet.Color() for c in self.colors]
         self.names = [entry.name or str(color) for entry, color in zip(given, self.colors, strict=True)]
         self.fills = [
@@ -37,14 +44,21 @@ class Looks:
             for rank, entry in enumerate(given)
         ]
 
+    @property
+    def kind(self) -> str:
+        if self.mixed:
+            return "mixed"
+        return "corner" if self.corners else "edge"
+
     def sprites(self, size: int) -> Pixels:
         """(tiles + 1, size, size, 4): each tile in RGBA, and last a transparent square."""
         y, x = np.indices((size, size)) - (size - 1) / 2
-        if self.corners:
-            part = np.where(x < 0, np.where(y < 0, 0, 1), np.where(y < 0, 3, 2))
-        else:
-            turn = np.arctan2(-x, -y) / (np.pi / 2)  # from north, through west
-            part = np.floor(turn + 0.5 + 1e-9).astype(np.int64) % 4
+        quarter = np.where(x < 0, np.where(y < 0, 0, 1), np.where(y < 0, 3, 2))
+        turn = np.arctan2(-x, -y) / (np.pi / 2)  # from north, through west
+        part = quarter if self.corners else np.floor(turn + 0.5 + 1e-9).astype(np.int64) % 4
+        if self.mixed:
+            in_corner = np.minimum(abs(x), abs(y)) > (0.5 - _MIXED_CORNER_SIZE) * size
+            part = np.where(in_corner, 4 + quarter, part)
         rgba = np.array([(*to_rgb(fill), 1.0) for fill in self.fills]) * 255
         sprites = np.zeros((len(self.ranks) + 1, size, size, 4), dtype=np.uint8)
         sprites[:-1] = rgba.round().astype(np.uint8)[self.ranks][:, part]
@@ -64,7 +78,8 @@ class Looks:
 
     def svg(self, tile: int) -> str:
         """Elements in the unit square."""
-        shapes = zip(_QUARTERS if self.corners else _TRIANGLES, self.ranks[tile], strict=True)
+        outlines = _QUARTERS if self.corners else _TRIANGLES
+        shapes = zip(outlines + _MIXED_CORNERS if self.mixed else outlines, self.ranks[tile], strict=True)
         parts = "".join(f'<path d="M{shape}Z" fill="{self.fills[rank]}"/>' for shape, rank in shapes)
         return parts + '<path d="M0 0H1V1H0Z" fill="none" stroke="#222" stroke-width=".03"/>'
 

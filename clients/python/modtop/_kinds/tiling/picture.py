@@ -13,10 +13,10 @@ from modtop._kinds._key import Entry, draw_key, shortened
 from modtop._kinds._words import counted
 from modtop._kinds.tiling.looks import Looks, grid_of, laid_out
 from modtop._kinds.tiling.rules import RULE_NAMES, ruled_cells
-from modtop._kinds.tiling.words import headline
+from modtop._kinds.tiling.words import headline, tile_noun
 from modtop._masks import cells_of
 from modtop.type.v1.problem_pb2 import Problem, Result
-from modtop.type.v1.tile_set_pb2 import TILE_KIND_CORNER, TileSet
+from modtop.type.v1.tile_set_pb2 import TileSet
 from modtop.type.v1.tiling_pb2 import TilingProblem
 
 _WIDTH = 7.0
@@ -25,6 +25,11 @@ _MOST_NUMBERED_CELLS = 150
 _MOST_MARKS = 20_000
 _MOST_KEYED_COLORS = 6
 _FREE, _RULED = "#dddddd", ("#546e7a", "#d81b60", "#6a1b9a")
+_FACING = {  # the colors that a tile shares with the one below it, and with the one to its right
+    "edge": (([2], [0]), ([3], [1])),
+    "corner": (([1, 2], [0, 3]), ([3, 2], [0, 1])),
+    "mixed": (([2, 5, 6], [0, 4, 7]), ([3, 7, 6], [1, 4, 5])),
+}
 
 
 def draw(problem: Problem, result: Result) -> Figure:
@@ -57,8 +62,7 @@ def draw(problem: Problem, result: Result) -> Figure:
 
 
 def _set_name(tile_set: TileSet) -> str:
-    corners = TILE_KIND_CORNER in (tile_set.kind, tile_set.complete.kind)
-    noun = "corner tile" if corners else "edge tile"
+    noun = tile_noun(tile_set)
     if tile_set.name:
         name = shortened(tile_set.name)
     elif tile_set.HasField("complete"):
@@ -120,9 +124,8 @@ def _draw_tiles(axes: Axes, looks: Looks, grid: Indices, problem: TilingProblem,
 
 def _clashes(looks: Looks, grid: Indices, problem: TilingProblem) -> list[list[tuple[int, int]]]:
     """The ends (x, y) of each edge whose tiles do not match."""
-    facing = ([1, 2], [0, 3]), ([3, 2], [0, 1])
     segments = []
-    for axis, (mine, theirs) in enumerate(facing if looks.corners else (([2], [0]), ([3], [1]))):
+    for axis, (mine, theirs) in enumerate(_FACING[looks.kind]):
         beyond = np.roll(grid, -1, axis)
         clash = (looks.ranks[:, mine][grid] != looks.ranks[:, theirs][beyond]).any(axis=2)
         if not problem.periodic and problem.wrap != (problem.WRAP_VERTICAL, problem.WRAP_HORIZONTAL)[axis]:

@@ -9,8 +9,9 @@ import numpy as np
 from matplotlib.image import imsave
 
 from modtop._array_types import Indices
-from modtop._files.attachments.tiled import PLACES
+from modtop._files.attachments.terrain_sets import DIAGONAL, HORIZONTAL, PLACES, VERTICAL
 from modtop._kinds.tiling.looks import Looks, csv_lines, laid_out
+from modtop._kinds.tiling.tiled_source import referred_to
 from modtop.type.v1.tile_set_pb2 import TileSet
 
 _MOST_TILED_COLORS = 254
@@ -19,7 +20,16 @@ _MOST_TILED_COLORS = 254
 def write_map(tile_set: TileSet, looks: Looks, grid: Indices, folder: Path) -> None:
     """`tiling.tmx`, on the set's own Tiled file if it came from one, and else on a new one beside it."""
     tiled = tile_set.tiled if tile_set.HasField("tiled") else _write_tiled_set(tile_set, looks, folder)
-    _write_xml(_tiled_map(tiled, grid), folder / "tiling.tmx")
+    _write_xml(_tiled_map(tiled, referred_to(tiled, folder), grid), folder / "tiling.tmx")
+
+
+def id_and_flips(tiled: TileSet.Tiled, tile: int) -> tuple[int | str, str]:
+    """The ID that Tiled shows for a tile, and its flips in the order in which they apply."""
+    if tiled.HasField("empty_tile") and tile == tiled.empty_tile:
+        return "", ""
+    flips = {"diagonal": DIAGONAL, "horizontal": HORIZONTAL, "vertical": VERTICAL}
+    id_ = tiled.ids[tile]
+    return id_ % DIAGONAL, " ".join(name for name, flag in flips.items() if id_ & flag)
 
 
 def _element(parent: Element | None, tag: str, **attributes: object) -> Element:
@@ -33,14 +43,20 @@ def _write_xml(root: Element, path: Path) -> None:
     ElementTree(root).write(path, encoding="UTF-8", xml_declaration=True)
 
 
-def _tiled_map(tiled: TileSet.Tiled, grid: Indices) -> Element:
+def _tiled_map(tiled: TileSet.Tiled, source: str, grid: Indices) -> Element:
     size = {"width": grid.shape[1], "height": grid.shape[0]}
-    layout = {"orientation": "orthogonal", "renderorder": "right-down", "infinite": 0}
-    pixels = {"tilewidth": tiled.tile_width, "tileheight": tiled.tile_height}
+    orientation = "isometric" if tiled.isometric else "orthogonal"
+    layout = {"orientation": orientation, "renderorder": "right-down", "infinite": 0}
+    pixels = {
+        "tilewidth": tiled.grid_width or tiled.tile_width,
+        "tileheight": tiled.grid_height or tiled.tile_height,
+    }
     root = _element(None, "map", version="1.10", **layout, **size, **pixels, nextlayerid=2, nextobjectid=1)
-    _element(root, "tileset", firstgid=1, source=tiled.source)
+    _element(root, "tileset", firstgid=1, source=source)
     data = _element(_element(root, "layer", id=1, name="tiling", **size), "data", encoding="csv")
     global_ids = np.append(np.array(tiled.ids, dtype=np.int64) + 1, 0)
+    if tiled.HasField("empty_tile"):
+        global_ids[tiled.empty_tile] = 0
     data.text = "\n" + ",\n".join(csv_lines(global_ids[grid])) + "\n"
     return root
 
@@ -57,12 +73,11 @@ def _write_tiled_set(tile_set: TileSet, looks: Looks, folder: Path) -> TileSet.T
     for tile, weight in enumerate(tile_set.weights):
         _element(root, "tile", id=tile, probability=weight)
     if len(looks.colors) <= _MOST_TILED_COLORS:
-        kind = "corner" if looks.corners else "edge"
-        terrain = _element(_element(root, "wangsets"), "wangset", name="tiles", type=kind, tile=-1)
+        terrain = _element(_element(root, "wangsets"), "wangset", name="tiles", type=looks.kind, tile=-1)
         for name, fill in zip(looks.names, looks.fills, strict=True):
             _element(terrain, "wangcolor", name=name, color=fill, tile=-1, probability=1)
         wang_ids = np.zeros((tiles, 8), dtype=np.int64)
-        wang_ids[:, PLACES[tile_set.kind]] = looks.ranks + 1
+        wang_ids[:, PLACES[looks.kind]] = looks.ranks + 1
         for tile, wang_id in enumerate(csv_lines(wang_ids)):
             _element(terrain, "wangtile", tileid=tile, wangid=wang_id)
     _write_xml(root, folder / "tiling-tiles.tsx")

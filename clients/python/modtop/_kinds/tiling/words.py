@@ -4,7 +4,7 @@ from modtop._kinds._words import Terms, counted, listed
 from modtop._masks import shape_of
 from modtop.type.v1.outcome_pb2 import OUTCOME_INFEASIBLE
 from modtop.type.v1.problem_pb2 import Problem, Result
-from modtop.type.v1.tile_set_pb2 import TILE_KIND_CORNER, TileSetAnalysis
+from modtop.type.v1.tile_set_pb2 import TILE_KIND_CORNER, TileSet, TileSetAnalysis
 from modtop.type.v1.tiling_pb2 import TilingProblem
 
 MOST_SVG_CELLS = 250_000
@@ -37,18 +37,27 @@ def headline(problem: Problem, result: Result) -> str:
     return f"A {'periodic' if periodic else 'valid'} tiling of {size}"
 
 
+def tile_noun(tile_set: TileSet) -> str:
+    if tile_set.corners:
+        return "mixed tile"
+    return "corner tile" if TILE_KIND_CORNER in (tile_set.kind, tile_set.complete.kind) else "edge tile"
+
+
 def terms(problem: Problem) -> Terms:
     return Terms(_OBJECTIVES.get(problem.tiling.goal, ""), "tiling")
 
 
 def summary(problem: Problem, result: Result) -> list[str]:
     tiling = result.tiling
-    kind = "corner" if tiling.tile_set.kind == TILE_KIND_CORNER else "edge"
     used = f", {len(set(tiling.tiles) - {-1}):,} of them used" if tiling.tiles else ""
     lines = [
         f"{headline(problem, result)} (by {tiling.route})",
-        f"{counted(len(tiling.tile_set.tiles), f'{kind} tile')}{used}",
+        f"{counted(len(tiling.tile_set.tiles), tile_noun(tiling.tile_set))}{used}",
     ]
+    if tiling.tile_set.tiled.HasField("empty_tile"):
+        empty = tiling.tile_set.tiled.empty_tile
+        cells = f": {counted(list(tiling.tiles).count(empty), 'cell')}" if tiling.tiles else ""
+        lines.append(f"Tile {empty} is unset all over, and leaves its cells empty in the Tiled map{cells}")
     if tiling.credit:
         lines += [f"The set is from {tiling.credit}", tiling.caveat]
     if tiling.HasField("count"):

@@ -25,7 +25,7 @@ _sym_db = _symbol_database.Default()
 from modtop.type.v1 import rule_pb2 as modtop_dot_type_dot_v1_dot_rule__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1dmodtop/type/v1/tile_set.proto\x12\x0emodtop.type.v1\x1a\x19modtop/type/v1/rule.proto\"/\n\x08WangTile\x12#\n\x06\x63olors\x18\x01 \x03(\rB\x13\xaa\xb8\x19\x0f\x08\x01\x31\x00\x00\x00\x00\x65\xcd\xcd\x41\x38\x04@\x04\"\xfd\x06\n\x07TileSet\x12\x15\n\x04name\x18\x01 \x01(\tB\x07\xaa\xb8\x19\x03@\xc8\x01\x12\x37\n\x08\x63omplete\x18\x02 \x01(\x0b\x32 .modtop.type.v1.TileSet.CompleteH\x00\x88\x01\x01\x12\x31\n\x05tiles\x18\x03 \x03(\x0b\x32\x18.modtop.type.v1.WangTileB\x08\xaa\xb8\x19\x04@\x80\x80\x04\x12&\n\x04kind\x18\x04 \x01(\x0e\x32\x18.modtop.type.v1.TileKind\x12\x15\n\x04\x66ile\x18\x05 \x01(\tB\x07\xaa\xb8\x19\x03@\x80 \x12\x1c\n\x0bterrain_set\x18\x06 \x01(\tB\x07\xaa\xb8\x19\x03@\xc8\x01\x12\x33\n\x07\x63onvert\x18\x07 \x01(\x0e\x32\".modtop.type.v1.TileSet.Conversion\x12+\n\x07weights\x18\x08 \x03(\x01\x42\x1a\xaa\xb8\x19\x16!\x00\x00\x00\x00\x00\x00\x00\x00\x31}\xc3\x94%\xadI\xb2T@\x80\x80\x04\x12\x38\n\x07palette\x18\t \x03(\x0b\x32\x1d.modtop.type.v1.TileSet.ColorB\x08\xaa\xb8\x19\x04@\x80\x80\x04\x12\x31\n\x05tiled\x18\n \x01(\x0b\x32\x1d.modtop.type.v1.TileSet.TiledH\x01\x88\x01\x01\x1aS\n\x08\x43omplete\x12&\n\x04kind\x18\x01 \x01(\x0e\x32\x18.modtop.type.v1.TileKind\x12\x1f\n\x06\x63olors\x18\x02 \x01(\rB\x0f\xaa\xb8\x19\x0b\x08\x01\x31\x00\x00\x00\x00\x00\x00\x30@\x1a\x33\n\x05\x43olor\x12\x15\n\x04name\x18\x01 \x01(\tB\x07\xaa\xb8\x19\x03@\xc8\x01\x12\x13\n\x03rgb\x18\x02 \x01(\tB\x06\xaa\xb8\x19\x02@\x07\x1a}\n\x05Tiled\x12\x19\n\x06source\x18\x01 \x01(\tB\t\xaa\xb8\x19\x05\x08\x01@\x80 \x12\x1a\n\ntile_width\x18\x02 \x01(\rB\x06\xaa\xb8\x19\x02\x08\x01\x12\x1b\n\x0btile_height\x18\x03 \x01(\rB\x06\xaa\xb8\x19\x02\x08\x01\x12 \n\x03ids\x18\x04 \x03(\rB\x13\xaa\xb8\x19\x0f\x08\x01\x31\x00\x00\xc0\xff\xff\xff\xef\x41@\x80\x80\x04\"\xa2\x01\n\nConversion\x12\x1a\n\x16\x43ONVERSION_UNSPECIFIED\x10\x00\x12\x14\n\x10\x43ONVERSION_EDGES\x10\x01\x12\x16\n\x12\x43ONVERSION_CORNERS\x10\x02\x12%\n!CONVERSION_HORIZONTAL_TRANSLATION\x10\x03\x12#\n\x1f\x43ONVERSION_VERTICAL_TRANSLATION\x10\x04\x42\x0b\n\t_completeB\x08\n\x06_tiled\":\n\x10TileSetQuestions\x12&\n\x0funusable_within\x18\x01 \x01(\rB\r\xaa\xb8\x19\t1\x00\x00\x00\x00\x00@Y@\"V\n\x0eTileTransducer\x12\r\n\x05tails\x18\x01 \x03(\x04\x12\r\n\x05heads\x18\x02 \x03(\x04\x12\x0e\n\x06\x63yclic\x18\x03 \x01(\x08\x12\x16\n\x0eparallel_tiles\x18\x04 \x03(\r\"\xa7\x02\n\x0fTileSetAnalysis\x12\x10\n\x08\x63omplete\x18\x01 \x01(\x08\x12\x12\n\nstochastic\x18\x02 \x01(\x08\x12\x32\n\ntransducer\x18\x03 \x01(\x0b\x32\x1e.modtop.type.v1.TileTransducer\x12\x37\n\x0f\x64ual_transducer\x18\x04 \x01(\x0b\x32\x1e.modtop.type.v1.TileTransducer\x12(\n horizontal_translation_bijective\x18\x05 \x01(\x08\x12&\n\x1evertical_translation_bijective\x18\x06 \x01(\x08\x12\x16\n\x0eunusable_tiles\x18\x07 \x03(\r\x12\x17\n\x0fundecided_tiles\x18\x08 \x03(\r*O\n\x08TileKind\x12\x19\n\x15TILE_KIND_UNSPECIFIED\x10\x00\x12\x12\n\x0eTILE_KIND_EDGE\x10\x01\x12\x14\n\x10TILE_KIND_CORNER\x10\x02\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1dmodtop/type/v1/tile_set.proto\x12\x0emodtop.type.v1\x1a\x19modtop/type/v1/rule.proto\"/\n\x08WangTile\x12#\n\x06\x63olors\x18\x01 \x03(\rB\x13\xaa\xb8\x19\x0f\x08\x01\x31\x00\x00\x00\x00\x65\xcd\xcd\x41\x38\x04@\x04\"\xb4\x08\n\x07TileSet\x12\x15\n\x04name\x18\x01 \x01(\tB\x07\xaa\xb8\x19\x03@\xc8\x01\x12\x37\n\x08\x63omplete\x18\x02 \x01(\x0b\x32 .modtop.type.v1.TileSet.CompleteH\x00\x88\x01\x01\x12\x31\n\x05tiles\x18\x03 \x03(\x0b\x32\x18.modtop.type.v1.WangTileB\x08\xaa\xb8\x19\x04@\x80\x80\x04\x12&\n\x04kind\x18\x04 \x01(\x0e\x32\x18.modtop.type.v1.TileKind\x12\x15\n\x04\x66ile\x18\x05 \x01(\tB\x07\xaa\xb8\x19\x03@\x80 \x12\x1c\n\x0bterrain_set\x18\x06 \x01(\tB\x07\xaa\xb8\x19\x03@\xc8\x01\x12\x33\n\x07\x63onvert\x18\x07 \x01(\x0e\x32\".modtop.type.v1.TileSet.Conversion\x12+\n\x07weights\x18\x08 \x03(\x01\x42\x1a\xaa\xb8\x19\x16!\x00\x00\x00\x00\x00\x00\x00\x00\x31}\xc3\x94%\xadI\xb2T@\x80\x80\x04\x12\x38\n\x07palette\x18\t \x03(\x0b\x32\x1d.modtop.type.v1.TileSet.ColorB\x08\xaa\xb8\x19\x04@\x80\x80\x04\x12\x31\n\x05tiled\x18\n \x01(\x0b\x32\x1d.modtop.type.v1.TileSet.TiledH\x01\x88\x01\x01\x12\x33\n\x07\x63orners\x18\x0b \x03(\x0b\x32\x18.modtop.type.v1.WangTileB\x08\xaa\xb8\x19\x04@\x80\x80\x04\x1aS\n\x08\x43omplete\x12&\n\x04kind\x18\x01 \x01(\x0e\x32\x18.modtop.type.v1.TileKind\x12\x1f\n\x06\x63olors\x18\x02 \x01(\rB\x0f\xaa\xb8\x19\x0b\x08\x01\x31\x00\x00\x00\x00\x00\x00\x30@\x1a\x33\n\x05\x43olor\x12\x15\n\x04name\x18\x01 \x01(\tB\x07\xaa\xb8\x19\x03@\xc8\x01\x12\x13\n\x03rgb\x18\x02 \x01(\tB\x06\xaa\xb8\x19\x02@\x07\x1a\xfe\x01\n\x05Tiled\x12\x19\n\x06source\x18\x01 \x01(\tB\t\xaa\xb8\x19\x05\x08\x01@\x80 \x12\x1a\n\ntile_width\x18\x02 \x01(\rB\x06\xaa\xb8\x19\x02\x08\x01\x12\x1b\n\x0btile_height\x18\x03 \x01(\rB\x06\xaa\xb8\x19\x02\x08\x01\x12 \n\x03ids\x18\x04 \x03(\rB\x13\xaa\xb8\x19\x0f\x08\x01\x31\x00\x00\xc0\xff\xff\xff\xef\x41@\x80\x80\x04\x12\x17\n\nempty_tile\x18\x05 \x01(\rH\x00\x88\x01\x01\x12\x11\n\tisometric\x18\x06 \x01(\x08\x12\x12\n\ngrid_width\x18\x07 \x01(\r\x12\x13\n\x0bgrid_height\x18\x08 \x01(\r\x12\x1b\n\x08\x65mbedded\x18\t \x01(\tB\t\xaa\xb8\x19\x05@\x80\x80\x80\x08\x42\r\n\x0b_empty_tile\"\xa2\x01\n\nConversion\x12\x1a\n\x16\x43ONVERSION_UNSPECIFIED\x10\x00\x12\x14\n\x10\x43ONVERSION_EDGES\x10\x01\x12\x16\n\x12\x43ONVERSION_CORNERS\x10\x02\x12%\n!CONVERSION_HORIZONTAL_TRANSLATION\x10\x03\x12#\n\x1f\x43ONVERSION_VERTICAL_TRANSLATION\x10\x04\x42\x0b\n\t_completeB\x08\n\x06_tiled\":\n\x10TileSetQuestions\x12&\n\x0funusable_within\x18\x01 \x01(\rB\r\xaa\xb8\x19\t1\x00\x00\x00\x00\x00@Y@\"V\n\x0eTileTransducer\x12\r\n\x05tails\x18\x01 \x03(\x04\x12\r\n\x05heads\x18\x02 \x03(\x04\x12\x0e\n\x06\x63yclic\x18\x03 \x01(\x08\x12\x16\n\x0eparallel_tiles\x18\x04 \x03(\r\"\xa7\x02\n\x0fTileSetAnalysis\x12\x10\n\x08\x63omplete\x18\x01 \x01(\x08\x12\x12\n\nstochastic\x18\x02 \x01(\x08\x12\x32\n\ntransducer\x18\x03 \x01(\x0b\x32\x1e.modtop.type.v1.TileTransducer\x12\x37\n\x0f\x64ual_transducer\x18\x04 \x01(\x0b\x32\x1e.modtop.type.v1.TileTransducer\x12(\n horizontal_translation_bijective\x18\x05 \x01(\x08\x12&\n\x1evertical_translation_bijective\x18\x06 \x01(\x08\x12\x16\n\x0eunusable_tiles\x18\x07 \x03(\r\x12\x17\n\x0fundecided_tiles\x18\x08 \x03(\r*O\n\x08TileKind\x12\x19\n\x15TILE_KIND_UNSPECIFIED\x10\x00\x12\x12\n\x0eTILE_KIND_EDGE\x10\x01\x12\x14\n\x10TILE_KIND_CORNER\x10\x02\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -48,6 +48,8 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_TILESET_TILED'].fields_by_name['tile_height']._serialized_options = b'\252\270\031\002\010\001'
   _globals['_TILESET_TILED'].fields_by_name['ids']._loaded_options = None
   _globals['_TILESET_TILED'].fields_by_name['ids']._serialized_options = b'\252\270\031\017\010\0011\000\000\300\377\377\377\357A@\200\200\004'
+  _globals['_TILESET_TILED'].fields_by_name['embedded']._loaded_options = None
+  _globals['_TILESET_TILED'].fields_by_name['embedded']._serialized_options = b'\252\270\031\005@\200\200\200\010'
   _globals['_TILESET'].fields_by_name['name']._loaded_options = None
   _globals['_TILESET'].fields_by_name['name']._serialized_options = b'\252\270\031\003@\310\001'
   _globals['_TILESET'].fields_by_name['tiles']._loaded_options = None
@@ -60,26 +62,28 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_TILESET'].fields_by_name['weights']._serialized_options = b'\252\270\031\026!\000\000\000\000\000\000\000\0001}\303\224%\255I\262T@\200\200\004'
   _globals['_TILESET'].fields_by_name['palette']._loaded_options = None
   _globals['_TILESET'].fields_by_name['palette']._serialized_options = b'\252\270\031\004@\200\200\004'
+  _globals['_TILESET'].fields_by_name['corners']._loaded_options = None
+  _globals['_TILESET'].fields_by_name['corners']._serialized_options = b'\252\270\031\004@\200\200\004'
   _globals['_TILESETQUESTIONS'].fields_by_name['unusable_within']._loaded_options = None
   _globals['_TILESETQUESTIONS'].fields_by_name['unusable_within']._serialized_options = b'\252\270\031\t1\000\000\000\000\000@Y@'
-  _globals['_TILEKIND']._serialized_start=1467
-  _globals['_TILEKIND']._serialized_end=1546
+  _globals['_TILEKIND']._serialized_start=1650
+  _globals['_TILEKIND']._serialized_end=1729
   _globals['_WANGTILE']._serialized_start=76
   _globals['_WANGTILE']._serialized_end=123
   _globals['_TILESET']._serialized_start=126
-  _globals['_TILESET']._serialized_end=1019
-  _globals['_TILESET_COMPLETE']._serialized_start=568
-  _globals['_TILESET_COMPLETE']._serialized_end=651
-  _globals['_TILESET_COLOR']._serialized_start=653
-  _globals['_TILESET_COLOR']._serialized_end=704
-  _globals['_TILESET_TILED']._serialized_start=706
-  _globals['_TILESET_TILED']._serialized_end=831
-  _globals['_TILESET_CONVERSION']._serialized_start=834
-  _globals['_TILESET_CONVERSION']._serialized_end=996
-  _globals['_TILESETQUESTIONS']._serialized_start=1021
-  _globals['_TILESETQUESTIONS']._serialized_end=1079
-  _globals['_TILETRANSDUCER']._serialized_start=1081
-  _globals['_TILETRANSDUCER']._serialized_end=1167
-  _globals['_TILESETANALYSIS']._serialized_start=1170
-  _globals['_TILESETANALYSIS']._serialized_end=1465
+  _globals['_TILESET']._serialized_end=1202
+  _globals['_TILESET_COMPLETE']._serialized_start=621
+  _globals['_TILESET_COMPLETE']._serialized_end=704
+  _globals['_TILESET_COLOR']._serialized_start=706
+  _globals['_TILESET_COLOR']._serialized_end=757
+  _globals['_TILESET_TILED']._serialized_start=760
+  _globals['_TILESET_TILED']._serialized_end=1014
+  _globals['_TILESET_CONVERSION']._serialized_start=1017
+  _globals['_TILESET_CONVERSION']._serialized_end=1179
+  _globals['_TILESETQUESTIONS']._serialized_start=1204
+  _globals['_TILESETQUESTIONS']._serialized_end=1262
+  _globals['_TILETRANSDUCER']._serialized_start=1264
+  _globals['_TILETRANSDUCER']._serialized_end=1350
+  _globals['_TILESETANALYSIS']._serialized_start=1353
+  _globals['_TILESETANALYSIS']._serialized_end=1648
 # @@protoc_insertion_point(module_scope)

@@ -87,7 +87,8 @@ class TileSet(_message.Message):
         """Keep the set."""
         CONVERSION_EDGES: TileSet._Conversion.ValueType  # 1
         """Edge tiles in the same order. With n corner colors, an edge's color is that of its north or west
-        corner plus n times that of the other.
+        corner plus n times that of the other. A mixed set's distinct (corner, edge, corner) are numbered
+        in lexicographic order.
         """
         CONVERSION_CORNERS: TileSet._Conversion.ValueType  # 2
         """Corner tiles in the same order that match exactly as the edge tiles do. Refused if there are none."""
@@ -107,7 +108,8 @@ class TileSet(_message.Message):
     """Keep the set."""
     CONVERSION_EDGES: TileSet.Conversion.ValueType  # 1
     """Edge tiles in the same order. With n corner colors, an edge's color is that of its north or west
-    corner plus n times that of the other.
+    corner plus n times that of the other. A mixed set's distinct (corner, edge, corner) are numbered
+    in lexicographic order.
     """
     CONVERSION_CORNERS: TileSet.Conversion.ValueType  # 2
     """Corner tiles in the same order that match exactly as the edge tiles do. Refused if there are none."""
@@ -170,7 +172,7 @@ class TileSet(_message.Message):
 
     @_typing.final
     class Tiled(_message.Message):
-        """The Tiled tile set that the tiles came from. Only a client's Tiled map uses it."""
+        """The Tiled tile set that the tiles came from. It has no bearing on the tiling."""
 
         DESCRIPTOR: _descriptor.Descriptor
 
@@ -178,12 +180,31 @@ class TileSet(_message.Message):
         TILE_WIDTH_FIELD_NUMBER: _builtins.int
         TILE_HEIGHT_FIELD_NUMBER: _builtins.int
         IDS_FIELD_NUMBER: _builtins.int
+        EMPTY_TILE_FIELD_NUMBER: _builtins.int
+        ISOMETRIC_FIELD_NUMBER: _builtins.int
+        GRID_WIDTH_FIELD_NUMBER: _builtins.int
+        GRID_HEIGHT_FIELD_NUMBER: _builtins.int
+        EMBEDDED_FIELD_NUMBER: _builtins.int
         source: _builtins.str
-        """The path that the map refers to. Nothing opens it. Required, at most 4,096 characters."""
+        """The path of the file that holds the set, for the map to refer to. Nothing opens it. Required, at
+        most 4,096 characters.
+        """
         tile_width: _builtins.int
         """A tile's width in pixels. Required."""
         tile_height: _builtins.int
         """A tile's height in pixels. Required."""
+        empty_tile: _builtins.int
+        """The tile that stands for an empty cell of the map. Its entry in `ids` is not used. Default none."""
+        isometric: _builtins.bool
+        """Whether the map's cells are diamonds. Default false."""
+        grid_width: _builtins.int
+        """The width of the map's cells in pixels. Default: `tile_width`."""
+        grid_height: _builtins.int
+        """The height of the map's cells in pixels. Default: `tile_height`."""
+        embedded: _builtins.str
+        """If `source` is a map: the set inside it, as the text of a .tsx or .tsj file whose paths start at that
+        map's folder. Default none, at most 16,777,216 characters.
+        """
         @_builtins.property
         def ids(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
             """For each tile, its ID in that file, with Tiled's flags for flipping in the highest bits. Required."""
@@ -195,12 +216,19 @@ class TileSet(_message.Message):
             tile_width: _builtins.int = ...,
             tile_height: _builtins.int = ...,
             ids: _abc.Iterable[_builtins.int] | None = ...,
+            empty_tile: _builtins.int | None = ...,
+            isometric: _builtins.bool = ...,
+            grid_width: _builtins.int = ...,
+            grid_height: _builtins.int = ...,
+            embedded: _builtins.str = ...,
         ) -> None: ...
-        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        _HasFieldArgType: _TypeAlias = _typing.Literal["_empty_tile", b"_empty_tile", "empty_tile", b"empty_tile"]  # noqa: Y015
         def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-        _ClearFieldArgType: _TypeAlias = _typing.Literal["ids", b"ids", "source", b"source", "tile_height", b"tile_height", "tile_width", b"tile_width"]  # noqa: Y015
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["_empty_tile", b"_empty_tile", "embedded", b"embedded", "empty_tile", b"empty_tile", "grid_height", b"grid_height", "grid_width", b"grid_width", "ids", b"ids", "isometric", b"isometric", "source", b"source", "tile_height", b"tile_height", "tile_width", b"tile_width"]  # noqa: Y015
         def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-        def WhichOneof(self, oneof_group: _Never) -> None: ...
+        _WhichOneofReturnType__empty_tile: _TypeAlias = _typing.Literal["empty_tile"]  # noqa: Y015
+        _WhichOneofArgType__empty_tile: _TypeAlias = _typing.Literal["_empty_tile", b"_empty_tile"]  # noqa: Y015
+        def WhichOneof(self, oneof_group: _WhichOneofArgType__empty_tile) -> _WhichOneofReturnType__empty_tile | None: ...
 
     NAME_FIELD_NUMBER: _builtins.int
     COMPLETE_FIELD_NUMBER: _builtins.int
@@ -212,17 +240,18 @@ class TileSet(_message.Message):
     WEIGHTS_FIELD_NUMBER: _builtins.int
     PALETTE_FIELD_NUMBER: _builtins.int
     TILED_FIELD_NUMBER: _builtins.int
+    CORNERS_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """A set that modtop ships, such as "jeandel-rao-11-4". At most 200 characters."""
     kind: Global___TileKind.ValueType
     """The kind of `tiles`. Default edge. With any other source, it must agree if it is set."""
     file: _builtins.str
-    """In a problem file only: a CSV file or a Tiled tile set (.tsx, .tsj), which the client reads into
-    `tiles`. A server refuses a request in which it is set. At most 4,096 characters.
+    """In a problem file only: a CSV file, or a Tiled tile set or map (.tsx, .tsj, .tmx, .tmj), which the
+    client reads into `tiles`. A server refuses a request in which it is set. At most 4,096 characters.
     """
     terrain_set: _builtins.str
-    """With a Tiled `file`: the name of the terrain set to read. Default: its only one. At most 200
-    characters.
+    """With a Tiled `file`: the name of the terrain set to read, or in a map also "tile set/terrain set".
+    Default: the only one that has tiles. At most 200 characters.
     """
     convert: Global___TileSet.Conversion.ValueType
     """Default none."""
@@ -250,6 +279,12 @@ class TileSet(_message.Message):
     def tiled(self) -> Global___TileSet.Tiled:
         """Set by the client when it reads a Tiled `file`. Default none."""
 
+    @_builtins.property
+    def corners(self) -> _containers.RepeatedCompositeFieldContainer[Global___WangTile]:
+        """For a mixed set: the corners of each of the edge `tiles`, listed north-west, south-west, south-east,
+        north-east. Two such tiles match along an edge if its color and both of its corners do. Default none.
+        """
+
     def __init__(
         self,
         *,
@@ -263,10 +298,11 @@ class TileSet(_message.Message):
         weights: _abc.Iterable[_builtins.float] | None = ...,
         palette: _abc.Iterable[Global___TileSet.Color] | None = ...,
         tiled: Global___TileSet.Tiled | None = ...,
+        corners: _abc.Iterable[Global___WangTile] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_complete", b"_complete", "_tiled", b"_tiled", "complete", b"complete", "tiled", b"tiled"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_complete", b"_complete", "_tiled", b"_tiled", "complete", b"complete", "convert", b"convert", "file", b"file", "kind", b"kind", "name", b"name", "palette", b"palette", "terrain_set", b"terrain_set", "tiled", b"tiled", "tiles", b"tiles", "weights", b"weights"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_complete", b"_complete", "_tiled", b"_tiled", "complete", b"complete", "convert", b"convert", "corners", b"corners", "file", b"file", "kind", b"kind", "name", b"name", "palette", b"palette", "terrain_set", b"terrain_set", "tiled", b"tiled", "tiles", b"tiles", "weights", b"weights"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__complete: _TypeAlias = _typing.Literal["complete"]  # noqa: Y015
     _WhichOneofArgType__complete: _TypeAlias = _typing.Literal["_complete", b"_complete"]  # noqa: Y015

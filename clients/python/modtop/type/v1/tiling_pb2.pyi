@@ -37,7 +37,7 @@ class _TileSideEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_TileSide.Val
     TILE_SIDE_NORTH_EAST: _TileSide.ValueType  # 8
 
 class TileSide(_TileSide, metaclass=_TileSideEnumTypeWrapper):
-    """An edge of an edge tile, or a corner of a corner tile."""
+    """An edge of an edge tile, or a corner of a corner tile. A mixed tile has both."""
 
 TILE_SIDE_UNSPECIFIED: TileSide.ValueType  # 0
 TILE_SIDE_NORTH: TileSide.ValueType  # 1
@@ -376,7 +376,7 @@ class TileColorRule(_message.Message):
     @_builtins.property
     def required(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """The color is one of these, so the cell is not empty. Each is a name from the set's palette, or else
-        a number. At most 65,536.
+        a number. A name that several colors share is refused. At most 65,536.
         """
 
     @_builtins.property

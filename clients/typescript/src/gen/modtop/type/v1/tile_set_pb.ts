@@ -13,7 +13,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file modtop/type/v1/tile_set.proto.
  */
 export const file_modtop_type_v1_tile_set: GenFile = /*@__PURE__*/
-  fileDesc("Ch1tb2R0b3AvdHlwZS92MS90aWxlX3NldC5wcm90bxIObW9kdG9wLnR5cGUudjEiLwoIV2FuZ1RpbGUSIwoGY29sb3JzGAEgAygNQhOquBkPCAExAAAAAGXNzUE4BEAEIv0GCgdUaWxlU2V0EhUKBG5hbWUYASABKAlCB6q4GQNAyAESNwoIY29tcGxldGUYAiABKAsyIC5tb2R0b3AudHlwZS52MS5UaWxlU2V0LkNvbXBsZXRlSACIAQESMQoFdGlsZXMYAyADKAsyGC5tb2R0b3AudHlwZS52MS5XYW5nVGlsZUIIqrgZBECAgAQSJgoEa2luZBgEIAEoDjIYLm1vZHRvcC50eXBlLnYxLlRpbGVLaW5kEhUKBGZpbGUYBSABKAlCB6q4GQNAgCASHAoLdGVycmFpbl9zZXQYBiABKAlCB6q4GQNAyAESMwoHY29udmVydBgHIAEoDjIiLm1vZHRvcC50eXBlLnYxLlRpbGVTZXQuQ29udmVyc2lvbhIrCgd3ZWlnaHRzGAggAygBQhqquBkWIQAAAAAAAAAAMX3DlCWtSbJUQICABBI4CgdwYWxldHRlGAkgAygLMh0ubW9kdG9wLnR5cGUudjEuVGlsZVNldC5Db2xvckIIqrgZBECAgAQSMQoFdGlsZWQYCiABKAsyHS5tb2R0b3AudHlwZS52MS5UaWxlU2V0LlRpbGVkSAGIAQEaUwoIQ29tcGxldGUSJgoEa2luZBgBIAEoDjIYLm1vZHRvcC50eXBlLnYxLlRpbGVLaW5kEh8KBmNvbG9ycxgCIAEoDUIPqrgZCwgBMQAAAAAAADBAGjMKBUNvbG9yEhUKBG5hbWUYASABKAlCB6q4GQNAyAESEwoDcmdiGAIgASgJQgaquBkCQAcafQoFVGlsZWQSGQoGc291cmNlGAEgASgJQgmquBkFCAFAgCASGgoKdGlsZV93aWR0aBgCIAEoDUIGqrgZAggBEhsKC3RpbGVfaGVpZ2h0GAMgASgNQgaquBkCCAESIAoDaWRzGAQgAygNQhOquBkPCAExAADA////70FAgIAEIqIBCgpDb252ZXJzaW9uEhoKFkNPTlZFUlNJT05fVU5TUEVDSUZJRUQQABIUChBDT05WRVJTSU9OX0VER0VTEAESFgoSQ09OVkVSU0lPTl9DT1JORVJTEAISJQohQ09OVkVSU0lPTl9IT1JJWk9OVEFMX1RSQU5TTEFUSU9OEAMSIwofQ09OVkVSU0lPTl9WRVJUSUNBTF9UUkFOU0xBVElPThAEQgsKCV9jb21wbGV0ZUIICgZfdGlsZWQiOgoQVGlsZVNldFF1ZXN0aW9ucxImCg91bnVzYWJsZV93aXRoaW4YASABKA1CDaq4GQkxAAAAAABAWUAiVgoOVGlsZVRyYW5zZHVjZXISDQoFdGFpbHMYASADKAQSDQoFaGVhZHMYAiADKAQSDgoGY3ljbGljGAMgASgIEhYKDnBhcmFsbGVsX3RpbGVzGAQgAygNIqcCCg9UaWxlU2V0QW5hbHlzaXMSEAoIY29tcGxldGUYASABKAgSEgoKc3RvY2hhc3RpYxgCIAEoCBIyCgp0cmFuc2R1Y2VyGAMgASgLMh4ubW9kdG9wLnR5cGUudjEuVGlsZVRyYW5zZHVjZXISNwoPZHVhbF90cmFuc2R1Y2VyGAQgASgLMh4ubW9kdG9wLnR5cGUudjEuVGlsZVRyYW5zZHVjZXISKAogaG9yaXpvbnRhbF90cmFuc2xhdGlvbl9iaWplY3RpdmUYBSABKAgSJgoedmVydGljYWxfdHJhbnNsYXRpb25fYmlqZWN0aXZlGAYgASgIEhYKDnVudXNhYmxlX3RpbGVzGAcgAygNEhcKD3VuZGVjaWRlZF90aWxlcxgIIAMoDSpPCghUaWxlS2luZBIZChVUSUxFX0tJTkRfVU5TUEVDSUZJRUQQABISCg5USUxFX0tJTkRfRURHRRABEhQKEFRJTEVfS0lORF9DT1JORVIQAmIGcHJvdG8z", [file_modtop_type_v1_rule]);
+  fileDesc("Ch1tb2R0b3AvdHlwZS92MS90aWxlX3NldC5wcm90bxIObW9kdG9wLnR5cGUudjEiLwoIV2FuZ1RpbGUSIwoGY29sb3JzGAEgAygNQhOquBkPCAExAAAAAGXNzUE4BEAEIrQICgdUaWxlU2V0EhUKBG5hbWUYASABKAlCB6q4GQNAyAESNwoIY29tcGxldGUYAiABKAsyIC5tb2R0b3AudHlwZS52MS5UaWxlU2V0LkNvbXBsZXRlSACIAQESMQoFdGlsZXMYAyADKAsyGC5tb2R0b3AudHlwZS52MS5XYW5nVGlsZUIIqrgZBECAgAQSJgoEa2luZBgEIAEoDjIYLm1vZHRvcC50eXBlLnYxLlRpbGVLaW5kEhUKBGZpbGUYBSABKAlCB6q4GQNAgCASHAoLdGVycmFpbl9zZXQYBiABKAlCB6q4GQNAyAESMwoHY29udmVydBgHIAEoDjIiLm1vZHRvcC50eXBlLnYxLlRpbGVTZXQuQ29udmVyc2lvbhIrCgd3ZWlnaHRzGAggAygBQhqquBkWIQAAAAAAAAAAMX3DlCWtSbJUQICABBI4CgdwYWxldHRlGAkgAygLMh0ubW9kdG9wLnR5cGUudjEuVGlsZVNldC5Db2xvckIIqrgZBECAgAQSMQoFdGlsZWQYCiABKAsyHS5tb2R0b3AudHlwZS52MS5UaWxlU2V0LlRpbGVkSAGIAQESMwoHY29ybmVycxgLIAMoCzIYLm1vZHRvcC50eXBlLnYxLldhbmdUaWxlQgiquBkEQICABBpTCghDb21wbGV0ZRImCgRraW5kGAEgASgOMhgubW9kdG9wLnR5cGUudjEuVGlsZUtpbmQSHwoGY29sb3JzGAIgASgNQg+quBkLCAExAAAAAAAAMEAaMwoFQ29sb3ISFQoEbmFtZRgBIAEoCUIHqrgZA0DIARITCgNyZ2IYAiABKAlCBqq4GQJABxr+AQoFVGlsZWQSGQoGc291cmNlGAEgASgJQgmquBkFCAFAgCASGgoKdGlsZV93aWR0aBgCIAEoDUIGqrgZAggBEhsKC3RpbGVfaGVpZ2h0GAMgASgNQgaquBkCCAESIAoDaWRzGAQgAygNQhOquBkPCAExAADA////70FAgIAEEhcKCmVtcHR5X3RpbGUYBSABKA1IAIgBARIRCglpc29tZXRyaWMYBiABKAgSEgoKZ3JpZF93aWR0aBgHIAEoDRITCgtncmlkX2hlaWdodBgIIAEoDRIbCghlbWJlZGRlZBgJIAEoCUIJqrgZBUCAgIAIQg0KC19lbXB0eV90aWxlIqIBCgpDb252ZXJzaW9uEhoKFkNPTlZFUlNJT05fVU5TUEVDSUZJRUQQABIUChBDT05WRVJTSU9OX0VER0VTEAESFgoSQ09OVkVSU0lPTl9DT1JORVJTEAISJQohQ09OVkVSU0lPTl9IT1JJWk9OVEFMX1RSQU5TTEFUSU9OEAMSIwofQ09OVkVSU0lPTl9WRVJUSUNBTF9UUkFOU0xBVElPThAEQgsKCV9jb21wbGV0ZUIICgZfdGlsZWQiOgoQVGlsZVNldFF1ZXN0aW9ucxImCg91bnVzYWJsZV93aXRoaW4YASABKA1CDaq4GQkxAAAAAABAWUAiVgoOVGlsZVRyYW5zZHVjZXISDQoFdGFpbHMYASADKAQSDQoFaGVhZHMYAiADKAQSDgoGY3ljbGljGAMgASgIEhYKDnBhcmFsbGVsX3RpbGVzGAQgAygNIqcCCg9UaWxlU2V0QW5hbHlzaXMSEAoIY29tcGxldGUYASABKAgSEgoKc3RvY2hhc3RpYxgCIAEoCBIyCgp0cmFuc2R1Y2VyGAMgASgLMh4ubW9kdG9wLnR5cGUudjEuVGlsZVRyYW5zZHVjZXISNwoPZHVhbF90cmFuc2R1Y2VyGAQgASgLMh4ubW9kdG9wLnR5cGUudjEuVGlsZVRyYW5zZHVjZXISKAogaG9yaXpvbnRhbF90cmFuc2xhdGlvbl9iaWplY3RpdmUYBSABKAgSJgoedmVydGljYWxfdHJhbnNsYXRpb25fYmlqZWN0aXZlGAYgASgIEhYKDnVudXNhYmxlX3RpbGVzGAcgAygNEhcKD3VuZGVjaWRlZF90aWxlcxgIIAMoDSpPCghUaWxlS2luZBIZChVUSUxFX0tJTkRfVU5TUEVDSUZJRUQQABISCg5USUxFX0tJTkRfRURHRRABEhQKEFRJTEVfS0lORF9DT1JORVIQAmIGcHJvdG8z", [file_modtop_type_v1_rule]);
 
 /**
  * One tile.
@@ -71,16 +71,16 @@ export type TileSet = Message<"modtop.type.v1.TileSet"> & {
   kind: TileKind;
 
   /**
-   * In a problem file only: a CSV file or a Tiled tile set (.tsx, .tsj), which the client reads into
-   * `tiles`. A server refuses a request in which it is set. At most 4,096 characters.
+   * In a problem file only: a CSV file, or a Tiled tile set or map (.tsx, .tsj, .tmx, .tmj), which the
+   * client reads into `tiles`. A server refuses a request in which it is set. At most 4,096 characters.
    *
    * @generated from field: string file = 5;
    */
   file: string;
 
   /**
-   * With a Tiled `file`: the name of the terrain set to read. Default: its only one. At most 200
-   * characters.
+   * With a Tiled `file`: the name of the terrain set to read, or in a map also "tile set/terrain set".
+   * Default: the only one that has tiles. At most 200 characters.
    *
    * @generated from field: string terrain_set = 6;
    */
@@ -115,6 +115,14 @@ export type TileSet = Message<"modtop.type.v1.TileSet"> & {
    * @generated from field: optional modtop.type.v1.TileSet.Tiled tiled = 10;
    */
   tiled?: TileSet_Tiled | undefined;
+
+  /**
+   * For a mixed set: the corners of each of the edge `tiles`, listed north-west, south-west, south-east,
+   * north-east. Two such tiles match along an edge if its color and both of its corners do. Default none.
+   *
+   * @generated from field: repeated modtop.type.v1.WangTile corners = 11;
+   */
+  corners: WangTile[];
 };
 
 /**
@@ -181,13 +189,14 @@ export const TileSet_ColorSchema: GenMessage<TileSet_Color> = /*@__PURE__*/
   messageDesc(file_modtop_type_v1_tile_set, 1, 1);
 
 /**
- * The Tiled tile set that the tiles came from. Only a client's Tiled map uses it.
+ * The Tiled tile set that the tiles came from. It has no bearing on the tiling.
  *
  * @generated from message modtop.type.v1.TileSet.Tiled
  */
 export type TileSet_Tiled = Message<"modtop.type.v1.TileSet.Tiled"> & {
   /**
-   * The path that the map refers to. Nothing opens it. Required, at most 4,096 characters.
+   * The path of the file that holds the set, for the map to refer to. Nothing opens it. Required, at
+   * most 4,096 characters.
    *
    * @generated from field: string source = 1;
    */
@@ -213,6 +222,42 @@ export type TileSet_Tiled = Message<"modtop.type.v1.TileSet.Tiled"> & {
    * @generated from field: repeated uint32 ids = 4;
    */
   ids: number[];
+
+  /**
+   * The tile that stands for an empty cell of the map. Its entry in `ids` is not used. Default none.
+   *
+   * @generated from field: optional uint32 empty_tile = 5;
+   */
+  emptyTile?: number | undefined;
+
+  /**
+   * Whether the map's cells are diamonds. Default false.
+   *
+   * @generated from field: bool isometric = 6;
+   */
+  isometric: boolean;
+
+  /**
+   * The width of the map's cells in pixels. Default: `tile_width`.
+   *
+   * @generated from field: uint32 grid_width = 7;
+   */
+  gridWidth: number;
+
+  /**
+   * The height of the map's cells in pixels. Default: `tile_height`.
+   *
+   * @generated from field: uint32 grid_height = 8;
+   */
+  gridHeight: number;
+
+  /**
+   * If `source` is a map: the set inside it, as the text of a .tsx or .tsj file whose paths start at that
+   * map's folder. Default none, at most 16,777,216 characters.
+   *
+   * @generated from field: string embedded = 9;
+   */
+  embedded: string;
 };
 
 /**
@@ -237,7 +282,8 @@ export enum TileSet_Conversion {
 
   /**
    * Edge tiles in the same order. With n corner colors, an edge's color is that of its north or west
-   * corner plus n times that of the other.
+   * corner plus n times that of the other. A mixed set's distinct (corner, edge, corner) are numbered
+   * in lexicographic order.
    *
    * @generated from enum value: CONVERSION_EDGES = 1;
    */

@@ -388,7 +388,7 @@ export type TileColorRule = Message<"modtop.type.v1.TileColorRule"> & {
 
   /**
    * The color is one of these, so the cell is not empty. Each is a name from the set's palette, or else
-   * a number. At most 65,536.
+   * a number. A name that several colors share is refused. At most 65,536.
    *
    * @generated from field: repeated string required = 4;
    */
@@ -614,7 +614,7 @@ export const TilingResult_ListedSchema: GenMessage<TilingResult_Listed> = /*@__P
   messageDesc(file_modtop_type_v1_tiling, 4, 0);
 
 /**
- * An edge of an edge tile, or a corner of a corner tile.
+ * An edge of an edge tile, or a corner of a corner tile. A mixed tile has both.
  *
  * @generated from enum modtop.type.v1.TileSide
  */
