@@ -248,6 +248,11 @@ def test_eight_columns_or_a_blob_set_give_mixed_tiles(read):
     assert blob.weights == [0.25 * 2**3]
 
 
+def test_a_mixed_table_that_lacks_a_column_gets_a_warning(read):
+    with pytest.warns(UserWarning, match="the edges are not read: a mixed set also needs north"):
+        read("nw,ne,e,se,s,sw,w\n1,1,3,0,2,3,0\n")
+
+
 @pytest.mark.parametrize(("preferred", "tiles"), [(1, 4), (0, 8)])
 def test_copies_with_the_same_colors_count_once_if_untransformed_tiles_are_preferred(read, preferred, tiles):
     allowed = f'<transformations hflip="1" vflip="1" rotate="1" preferuntransformed="{preferred}"/>'

@@ -137,6 +137,11 @@ def _header(line: int, cells: list[str], path: Path) -> _Header | None:
                 and difflib.get_close_matches(key, _WEIGHT, cutoff=0.8)
             ):
                 raise file_error(path, f"has the column {scalars.shown(cell)}; did you mean weight?", line)
+        lacking = [names.split()[0] for names in _SIDES + _CORNERS if not set(names.split()) & set(keys)]
+        if len(lacking) in (1, 2):
+            unread = "corners" if kind == TILE_KIND_EDGE else "edges"
+            fault = f"the {unread} are not read: a mixed set also needs {' and '.join(lacking)}"
+            warnings.warn(f"{path}:{line}: {fault}", stacklevel=2)
         numbering = next((k for k, key in enumerate(keys) if key in _NUMBERING and cells[k]), None)
         colors = [found[0] for found in places]
         return _Header(line, cells, kind, colors, weights[0] if weights else None, numbering)

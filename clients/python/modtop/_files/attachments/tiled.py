@@ -53,7 +53,7 @@ def _tile_set(owner: TiledSet, terrain: TerrainSet) -> TileSet:
     for color in terrain.colors:
         rgb = re.fullmatch("#?(?:[0-9a-fA-F]{2})?([0-9a-fA-F]{6})", str(color.get("color", "")))
         tile_set.palette.add(
-            name=_printable(str(color.get("name", ""))[:200]), rgb=f"#{rgb[1]}" if rgb else ""
+            name=_printable(str(color.get("name") or "")[:200]), rgb=f"#{rgb[1]}" if rgb else ""
         )
     odds = [1.0, *map(_probability, terrain.colors)]
     tiles = terrain_sets.tiles_by_id(owner.record)
