@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import scipy.ndimage
 
+from modtop.arrays import pack
 from modtop.errors import TooLarge
 from modtop_runtime.call import Call
 from modtop_simp.optimizer import TOLERANCE
@@ -60,6 +61,20 @@ def test_condensed_solvers_match_the_sparse_one(method, n):
     solution = solver(system, method)(stiffness, EXACT)
     assert_same(solution, solver(system, "sparse")(stiffness, EXACT), 1e-6)
     assert (solution.steps > 0) == (method == "iterative")
+
+
+@pytest.mark.parametrize("method", ["iterative", "direct"])
+@pytest.mark.parametrize("n", [1, 2, 7, 12])
+def test_many_types_match_the_sparse_solver_whatever_was_solved_before(method, n):
+    random, fields = np.random.default_rng(n), turned(everything(n))
+    plans = [[[0, 1, 2, 3], [4, -1, 5, 6], [7, 8, 9, 0]], [[10, 3, 3]]]
+    system = equations(fields | {"plans": [pack(plan) for plan in plans]})
+    stiffness, reused = random.uniform(0.1, 1, system.model.shape) ** 3, solver(system, method, threads=2)
+    for changed in ([], [3], [0, 2, 4, 5, 6, 7, 8, 9, 10]):
+        stiffness[changed] *= random.uniform(0.5, 1, (n, n))
+        solution, fresh = reused(stiffness, EXACT), solver(system, method)(stiffness, EXACT)
+        assert_same(solution, solver(system, "sparse")(stiffness, EXACT), 1e-6)
+        np.testing.assert_array_equal(solution.energies, fresh.energies)
 
 
 @pytest.mark.parametrize("seed", range(6))

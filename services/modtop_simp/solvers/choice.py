@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 
 from modtop_simp.model import Model
-from modtop_simp.solvers.condensed.condensation import Classes, classify
+from modtop_simp.solvers.condensed.condensation import Classes, classify, interleaves
 from modtop_simp.solvers.condensed.interiors import BATCH_COLUMNS
 from modtop_simp.solvers.condensed.iterative import coarse_segments
 from modtop_simp.solvers.condensed.solver import CondensedSolver
@@ -69,7 +69,8 @@ def peak_bytes(equations: Equations, classes: Classes, method: Method, threads: 
     variants, kinds = int(classes.variants.max()) + 1, int(classes.kinds.max()) + 1
     vector = 2 * (n + 1) ** 2
     doubles += variants * 24 * n**2 * math.log2(n + 1) + kinds * 64 * n**2 + 200 * n**2
-    doubles += threads * (220 * n**2 + 2 * vector * min(max(BATCH_COLUMNS, columns), cells * columns))
+    fronts = (1300 if interleaves(n, variants) else 220) * n**2
+    doubles += threads * (fronts + 2 * vector * min(max(BATCH_COLUMNS, columns), cells * columns))
     doubles += columns * (vector * len(np.unique(equations.loads.cell)) + 80 * n * cells)
     if method == "direct":
         return _PROCESS_BYTES + _DOUBLE * (doubles + _direct_skeleton(model, n))

@@ -28,6 +28,7 @@ class Schedule(NamedTuple):
     """Where each front's Schur complement waits in the workspace. The last entry is the size of that."""
     children: Indices
     """[fronts, 2], -1 at the leaves."""
+    depths: Indices
     run_starts: Indices
     runs: Indices
     """[runs, 3]: a stretch of a front's border as its start there, its start in the parent, its length."""
@@ -74,8 +75,9 @@ def dissect(freedoms: Indices, positions: Indices, kept: Indices, leaf_size: int
         border_starts=border_starts,
         borders=borders,
         panel_starts=np.append(0, np.cumsum(np.diff(first) * np.diff(key_starts))),
-        update_at=_workspace(np.diff(border_starts) ** 2, children, depths),
+        update_at=workspace(np.diff(border_starts) ** 2, children, depths),
         children=children,
+        depths=depths,
         run_starts=run_starts,
         runs=runs,
         element_starts=np.searchsorted(leaves[elements], np.arange(fronts + 1)),
@@ -154,8 +156,11 @@ def _runs(child: Indices, targets: Indices, border_starts: Indices) -> tuple[Ind
     return np.searchsorted(child[starts], np.arange(len(border_starts))), runs
 
 
-def _workspace(sizes: Indices, children: Indices, depths: Indices) -> Indices:
-    """One slot for each depth and side of the tree, which is all that is ever in use at once."""
+def workspace(sizes: Indices, children: Indices, depths: Indices) -> Indices:
+    """Where each front keeps so many numbers, and last the total.
+
+    There is one slot for each depth and side of the tree, which is all that is ever in use at once.
+    """
     slots = 2 * depths + np.isin(np.arange(len(depths)), children[:, 1])
     slot_sizes = np.zeros(slots.max() + 1, np.int64)
     np.maximum.at(slot_sizes, slots, sizes)

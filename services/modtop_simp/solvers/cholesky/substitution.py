@@ -9,6 +9,7 @@ import numpy as np
 from modtop._array_types import Indices, Reals
 from modtop_runtime.kernels import kernel
 from modtop_simp.solvers.cholesky.dissection import Schedule
+from modtop_simp.solvers.cholesky.simd import LANES, broadcast, load, load_first, plus_product, total
 
 
 @kernel(fastmath=True)
@@ -34,6 +35,43 @@ def solve_fronts(s: Schedule, factor: Reals, x: Reals) -> None:
                 x[column, first + k] = buffer[column, k]
             for k in range(len(borders) if step < fronts else 0):
                 x[column, borders[k]] = buffer[column, inner + k]
+
+
+@kernel
+def extend_inward(s: Schedule, factors: Reals, slots: Indices, u: Reals) -> None:
+    """Fill in u [freedoms, cells, columns] from its kept freedoms, with no loads on the others.
+
+    This is `frontal.backward`, with the factor `factors[slots[c]]` for cell c.
+    """
+    x, known = np.empty(len(u)), np.empty(len(u))
+    for c in range(u.shape[1]):
+        factor = factors[slots[c]]
+        for column in range(u.shape[2]):
+            for a in range(s.first[-1], len(u)):
+                x[a] = u[a, c, column]
+            for f in range(len(s.children) - 1, -1, -1):
+                first, inner = s.first[f], s.first[f + 1] - s.first[f]
+                border = s.border_starts[f + 1] - s.border_starts[f]
+                for k in range(border if inner else 0):
+                    known[k] = x[np.uint64(s.borders[np.uint64(s.border_starts[f] + k)])]
+                for row in range(inner):
+                    at = s.panel_starts[f] + row * (inner + border)
+                    x[first + row] = -_dot(factor, at + inner, known, border)
+                for row in range(inner - 1, -1, -1):
+                    at, value = s.panel_starts[f] + row * (inner + border), x[first + row]
+                    for k in range(inner - 1, row, -1):
+                        value -= factor[np.uint64(at + k)] * x[np.uint64(first + k)]
+                    x[first + row] = u[first + row, c, column] = value * (1 / factor[at + row])
+
+
+@kernel(_nrt=False, forceinline=True)
+def _dot(a: Reals, start: int, b: Reals, count: int) -> float:
+    """a[start : start + count] · b[:count]."""
+    sums, whole = broadcast(0.0), count // LANES * LANES
+    for k in range(0, whole, LANES):
+        sums = plus_product(sums, load(a, start + k), load(b, k))
+    rest = count - whole
+    return total(plus_product(sums, load_first(a, start + whole, rest), load_first(b, whole, rest)))
 
 
 @kernel(_nrt=False, fastmath=True)

@@ -15,14 +15,18 @@ from modtop_runtime.kernels import kernel
 from modtop_simp.cells.orientations import ring_sources, source_freedoms
 from modtop_simp.cells.square import boundary_places, element_freedoms, node_freedoms, ring
 from modtop_simp.model import Model
-from modtop_simp.solvers.cholesky import frontal
+from modtop_simp.solvers.cholesky import frontal, interleaved
 from modtop_simp.solvers.cholesky.dissection import dissect
+from modtop_simp.solvers.cholesky.simd import LANES
+from modtop_simp.solvers.cholesky.substitution import extend_inward
 from modtop_simp.solvers.condensed.skeleton import Groups
 from modtop_simp.solvers.equations import Equations
 from modtop_simp.solvers.interface import Entries, IllConditioned
 from modtop_simp.workers import Workers
 
-LEAF_SIZE = 16
+_LEAF_SIZE, _INTERLEAVED_LEAF_SIZE = 16, 9
+_LARGEST_INTERLEAVED = 32
+"""Beyond this many elements a side, eight modules at once overflow the cache, and BLAS is faster."""
 _HELD = 1e60
 """A spring that holds an inner freedom to far below rounding."""
 _DETACHED = 1e-8
@@ -68,10 +72,23 @@ def _refine(classes: Indices, entries: Entries) -> Indices:
     return np.unique(classes * (len(patterns) + 1) + labels, return_inverse=True)[1]
 
 
-def entries_by_cell(entries: Entries) -> dict[int, Entries]:
-    """The entries of each cell that has any."""
-    groups = Groups.of(entries.cell)
-    return {int(cell): entries.where(groups[cell]) for cell in np.unique(entries.cell)}
+def interleaves(n: int, variants: int) -> bool:
+    """Whether the variants are factored eight at a time, which pays if they fill half of the lanes."""
+    return n <= _LARGEST_INTERLEAVED and 2 * variants >= LANES
+
+
+def _diagonals(held: Entries, springs: Entries, cells: Indices, places: Indices, size: int) -> Reals:
+    """[cells, size]: the springs of some cells at `places[freedom]`, with `_HELD` at their supports.
+
+    Freedoms whose place is outside that range are left out.
+    """
+    diagonals, rows = np.zeros((len(cells), size)), {cell: row for row, cell in enumerate(cells.tolist())}
+    for entries, values in ((springs, springs.value), (held, np.full(len(held.cell), _HELD))):
+        row = np.array([rows.get(cell, -1) for cell in entries.cell.tolist()], np.int64)
+        place = places[entries.local]
+        own = (row >= 0) & (place >= 0) & (place < size)
+        np.add.at(diagonals, (row[own], place[own]), values[own])
+    return np.minimum(diagonals, _HELD)
 
 
 class Condensation:
@@ -82,26 +99,31 @@ class Condensation:
     """
 
     def __init__(self, equations: Equations, classes: Classes, workers: Workers) -> None:
-        self._equations, self._workers, n = equations, workers, equations.model.n
+        model, n = equations.model, equations.model.n
+        self._element, self._workers, self._thread = equations.element, workers, threading.local()
+        self.variants, self.variant_cells = classes.variants, Groups.of(classes.variants)
+        self._interleaves = interleaves(n, len(self.variant_cells))
         i, j = ring(n).T
         positions = np.column_stack(np.divmod(np.arange(n * n), n))
-        self._schedule = dissect(element_freedoms(n), positions, node_freedoms(j * (n + 1) + i), LEAF_SIZE)
-        self.rank = self._schedule.rank
-        self._variants, self.variant_cells = classes.variants, Groups.of(classes.variants)
+        leaf_size = _INTERLEAVED_LEAF_SIZE if self._interleaves else _LEAF_SIZE
+        self._schedule = dissect(element_freedoms(n), positions, node_freedoms(j * (n + 1) + i), leaf_size)
+        self.rank, self.factor_size = self._schedule.rank, int(self._schedule.panel_starts[-1])
         self.inner = len(self.rank) - 8 * n
-        self._kind_cells = np.unique(classes.kinds, return_index=True)[1]
-        self._variant_kinds = Groups.of(classes.variants[self._kind_cells])
-        self._held = entries_by_cell(on_modules(equations.model, equations.held, signed=False))
-        self._springs = entries_by_cell(on_modules(equations.model, equations.springs, signed=False))
-        self._ring_sources, self._ring_signs = ring_sources(n)
-        self._element_kinds, self._no_diagonal = np.zeros(n * n, np.int64), np.zeros(len(self.rank))
-        self._factors = np.empty((len(self._variant_kinds), self._schedule.panel_starts[-1]))
-        self._variant_types = equations.model.placement.type[
-            np.unique(classes.variants, return_index=True)[1]
-        ]
-        self._factored = np.full(equations.model.shape, np.nan)
-        self._thread = threading.local()
-        self.matrices = np.empty((len(self._kind_cells), 8 * n, 8 * n))
+
+        kind_cells = np.unique(classes.kinds, return_index=True)[1]
+        self._variant_kinds = Groups.of(classes.variants[kind_cells])
+        self._first_kinds = self._variant_kinds.order[self._variant_kinds.starts[:-1]]
+        self._variant_types = model.placement.type[kind_cells[self._first_kinds]]
+        self._kind_orientations, self._ring_sources = model.placement.orientation[kind_cells], ring_sources(n)
+        supports = equations.held, equations.springs
+        on_ring = boundary_places(n, np.arange(len(self.rank)))
+        self._ring_diagonals = _diagonals(*supports, kind_cells, on_ring, 8 * n)
+        held, springs = (on_modules(model, entries, signed=False) for entries in supports)
+        self._diagonals = _diagonals(held, springs, kind_cells[self._first_kinds], self.rank, self.inner)
+
+        self._factors = np.empty((len(self.variant_cells), self.factor_size))
+        self._factored = np.full(model.shape, np.nan)
+        self.matrices = np.empty((len(kind_cells), 8 * n, 8 * n))
 
     def condense(self, stiffness: Reals) -> None:
         """Factor the variants for the relative stiffnesses [types, n, n], and fill `matrices`.
@@ -110,60 +132,93 @@ class Condensation:
         """
         changed = (stiffness != self._factored).any(axis=(1, 2))
         self._factored[changed] = np.nan
-        variants = np.flatnonzero(changed[self._variant_types]).tolist()
-        self._workers.map(lambda variant: self._condense(variant, stiffness), variants)
+        variants = np.flatnonzero(changed[self._variant_types])
+        factorize, count = (self._factorize_together, LANES) if self._interleaves else (self._factorize, 1)
+        kinds = self._variant_kinds.order, self._variant_kinds.starts
+        lying = self._kind_orientations, *self._ring_sources, self._ring_diagonals
+
+        def condense(start: int) -> None:
+            chosen = variants[start : start + count]
+            if not factorize(chosen, stiffness[self._variant_types[chosen]].reshape(len(chosen), -1)):
+                raise IllConditioned
+            fill_kinds(chosen, *kinds, *lying, self.matrices)
+
+        self._workers.map(condense, range(0, len(variants), count))
         self._factored[...] = stiffness
 
     def forward(self, cell: int, x: Reals) -> None:
         """Turn loads on a cell into the equivalent loads on its ring, and an inner part for `backward`."""
-        frontal.forward(self._schedule, self._factors[self._variants[cell]], x)
+        frontal.forward(self._schedule, self._factors[self.variants[cell]], x)
 
     def backward(self, cell: int, x: Reals) -> None:
         """Turn that inner part, with displacements on the ring, into all displacements."""
-        frontal.backward(self._schedule, self._factors[self._variants[cell]], x)
+        frontal.backward(self._schedule, self._factors[self.variants[cell]], x)
 
-    def _condense(self, variant: int, stiffness: Reals) -> None:
+    def extend_inward(self, cells: Indices, x: Reals) -> None:
+        """`backward` on x [freedoms, cells, columns], for cells of any variants without inner loads."""
+        extend_inward(self._schedule, self._factors, self.variants[cells], x)
+
+    def _factorize(self, variants: Indices, scales: Reals) -> bool:
+        """Factor one variant, and leave its Schur complement in the matrix of its first kind."""
         if not hasattr(self._thread, "work"):
             self._thread.work = np.empty(self._schedule.update_at[-1])
-        kinds, work = self._variant_kinds[variant], self._thread.work
-        cell = self._kind_cells[kinds[0]]
-        scales = stiffness[self._variant_types[variant]].ravel()
-        elements = self._equations.element[None], self._element_kinds, scales
+        (variant,), work = variants, self._thread.work
+        elements = self._element[None], np.zeros(scales.size, np.int64), scales[0]
         if not frontal.factorize(
-            self._schedule, *elements, self._diagonal(cell), self._factors[variant], work
+            self._schedule, *elements, self._diagonals[variant], self._factors[variant], work
         ):
-            raise IllConditioned
-        for kind in kinds:
-            cell = self._kind_cells[kind]
-            turn = self._equations.model.placement.orientation[cell]
-            matrix = np.empty_like(self.matrices[kind]) if turn else self.matrices[kind]
-            frontal.root_update(self._schedule, work, matrix)
-            self._support(cell, matrix)
-            if turn:
-                reorient(matrix, self._ring_sources[turn], self._ring_signs[turn], self.matrices[kind])
+            return False
+        frontal.root_update(self._schedule, work, self.matrices[self._first_kinds[variant]])
+        return True
 
-    def _diagonal(self, cell: int) -> Reals:
-        """A cell's springs, with `_HELD` at its supports."""
-        if cell not in self._held and cell not in self._springs:
-            return self._no_diagonal
-        diagonal = np.zeros(len(self.rank))
-        if springs := self._springs.get(cell):
-            np.add.at(diagonal, self.rank[springs.local], springs.value)
-        if held := self._held.get(cell):
-            diagonal[self.rank[held.local]] = _HELD
-        return diagonal
+    def _factorize_together(self, variants: Indices, scales: Reals) -> bool:
+        """The same for up to eight variants."""
+        if not hasattr(self._thread, "fronts"):
+            self._thread.fronts = interleaved.Fronts(self._schedule)
+        fronts: interleaved.Fronts = self._thread.fronts
+        complements = self.matrices.reshape(len(self.matrices), -1), self._first_kinds[variants]
+        given = self._element, scales, self._diagonals[variants]
+        return fronts.condense(*given, self._factors, variants, *complements)
 
-    def _support(self, cell: int, matrix: Reals) -> None:
-        """Apply the supports and springs on a cell's ring to its matrix."""
-        if cell in self._held or cell in self._springs:
-            diagonal = self._diagonal(cell)[self.inner :]
-            held = diagonal == _HELD
-            matrix[held] = matrix[:, held] = 0
-            matrix[np.diag_indices_from(matrix)] += np.where(held, _DETACHED, diagonal)
+
+@kernel
+def fill_kinds(
+    variants: Indices,
+    kinds: Indices,
+    starts: Indices,
+    orientations: Indices,
+    sources: Indices,
+    signs: Reals,
+    diagonals: Reals,
+    matrices: Reals,
+) -> None:
+    """Turn each variant's Schur complement into the matrices of its kinds, and support their rings.
+
+    Variant v has the `kinds` from starts[v] to starts[v + 1], and the first one holds its complement.
+    """
+    size = matrices.shape[1]
+    spare = np.empty((1, size, size))
+    for variant in variants:
+        first = kinds[starts[variant]]
+        complement = matrices[first]
+        if orientations[first]:
+            _reorient(complement, sources[0], signs[0], spare[0])
+            complement = spare[0]
+        for k in range(starts[variant + 1] - 1, starts[variant] - 1, -1):
+            kind = kinds[k]
+            if kind != first or orientations[kind]:
+                _reorient(complement, sources[orientations[kind]], signs[orientations[kind]], matrices[kind])
+            for a in range(size):
+                if diagonals[kind, a] == _HELD:
+                    for b in range(size):
+                        matrices[kind, a, b] = matrices[kind, b, a] = 0.0
+                    matrices[kind, a, a] = _DETACHED
+                elif diagonals[kind, a]:
+                    matrices[kind, a, a] += diagonals[kind, a]
 
 
 @kernel(_nrt=False)
-def reorient(matrix: Reals, sources: Indices, signs: Reals, out: Reals) -> None:
+def _reorient(matrix: Reals, sources: Indices, signs: Reals, out: Reals) -> None:
     """out[a, b] = signs[a]·signs[b]·matrix[sources[a], sources[b]]."""
     for a in range(len(sources)):
         row, sign = matrix[sources[a]], signs[a]

@@ -17,18 +17,25 @@ from modtop_simp.workers import Workers
 
 BATCH_COLUMNS = 32
 """Interiors are recovered for about this many right-hand sides at a time."""
+_MOST_STREAMED = 400_000
+"""If a variant's right-hand sides times the size of its factor exceed this, BLAS repays its calls."""
 
 
 @dataclass(frozen=True)
 class InnerLoads:
-    """The cells of each batch, and for some batches `Condensation.forward` of their loads."""
+    """The cells of each batch, and for some batches `Condensation.forward` of their loads.
+
+    The cells of one of the `batches` share a factorization. Those of a `mixed` one need not, and have
+    no inner loads.
+    """
 
     batches: list[Indices]
+    mixed: list[Indices]
     eliminated: dict[int, Reals]  # [freedoms, cells, columns]
 
 
 class Interiors:
-    """Works on batches of cells that share a factorization, in the freedoms of their module."""
+    """Works on batches of cells, in the freedoms of their module."""
 
     def __init__(self, model: Model, modules: Condensation, skeleton: Skeleton, workers: Workers) -> None:
         self._model, self._modules, self._workers = model, modules, workers
@@ -46,11 +53,16 @@ class Interiors:
     def load(self, loads: Entries, forces: Reals) -> InnerLoads:
         """Add to `forces` [columns, skeleton] what the inner loads amount to there."""
         groups, columns = self._modules.variant_cells, len(forces)
-        within_variant = np.arange(len(groups.order)) - np.repeat(groups.starts[:-1], np.diff(groups.starts))
-        slots = within_variant % max(BATCH_COLUMNS // columns, 1)
-        batches = np.split(groups.order, np.flatnonzero(slots == 0)[1:])
+        counts, size = np.diff(groups.starts), max(BATCH_COLUMNS // columns, 1)
+        is_rare = counts * columns <= max(_MOST_STREAMED // max(self._modules.factor_size, 1), 1)
+        is_rare[self._modules.variants[loads.cell]] = False
+        in_mixed = np.repeat(is_rare, counts)
+        rare, common = groups.order[in_mixed], groups.order[~in_mixed]
+        mixed = [rare[start : start + size] for start in range(0, len(rare), size)]
+        slots = (np.arange(len(groups.order)) - np.repeat(groups.starts[:-1], counts))[~in_mixed] % size
+        batches = np.split(common, np.flatnonzero(slots == 0))[1:]
         loads = on_modules(self._model, loads, signed=True)
-        positions = np.argsort(groups.order)[loads.cell]
+        positions = (np.cumsum(~in_mixed) - 1)[np.argsort(groups.order)[loads.cell]]
         by_batch = Groups.of(np.cumsum(slots == 0)[positions] - 1)
 
         def eliminate(batch: int) -> Reals:
@@ -66,24 +78,28 @@ class Interiors:
         for batch, x in eliminated.items():
             on_ring = x[self._modules.inner :] * self._ring_signs[batches[batch]].T[..., None]
             np.add.at(forces.T, self._ring_freedoms[batches[batch]].T, on_ring)
-        return InnerLoads(batches, eliminated)
+        return InnerLoads(batches, mixed, eliminated)
 
     def recover(
         self, loads: InnerLoads, x: Reals, function: Callable[[Indices, Reals], Visited]
     ) -> list[Visited]:
         """`Displacements.visit`, from the displacements x [columns, skeleton]."""
         side, on_rings = self._model.n + 1, x[:, self._ring_freedoms] * self._ring_signs
+        batches = loads.batches + loads.mixed
 
         def visit(batch: int) -> Visited:
-            cells, eliminated = loads.batches[batch], loads.eliminated.get(batch)
+            cells, eliminated = batches[batch], loads.eliminated.get(batch)
             shape = len(self._modules.rank), len(cells), len(x)
             u = np.zeros(shape) if eliminated is None else eliminated.copy()
             u[self._modules.inner :] = on_rings[:, cells].T
-            self._modules.backward(cells[0], u.reshape(len(u), -1))
+            if batch < len(loads.batches):
+                self._modules.backward(cells[0], u.reshape(len(u), -1))
+            else:
+                self._modules.extend_inward(cells, u)
             fields = cell_fields(u, self._field_rows, self._field_signs, self._orientations[cells])
             return function(cells, fields.reshape(*shape[1:], 2, side, side))
 
-        return self._workers.map(visit, range(len(loads.batches)))
+        return self._workers.map(visit, range(len(batches)))
 
 
 @kernel

@@ -1,0 +1,121 @@
+"""Vectors of eight doubles for compiled kernels, which the compiler fits to the processor's registers.
+
+Every lane is computed alike and without regard to the others, and sums have a fixed order. Arrays
+are contiguous, and are addressed as if flat, without a check of their bounds.
+"""
+
+from collections.abc import Callable
+from typing import Any, NewType, cast
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, register_model
+
+from modtop._array_types import Reals
+
+LANES = 8
+Vector = NewType("Vector", object)
+
+_VECTOR = ir.VectorType(ir.DoubleType(), LANES)
+_INDEX = ir.IntType(32)
+
+
+class _VectorType(types.Type):  # type: ignore[misc]
+    pass
+
+
+_vector = _VectorType("modtop_simp_vector")
+register_model(_VectorType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
+
+
+def aligned(count: int) -> Reals:
+    """Room for `count` vectors, flat, each within one cache line."""
+    room = np.empty((count + 1) * LANES)
+    start = -(room.ctypes.data // room.itemsize) % LANES
+    return room[start : start + count * LANES]
+
+
+def _operation(result: Any, generate: Callable[..., Any]) -> Callable[..., Any]:
+    """A function for kernels, whose code is `generate(builder, *arguments)`. Arrays arrive as pointers."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        arguments = []
+        for kind, value in zip(signature.args[0], cgutils.unpack_tuple(builder, values[0]), strict=True):
+            if isinstance(kind, types.Array):
+                arguments.append(context.make_array(kind)(context, builder, value).data)
+            elif isinstance(kind, types.Integer):
+                arguments.append(context.cast(builder, value, kind, types.int64))
+            else:
+                arguments.append(value)
+        generated = generate(builder, *arguments)
+        return context.get_dummy_value() if result is types.none else generated
+
+    def declare(_context: Any, *values: Any) -> Any:
+        return result(types.StarArgTuple.from_types(values)), lower
+
+    return cast(Callable[..., Any], intrinsic(declare))
+
+
+def _call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
+    prototype = ir.FunctionType(result, [argument.type for argument in arguments])
+    return builder.call(cgutils.get_or_insert_function(builder.module, prototype, name), arguments)
+
+
+def _address(builder: Any, array: Any, at: Any) -> Any:
+    return builder.bitcast(builder.gep(array, [at]), _VECTOR.as_pointer())
+
+
+def _shuffle(builder: Any, a: Any, b: Any, lanes: list[int]) -> Any:
+    return builder.shuffle_vector(a, b, ir.Constant(ir.VectorType(_INDEX, LANES), lanes))
+
+
+def _broadcast(builder: Any, value: Any) -> Any:
+    first = builder.insert_element(ir.Constant(ir.VectorType(value.type, LANES), None), value, _INDEX(0))
+    return _shuffle(builder, first, first, [0] * LANES)
+
+
+def _load(builder: Any, array: Any, at: Any) -> Any:
+    return builder.load(_address(builder, array, at), align=8)
+
+
+def _load_first(builder: Any, array: Any, at: Any, count: Any) -> Any:
+    counts = _broadcast(builder, builder.trunc(count, _INDEX))
+    mask = builder.icmp_signed("<", ir.Constant(counts.type, list(range(LANES))), counts)
+    arguments = _address(builder, array, at), _INDEX(8), mask, ir.Constant(_VECTOR, None)
+    return _call(builder, "llvm.masked.load.v8f64.p0", _VECTOR, *arguments)
+
+
+def _store(builder: Any, array: Any, at: Any, value: Any) -> None:
+    builder.store(value, _address(builder, array, at), align=8)
+
+
+def _plus_product(builder: Any, c: Any, a: Any, b: Any) -> Any:
+    return _call(builder, "llvm.fmuladd.v8f64", _VECTOR, a, b, c)
+
+
+def _reciprocal_root(builder: Any, a: Any) -> Any:
+    return builder.fdiv(ir.Constant(_VECTOR, [1.0] * LANES), _call(builder, "llvm.sqrt.v8f64", _VECTOR, a))
+
+
+def _total(builder: Any, a: Any) -> Any:
+    for distance in (4, 2, 1):
+        a = builder.fadd(a, _shuffle(builder, a, a, [lane ^ distance for lane in range(LANES)]))
+    return builder.extract_element(a, _INDEX(0))
+
+
+broadcast: Callable[[float], Vector] = _operation(_vector, _broadcast)
+load: Callable[[Reals, int], Vector] = _operation(_vector, _load)
+load_first: Callable[[Reals, int, int], Vector] = _operation(_vector, _load_first)
+"""`load_first(array, at, count)` reads only the first `count` lanes, and leaves zeros in the others."""
+store: Callable[[Reals, int, Vector], None] = _operation(types.none, _store)
+plus: Callable[[Vector, Vector], Vector] = _operation(_vector, lambda builder, a, b: builder.fadd(a, b))
+times: Callable[[Vector, Vector], Vector] = _operation(_vector, lambda builder, a, b: builder.fmul(a, b))
+plus_product: Callable[[Vector, Vector, Vector], Vector] = _operation(_vector, _plus_product)
+"""`plus_product(c, a, b)` is c + a·b."""
+minus_product: Callable[[Vector, Vector, Vector], Vector] = _operation(
+    _vector, lambda builder, c, a, b: _plus_product(builder, c, builder.fneg(a), b)
+)
+reciprocal_root: Callable[[Vector], Vector] = _operation(_vector, _reciprocal_root)
+total: Callable[[Vector], float] = _operation(types.float64, _total)
