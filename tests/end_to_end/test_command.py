@@ -11,7 +11,7 @@ import psutil
 import pytest
 
 import modtop
-from tests.support.problems import ENDLESS, INTERRUPTIBLE, TIE
+from tests.support.problems import ENDLESS, EXAMPLES, INTERRUPTIBLE, TIE
 from tests.support.processes import MODTOP, alive, eventually, log_entries, modtop_command
 
 
@@ -67,6 +67,13 @@ def test_a_mistake_in_the_geometry_gets_its_line(folder, services, command):
     assert done.returncode == 2
     message = "bad.yaml:10: structures[0].supports[0].at: no node at (0, 0.1); the nearest is (0, 0)"
     assert done.stderr.splitlines()[-1] == message
+
+
+def test_validate_prints_the_notes_on_a_model(folder, services):
+    roof = (EXAMPLES / "roof-truss.yaml").read_text()
+    (folder / "box.yaml").write_text(roof.replace("along", "between"))
+    done = modtop_command("validate", "box.yaml", "--server", services.address)
+    assert "  Note: load_cases[0].loads[0]: `between` names a box" in done.stdout
 
 
 def test_validate_accepts_a_good_file_by_itself(folder):

@@ -114,8 +114,28 @@ def test_a_wall_in_space_is_a_box_and_a_diagonal_is_a_line(client):
     assert motions[[13, 26]].sum() == pytest.approx(result.objective, rel=1e-6)
 
 
-@pytest.mark.parametrize("name", ["composite-beam-draft", "bridge", "frame-shell", "gripper", "l-bracket"])
-def test_boxes_in_the_examples_get_no_note(client, name):
+def test_joints_that_lie_unevenly_move_the_resultant(client):
+    nodes = [[1, 0] if node == [2, 0] else node for node in NODES]
+    assert "is at (3.8, 0)" in notes(client, roof(place={"between": [[0, 0], [8, 0]]}, nodes=nodes))
+
+
+def test_springs_along_members_are_said_to_act_on_nodes(client):
+    springs = [{"along": RAFTER, "stiffness": [0, 1]}, {"along": [[2, 0], [4, 2]], "stiffness": [0, 1]}]
+    (note,) = client.validate(roof("frame", springs=springs)).notes
+    assert note.startswith("springs[0] acts on the nodes")
+
+
+def test_a_continuum_is_designed_for_a_sloping_load_and_support(client):
+    supports = [{"along": [[0, 2], [0.7, 0]], "fix": PIN}]
+    load_cases = cases({"along": [[1.5, 1.9], [2.9, 1.1]], "force": [0, -1]})
+    structure = continua.beam(3, 2, supports=supports, load_cases=load_cases)
+    result = client.solve(continua.problem(structure))
+    assert result.objective > 0 and "along" not in " ".join(result.notes)
+    assert modtop.draw(result).axes
+
+
+@pytest.mark.parametrize("name", ["composite-beam-draft", "frame-gable", "frame-shell", "roof-truss"])
+def test_the_examples_get_no_note(client, name):
     assert not notes(client, modtop.load_problem(EXAMPLES / f"{name}.yaml"))
 
 

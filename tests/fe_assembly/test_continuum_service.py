@@ -71,6 +71,11 @@ def test_a_sloping_support_holds_a_staircase_of_nodes(grid):
     assert unpack(answer.grid.structures[0].fixed)[::2, :2].tolist() == [[0, 0], [1, 0], [2, 1], [3, 1]]
 
 
+def test_a_load_that_runs_out_of_the_structure_gets_a_note(grid):
+    (note,) = grid(beam(load_cases=loaded({"along": [[1, 1], [3, 3]]}))).notes
+    assert "its resultant is at (1.5, 1.5)" in note
+
+
 def test_a_segment_beside_the_structure_is_refused(grid):
     with pytest.raises(InvalidInput, match=r"along: no node from \(1, 2.1\) to \(3, 4\); .* \(1, 2\)"):
         grid(beam(load_cases=loaded({"along": [[1, 2.1], [3, 4]]})))
@@ -83,6 +88,7 @@ def test_a_segment_beside_the_structure_is_refused(grid):
         ([[1, 2], [4, 2]], [], False),
         ([[1, 1.875], [4, 2]], [], False),
         ([[0, 0], [6, 2]], [], False),
+        ([[1, 1], [1.5, 1.5]], [], False),
         ([[2, 1], [3, 2]], [{"between": [[2, 1], [3, 2]]}], False),
     ],
 )

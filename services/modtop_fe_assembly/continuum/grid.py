@@ -140,10 +140,11 @@ class GridNodes(MeshNodes):
         """
         major = int(abs(end - start).argmax())
         live, slack = (self._live.T if major else self._live), self.tolerance / self._spacing
-        (x0, y0), (x1, y1) = (np.roll(point, major) / self._spacing for point in (start, end))
+        (x0, y0), (x1, _) = (np.roll(point, major) / self._spacing for point in (start, end))
         lines = np.arange(len(live))
         lines = lines[(lines >= min(x0, x1) - slack) & (lines <= max(x0, x1) + slack)]
-        heights = (y0 + (lines - x0) * ((y1 - y0) / (x1 - x0))).clip(-1, live.shape[1])
+        run, rise = np.roll(end - start, major)
+        heights = (y0 + (lines - x0) * (rise / run)).clip(-1, live.shape[1])
         halves = np.rint(2 * heights) / 2
         heights = np.where(abs(heights - halves) <= slack, halves, heights)
         sides = np.floor(heights).astype(np.int64)[:, None] + [0, 1]

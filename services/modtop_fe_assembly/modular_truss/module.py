@@ -73,7 +73,7 @@ def _snapped(nodes: Reals) -> Reals:
         )
     nodes = np.where(nodes < _TOLERANCE, 0.0, np.where(nodes > 1 - _TOLERANCE, 1.0, nodes))
     for first, second in np.argwhere(np.triu(np.abs(nodes[:, None] - nodes).max(axis=2) < 2 * _TOLERANCE, 1)):
-        raise ModuleError(f"nodes[{second}]", f"lies on nodes[{first}]")
+        raise ModuleError(f"nodes[{second}]", f"lies on nodes[{first}]: they coincide")
     for axis, side in itertools.product((0, 1), repeat=2):
         for i in np.flatnonzero(nodes[:, axis] == side):
             facing = nodes[i].copy()

@@ -10,15 +10,16 @@ from modtop._array_types import Indices, Reals
 from modtop.type.v1.mechanics_pb2 import Load, Output
 from modtop.type.v1.modular_continuum_pb2 import ContinuumStructure
 from modtop_fe_assembly.places import Nodes, segment_distances, unit
-from modtop_fe_assembly.servicer._mechanics import Place, box_of, segment_of, spelt
+from modtop_fe_assembly.servicer._mechanics import Place, box_of, nodes_of, segment_of, shares_of, spelt
 
 _MOST_NOTES = 5
 # A node this near to a place, as a share of the structure's size, was probably meant to be on it.
 _NEAR = 1e-3
 # A resultant this far from its segment's middle, as a share of the length, gets a note.
 _OFF_CENTER = 0.02
-# A box in a continuum with a side below this share of the structure's size differs little from its diagonal.
-_SMALL = 0.1
+# A box in a continuum is a strip or a pad if its shorter or its longer side is within these shares of the
+# structure's shorter side.
+_THIN, _SMALL = 0.1, 0.25
 
 
 def notes_on_nodes(
@@ -33,27 +34,34 @@ def notes_on_nodes(
         if place.at or (place.along and loads_members and isinstance(place, Load)):
             continue
         notes += _near_miss(place, nodes, path)
-        if place.along:
-            notes += _off_center(place, nodes, path) if isinstance(place, Load | Output) else []
-        elif strays := _strays_of_a_line(place, nodes, bars):
+        if place.along and loads_members and np.isin(bars, nodes_of(place, nodes, path)).all(axis=1).any():
+            notes.append(f"{path} acts on the nodes of its segment, not on the members between them.")
+        if isinstance(place, Load | Output) and (
+            place.along or _joins_two_nodes(place, nodes, sloping=False)
+        ):
+            notes += _off_center(place, nodes, path)
+        if place.between and (strays := _strays_of_a_line(place, nodes, bars)):
             others = f" and {len(strays) - 1:,} more" if len(strays) > 1 else ""
             notes.append(_box_note(path, f"the node at {spelt(nodes.points[strays[0]])}{others}"))
     return first_few(notes)
 
 
-def notes_on_continuum(structure: ContinuumStructure, size: Reals, prefix: str) -> list[str]:
-    """`size` is its width and height. A box is clearly meant if it is thin, solid or the whole structure."""
-    notes, slack = [], 1e-6 * size.max()
+def notes_on_continuum(structure: ContinuumStructure, size: Reals, nodes: Nodes, prefix: str) -> list[str]:
+    """`size` is its width and height. A box is clearly meant if it is small, solid or the whole structure."""
+    notes, slack = [], nodes.tolerance
     solids = [_corners(region) for region in structure.solid if region.between]
     for path, place in _places(structure, prefix):
+        if place.along and isinstance(place, Load | Output):
+            notes += _off_center(place, nodes, path)
         if not place.between:
             continue
         low, high = box_of(place, 2, path)
-        is_thin = (high - low).min() <= _SMALL * size.min() + slack
-        is_window = (low < -slack).any() or (high > size + slack).any()
+        if (low < -slack).any() or (high > size + slack).any():
+            continue
+        is_small = (np.sort(high - low) <= np.multiply([_THIN, _SMALL], size.min()) + slack).any()
         is_whole = (high - low >= size - slack).all() and not structure.mask
         is_solid = any(((s.min(0) <= low + slack) & (high - slack <= s.max(0))).all() for s in solids)
-        if not (is_thin or is_window or is_whole or is_solid):
+        if not (is_small or is_whole or is_solid):
             notes.append(_box_note(path, "all the area"))
     return first_few(notes)
 
@@ -82,12 +90,21 @@ def _corners(box: Any) -> Reals:
     return np.array([corner.coordinates for corner in box.between])
 
 
+def _joins_two_nodes(box: Place, nodes: Nodes, sloping: bool) -> bool:
+    """Whether a box's given corners are nodes, on a slope or on a line along an axis."""
+    ends = _corners(box)
+    if not all(len(nodes.within(end, end)) for end in ends):
+        return False
+    sides = int((np.ptp(ends, axis=0) > nodes.tolerance).sum())
+    return sides > 1 if sloping else sides == 1
+
+
 def _strays_of_a_line(place: Place, nodes: Nodes, bars: Indices) -> list[int]:
     """The box's nodes beside its diagonal, if that runs from node to node along a line of the structure."""
+    if not _joins_two_nodes(place, nodes, sloping=True):
+        return []
     ends = _corners(place)
     low, high = ends.min(axis=0), ends.max(axis=0)
-    if (high - low > nodes.tolerance).sum() < 2 or not all(len(nodes.within(end, end)) for end in ends):
-        return []
     inside, on_line = nodes.within(low, high), nodes.along(*ends)
     is_a_row = nodes.axes == 2 and len(on_line) > 2
     if _is_clearly_a_box(low, high, nodes) or not (is_a_row or _bars_follow(ends, nodes, bars, on_line)):
@@ -132,12 +149,12 @@ def _near_miss(place: Place, nodes: Nodes, path: str) -> list[str]:
 
 
 def _off_center(place: Place, nodes: Nodes, path: str) -> list[str]:
-    start, end = segment_of(place, nodes.axes, path)
-    chosen, shares = nodes.shares_along(start, end)
-    center, middle = shares @ nodes.points[chosen], (start + end) / 2
+    start, end = (segment_of if place.along else box_of)(place, nodes.axes, path)
+    chosen, shares = shares_of(place, nodes, path)
+    center, middle = shares @ nodes.coordinates(chosen), (start + end) / 2
     if np.hypot.reduce(center - middle) <= _OFF_CENTER * np.hypot.reduce(end - start):
         return []
     return [
-        f"{path} acts on the nodes of its segment alone, which lie unevenly: its resultant is at "
+        f"{path} acts on the nodes of its segment alone, which lie unevenly on it: its resultant is at "
         f"{spelt(center)}, not in the middle. To choose the shares, load each node with `at`."
     ]

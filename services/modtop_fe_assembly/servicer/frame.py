@@ -43,10 +43,6 @@ def _notes(problem: FrameProblem, frame: Frame) -> list[str]:
             "A load `between` two points is shared equally by the nodes there. It does not act along the "
             "members: for that, write `along`."
         )
-    if not problem.shells and any([s.along for s in problem.supports] + [s.along for s in problem.springs]):
-        notes.append(
-            "A support or spring `along` a segment acts on its nodes, not on the members between them."
-        )
     idle = [i for i, loading in enumerate(frame.loadings) if not does_work(frame.structure, loading)]
     return notes + first_few(
         [f"load_cases[{i}] does no work: its loads are zero or act on supports." for i in idle]

@@ -10,9 +10,9 @@ from modtop.fe_assembly.v1 import modular_continuum_pb2 as pb
 from modtop.type.v1 import element_grid_pb2 as grid_pb
 from modtop.type.v1.cell_layout_pb2 import CellLayout
 from modtop.type.v1.free_material_pb2 import FreeMaterialModel
-from modtop.type.v1.modular_continuum_pb2 import AssemblyShape, ModuleShape
+from modtop.type.v1.modular_continuum_pb2 import AssemblyShape, ModularContinuumProblem, ModuleShape
 from modtop_fe_assembly.continuum import coarsening, elements, meshes, regions, restraint, shapes
-from modtop_fe_assembly.continuum.grid import SOLID, VOID, GridStructure, NodalValues, live_nodes
+from modtop_fe_assembly.continuum.grid import SOLID, VOID, GridNodes, GridStructure, NodalValues, live_nodes
 from modtop_fe_assembly.servicer import _continuum
 from modtop_fe_assembly.servicer._place_notes import notes_on_continuum
 from modtop_runtime import inputs
@@ -42,14 +42,17 @@ def assemble_element_grid(
         layouts=map(_layout, continuum.structures, continuum.patterns),
         cells=continuum.cells,
         too_coarse=overfull or any(map(_lost_an_action, structures)),
-        notes=[
-            note
-            for i, (given, structure) in enumerate(zip(problem.structures, structures, strict=True))
-            for note in notes_on_continuum(
-                given, problem.module_size * np.array(structure.cells.shape[::-1]), f"structures[{i}]."
-            )
-        ],
+        notes=_notes(problem, continuum.structures),
     )
+
+
+def _notes(problem: ModularContinuumProblem, structures: list[GridStructure]) -> list[str]:
+    notes, spacing = [], problem.module_size / problem.elements_per_side
+    for i, (given, structure) in enumerate(zip(problem.structures, structures, strict=True)):
+        size = problem.module_size * np.array(structure.cells.shape[::-1], dtype=np.float64)
+        nodes = GridNodes(live_nodes(structure.cells, structure.regions), spacing)
+        notes += notes_on_continuum(given, size, nodes, f"structures[{i}].")
+    return notes
 
 
 def _grid_structure(structure: GridStructure) -> grid_pb.GridStructure:

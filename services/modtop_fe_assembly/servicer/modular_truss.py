@@ -12,6 +12,7 @@ from modtop.type.v1 import modular_truss_pb2 as truss_pb
 from modtop_fe_assembly.modular_truss.corner_colors import grid_places
 from modtop_fe_assembly.modular_truss.ground_structure import distinct, site_families
 from modtop_fe_assembly.places import Nodes
+from modtop_fe_assembly.servicer._joint_notes import notes_on_joints
 from modtop_fe_assembly.servicer._modular_truss_problem import Structure, read_problem
 from modtop_fe_assembly.servicer._modular_truss_verification import analyzed, passes
 from modtop_fe_assembly.servicer._place_notes import notes_on_nodes
@@ -43,14 +44,17 @@ def assemble_modular_truss(
             structures=map(_statics, structures), layout=layout
         ),
         given_colors=pack(given),
-        notes=[
-            note
-            for i, (entry, built) in enumerate(zip(request.problem.structures, structures, strict=True))
-            for note in notes_on_nodes(
-                entry, Nodes(built.ground.points), built.ground.bars, f"structures[{i}]."
-            )
-        ],
+        notes=_notes(request.problem, kit, structures),
     )
+
+
+def _notes(problem: truss_pb.ModularTrussProblem, kit: Kit, structures: list[Structure]) -> list[str]:
+    notes = [f"In the module: {note}" for note in notes_on_joints(kit.module.nodes, kit.module.bars, "bar")]
+    for i, (given, structure) in enumerate(zip(problem.structures, structures, strict=True)):
+        notes += notes_on_nodes(
+            given, Nodes(structure.ground.points), structure.ground.bars, f"structures[{i}]."
+        )
+    return notes
 
 
 def _cells(structures: list[Structure]) -> tuple[Indices, Indices]:

@@ -66,7 +66,7 @@ def preview(args: argparse.Namespace) -> None:
     picture.parent.mkdir(parents=True, exist_ok=True)
     draw(problem).savefig(picture, dpi=PICTURE_DPI)
     memory = f"{_amount(estimate.memory_bytes)} of memory for the largest solve, beside the libraries'"
-    for line in (*estimate.sizes, memory, *(f"Note: {note}" for note in estimate.notes)):
+    for line in (*estimate.sizes, memory):
         print(f"  {printable(line)}")
     print(f"Wrote {picture}")
 
@@ -86,6 +86,8 @@ def _validated(args: argparse.Namespace) -> tuple[Problem, Estimate]:
     with source.locating(), _client(args, source.problem, None) as client:
         estimate = client.validate(source.problem)
     print(f"{args.file}: a valid {source.problem.WhichOneof('kind')} problem")
+    for note in estimate.notes:
+        print(f"  Note: {printable(note)}")
     return source.problem, estimate
 
 

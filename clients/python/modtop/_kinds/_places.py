@@ -22,7 +22,7 @@ def distances(place: Any, points: Reals) -> Reals:
     corners = corners_of(place)
     if place.along:
         chord, offsets = corners[1] - corners[0], points - corners[0]
-        shares = np.clip(offsets @ chord / (chord @ chord), 0, 1)
+        shares = np.clip(offsets @ chord / (chord @ chord or 1.0), 0, 1)
         return np.asarray(np.linalg.norm(offsets - np.outer(shares, chord), axis=1))
     return np.asarray(abs(points - np.clip(points, corners.min(axis=0), corners.max(axis=0))).max(axis=1))
 
