@@ -1,14 +1,19 @@
 """Certified frames: the thesis's largest example, grids of members, and the hierarchy against QICS.
 
-Times are core-seconds of one thread, through the services' handlers in this process.
+Times are core-seconds of one thread, through the services' handlers in this process, unless a row times
+the whole command.
 """
 
+import tempfile
 import time
 from collections.abc import Iterator
+from pathlib import Path
 
 import numpy as np
 import scipy.sparse
 
+import modtop
+from benchmarks._usage import usage_of_run
 from benchmarks.harness import Row, benchmark, seconds, speedup
 from modtop._array_types import Reals
 from modtop.type.v1.frame_pb2 import FrameProblem
@@ -20,6 +25,7 @@ from modtop_polynomial_opt.sizing.incumbent import Incumbent
 from modtop_polynomial_opt.sizing.layout import lay_out
 from modtop_polynomial_opt.sizing.program import SizingSubject
 from tests.support.frames import CALL, certify, example, grid, request_for
+from tests.support.problems import EXAMPLES
 
 _SECONDS = 60
 _EVERY_NODE = 99
@@ -29,12 +35,25 @@ _NEIGHBORS = ((4, 1), (3, 3), (4, 3), (6, 3), (10, 3), (8, 4), (12, 2), (16, 4))
 
 @benchmark
 def frame_22() -> Iterator[Row]:
+    yield _whole_command()
     problem = example("22")
     solution = certify(problem, tolerance=1e-6)
     taken = seconds(lambda: certify(problem, tolerance=1e-6), clock=time.process_time)
     gap, boxes = 1 - solution.bound / solution.design.objective, solution.certificate.steps[-1].boxes
     figure = f"{taken:.2g} s for {solution.design.objective:.7g}, gap {gap:.2g}, {boxes} boxes"
-    yield Row("22 members, assembled and certified to 1e-6", figure, "1 s", taken < 1 and gap <= 1e-6)
+    yield Row("of which assembling and certifying", figure, "1 s", taken < 1 and gap <= 1e-6)
+
+
+def _whole_command() -> Row:
+    """The median of three runs, after one that fills the kernels' cache."""
+    with tempfile.TemporaryDirectory() as folder:
+        file, out = Path(folder) / "frame-22.yaml", f"{folder}/out"
+        text = (EXAMPLES / file.name).read_text()
+        file.write_text(text.replace("\nframe:\n", "\nframe:\n  tolerance: 1e-6\n"))
+        usage = sorted([usage_of_run(file, out) for _ in range(4)][1:], key=lambda run: run.wall)[1]
+        result = modtop.load_result(out)
+    figure = f"{usage.wall:.1f} s wall, gap {1 - result.bound / result.objective:.2g}"
+    return Row("22 members to 1e-6: `modtop run`, from its start to its files", figure)
 
 
 @benchmark

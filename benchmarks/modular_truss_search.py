@@ -1,12 +1,14 @@
 """The searches for a plan, through the real services on this machine."""
 
+import math
 import statistics
+import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 
 import modtop
-from benchmarks._usage import Usage
+from benchmarks._usage import Usage, usage_of_run
 from benchmarks.harness import Row, benchmark, speedup
 from modtop._local import LocalServices
 from modtop.type.v1.modular_truss_pb2 import TrussPlanSearch
@@ -14,17 +16,25 @@ from modtop.type.v1.outcome_pb2 import OUTCOME_OPTIMAL
 from tests.support.problems import EXAMPLES
 
 _GENETIC = TrussPlanSearch.METHOD_GENETIC
+_SEEDS = range(5)
 
 
 @dataclass(frozen=True)
 class _Run:
-    """`search` is the time from the job's start to the end of its search, `seconds` to its result."""
+    """`search` is the time from the job's start to the end of its search, `seconds` to its result.
+
+    `improvements` has the time from the job's start and the objective, for each better design of the search.
+    """
 
     result: modtop.Result
     seconds: float
     search: float
     core_seconds: float
     peak: int
+    improvements: list[tuple[float, float]]
+
+    def first_hit(self, goal: float) -> float:
+        return next((seconds for seconds, objective in self.improvements if objective <= goal), math.inf)
 
 
 def _problem(name: str, seed: int = 0, search: TrussPlanSearch | None = None) -> modtop.Problem:
@@ -49,9 +59,10 @@ def _run(client: modtop.Client, problem: modtop.Problem) -> _Run:
     events: list[modtop.Event] = []
     with Usage() as usage:
         result = client.solve(problem, on_event=events.append)
-    ended = next(event for event in events if event.stage == "final solve")
-    search = (ended.time.ToNanoseconds() - events[0].time.ToNanoseconds()) / 1e9
-    return _Run(result, usage.wall, search, usage.core_seconds, usage.peak)
+    timed = [((event.time.ToNanoseconds() - events[0].time.ToNanoseconds()) / 1e9, event) for event in events]
+    search = next(seconds for seconds, event in timed if event.stage == "final solve")
+    better = [(seconds, event.objective) for seconds, event in timed if event.message == "a better design"]
+    return _Run(result, usage.wall, search, usage.core_seconds, usage.peak, better)
 
 
 @benchmark
@@ -69,23 +80,33 @@ def modular_truss_seeds() -> Iterator[Row]:
 
 @benchmark
 def modular_truss_genetic() -> Iterator[Row]:
-    """Both searches use the same solver and settings, and are timed without the final solve."""
+    """Both searches use the same solver and seeds.
+
+    For a first hit, both aim at the value with which the genetic algorithm ends on that seed. Its clock
+    stops when it first has that value, and neither clock includes the final solve.
+    """
     with _services() as client:
         genetic = [
             _run(client, _problem("hinge-beam-fine", seed, TrussPlanSearch(method=_GENETIC)))
-            for seed in range(5)
+            for seed in _SEEDS
         ]
-        mean = statistics.mean(run.result.objective for run in genetic)
-        ours = [
-            _run(client, _problem("hinge-beam-fine", seed, TrussPlanSearch(target=mean))) for seed in range(5)
-        ]
-    assert all(run.result.objective <= mean for run in ours)
+        whole = [_run(client, _problem("hinge-beam-fine", seed)) for seed in _SEEDS]
+    goals = [run.improvements[-1][1] for run in genetic]
+    ours, theirs = (
+        statistics.mean(run.first_hit(goal) for run, goal in zip(runs, goals, strict=True))
+        for runs in (whole, genetic)
+    )
+    what = f"Fine beam, {len(_SEEDS)} seeds: first hit of the genetic algorithm's last value"
     yield speedup(
-        f"Fine beam: default search to the genetic algorithm's final mean of {mean:.1f}, 5 seeds",
-        statistics.mean(run.search for run in ours),
-        "the genetic algorithm",
-        statistics.mean(run.search for run in genetic),
-        20,
+        f"{what}, {statistics.mean(goals):.1f} on average", ours, "the genetic algorithm", theirs, 20
+    )
+    ours_whole, theirs_whole = (
+        f"{statistics.mean(run.result.objective for run in runs):.1f} in "
+        f"{statistics.mean(run.seconds for run in runs):.1f} s"
+        for runs in (whole, genetic)
+    )
+    yield Row(
+        "the same, mean of whole jobs", f"{ours_whole}, against {theirs_whole} for the genetic algorithm"
     )
 
 
@@ -98,7 +119,16 @@ def modular_truss_proof() -> Iterator[Row]:
     solves = run.result.modular_truss.plans_solved
     figure = f"{run.core_seconds:.1f} core-s: {run.result.objective:.3f}, {solves:,} solves"
     met = run.result.outcome == OUTCOME_OPTIMAL and run.core_seconds <= 120
-    yield Row("Coarse beam: optimum proved over 2¹⁹ symmetric plans", figure, "120 core-s", met)
+    yield Row("Coarse beam: the best of its 2¹⁹ symmetric two-color plans, proved", figure, "120 core-s", met)
+    with tempfile.TemporaryDirectory() as out:
+        usage, result = usage_of_run(EXAMPLES / "hinge-beam.yaml", out), modtop.load_result(out)
+    figure = f"{usage.wall:.1f} s wall: {result.objective:.3f}"
+    yield Row(
+        "the same by `modtop run`, from its start to its files",
+        figure,
+        "proved",
+        result.outcome == OUTCOME_OPTIMAL,
+    )
 
 
 @benchmark

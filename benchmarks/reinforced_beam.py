@@ -3,9 +3,11 @@
 import tempfile
 import time
 from collections.abc import Iterator
+from pathlib import Path
 
 import numpy as np
 import scipy.sparse
+from google.protobuf.json_format import MessageToJson
 from threadpoolctl import threadpool_limits
 
 import modtop
@@ -13,6 +15,7 @@ from benchmarks._usage import Usage, usage_of_run
 from benchmarks.harness import Row, benchmark, speedup
 from modtop._rules import fill_defaults
 from modtop.fe_assembly.v1.reinforced_beam_pb2 import AssembleBeamRequest
+from modtop.type.v1.outcome_pb2 import OUTCOME_OPTIMAL
 from modtop_convex_design.bar_sizing.formulation import Formulation, formulate
 from modtop_convex_design.bar_sizing.problem import SizingProblem
 from modtop_convex_design.bar_sizing.sizing import Answer, Options, Reach, size
@@ -21,7 +24,9 @@ from modtop_fe_assembly.servicer.reinforced_beam import assemble_beam
 from modtop_runtime.call import Call
 from tests.support.problems import EXAMPLES
 
-_THESIS_MINUTES = 345
+_THESIS_MINUTES, _THESIS_VOLUME = 345, 168.3
+# The thesis's text does not give its molding pressure. This one, in pascals, was fitted to its volume in cm³.
+_FITTED_PRESSURE = 1.766e6
 # The gap at which modtop's iterations stop by default. QICS gets the same, and keeps its own tolerance on
 # the residuals: at 1e-5 it would stop 2.7% below the optimum, at a design that is not feasible.
 _GAP = 1e-5
@@ -50,24 +55,54 @@ def beam_draft() -> Iterator[Row]:
 
 @benchmark
 def beam_full() -> Iterator[Row]:
-    """`modtop run` on the thesis's beam, with all its processes counted together."""
+    """`modtop run` on the example, with all its processes counted together."""
+    usage, first, result = _run(_full_beam())
+    rounds = result.reinforced_beam.rounds
+    yield Row("the example, from the start to its optimum", _beside_the_thesis(first, result))
+    yield Row("its peak memory, all processes", f"{usage.peak / 1e9:.2f} GB", "3 GB", usage.peak < 3e9)
+    yield Row(f"to the STL files, with {len(rounds)} solves", f"{usage.core_seconds / 60:.2f} core-minutes")
+
+
+@benchmark
+def beam_thesis_volume() -> Iterator[Row]:
+    """As near to the thesis's problem as can be posed: the example, at a pressure fitted to its volume."""
+    problem = _full_beam()
+    problem.reinforced_beam.molding.pressure, problem.reinforced_beam.printing.max_rounds = (
+        _FITTED_PRESSURE,
+        1,
+    )
+    usage, first, result = _run(problem)
+    alike = abs(1e6 * result.objective / _THESIS_VOLUME - 1) <= 0.01 and result.outcome == OUTCOME_OPTIMAL
+    figure = f"{_beside_the_thesis(first, result)}; {usage.peak / 1e9:.2f} GB"
+    met = alike and 100 * first <= _THESIS_MINUTES
+    yield Row(f"at {_FITTED_PRESSURE / 1e6:g} MPa, to the optimum", figure, "its volume to 1%, in 1/100", met)
+
+
+def _full_beam() -> modtop.Problem:
+    return modtop.load_problem(EXAMPLES / "composite-beam.yaml")
+
+
+def _run(problem: modtop.Problem) -> tuple[Usage, float, modtop.Result]:
+    """The usage, the core-minutes from the command's start to the first optimum, and the result."""
     printing_at: list[float] = []
 
     def note(line: str, usage: Usage) -> None:
         if "printing" in line:
             printing_at.append(usage.core_seconds)
 
-    with tempfile.TemporaryDirectory() as out:
-        usage = usage_of_run(EXAMPLES / "composite-beam.yaml", out, note)
-        result = modtop.load_result(out)
-    rounds, first = result.reinforced_beam.rounds, printing_at[0] / 60
-    yield Row(
-        "the full beam's optimum", f"{1e6 * result.objective:.5g} cm³ in {rounds[0].iterations} iterations"
+    with tempfile.TemporaryDirectory() as folder:
+        file = Path(folder) / "beam.json"
+        file.write_text(MessageToJson(problem, preserving_proto_field_name=True))
+        usage = usage_of_run(file, f"{folder}/out", note)
+        return usage, printing_at[0] / 60, modtop.load_result(f"{folder}/out")
+
+
+def _beside_the_thesis(minutes: float, result: modtop.Result) -> str:
+    iterations = result.reinforced_beam.rounds[0].iterations
+    return (
+        f"{1e6 * result.objective:.4g} cm³ in {minutes:.2f} core-minutes and {iterations} iterations; "
+        f"the thesis: {_THESIS_VOLUME} cm³ in {_THESIS_MINUTES}"
     )
-    yield Row("its peak memory, all processes", f"{usage.peak / 1e9:.2f} GB", "3 GB", usage.peak < 3e9)
-    figure = f"{first:.2f} core-minutes, 1/{_THESIS_MINUTES / first:.0f} of the thesis's {_THESIS_MINUTES}"
-    yield Row("from the start to that optimum", figure, "1/100", 100 * first <= _THESIS_MINUTES)
-    yield Row(f"to the STL files, with {len(rounds)} solves", f"{usage.core_seconds / 60:.2f} core-minutes")
 
 
 def _sizing(blocks: int | None = None, min_frequency: float | None = None) -> SizingProblem:
