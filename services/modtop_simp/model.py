@@ -45,6 +45,11 @@ class PlacedStructure:
     springs: SparseVector
     load_cases: tuple[LoadCase, ...]
 
+    @property
+    def actions(self) -> list[SparseVector]:
+        """The forces and outputs of all load cases."""
+        return [part for case in self.load_cases for part in (case.forces, case.outputs) if part is not None]
+
 
 @dataclass(frozen=True)
 class Incidences:

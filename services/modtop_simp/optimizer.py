@@ -62,7 +62,7 @@ class Optimizer:
     def start(self, densities: Reals) -> State:
         """The state whose variables are the densities [types, n, n], scaled to the volume limit."""
         densities = np.maximum(densities, _LEAST_START)
-        variables = _single(self._scaled_to_volume(densities, 0))
+        variables = rounded_down(self._scaled_to_volume(densities, 0))
         return State(0, 0.0, variables, np.empty(0, np.float32), ())
 
     def advance(self, state: State) -> tuple[State, Linearization]:
@@ -74,7 +74,9 @@ class Optimizer:
         upper = self._regions.impose(np.minimum(x + move, 1))
         slack = self._volume_fraction + _ROUNDING - self._placement.mean(line.densities)
         constraints = [Constraint(slack, line.volume_gradient)]
-        new = _single(self._update(x, line.objective_gradient, constraints, (lower, upper), state.iteration))
+        new = rounded_down(
+            self._update(x, line.objective_gradient, constraints, (lower, upper), state.iteration)
+        )
         step = new - state.variables
         moves = self._adapted_moves(state.moves, step)
         return State(state.iteration + 1, float(np.abs(step).max()), new, moves, line.warm_starts), line
@@ -97,7 +99,7 @@ class Optimizer:
         x = state.variables.astype(np.float64)
         if self._excess(x, state.iteration) > 0:
             x = self._scaled_to_volume(x, state.iteration)
-        return _single(self._formulation.densities(x, state.iteration)).astype(np.float64)
+        return rounded_down(self._formulation.densities(x, state.iteration)).astype(np.float64)
 
     def _adapted_moves(self, moves: NDArray[np.float32], step: NDArray[np.float32]) -> NDArray[np.float32]:
         """Under the steep robust projection, a variable that turns back is slowed until it stops turning."""
@@ -118,7 +120,7 @@ class Optimizer:
         return scaled(largest_scale(lambda scale: self._excess(scaled(scale), iteration)))
 
 
-def _single(values: Reals) -> NDArray[np.float32]:
+def rounded_down(values: Reals) -> NDArray[np.float32]:
     """The values rounded down to single precision, which keeps a volume limit."""
     rounded = np.where(values < _NEGLIGIBLE, 0, values).astype(np.float32)
     return np.asarray(np.where(rounded > values, np.nextafter(rounded, np.float32(0)), rounded))

@@ -7,7 +7,7 @@ from modtop_simp.cells.regions import Regions
 from modtop_simp.filters.formulations import formulate
 from modtop_simp.filters.smoothing import DensityFilter, SensitivityFilter
 from modtop_simp.responses.equilibrium import SimpAnalysis
-from modtop_simp.servicer.simp import read_settings
+from modtop_simp.servicer._analysis import read_settings
 from modtop_simp.solvers.choice import make_solver
 from modtop_simp.solvers.interface import EXACT
 from modtop_simp.workers import Workers

@@ -387,6 +387,103 @@ class Design(_message.Message):
 Global___Design: _TypeAlias = Design  # noqa: Y015
 
 @_typing.final
+class MakeSolidRequest(_message.Message):
+    """A design to turn black and white."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    MODEL_FIELD_NUMBER: _builtins.int
+    PLANS_FIELD_NUMBER: _builtins.int
+    ORIENTATIONS_FIELD_NUMBER: _builtins.int
+    VOLUME_FRACTION_FIELD_NUMBER: _builtins.int
+    DENSITIES_FIELD_NUMBER: _builtins.int
+    SETTINGS_FIELD_NUMBER: _builtins.int
+    TIME_LIMIT_FIELD_NUMBER: _builtins.int
+    SOLVER_FIELD_NUMBER: _builtins.int
+    volume_fraction: _builtins.float
+    """The largest solid share, as in `OptimizeRequest`. Required, positive, at most 1."""
+    solver: Global___Solver.ValueType
+    """The solver. Default: chosen by size."""
+    @_builtins.property
+    def model(self) -> _element_grid_pb2.ElementGrid:
+        """The structures. Required."""
+
+    @_builtins.property
+    def plans(self) -> _containers.RepeatedCompositeFieldContainer[_array_pb2.Array]:
+        """The plans, as in `OptimizeRequest`. Required."""
+
+    @_builtins.property
+    def orientations(self) -> _containers.RepeatedCompositeFieldContainer[_array_pb2.Array]:
+        """The orientations, as in `OptimizeRequest`. Default 0 everywhere."""
+
+    @_builtins.property
+    def densities(self) -> _array_pb2.Array:
+        """Reals from 0 to 1: [types], or [types, m, m] at any resolution m, which is resampled. Required."""
+
+    @_builtins.property
+    def settings(self) -> _simp_settings_pb2.SimpSettings:
+        """Only `penalty` and `void_stiffness` are read, for the gray design. Default: each setting's own."""
+
+    @_builtins.property
+    def time_limit(self) -> _duration_pb2.Duration:
+        """After this long, the first design that carries its loads is good enough. Not negative, default none."""
+
+    def __init__(
+        self,
+        *,
+        model: _element_grid_pb2.ElementGrid | None = ...,
+        plans: _abc.Iterable[_array_pb2.Array] | None = ...,
+        orientations: _abc.Iterable[_array_pb2.Array] | None = ...,
+        volume_fraction: _builtins.float = ...,
+        densities: _array_pb2.Array | None = ...,
+        settings: _simp_settings_pb2.SimpSettings | None = ...,
+        time_limit: _duration_pb2.Duration | None = ...,
+        solver: Global___Solver.ValueType = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["densities", b"densities", "model", b"model", "settings", b"settings", "time_limit", b"time_limit"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["densities", b"densities", "model", b"model", "orientations", b"orientations", "plans", b"plans", "settings", b"settings", "solver", b"solver", "time_limit", b"time_limit", "volume_fraction", b"volume_fraction"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___MakeSolidRequest: _TypeAlias = MakeSolidRequest  # noqa: Y015
+
+@_typing.final
+class MakeSolidResponse(_message.Message):
+    """What gets made."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    DESIGN_FIELD_NUMBER: _builtins.int
+    ELEMENTS_ADDED_FIELD_NUMBER: _builtins.int
+    ELEMENTS_REMOVED_FIELD_NUMBER: _builtins.int
+    elements_added: _builtins.int
+    """The number of elements, in all structures, that the repair added to the plain cut at the threshold."""
+    elements_removed: _builtins.int
+    """The number that it removed."""
+    @_builtins.property
+    def design(self) -> Global___Design:
+        """The design. Its densities are changed where the repair changed the solid, so that the threshold still
+        tells solid from void. `thresholded` is absent if no design was found that carries every load within
+        the volume limit. `iterations` and `limit` are not set.
+        """
+
+    def __init__(
+        self,
+        *,
+        design: Global___Design | None = ...,
+        elements_added: _builtins.int = ...,
+        elements_removed: _builtins.int = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["design", b"design"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["design", b"design", "elements_added", b"elements_added", "elements_removed", b"elements_removed"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___MakeSolidResponse: _TypeAlias = MakeSolidResponse  # noqa: Y015
+
+@_typing.final
 class AnalyzeRequest(_message.Message):
     """A design to analyze."""
 

@@ -40,6 +40,11 @@ class SimpServiceStub:
                 request_serializer=modtop_dot_simp_dot_v1_dot_simp__pb2.OptimizeRequest.SerializeToString,
                 response_deserializer=modtop_dot_simp_dot_v1_dot_simp__pb2.OptimizeResponse.FromString,
                 _registered_method=True)
+        self.MakeSolid = channel.unary_unary(
+                '/modtop.simp.v1.SimpService/MakeSolid',
+                request_serializer=modtop_dot_simp_dot_v1_dot_simp__pb2.MakeSolidRequest.SerializeToString,
+                response_deserializer=modtop_dot_simp_dot_v1_dot_simp__pb2.MakeSolidResponse.FromString,
+                _registered_method=True)
         self.Analyze = channel.unary_unary(
                 '/modtop.simp.v1.SimpService/Analyze',
                 request_serializer=modtop_dot_simp_dot_v1_dot_simp__pb2.AnalyzeRequest.SerializeToString,
@@ -58,6 +63,13 @@ class SimpServiceServicer:
 
     def Optimize(self, request, context):
         """Streams one `progress` for each iteration, then a `checkpoint` or the `design`.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def MakeSolid(self, request, context):
+        """Turns densities into what gets made: solid modules that carry every load, without loose pieces.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -84,6 +96,11 @@ def add_SimpServiceServicer_to_server(servicer, server):
                     servicer.Optimize,
                     request_deserializer=modtop_dot_simp_dot_v1_dot_simp__pb2.OptimizeRequest.FromString,
                     response_serializer=modtop_dot_simp_dot_v1_dot_simp__pb2.OptimizeResponse.SerializeToString,
+            ),
+            'MakeSolid': grpc.unary_unary_rpc_method_handler(
+                    servicer.MakeSolid,
+                    request_deserializer=modtop_dot_simp_dot_v1_dot_simp__pb2.MakeSolidRequest.FromString,
+                    response_serializer=modtop_dot_simp_dot_v1_dot_simp__pb2.MakeSolidResponse.SerializeToString,
             ),
             'Analyze': grpc.unary_unary_rpc_method_handler(
                     servicer.Analyze,
@@ -124,6 +141,33 @@ class SimpService:
             '/modtop.simp.v1.SimpService/Optimize',
             modtop_dot_simp_dot_v1_dot_simp__pb2.OptimizeRequest.SerializeToString,
             modtop_dot_simp_dot_v1_dot_simp__pb2.OptimizeResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def MakeSolid(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/modtop.simp.v1.SimpService/MakeSolid',
+            modtop_dot_simp_dot_v1_dot_simp__pb2.MakeSolidRequest.SerializeToString,
+            modtop_dot_simp_dot_v1_dot_simp__pb2.MakeSolidResponse.FromString,
             options,
             channel_credentials,
             insecure,

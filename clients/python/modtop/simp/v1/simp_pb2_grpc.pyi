@@ -39,6 +39,8 @@ class SimpServiceStub:
     def __new__(cls, channel: _aio.Channel) -> SimpServiceAsyncStub: ...
     Optimize: _grpc.UnaryStreamMultiCallable[_simp_pb2.OptimizeRequest, _simp_pb2.OptimizeResponse]
     """Streams one `progress` for each iteration, then a `checkpoint` or the `design`."""
+    MakeSolid: _grpc.UnaryUnaryMultiCallable[_simp_pb2.MakeSolidRequest, _simp_pb2.MakeSolidResponse]
+    """Turns densities into what gets made: solid modules that carry every load, without loose pieces."""
     Analyze: _grpc.UnaryUnaryMultiCallable[_simp_pb2.AnalyzeRequest, _simp_pb2.AnalyzeResponse]
     """Computes the objective of given densities."""
     EstimateMemory: _grpc.UnaryUnaryMultiCallable[_simp_pb2.EstimateMemoryRequest, _simp_pb2.EstimateMemoryResponse]
@@ -51,6 +53,8 @@ class SimpServiceAsyncStub(SimpServiceStub):
     def __init__(self, channel: _aio.Channel) -> None: ...
     Optimize: _aio.UnaryStreamMultiCallable[_simp_pb2.OptimizeRequest, _simp_pb2.OptimizeResponse]  # type: ignore[assignment]
     """Streams one `progress` for each iteration, then a `checkpoint` or the `design`."""
+    MakeSolid: _aio.UnaryUnaryMultiCallable[_simp_pb2.MakeSolidRequest, _simp_pb2.MakeSolidResponse]  # type: ignore[assignment]
+    """Turns densities into what gets made: solid modules that carry every load, without loose pieces."""
     Analyze: _aio.UnaryUnaryMultiCallable[_simp_pb2.AnalyzeRequest, _simp_pb2.AnalyzeResponse]  # type: ignore[assignment]
     """Computes the objective of given densities."""
     EstimateMemory: _aio.UnaryUnaryMultiCallable[_simp_pb2.EstimateMemoryRequest, _simp_pb2.EstimateMemoryResponse]  # type: ignore[assignment]
@@ -66,6 +70,14 @@ class SimpServiceServicer(metaclass=_abc_1.ABCMeta):
         context: _ServicerContext,
     ) -> _typing.Union[_abc.Iterator[_simp_pb2.OptimizeResponse], _abc.AsyncIterator[_simp_pb2.OptimizeResponse]]:
         """Streams one `progress` for each iteration, then a `checkpoint` or the `design`."""
+
+    @_abc_1.abstractmethod
+    def MakeSolid(
+        self,
+        request: _simp_pb2.MakeSolidRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_simp_pb2.MakeSolidResponse, _abc.Awaitable[_simp_pb2.MakeSolidResponse]]:
+        """Turns densities into what gets made: solid modules that carry every load, without loose pieces."""
 
     @_abc_1.abstractmethod
     def Analyze(

@@ -1,0 +1,126 @@
+"""Joining the pieces of a black-and-white design, and removing those that serve nothing.
+
+A piece is a set of solid elements that share edges. One that is loose in one instance of its module may bear
+load in another, so every change is made to the modules, and the pieces are then found anew.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import ndimage
+
+from modtop._array_types import Flags, Indices, Reals
+from modtop_simp.cells.rigid import FreeMotions, around_nodes
+from modtop_simp.cells.square import CORNERS
+from modtop_simp.making.assembly import Assembly
+from modtop_simp.making.bridges import cheapest_bridge
+from modtop_simp.model import SparseVector
+
+_MOST_PASSES = 40
+_MOST_PIECES = 200
+"""More pieces than this are not checked for their motions, and count as loose."""
+_SHORT_BRIDGE = 4
+"""Pieces that stand on supports of their own are joined only across so many elements."""
+_GAP_FACTOR = 4
+"""Removing a whole piece may open a gap in another instance, which costs more than its gradient says."""
+_TRACE = 0.02
+"""A bridge pays 1 / (density + this) for an element, so it follows the traces of the gray design."""
+
+
+@dataclass(frozen=True)
+class Joining:
+    """What guides it, for each element: the gray density, the objective's gain from one instance of it,
+    and whether it may be solid. `price` is the gain that an element must bring to be worth its volume."""
+
+    assembly: Assembly
+    densities: Reals
+    benefits: Reals
+    allowed: Flags
+    price: float
+
+    def joined(self, solid: Flags, kept: Flags) -> tuple[Flags, Flags]:
+        """The design without loose pieces, and the elements that must stay: those `kept`, and the bridges."""
+        solid, kept = solid | kept, kept.copy()
+        indices = range(len(self.assembly.pictures))
+        for _ in range(_MOST_PASSES):
+            changed = [
+                self._join_pieces(s, solid, kept) or self._reach_support(s, solid, kept) for s in indices
+            ]
+            if not any(changed):
+                break
+        return solid, kept
+
+    def _join_pieces(self, index: int, solid: Flags, kept: Flags) -> bool:
+        """Remove or bridge every piece but the largest, in place. Whether anything changed."""
+        numbers, filled = self.assembly.pictures[index], self.assembly.picture(index, solid)
+        labels, count = ndimage.label(filled)
+        boxes, costs = ndimage.find_objects(labels), self._costs(solid)
+        sizes, loaded = np.bincount(labels.ravel())[1:], self._loaded_pieces(index, labels)
+        sizes[loaded - 1] += labels.size  # so that the piece which stays bears a load
+        changed = np.zeros(len(solid), bool)
+        for label in np.argsort(sizes, kind="stable")[:-1] + 1:
+            box = boxes[label - 1]
+            elements = np.unique(numbers[box][labels[box] == label])
+            if changed[elements].any():
+                continue
+            removable = label not in loaded and not kept[elements].any()
+            loss = self.assembly.instances[elements] @ (abs(self.benefits[elements]) - self.price)
+            if removable and loss <= 0:
+                solid[elements], changed[elements] = False, True
+                continue
+            bridge = cheapest_bridge(numbers, costs, labels, label, box, filled)
+            if bridge is not None and (changed[bridge].any() or not solid[bridge[0]]):
+                continue
+            volume = np.inf if bridge is None else self.assembly.instances[bridge[1:]].sum()
+            if removable and _GAP_FACTOR * loss < self.price * volume:
+                solid[elements], changed[elements] = False, True
+            elif bridge is not None and not (
+                len(bridge) > _SHORT_BRIDGE + 1 and self._stands(index, labels, label)
+            ):
+                solid[bridge] = kept[bridge] = changed[bridge[1:]] = changed[elements] = True
+        return count > 1 and bool(changed.any())
+
+    def _reach_support(self, index: int, solid: Flags, kept: Flags) -> bool:
+        """If a load can move its piece freely, bridge to the nearest support that no solid touches yet."""
+        if carries_loads(self.assembly, index, solid):
+            return False
+        structure, numbers = self.assembly.model.structures[index], self.assembly.pictures[index]
+        labels = self.assembly.picture(index, solid).astype(np.int64)
+        grounded = np.vstack([structure.fixed, structure.springs.freedoms])
+        i, j = grounded[~around_nodes(labels[1:-1, 1:-1], grounded, 1).any(axis=1), :2].T
+        targets = np.zeros(labels.shape, bool)
+        targets[j[:, None] + CORNERS[:, 1], i[:, None] + CORNERS[:, 0]] = True
+        if not (targets.any() and labels.any()):
+            return False
+        bridge = cheapest_bridge(
+            numbers, self._costs(solid), labels, 1, *ndimage.find_objects(labels), targets
+        )
+        if bridge is not None:
+            solid[bridge] = kept[bridge] = True
+        return bridge is not None
+
+    def _costs(self, solid: Flags) -> Reals:
+        costs = np.where(solid, 1, self.assembly.instances / (self.densities + _TRACE))
+        return np.append(np.where(self.allowed, costs, np.inf), np.inf)
+
+    def _loaded_pieces(self, index: int, labels: Indices) -> Indices:
+        nodes = np.vstack([vector.freedoms for vector in self.assembly.model.structures[index].actions])
+        return np.setdiff1d(around_nodes(labels[1:-1, 1:-1], nodes, 1), 0)
+
+    def _stands(self, index: int, labels: Indices, label: int) -> bool:
+        """Whether a piece bears a load and is held by supports alone, and so is a structure of its own."""
+        if label not in self._loaded_pieces(index, labels):
+            return False
+        model = self.assembly.model
+        bare = replace(model.structures[index], springs=SparseVector(np.empty((0, 3), np.int64), np.empty(0)))
+        return not len(FreeMotions(model, bare, labels[1:-1, 1:-1] == label, 1).pins())
+
+
+def carries_loads(assembly: Assembly, index: int, solid: Flags) -> bool:
+    """Whether all loads and outputs of a structure stand on solid that they cannot move without strain."""
+    structure, filled = assembly.model.structures[index], assembly.picture(index, solid)[1:-1, 1:-1]
+    touched = (around_nodes(filled, vector.freedoms, 1).any(axis=1).all() for vector in structure.actions)
+    if not (all(touched) and 0 < ndimage.label(filled)[1] <= _MOST_PIECES):
+        return False
+    motions = FreeMotions(assembly.model, structure, filled, 1)
+    return not any(motions.are_driven_by(vector) for vector in structure.actions)

@@ -1,0 +1,152 @@
+"""The design that gets made: cut from the densities, repaired, and optimized on in black and white."""
+
+import math
+import time
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+
+from modtop._array_types import Flags, Reals
+from modtop_simp.cells.placement import Placement
+from modtop_simp.cells.regions import Regions
+from modtop_simp.making import outline
+from modtop_simp.making.assembly import Assembly
+from modtop_simp.making.connectivity import Joining, carries_loads
+from modtop_simp.model import Model
+from modtop_simp.responses.equilibrium import SimpAnalysis
+from modtop_simp.responses.objective import Objective
+from modtop_simp.solvers.interface import IllConditioned
+
+_VOID_STIFFNESS = 1e-9
+"""Whatever the optimization allowed, the void of a part carries nothing."""
+_NOTABLE_LOSS = 0.02
+"""If the design is this much worse than the gray one, lower cuts are tried."""
+_NEGLIGIBLE_LOSS = 0.001
+"""Until it is this near, it is optimized on."""
+_LARGEST_STEP = 0.03
+"""The share of the volume that is moved between two analyses."""
+_EXCHANGE_WORK = 2e6
+"""The exchanges times the elements, which bounds their time. A notable loss gets at least eight."""
+_MOST_EXCHANGES = 60
+_MOST_CUTS = 60
+_ROUNDING = 1e-12
+
+
+@dataclass(frozen=True)
+class SolidDesign:
+    """`solid` has a flag for each element of the modules."""
+
+    solid: Flags
+    objective: Objective
+
+
+class Making:
+    """Makes one gray design [types, n, n], whose response is `gray`. `model` has only the true supports."""
+
+    def __init__(
+        self,
+        analysis: SimpAnalysis,
+        model: Model,
+        regions: Regions,
+        volume_fraction: float,
+        densities: Reals,
+        gray: Objective,
+    ) -> None:
+        self._analysis = SimpAnalysis(analysis.equations, analysis.solver, _VOID_STIFFNESS)
+        self._assembly, self._densities, self._allowed = (
+            Assembly(model),
+            densities.ravel(),
+            ~regions.void.ravel(),
+        )
+        self._volume = math.floor((volume_fraction + _ROUNDING) * len(model.placement) * model.n**2)
+        self._gray = gray.value
+        self._needed = regions.solid.ravel() | self._assembly.loaded_elements(self._densities, self._allowed)
+        benefits = self._benefits(gray) * self._densities**2
+        # At an optimum, the least useful of the solid elements just pay for their volume.
+        dense = self._densities >= min(0.5, self._densities.max())
+        price = float(np.quantile(abs(benefits[dense]), 0.1))
+        self._joining = Joining(self._assembly, self._densities, benefits, self._allowed, price)
+
+    def best(self, threshold: float, deadline: float) -> SolidDesign | None:
+        """The plain cut at `threshold` once repaired, or a better design if that has lost much.
+
+        None if no design was found that carries every load within the volume.
+        """
+        best = None
+        for level in dict.fromkeys([threshold, *self._lower_levels()]):
+            if best and (self._loss(best) <= _NOTABLE_LOSS or time.monotonic() > deadline):
+                break
+            design = self._within_volume((self._densities >= level) & self._allowed)
+            if design and (best is None or design.objective.value < best.objective.value):
+                best = design
+        return best and self._exchanged(best, deadline)
+
+    def _loss(self, design: SolidDesign) -> float:
+        return (design.objective.value - self._gray) / (abs(self._gray) or 1)
+
+    def _lower_levels(self) -> list[float]:
+        """Cuts that keep thin members: at a half or where they fill the volume, and at half of that."""
+        order = np.argsort(-self._densities, kind="stable")
+        last = np.searchsorted(np.cumsum(self._assembly.instances[order]), self._volume)
+        level = float(np.clip(self._densities[order[min(last, len(order) - 1)]], 0.01, 0.5))
+        return [level, level / 2]
+
+    def _exchanged(self, best: SolidDesign, deadline: float) -> SolidDesign:
+        """Add material where the strain is highest and take it where that is lowest, while it helps."""
+        amount = math.ceil(np.clip(2 * self._loss(best), 0, _LARGEST_STEP) * self._volume)
+        least = 8 if self._loss(best) > _NOTABLE_LOSS else 0
+        for _ in range(int(np.clip(_EXCHANGE_WORK / len(self._assembly.numbers), least, _MOST_EXCHANGES))):
+            if not amount or self._loss(best) <= _NEGLIGIBLE_LOSS or time.monotonic() > deadline:
+                break
+            benefits = self._benefits(best.objective)
+            solid = outline.grown(self._assembly, best.solid, self._allowed, benefits, amount)
+            design = self._within_volume(solid)
+            if design and design.objective.value < best.objective.value:
+                best = design
+            else:
+                amount = amount * 2 // 3
+        return best
+
+    def _within_volume(self, solid: Flags) -> SolidDesign | None:
+        """Join the pieces, and drop the least strained elements until the volume is kept."""
+        assembly, kept = self._assembly, self._needed
+        with suppress(IllConditioned):
+            for _ in range(_MOST_CUTS):
+                solid, kept = self._joining.joined(solid, kept)
+                if not all(carries_loads(assembly, index, solid) for index in range(len(assembly.pictures))):
+                    return None
+                objective = Objective(
+                    self._analysis.equilibrium(solid.reshape(assembly.model.shape) * 1.0, 1)
+                )
+                if (volume := assembly.volume(solid)) <= self._volume:
+                    return SolidDesign(solid, objective)
+                step = max(_LARGEST_STEP * volume, (volume - self._volume) / 5)
+                target, benefits = max(volume - math.ceil(step), self._volume), self._benefits(objective)
+                thinner = outline.shrunk(assembly, solid, kept, benefits, target)
+                if np.array_equal(thinner, solid):  # every member is as thin as can be, so one must go
+                    if not (spare := np.flatnonzero(solid & ~kept)).size:
+                        return None
+                    thinner[spare[benefits[spare].argmin()]] = False
+                solid = thinner
+        return None
+
+    def _benefits(self, objective: Objective) -> Reals:
+        """How much each solid element lowers the objective, in the mean over its instances."""
+        return np.asarray(
+            self._assembly.model.placement.gather(objective.energies).ravel() / self._assembly.instances
+        )
+
+
+def agreeing_densities(
+    placement: Placement, densities: Reals, solid: Flags, threshold: float, volume_fraction: float
+) -> Reals:
+    """Densities within the volume limit that reach the threshold exactly where the design is solid.
+
+    Those on the wrong side of it are mirrored about a half.
+    """
+    below = float(np.nextafter(np.float32(threshold), np.float32(0)))
+    mirrored = np.where(solid, np.maximum(1 - densities, threshold), np.minimum(1 - densities, below))
+    agreeing = np.where((densities >= threshold) == solid, densities, mirrored)
+    room, gray = volume_fraction - placement.mean(agreeing * solid), placement.mean(agreeing * ~solid)
+    return np.where(solid, agreeing, agreeing * np.clip(room / (gray or 1), 0, 1))

@@ -1,0 +1,83 @@
+"""The analysis that a request asks for, and its results as messages."""
+
+import dataclasses
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+
+from modtop._array_types import Reals
+from modtop.arrays import pack
+from modtop.errors import InvalidInput
+from modtop.simp.v1 import simp_pb2
+from modtop.simp.v1.simp_pb2 import AnalyzeRequest, OptimizeRequest
+from modtop.type.v1.simp_settings_pb2 import SimpSettings
+from modtop_runtime.call import Call
+from modtop_simp.filters.projection import grayness
+from modtop_simp.model import Model
+from modtop_simp.responses.equilibrium import SimpAnalysis
+from modtop_simp.responses.objective import Objective
+from modtop_simp.settings import Settings
+from modtop_simp.solvers.choice import Method, make_solver
+from modtop_simp.solvers.equations import Equations
+from modtop_simp.solvers.interface import IllConditioned
+from modtop_simp.workers import Workers
+
+METHODS: dict[int, Method] = {
+    simp_pb2.SOLVER_CONDENSED_ITERATIVE: "iterative",
+    simp_pb2.SOLVER_CONDENSED_DIRECT: "direct",
+    simp_pb2.SOLVER_SPARSE: "sparse",
+}
+_FILTERS = {SimpSettings.FILTER_DENSITY: "density", SimpSettings.FILTER_ROBUST: "robust"}
+
+
+def read_settings(message: SimpSettings, model: Model) -> Settings:
+    """The settings of a message whose defaults are filled in."""
+    values = {field.name: getattr(message, field.name) for field in dataclasses.fields(Settings)}
+    values["filter"] = _FILTERS.get(message.filter, "sensitivity")
+    values["damping"] = message.damping or (0.3 if model.is_mechanism else 0.5)
+    values["least_ratio"] = message.least_ratio or (0.5 if model.is_mechanism else 0.001)
+    values["start_penalty"] = message.start_penalty or message.penalty
+    return Settings(**values)
+
+
+def read_analysis(
+    request: OptimizeRequest | AnalyzeRequest | simp_pb2.MakeSolidRequest,
+    model: Model,
+    workers: Workers,
+    call: Call,
+) -> SimpAnalysis:
+    what = f"a mesh of {len(model.placement) * model.n**2:,} elements in {model.shape[0]} module types"
+    equations = Equations(model)
+    solver = make_solver(
+        equations, METHODS.get(request.solver), workers, lambda size: call.require_memory(size, what)
+    )
+    return SimpAnalysis(equations, solver, request.settings.void_stiffness)
+
+
+@contextmanager
+def refusing_singular() -> Iterator[None]:
+    try:
+        yield
+    except IllConditioned:
+        advice = "raise void_stiffness, or support the structure more stiffly"
+        raise InvalidInput.at("model", f"the stiffness is singular to working precision; {advice}") from None
+
+
+def performance_message(
+    model: Model, densities: Reals, objective: Objective, displacements: list[Reals]
+) -> simp_pb2.Performance:
+    performance = simp_pb2.Performance(
+        objective=objective.value,
+        volume_fraction=model.placement.mean(densities),
+        grayness=grayness(model.placement, densities),
+    )
+    for structure, cases in zip(model.structures, objective.cases, strict=True):
+        weights = [case.weight for case in structure.load_cases]
+        performance.structures.add(
+            objective=cases[: len(weights)] @ weights, load_cases=cases[: len(weights)]
+        )
+    for share, lattice in zip(performance.structures, displacements, strict=False):
+        if np.abs(lattice).max() <= np.finfo(np.float32).max:
+            share.displacements.CopyFrom(pack(lattice[:, ::-1].astype(np.float32)))
+    return performance
