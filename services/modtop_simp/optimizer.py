@@ -49,14 +49,14 @@ class Optimizer:
         settings: Settings,
         workers: Workers,
     ) -> None:
-        self._placement, self._regions, self._settings = analysis.model.placement, regions, settings
+        self._placement, self.regions, self._settings = analysis.model.placement, regions, settings
         self._volume_fraction = volume_fraction
         self._formulation = formulate(analysis, regions, settings, workers)
         self._update: Update = OptimalityCriteria(settings)
 
     def least_volume(self) -> float:
         """The mean density with nothing but the solid regions, and what a filter spreads around them."""
-        solid, ends = self._regions.solid.astype(np.float64), (0, self._settings.max_iterations)
+        solid, ends = self.regions.solid.astype(np.float64), (0, self._settings.max_iterations)
         return max(self._placement.mean(self._formulation.densities(solid, iteration)) for iteration in ends)
 
     def start(self, densities: Reals) -> State:
@@ -70,8 +70,8 @@ class Optimizer:
         settings, x = self._settings, state.variables.astype(np.float64)
         line = self._formulation.linearize(x, state.iteration, TOLERANCE, state.warm_starts)
         move = np.abs(state.moves) if state.moves.size else settings.move_limit
-        lower = self._regions.impose(np.maximum(x - move, settings.least_ratio * x))
-        upper = self._regions.impose(np.minimum(x + move, 1))
+        lower = self.regions.impose(np.maximum(x - move, settings.least_ratio * x))
+        upper = self.regions.impose(np.minimum(x + move, 1))
         slack = self._volume_fraction + _ROUNDING - self._placement.mean(line.densities)
         constraints = [Constraint(slack, line.volume_gradient)]
         new = rounded_down(
@@ -115,7 +115,7 @@ class Optimizer:
 
     def _scaled_to_volume(self, variables: Reals, iteration: int) -> Reals:
         def scaled(scale: float) -> Reals:
-            return self._regions.impose(np.minimum(scale * variables, 1))
+            return self.regions.impose(np.minimum(scale * variables, 1))
 
         return scaled(largest_scale(lambda scale: self._excess(scaled(scale), iteration)))
 

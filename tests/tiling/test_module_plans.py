@@ -11,8 +11,8 @@ from modtop.arrays import pack, unpack
 from modtop.errors import InvalidInput
 from modtop.tiling.v1.module_plans_pb2 import AnnealEdgesRequest, ClusterEdgesRequest, Mirrors
 from modtop.type.v1.cell_layout_pb2 import CellLayout
+from modtop_runtime.occupancy import Layout, occupied_cells
 from modtop_tiling.module_plans.agglomeration import cluster
-from modtop_tiling.module_plans.occupancy import Layout, occupied_cells
 
 REFLECTION = np.outer([1, 1, -1], [1, 1, -1])
 

@@ -10,7 +10,6 @@ from modtop._array_types import Reals
 from modtop.arrays import pack
 from modtop.errors import InvalidInput
 from modtop.simp.v1 import simp_pb2
-from modtop.simp.v1.simp_pb2 import AnalyzeRequest, OptimizeRequest
 from modtop.type.v1.simp_settings_pb2 import SimpSettings
 from modtop_runtime.call import Call
 from modtop_simp.filters.projection import grayness
@@ -41,18 +40,14 @@ def read_settings(message: SimpSettings, model: Model) -> Settings:
     return Settings(**values)
 
 
-def read_analysis(
-    request: OptimizeRequest | AnalyzeRequest | simp_pb2.MakeSolidRequest,
-    model: Model,
-    workers: Workers,
-    call: Call,
+def make_analysis(
+    model: Model, method: Method | None, void_stiffness: float, workers: Workers, call: Call
 ) -> SimpAnalysis:
+    """The analysis by that method or the fastest, if the call has the memory for it."""
     what = f"a mesh of {len(model.placement) * model.n**2:,} elements in {model.shape[0]} module types"
     equations = Equations(model)
-    solver = make_solver(
-        equations, METHODS.get(request.solver), workers, lambda size: call.require_memory(size, what)
-    )
-    return SimpAnalysis(equations, solver, request.settings.void_stiffness)
+    solver = make_solver(equations, method, workers, lambda size: call.require_memory(size, what))
+    return SimpAnalysis(equations, solver, void_stiffness)
 
 
 @contextmanager

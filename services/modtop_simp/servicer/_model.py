@@ -122,16 +122,16 @@ def _refuse_clash(grid: ElementGrid, placement: Placement, clashes: Flags) -> No
                 raise InvalidInput.at(field, cause)
 
 
-def read_densities(array: Array, field: str, model: Model) -> Reals:
+def read_densities(array: Array, field: str, n: int, types: int) -> Reals:
     """[types, n, n], bottom row first, from [types] or [types, m, m]."""
-    values, types = reals(array, field), model.shape[0]
+    values = reals(array, field)
     if values.ndim == 1:
         values = values[:, None, None]
     if values.ndim != 3 or len(values) != types or not 0 < values.shape[1] == values.shape[2]:
         raise InvalidInput.at(field, f"needs the shape [{types}] or [{types}, m, m], not {list(array.shape)}")
     if values.min() < 0 or values.max() > 1:
         raise InvalidInput.at(field, "densities must be from 0 to 1")
-    return np.ascontiguousarray(resample(values[:, ::-1], model.n))
+    return np.ascontiguousarray(resample(values[:, ::-1], n))
 
 
 def _element(array: Array) -> Reals:

@@ -26,8 +26,8 @@ from modtop_simp.responses.equilibrium import SimpAnalysis
 from modtop_simp.responses.objective import Objective
 from modtop_simp.servicer._analysis import (
     METHODS,
+    make_analysis,
     performance_message,
-    read_analysis,
     read_settings,
     refusing_singular,
 )
@@ -38,6 +38,7 @@ from modtop_simp.solvers.condensed.condensation import classify
 from modtop_simp.solvers.condensed.skeleton import Skeleton
 from modtop_simp.solvers.equations import Equations
 from modtop_simp.solvers.interface import IllConditioned
+from modtop_simp.workers import Workers
 
 
 def optimize(request: OptimizeRequest, call: Call) -> Iterator[OptimizeResponse]:
@@ -45,7 +46,7 @@ def optimize(request: OptimizeRequest, call: Call) -> Iterator[OptimizeResponse]
     deadline = inputs.deadline(request)
     model = read_model(request, call)
     settings, workers = read_settings(request.settings, model), make_workers(model, call.threads)
-    analysis = read_analysis(request, model, workers, call)
+    analysis = _analysis(request, model, workers, call)
     optimizer = Optimizer(
         analysis, read_regions(request.model, model), request.volume_fraction, settings, workers
     )
@@ -69,9 +70,11 @@ def optimize(request: OptimizeRequest, call: Call) -> Iterator[OptimizeResponse]
 def make_solid(request: simp_pb2.MakeSolidRequest, call: Call) -> simp_pb2.MakeSolidResponse:
     """Cut the densities, repair the cut, and analyze both."""
     deadline, model = inputs.deadline(request), read_model(request, call)
-    analysis = read_analysis(request, model, make_workers(model, call.threads), call)
+    analysis = _analysis(request, model, make_workers(model, call.threads), call)
     regions, limit = read_regions(request.model, model), request.volume_fraction
-    densities = _single(regions.impose(read_densities(request.densities, "densities", model)))
+    densities = _single(
+        regions.impose(read_densities(request.densities, "densities", model.n, model.shape[0]))
+    )
     threshold = feasible_threshold(model.placement, densities, limit)
     response = simp_pb2.MakeSolidResponse(design=simp_pb2.Design(threshold=threshold))
     with refusing_singular():
@@ -91,6 +94,15 @@ def make_solid(request: simp_pb2.MakeSolidRequest, call: Call) -> simp_pb2.MakeS
     return response
 
 
+def _analysis(
+    request: OptimizeRequest | AnalyzeRequest | simp_pb2.MakeSolidRequest,
+    model: Model,
+    workers: Workers,
+    call: Call,
+) -> SimpAnalysis:
+    return make_analysis(model, METHODS.get(request.solver), request.settings.void_stiffness, workers, call)
+
+
 def _single(densities: Reals) -> Reals:
     return rounded_down(densities).astype(np.float64)
 
@@ -106,8 +118,8 @@ def _analyzed(
 def analyze(request: AnalyzeRequest, call: Call) -> AnalyzeResponse:
     """Analyze the given densities."""
     model = read_model(request, call)
-    analysis = read_analysis(request, model, make_workers(model, call.threads), call)
-    densities = read_densities(request.densities, "densities", model)
+    analysis = _analysis(request, model, make_workers(model, call.threads), call)
+    densities = read_densities(request.densities, "densities", model.n, model.shape[0])
     if request.HasField("threshold"):
         densities = (densities >= request.threshold).astype(np.float64)
     densities = read_regions(request.model, model).impose(densities)
@@ -130,7 +142,7 @@ def estimate_memory(request: simp_pb2.EstimateMemoryRequest, call: Call) -> simp
 def _first_state(request: OptimizeRequest, analysis: SimpAnalysis, optimizer: Optimizer) -> State:
     model = analysis.model
     if request.HasField("start"):
-        return optimizer.start(read_densities(request.start, "start", model))
+        return optimizer.start(read_densities(request.start, "start", model.n, model.shape[0]))
     if not request.HasField("checkpoint"):
         return optimizer.start(np.full(model.shape, request.volume_fraction))
     if request.checkpoint.format_version != checkpoint.FORMAT_VERSION:

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from modtop._array_types import Indices, Reals
+from modtop_runtime.occupancy import Layout, occupied_cells
 from modtop_tiling.module_plans import agglomeration, annealing
 from modtop_tiling.module_plans.agglomeration import ODD
 from modtop_tiling.module_plans.edges import IS_REFLECTION, EdgeGraph, Plan
-from modtop_tiling.module_plans.occupancy import Layout, occupied_cells
 
 _ENTRIES = [0, 1, 2, 0, 0, 1], [0, 1, 2, 1, 2, 2]
 _SCALES = np.sqrt([1, 1, 1, 2, 2, 2])

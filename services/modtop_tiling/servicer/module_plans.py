@@ -6,17 +6,16 @@ import numpy as np
 
 from modtop._array_types import Reals
 from modtop.arrays import pack
-from modtop.errors import InvalidInput, TooLarge
+from modtop.errors import InvalidInput
 from modtop.tiling.v1 import module_plans_pb2 as pb
 from modtop.type.v1.array_pb2 import Array
-from modtop.type.v1.cell_layout_pb2 import CellLayout
 from modtop_runtime import inputs
 from modtop_runtime.call import Call
+from modtop_runtime.cell_layouts import read_layout
+from modtop_runtime.occupancy import Layout, occupied_cells
 from modtop_tiling.module_plans import annealing, clustering
 from modtop_tiling.module_plans.edges import EdgeGraph, Plan
-from modtop_tiling.module_plans.occupancy import Layout, occupied_cells
 
-_MOST_CELLS = 100_000
 _MOST_FEATURES = 1024
 _LARGEST = 1e30
 # The lightest cell's weight, as a share of the heaviest's. Sums of weights are updated in place.
@@ -27,7 +26,7 @@ def cluster_edges(request: pb.ClusterEdgesRequest, call: Call) -> pb.ClusterEdge
     structures = []
     heaviest = max(message.weight for message in request.structures)
     for i, message in enumerate(request.structures):
-        layout = _layout(message.layout, f"structures[{i}].layout")
+        layout = read_layout(message.layout, f"structures[{i}].layout")
         rows, columns = layout.allowed.shape
         horizontal = _bounded(
             message.horizontal, f"structures[{i}].horizontal", (rows + 1, columns, 3, 3), 1e3
@@ -46,7 +45,7 @@ def anneal_edges(request: pb.AnnealEdgesRequest, call: Call) -> pb.AnnealEdgesRe
     features: list[Reals] = []
     for i, message in enumerate(request.structures):
         path = f"structures[{i}]"
-        layouts.append(layout := _layout(message.layout, f"{path}.layout"))
+        layouts.append(layout := read_layout(message.layout, f"{path}.layout"))
         mirror_axes.append(_mirror_axes(message.mirrors, layout, f"{path}.mirrors"))
         shape = layout.allowed.shape
         fills = _bounded(message.fills, f"{path}.fills", shape)
@@ -72,25 +71,6 @@ def anneal_edges(request: pb.AnnealEdgesRequest, call: Call) -> pb.AnnealEdgesRe
     )
     colors, scatter = annealing.anneal(graph, goal, request.sweeps, request.seed, start)
     return pb.AnnealEdgesResponse(plan=_plan(graph.plan(colors)), scatter=scatter)
-
-
-def _layout(message: CellLayout, path: str) -> Layout:
-    states = inputs.integers(message.states, f"{path}.states", (None, None), high=3)
-    if states.size > _MOST_CELLS:
-        raise TooLarge(f"a layout of {states.size:,} cells is past the limit of {_MOST_CELLS:,}")
-    if not states.any():
-        raise InvalidInput.at(f"{path}.states", "no cell may hold a module")
-    patterns = np.zeros_like(states)
-    if message.HasField("patterns"):
-        patterns = inputs.integers(message.patterns, f"{path}.patterns", states.shape)
-    anchors = []
-    for i, array in enumerate(message.anchors):
-        anchors.append(cells := inputs.integers(array, f"{path}.anchors[{i}]", (None,), high=states.size))
-        if not len(cells) or not states.flat[cells].all():
-            raise InvalidInput.at(
-                f"{path}.anchors[{i}]", "needs one or more cells, all of which may hold a module"
-            )
-    return Layout(states > 0, states == 2, patterns, anchors)
 
 
 def _mirror_axes(mirrors: pb.Mirrors, layout: Layout, path: str) -> tuple[int, ...]:

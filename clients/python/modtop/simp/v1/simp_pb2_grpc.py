@@ -3,6 +3,7 @@
 import grpc
 import warnings
 
+from modtop.simp.v1 import grouping_pb2 as modtop_dot_simp_dot_v1_dot_grouping__pb2
 from modtop.simp.v1 import simp_pb2 as modtop_dot_simp_dot_v1_dot_simp__pb2
 
 GRPC_GENERATED_VERSION = '1.81.1'
@@ -40,6 +41,11 @@ class SimpServiceStub:
                 request_serializer=modtop_dot_simp_dot_v1_dot_simp__pb2.OptimizeRequest.SerializeToString,
                 response_deserializer=modtop_dot_simp_dot_v1_dot_simp__pb2.OptimizeResponse.FromString,
                 _registered_method=True)
+        self.GroupCells = channel.unary_unary(
+                '/modtop.simp.v1.SimpService/GroupCells',
+                request_serializer=modtop_dot_simp_dot_v1_dot_grouping__pb2.GroupCellsRequest.SerializeToString,
+                response_deserializer=modtop_dot_simp_dot_v1_dot_grouping__pb2.GroupCellsResponse.FromString,
+                _registered_method=True)
         self.MakeSolid = channel.unary_unary(
                 '/modtop.simp.v1.SimpService/MakeSolid',
                 request_serializer=modtop_dot_simp_dot_v1_dot_simp__pb2.MakeSolidRequest.SerializeToString,
@@ -63,6 +69,13 @@ class SimpServiceServicer:
 
     def Optimize(self, request, context):
         """Streams one `progress` for each iteration, then a `checkpoint` or the `design`.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def GroupCells(self, request, context):
+        """Finds a plan with few module types.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -96,6 +109,11 @@ def add_SimpServiceServicer_to_server(servicer, server):
                     servicer.Optimize,
                     request_deserializer=modtop_dot_simp_dot_v1_dot_simp__pb2.OptimizeRequest.FromString,
                     response_serializer=modtop_dot_simp_dot_v1_dot_simp__pb2.OptimizeResponse.SerializeToString,
+            ),
+            'GroupCells': grpc.unary_unary_rpc_method_handler(
+                    servicer.GroupCells,
+                    request_deserializer=modtop_dot_simp_dot_v1_dot_grouping__pb2.GroupCellsRequest.FromString,
+                    response_serializer=modtop_dot_simp_dot_v1_dot_grouping__pb2.GroupCellsResponse.SerializeToString,
             ),
             'MakeSolid': grpc.unary_unary_rpc_method_handler(
                     servicer.MakeSolid,
@@ -141,6 +159,33 @@ class SimpService:
             '/modtop.simp.v1.SimpService/Optimize',
             modtop_dot_simp_dot_v1_dot_simp__pb2.OptimizeRequest.SerializeToString,
             modtop_dot_simp_dot_v1_dot_simp__pb2.OptimizeResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def GroupCells(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/modtop.simp.v1.SimpService/GroupCells',
+            modtop_dot_simp_dot_v1_dot_grouping__pb2.GroupCellsRequest.SerializeToString,
+            modtop_dot_simp_dot_v1_dot_grouping__pb2.GroupCellsResponse.FromString,
             options,
             channel_credentials,
             insecure,

@@ -9,6 +9,7 @@ objective is the sum over structures and load cases of both weights times the ca
 
 from collections import abc as _abc
 from grpc import aio as _aio
+from modtop.simp.v1 import grouping_pb2 as _grouping_pb2
 from modtop.simp.v1 import simp_pb2 as _simp_pb2
 import abc as _abc_1
 import grpc as _grpc
@@ -39,6 +40,8 @@ class SimpServiceStub:
     def __new__(cls, channel: _aio.Channel) -> SimpServiceAsyncStub: ...
     Optimize: _grpc.UnaryStreamMultiCallable[_simp_pb2.OptimizeRequest, _simp_pb2.OptimizeResponse]
     """Streams one `progress` for each iteration, then a `checkpoint` or the `design`."""
+    GroupCells: _grpc.UnaryUnaryMultiCallable[_grouping_pb2.GroupCellsRequest, _grouping_pb2.GroupCellsResponse]
+    """Finds a plan with few module types."""
     MakeSolid: _grpc.UnaryUnaryMultiCallable[_simp_pb2.MakeSolidRequest, _simp_pb2.MakeSolidResponse]
     """Turns densities into what gets made: solid modules that carry every load, without loose pieces."""
     Analyze: _grpc.UnaryUnaryMultiCallable[_simp_pb2.AnalyzeRequest, _simp_pb2.AnalyzeResponse]
@@ -53,6 +56,8 @@ class SimpServiceAsyncStub(SimpServiceStub):
     def __init__(self, channel: _aio.Channel) -> None: ...
     Optimize: _aio.UnaryStreamMultiCallable[_simp_pb2.OptimizeRequest, _simp_pb2.OptimizeResponse]  # type: ignore[assignment]
     """Streams one `progress` for each iteration, then a `checkpoint` or the `design`."""
+    GroupCells: _aio.UnaryUnaryMultiCallable[_grouping_pb2.GroupCellsRequest, _grouping_pb2.GroupCellsResponse]  # type: ignore[assignment]
+    """Finds a plan with few module types."""
     MakeSolid: _aio.UnaryUnaryMultiCallable[_simp_pb2.MakeSolidRequest, _simp_pb2.MakeSolidResponse]  # type: ignore[assignment]
     """Turns densities into what gets made: solid modules that carry every load, without loose pieces."""
     Analyze: _aio.UnaryUnaryMultiCallable[_simp_pb2.AnalyzeRequest, _simp_pb2.AnalyzeResponse]  # type: ignore[assignment]
@@ -70,6 +75,14 @@ class SimpServiceServicer(metaclass=_abc_1.ABCMeta):
         context: _ServicerContext,
     ) -> _typing.Union[_abc.Iterator[_simp_pb2.OptimizeResponse], _abc.AsyncIterator[_simp_pb2.OptimizeResponse]]:
         """Streams one `progress` for each iteration, then a `checkpoint` or the `design`."""
+
+    @_abc_1.abstractmethod
+    def GroupCells(
+        self,
+        request: _grouping_pb2.GroupCellsRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_grouping_pb2.GroupCellsResponse, _abc.Awaitable[_grouping_pb2.GroupCellsResponse]]:
+        """Finds a plan with few module types."""
 
     @_abc_1.abstractmethod
     def MakeSolid(

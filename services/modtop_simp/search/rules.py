@@ -1,0 +1,89 @@
+"""What a grouping must respect: the layouts, the solid and void regions, and a given plan."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from modtop._array_types import Flags, Indices, Reals
+from modtop._shared.orientations import COMPOSED, INVERSE
+from modtop_runtime.occupancy import Layout, occupied_cells
+from modtop_simp.cells.orientations import source_points
+from modtop_simp.cells.regions import Regions
+from modtop_simp.search.clusters import Grouping, distances, in_all_orientations
+
+
+class Rules:
+    """Cells are numbered row by row from the top, through all `layouts`.
+
+    `regions` holds their regions on the search's own grid, and then on any other that must not see an element
+    both solid and void. `given` is each cell's type, if only the orientations are open.
+    """
+
+    def __init__(
+        self, layouts: Sequence[Layout], regions: Sequence[Regions], orientations: int, given: Indices | None
+    ) -> None:
+        self._layouts, self.orientations, self._given = layouts, orientations, given
+        self._solid, self._void = (
+            part.reshape(len(part), -1) for part in (regions[0].solid, regions[0].void)
+        )
+        self._bound = np.flatnonzero(np.any([(~grid.free).any(axis=(1, 2)) for grid in regions], axis=0))
+        self._clashes = np.any([_clashes(grid, self._bound) for grid in regions], axis=0)
+
+    def nearest(self, cells: Reals, modules: Reals) -> Grouping | None:
+        """Each cell's nearest module that it may hold. None if the regions did not fit into the types."""
+        costs = distances(cells, modules, self.orientations)
+        if self._given is None:
+            occupied = self._occupied(np.square(cells).sum(axis=1) - costs.min(axis=(1, 2)))
+        else:
+            occupied = self._given >= 0
+            costs[self._given[:, None] != np.arange(len(modules))] = np.inf
+        types, orientations = np.divmod(costs.reshape(len(cells), -1).argmin(axis=1), self.orientations)
+        grouping = Grouping(np.where(occupied, types, -1), orientations * occupied)
+        return grouping if self._place_regions(grouping, costs, modules) else None
+
+    def imposed(self, grouping: Grouping, modules: Reals) -> Reals:
+        """The modules with the regions of all their cells."""
+        members = 1.0 * (grouping.types[self._bound] == np.arange(len(modules))[:, None])
+        bound = Grouping(grouping.types[self._bound], grouping.orientations[self._bound])
+        solid, void = (
+            members @ bound.upright(1.0 * part[self._bound]) > 0 for part in (self._solid, self._void)
+        )
+        return Regions(solid, void).impose(modules)
+
+    def _occupied(self, advantages: Reals) -> Flags:
+        """The cells that are nearer to a module than to nothing, and those that keep them in one body."""
+        parts, first = [], 0
+        for layout in self._layouts:
+            table, count = np.zeros(layout.allowed.shape), layout.allowed.sum()
+            table[layout.allowed] = advantages[first : first + count]
+            parts.append(occupied_cells(layout, table, 0.0, ())[layout.allowed])
+            first += count
+        return np.concatenate(parts)
+
+    def _place_regions(self, grouping: Grouping, costs: Reals, modules: Reals) -> bool:
+        """Choose anew for the cells with regions, which bind every other instance of their type too."""
+        laid = in_all_orientations(modules, self.orientations)
+        others = np.bincount(np.delete(grouping.types, self._bound) + 1, minlength=len(modules) + 1)[1:, None]
+        placed: list[int] = []
+        for k in np.flatnonzero(grouping.types[self._bound] >= 0):
+            cell = self._bound[k]
+            changes = np.square(1 - laid) @ self._solid[cell] + np.square(laid) @ self._void[cell]
+            totals = costs[cell] + others * changes
+            types, turns = grouping.types[self._bound[placed]], grouping.orientations[self._bound[placed]]
+            relative = COMPOSED[: self.orientations][:, INVERSE[turns]]
+            orientation, other = np.nonzero(self._clashes[k, placed, relative])
+            totals[types[other], orientation] = np.inf
+            if np.isinf(totals.min()):
+                return False
+            grouping.types[cell], grouping.orientations[cell] = np.divmod(totals.argmin(), self.orientations)
+            placed.append(int(k))
+        return True
+
+
+def _clashes(regions: Regions, cells: Indices) -> Flags:
+    """[cells, cells, 8]: whether solid meets void if the second cell is laid on the first that way round."""
+    n = regions.solid.shape[1]
+    solid, void = (
+        part[cells].reshape(len(cells), n * n).astype(np.float32) for part in (regions.solid, regions.void)
+    )
+    return np.stack([solid @ void[:, at].T + void @ solid[:, at].T > 0 for at in source_points(n)], axis=2)
