@@ -14,7 +14,7 @@ from modtop.arrays import pack, unpack
 from modtop.errors import TooLarge
 from modtop.fe_assembly.v1.modular_continuum_pb2 import TraceModulesRequest
 from modtop.type.v1.outcome_pb2 import LIMIT_TIME, OUTCOME_FEASIBLE
-from tests.support.continua import beam, densities_of, displacements, inverter, plan_of, problem
+from tests.support.continua import beam, densities_of, displacements, inverter, plan_of, problem, solid_of
 from tests.support.problems import EXAMPLES
 from tests.support.shapes import closed_volume, signed_area
 
@@ -76,7 +76,8 @@ def test_the_same_seed_gives_the_same_design_in_a_sweep_too(client):
     alone = client.solve(problem(colors=2, search=QUICK))
     swept = client.solve(problem(colors=2, search=QUICK, sweep={"colors": [1, 2], "non_modular": True}))
     one, two, free = swept.modular_continuum.sweep
-    assert [(entry.colors, entry.module_types) for entry in (one, free)] == [(1, 1), (0, 12)]
+    assert (one.colors, one.module_types, free.colors, free.non_modular) == (1, 1, 0, True)
+    assert two.module_types < free.module_types <= 12
     assert one.objective > two.objective == alone.objective > free.objective
     assert swept.modular_continuum.modules == alone.modular_continuum.modules
     assert len(modtop.draw(swept).axes) == 3
@@ -226,8 +227,9 @@ def test_the_parts_agree_with_each_other_and_with_the_design(designed, tmp_path)
     )
     for number, module in enumerate(built.modules):
         solid = unpack(module.densities) >= built.threshold
-        assert (parts / f"module-{number}.stl").exists() == solid.any()
-        if solid.any():
+        is_part = solid.any() and not module.HasField("same_as")
+        assert (parts / f"module-{number}.stl").exists() == is_part
+        if is_part:
             area = solid.mean() + len(module.shape.hinges) / 16 / 64
             assert closed_volume(parts / f"module-{number}.stl") == pytest.approx(0.25 * area)
             polylines = ezdxf.readfile(parts / f"module-{number}.dxf").modelspace()
@@ -235,10 +237,14 @@ def test_the_parts_agree_with_each_other_and_with_the_design(designed, tmp_path)
             data = ElementTree.parse(parts / f"module-{number}.svg").find("{*}path").get("d")
             loops = [[point.split(",") for point in loop[1:].split()] for loop in data.split("Z")[:-1]]
             assert sum(signed_area(np.array(loop, float)) for loop in loops) == pytest.approx(-1e4 * area)
-    assert np.array_equal(np.loadtxt(parts / "assembly-0.csv", delimiter=","), plan_of(designed))
+    placed = np.loadtxt(parts / "assembly-0.csv", int, delimiter=",")
+    shapes = [*(unpack(module.densities) >= built.threshold for module in built.modules), np.zeros((8, 8))]
+    assert np.array_equal(
+        np.block([[shapes[number] for number in row] for row in placed]), solid_of(designed)
+    )
     drawing = ElementTree.parse(parts / "assembly-0.svg")
     assert drawing.find("{*}title").text == "<a & b> $x^$"
-    assert len(drawing.findall("{*}use")) == (plan_of(designed) >= 0).sum()
+    assert len(drawing.findall("{*}use")) == (placed >= 0).sum()
 
 
 def test_a_module_full_of_hinges_is_exported_watertight(call, designed, tmp_path):

@@ -152,7 +152,15 @@ PATCH = {"between": [[1, 0], [1.5, 0.5]]}
             "load_cases[0].gravity",
             "does not apply",
         ),
-        ({"void": [{"center": [3, 2], "radius": 0.3}]}, "load_cases[0].loads[0].at", "no node at (3, 2)"),
+        ({"void": [{"center": [3, 2], "radius": 0.3}]}, "load_cases[0].loads[0].at", "in a void region"),
+        ({"void": [{"center": [3, 2], "radius": 1.5}]}, "load_cases[0].loads[0].at", "in a void region"),
+        ({"void": [{"center": [6, 0], "radius": 0.3}]}, "supports[1].at", "in a void region"),
+        ({"void": [{"between": [[1.2, 0], [1.4, 2]]}]}, "load_cases[0].loads", "void regions cut them off"),
+        ({"void": [{"between": [[4, 0], [5, 2]]}]}, "load_cases[0].loads", "void regions cut them off"),
+        ({"void": [{"between": [[0, 1], [6, 1.2]]}]}, "load_cases[0].loads", "void regions cut them off"),
+        ({"plan_orientations": [[0]]}, "plan_orientations", "needs a `plan`"),
+        ({"plan": PLAN, "plan_orientations": [[0]]}, "plan_orientations", "2 rows of 6"),
+        ({"plan": PLAN, "plan_orientations": [[0] * 6, [1] * 6]}, "plan_orientations[1]", "allows only 0"),
         ({"void": [{"center": [3, 1]}]}, "void[0]", "`center` and `radius`"),
         ({"void": [{"between": [[0, 0], [6, 0.01]]}]}, "void[0]", "holds no element"),
         ({"void": [PATCH], "solid": [PATCH]}, "void[0]", "overlaps"),
@@ -177,7 +185,7 @@ def test_regions_must_fit_the_volume_and_the_number_of_types(grid):
     with pytest.raises(InvalidInput, match=r"volume_fraction: .* 0\.5"):
         grid(beam(solid=[{"between": [[0, 0], [6, 1]]}]))
     with pytest.raises(InvalidInput, match="max_module_types: must be at least 2"):
-        grid(beam(solid=[PATCH]), max_module_types=1)
+        grid(beam(solid=[PATCH]), colors=2, max_module_types=1)
 
 
 def test_a_huge_grid_is_refused_before_it_is_built(grid):

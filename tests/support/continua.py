@@ -57,9 +57,22 @@ def densities_of(result, index=0):
     """[rows·n, columns·n], top row first."""
     modules = [unpack(module.densities).astype(float) for module in result.modular_continuum.modules]
     blank = np.zeros_like(modules[0])
+    plan, rows = plan_of(result, index), result.modular_continuum.structures[index].plan_orientations
+
+    def cell(number, turn):
+        return (
+            blank
+            if number < 0
+            else np.rot90(np.fliplr(modules[number]) if turn > 3 else modules[number], turn)
+        )
+
     return np.block(
-        [[modules[number] if number >= 0 else blank for number in row] for row in plan_of(result, index)]
+        [list(map(cell, *pair)) for pair in zip(plan, table(rows) if rows else 0 * plan, strict=True)]
     )
+
+
+def solid_of(result, index=0):
+    return densities_of(result, index) >= result.modular_continuum.threshold
 
 
 def square_stiffness(nu=0.3):

@@ -60,6 +60,15 @@ class GridStructure:
         return np.unique(np.concatenate([np.empty((0, 3), np.int64), *self.supports]), axis=0)
 
     @property
+    def grounded(self) -> Indices:
+        """The freedoms that a support or a spring holds."""
+        return np.concatenate([self.held, self.springs.freedoms])
+
+    @property
+    def has_voids(self) -> bool:
+        return bool((self.regions == VOID).any())
+
+    @property
     def actions(self) -> list[NodalValues]:
         """The forces and outputs of all load cases."""
         return [part for case in self.cases for part in (case.forces, case.outputs) if part is not None]

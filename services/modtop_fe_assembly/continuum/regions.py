@@ -3,6 +3,7 @@
 import numpy as np
 
 from modtop._array_types import Flags, Indices, Reals
+from modtop._shared.orientations import INVERSE, laid, oriented
 from modtop_fe_assembly.continuum.grid import FREE, SOLID, VOID, Regions, by_cell
 
 # A center that lies on a region's boundary up to rounding counts as inside, on every side alike.
@@ -57,13 +58,15 @@ def patterns(structures: list[Regions], n: int) -> list[Indices]:
     return tables
 
 
-def share_among_instances(structures: list[Regions], plans: list[Indices], n: int) -> list[int]:
+def share_among_instances(
+    structures: list[Regions], plans: list[Indices], orientations: list[Indices], n: int
+) -> list[int]:
     """Copy each cell's regions to all cells of its type. Returns the types in which solid meets void."""
     merged = np.full((max(plan.max() for plan in plans) + 1, n, n), FREE, np.uint8)
-    for regions, plan in zip(structures, plans, strict=True):
+    for regions, plan, turns in zip(structures, plans, orientations, strict=True):
         cells = by_cell(regions, n)
         for row, column in np.argwhere(cells.any(axis=(2, 3)) & (plan >= 0)):
-            merged[plan[row, column]] |= cells[row, column]
-    for regions, plan in zip(structures, plans, strict=True):
-        by_cell(regions, n)[plan >= 0] = merged[plan[plan >= 0]]
+            merged[plan[row, column]] |= oriented(cells[row, column], INVERSE[turns[row, column]])
+    for regions, plan, turns in zip(structures, plans, orientations, strict=True):
+        by_cell(regions, n)[plan >= 0] = laid(merged, plan, turns)[plan >= 0]
     return [int(clash) for clash in np.flatnonzero((merged == SOLID | VOID).any(axis=(1, 2)))]

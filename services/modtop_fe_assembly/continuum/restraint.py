@@ -3,65 +3,44 @@
 import numpy as np
 from scipy import ndimage
 
-from modtop._array_types import Flags, Indices
-from modtop_fe_assembly.continuum.grid import SOLID, GridStructure, touching_cells
+from modtop._array_types import Indices
+from modtop_fe_assembly.continuum.grid import SOLID, VOID, GridStructure, NodalValues, touching_cells
+from modtop_runtime.rigid_motions import FreeMotions, around_nodes, count_bodies
 
 EMPTY, OPTIONAL, REQUIRED = 0, 1, 2
-
-
-def count_bodies(cells: Flags) -> int:
-    """The number of sets of cells that are joined along edges."""
-    return int(ndimage.label(cells)[1])
+_MOST_BODIES = 200
 
 
 def loose_cell(structure: GridStructure) -> tuple[int, int] | None:
-    """The row and column of a cell that can move without strain, if there is one.
-
-    Cells joined along edges form a body with three rigid motions. Bodies that meet at a corner share
-    that node. The structure is held if these conditions leave no motion.
-    """
-    labels, count = ndimage.label(structure.cells)
-    bodies, n = labels.ravel() - 1, structure.n
-    size = max(structure.regions.shape)
-
-    def motions(freedoms: Indices, body: Indices) -> np.ndarray:
-        i, j, axis = freedoms.T
-        rows = np.zeros((len(freedoms), count, 3))
-        rows[np.arange(len(body)), body, axis] = 1
-        rows[np.arange(len(body)), body, 2] = np.where(axis, i, -j) / size
-        return rows.reshape(len(freedoms), 3 * count)
-
-    held = np.concatenate([structure.held, structure.springs.freedoms])
-    row, cell = touching_cells(held, structure.cells, n)
-    extreme = _extremes(held[row], bodies[cell])
-    conditions = [motions(held[row][extreme], bodies[cell][extreme]), np.zeros((3 * count, 3 * count))]
-    corners, first, second = _shared_corners(labels)
-    for axis in (0, 1):
-        shared = np.column_stack([corners * n, np.full(len(corners), axis)])
-        conditions.append(motions(shared, first) - motions(shared, second))
-    _, values, modes = np.linalg.svd(np.concatenate(conditions), full_matrices=False)
-    if values[-1] > 1e-10:
+    """The row and column of a cell that can move without strain, if there is one."""
+    body = FreeMotions(structure.cells[::-1], structure.n, structure.grounded).loosest_body()
+    if body is None:
         return None
-    row, column = np.argwhere(labels == 1 + abs(modes[-1]).argmax() // 3)[0]
+    row, column = np.argwhere(body[::-1])[0]
     return int(row), int(column)
 
 
-def _extremes(freedoms: Indices, bodies: Indices) -> Indices:
-    """For each body and axis, the two held freedoms with the farthest lever arms, which imply the rest."""
-    i, j, axis = freedoms.T
-    order = np.lexsort((np.where(axis, i, j), axis, bodies))
-    changes = np.diff((2 * bodies + axis)[order], prepend=-1, append=-1) != 0
-    chosen: Indices = order[changes[:-1] | changes[1:]]
-    return chosen
+class Voids:
+    """What the void regions leave of a structure, even if all the rest were solid."""
 
+    def __init__(self, structure: GridStructure) -> None:
+        n, self._grounded = structure.n, structure.grounded
+        material = structure.cells.repeat(n, 0).repeat(n, 1) & (structure.regions != VOID)
+        self._parts = ndimage.label(material[::-1], np.ones((3, 3)))[0]
 
-def _shared_corners(labels: Indices) -> tuple[Indices, Indices, Indices]:
-    """One corner (i, j) or more for each pair of bodies that touch, and the two bodies."""
-    upright = labels[::-1].T
-    first = np.stack([upright[:-1, :-1], upright[:-1, 1:]])
-    second = np.stack([upright[1:, 1:], upright[1:, :-1]])
-    touching = (first > 0) & (second > 0) & (first != second)
-    return np.argwhere(touching)[:, 1:] + 1, first[touching] - 1, second[touching] - 1
+    def set_loose(self, action: NodalValues) -> bool:
+        """Whether forces or outputs lie on a part that they can move without strain."""
+        filled = np.isin(self._parts, self._parts_under(action))
+        if not 0 < count_bodies(filled) <= _MOST_BODIES:
+            return not filled.any()
+        return FreeMotions(filled, 1, self._grounded).are_driven_by(action.freedoms, action.values)
+
+    def separate(self, first: NodalValues, second: NodalValues) -> bool:
+        """Whether no part bears both."""
+        return not np.isin(self._parts_under(first), self._parts_under(second)).any()
+
+    def _parts_under(self, action: NodalValues) -> Indices:
+        return np.setdiff1d(around_nodes(self._parts, action.freedoms, 1), 0)
 
 
 def cell_states(structure: GridStructure) -> tuple[Indices, list[Indices]]:

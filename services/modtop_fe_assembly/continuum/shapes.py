@@ -25,12 +25,6 @@ def hinges(solid: Flags) -> Indices:
     return np.argwhere(diagonals_even & (upright[1:, 1:] != upright[1:, :-1])) + 1
 
 
-def assembled(modules: Flags, plan: Indices) -> Flags:
-    """[rows·n, columns·n] from the modules [types, n, n] and a plan in which -1 is empty."""
-    with_empty = np.concatenate([modules, np.zeros_like(modules[:1])])
-    return with_empty[plan].swapaxes(1, 2).reshape(len(plan) * modules.shape[1], -1)
-
-
 def outlines(solid: Flags) -> list[Reals]:
     """The boundaries as closed polygons [points, 2] with the solid on their left, no two touching.
 

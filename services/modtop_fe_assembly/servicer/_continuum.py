@@ -1,7 +1,7 @@
 """Checks a modular continuum problem, and puts its structures on their grids."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -22,9 +22,10 @@ from modtop_fe_assembly.continuum.grid import (
     by_cell,
     live_nodes,
 )
-from modtop_fe_assembly.servicer import _mechanics
+from modtop_fe_assembly.servicer import _continuum_voids, _mechanics
 from modtop_fe_assembly.servicer._continuum_domain import Domain, bind_plans, read_domain
 from modtop_runtime.call import Call
+from modtop_runtime.rigid_motions import count_bodies
 
 _KIND = "a modular continuum"
 _MOST_CELLS = 100_000
@@ -41,6 +42,7 @@ class Continuum:
     elasticity: Reals  # [3, 3], times the thickness
     cells: int  # in the masks
     has_plans: bool
+    notes: list[str]
 
 
 class _CountedNodes(GridNodes):
@@ -76,10 +78,11 @@ def read(problem: pb.ModularContinuumProblem, call: Call) -> Continuum:
             domains.append(read_domain(message, mask, n, spacing, path))
     found.raise_if_any()
     has_plans = bind_plans(problem, domains, paths)
-    structures = []
+    structures: list[GridStructure] = []
+    notes: list[str] = []
     for message, domain, path in zip(problem.structures, domains, paths, strict=True):
         with found.catching():
-            structures.append(_structure(message, domain, n, spacing, path))
+            structures.append(_structure(message, domain, n, spacing, path, notes))
     found.raise_if_any()
     thickness = problem.thickness if problem.HasField("thickness") else 1.0
     continuum = Continuum(
@@ -88,21 +91,27 @@ def read(problem: pb.ModularContinuumProblem, call: Call) -> Continuum:
         thickness * plane_stress(problem.material.youngs_modulus, problem.material.poisson_ratio),
         sum(int(domain.mask.sum()) for domain in domains),
         has_plans,
+        notes,
     )
     _check_room(problem, continuum)
     return continuum
 
 
 def _structure(
-    message: pb.ContinuumStructure, domain: Domain, n: int, spacing: float, path: str
+    message: pb.ContinuumStructure, domain: Domain, n: int, spacing: float, path: str, notes: list[str]
 ) -> GridStructure:
     open_cells = domain.mask & (by_cell(domain.regions, n) != VOID).any(axis=(2, 3))
     cells = open_cells if domain.plan is None else domain.plan >= 0
     if not (cells & open_cells).any():
         raise InvalidInput.at(f"{path}.void", "leaves no room for material")
-    if restraint.count_bodies(cells) > _MOST_BODIES:
+    if count_bodies(cells) > _MOST_BODIES:
         raise TooLarge(f"a structure falls into more than {_MOST_BODIES} groups of cells that share no edge")
-    nodes = _CountedNodes(live_nodes(cells, domain.regions), spacing)
+    live = live_nodes(cells, domain.regions)
+    nodes = _CountedNodes(live, spacing)
+    if has_voids := (domain.regions == VOID).any():
+        whole = live_nodes(domain.mask if domain.plan is None else cells, np.zeros_like(domain.regions))
+        counters = _CountedNodes(live, spacing), _CountedNodes(whole, spacing)
+        notes += _continuum_voids.check_places(message, *counters, path)
     found, cases = Violations(), []
     with found.catching():
         _mechanics.fixed_freedoms(message.supports, nodes, _mechanics.PLANE, f"{path}.supports")
@@ -119,6 +128,8 @@ def _structure(
         nodes.located(_mechanics.fixed_freedoms([s], nodes, _mechanics.PLANE, path)) for s in message.supports
     ]
     structure = GridStructure(cells, domain.regions, supports, springs, cases, message.weight)
+    if has_voids and restraint.loose_cell(replace(structure, cells=domain.mask)) is None:
+        _continuum_voids.check_paths(structure, path)
     _check_statics(structure, path)
     return structure
 
@@ -171,6 +182,8 @@ def _check_room(problem: pb.ModularContinuumProblem, continuum: Continuum) -> No
         raise InvalidInput.at("problem.structures[0].solid", "leaves nothing to design")
     pairs = zip(continuum.patterns, continuum.structures, strict=True)
     needed = len(np.unique(np.concatenate([table[structure.cells] for table, structure in pairs])))
-    if needed > (problem.max_module_types or needed) and not continuum.has_plans:
-        cause = f"must be at least {needed}: solid and void regions cut the cells in that many ways"
+    if needed > (problem.max_module_types or needed) and problem.colors and not continuum.has_plans:
+        cause = (
+            f"must be at least {needed} with `colors`: solid and void regions cut the cells in that many ways"
+        )
         raise InvalidInput.at("problem.max_module_types", cause)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from modtop._array_types import Flags, Indices
+from modtop._shared.orientations import allowed_count
 from modtop._tables import table
 from modtop.errors import InvalidInput, Violations
 from modtop.type.v1 import mechanics_pb2
@@ -29,6 +30,8 @@ class Domain:
 
 
 def read_domain(message: pb.ContinuumStructure, mask: Flags, n: int, spacing: float, path: str) -> Domain:
+    if message.plan_orientations and not message.plan:
+        raise InvalidInput.at(f"{path}.plan_orientations", "needs a `plan`")
     plan = _plan(message.plan, mask, f"{path}.plan") if message.plan else None
     return Domain(mask, _regions(message, mask, plan, n, spacing, path), plan)
 
@@ -99,9 +102,28 @@ def bind_plans(problem: pb.ModularContinuumProblem, domains: list[Domain], paths
         raise InvalidInput.at(f"{paths[0]}.plan", cause)
     if len(types) > (problem.max_module_types or len(types)):
         raise InvalidInput.at("problem.max_module_types", f"is less than the {len(types)} types of the plan")
-    if clashes := regions.share_among_instances(
-        [d.regions for d in domains], plans, problem.elements_per_side
-    ):
+    if allowed_count(problem.orientations) > 1 and not any(s.plan_orientations for s in problem.structures):
+        return True  # the search turns the modules so that their regions agree
+    orientations = [
+        _orientations(message.plan_orientations, plan, problem.orientations, f"{path}.plan_orientations")
+        for message, plan, path in zip(problem.structures, plans, paths, strict=True)
+    ]
+    shared = [domain.regions for domain in domains]
+    if clashes := regions.share_among_instances(shared, plans, orientations, problem.elements_per_side):
         cause = f"module {clashes[0]} would be solid in one cell where it is void in another"
         raise InvalidInput.at(f"{paths[0]}.plan", cause)
     return True
+
+
+def _orientations(rows: Sequence[mechanics_pb2.IndexRow], plan: Indices, setting: int, path: str) -> Indices:
+    count = allowed_count(setting)
+    if not rows and count > 1:
+        raise InvalidInput.at(path, "is required, since another structure has it")
+    if rows and [len(row.values) for row in rows] != [plan.shape[1]] * len(plan):
+        raise InvalidInput.at(path, f"needs {len(plan)} rows of {plan.shape[1]} numbers, as the plan has")
+    orientations = np.where(plan >= 0, table(rows), 0) if rows else np.zeros_like(plan)
+    for row, column in np.argwhere((orientations < 0) | (orientations >= count)):
+        allowed = f"0 to {count - 1}" if count > 1 else "0"
+        cause = f"holds {orientations[row, column]}, but `orientations` allows only {allowed}"
+        raise InvalidInput.at(f"{path}[{row}]", cause)
+    return orientations

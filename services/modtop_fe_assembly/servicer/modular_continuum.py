@@ -3,6 +3,7 @@
 import numpy as np
 
 from modtop._array_types import Flags, Indices
+from modtop._shared.orientations import assembled
 from modtop._tables import point_messages
 from modtop.arrays import pack, pack_sparse
 from modtop.errors import InvalidInput, TooLarge
@@ -42,7 +43,7 @@ def assemble_element_grid(
         layouts=map(_layout, continuum.structures, continuum.patterns),
         cells=continuum.cells,
         too_coarse=overfull or any(map(_lost_an_action, structures)),
-        notes=_notes(problem, continuum.structures),
+        notes=continuum.notes + _notes(problem, continuum.structures),
     )
 
 
@@ -95,6 +96,8 @@ def _layout(structure: GridStructure, patterns: Indices) -> CellLayout:
 
 
 def _lost_an_action(structure: GridStructure) -> bool:
+    if structure.has_voids and any(map(restraint.Voids(structure).set_loose, structure.actions)):
+        return True
     live = live_nodes(structure.cells, structure.regions)
     return not all(
         action.acts_beside(structure.held) and live[*action.freedoms[:, :2].T].all()
@@ -136,6 +139,8 @@ def trace_modules(request: pb.TraceModulesRequest, call: Call) -> pb.TraceModule
     modules = inputs.integers(request.solid, "solid", (None, None, None), high=2).astype(bool)
     if not modules.size or modules.shape[1] != modules.shape[2]:
         raise InvalidInput.at("solid", f"needs the shape [types, n, n], not {list(modules.shape)}")
+    if len(request.orientations) not in (0, len(request.plans)):
+        raise InvalidInput.at("orientations", "needs one table for each plan, or none")
     n = modules.shape[1]
     spacing = request.module_size / n
     response = pb.TraceModulesResponse(modules=[_module_shape(module, spacing) for module in modules])
@@ -144,7 +149,10 @@ def trace_modules(request: pb.TraceModulesRequest, call: Call) -> pb.TraceModule
         if not plan.size:
             raise InvalidInput.at(f"plans[{i}]", "has no cell")
         call.require_memory(12 * plan.size * n * n, "tracing this assembly")
-        solid = shapes.assembled(modules, plan)
+        turns = np.zeros_like(plan)
+        if request.orientations:
+            turns = inputs.integers(request.orientations[i], f"orientations[{i}]", plan.shape, high=8)
+        solid = assembled(modules, plan, turns)
         hinges = shapes.hinges(solid)
         on_borders = point_messages(spacing * hinges[(hinges % n == 0).any(axis=1)])
         response.assemblies.append(AssemblyShape(pieces=shapes.count_pieces(solid), hinges=on_borders))

@@ -4,17 +4,17 @@ A piece is a set of solid elements that share edges. One that is loose in one in
 load in another, so every change is made to the modules, and the pieces are then found anew.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import ndimage
 
 from modtop._array_types import Flags, Indices, Reals
-from modtop_simp.cells.rigid import FreeMotions, around_nodes
+from modtop_runtime.rigid_motions import FreeMotions, around_nodes
+from modtop_simp.cells.rigid import free_motions
 from modtop_simp.cells.square import CORNERS
 from modtop_simp.making.assembly import Assembly
 from modtop_simp.making.bridges import cheapest_bridge
-from modtop_simp.model import SparseVector
 
 _MOST_PASSES = 40
 _MOST_PIECES = 200
@@ -93,7 +93,7 @@ class Joining:
         if not (targets.any() and labels.any()):
             return False
         bridge = cheapest_bridge(
-            numbers, self._costs(solid), labels, 1, *ndimage.find_objects(labels), targets
+            numbers, self._costs(solid), labels, 1, ndimage.find_objects(labels)[0], targets
         )
         if bridge is not None:
             solid[bridge] = kept[bridge] = True
@@ -111,9 +111,8 @@ class Joining:
         """Whether a piece bears a load and is held by supports alone, and so is a structure of its own."""
         if label not in self._loaded_pieces(index, labels):
             return False
-        model = self.assembly.model
-        bare = replace(model.structures[index], springs=SparseVector(np.empty((0, 3), np.int64), np.empty(0)))
-        return not len(FreeMotions(model, bare, labels[1:-1, 1:-1] == label, 1).pins())
+        fixed = self.assembly.model.structures[index].fixed
+        return FreeMotions(labels[1:-1, 1:-1] == label, 1, fixed).loosest_body() is None
 
 
 def carries_loads(assembly: Assembly, index: int, solid: Flags) -> bool:
@@ -122,5 +121,5 @@ def carries_loads(assembly: Assembly, index: int, solid: Flags) -> bool:
     touched = (around_nodes(filled, vector.freedoms, 1).any(axis=1).all() for vector in structure.actions)
     if not (all(touched) and 0 < ndimage.label(filled)[1] <= _MOST_PIECES):
         return False
-    motions = FreeMotions(assembly.model, structure, filled, 1)
-    return not any(motions.are_driven_by(vector) for vector in structure.actions)
+    motions = free_motions(assembly.model, structure, filled, 1)
+    return not any(motions.are_driven_by(vector.freedoms, vector.values) for vector in structure.actions)

@@ -15,8 +15,8 @@ _ARCS = (_SOLID & ~np.roll(_SOLID, 1, axis=1)).sum(axis=1)
 _HINGED = (_CORNERS & ~_EDGES & ~np.roll(_EDGES, -1, axis=1)).any(axis=1)
 
 # For each pattern of solid neighbors. An element may go if they stay joined and it lies on the outline.
-_REMOVABLE = (_ARCS <= 1) & ~_EDGES.all(axis=1)
-_ADDABLE = _EDGES.any(axis=1) & ~_HINGED
+_REMOVABLE = np.asarray((_ARCS <= 1) & ~_EDGES.all(axis=1))
+_ADDABLE = np.asarray(_EDGES.any(axis=1) & ~_HINGED)
 
 
 def shrunk(assembly: Assembly, solid: Flags, kept: Flags, benefits: Reals, volume: int) -> Flags:

@@ -88,7 +88,7 @@ class Making:
     def _lower_levels(self) -> list[float]:
         """Cuts that keep thin members: at a half or where they fill the volume, and at half of that."""
         order = np.argsort(-self._densities, kind="stable")
-        last = np.searchsorted(np.cumsum(self._assembly.instances[order]), self._volume)
+        last = int(np.searchsorted(np.cumsum(self._assembly.instances[order]), self._volume))
         level = float(np.clip(self._densities[order[min(last, len(order) - 1)]], 0.01, 0.5))
         return [level, level / 2]
 
@@ -117,7 +117,7 @@ class Making:
                 if not all(carries_loads(assembly, index, solid) for index in range(len(assembly.pictures))):
                     return None
                 objective = Objective(
-                    self._analysis.equilibrium(solid.reshape(assembly.model.shape) * 1.0, 1)
+                    self._analysis.equilibrium(solid.reshape(assembly.model.shape).astype(np.float64), 1)
                 )
                 if (volume := assembly.volume(solid)) <= self._volume:
                     return SolidDesign(solid, objective)

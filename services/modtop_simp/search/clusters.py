@@ -29,9 +29,9 @@ class Grouping:
         """[cells, n²]: each cell turned back to the way its module is drawn."""
         return np.take_along_axis(cells, _sources(cells)[INVERSE[self.orientations]], axis=1)
 
-    def means(self, cells: Reals, weights: Reals, former: Reals) -> Reals:
-        """[types, n²]: the weighted mean of each type's cells. A type without any keeps its `former` one."""
-        members = (self.types == np.arange(len(former))[:, None]) * weights
+    def means(self, cells: Reals, former: Reals) -> Reals:
+        """[types, n²]: the mean of each type's cells. A type without any keeps its `former` one."""
+        members = (self.types == np.arange(len(former))[:, None]).astype(np.float64)
         totals = members.sum(axis=1, keepdims=True)
         return np.asarray(
             np.divide(members @ self.upright(cells), totals, out=former.copy(), where=totals > 0)
@@ -52,7 +52,7 @@ def distances(cells: Reals, modules: Reals, orientations: int) -> Reals:
 
 
 def drawn_modules(
-    cells: Reals, weights: Reals, known: Reals, count: int, orientations: int, random: np.random.Generator
+    cells: Reals, known: Reals, count: int, orientations: int, random: np.random.Generator
 ) -> Reals:
     """`count` modules: the `known` ones, and cells drawn as in k-means++ (Arthur and Vassilvitskii 2007).
 
@@ -61,7 +61,7 @@ def drawn_modules(
     modules = list(known)
     nearest = distances(cells, np.vstack([known, 0 * cells[:1]]), orientations).min(axis=(1, 2))
     while len(modules) < count:
-        odds = weights * nearest + 1e-12
+        odds = nearest + 1e-12
         modules.append(cells[random.choice(len(cells), p=odds / odds.sum())])
         nearest = np.minimum(nearest, distances(cells, modules[-1][None], orientations).min(axis=(1, 2)))
     return np.array(modules)

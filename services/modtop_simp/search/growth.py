@@ -16,8 +16,6 @@ from modtop_simp.search.rules import Rules
 _FIRST_PULL, _LAST_PULL = 0.01, 0.6
 _LEAST_DENSITY = 0.02
 """An empty cell keeps a trace of material, from which a member can still grow."""
-_EMPHASIS = 0.0
-_IDLE = 0.2
 
 
 def grow(
@@ -36,17 +34,14 @@ def grow(
     """
     random, state = np.random.default_rng(seed), optimizer.start(start)
     cells = state.variables.reshape(len(start), -1).astype(np.float64)
-    weights = np.ones(len(cells))
-    modules, found = drawn_modules(cells, weights, known, count, rules.orientations, random), None
+    modules, found = drawn_modules(cells, known, count, rules.orientations, random), None
     for pull in np.geomspace(_FIRST_PULL, _LAST_PULL, iterations):
-        state, line = optimizer.advance(state)
+        state, _ = optimizer.advance(state)
         cells = state.variables.reshape(len(start), -1).astype(np.float64)
-        shares = abs(line.objective_gradient * line.densities).sum(axis=(1, 2))
-        weights = (shares / (shares.mean() or 1) + _IDLE) ** _EMPHASIS
         if (grouping := rules.nearest(cells, modules)) is None:
-            modules = drawn_modules(cells, weights, known[:0], count, rules.orientations, random)
+            modules = drawn_modules(cells, known[:0], count, rules.orientations, random)
             continue
-        modules = rules.imposed(grouping, grouping.means(cells, weights, modules))
+        modules = rules.imposed(grouping, grouping.means(cells, modules))
         found = grouping, modules
         if time.monotonic() >= deadline:
             break
@@ -55,7 +50,5 @@ def grow(
         if len(unused := np.setdiff1d(np.arange(count), grouping.types)):
             modules = modules.copy()
             kept = np.delete(modules, unused, axis=0)
-            modules[unused] = drawn_modules(cells, weights, kept, count, rules.orientations, random)[
-                len(kept) :
-            ]
+            modules[unused] = drawn_modules(cells, kept, count, rules.orientations, random)[len(kept) :]
     return found

@@ -20,9 +20,15 @@ class Rules:
     """
 
     def __init__(
-        self, layouts: Sequence[Layout], regions: Sequence[Regions], orientations: int, given: Indices | None
+        self,
+        layouts: Sequence[Layout],
+        regions: Sequence[Regions],
+        orientations: int,
+        volume_fraction: float,
+        given: Indices | None,
     ) -> None:
         self._layouts, self.orientations, self._given = layouts, orientations, given
+        self._volume_fraction = volume_fraction
         self._solid, self._void = (
             part.reshape(len(part), -1) for part in (regions[0].solid, regions[0].void)
         )
@@ -30,7 +36,7 @@ class Rules:
         self._clashes = np.any([_clashes(grid, self._bound) for grid in regions], axis=0)
 
     def nearest(self, cells: Reals, modules: Reals) -> Grouping | None:
-        """Each cell's nearest module that it may hold. None if the regions did not fit into the types."""
+        """Each cell's nearest admissible module. None if the regions did not fit the types and the volume."""
         costs = distances(cells, modules, self.orientations)
         if self._given is None:
             occupied = self._occupied(np.square(cells).sum(axis=1) - costs.min(axis=(1, 2)))
@@ -39,14 +45,18 @@ class Rules:
             costs[self._given[:, None] != np.arange(len(modules))] = np.inf
         types, orientations = np.divmod(costs.reshape(len(cells), -1).argmin(axis=1), self.orientations)
         grouping = Grouping(np.where(occupied, types, -1), orientations * occupied)
-        return grouping if self._place_regions(grouping, costs, modules) else None
+        if not self._place_regions(grouping, costs, modules):
+            return None
+        least_volume = grouping.spread(self.imposed(grouping, np.zeros_like(modules))).mean()
+        return grouping if least_volume <= self._volume_fraction else None
 
     def imposed(self, grouping: Grouping, modules: Reals) -> Reals:
         """The modules with the regions of all their cells."""
         members = 1.0 * (grouping.types[self._bound] == np.arange(len(modules))[:, None])
         bound = Grouping(grouping.types[self._bound], grouping.orientations[self._bound])
         solid, void = (
-            members @ bound.upright(1.0 * part[self._bound]) > 0 for part in (self._solid, self._void)
+            members @ bound.upright(part[self._bound].astype(np.float64)) > 0
+            for part in (self._solid, self._void)
         )
         return Regions(solid, void).impose(modules)
 

@@ -11,11 +11,12 @@ from modtop.type.v1.array_pb2 import Array
 from modtop.type.v1.element_grid_pb2 import ElementBox, ElementGrid, GridStructure, GridVector
 from modtop_runtime.call import Call
 from modtop_runtime.inputs import integers, reals
+from modtop_runtime.rigid_motions import count_bodies, rigid_rows
 from modtop_simp.cells.orientations import anisotropy
 from modtop_simp.cells.placement import Placement
 from modtop_simp.cells.regions import Regions
 from modtop_simp.cells.resampling import resample
-from modtop_simp.cells.rigid import FreeMotions, count_bodies, pinned, rigid_rows
+from modtop_simp.cells.rigid import free_motions, pinned
 from modtop_simp.cells.square import CORNERS
 from modtop_simp.model import LoadCase, Model, PlacedStructure, SparseVector
 
@@ -199,11 +200,11 @@ def _vector(message: GridVector, field: str, limits: Indices) -> SparseVector:
 def _check_statics(model: Model, index: int) -> None:
     """Refuse a structure with a load or output on a part that is missing, or free to move."""
     structure = model.structures[index]
-    if (bodies := count_bodies(structure.plan)) > _MOST_BODIES:
+    if (bodies := count_bodies(structure.plan >= 0)) > _MOST_BODIES:
         raise TooLarge(
             f"plans[{index}] falls into {bodies} parts that share no edge; the limit is {_MOST_BODIES}"
         )
-    motions = FreeMotions(model, structure, structure.plan >= 0, model.n)
+    motions = free_motions(model, structure, structure.plan >= 0, model.n)
     for k, case in enumerate(structure.load_cases):
         for name, vector in (("forces", case.forces), ("outputs", case.outputs)):
             if vector is None:
@@ -214,7 +215,7 @@ def _check_statics(model: Model, index: int) -> None:
                 raise InvalidInput.at(
                     field, f"the node {loose[0, :2].tolist()} belongs to no module of the plan"
                 )
-            if motions.are_driven_by(vector):
+            if motions.are_driven_by(vector.freedoms, vector.values):
                 raise InvalidInput.at(
                     field, "lie on a part that can slide or turn freely; add supports or modules"
                 )

@@ -39,7 +39,7 @@ def group_cells(request: GroupCellsRequest, call: Call) -> GroupCellsResponse:
         read_densities(request.start, "start", model.n, cells),
         _known_modules(request, model, count),
     )
-    rules = Rules(layouts, regions, orientations, given)
+    rules = Rules(layouts, regions, orientations, request.volume_fraction, given)
     with refusing_singular():
         found = grow(optimizer, rules, start, known, count, settings.max_iterations, request.seed, deadline)
     if found is None:

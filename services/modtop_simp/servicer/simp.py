@@ -83,7 +83,9 @@ def make_solid(request: simp_pb2.MakeSolidRequest, call: Call) -> simp_pb2.MakeS
         making = Making(analysis, read_bare_model(request), regions, limit, densities, gray)
         if made := making.best(threshold, deadline):
             solid, cut = made.solid.reshape(model.shape), densities >= threshold
-            response.design.thresholded.CopyFrom(performance_message(model, 1.0 * solid, made.objective, []))
+            response.design.thresholded.CopyFrom(
+                performance_message(model, solid.astype(np.float64), made.objective, [])
+            )
             response.elements_added = model.placement.instances @ (solid & ~cut).sum(axis=(1, 2))
             response.elements_removed = model.placement.instances @ (cut & ~solid).sum(axis=(1, 2))
             if (solid != cut).any():

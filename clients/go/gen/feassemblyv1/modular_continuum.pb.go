@@ -143,7 +143,7 @@ type AssembleElementGridResponse struct {
 	// The number of cells in the masks of all structures, to which the volume fraction refers.
 	Cells uint32 `protobuf:"varint,3,opt,name=cells,proto3" json:"cells,omitempty"`
 	// Whether the grid is too coarse to stand for the problem: a load case or its outputs fell on the
-	// supports or into a void region, or the solid regions grew past the volume.
+	// supports, into a void region or behind one, or the solid regions grew past the volume.
 	TooCoarse bool `protobuf:"varint,4,opt,name=too_coarse,json=tooCoarse,proto3" json:"too_coarse,omitempty"`
 	// Where the model may mean something else than its author thinks, in sentences for people.
 	Notes         []string `protobuf:"bytes,5,rep,name=notes,proto3" json:"notes,omitempty"`
@@ -345,7 +345,9 @@ type TraceModulesRequest struct {
 	// The side of a module [length]. Required, from 1e-30 to 1e30.
 	ModuleSize float64 `protobuf:"fixed64,2,opt,name=module_size,json=moduleSize,proto3" json:"module_size,omitempty"`
 	// Integers, [rows, columns] each: the module type of each cell, or -1. Default none, at most 100.
-	Plans         []*typev1.Array `protobuf:"bytes,3,rep,name=plans,proto3" json:"plans,omitempty"`
+	Plans []*typev1.Array `protobuf:"bytes,3,rep,name=plans,proto3" json:"plans,omitempty"`
+	// Integers, [rows, columns] for each plan: each module's orientation, from 0 to 7. Default 0 everywhere.
+	Orientations  []*typev1.Array `protobuf:"bytes,4,rep,name=orientations,proto3" json:"orientations,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -397,6 +399,13 @@ func (x *TraceModulesRequest) GetModuleSize() float64 {
 func (x *TraceModulesRequest) GetPlans() []*typev1.Array {
 	if x != nil {
 		return x.Plans
+	}
+	return nil
+}
+
+func (x *TraceModulesRequest) GetOrientations() []*typev1.Array {
+	if x != nil {
+		return x.Orientations
 	}
 	return nil
 }
@@ -482,12 +491,13 @@ const file_modtop_fe_assembly_v1_modular_continuum_proto_rawDesc = "" +
 	"\x1aAssembleCoarseMeshResponse\x129\n" +
 	"\x06models\x18\x01 \x03(\v2!.modtop.type.v1.FreeMaterialModelR\x06models\x121\n" +
 	"\belements\x18\x02 \x03(\v2\x15.modtop.type.v1.ArrayR\belements\x120\n" +
-	"\x14free_volume_fraction\x18\x03 \x01(\x01R\x12freeVolumeFraction\"\xba\x01\n" +
+	"\x14free_volume_fraction\x18\x03 \x01(\x01R\x12freeVolumeFraction\"\xfd\x01\n" +
 	"\x13TraceModulesRequest\x123\n" +
 	"\x05solid\x18\x01 \x01(\v2\x15.modtop.type.v1.ArrayB\x06\xaa\xb8\x19\x02\b\x01R\x05solid\x129\n" +
 	"\vmodule_size\x18\x02 \x01(\x01B\x18\xaa\xb8\x19\x14\b\x01!\xa0\xc2\xeb\xfeKH\xb491ꌠ9Y>)FR\n" +
 	"moduleSize\x123\n" +
-	"\x05plans\x18\x03 \x03(\v2\x15.modtop.type.v1.ArrayB\x06\xaa\xb8\x19\x02@dR\x05plans\"\x8c\x01\n" +
+	"\x05plans\x18\x03 \x03(\v2\x15.modtop.type.v1.ArrayB\x06\xaa\xb8\x19\x02@dR\x05plans\x12A\n" +
+	"\forientations\x18\x04 \x03(\v2\x15.modtop.type.v1.ArrayB\x06\xaa\xb8\x19\x02@dR\forientations\"\x8c\x01\n" +
 	"\x14TraceModulesResponse\x125\n" +
 	"\amodules\x18\x01 \x03(\v2\x1b.modtop.type.v1.ModuleShapeR\amodules\x12=\n" +
 	"\n" +
@@ -534,13 +544,14 @@ var file_modtop_fe_assembly_v1_modular_continuum_proto_depIdxs = []int32{
 	11, // 6: modtop.fe_assembly.v1.AssembleCoarseMeshResponse.elements:type_name -> modtop.type.v1.Array
 	11, // 7: modtop.fe_assembly.v1.TraceModulesRequest.solid:type_name -> modtop.type.v1.Array
 	11, // 8: modtop.fe_assembly.v1.TraceModulesRequest.plans:type_name -> modtop.type.v1.Array
-	12, // 9: modtop.fe_assembly.v1.TraceModulesResponse.modules:type_name -> modtop.type.v1.ModuleShape
-	13, // 10: modtop.fe_assembly.v1.TraceModulesResponse.assemblies:type_name -> modtop.type.v1.AssemblyShape
-	11, // [11:11] is the sub-list for method output_type
-	11, // [11:11] is the sub-list for method input_type
-	11, // [11:11] is the sub-list for extension type_name
-	11, // [11:11] is the sub-list for extension extendee
-	0,  // [0:11] is the sub-list for field type_name
+	11, // 9: modtop.fe_assembly.v1.TraceModulesRequest.orientations:type_name -> modtop.type.v1.Array
+	12, // 10: modtop.fe_assembly.v1.TraceModulesResponse.modules:type_name -> modtop.type.v1.ModuleShape
+	13, // 11: modtop.fe_assembly.v1.TraceModulesResponse.assemblies:type_name -> modtop.type.v1.AssemblyShape
+	12, // [12:12] is the sub-list for method output_type
+	12, // [12:12] is the sub-list for method input_type
+	12, // [12:12] is the sub-list for extension type_name
+	12, // [12:12] is the sub-list for extension extendee
+	0,  // [0:12] is the sub-list for field type_name
 }
 
 func init() { file_modtop_fe_assembly_v1_modular_continuum_proto_init() }

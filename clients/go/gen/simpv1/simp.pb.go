@@ -746,6 +746,181 @@ func (x *Design) GetLimit() typev1.Limit {
 	return typev1.Limit(0)
 }
 
+// A design to turn black and white.
+type MakeSolidRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The structures. Required.
+	Model *typev1.ElementGrid `protobuf:"bytes,1,opt,name=model,proto3" json:"model,omitempty"`
+	// The plans, as in `OptimizeRequest`. Required.
+	Plans []*typev1.Array `protobuf:"bytes,2,rep,name=plans,proto3" json:"plans,omitempty"`
+	// The orientations, as in `OptimizeRequest`. Default 0 everywhere.
+	Orientations []*typev1.Array `protobuf:"bytes,3,rep,name=orientations,proto3" json:"orientations,omitempty"`
+	// The largest solid share, as in `OptimizeRequest`. Required, positive, at most 1.
+	VolumeFraction float64 `protobuf:"fixed64,4,opt,name=volume_fraction,json=volumeFraction,proto3" json:"volume_fraction,omitempty"`
+	// Reals from 0 to 1: [types], or [types, m, m] at any resolution m, which is resampled. Required.
+	Densities *typev1.Array `protobuf:"bytes,5,opt,name=densities,proto3" json:"densities,omitempty"`
+	// Only `penalty` and `void_stiffness` are read, for the gray design. Default: each setting's own.
+	Settings *typev1.SimpSettings `protobuf:"bytes,6,opt,name=settings,proto3" json:"settings,omitempty"`
+	// After this long, the first design that carries its loads is good enough. Not negative, default none.
+	TimeLimit *durationpb.Duration `protobuf:"bytes,7,opt,name=time_limit,json=timeLimit,proto3" json:"time_limit,omitempty"`
+	// The solver. Default: chosen by size.
+	Solver        Solver `protobuf:"varint,8,opt,name=solver,proto3,enum=modtop.simp.v1.Solver" json:"solver,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *MakeSolidRequest) Reset() {
+	*x = MakeSolidRequest{}
+	mi := &file_modtop_simp_v1_simp_proto_msgTypes[7]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *MakeSolidRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*MakeSolidRequest) ProtoMessage() {}
+
+func (x *MakeSolidRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_modtop_simp_v1_simp_proto_msgTypes[7]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use MakeSolidRequest.ProtoReflect.Descriptor instead.
+func (*MakeSolidRequest) Descriptor() ([]byte, []int) {
+	return file_modtop_simp_v1_simp_proto_rawDescGZIP(), []int{7}
+}
+
+func (x *MakeSolidRequest) GetModel() *typev1.ElementGrid {
+	if x != nil {
+		return x.Model
+	}
+	return nil
+}
+
+func (x *MakeSolidRequest) GetPlans() []*typev1.Array {
+	if x != nil {
+		return x.Plans
+	}
+	return nil
+}
+
+func (x *MakeSolidRequest) GetOrientations() []*typev1.Array {
+	if x != nil {
+		return x.Orientations
+	}
+	return nil
+}
+
+func (x *MakeSolidRequest) GetVolumeFraction() float64 {
+	if x != nil {
+		return x.VolumeFraction
+	}
+	return 0
+}
+
+func (x *MakeSolidRequest) GetDensities() *typev1.Array {
+	if x != nil {
+		return x.Densities
+	}
+	return nil
+}
+
+func (x *MakeSolidRequest) GetSettings() *typev1.SimpSettings {
+	if x != nil {
+		return x.Settings
+	}
+	return nil
+}
+
+func (x *MakeSolidRequest) GetTimeLimit() *durationpb.Duration {
+	if x != nil {
+		return x.TimeLimit
+	}
+	return nil
+}
+
+func (x *MakeSolidRequest) GetSolver() Solver {
+	if x != nil {
+		return x.Solver
+	}
+	return Solver_SOLVER_UNSPECIFIED
+}
+
+// What gets made.
+type MakeSolidResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The design. Its densities are changed where the repair changed the solid, so that the threshold still
+	// tells solid from void. `thresholded` is absent if no design was found that carries every load within
+	// the volume limit. `iterations` and `limit` are not set.
+	Design *Design `protobuf:"bytes,1,opt,name=design,proto3" json:"design,omitempty"`
+	// The number of elements, in all structures, that the repair added to the plain cut at the threshold.
+	ElementsAdded uint64 `protobuf:"varint,2,opt,name=elements_added,json=elementsAdded,proto3" json:"elements_added,omitempty"`
+	// The number that it removed.
+	ElementsRemoved uint64 `protobuf:"varint,3,opt,name=elements_removed,json=elementsRemoved,proto3" json:"elements_removed,omitempty"`
+	unknownFields   protoimpl.UnknownFields
+	sizeCache       protoimpl.SizeCache
+}
+
+func (x *MakeSolidResponse) Reset() {
+	*x = MakeSolidResponse{}
+	mi := &file_modtop_simp_v1_simp_proto_msgTypes[8]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *MakeSolidResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*MakeSolidResponse) ProtoMessage() {}
+
+func (x *MakeSolidResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_modtop_simp_v1_simp_proto_msgTypes[8]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use MakeSolidResponse.ProtoReflect.Descriptor instead.
+func (*MakeSolidResponse) Descriptor() ([]byte, []int) {
+	return file_modtop_simp_v1_simp_proto_rawDescGZIP(), []int{8}
+}
+
+func (x *MakeSolidResponse) GetDesign() *Design {
+	if x != nil {
+		return x.Design
+	}
+	return nil
+}
+
+func (x *MakeSolidResponse) GetElementsAdded() uint64 {
+	if x != nil {
+		return x.ElementsAdded
+	}
+	return 0
+}
+
+func (x *MakeSolidResponse) GetElementsRemoved() uint64 {
+	if x != nil {
+		return x.ElementsRemoved
+	}
+	return 0
+}
+
 // A design to analyze.
 type AnalyzeRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -771,7 +946,7 @@ type AnalyzeRequest struct {
 
 func (x *AnalyzeRequest) Reset() {
 	*x = AnalyzeRequest{}
-	mi := &file_modtop_simp_v1_simp_proto_msgTypes[7]
+	mi := &file_modtop_simp_v1_simp_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -783,7 +958,7 @@ func (x *AnalyzeRequest) String() string {
 func (*AnalyzeRequest) ProtoMessage() {}
 
 func (x *AnalyzeRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_modtop_simp_v1_simp_proto_msgTypes[7]
+	mi := &file_modtop_simp_v1_simp_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -796,7 +971,7 @@ func (x *AnalyzeRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AnalyzeRequest.ProtoReflect.Descriptor instead.
 func (*AnalyzeRequest) Descriptor() ([]byte, []int) {
-	return file_modtop_simp_v1_simp_proto_rawDescGZIP(), []int{7}
+	return file_modtop_simp_v1_simp_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *AnalyzeRequest) GetModel() *typev1.ElementGrid {
@@ -869,7 +1044,7 @@ type AnalyzeResponse struct {
 
 func (x *AnalyzeResponse) Reset() {
 	*x = AnalyzeResponse{}
-	mi := &file_modtop_simp_v1_simp_proto_msgTypes[8]
+	mi := &file_modtop_simp_v1_simp_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -881,7 +1056,7 @@ func (x *AnalyzeResponse) String() string {
 func (*AnalyzeResponse) ProtoMessage() {}
 
 func (x *AnalyzeResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_modtop_simp_v1_simp_proto_msgTypes[8]
+	mi := &file_modtop_simp_v1_simp_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -894,7 +1069,7 @@ func (x *AnalyzeResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AnalyzeResponse.ProtoReflect.Descriptor instead.
 func (*AnalyzeResponse) Descriptor() ([]byte, []int) {
-	return file_modtop_simp_v1_simp_proto_rawDescGZIP(), []int{8}
+	return file_modtop_simp_v1_simp_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *AnalyzeResponse) GetPerformance() *Performance {
@@ -930,7 +1105,7 @@ type EstimateMemoryRequest struct {
 
 func (x *EstimateMemoryRequest) Reset() {
 	*x = EstimateMemoryRequest{}
-	mi := &file_modtop_simp_v1_simp_proto_msgTypes[9]
+	mi := &file_modtop_simp_v1_simp_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -942,7 +1117,7 @@ func (x *EstimateMemoryRequest) String() string {
 func (*EstimateMemoryRequest) ProtoMessage() {}
 
 func (x *EstimateMemoryRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_modtop_simp_v1_simp_proto_msgTypes[9]
+	mi := &file_modtop_simp_v1_simp_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -955,7 +1130,7 @@ func (x *EstimateMemoryRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use EstimateMemoryRequest.ProtoReflect.Descriptor instead.
 func (*EstimateMemoryRequest) Descriptor() ([]byte, []int) {
-	return file_modtop_simp_v1_simp_proto_rawDescGZIP(), []int{9}
+	return file_modtop_simp_v1_simp_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *EstimateMemoryRequest) GetModel() *typev1.ElementGrid {
@@ -1006,7 +1181,7 @@ type EstimateMemoryResponse struct {
 
 func (x *EstimateMemoryResponse) Reset() {
 	*x = EstimateMemoryResponse{}
-	mi := &file_modtop_simp_v1_simp_proto_msgTypes[10]
+	mi := &file_modtop_simp_v1_simp_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1018,7 +1193,7 @@ func (x *EstimateMemoryResponse) String() string {
 func (*EstimateMemoryResponse) ProtoMessage() {}
 
 func (x *EstimateMemoryResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_modtop_simp_v1_simp_proto_msgTypes[10]
+	mi := &file_modtop_simp_v1_simp_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1031,7 +1206,7 @@ func (x *EstimateMemoryResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use EstimateMemoryResponse.ProtoReflect.Descriptor instead.
 func (*EstimateMemoryResponse) Descriptor() ([]byte, []int) {
-	return file_modtop_simp_v1_simp_proto_rawDescGZIP(), []int{10}
+	return file_modtop_simp_v1_simp_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *EstimateMemoryResponse) GetMemoryBytes() uint64 {
@@ -1052,7 +1227,7 @@ var File_modtop_simp_v1_simp_proto protoreflect.FileDescriptor
 
 const file_modtop_simp_v1_simp_proto_rawDesc = "" +
 	"\n" +
-	"\x19modtop/simp/v1/simp.proto\x12\x0emodtop.simp.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1amodtop/type/v1/array.proto\x1a!modtop/type/v1/element_grid.proto\x1a\x1cmodtop/type/v1/outcome.proto\x1a\x19modtop/type/v1/rule.proto\x1a\"modtop/type/v1/simp_settings.proto\"\xe2\x04\n" +
+	"\x19modtop/simp/v1/simp.proto\x12\x0emodtop.simp.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1dmodtop/simp/v1/grouping.proto\x1a\x1amodtop/type/v1/array.proto\x1a!modtop/type/v1/element_grid.proto\x1a\x1cmodtop/type/v1/outcome.proto\x1a\x19modtop/type/v1/rule.proto\x1a\"modtop/type/v1/simp_settings.proto\"\xe2\x04\n" +
 	"\x0fOptimizeRequest\x129\n" +
 	"\x05model\x18\x01 \x01(\v2\x1b.modtop.type.v1.ElementGridB\x06\xaa\xb8\x19\x02\b\x01R\x05model\x125\n" +
 	"\x05plans\x18\x02 \x03(\v2\x15.modtop.type.v1.ArrayB\b\xaa\xb8\x19\x04\b\x01@dR\x05plans\x12A\n" +
@@ -1108,7 +1283,21 @@ const file_modtop_simp_v1_simp_proto_rawDesc = "" +
 	"\n" +
 	"iterations\x18\x05 \x01(\rR\n" +
 	"iterations\x12+\n" +
-	"\x05limit\x18\x06 \x01(\x0e2\x15.modtop.type.v1.LimitR\x05limit\"\xda\x03\n" +
+	"\x05limit\x18\x06 \x01(\x0e2\x15.modtop.type.v1.LimitR\x05limit\"\xfa\x03\n" +
+	"\x10MakeSolidRequest\x129\n" +
+	"\x05model\x18\x01 \x01(\v2\x1b.modtop.type.v1.ElementGridB\x06\xaa\xb8\x19\x02\b\x01R\x05model\x125\n" +
+	"\x05plans\x18\x02 \x03(\v2\x15.modtop.type.v1.ArrayB\b\xaa\xb8\x19\x04\b\x01@dR\x05plans\x12A\n" +
+	"\forientations\x18\x03 \x03(\v2\x15.modtop.type.v1.ArrayB\x06\xaa\xb8\x19\x02@dR\forientations\x12A\n" +
+	"\x0fvolume_fraction\x18\x04 \x01(\x01B\x18\xaa\xb8\x19\x14\b\x01\x19\x00\x00\x00\x00\x00\x00\x00\x001\x00\x00\x00\x00\x00\x00\xf0?R\x0evolumeFraction\x12;\n" +
+	"\tdensities\x18\x05 \x01(\v2\x15.modtop.type.v1.ArrayB\x06\xaa\xb8\x19\x02\b\x01R\tdensities\x128\n" +
+	"\bsettings\x18\x06 \x01(\v2\x1c.modtop.type.v1.SimpSettingsR\bsettings\x12G\n" +
+	"\n" +
+	"time_limit\x18\a \x01(\v2\x19.google.protobuf.DurationB\r\xaa\xb8\x19\t!\x00\x00\x00\x00\x00\x00\x00\x00R\ttimeLimit\x12.\n" +
+	"\x06solver\x18\b \x01(\x0e2\x16.modtop.simp.v1.SolverR\x06solver\"\x95\x01\n" +
+	"\x11MakeSolidResponse\x12.\n" +
+	"\x06design\x18\x01 \x01(\v2\x16.modtop.simp.v1.DesignR\x06design\x12%\n" +
+	"\x0eelements_added\x18\x02 \x01(\x04R\relementsAdded\x12)\n" +
+	"\x10elements_removed\x18\x03 \x01(\x04R\x0felementsRemoved\"\xda\x03\n" +
 	"\x0eAnalyzeRequest\x129\n" +
 	"\x05model\x18\x01 \x01(\v2\x1b.modtop.type.v1.ElementGridB\x06\xaa\xb8\x19\x02\b\x01R\x05model\x125\n" +
 	"\x05plans\x18\x02 \x03(\v2\x15.modtop.type.v1.ArrayB\b\xaa\xb8\x19\x04\b\x01@dR\x05plans\x12;\n" +
@@ -1136,9 +1325,12 @@ const file_modtop_simp_v1_simp_proto_rawDesc = "" +
 	"\x12SOLVER_UNSPECIFIED\x10\x00\x12\x1e\n" +
 	"\x1aSOLVER_CONDENSED_ITERATIVE\x10\x01\x12\x1b\n" +
 	"\x17SOLVER_CONDENSED_DIRECT\x10\x02\x12\x11\n" +
-	"\rSOLVER_SPARSE\x10\x032\x8b\x02\n" +
+	"\rSOLVER_SPARSE\x10\x032\xb2\x03\n" +
 	"\vSimpService\x12O\n" +
-	"\bOptimize\x12\x1f.modtop.simp.v1.OptimizeRequest\x1a .modtop.simp.v1.OptimizeResponse0\x01\x12J\n" +
+	"\bOptimize\x12\x1f.modtop.simp.v1.OptimizeRequest\x1a .modtop.simp.v1.OptimizeResponse0\x01\x12S\n" +
+	"\n" +
+	"GroupCells\x12!.modtop.simp.v1.GroupCellsRequest\x1a\".modtop.simp.v1.GroupCellsResponse\x12P\n" +
+	"\tMakeSolid\x12 .modtop.simp.v1.MakeSolidRequest\x1a!.modtop.simp.v1.MakeSolidResponse\x12J\n" +
 	"\aAnalyze\x12\x1e.modtop.simp.v1.AnalyzeRequest\x1a\x1f.modtop.simp.v1.AnalyzeResponse\x12_\n" +
 	"\x0eEstimateMemory\x12%.modtop.simp.v1.EstimateMemoryRequest\x1a&.modtop.simp.v1.EstimateMemoryResponseb\x06proto3"
 
@@ -1155,7 +1347,7 @@ func file_modtop_simp_v1_simp_proto_rawDescGZIP() []byte {
 }
 
 var file_modtop_simp_v1_simp_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_modtop_simp_v1_simp_proto_msgTypes = make([]protoimpl.MessageInfo, 11)
+var file_modtop_simp_v1_simp_proto_msgTypes = make([]protoimpl.MessageInfo, 13)
 var file_modtop_simp_v1_simp_proto_goTypes = []any{
 	(Solver)(0),                    // 0: modtop.simp.v1.Solver
 	(*OptimizeRequest)(nil),        // 1: modtop.simp.v1.OptimizeRequest
@@ -1165,58 +1357,74 @@ var file_modtop_simp_v1_simp_proto_goTypes = []any{
 	(*Performance)(nil),            // 5: modtop.simp.v1.Performance
 	(*StructurePerformance)(nil),   // 6: modtop.simp.v1.StructurePerformance
 	(*Design)(nil),                 // 7: modtop.simp.v1.Design
-	(*AnalyzeRequest)(nil),         // 8: modtop.simp.v1.AnalyzeRequest
-	(*AnalyzeResponse)(nil),        // 9: modtop.simp.v1.AnalyzeResponse
-	(*EstimateMemoryRequest)(nil),  // 10: modtop.simp.v1.EstimateMemoryRequest
-	(*EstimateMemoryResponse)(nil), // 11: modtop.simp.v1.EstimateMemoryResponse
-	(*typev1.ElementGrid)(nil),     // 12: modtop.type.v1.ElementGrid
-	(*typev1.Array)(nil),           // 13: modtop.type.v1.Array
-	(*typev1.SimpSettings)(nil),    // 14: modtop.type.v1.SimpSettings
-	(*durationpb.Duration)(nil),    // 15: google.protobuf.Duration
-	(typev1.Limit)(0),              // 16: modtop.type.v1.Limit
+	(*MakeSolidRequest)(nil),       // 8: modtop.simp.v1.MakeSolidRequest
+	(*MakeSolidResponse)(nil),      // 9: modtop.simp.v1.MakeSolidResponse
+	(*AnalyzeRequest)(nil),         // 10: modtop.simp.v1.AnalyzeRequest
+	(*AnalyzeResponse)(nil),        // 11: modtop.simp.v1.AnalyzeResponse
+	(*EstimateMemoryRequest)(nil),  // 12: modtop.simp.v1.EstimateMemoryRequest
+	(*EstimateMemoryResponse)(nil), // 13: modtop.simp.v1.EstimateMemoryResponse
+	(*typev1.ElementGrid)(nil),     // 14: modtop.type.v1.ElementGrid
+	(*typev1.Array)(nil),           // 15: modtop.type.v1.Array
+	(*typev1.SimpSettings)(nil),    // 16: modtop.type.v1.SimpSettings
+	(*durationpb.Duration)(nil),    // 17: google.protobuf.Duration
+	(typev1.Limit)(0),              // 18: modtop.type.v1.Limit
+	(*GroupCellsRequest)(nil),      // 19: modtop.simp.v1.GroupCellsRequest
+	(*GroupCellsResponse)(nil),     // 20: modtop.simp.v1.GroupCellsResponse
 }
 var file_modtop_simp_v1_simp_proto_depIdxs = []int32{
-	12, // 0: modtop.simp.v1.OptimizeRequest.model:type_name -> modtop.type.v1.ElementGrid
-	13, // 1: modtop.simp.v1.OptimizeRequest.plans:type_name -> modtop.type.v1.Array
-	14, // 2: modtop.simp.v1.OptimizeRequest.settings:type_name -> modtop.type.v1.SimpSettings
-	13, // 3: modtop.simp.v1.OptimizeRequest.start:type_name -> modtop.type.v1.Array
+	14, // 0: modtop.simp.v1.OptimizeRequest.model:type_name -> modtop.type.v1.ElementGrid
+	15, // 1: modtop.simp.v1.OptimizeRequest.plans:type_name -> modtop.type.v1.Array
+	16, // 2: modtop.simp.v1.OptimizeRequest.settings:type_name -> modtop.type.v1.SimpSettings
+	15, // 3: modtop.simp.v1.OptimizeRequest.start:type_name -> modtop.type.v1.Array
 	4,  // 4: modtop.simp.v1.OptimizeRequest.checkpoint:type_name -> modtop.simp.v1.Checkpoint
-	15, // 5: modtop.simp.v1.OptimizeRequest.time_limit:type_name -> google.protobuf.Duration
+	17, // 5: modtop.simp.v1.OptimizeRequest.time_limit:type_name -> google.protobuf.Duration
 	0,  // 6: modtop.simp.v1.OptimizeRequest.solver:type_name -> modtop.simp.v1.Solver
-	13, // 7: modtop.simp.v1.OptimizeRequest.orientations:type_name -> modtop.type.v1.Array
+	15, // 7: modtop.simp.v1.OptimizeRequest.orientations:type_name -> modtop.type.v1.Array
 	3,  // 8: modtop.simp.v1.OptimizeResponse.progress:type_name -> modtop.simp.v1.Progress
 	4,  // 9: modtop.simp.v1.OptimizeResponse.checkpoint:type_name -> modtop.simp.v1.Checkpoint
 	7,  // 10: modtop.simp.v1.OptimizeResponse.design:type_name -> modtop.simp.v1.Design
 	6,  // 11: modtop.simp.v1.Performance.structures:type_name -> modtop.simp.v1.StructurePerformance
-	13, // 12: modtop.simp.v1.StructurePerformance.displacements:type_name -> modtop.type.v1.Array
-	13, // 13: modtop.simp.v1.Design.densities:type_name -> modtop.type.v1.Array
+	15, // 12: modtop.simp.v1.StructurePerformance.displacements:type_name -> modtop.type.v1.Array
+	15, // 13: modtop.simp.v1.Design.densities:type_name -> modtop.type.v1.Array
 	5,  // 14: modtop.simp.v1.Design.performance:type_name -> modtop.simp.v1.Performance
 	5,  // 15: modtop.simp.v1.Design.thresholded:type_name -> modtop.simp.v1.Performance
-	16, // 16: modtop.simp.v1.Design.limit:type_name -> modtop.type.v1.Limit
-	12, // 17: modtop.simp.v1.AnalyzeRequest.model:type_name -> modtop.type.v1.ElementGrid
-	13, // 18: modtop.simp.v1.AnalyzeRequest.plans:type_name -> modtop.type.v1.Array
-	13, // 19: modtop.simp.v1.AnalyzeRequest.densities:type_name -> modtop.type.v1.Array
-	14, // 20: modtop.simp.v1.AnalyzeRequest.settings:type_name -> modtop.type.v1.SimpSettings
-	0,  // 21: modtop.simp.v1.AnalyzeRequest.solver:type_name -> modtop.simp.v1.Solver
-	13, // 22: modtop.simp.v1.AnalyzeRequest.orientations:type_name -> modtop.type.v1.Array
-	5,  // 23: modtop.simp.v1.AnalyzeResponse.performance:type_name -> modtop.simp.v1.Performance
-	13, // 24: modtop.simp.v1.AnalyzeResponse.gradient:type_name -> modtop.type.v1.Array
-	12, // 25: modtop.simp.v1.EstimateMemoryRequest.model:type_name -> modtop.type.v1.ElementGrid
-	13, // 26: modtop.simp.v1.EstimateMemoryRequest.plans:type_name -> modtop.type.v1.Array
-	14, // 27: modtop.simp.v1.EstimateMemoryRequest.settings:type_name -> modtop.type.v1.SimpSettings
-	0,  // 28: modtop.simp.v1.EstimateMemoryRequest.solver:type_name -> modtop.simp.v1.Solver
-	13, // 29: modtop.simp.v1.EstimateMemoryRequest.orientations:type_name -> modtop.type.v1.Array
-	1,  // 30: modtop.simp.v1.SimpService.Optimize:input_type -> modtop.simp.v1.OptimizeRequest
-	8,  // 31: modtop.simp.v1.SimpService.Analyze:input_type -> modtop.simp.v1.AnalyzeRequest
-	10, // 32: modtop.simp.v1.SimpService.EstimateMemory:input_type -> modtop.simp.v1.EstimateMemoryRequest
-	2,  // 33: modtop.simp.v1.SimpService.Optimize:output_type -> modtop.simp.v1.OptimizeResponse
-	9,  // 34: modtop.simp.v1.SimpService.Analyze:output_type -> modtop.simp.v1.AnalyzeResponse
-	11, // 35: modtop.simp.v1.SimpService.EstimateMemory:output_type -> modtop.simp.v1.EstimateMemoryResponse
-	33, // [33:36] is the sub-list for method output_type
-	30, // [30:33] is the sub-list for method input_type
-	30, // [30:30] is the sub-list for extension type_name
-	30, // [30:30] is the sub-list for extension extendee
-	0,  // [0:30] is the sub-list for field type_name
+	18, // 16: modtop.simp.v1.Design.limit:type_name -> modtop.type.v1.Limit
+	14, // 17: modtop.simp.v1.MakeSolidRequest.model:type_name -> modtop.type.v1.ElementGrid
+	15, // 18: modtop.simp.v1.MakeSolidRequest.plans:type_name -> modtop.type.v1.Array
+	15, // 19: modtop.simp.v1.MakeSolidRequest.orientations:type_name -> modtop.type.v1.Array
+	15, // 20: modtop.simp.v1.MakeSolidRequest.densities:type_name -> modtop.type.v1.Array
+	16, // 21: modtop.simp.v1.MakeSolidRequest.settings:type_name -> modtop.type.v1.SimpSettings
+	17, // 22: modtop.simp.v1.MakeSolidRequest.time_limit:type_name -> google.protobuf.Duration
+	0,  // 23: modtop.simp.v1.MakeSolidRequest.solver:type_name -> modtop.simp.v1.Solver
+	7,  // 24: modtop.simp.v1.MakeSolidResponse.design:type_name -> modtop.simp.v1.Design
+	14, // 25: modtop.simp.v1.AnalyzeRequest.model:type_name -> modtop.type.v1.ElementGrid
+	15, // 26: modtop.simp.v1.AnalyzeRequest.plans:type_name -> modtop.type.v1.Array
+	15, // 27: modtop.simp.v1.AnalyzeRequest.densities:type_name -> modtop.type.v1.Array
+	16, // 28: modtop.simp.v1.AnalyzeRequest.settings:type_name -> modtop.type.v1.SimpSettings
+	0,  // 29: modtop.simp.v1.AnalyzeRequest.solver:type_name -> modtop.simp.v1.Solver
+	15, // 30: modtop.simp.v1.AnalyzeRequest.orientations:type_name -> modtop.type.v1.Array
+	5,  // 31: modtop.simp.v1.AnalyzeResponse.performance:type_name -> modtop.simp.v1.Performance
+	15, // 32: modtop.simp.v1.AnalyzeResponse.gradient:type_name -> modtop.type.v1.Array
+	14, // 33: modtop.simp.v1.EstimateMemoryRequest.model:type_name -> modtop.type.v1.ElementGrid
+	15, // 34: modtop.simp.v1.EstimateMemoryRequest.plans:type_name -> modtop.type.v1.Array
+	16, // 35: modtop.simp.v1.EstimateMemoryRequest.settings:type_name -> modtop.type.v1.SimpSettings
+	0,  // 36: modtop.simp.v1.EstimateMemoryRequest.solver:type_name -> modtop.simp.v1.Solver
+	15, // 37: modtop.simp.v1.EstimateMemoryRequest.orientations:type_name -> modtop.type.v1.Array
+	1,  // 38: modtop.simp.v1.SimpService.Optimize:input_type -> modtop.simp.v1.OptimizeRequest
+	19, // 39: modtop.simp.v1.SimpService.GroupCells:input_type -> modtop.simp.v1.GroupCellsRequest
+	8,  // 40: modtop.simp.v1.SimpService.MakeSolid:input_type -> modtop.simp.v1.MakeSolidRequest
+	10, // 41: modtop.simp.v1.SimpService.Analyze:input_type -> modtop.simp.v1.AnalyzeRequest
+	12, // 42: modtop.simp.v1.SimpService.EstimateMemory:input_type -> modtop.simp.v1.EstimateMemoryRequest
+	2,  // 43: modtop.simp.v1.SimpService.Optimize:output_type -> modtop.simp.v1.OptimizeResponse
+	20, // 44: modtop.simp.v1.SimpService.GroupCells:output_type -> modtop.simp.v1.GroupCellsResponse
+	9,  // 45: modtop.simp.v1.SimpService.MakeSolid:output_type -> modtop.simp.v1.MakeSolidResponse
+	11, // 46: modtop.simp.v1.SimpService.Analyze:output_type -> modtop.simp.v1.AnalyzeResponse
+	13, // 47: modtop.simp.v1.SimpService.EstimateMemory:output_type -> modtop.simp.v1.EstimateMemoryResponse
+	43, // [43:48] is the sub-list for method output_type
+	38, // [38:43] is the sub-list for method input_type
+	38, // [38:38] is the sub-list for extension type_name
+	38, // [38:38] is the sub-list for extension extendee
+	0,  // [0:38] is the sub-list for field type_name
 }
 
 func init() { file_modtop_simp_v1_simp_proto_init() }
@@ -1224,6 +1432,7 @@ func file_modtop_simp_v1_simp_proto_init() {
 	if File_modtop_simp_v1_simp_proto != nil {
 		return
 	}
+	file_modtop_simp_v1_grouping_proto_init()
 	file_modtop_simp_v1_simp_proto_msgTypes[0].OneofWrappers = []any{
 		(*OptimizeRequest_Start)(nil),
 		(*OptimizeRequest_Checkpoint)(nil),
@@ -1233,14 +1442,14 @@ func file_modtop_simp_v1_simp_proto_init() {
 		(*OptimizeResponse_Checkpoint)(nil),
 		(*OptimizeResponse_Design)(nil),
 	}
-	file_modtop_simp_v1_simp_proto_msgTypes[7].OneofWrappers = []any{}
+	file_modtop_simp_v1_simp_proto_msgTypes[9].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_modtop_simp_v1_simp_proto_rawDesc), len(file_modtop_simp_v1_simp_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   11,
+			NumMessages:   13,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

@@ -25,6 +25,8 @@ const _ = grpc.SupportPackageIsVersion9
 
 const (
 	SimpService_Optimize_FullMethodName       = "/modtop.simp.v1.SimpService/Optimize"
+	SimpService_GroupCells_FullMethodName     = "/modtop.simp.v1.SimpService/GroupCells"
+	SimpService_MakeSolid_FullMethodName      = "/modtop.simp.v1.SimpService/MakeSolid"
 	SimpService_Analyze_FullMethodName        = "/modtop.simp.v1.SimpService/Analyze"
 	SimpService_EstimateMemory_FullMethodName = "/modtop.simp.v1.SimpService/EstimateMemory"
 )
@@ -37,6 +39,10 @@ const (
 type SimpServiceClient interface {
 	// Streams one `progress` for each iteration, then a `checkpoint` or the `design`.
 	Optimize(ctx context.Context, in *OptimizeRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[OptimizeResponse], error)
+	// Finds a plan with few module types.
+	GroupCells(ctx context.Context, in *GroupCellsRequest, opts ...grpc.CallOption) (*GroupCellsResponse, error)
+	// Turns densities into what gets made: solid modules that carry every load, without loose pieces.
+	MakeSolid(ctx context.Context, in *MakeSolidRequest, opts ...grpc.CallOption) (*MakeSolidResponse, error)
 	// Computes the objective of given densities.
 	Analyze(ctx context.Context, in *AnalyzeRequest, opts ...grpc.CallOption) (*AnalyzeResponse, error)
 	// Estimates the memory of an optimization, without allocating it or refusing any size.
@@ -70,6 +76,26 @@ func (c *simpServiceClient) Optimize(ctx context.Context, in *OptimizeRequest, o
 // This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
 type SimpService_OptimizeClient = grpc.ServerStreamingClient[OptimizeResponse]
 
+func (c *simpServiceClient) GroupCells(ctx context.Context, in *GroupCellsRequest, opts ...grpc.CallOption) (*GroupCellsResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(GroupCellsResponse)
+	err := c.cc.Invoke(ctx, SimpService_GroupCells_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *simpServiceClient) MakeSolid(ctx context.Context, in *MakeSolidRequest, opts ...grpc.CallOption) (*MakeSolidResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(MakeSolidResponse)
+	err := c.cc.Invoke(ctx, SimpService_MakeSolid_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
 func (c *simpServiceClient) Analyze(ctx context.Context, in *AnalyzeRequest, opts ...grpc.CallOption) (*AnalyzeResponse, error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
 	out := new(AnalyzeResponse)
@@ -98,6 +124,10 @@ func (c *simpServiceClient) EstimateMemory(ctx context.Context, in *EstimateMemo
 type SimpServiceServer interface {
 	// Streams one `progress` for each iteration, then a `checkpoint` or the `design`.
 	Optimize(*OptimizeRequest, grpc.ServerStreamingServer[OptimizeResponse]) error
+	// Finds a plan with few module types.
+	GroupCells(context.Context, *GroupCellsRequest) (*GroupCellsResponse, error)
+	// Turns densities into what gets made: solid modules that carry every load, without loose pieces.
+	MakeSolid(context.Context, *MakeSolidRequest) (*MakeSolidResponse, error)
 	// Computes the objective of given densities.
 	Analyze(context.Context, *AnalyzeRequest) (*AnalyzeResponse, error)
 	// Estimates the memory of an optimization, without allocating it or refusing any size.
@@ -114,6 +144,12 @@ type UnimplementedSimpServiceServer struct{}
 
 func (UnimplementedSimpServiceServer) Optimize(*OptimizeRequest, grpc.ServerStreamingServer[OptimizeResponse]) error {
 	return status.Error(codes.Unimplemented, "method Optimize not implemented")
+}
+func (UnimplementedSimpServiceServer) GroupCells(context.Context, *GroupCellsRequest) (*GroupCellsResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method GroupCells not implemented")
+}
+func (UnimplementedSimpServiceServer) MakeSolid(context.Context, *MakeSolidRequest) (*MakeSolidResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method MakeSolid not implemented")
 }
 func (UnimplementedSimpServiceServer) Analyze(context.Context, *AnalyzeRequest) (*AnalyzeResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method Analyze not implemented")
@@ -152,6 +188,42 @@ func _SimpService_Optimize_Handler(srv interface{}, stream grpc.ServerStream) er
 
 // This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
 type SimpService_OptimizeServer = grpc.ServerStreamingServer[OptimizeResponse]
+
+func _SimpService_GroupCells_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(GroupCellsRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(SimpServiceServer).GroupCells(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: SimpService_GroupCells_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(SimpServiceServer).GroupCells(ctx, req.(*GroupCellsRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _SimpService_MakeSolid_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(MakeSolidRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(SimpServiceServer).MakeSolid(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: SimpService_MakeSolid_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(SimpServiceServer).MakeSolid(ctx, req.(*MakeSolidRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
 
 func _SimpService_Analyze_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
 	in := new(AnalyzeRequest)
@@ -196,6 +268,14 @@ var SimpService_ServiceDesc = grpc.ServiceDesc{
 	ServiceName: "modtop.simp.v1.SimpService",
 	HandlerType: (*SimpServiceServer)(nil),
 	Methods: []grpc.MethodDesc{
+		{
+			MethodName: "GroupCells",
+			Handler:    _SimpService_GroupCells_Handler,
+		},
+		{
+			MethodName: "MakeSolid",
+			Handler:    _SimpService_MakeSolid_Handler,
+		},
 		{
 			MethodName: "Analyze",
 			Handler:    _SimpService_Analyze_Handler,

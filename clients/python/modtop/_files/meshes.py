@@ -25,7 +25,10 @@ def write_vtu(meshes: Sequence[Mesh], folder: Path) -> None:
                 point_data={
                     f"displacement_{k}": _spatial(field) for k, (_, field) in enumerate(mesh.displacements)
                 },
-                cell_data={name: [values] for name, values in mesh.cell_data.items()},
+                cell_data={
+                    name: [values.astype(np.uint8) if values.dtype == bool else values]
+                    for name, values in mesh.cell_data.items()
+                },
             )
             grid.write(folder / ("design.vtu" if len(meshes) == 1 else f"design-{number}.vtu"))
 
@@ -45,5 +48,7 @@ def write_npz(meshes: Sequence[Mesh], catalogue: Catalogue | None, folder: Path)
         arrays |= {f"{number}/{key}": value for key, value in parts.items()}
     for number, (_, plan) in enumerate(catalogue.plans if catalogue else ()):
         arrays[f"{number}/plan"] = plan
+    for number, orientations in enumerate(catalogue.orientations if catalogue else ()):
+        arrays[f"{number}/plan_orientations"] = orientations
     if arrays:
         np.savez_compressed(folder / "design.npz", **arrays)

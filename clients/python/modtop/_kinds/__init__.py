@@ -2,8 +2,9 @@
 
 Each has `terms(problem) -> Terms`, `summary(problem, result) -> list[str]` and
 `draw(problem, result) -> Figure`, which shows the bare problem for an empty result. For a result with a
-design, it may have `export(problem, result, folder)` for further files,
-`meshes(problem, result, most_cells) -> list[Mesh]`, and `catalogue(problem, result) -> Catalogue | None`.
+design, it may have `objective_as_made(result) -> float | None`, `export(problem, result, folder)`
+for further files, `meshes(problem, result, most_cells) -> list[Mesh]`, and
+`catalogue(problem, result) -> Catalogue | None`.
 """
 
 import importlib
@@ -43,6 +44,13 @@ def terms_of(result: Result) -> Terms:
     kind, problem = presenter(result.problem)
     terms: Terms = kind.terms(problem)
     return terms
+
+
+def objective_as_made(result: Result) -> float | None:
+    """The objective of what gets made, where that is another design than the one that was optimized."""
+    kind = importlib.import_module(f"{__name__}.{result.problem.WhichOneof('kind')}")
+    made: float | None = kind.objective_as_made(result) if hasattr(kind, "objective_as_made") else None
+    return made
 
 
 def summary_of(result: Result) -> list[str]:

@@ -40,8 +40,10 @@ class Catalogue:
 
     `pictures` holds SVG elements for each, drawn in the unit square with y down, and free of users' text.
     `plans` holds each structure's name and its table of indices, top row first, with -1 for none.
+    Where modules may turn, `orientations` holds such a table for each plan, and the pictures bear a mark.
     """
 
     pictures: list[str]
-    plans: list[tuple[str, NDArray[np.integer[Any]]]]
+    plans: Sequence[tuple[str, NDArray[np.integer[Any]]]]
     noun: str = "module"
+    orientations: Sequence[NDArray[np.integer[Any]]] = ()

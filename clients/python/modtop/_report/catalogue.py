@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from modtop._kinds._orientations import MARK_HINT, in_words, svg_placement
 from modtop._kinds._scene import Catalogue
 
 # Browsers grow slow beyond these.
@@ -26,10 +27,11 @@ def section(catalogue: Catalogue) -> str:
         for index in used
     )
     if len(placed) <= _MOST_CELLS:
-        plans, hint = (
-            "".join(_plan(*named) for named in catalogue.plans),
-            f"Point at a {noun} to see its places.",
+        orientations = catalogue.orientations or [np.zeros_like(plan) for _, plan in catalogue.plans]
+        plans = "".join(
+            _plan(*named, turns) for named, turns in zip(catalogue.plans, orientations, strict=True)
         )
+        hint = f"Point at a {noun} to see its places. {MARK_HINT if catalogue.orientations else ''}".strip()
     else:
         plans, hint = "", f"The {len(placed):,} places are too many to show here."
     return (
@@ -38,14 +40,18 @@ def section(catalogue: Catalogue) -> str:
     )
 
 
-def _plan(name: str, plan: NDArray[np.integer[Any]]) -> str:
-    cells = [(f'x="{column}" y="{row}"', plan[row, column]) for row, column in np.argwhere(plan >= 0)]
-    modules = "".join(f'<use href="#m{index}" {at}/>' for at, index in cells)
-    covers = "".join(
-        f'<rect class="cell" data-module="{index}" {at} width="1" height="1"/>' for at, index in cells
-    )
+def _plan(name: str, plan: NDArray[np.integer[Any]], orientations: NDArray[np.integer[Any]]) -> str:
+    modules, covers = [], []
+    for row, column in np.argwhere(plan >= 0).tolist():
+        index, orientation = plan[row, column], orientations[row, column]
+        modules.append(f'<use href="#m{index}" {svg_placement(row, column, orientation)}/>')
+        covers.append(
+            f'<rect class="cell" data-module="{index}" x="{column}" y="{row}" width="1" height="1">'
+            f"<title>{f'{index} {in_words(orientation)}'.strip()}</title></rect>"
+        )
     box = f"-0.1 -0.1 {plan.shape[1] + 0.2} {plan.shape[0] + 0.2}"
     return (
         f"<figure><figcaption>{escape(name)}</figcaption>"
-        f'<svg class="plan" viewBox="{box}" role="img" aria-label="The plan">{modules}{covers}</svg></figure>'
+        f'<svg class="plan" viewBox="{box}" role="img" aria-label="The plan">'
+        f"{''.join(modules + covers)}</svg></figure>"
     )

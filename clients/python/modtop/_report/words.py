@@ -1,6 +1,6 @@
 """A result's top-level numbers in words."""
 
-from modtop._kinds import terms_of
+from modtop._kinds import objective_as_made, terms_of
 from modtop._kinds._words import percent
 from modtop.type.v1 import outcome_pb2
 from modtop.type.v1.problem_pb2 import Result
@@ -39,6 +39,8 @@ def _verdict(result: Result) -> str:
     if not terms.objective:
         return f"Solved: this {terms.design} meets every constraint."
     objective = f"{terms.objective} {result.objective:.7g}"
+    if (made := objective_as_made(result)) is not None:
+        objective = f"{terms.objective} {made:.7g} as made"
     if result.outcome == outcome_pb2.OUTCOME_OPTIMAL:
         margin = f" by more than {percent(gap)}" if gap else ""
         return f"Optimal: {objective}, and it is proved that no {terms.design} is better{margin}."
@@ -51,5 +53,10 @@ def numbers(result: Result) -> list[tuple[str, str]]:
     if not (objective := terms_of(result).objective):
         return []
     found = [(objective.capitalize(), f"{result.objective:.7g}")] if result.HasField("objective") else []
+    if (made := objective_as_made(result)) is not None:
+        found = [
+            (f"{objective.capitalize()}, as made", f"{made:.7g}"),
+            ("In gray", f"{result.objective:.7g}"),
+        ]
     found += [("Proven bound", f"{result.bound:.7g}")] if result.HasField("bound") else []
     return found if (gap := _gap(result)) is None else [*found, ("Gap, at most", percent(gap))]

@@ -33,3 +33,18 @@ def allowed_count(setting: int) -> int:
 def oriented(tables: NDArray[_Entry], orientation: int) -> NDArray[_Entry]:
     """A view of tables [..., n, n], top row first, as they lie in that orientation."""
     return np.rot90(tables[..., ::-1] if orientation >= 4 else tables, orientation % 4, axes=(-2, -1))
+
+
+def laid(modules: NDArray[_Entry], plan: Indices, orientations: Indices, empty: float = 0) -> NDArray[_Entry]:
+    """[rows, columns, n, n]: what the cells of a plan hold, from the modules [types, n, n]."""
+    cells = np.concatenate([modules, np.full_like(modules[:1], empty)])[plan]
+    for orientation in np.setdiff1d(orientations, 0).tolist():
+        cells[orientations == orientation] = oriented(cells[orientations == orientation], orientation)
+    return cells
+
+
+def assembled(
+    modules: NDArray[_Entry], plan: Indices, orientations: Indices, empty: float = 0
+) -> NDArray[_Entry]:
+    """[rows·n, columns·n]: the same as one picture."""
+    return laid(modules, plan, orientations, empty).swapaxes(1, 2).reshape(len(plan) * modules.shape[1], -1)

@@ -4,24 +4,18 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 
-import numpy as np
-
+from modtop._shared.orientations import allowed_count
 from modtop.errors import InvalidInput, TooLarge, Violations
-from modtop.simp.v1.simp_pb2 import Design
 from modtop.type.v1 import outcome_pb2
 from modtop.type.v1.estimate_pb2 import Estimate
-from modtop.type.v1.modular_continuum_pb2 import ContinuumPlanSearch, ModularContinuumProblem, SweptDesign
+from modtop.type.v1.modular_continuum_pb2 import ContinuumPlanSearch, ModularContinuumProblem
 from modtop.type.v1.problem_pb2 import Result
 from modtop_coordinator.job import Job
-from modtop_coordinator.pipelines.modular_continuum import free_material
-from modtop_coordinator.pipelines.modular_continuum.densities import refine
+from modtop_coordinator.pipelines.modular_continuum.allowances import main_allowance, swept_allowances
+from modtop_coordinator.pipelines.modular_continuum.designs import Designer
 from modtop_coordinator.pipelines.modular_continuum.memory import estimate
-from modtop_coordinator.pipelines.modular_continuum.results import described
-from modtop_coordinator.pipelines.modular_continuum.search import Found, PlanSearch
+from modtop_coordinator.pipelines.modular_continuum.results import described, swept
 from modtop_coordinator.pipelines.modular_continuum.study import Study, assemble
-
-_NON_MODULAR = 0  # in place of a number of colors
-_SEARCH_SHARE = 0.3  # of a design's stretch of the progress bar
 
 
 async def validate(job: Job, problem: ModularContinuumProblem) -> Estimate:
@@ -47,7 +41,7 @@ def _in_the_problems_terms() -> Iterator[None]:
     try:
         yield
     except InvalidInput as error:
-        paths = {"volume_fraction": "problem.volume_fraction"}
+        paths = {"volume_fraction": "problem.volume_fraction", "max_module_types": "problem.max_module_types"}
         raise InvalidInput(
             v if v.field.startswith("problem") else replace(v, field=paths.get(v.field, "problem"))
             for v in error.violations
@@ -65,55 +59,28 @@ async def _checked(job: Job, problem: ModularContinuumProblem) -> Study:
 
 async def _run(study: Study) -> Result:
     """The main design comes first, so that a time limit cuts the sweep rather than it."""
-    problem, search = study.problem, PlanSearch(study)
-    main = _NON_MODULAR if problem.non_modular else study.colors
-    others = sorted({*problem.sweep.colors} - {main}) + [_NON_MODULAR] * problem.sweep.non_modular
+    designer, notes, is_cut = Designer(study), [], False
+    main, others = main_allowance(study.problem), swept_allowances(study.problem)
     step = 1 / (1 + len(others))
-    found, design = await _design(study, search, main, 0, step)
-    result = await described(study, found, design)
-    entries = [_swept(main, found, design)] if problem.HasField("sweep") else []
-    for number, colors in enumerate(others, 1):
-        if await study.job.remaining() == 0:
-            result.limit = outcome_pb2.LIMIT_TIME
-            result.notes.append(
-                f"The time limit left {len(others) + 1 - number} of the sweep's designs undone."
-            )
+    await designer.design(main, 0, step)
+    for number, allowance in enumerate(others, 1):
+        if is_cut := await study.job.remaining() == 0:
+            notes.append(f"The time limit left {len(others) + 1 - number} of the sweep's designs undone.")
             break
         try:
-            found, design = await _design(study, search, colors, number * step, step)
+            await designer.design(allowance, number * step, step)
         except TooLarge as error:
-            name = f"design with {colors} colors" if colors else "non-modular design"
-            result.notes.append(f"The sweep lacks the {name}: {error}.")
-            continue
-        entries.append(_swept(colors, found, design))
-        if found.cut_short or design.limit == outcome_pb2.LIMIT_TIME:
-            result.limit = outcome_pb2.LIMIT_TIME
-    result.modular_continuum.sweep.extend(sorted(entries, key=lambda entry: entry.colors or np.inf))
+            notes.append(f"The sweep lacks the {allowance}: {error}.")
+        except InvalidInput as error:
+            notes.append(f"The sweep lacks the {allowance}: {error.violations[0].description}.")
+    best = {own: designer.best_within(own) or design for own, design in sorted(designer.finished.items())}
+    result = await described(study, main, best[main])
+    result.notes.extend(notes)
+    if study.problem.HasField("sweep"):
+        result.modular_continuum.sweep.extend(swept(*entry) for entry in best.items())
+    if is_cut or any(design.ran_out_of_time for design in designer.finished.values()):
+        result.limit = outcome_pb2.LIMIT_TIME
     return result
-
-
-async def _design(
-    study: Study, search: PlanSearch, colors: int, first: float, length: float
-) -> tuple[Found, Design]:
-    """One design, which takes the progress bar from `first` on by `length`."""
-    searched = 0.0
-    if (plan := study.given_plan) is not None:
-        found = Found(await free_material.start(study, plan))
-    elif colors == _NON_MODULAR:
-        found = await search.non_modular()
-    else:
-        searched = _SEARCH_SHARE * length
-        found = await search.best(colors, first, searched)
-    return found, await refine(study, found.candidate, first + searched, length - searched)
-
-
-def _swept(colors: int, found: Found, design: Design) -> SweptDesign:
-    return SweptDesign(
-        colors=colors,
-        module_types=len(found.candidate.plan.counts),
-        objective=design.performance.objective,
-        thresholded_objective=design.thresholded.objective if design.HasField("thresholded") else None,
-    )
 
 
 def _refuse_contradictions(problem: ModularContinuumProblem, found: Violations) -> None:
@@ -124,6 +91,18 @@ def _refuse_contradictions(problem: ModularContinuumProblem, found: Violations) 
         for name in ("colors", "search", "sweep", "non_modular" if has_plans else "max_module_types"):
             if name in present:
                 found.add(f"problem.{name}", f"does not go with {setting}")
+    elif main_allowance(problem).colors:
+        for name, settings in (
+            ("orientations", [problem.orientations]),
+            ("sweep.orientations", problem.sweep.orientations),
+        ):
+            if any(allowed_count(setting) > 1 for setting in settings):
+                cause = (
+                    "does not go with colors or their clustering; limit the parts by `max_module_types` alone"
+                )
+                found.add(f"problem.{name}", cause)
+    if problem.sweep.colors and problem.sweep.module_types:
+        found.add("problem.sweep.module_types", "does not go with a sweep of colors")
     if problem.search.method == ContinuumPlanSearch.METHOD_CLUSTERING:
         for name in ("rounds", "drafts_per_round", "draft_elements_per_side", "refinement_share"):
             if getattr(problem.search, name):

@@ -1,4 +1,4 @@
-"""The calls to simp: quick drafts of many plans, and the full run in checkpointed segments."""
+"""The calls to simp: quick drafts of many plans, the full run in checkpointed segments, and its solid."""
 
 import math
 from collections.abc import Sequence
@@ -6,11 +6,17 @@ from collections.abc import Sequence
 import numpy as np
 
 from modtop.arrays import pack, unpack
-from modtop.simp.v1.simp_pb2 import Design, OptimizeRequest, OptimizeResponse
+from modtop.simp.v1.simp_pb2 import (
+    Design,
+    MakeSolidRequest,
+    MakeSolidResponse,
+    OptimizeRequest,
+    OptimizeResponse,
+)
 from modtop.type.v1.event_pb2 import Event
 from modtop.type.v1.modular_continuum_pb2 import ModularContinuumProblem
 from modtop.type.v1.simp_settings_pb2 import SimpSettings
-from modtop_coordinator.pipelines.modular_continuum.plans import Candidate
+from modtop_coordinator.pipelines.modular_continuum.plans import Candidate, Plan
 from modtop_coordinator.pipelines.modular_continuum.study import Study
 
 # A segment's elements times its iterations: some tens of seconds, which is the most that a crash loses.
@@ -19,7 +25,7 @@ _SEGMENT_ITERATIONS = 10, 50
 _REFINEMENT_SHARE, _SHORTEST_REFINEMENT = 0.4, 50
 _DRAFT_RADIUS = 1.5
 _DRAFT_MOVE_LIMIT = 0.2
-_DRAFT_TIME_SHARE = 0.15
+DRAFT_TIME_SHARE = 0.15
 
 
 async def refine(study: Study, start: Candidate, first: float, length: float) -> Design:
@@ -50,6 +56,20 @@ async def refine(study: Study, start: Candidate, first: float, length: float) ->
         request.checkpoint.CopyFrom(response.checkpoint)
 
 
+async def make_solid(study: Study, plan: Plan, gray: Design) -> MakeSolidResponse:
+    """What gets made from a finished run."""
+    request = MakeSolidRequest(
+        model=study.model.grid,
+        volume_fraction=study.volume_fraction(plan),
+        densities=gray.densities,
+        settings=study.problem.simp,
+        time_limit=await study.job.allowance(),
+    )
+    made = await study.job.call(plan.fill(request), MakeSolidResponse)
+    made.design.iterations, made.design.limit = gray.iterations, gray.limit
+    return made
+
+
 def _shortened(problem: ModularContinuumProblem) -> SimpSettings:
     """The problem's schedule at the pace that suits a finished draft."""
     given = problem.simp
@@ -65,12 +85,12 @@ def _shortened(problem: ModularContinuumProblem) -> SimpSettings:
     return settings
 
 
-async def draft(study: Study, starts: Sequence[Candidate], iterations: int) -> list[Candidate]:
-    """Short runs on the study's grid. Gray is suppressed from the second third on, and fully by the end."""
+def draft_settings(study: Study, iterations: int, least_radius: float = _DRAFT_RADIUS) -> SimpSettings:
+    """A short run on the study's grid. Gray is suppressed from the second third on, and fully by the end."""
     given = study.problem.simp
     scale = study.model.grid.elements_per_side / study.problem.elements_per_side
-    settings = SimpSettings(
-        filter_radius=max(given.filter_radius * scale, _DRAFT_RADIUS),
+    return SimpSettings(
+        filter_radius=max(given.filter_radius * scale, least_radius),
         penalty=given.penalty,
         void_stiffness=given.void_stiffness,
         damping=given.damping or None,
@@ -80,8 +100,16 @@ async def draft(study: Study, starts: Sequence[Candidate], iterations: int) -> l
         gray_start=iterations // 3,
         gray_growth=2 ** (1.5 / iterations),
     )
-    requests = [_request(study, start, settings) for start in starts]
-    if (limit := await study.job.allowance(_DRAFT_TIME_SHARE)) is not None:
+
+
+async def draft(study: Study, starts: Sequence[Candidate], iterations: int) -> list[Candidate]:
+    return await run_all(study, [(start, draft_settings(study, iterations)) for start in starts])
+
+
+async def run_all(study: Study, runs: Sequence[tuple[Candidate, SimpSettings]]) -> list[Candidate]:
+    """Short runs from their starts, side by side."""
+    starts, requests = [start for start, _ in runs], [_request(study, *run) for run in runs]
+    if (limit := await study.job.allowance(DRAFT_TIME_SHARE)) is not None:
         for request in requests:
             request.time_limit.CopyFrom(limit)
     return [
@@ -95,12 +123,10 @@ async def draft(study: Study, starts: Sequence[Candidate], iterations: int) -> l
 
 
 def _request(study: Study, start: Candidate, settings: SimpSettings) -> OptimizeRequest:
-    """The material that empty cells do not take goes to the others."""
-    fraction = study.problem.volume_fraction * (study.model.cells / len(start.plan.placed))
-    return OptimizeRequest(
+    request = OptimizeRequest(
         model=study.model.grid,
-        plans=map(pack, start.plan.tables),
-        volume_fraction=min(fraction, 1),
+        volume_fraction=study.volume_fraction(start.plan),
         settings=settings,
         start=None if start.densities is None else pack(start.densities),
     )
+    return start.plan.fill(request)

@@ -49,18 +49,22 @@ class Guide:
                 study.model.layouts,
                 mirrors,
                 plan.spread(self.design.densities),
-                plan.spread(self.importance),
+                (np.append(self.importance, 0)[table] for table in plan.tables),
                 strict=True,
             )
         ]
 
 
-async def at_draft_resolution(study: Study) -> Study:
+async def at_draft_resolution(study: Study, least_side: int = _DRAFT_SIDES[0]) -> Study:
     """An even number of elements keeps a node in the middle of every edge."""
-    full = study.problem.elements_per_side
     elements = _DRAFT_ELEMENTS * max(_SLENDER_BELOW / study.problem.volume_fraction, 1)
-    usual = int(np.clip(2 * round(np.sqrt(elements / study.model.cells) / 2), *_DRAFT_SIDES))
-    side = min(study.problem.search.draft_elements_per_side or usual, full)
+    usual = int(np.clip(2 * round(np.sqrt(elements / study.model.cells) / 2), least_side, _DRAFT_SIDES[1]))
+    return await at_resolution(study, study.problem.search.draft_elements_per_side or usual)
+
+
+async def at_resolution(study: Study, side: int) -> Study:
+    """The study with so many elements along a module's side, or as many more as it takes to lose no load."""
+    side = min(side, full := study.problem.elements_per_side)
     while (model := await assemble(study.job, study.problem, side)).too_coarse and side < full:
         side = min(2 * side, full)
     return replace(study, model=model)
@@ -88,12 +92,11 @@ async def _guide(coarse: Study, start: Candidate, iterations: int) -> Guide:
     assert design.densities is not None
     request = AnalyzeRequest(
         model=coarse.model.grid,
-        plans=map(pack, design.plan.tables),
         densities=pack(design.densities),
         settings=coarse.problem.simp,
         with_gradient=True,
     )
-    gradient = unpack((await coarse.job.call(request, AnalyzeResponse)).gradient)
+    gradient = unpack((await coarse.job.call(design.plan.fill(request), AnalyzeResponse)).gradient)
     shares = abs(gradient * design.densities).sum(axis=(1, 2))
     return Guide(design, shares / max(shares.mean(), 1e-300))
 

@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from modtop.arrays import pack
+from modtop._shared.orientations import allowed_count
 from modtop.errors import TooLarge
 from modtop.simp.v1.simp_pb2 import EstimateMemoryRequest, EstimateMemoryResponse
 from modtop.type.v1.estimate_pb2 import Estimate
+from modtop_coordinator.pipelines.modular_continuum.allowances import main_allowance, swept_allowances
 from modtop_coordinator.pipelines.modular_continuum.plans import Plan
 from modtop_coordinator.pipelines.modular_continuum.study import Study
 
@@ -18,12 +19,12 @@ async def estimate(study: Study) -> Estimate:
     """
     problem, free = study.problem, study.non_modular
     known = free if problem.non_modular else study.given_plan
-    colors = max([study.colors, *problem.sweep.colors])
-    likely = known or _repeating(free, problem.max_module_types or 3 * colors**2)
-    plans = [known or _repeating(free, 1), free if problem.sweep.non_modular else likely]
+    allowances = [main_allowance(problem), *swept_allowances(problem)]
+    types = max(allowance.types or 3 * allowance.colors**2 for allowance in allowances)
+    likely = known or _repeating(free, types, allowed_count(allowances[-1].orientations))
+    plans = [known or _repeating(free, 1, 1), free if problem.sweep.non_modular else likely]
     requests = [
-        EstimateMemoryRequest(model=study.model.grid, plans=map(pack, plan.tables), settings=problem.simp)
-        for plan in plans
+        plan.fill(EstimateMemoryRequest(model=study.model.grid, settings=problem.simp)) for plan in plans
     ]
     least, most = await study.job.map(requests, EstimateMemoryResponse)
     cells = len(likely.placed)
@@ -36,5 +37,6 @@ async def estimate(study: Study) -> Estimate:
     return Estimate(memory_bytes=most.memory_bytes, sizes=[f"{cells:,} cells", f"{elements:,} elements"])
 
 
-def _repeating(free: Plan, types: int) -> Plan:
-    return Plan([np.where(table >= 0, table % types, -1) for table in free.tables])
+def _repeating(free: Plan, types: int, orientations: int) -> Plan:
+    tables = [np.where(table >= 0, table % types, -1) for table in free.tables]
+    return Plan(tables, turns=[table // types % orientations for table in free.tables])

@@ -1,20 +1,28 @@
 """Plans, and the ways between a density for each cell and one for each module type."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import Self, TypeVar
 
 import numpy as np
 
 from modtop._array_types import Flags, Indices, Reals
+from modtop._shared.orientations import INVERSE, laid
 from modtop.arrays import pack, unpack
+from modtop.fe_assembly.v1.modular_continuum_pb2 import TraceModulesRequest
+from modtop.simp.v1.simp_pb2 import AnalyzeRequest, EstimateMemoryRequest, MakeSolidRequest, OptimizeRequest
 from modtop.tiling.v1.module_plans_pb2 import ModulePlan
+
+_Placing = TypeVar(
+    "_Placing", AnalyzeRequest, EstimateMemoryRequest, MakeSolidRequest, OptimizeRequest, TraceModulesRequest
+)
 
 
 @dataclass(frozen=True)
 class Plan:
     tables: list[Indices]  # [rows, columns] for each structure: the module types, -1 where empty
     edge_colors: Indices | None = None  # [types, 4]
+    turns: list[Indices] | None = None  # the modules' orientations, in the shape of `tables`
 
     @classmethod
     def colored(cls, message: ModulePlan) -> Self:
@@ -32,6 +40,16 @@ class Plan:
         return ModulePlan(types=map(pack, self.tables), edge_colors=pack(self.edge_colors))
 
     @property
+    def orientations(self) -> list[Indices]:
+        return self.turns or [np.zeros_like(table) for table in self.tables]
+
+    def fill(self, request: _Placing) -> _Placing:
+        """The request, with this plan added."""
+        request.plans.extend(map(pack, self.tables))
+        request.orientations.extend(map(pack, self.turns or []))
+        return request
+
+    @property
     def placed(self) -> Indices:
         """The type of every occupied cell, row by row through all structures."""
         return np.concatenate([table[table >= 0] for table in self.tables])
@@ -44,16 +62,20 @@ class Plan:
     @property
     def key(self) -> bytes:
         """The same for plans that differ in the names of their colors alone."""
-        return b"".join(table.tobytes() for table in self.tables)
+        return b"".join(table.tobytes() for table in [*self.tables, *(self.turns or [])])
 
     def spread(self, by_type: Reals) -> list[Reals]:
-        """[rows, columns, ...] for each structure from [types, ...], with 0 in empty cells."""
-        with_empty = np.concatenate([by_type, np.zeros_like(by_type[:1])])
-        return [with_empty[table] for table in self.tables]
+        """[rows, columns, m, m] for each structure from [types, m, m], with 0 in empty cells."""
+        return [laid(by_type, *pair) for pair in zip(self.tables, self.orientations, strict=True)]
 
     def means(self, by_cell: Sequence[Reals]) -> Reals:
-        """[types, ...]: the mean over each type's cells of [rows, columns, ...] for each structure."""
-        values = np.concatenate([part[table >= 0] for part, table in zip(by_cell, self.tables, strict=True)])
+        """[types, m, m]: the mean over each type's cells of [rows, columns, m, m] for each structure."""
+        values = np.concatenate(
+            [
+                laid(part[table >= 0], np.arange((table >= 0).sum()), INVERSE[turns[table >= 0]])
+                for part, table, turns in zip(by_cell, self.tables, self.orientations, strict=True)
+            ]
+        )
         sums = np.zeros((len(self.counts), *values.shape[1:]))
         np.add.at(sums, self.placed, values)
         return (sums.T / self.counts).T
@@ -66,3 +88,17 @@ class Candidate:
     plan: Plan
     densities: Reals | None  # [types] or [types, m, m]; None for a uniform start
     objective: float = np.inf
+
+
+@dataclass(frozen=True)
+class Found:
+    """The start of a full run, and how many plans it took."""
+
+    candidate: Candidate
+    priced: int = 0
+    drafted: int = 0
+    cut_short: bool = False  # by the time limit
+
+
+def best_of(candidates: Iterable[Candidate]) -> Candidate:
+    return min(candidates, key=lambda candidate: candidate.objective)

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from modtop._array_types import Flags
+from modtop._shared.orientations import allowed_count, oriented
 from modtop._tables import row_messages
 from modtop.arrays import pack, unpack
 from modtop.fe_assembly.v1.modular_continuum_pb2 import TraceModulesRequest, TraceModulesResponse
@@ -9,55 +11,91 @@ from modtop.simp.v1.simp_pb2 import Design
 from modtop.type.v1 import modular_continuum_pb2 as pb
 from modtop.type.v1 import outcome_pb2
 from modtop.type.v1.problem_pb2 import Result
-from modtop_coordinator.pipelines.modular_continuum.search import Found
+from modtop_coordinator.pipelines.modular_continuum.allowances import Allowance
+from modtop_coordinator.pipelines.modular_continuum.designs import FinishedDesign
 from modtop_coordinator.pipelines.modular_continuum.study import Study
 
-# The thresholded design gets a note if its objective is worse by this share.
+# The design that gets made gets a note if its objective is worse than the gray one's by this share.
 _NOTABLE_LOSS = 0.25
 
 
-async def described(study: Study, found: Found, design: Design) -> Result:
-    plan, densities = found.candidate.plan, unpack(design.densities)
-    request = TraceModulesRequest(
-        solid=pack(densities >= np.float64(design.threshold)),
-        module_size=study.problem.module_size,
-        plans=map(pack, plan.tables),
-    )
-    shapes = await study.job.call(request, TraceModulesResponse)
-    placed_share = len(plan.placed) / study.model.cells
+async def described(study: Study, allowance: Allowance, finished: FinishedDesign) -> Result:
+    found, design = finished.found, finished.made.design
+    plan, densities, solid = found.candidate.plan, unpack(design.densities), _solid(design)
+    request = TraceModulesRequest(solid=pack(solid), module_size=study.problem.module_size)
+    shapes = await study.job.call(plan.fill(request), TraceModulesResponse)
+    parts = _parts(solid, allowance)
     built = pb.ModularContinuumResult(
-        volume_fraction=design.performance.volume_fraction * placed_share,
+        volume_fraction=design.performance.volume_fraction * (len(plan.placed) / study.model.cells),
         grayness=design.performance.grayness,
         threshold=design.threshold,
-        thresholded_volume_fraction=float(plan.counts @ unpack(request.solid).mean(axis=(1, 2)))
-        / study.model.cells,
+        thresholded_volume_fraction=float(plan.counts @ solid.mean(axis=(1, 2))) / study.model.cells,
         iterations=design.iterations,
         plans_priced=found.priced,
         plans_drafted=found.drafted,
+        module_types=len({part for part, _ in parts.values()}),
+        elements_added=finished.made.elements_added,
+        elements_removed=finished.made.elements_removed,
     )
     for number, (count, shape) in enumerate(zip(plan.counts.tolist(), shapes.modules, strict=True)):
         colors = [] if plan.edge_colors is None else plan.edge_colors[number].tolist()
-        built.modules.add(count=count, edge_colors=colors, densities=pack(densities[number]), shape=shape)
+        module = built.modules.add(
+            count=count, edge_colors=colors, densities=pack(densities[number]), shape=shape
+        )
+        if number in parts and parts[number][0] != number:
+            module.same_as, module.same_as_orientation = parts[number]
     for i, performance in enumerate(design.performance.structures):
         built.structures.add(
             name=study.problem.structures[i].name,
             plan=row_messages(plan.tables[i]),
+            plan_orientations=row_messages(plan.orientations[i])
+            if allowed_count(allowance.orientations) > 1
+            else None,
             objective=performance.objective,
             load_cases=performance.load_cases,
             shape=shapes.assemblies[i],
             displacements=performance.displacements if performance.HasField("displacements") else None,
         )
-    if design.HasField("thresholded"):
+    if is_made := design.HasField("thresholded"):
         built.thresholded_objective = design.thresholded.objective
         for structure, performance in zip(built.structures, design.thresholded.structures, strict=True):
             structure.thresholded_objective = performance.objective
+            structure.thresholded_load_cases.extend(performance.load_cases)
     return Result(
-        outcome=outcome_pb2.OUTCOME_FEASIBLE,
-        limit=outcome_pb2.LIMIT_TIME if found.cut_short else design.limit,
+        outcome=outcome_pb2.OUTCOME_FEASIBLE if is_made else outcome_pb2.OUTCOME_UNKNOWN,
+        limit=design.limit,
         objective=design.performance.objective,
         notes=_notes(study.problem, built, design),
         modular_continuum=built,
     )
+
+
+def swept(allowance: Allowance, finished: FinishedDesign) -> pb.SweptDesign:
+    design = finished.made.design
+    return pb.SweptDesign(
+        colors=allowance.colors,
+        max_module_types=allowance.types,
+        orientations=allowance.orientations,
+        non_modular=allowance.non_modular,
+        module_types=len({part for part, _ in _parts(_solid(design), allowance).values()}),
+        objective=design.performance.objective,
+        thresholded_objective=design.thresholded.objective if design.HasField("thresholded") else None,
+    )
+
+
+def _solid(design: Design) -> Flags:
+    return np.asarray(unpack(design.densities) >= np.float64(design.threshold))
+
+
+def _parts(solid: Flags, allowance: Allowance) -> dict[int, tuple[int, int]]:
+    """For each module with any material: the first one of its shape, and how to lay that to get it."""
+    known: dict[bytes, tuple[int, int]] = {}
+    parts = {}
+    for number in np.flatnonzero(solid.any(axis=(1, 2))).tolist():
+        for orientation in range(allowed_count(allowance.orientations)):
+            known.setdefault(oriented(solid[number], orientation).tobytes(), (number, orientation))
+        parts[number] = known[solid[number].tobytes()]
+    return parts
 
 
 def _notes(
@@ -66,17 +104,24 @@ def _notes(
     notes, objective = [], design.performance.objective
     if design.limit == outcome_pb2.LIMIT_TIME:
         notes.append("The time ran out before the design had settled. Raise `time_limit` before you make it.")
-    if not built.thresholded_volume_fraction:
-        notes.append("No element is half solid yet, so the black-and-white design is empty and has no parts.")
-    elif not built.HasField("thresholded_objective"):
-        notes.append("The black-and-white design could not be analyzed: it does not carry its loads.")
+    if not built.HasField("thresholded_objective"):
+        notes.append(
+            "No black-and-white design was found that carries every load within the volume, so there are no "
+            "parts, and the figures are those of the gray design. Raise `volume_fraction` or "
+            "`elements_per_side`."
+        )
     elif built.thresholded_objective > objective + _NOTABLE_LOSS * abs(objective):
         notes.append(
             "The design leans on gray elements, and is much worse in black and white. "
             "More iterations, more elements or a smaller filter radius may help."
         )
+    if built.elements_added and problem.simp.filter == problem.simp.FILTER_ROBUST:
+        notes.append(
+            "The black-and-white design was repaired, and may there be thinner than the filter allows."
+        )
     for i, (given, structure) in enumerate(zip(problem.structures, built.structures, strict=True)):
-        for j, (case, value) in enumerate(zip(given.load_cases, structure.load_cases, strict=True)):
+        values = structure.thresholded_load_cases or structure.load_cases
+        for j, (case, value) in enumerate(zip(given.load_cases, values, strict=True)):
             if case.outputs and value >= 0:
                 notes.append(f"The outputs of structures[{i}].load_cases[{j}] do not move the wanted way.")
     return notes

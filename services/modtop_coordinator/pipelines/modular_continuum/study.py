@@ -12,8 +12,6 @@ from modtop.type.v1.modular_continuum_pb2 import ModularContinuumProblem
 from modtop_coordinator.job import Job
 from modtop_coordinator.pipelines.modular_continuum.plans import Plan
 
-_DEFAULT_COLORS = 3
-
 
 @dataclass(frozen=True)
 class Study:
@@ -24,13 +22,20 @@ class Study:
     model: AssembleElementGridResponse
 
     @property
-    def colors(self) -> int:
-        return self.problem.colors or _DEFAULT_COLORS
-
-    @property
     def given_plan(self) -> Plan | None:
         tables = [table(structure.plan) for structure in self.problem.structures]
-        return Plan(tables) if tables[0].size else None
+        if not tables[0].size:
+            return None
+        if not self.problem.structures[0].plan_orientations:
+            return Plan(tables)
+        pairs = zip(tables, self.problem.structures, strict=True)
+        return Plan(
+            tables, turns=[(plan >= 0) * table(structure.plan_orientations) for plan, structure in pairs]
+        )
+
+    def volume_fraction(self, plan: Plan) -> float:
+        """That of the plan's occupied cells: the material that empty ones do not take goes to them."""
+        return min(self.problem.volume_fraction * (self.model.cells / len(plan.placed)), 1)
 
     @property
     def non_modular(self) -> Plan:

@@ -3,6 +3,6 @@
 from modtop._kinds.modular_continuum.parts import export
 from modtop._kinds.modular_continuum.picture import draw
 from modtop._kinds.modular_continuum.scene import catalogue, meshes
-from modtop._kinds.modular_continuum.words import summary, terms
+from modtop._kinds.modular_continuum.words import objective_as_made, summary, terms
 
-__all__ = ["catalogue", "draw", "export", "meshes", "summary", "terms"]
+__all__ = ["catalogue", "draw", "export", "meshes", "objective_as_made", "summary", "terms"]

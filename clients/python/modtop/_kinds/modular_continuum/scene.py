@@ -5,10 +5,13 @@ import math
 import numpy as np
 
 from modtop._array_types import Indices, Reals
+from modtop._kinds._orientations import svg_mark
 from modtop._kinds._scene import Catalogue, Mesh
 from modtop._kinds._words import case_label, structure_label
 from modtop._kinds.modular_continuum.densities import densities_of, pooled
+from modtop._kinds.modular_continuum.made import Made, orientations_of
 from modtop._kinds.modular_continuum.parts import SVG_UNITS, path_data
+from modtop._shared.orientations import assembled
 from modtop._tables import table
 from modtop.arrays import unpack
 from modtop.type.v1.problem_pb2 import Problem, Result
@@ -18,12 +21,13 @@ def meshes(problem: Problem, result: Result, most_cells: int) -> list[Mesh]:
     """The elements of the placed modules, averaged over blocks where there are more than `most_cells`."""
     given, design = problem.modular_continuum, result.modular_continuum
     placed = sum(module.count for module in design.modules)
-    densities = pooled(densities_of(design), math.isqrt(most_cells // placed))
+    made, most = Made(design), math.isqrt(most_cells // placed)
+    densities, solid = pooled(densities_of(design), most), pooled(made.solid.astype(np.float64), most) >= 0.5
     m, found = densities.shape[1], []
     for i, (structure, built) in enumerate(zip(given.structures, design.structures, strict=True)):
         plan = table(built.plan)
         row, column = np.nonzero((plan >= 0).repeat(m, 0).repeat(m, 1))
-        types, width = plan[row // m, column // m], plan.shape[1] * m + 1
+        orientations, width = orientations_of(built), plan.shape[1] * m + 1
         corners = (row * width + column)[:, None] + np.array([width, width + 1, 1, 0])
         used, quads = np.unique(corners, return_inverse=True)
         nodes = np.column_stack(np.divmod(used, width))
@@ -34,7 +38,11 @@ def meshes(problem: Problem, result: Result, most_cells: int) -> list[Mesh]:
                 points=np.column_stack([nodes[:, 1], len(plan) * m - nodes[:, 0]]) * (given.module_size / m),
                 cell_type="quad",
                 cells=quads,
-                cell_data={"density": densities[types, row % m, column % m], "module": types},
+                cell_data={
+                    "density": assembled(densities, plan, orientations)[row, column],
+                    "solid": assembled(solid, plan, orientations)[row, column],
+                    "module": made.plans[i][row // m, column // m],
+                },
                 displacements=[
                     (
                         case_label(case.name, j),
@@ -60,15 +68,13 @@ def _interpolated(field: Reals, nodes: Indices, k: int, m: int) -> Reals:
 
 def catalogue(problem: Problem, result: Result) -> Catalogue | None:
     given, design = problem.modular_continuum, result.modular_continuum
-    if given.non_modular:
+    if given.non_modular or not (made := Made(design)).numbers:
         return None
-    paths = (
-        path_data([unpack(loop) for loop in module.shape.outlines], given.module_size)
-        for module in design.modules
-    )
-    return Catalogue(
-        pictures=[f'<path transform="scale({1 / SVG_UNITS})" fill="#263238" d="{path}"/>' for path in paths],
-        plans=[
-            (structure_label(built.name, i), table(built.plan)) for i, built in enumerate(design.structures)
-        ],
-    )
+    pictures = [""] * len(design.modules)
+    for number in made.numbers:
+        path = path_data([unpack(loop) for loop in design.modules[number].shape.outlines], given.module_size)
+        pictures[number] = f'<path transform="scale({1 / SVG_UNITS})" fill="#263238" d="{path}"/>'
+        pictures[number] += svg_mark(made.mark(number)) if made.may_turn else ""
+    names = [structure_label(built.name, i) for i, built in enumerate(design.structures)]
+    plans = list(zip(names, made.plans, strict=True))
+    return Catalogue(pictures, plans, orientations=made.orientations if made.may_turn else ())

@@ -1,6 +1,9 @@
 """The summary for the terminal."""
 
+from modtop._kinds._orientations import ORIENTATION_NAMES
 from modtop._kinds._words import Terms, counted, listed, structure_label
+from modtop._kinds.modular_continuum.made import Made
+from modtop._shared.orientations import allowed_count
 from modtop.type.v1.modular_continuum_pb2 import ModularContinuumProblem, ModularContinuumResult, SweptDesign
 from modtop.type.v1.problem_pb2 import Problem, Result
 
@@ -12,23 +15,36 @@ def terms(problem: Problem) -> Terms:
     return Terms(name if name == "compliance" else f"{name} (minus the outputs' travel)")
 
 
+def objective_as_made(result: Result) -> float | None:
+    design = result.modular_continuum
+    return design.thresholded_objective if design.HasField("thresholded_objective") else None
+
+
 def summary(problem: Problem, result: Result) -> list[str]:
     design = result.modular_continuum
     if not design.modules:
         return []
-    placed = sum(module.count for module in design.modules)
+    made = Made(design)
+    name, iterations = objective_name(problem.modular_continuum), counted(design.iterations, "iteration")
+    gray = f"in gray, after {iterations}: {name} {result.objective:.6g}, {design.volume_fraction:.1%} solid"
+    if objective_as_made(result) is None:
+        return [gray, *map(_swept, design.sweep)]
     lines = [
-        f"{counted(len(design.modules), 'module type')} in {counted(placed, 'cell')}, "
-        f"{design.volume_fraction:.1%} solid, after {counted(design.iterations, 'iteration')}",
+        f"{counted(len(made.numbers), 'module type')} in {counted(made.counts.sum(), 'cell')}, "
+        f"{design.thresholded_volume_fraction:.1%} solid",
+        gray,
     ]
-    if design.HasField("thresholded_objective"):
-        made = f"{design.thresholded_objective:.6g}, {design.thresholded_volume_fraction:.1%} solid"
-        lines.append(f"as made, in black and white: {objective_name(problem.modular_continuum)} {made}")
+    if design.elements_added or design.elements_removed:
+        added = counted(design.elements_added, "element")
+        lines.append(f"repaired in black and white: {added} added and {design.elements_removed:,} removed")
     if design.plans_drafted:
         lines.append(f"the best of {counted(design.plans_drafted, 'drafted plan')}")
     if len(design.structures) > 1:
-        lines += [f"{structure_label(s.name, i)}: {s.objective:.6g}" for i, s in enumerate(design.structures)]
-    return lines + _defects(design) + [_swept(entry) for entry in design.sweep]
+        lines += [
+            f"{structure_label(s.name, i)}: {s.thresholded_objective:.6g}"
+            for i, s in enumerate(design.structures)
+        ]
+    return [*lines, *_defects(design, made.numbers), *map(_swept, design.sweep)]
 
 
 def objective_name(problem: ModularContinuumProblem) -> str:
@@ -36,13 +52,11 @@ def objective_name(problem: ModularContinuumProblem) -> str:
     return "objective" if moves else "compliance"
 
 
-def _defects(design: ModularContinuumResult) -> list[str]:
+def _defects(design: ModularContinuumResult, parts: list[int]) -> list[str]:
     lines = []
-    if blank := [i for i, module in enumerate(design.modules) if not module.shape.pieces]:
-        lines.append(f"without material, so not to be made: {_modules(blank)}")
-    if broken := [i for i, module in enumerate(design.modules) if module.shape.pieces > 1]:
+    if broken := [i for i in parts if design.modules[i].shape.pieces > 1]:
         lines.append(f"in separate pieces: {_modules(broken)}")
-    if hinged := [i for i, module in enumerate(design.modules) if module.shape.hinges]:
+    if hinged := [i for i in parts if design.modules[i].shape.hinges]:
         lines.append(f"with one-node hinges: {_modules(hinged)}")
     for i, structure in enumerate(design.structures):
         if structure.shape.hinges:
@@ -60,5 +74,17 @@ def _modules(numbers: list[int]) -> str:
 
 
 def _swept(entry: SweptDesign) -> str:
-    name = counted(entry.colors, "color") if entry.colors else "non-modular"
-    return f"{name:>11}: {entry.objective:<10.6g} with {counted(entry.module_types, 'module type')}"
+    if is_non_modular(entry):
+        limits = ["non-modular"]
+    else:
+        limits = [counted(entry.colors, "color")] if entry.colors else []
+        limits += [f"at most {counted(entry.max_module_types, 'type')}"] if entry.max_module_types else []
+        limits += [] if entry.colors else [ORIENTATION_NAMES[allowed_count(entry.orientations)]]
+    if not entry.HasField("thresholded_objective"):
+        return f"{', '.join(limits)}: no design that carries its loads"
+    types = counted(entry.module_types, "module type")
+    return f"{', '.join(limits)}: {entry.thresholded_objective:.6g} with {types}"
+
+
+def is_non_modular(entry: SweptDesign) -> bool:
+    return not (entry.colors or entry.max_module_types)

@@ -69,7 +69,7 @@ class AssembleElementGridResponse(_message.Message):
     """The number of cells in the masks of all structures, to which the volume fraction refers."""
     too_coarse: _builtins.bool
     """Whether the grid is too coarse to stand for the problem: a load case or its outputs fell on the
-    supports or into a void region, or the solid regions grew past the volume.
+    supports, into a void region or behind one, or the solid regions grew past the volume.
     """
     @_builtins.property
     def grid(self) -> _element_grid_pb2.ElementGrid:
@@ -198,6 +198,7 @@ class TraceModulesRequest(_message.Message):
     SOLID_FIELD_NUMBER: _builtins.int
     MODULE_SIZE_FIELD_NUMBER: _builtins.int
     PLANS_FIELD_NUMBER: _builtins.int
+    ORIENTATIONS_FIELD_NUMBER: _builtins.int
     module_size: _builtins.float
     """The side of a module [length]. Required, from 1e-30 to 1e30."""
     @_builtins.property
@@ -208,16 +209,21 @@ class TraceModulesRequest(_message.Message):
     def plans(self) -> _containers.RepeatedCompositeFieldContainer[_array_pb2.Array]:
         """Integers, [rows, columns] each: the module type of each cell, or -1. Default none, at most 100."""
 
+    @_builtins.property
+    def orientations(self) -> _containers.RepeatedCompositeFieldContainer[_array_pb2.Array]:
+        """Integers, [rows, columns] for each plan: each module's orientation, from 0 to 7. Default 0 everywhere."""
+
     def __init__(
         self,
         *,
         solid: _array_pb2.Array | None = ...,
         module_size: _builtins.float = ...,
         plans: _abc.Iterable[_array_pb2.Array] | None = ...,
+        orientations: _abc.Iterable[_array_pb2.Array] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["solid", b"solid"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["module_size", b"module_size", "plans", b"plans", "solid", b"solid"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["module_size", b"module_size", "orientations", b"orientations", "plans", b"plans", "solid", b"solid"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -4,7 +4,7 @@ isort:skip_file
 Plane structures and mechanisms assembled from a few types of square module, each with an optimized
 layout of solid and void (Tyburec 2021, chapter 5).
 
-Modules are never rotated. Tables of cells and of densities list their top row first.
+Tables of cells and of densities list their top row first.
 """
 
 from collections import abc as _abc
@@ -14,6 +14,7 @@ from google.protobuf.internal import containers as _containers
 from google.protobuf.internal import enum_type_wrapper as _enum_type_wrapper
 from modtop.type.v1 import array_pb2 as _array_pb2
 from modtop.type.v1 import mechanics_pb2 as _mechanics_pb2
+from modtop.type.v1 import orientations_pb2 as _orientations_pb2
 from modtop.type.v1 import simp_settings_pb2 as _simp_settings_pb2
 import builtins as _builtins
 import sys
@@ -46,6 +47,7 @@ class ModularContinuumProblem(_message.Message):
     SEARCH_FIELD_NUMBER: _builtins.int
     SIMP_FIELD_NUMBER: _builtins.int
     SWEEP_FIELD_NUMBER: _builtins.int
+    ORIENTATIONS_FIELD_NUMBER: _builtins.int
     module_size: _builtins.float
     """The side of a module [length]. Required, from 1e-30 to 1e30."""
     elements_per_side: _builtins.int
@@ -60,14 +62,19 @@ class ModularContinuumProblem(_message.Message):
     """
     colors: _builtins.int
     """The most kinds of horizontal edge, and of vertical edge. Cells whose four edges have the same colors
-    hold the same module. From 1 to 16, default 3. Not with `non_modular` or given plans.
+    hold the same module, as in the thesis's Wang tilings. From 1 to 16. Default 3, but colors set no limit
+    if only `max_module_types`, `orientations` or a sweep of these is given. Not with `non_modular`,
+    `orientations` or given plans.
     """
     max_module_types: _builtins.int
-    """The most module types. At least 1. Default: as many as the plain clustering into `colors` uses.
-    Cells with different solid or void regions need different types. Not with `non_modular`.
+    """The most module types. Empty cells and allowed orientations do not count. At least 1. Default: as many
+    as the plain clustering into `colors` uses, and without colors 6 or the most of the sweep. With colors,
+    cells with different solid or void regions need different types. Not with `non_modular`.
     """
     non_modular: _builtins.bool
     """Gives every cell a module of its own. Default false."""
+    orientations: _orientations_pb2.Orientations.ValueType
+    """How a module may lie in its cell. Default fixed. Not with `colors`."""
     @_builtins.property
     def material(self) -> _mechanics_pb2.Material:
         """The solid. Required. Its density serves only to give the parts' masses."""
@@ -103,10 +110,11 @@ class ModularContinuumProblem(_message.Message):
         search: Global___ContinuumPlanSearch | None = ...,
         simp: _simp_settings_pb2.SimpSettings | None = ...,
         sweep: Global___ColorSweep | None = ...,
+        orientations: _orientations_pb2.Orientations.ValueType = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_colors", b"_colors", "_max_module_types", b"_max_module_types", "_search", b"_search", "_sweep", b"_sweep", "_thickness", b"_thickness", "colors", b"colors", "material", b"material", "max_module_types", b"max_module_types", "search", b"search", "simp", b"simp", "sweep", b"sweep", "thickness", b"thickness"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_colors", b"_colors", "_max_module_types", b"_max_module_types", "_search", b"_search", "_sweep", b"_sweep", "_thickness", b"_thickness", "colors", b"colors", "elements_per_side", b"elements_per_side", "material", b"material", "max_module_types", b"max_module_types", "module_size", b"module_size", "non_modular", b"non_modular", "search", b"search", "simp", b"simp", "structures", b"structures", "sweep", b"sweep", "thickness", b"thickness", "volume_fraction", b"volume_fraction"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_colors", b"_colors", "_max_module_types", b"_max_module_types", "_search", b"_search", "_sweep", b"_sweep", "_thickness", b"_thickness", "colors", b"colors", "elements_per_side", b"elements_per_side", "material", b"material", "max_module_types", b"max_module_types", "module_size", b"module_size", "non_modular", b"non_modular", "orientations", b"orientations", "search", b"search", "simp", b"simp", "structures", b"structures", "sweep", b"sweep", "thickness", b"thickness", "volume_fraction", b"volume_fraction"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__colors: _TypeAlias = _typing.Literal["colors"]  # noqa: Y015
     _WhichOneofArgType__colors: _TypeAlias = _typing.Literal["_colors", b"_colors"]  # noqa: Y015
@@ -148,6 +156,7 @@ class ContinuumStructure(_message.Message):
     SOLID_FIELD_NUMBER: _builtins.int
     VOID_FIELD_NUMBER: _builtins.int
     PLAN_FIELD_NUMBER: _builtins.int
+    PLAN_ORIENTATIONS_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """A label for results. Default none, at most 200 characters."""
     weight: _builtins.float
@@ -189,6 +198,12 @@ class ContinuumStructure(_message.Message):
         Default none: the plan is searched for.
         """
 
+    @_builtins.property
+    def plan_orientations(self) -> _containers.RepeatedCompositeFieldContainer[_mechanics_pb2.IndexRow]:
+        """The orientation of each module of `plan`, from 0 to 7 and as far as `orientations` allows. Either all
+        structures have these or none. Default none: they are searched for.
+        """
+
     def __init__(
         self,
         *,
@@ -203,10 +218,11 @@ class ContinuumStructure(_message.Message):
         solid: _abc.Iterable[Global___PlaneRegion] | None = ...,
         void: _abc.Iterable[Global___PlaneRegion] | None = ...,
         plan: _abc.Iterable[_mechanics_pb2.IndexRow] | None = ...,
+        plan_orientations: _abc.Iterable[_mechanics_pb2.IndexRow] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_weight", b"_weight", "weight", b"weight"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_weight", b"_weight", "columns", b"columns", "load_cases", b"load_cases", "mask", b"mask", "name", b"name", "plan", b"plan", "rows", b"rows", "solid", b"solid", "springs", b"springs", "supports", b"supports", "void", b"void", "weight", b"weight"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_weight", b"_weight", "columns", b"columns", "load_cases", b"load_cases", "mask", b"mask", "name", b"name", "plan", b"plan", "plan_orientations", b"plan_orientations", "rows", b"rows", "solid", b"solid", "springs", b"springs", "supports", b"supports", "void", b"void", "weight", b"weight"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__weight: _TypeAlias = _typing.Literal["weight"]  # noqa: Y015
     _WhichOneofArgType__weight: _TypeAlias = _typing.Literal["_weight", b"_weight"]  # noqa: Y015
@@ -292,14 +308,14 @@ class ContinuumPlanSearch(_message.Message):
     method: Global___ContinuumPlanSearch.Method.ValueType
     """The method. Default drafts."""
     rounds: _builtins.int
-    """Drafts only: the number of rounds, which try new plans and recolor the best so far. From 1 to 1,000.
+    """Drafts only: the number of rounds, which try new plans and vary the best so far. From 1 to 1,000.
     The default grows with the resolution, from 1 to 5.
     """
     drafts_per_round: _builtins.int
-    """Drafts only: the number of plans drafted in a round, of twice as many priced. From 1 to 64, default 4."""
+    """Drafts only: the number of plans drafted in a round. From 1 to 64, default 4."""
     draft_elements_per_side: _builtins.int
     """Drafts only: the elements along a module's side in a draft. From 2 to the problem's own number.
-    The default, from 8 to 24, falls with the number of cells. It doubles until no load is lost.
+    The default, from 6 to 24, falls with the number of cells. It doubles until no load is lost.
     """
     empty_below: _builtins.float
     """The clustering leaves a cell empty if no eigenvalue of its edges' tensors reaches this share of the
@@ -349,27 +365,43 @@ Global___ContinuumPlanSearch: _TypeAlias = ContinuumPlanSearch  # noqa: Y015
 
 @_typing.final
 class ColorSweep(_message.Message):
-    """Designs that show what more modules buy. Each takes as long as the main design."""
+    """Designs that show what more modules buy. Each takes as long as the main design. One that allows more is
+    never worse once made: it falls back on the best design that needs less, and so does the main design.
+    """
 
     DESCRIPTOR: _descriptor.Descriptor
 
     COLORS_FIELD_NUMBER: _builtins.int
     NON_MODULAR_FIELD_NUMBER: _builtins.int
+    MODULE_TYPES_FIELD_NUMBER: _builtins.int
+    ORIENTATIONS_FIELD_NUMBER: _builtins.int
     non_modular: _builtins.bool
     """Whether to add the design in which every cell has a module of its own. Default false."""
     @_builtins.property
     def colors(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
         """Numbers of colors to design for, each from 1 to 16. Default none, at most 16."""
 
+    @_builtins.property
+    def module_types(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
+        """Values of `max_module_types` to design for, each from 1 to 1,000. Default none, at most 32. Not with
+        a sweep of `colors`.
+        """
+
+    @_builtins.property
+    def orientations(self) -> _containers.RepeatedScalarFieldContainer[_orientations_pb2.Orientations.ValueType]:
+        """Values of `orientations`, for each of which all those are designed. Default: the problem's own."""
+
     def __init__(
         self,
         *,
         colors: _abc.Iterable[_builtins.int] | None = ...,
         non_modular: _builtins.bool = ...,
+        module_types: _abc.Iterable[_builtins.int] | None = ...,
+        orientations: _abc.Iterable[_orientations_pb2.Orientations.ValueType] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["colors", b"colors", "non_modular", b"non_modular"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["colors", b"colors", "module_types", b"module_types", "non_modular", b"non_modular", "orientations", b"orientations"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -392,6 +424,9 @@ class ModularContinuumResult(_message.Message):
     PLANS_PRICED_FIELD_NUMBER: _builtins.int
     PLANS_DRAFTED_FIELD_NUMBER: _builtins.int
     SWEEP_FIELD_NUMBER: _builtins.int
+    MODULE_TYPES_FIELD_NUMBER: _builtins.int
+    ELEMENTS_ADDED_FIELD_NUMBER: _builtins.int
+    ELEMENTS_REMOVED_FIELD_NUMBER: _builtins.int
     volume_fraction: _builtins.float
     """The mean density over the cells of all structures, empty ones included."""
     grayness: _builtins.float
@@ -399,7 +434,9 @@ class ModularContinuumResult(_message.Message):
     threshold: _builtins.float
     """Elements of at least this density are solid in the design that gets made, and all others void."""
     thresholded_objective: _builtins.float
-    """The objective of the design that gets made. Unset if that is too loose to analyze."""
+    """The objective of the design that gets made. Unset if none was found that carries every load within
+    the volume; the outcome is then unknown.
+    """
     thresholded_volume_fraction: _builtins.float
     """The solid share of the design that gets made."""
     iterations: _builtins.int
@@ -408,6 +445,14 @@ class ModularContinuumResult(_message.Message):
     """The number of plans that modular free material optimization priced."""
     plans_drafted: _builtins.int
     """The number of plans whose modules were optimized at the draft resolution."""
+    module_types: _builtins.int
+    """The number of different parts to make: the modules that have material and are not `same_as` another."""
+    elements_added: _builtins.int
+    """The number of elements that the repair of the black-and-white design added, in all structures. Their
+    densities were raised to the threshold or above.
+    """
+    elements_removed: _builtins.int
+    """The number that it removed, and lowered below the threshold."""
     @_builtins.property
     def modules(self) -> _containers.RepeatedCompositeFieldContainer[Global___ContinuumModule]:
         """The module types, in the order of the plans' numbers."""
@@ -418,8 +463,8 @@ class ModularContinuumResult(_message.Message):
 
     @_builtins.property
     def sweep(self) -> _containers.RepeatedCompositeFieldContainer[Global___SweptDesign]:
-        """With a sweep: every design that the time limit allowed, the main one included, by rising number of
-        colors, and the non-modular one last.
+        """With a sweep: every design that the time limit allowed, the main one included, by rising
+        orientations, colors and types, and the non-modular one last.
         """
 
     def __init__(
@@ -436,10 +481,13 @@ class ModularContinuumResult(_message.Message):
         plans_priced: _builtins.int = ...,
         plans_drafted: _builtins.int = ...,
         sweep: _abc.Iterable[Global___SweptDesign] | None = ...,
+        module_types: _builtins.int = ...,
+        elements_added: _builtins.int = ...,
+        elements_removed: _builtins.int = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_thresholded_objective", b"_thresholded_objective", "thresholded_objective", b"thresholded_objective"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_thresholded_objective", b"_thresholded_objective", "grayness", b"grayness", "iterations", b"iterations", "modules", b"modules", "plans_drafted", b"plans_drafted", "plans_priced", b"plans_priced", "structures", b"structures", "sweep", b"sweep", "threshold", b"threshold", "thresholded_objective", b"thresholded_objective", "thresholded_volume_fraction", b"thresholded_volume_fraction", "volume_fraction", b"volume_fraction"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_thresholded_objective", b"_thresholded_objective", "elements_added", b"elements_added", "elements_removed", b"elements_removed", "grayness", b"grayness", "iterations", b"iterations", "module_types", b"module_types", "modules", b"modules", "plans_drafted", b"plans_drafted", "plans_priced", b"plans_priced", "structures", b"structures", "sweep", b"sweep", "threshold", b"threshold", "thresholded_objective", b"thresholded_objective", "thresholded_volume_fraction", b"thresholded_volume_fraction", "volume_fraction", b"volume_fraction"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__thresholded_objective: _TypeAlias = _typing.Literal["thresholded_objective"]  # noqa: Y015
     _WhichOneofArgType__thresholded_objective: _TypeAlias = _typing.Literal["_thresholded_objective", b"_thresholded_objective"]  # noqa: Y015
@@ -457,11 +505,19 @@ class ContinuumModule(_message.Message):
     EDGE_COLORS_FIELD_NUMBER: _builtins.int
     DENSITIES_FIELD_NUMBER: _builtins.int
     SHAPE_FIELD_NUMBER: _builtins.int
+    SAME_AS_FIELD_NUMBER: _builtins.int
+    SAME_AS_ORIENTATION_FIELD_NUMBER: _builtins.int
     count: _builtins.int
     """How often it is placed, in all structures together."""
+    same_as: _builtins.int
+    """The first module with exactly the same solid elements in some allowed orientation, if that is another.
+    The two are one part.
+    """
+    same_as_orientation: _builtins.int
+    """The orientation in which that module looks like this one."""
     @_builtins.property
     def edge_colors(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
-        """The colors of its top, left, bottom and right edges, from 0. None for a given or non-modular plan."""
+        """The colors of its top, left, bottom and right edges, from 0. None unless colors made the plan."""
 
     @_builtins.property
     def densities(self) -> _array_pb2.Array:
@@ -478,12 +534,16 @@ class ContinuumModule(_message.Message):
         edge_colors: _abc.Iterable[_builtins.int] | None = ...,
         densities: _array_pb2.Array | None = ...,
         shape: Global___ModuleShape | None = ...,
+        same_as: _builtins.int | None = ...,
+        same_as_orientation: _builtins.int = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["densities", b"densities", "shape", b"shape"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_same_as", b"_same_as", "densities", b"densities", "same_as", b"same_as", "shape", b"shape"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["count", b"count", "densities", b"densities", "edge_colors", b"edge_colors", "shape", b"shape"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_same_as", b"_same_as", "count", b"count", "densities", b"densities", "edge_colors", b"edge_colors", "same_as", b"same_as", "same_as_orientation", b"same_as_orientation", "shape", b"shape"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
+    _WhichOneofReturnType__same_as: _TypeAlias = _typing.Literal["same_as"]  # noqa: Y015
+    _WhichOneofArgType__same_as: _TypeAlias = _typing.Literal["_same_as", b"_same_as"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__same_as) -> _WhichOneofReturnType__same_as | None: ...
 
 Global___ContinuumModule: _TypeAlias = ContinuumModule  # noqa: Y015
 
@@ -541,6 +601,8 @@ class AssembledContinuum(_message.Message):
     THRESHOLDED_OBJECTIVE_FIELD_NUMBER: _builtins.int
     SHAPE_FIELD_NUMBER: _builtins.int
     DISPLACEMENTS_FIELD_NUMBER: _builtins.int
+    PLAN_ORIENTATIONS_FIELD_NUMBER: _builtins.int
+    THRESHOLDED_LOAD_CASES_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """The name given in the problem."""
     objective: _builtins.float
@@ -566,6 +628,14 @@ class AssembledContinuum(_message.Message):
         for very large structures.
         """
 
+    @_builtins.property
+    def plan_orientations(self) -> _containers.RepeatedCompositeFieldContainer[_mechanics_pb2.IndexRow]:
+        """The orientation of each cell's module, from 0 to 7. None unless the problem allows turns."""
+
+    @_builtins.property
+    def thresholded_load_cases(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """`load_cases` for the design that gets made, if known."""
+
     def __init__(
         self,
         *,
@@ -576,10 +646,12 @@ class AssembledContinuum(_message.Message):
         thresholded_objective: _builtins.float | None = ...,
         shape: Global___AssemblyShape | None = ...,
         displacements: _array_pb2.Array | None = ...,
+        plan_orientations: _abc.Iterable[_mechanics_pb2.IndexRow] | None = ...,
+        thresholded_load_cases: _abc.Iterable[_builtins.float] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_thresholded_objective", b"_thresholded_objective", "displacements", b"displacements", "shape", b"shape", "thresholded_objective", b"thresholded_objective"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_thresholded_objective", b"_thresholded_objective", "displacements", b"displacements", "load_cases", b"load_cases", "name", b"name", "objective", b"objective", "plan", b"plan", "shape", b"shape", "thresholded_objective", b"thresholded_objective"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_thresholded_objective", b"_thresholded_objective", "displacements", b"displacements", "load_cases", b"load_cases", "name", b"name", "objective", b"objective", "plan", b"plan", "plan_orientations", b"plan_orientations", "shape", b"shape", "thresholded_load_cases", b"thresholded_load_cases", "thresholded_objective", b"thresholded_objective"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__thresholded_objective: _TypeAlias = _typing.Literal["thresholded_objective"]  # noqa: Y015
     _WhichOneofArgType__thresholded_objective: _TypeAlias = _typing.Literal["_thresholded_objective", b"_thresholded_objective"]  # noqa: Y015
@@ -625,14 +697,23 @@ class SweptDesign(_message.Message):
     MODULE_TYPES_FIELD_NUMBER: _builtins.int
     OBJECTIVE_FIELD_NUMBER: _builtins.int
     THRESHOLDED_OBJECTIVE_FIELD_NUMBER: _builtins.int
+    MAX_MODULE_TYPES_FIELD_NUMBER: _builtins.int
+    ORIENTATIONS_FIELD_NUMBER: _builtins.int
+    NON_MODULAR_FIELD_NUMBER: _builtins.int
     colors: _builtins.int
-    """The number of colors allowed, or 0 for the non-modular design."""
+    """The number of colors allowed, or 0 where they set no limit, as in the non-modular design."""
     module_types: _builtins.int
-    """The number of module types that it uses."""
+    """The number of different parts that it uses."""
     objective: _builtins.float
     """Its objective."""
     thresholded_objective: _builtins.float
     """Its objective once thresholded, if known."""
+    max_module_types: _builtins.int
+    """The number of module types allowed, or 0 where only the colors limit them, or nothing does."""
+    orientations: _orientations_pb2.Orientations.ValueType
+    """The orientations allowed."""
+    non_modular: _builtins.bool
+    """Whether this is the non-modular design."""
     def __init__(
         self,
         *,
@@ -640,10 +721,13 @@ class SweptDesign(_message.Message):
         module_types: _builtins.int = ...,
         objective: _builtins.float = ...,
         thresholded_objective: _builtins.float | None = ...,
+        max_module_types: _builtins.int = ...,
+        orientations: _orientations_pb2.Orientations.ValueType = ...,
+        non_modular: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_thresholded_objective", b"_thresholded_objective", "thresholded_objective", b"thresholded_objective"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_thresholded_objective", b"_thresholded_objective", "colors", b"colors", "module_types", b"module_types", "objective", b"objective", "thresholded_objective", b"thresholded_objective"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_thresholded_objective", b"_thresholded_objective", "colors", b"colors", "max_module_types", b"max_module_types", "module_types", b"module_types", "non_modular", b"non_modular", "objective", b"objective", "orientations", b"orientations", "thresholded_objective", b"thresholded_objective"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__thresholded_objective: _TypeAlias = _typing.Literal["thresholded_objective"]  # noqa: Y015
     _WhichOneofArgType__thresholded_objective: _TypeAlias = _typing.Literal["_thresholded_objective", b"_thresholded_objective"]  # noqa: Y015

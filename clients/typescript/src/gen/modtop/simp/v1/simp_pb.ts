@@ -11,6 +11,8 @@ import type { GenEnum, GenFile, GenMessage, GenService } from "@bufbuild/protobu
 import { enumDesc, fileDesc, messageDesc, serviceDesc } from "@bufbuild/protobuf/codegenv2";
 import type { Duration } from "@bufbuild/protobuf/wkt";
 import { file_google_protobuf_duration } from "@bufbuild/protobuf/wkt";
+import type { GroupCellsRequestSchema, GroupCellsResponseSchema } from "./grouping_pb.js";
+import { file_modtop_simp_v1_grouping } from "./grouping_pb.js";
 import type { Array } from "../../type/v1/array_pb.js";
 import { file_modtop_type_v1_array } from "../../type/v1/array_pb.js";
 import type { ElementGrid } from "../../type/v1/element_grid_pb.js";
@@ -26,7 +28,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file modtop/simp/v1/simp.proto.
  */
 export const file_modtop_simp_v1_simp: GenFile = /*@__PURE__*/
-  fileDesc("Chltb2R0b3Avc2ltcC92MS9zaW1wLnByb3RvEg5tb2R0b3Auc2ltcC52MSLzAwoPT3B0aW1pemVSZXF1ZXN0EjIKBW1vZGVsGAEgASgLMhsubW9kdG9wLnR5cGUudjEuRWxlbWVudEdyaWRCBqq4GQIIARIuCgVwbGFucxgCIAMoCzIVLm1vZHRvcC50eXBlLnYxLkFycmF5QgiquBkECAFAZBIxCg92b2x1bWVfZnJhY3Rpb24YAyABKAFCGKq4GRQIARkAAAAAAAAAADEAAAAAAADwPxIuCghzZXR0aW5ncxgEIAEoCzIcLm1vZHRvcC50eXBlLnYxLlNpbXBTZXR0aW5ncxImCgVzdGFydBgFIAEoCzIVLm1vZHRvcC50eXBlLnYxLkFycmF5SAASMAoKY2hlY2twb2ludBgGIAEoCzIaLm1vZHRvcC5zaW1wLnYxLkNoZWNrcG9pbnRIABIaChJzZWdtZW50X2l0ZXJhdGlvbnMYByABKA0SPAoKdGltZV9saW1pdBgIIAEoCzIZLmdvb2dsZS5wcm90b2J1Zi5EdXJhdGlvbkINqrgZCSEAAAAAAAAAABImCgZzb2x2ZXIYCSABKA4yFi5tb2R0b3Auc2ltcC52MS5Tb2x2ZXISMwoMb3JpZW50YXRpb25zGAogAygLMhUubW9kdG9wLnR5cGUudjEuQXJyYXlCBqq4GQJAZEIICgZvcmlnaW4ipwEKEE9wdGltaXplUmVzcG9uc2USLAoIcHJvZ3Jlc3MYASABKAsyGC5tb2R0b3Auc2ltcC52MS5Qcm9ncmVzc0gAEjAKCmNoZWNrcG9pbnQYAiABKAsyGi5tb2R0b3Auc2ltcC52MS5DaGVja3BvaW50SAASKAoGZGVzaWduGAMgASgLMhYubW9kdG9wLnNpbXAudjEuRGVzaWduSABCCQoHY29udGVudCKBAQoIUHJvZ3Jlc3MSEQoJaXRlcmF0aW9uGAEgASgNEhEKCW9iamVjdGl2ZRgCIAEoARIXCg92b2x1bWVfZnJhY3Rpb24YAyABKAESDgoGY2hhbmdlGAQgASgBEhAKCGdyYXluZXNzGAUgASgBEhQKDHNvbHZlcl9zdGVwcxgGIAEoDSJWCgpDaGVja3BvaW50Eh4KDmZvcm1hdF92ZXJzaW9uGAEgASgNQgaquBkCCAESEQoJaXRlcmF0aW9uGAIgASgNEhUKBXN0YXRlGAMgASgMQgaquBkCCAEihQEKC1BlcmZvcm1hbmNlEhEKCW9iamVjdGl2ZRgBIAEoARIXCg92b2x1bWVfZnJhY3Rpb24YAiABKAESEAoIZ3JheW5lc3MYAyABKAESOAoKc3RydWN0dXJlcxgEIAMoCzIkLm1vZHRvcC5zaW1wLnYxLlN0cnVjdHVyZVBlcmZvcm1hbmNlImsKFFN0cnVjdHVyZVBlcmZvcm1hbmNlEhEKCW9iamVjdGl2ZRgBIAEoARISCgpsb2FkX2Nhc2VzGAIgAygBEiwKDWRpc3BsYWNlbWVudHMYAyABKAsyFS5tb2R0b3AudHlwZS52MS5BcnJheSLjAQoGRGVzaWduEigKCWRlbnNpdGllcxgBIAEoCzIVLm1vZHRvcC50eXBlLnYxLkFycmF5EjAKC3BlcmZvcm1hbmNlGAIgASgLMhsubW9kdG9wLnNpbXAudjEuUGVyZm9ybWFuY2USMAoLdGhyZXNob2xkZWQYAyABKAsyGy5tb2R0b3Auc2ltcC52MS5QZXJmb3JtYW5jZRIRCgl0aHJlc2hvbGQYBCABKAESEgoKaXRlcmF0aW9ucxgFIAEoDRIkCgVsaW1pdBgGIAEoDjIVLm1vZHRvcC50eXBlLnYxLkxpbWl0IogDCg5BbmFseXplUmVxdWVzdBIyCgVtb2RlbBgBIAEoCzIbLm1vZHRvcC50eXBlLnYxLkVsZW1lbnRHcmlkQgaquBkCCAESLgoFcGxhbnMYAiADKAsyFS5tb2R0b3AudHlwZS52MS5BcnJheUIIqrgZBAgBQGQSMAoJZGVuc2l0aWVzGAMgASgLMhUubW9kdG9wLnR5cGUudjEuQXJyYXlCBqq4GQIIARIuCghzZXR0aW5ncxgEIAEoCzIcLm1vZHRvcC50eXBlLnYxLlNpbXBTZXR0aW5ncxIuCgl0aHJlc2hvbGQYBSABKAFCFqq4GRIZAAAAAAAAAAAxAAAAAAAA8D9IAIgBARImCgZzb2x2ZXIYBiABKA4yFi5tb2R0b3Auc2ltcC52MS5Tb2x2ZXISFQoNd2l0aF9ncmFkaWVudBgHIAEoCBIzCgxvcmllbnRhdGlvbnMYCCADKAsyFS5tb2R0b3AudHlwZS52MS5BcnJheUIGqrgZAkBkQgwKCl90aHJlc2hvbGQibAoPQW5hbHl6ZVJlc3BvbnNlEjAKC3BlcmZvcm1hbmNlGAEgASgLMhsubW9kdG9wLnNpbXAudjEuUGVyZm9ybWFuY2USJwoIZ3JhZGllbnQYAiABKAsyFS5tb2R0b3AudHlwZS52MS5BcnJheSKIAgoVRXN0aW1hdGVNZW1vcnlSZXF1ZXN0EjIKBW1vZGVsGAEgASgLMhsubW9kdG9wLnR5cGUudjEuRWxlbWVudEdyaWRCBqq4GQIIARIuCgVwbGFucxgCIAMoCzIVLm1vZHRvcC50eXBlLnYxLkFycmF5QgiquBkECAFAZBIuCghzZXR0aW5ncxgDIAEoCzIcLm1vZHRvcC50eXBlLnYxLlNpbXBTZXR0aW5ncxImCgZzb2x2ZXIYBCABKA4yFi5tb2R0b3Auc2ltcC52MS5Tb2x2ZXISMwoMb3JpZW50YXRpb25zGAUgAygLMhUubW9kdG9wLnR5cGUudjEuQXJyYXlCBqq4GQJAZCJHChZFc3RpbWF0ZU1lbW9yeVJlc3BvbnNlEhQKDG1lbW9yeV9ieXRlcxgBIAEoBBIXCg9hdmFpbGFibGVfYnl0ZXMYAiABKAQqcAoGU29sdmVyEhYKElNPTFZFUl9VTlNQRUNJRklFRBAAEh4KGlNPTFZFUl9DT05ERU5TRURfSVRFUkFUSVZFEAESGwoXU09MVkVSX0NPTkRFTlNFRF9ESVJFQ1QQAhIRCg1TT0xWRVJfU1BBUlNFEAMyiwIKC1NpbXBTZXJ2aWNlEk8KCE9wdGltaXplEh8ubW9kdG9wLnNpbXAudjEuT3B0aW1pemVSZXF1ZXN0GiAubW9kdG9wLnNpbXAudjEuT3B0aW1pemVSZXNwb25zZTABEkoKB0FuYWx5emUSHi5tb2R0b3Auc2ltcC52MS5BbmFseXplUmVxdWVzdBofLm1vZHRvcC5zaW1wLnYxLkFuYWx5emVSZXNwb25zZRJfCg5Fc3RpbWF0ZU1lbW9yeRIlLm1vZHRvcC5zaW1wLnYxLkVzdGltYXRlTWVtb3J5UmVxdWVzdBomLm1vZHRvcC5zaW1wLnYxLkVzdGltYXRlTWVtb3J5UmVzcG9uc2ViBnByb3RvMw", [file_google_protobuf_duration, file_modtop_type_v1_array, file_modtop_type_v1_element_grid, file_modtop_type_v1_outcome, file_modtop_type_v1_rule, file_modtop_type_v1_simp_settings]);
+  fileDesc("Chltb2R0b3Avc2ltcC92MS9zaW1wLnByb3RvEg5tb2R0b3Auc2ltcC52MSLzAwoPT3B0aW1pemVSZXF1ZXN0EjIKBW1vZGVsGAEgASgLMhsubW9kdG9wLnR5cGUudjEuRWxlbWVudEdyaWRCBqq4GQIIARIuCgVwbGFucxgCIAMoCzIVLm1vZHRvcC50eXBlLnYxLkFycmF5QgiquBkECAFAZBIxCg92b2x1bWVfZnJhY3Rpb24YAyABKAFCGKq4GRQIARkAAAAAAAAAADEAAAAAAADwPxIuCghzZXR0aW5ncxgEIAEoCzIcLm1vZHRvcC50eXBlLnYxLlNpbXBTZXR0aW5ncxImCgVzdGFydBgFIAEoCzIVLm1vZHRvcC50eXBlLnYxLkFycmF5SAASMAoKY2hlY2twb2ludBgGIAEoCzIaLm1vZHRvcC5zaW1wLnYxLkNoZWNrcG9pbnRIABIaChJzZWdtZW50X2l0ZXJhdGlvbnMYByABKA0SPAoKdGltZV9saW1pdBgIIAEoCzIZLmdvb2dsZS5wcm90b2J1Zi5EdXJhdGlvbkINqrgZCSEAAAAAAAAAABImCgZzb2x2ZXIYCSABKA4yFi5tb2R0b3Auc2ltcC52MS5Tb2x2ZXISMwoMb3JpZW50YXRpb25zGAogAygLMhUubW9kdG9wLnR5cGUudjEuQXJyYXlCBqq4GQJAZEIICgZvcmlnaW4ipwEKEE9wdGltaXplUmVzcG9uc2USLAoIcHJvZ3Jlc3MYASABKAsyGC5tb2R0b3Auc2ltcC52MS5Qcm9ncmVzc0gAEjAKCmNoZWNrcG9pbnQYAiABKAsyGi5tb2R0b3Auc2ltcC52MS5DaGVja3BvaW50SAASKAoGZGVzaWduGAMgASgLMhYubW9kdG9wLnNpbXAudjEuRGVzaWduSABCCQoHY29udGVudCKBAQoIUHJvZ3Jlc3MSEQoJaXRlcmF0aW9uGAEgASgNEhEKCW9iamVjdGl2ZRgCIAEoARIXCg92b2x1bWVfZnJhY3Rpb24YAyABKAESDgoGY2hhbmdlGAQgASgBEhAKCGdyYXluZXNzGAUgASgBEhQKDHNvbHZlcl9zdGVwcxgGIAEoDSJWCgpDaGVja3BvaW50Eh4KDmZvcm1hdF92ZXJzaW9uGAEgASgNQgaquBkCCAESEQoJaXRlcmF0aW9uGAIgASgNEhUKBXN0YXRlGAMgASgMQgaquBkCCAEihQEKC1BlcmZvcm1hbmNlEhEKCW9iamVjdGl2ZRgBIAEoARIXCg92b2x1bWVfZnJhY3Rpb24YAiABKAESEAoIZ3JheW5lc3MYAyABKAESOAoKc3RydWN0dXJlcxgEIAMoCzIkLm1vZHRvcC5zaW1wLnYxLlN0cnVjdHVyZVBlcmZvcm1hbmNlImsKFFN0cnVjdHVyZVBlcmZvcm1hbmNlEhEKCW9iamVjdGl2ZRgBIAEoARISCgpsb2FkX2Nhc2VzGAIgAygBEiwKDWRpc3BsYWNlbWVudHMYAyABKAsyFS5tb2R0b3AudHlwZS52MS5BcnJheSLjAQoGRGVzaWduEigKCWRlbnNpdGllcxgBIAEoCzIVLm1vZHRvcC50eXBlLnYxLkFycmF5EjAKC3BlcmZvcm1hbmNlGAIgASgLMhsubW9kdG9wLnNpbXAudjEuUGVyZm9ybWFuY2USMAoLdGhyZXNob2xkZWQYAyABKAsyGy5tb2R0b3Auc2ltcC52MS5QZXJmb3JtYW5jZRIRCgl0aHJlc2hvbGQYBCABKAESEgoKaXRlcmF0aW9ucxgFIAEoDRIkCgVsaW1pdBgGIAEoDjIVLm1vZHRvcC50eXBlLnYxLkxpbWl0IqYDChBNYWtlU29saWRSZXF1ZXN0EjIKBW1vZGVsGAEgASgLMhsubW9kdG9wLnR5cGUudjEuRWxlbWVudEdyaWRCBqq4GQIIARIuCgVwbGFucxgCIAMoCzIVLm1vZHRvcC50eXBlLnYxLkFycmF5QgiquBkECAFAZBIzCgxvcmllbnRhdGlvbnMYAyADKAsyFS5tb2R0b3AudHlwZS52MS5BcnJheUIGqrgZAkBkEjEKD3ZvbHVtZV9mcmFjdGlvbhgEIAEoAUIYqrgZFAgBGQAAAAAAAAAAMQAAAAAAAPA/EjAKCWRlbnNpdGllcxgFIAEoCzIVLm1vZHRvcC50eXBlLnYxLkFycmF5QgaquBkCCAESLgoIc2V0dGluZ3MYBiABKAsyHC5tb2R0b3AudHlwZS52MS5TaW1wU2V0dGluZ3MSPAoKdGltZV9saW1pdBgHIAEoCzIZLmdvb2dsZS5wcm90b2J1Zi5EdXJhdGlvbkINqrgZCSEAAAAAAAAAABImCgZzb2x2ZXIYCCABKA4yFi5tb2R0b3Auc2ltcC52MS5Tb2x2ZXIibQoRTWFrZVNvbGlkUmVzcG9uc2USJgoGZGVzaWduGAEgASgLMhYubW9kdG9wLnNpbXAudjEuRGVzaWduEhYKDmVsZW1lbnRzX2FkZGVkGAIgASgEEhgKEGVsZW1lbnRzX3JlbW92ZWQYAyABKAQiiAMKDkFuYWx5emVSZXF1ZXN0EjIKBW1vZGVsGAEgASgLMhsubW9kdG9wLnR5cGUudjEuRWxlbWVudEdyaWRCBqq4GQIIARIuCgVwbGFucxgCIAMoCzIVLm1vZHRvcC50eXBlLnYxLkFycmF5QgiquBkECAFAZBIwCglkZW5zaXRpZXMYAyABKAsyFS5tb2R0b3AudHlwZS52MS5BcnJheUIGqrgZAggBEi4KCHNldHRpbmdzGAQgASgLMhwubW9kdG9wLnR5cGUudjEuU2ltcFNldHRpbmdzEi4KCXRocmVzaG9sZBgFIAEoAUIWqrgZEhkAAAAAAAAAADEAAAAAAADwP0gAiAEBEiYKBnNvbHZlchgGIAEoDjIWLm1vZHRvcC5zaW1wLnYxLlNvbHZlchIVCg13aXRoX2dyYWRpZW50GAcgASgIEjMKDG9yaWVudGF0aW9ucxgIIAMoCzIVLm1vZHRvcC50eXBlLnYxLkFycmF5QgaquBkCQGRCDAoKX3RocmVzaG9sZCJsCg9BbmFseXplUmVzcG9uc2USMAoLcGVyZm9ybWFuY2UYASABKAsyGy5tb2R0b3Auc2ltcC52MS5QZXJmb3JtYW5jZRInCghncmFkaWVudBgCIAEoCzIVLm1vZHRvcC50eXBlLnYxLkFycmF5IogCChVFc3RpbWF0ZU1lbW9yeVJlcXVlc3QSMgoFbW9kZWwYASABKAsyGy5tb2R0b3AudHlwZS52MS5FbGVtZW50R3JpZEIGqrgZAggBEi4KBXBsYW5zGAIgAygLMhUubW9kdG9wLnR5cGUudjEuQXJyYXlCCKq4GQQIAUBkEi4KCHNldHRpbmdzGAMgASgLMhwubW9kdG9wLnR5cGUudjEuU2ltcFNldHRpbmdzEiYKBnNvbHZlchgEIAEoDjIWLm1vZHRvcC5zaW1wLnYxLlNvbHZlchIzCgxvcmllbnRhdGlvbnMYBSADKAsyFS5tb2R0b3AudHlwZS52MS5BcnJheUIGqrgZAkBkIkcKFkVzdGltYXRlTWVtb3J5UmVzcG9uc2USFAoMbWVtb3J5X2J5dGVzGAEgASgEEhcKD2F2YWlsYWJsZV9ieXRlcxgCIAEoBCpwCgZTb2x2ZXISFgoSU09MVkVSX1VOU1BFQ0lGSUVEEAASHgoaU09MVkVSX0NPTkRFTlNFRF9JVEVSQVRJVkUQARIbChdTT0xWRVJfQ09OREVOU0VEX0RJUkVDVBACEhEKDVNPTFZFUl9TUEFSU0UQAzKyAwoLU2ltcFNlcnZpY2USTwoIT3B0aW1pemUSHy5tb2R0b3Auc2ltcC52MS5PcHRpbWl6ZVJlcXVlc3QaIC5tb2R0b3Auc2ltcC52MS5PcHRpbWl6ZVJlc3BvbnNlMAESUwoKR3JvdXBDZWxscxIhLm1vZHRvcC5zaW1wLnYxLkdyb3VwQ2VsbHNSZXF1ZXN0GiIubW9kdG9wLnNpbXAudjEuR3JvdXBDZWxsc1Jlc3BvbnNlElAKCU1ha2VTb2xpZBIgLm1vZHRvcC5zaW1wLnYxLk1ha2VTb2xpZFJlcXVlc3QaIS5tb2R0b3Auc2ltcC52MS5NYWtlU29saWRSZXNwb25zZRJKCgdBbmFseXplEh4ubW9kdG9wLnNpbXAudjEuQW5hbHl6ZVJlcXVlc3QaHy5tb2R0b3Auc2ltcC52MS5BbmFseXplUmVzcG9uc2USXwoORXN0aW1hdGVNZW1vcnkSJS5tb2R0b3Auc2ltcC52MS5Fc3RpbWF0ZU1lbW9yeVJlcXVlc3QaJi5tb2R0b3Auc2ltcC52MS5Fc3RpbWF0ZU1lbW9yeVJlc3BvbnNlYgZwcm90bzM", [file_google_protobuf_duration, file_modtop_simp_v1_grouping, file_modtop_type_v1_array, file_modtop_type_v1_element_grid, file_modtop_type_v1_outcome, file_modtop_type_v1_rule, file_modtop_type_v1_simp_settings]);
 
 /**
  * An optimization, or one segment of it.
@@ -405,6 +407,113 @@ export const DesignSchema: GenMessage<Design> = /*@__PURE__*/
   messageDesc(file_modtop_simp_v1_simp, 6);
 
 /**
+ * A design to turn black and white.
+ *
+ * @generated from message modtop.simp.v1.MakeSolidRequest
+ */
+export type MakeSolidRequest = Message<"modtop.simp.v1.MakeSolidRequest"> & {
+  /**
+   * The structures. Required.
+   *
+   * @generated from field: modtop.type.v1.ElementGrid model = 1;
+   */
+  model?: ElementGrid | undefined;
+
+  /**
+   * The plans, as in `OptimizeRequest`. Required.
+   *
+   * @generated from field: repeated modtop.type.v1.Array plans = 2;
+   */
+  plans: Array[];
+
+  /**
+   * The orientations, as in `OptimizeRequest`. Default 0 everywhere.
+   *
+   * @generated from field: repeated modtop.type.v1.Array orientations = 3;
+   */
+  orientations: Array[];
+
+  /**
+   * The largest solid share, as in `OptimizeRequest`. Required, positive, at most 1.
+   *
+   * @generated from field: double volume_fraction = 4;
+   */
+  volumeFraction: number;
+
+  /**
+   * Reals from 0 to 1: [types], or [types, m, m] at any resolution m, which is resampled. Required.
+   *
+   * @generated from field: modtop.type.v1.Array densities = 5;
+   */
+  densities?: Array | undefined;
+
+  /**
+   * Only `penalty` and `void_stiffness` are read, for the gray design. Default: each setting's own.
+   *
+   * @generated from field: modtop.type.v1.SimpSettings settings = 6;
+   */
+  settings?: SimpSettings | undefined;
+
+  /**
+   * After this long, the first design that carries its loads is good enough. Not negative, default none.
+   *
+   * @generated from field: google.protobuf.Duration time_limit = 7;
+   */
+  timeLimit?: Duration | undefined;
+
+  /**
+   * The solver. Default: chosen by size.
+   *
+   * @generated from field: modtop.simp.v1.Solver solver = 8;
+   */
+  solver: Solver;
+};
+
+/**
+ * Describes the message modtop.simp.v1.MakeSolidRequest.
+ * Use `create(MakeSolidRequestSchema)` to create a new message.
+ */
+export const MakeSolidRequestSchema: GenMessage<MakeSolidRequest> = /*@__PURE__*/
+  messageDesc(file_modtop_simp_v1_simp, 7);
+
+/**
+ * What gets made.
+ *
+ * @generated from message modtop.simp.v1.MakeSolidResponse
+ */
+export type MakeSolidResponse = Message<"modtop.simp.v1.MakeSolidResponse"> & {
+  /**
+   * The design. Its densities are changed where the repair changed the solid, so that the threshold still
+   * tells solid from void. `thresholded` is absent if no design was found that carries every load within
+   * the volume limit. `iterations` and `limit` are not set.
+   *
+   * @generated from field: modtop.simp.v1.Design design = 1;
+   */
+  design?: Design | undefined;
+
+  /**
+   * The number of elements, in all structures, that the repair added to the plain cut at the threshold.
+   *
+   * @generated from field: uint64 elements_added = 2;
+   */
+  elementsAdded: bigint;
+
+  /**
+   * The number that it removed.
+   *
+   * @generated from field: uint64 elements_removed = 3;
+   */
+  elementsRemoved: bigint;
+};
+
+/**
+ * Describes the message modtop.simp.v1.MakeSolidResponse.
+ * Use `create(MakeSolidResponseSchema)` to create a new message.
+ */
+export const MakeSolidResponseSchema: GenMessage<MakeSolidResponse> = /*@__PURE__*/
+  messageDesc(file_modtop_simp_v1_simp, 8);
+
+/**
  * A design to analyze.
  *
  * @generated from message modtop.simp.v1.AnalyzeRequest
@@ -472,7 +581,7 @@ export type AnalyzeRequest = Message<"modtop.simp.v1.AnalyzeRequest"> & {
  * Use `create(AnalyzeRequestSchema)` to create a new message.
  */
 export const AnalyzeRequestSchema: GenMessage<AnalyzeRequest> = /*@__PURE__*/
-  messageDesc(file_modtop_simp_v1_simp, 7);
+  messageDesc(file_modtop_simp_v1_simp, 9);
 
 /**
  * The result of an analysis.
@@ -501,7 +610,7 @@ export type AnalyzeResponse = Message<"modtop.simp.v1.AnalyzeResponse"> & {
  * Use `create(AnalyzeResponseSchema)` to create a new message.
  */
 export const AnalyzeResponseSchema: GenMessage<AnalyzeResponse> = /*@__PURE__*/
-  messageDesc(file_modtop_simp_v1_simp, 8);
+  messageDesc(file_modtop_simp_v1_simp, 10);
 
 /**
  * An optimization to size up. Only the shapes and indices of its arrays are checked.
@@ -550,7 +659,7 @@ export type EstimateMemoryRequest = Message<"modtop.simp.v1.EstimateMemoryReques
  * Use `create(EstimateMemoryRequestSchema)` to create a new message.
  */
 export const EstimateMemoryRequestSchema: GenMessage<EstimateMemoryRequest> = /*@__PURE__*/
-  messageDesc(file_modtop_simp_v1_simp, 9);
+  messageDesc(file_modtop_simp_v1_simp, 11);
 
 /**
  * What an optimization would need.
@@ -578,7 +687,7 @@ export type EstimateMemoryResponse = Message<"modtop.simp.v1.EstimateMemoryRespo
  * Use `create(EstimateMemoryResponseSchema)` to create a new message.
  */
 export const EstimateMemoryResponseSchema: GenMessage<EstimateMemoryResponse> = /*@__PURE__*/
-  messageDesc(file_modtop_simp_v1_simp, 10);
+  messageDesc(file_modtop_simp_v1_simp, 12);
 
 /**
  * How the equations of equilibrium are solved. The answers agree up to the solvers' accuracy.
@@ -637,6 +746,26 @@ export const SimpService: GenService<{
     methodKind: "server_streaming";
     input: typeof OptimizeRequestSchema;
     output: typeof OptimizeResponseSchema;
+  },
+  /**
+   * Finds a plan with few module types.
+   *
+   * @generated from rpc modtop.simp.v1.SimpService.GroupCells
+   */
+  groupCells: {
+    methodKind: "unary";
+    input: typeof GroupCellsRequestSchema;
+    output: typeof GroupCellsResponseSchema;
+  },
+  /**
+   * Turns densities into what gets made: solid modules that carry every load, without loose pieces.
+   *
+   * @generated from rpc modtop.simp.v1.SimpService.MakeSolid
+   */
+  makeSolid: {
+    methodKind: "unary";
+    input: typeof MakeSolidRequestSchema;
+    output: typeof MakeSolidResponseSchema;
   },
   /**
    * Computes the objective of given densities.

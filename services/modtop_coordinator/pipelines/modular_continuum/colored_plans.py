@@ -1,4 +1,4 @@
-"""Finding a plan: by one clustering, or by comparing drafts of many.
+"""Finding a Wang tiling: by one clustering, or by comparing drafts of many.
 
 A few plans are variants of the clustering. All others are annealed so that cells which look alike in a
 guide share a module: afresh after the free guide, or from the best plan so far after its own released
@@ -15,9 +15,10 @@ from modtop.type.v1.event_pb2 import Event
 from modtop.type.v1.modular_continuum_pb2 import ContinuumPlanSearch
 from modtop.type.v1.simp_settings_pb2 import SimpSettings
 from modtop_coordinator.pipelines.modular_continuum import free_material, guides
+from modtop_coordinator.pipelines.modular_continuum.allowances import Allowance
 from modtop_coordinator.pipelines.modular_continuum.densities import draft
 from modtop_coordinator.pipelines.modular_continuum.guides import Guide
-from modtop_coordinator.pipelines.modular_continuum.plans import Candidate, Plan
+from modtop_coordinator.pipelines.modular_continuum.plans import Candidate, Found, Plan, best_of
 from modtop_coordinator.pipelines.modular_continuum.study import Study
 
 _EMPTY_BELOW = 0.01
@@ -27,18 +28,10 @@ _CLUSTERING_THRESHOLDS = 0.1, 0.2, 0.4
 _GUIDE_THRESHOLDS = 0.15, 0.3, 0.05, 0.6, 0.2
 _EMPHASES = 0.5, 0.0, 0.5
 _SWEEPS = 1000
-_DRAFT_ITERATIONS = 45
+DRAFT_ITERATIONS = 45
 _DRAFTS_PER_ROUND = 4
 _MOST_ROUNDS = 5
 _TIME_SHARE = 0.4
-
-
-@dataclass(frozen=True)
-class Found:
-    candidate: Candidate
-    priced: int = 0
-    drafted: int = 0
-    cut_short: bool = False  # by the time limit
 
 
 @dataclass(frozen=True)
@@ -52,7 +45,7 @@ class _Goal:
     types: int
 
 
-class PlanSearch:
+class ColoredPlanSearch:
     """Keeps what does not depend on the number of colors from one design of a sweep to the next."""
 
     def __init__(self, study: Study) -> None:
@@ -60,9 +53,8 @@ class PlanSearch:
         self._tensors: list[tiling.ClusterEdgesRequest.Structure] = []
         self._mirrors: list[tiling.Mirrors] = []
         self._drafting: tuple[Study, Guide] | None = None
-        self._winners: list[Candidate] = []
 
-    async def best(self, colors: int, first: float, length: float) -> Found:
+    async def best(self, allowance: Allowance, first: float, length: float) -> Found:
         """A plan and the start of its full run. It takes the progress bar from `first` on by `length`."""
         search, left = self._problem.search, await self._job.remaining()
         if not self._tensors:
@@ -70,36 +62,24 @@ class PlanSearch:
             self._tensors = await free_material.edge_tensors(self._study)
         thresholds = [search.empty_below if search.HasField("empty_below") else _EMPTY_BELOW]
         if search.method == ContinuumPlanSearch.METHOD_CLUSTERING:
-            start = await free_material.start(self._study, *await self._clusterings(colors, thresholds))
+            start = await free_material.start(self._study, *await self._clusterings(allowance, thresholds))
             return Found(start, priced=int(start.densities is not None))
         thresholds += [share * self._problem.volume_fraction for share in _CLUSTERING_THRESHOLDS]
-        plans = await self._clusterings(colors, thresholds)
-        goal = _Goal(colors, self._problem.max_module_types or max(len(plans[0].counts), self._patterns()))
+        plans = await self._clusterings(allowance, thresholds)
+        goal = _Goal(allowance.colors, allowance.types or max(len(plans[0].counts), self._patterns()))
         priced = await free_material.price(self._study, [p for p in plans if len(p.counts) <= goal.types])
         if self._problem.simp.start == SimpSettings.START_UNIFORM:
             priced = [replace(start, densities=None) for start in priced]
         reserve = None if left is None else (1 - _TIME_SHARE) * left
         return await self._by_drafts(priced, goal, reserve, first, length)
 
-    async def non_modular(self) -> Found:
-        """The start of a non-modular run. After drafts, the best of them is tried too, without its ties.
-
-        A mechanism has many local optima, and a sweep should not credit modularity with a luckier one.
-        """
-        if self._drafting is None:
-            return Found(await free_material.start(self._study, self._study.non_modular))
-        coarse, free = self._drafting
-        start = guides.retied(min(self._winners, key=_objective), coarse.non_modular)
-        best = min(free.design, *await draft(coarse, [start], _DRAFT_ITERATIONS), key=_objective)
-        return Found(guides.retied(best, best.plan))
-
     def _patterns(self) -> int:
         """The number of ways in which solid and void regions cut the cells."""
         tables = [unpack(layout.patterns)[unpack(layout.states) > 0] for layout in self._study.model.layouts]
         return len(np.unique(np.concatenate(tables)))
 
-    async def _clusterings(self, colors: int, thresholds: list[float]) -> list[Plan]:
-        most = self._problem.max_module_types
+    async def _clusterings(self, allowance: Allowance, thresholds: list[float]) -> list[Plan]:
+        colors, most = allowance.colors, allowance.types
         requests = [
             tiling.ClusterEdgesRequest(
                 structures=self._tensors, colors=colors, empty_below=low, max_module_types=most
@@ -117,7 +97,7 @@ class PlanSearch:
         coarse, free = await self._prepared(first + length / 10)
         rounds = self._problem.search.rounds or self._default_rounds(coarse)
         count = self._problem.search.drafts_per_round or _DRAFTS_PER_ROUND
-        starts, priced = [min(clustered, key=_objective)], {start.plan.key for start in clustered}
+        starts, priced = [best_of(clustered)], {start.plan.key for start in clustered}
         drafts: list[Candidate] = []
         trials: list[tuple[Guide, Plan | None]] = [(free, None)] * (2 * count)
         for number in range(1, rounds + 1):
@@ -125,15 +105,14 @@ class PlanSearch:
             new = {start.plan.key: start for start in annealed if start.plan.key not in priced}
             priced.update(new)
             starts += await self._cheapest(list(new.values()), count)
-            drafts += await draft(coarse, starts, _DRAFT_ITERATIONS)
-            best = min(drafts, key=_objective)
+            drafts += await draft(coarse, starts, DRAFT_ITERATIONS)
+            best = best_of(drafts)
             message = f"{len(drafts)} plans with {goal.colors} colors, the best at {best.objective:.5g}"
             progress = first + length * (0.3 + 0.7 * number / rounds)
             await self._job.report(Event(stage="drafts", message=message, progress=progress))
             if number == rounds or (reserve is not None and (await self._job.remaining() or 0) <= reserve):
                 break
             trials[count:], starts = [(await guides.released_guide(coarse, best), best.plan)] * count, []
-        self._winners.append(best)
         return Found(guides.retied(best, best.plan), len(priced), len(drafts), cut_short=number < rounds)
 
     async def _prepared(self, progress: float) -> tuple[Study, Guide]:
@@ -175,7 +154,3 @@ class PlanSearch:
             guides.retied(guide.design, Plan.colored(answer.plan))
             for (guide, _), answer in zip(trials, answers, strict=True)
         ]
-
-
-def _objective(candidate: Candidate) -> float:
-    return candidate.objective

@@ -1,0 +1,81 @@
+"""One design from its search to its solid, for each allowance of a job."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from modtop._shared.orientations import allowed_count
+from modtop.arrays import unpack
+from modtop.simp.v1.simp_pb2 import MakeSolidResponse
+from modtop.type.v1.event_pb2 import Event
+from modtop.type.v1.outcome_pb2 import LIMIT_TIME
+from modtop_coordinator.pipelines.modular_continuum import free_material, guides
+from modtop_coordinator.pipelines.modular_continuum.allowances import Allowance
+from modtop_coordinator.pipelines.modular_continuum.colored_plans import DRAFT_ITERATIONS, ColoredPlanSearch
+from modtop_coordinator.pipelines.modular_continuum.densities import draft, make_solid, refine
+from modtop_coordinator.pipelines.modular_continuum.grouped_plans import GroupedPlanSearch
+from modtop_coordinator.pipelines.modular_continuum.plans import Candidate, Found, best_of
+from modtop_coordinator.pipelines.modular_continuum.study import Study
+
+_SEARCH_SHARE = 0.3  # of a design's stretch of the progress bar
+
+
+@dataclass(frozen=True)
+class FinishedDesign:
+    found: Found
+    made: MakeSolidResponse
+
+    @property
+    def objective_as_made(self) -> float:
+        design = self.made.design
+        return design.thresholded.objective if design.HasField("thresholded") else math.inf
+
+    @property
+    def candidate(self) -> Candidate:
+        return Candidate(self.found.candidate.plan, unpack(self.made.design.densities).astype(np.float64))
+
+    @property
+    def ran_out_of_time(self) -> bool:
+        return self.found.cut_short or self.made.design.limit == LIMIT_TIME
+
+
+class Designer:
+    """Remembers its designs, so that one which may use more can start from them, or fall back on them."""
+
+    def __init__(self, study: Study) -> None:
+        self._study, self._colored, self._grouped = study, ColoredPlanSearch(study), GroupedPlanSearch(study)
+        self.finished: dict[Allowance, FinishedDesign] = {}
+
+    def best_within(self, allowance: Allowance) -> FinishedDesign | None:
+        admitted = (design for other, design in self.finished.items() if allowance.admits(other))
+        return min(admitted, key=lambda design: design.objective_as_made, default=None)
+
+    async def design(self, allowance: Allowance, first: float, length: float) -> None:
+        """Add one design, which takes the progress bar from `first` on by `length`."""
+        study, searched = self._study, _SEARCH_SHARE * length
+        known = lesser.candidate if (lesser := self.best_within(allowance)) else None
+        plan, may_turn = study.given_plan, allowed_count(allowance.orientations) > 1
+        if plan is not None and (plan.turns or not may_turn):
+            found, searched = Found(await free_material.start(study, plan)), 0
+        elif allowance.non_modular:
+            found, searched = Found(await self._non_modular_start(known)), 0
+        elif allowance.colors:
+            found = await self._colored.best(allowance, first, searched)
+        else:
+            found = await self._grouped.best(allowance, known, first, searched)
+        gray = await refine(study, found.candidate, first + searched, length - searched)
+        await study.job.report(Event(stage="black and white", progress=first + length))
+        self.finished[allowance] = FinishedDesign(found, await make_solid(study, found.candidate.plan, gray))
+
+    async def _non_modular_start(self, known: Candidate | None) -> Candidate:
+        """A modular design is tried too, without its ties: a sweep should not credit them with mere luck."""
+        if known is None:
+            return await free_material.start(self._study, self._study.non_modular)
+        coarse = await guides.at_draft_resolution(self._study)
+        starts = [
+            await free_material.start(coarse, coarse.non_modular),
+            guides.retied(known, coarse.non_modular),
+        ]
+        best = best_of(await draft(coarse, starts, DRAFT_ITERATIONS))
+        return guides.retied(best, best.plan)

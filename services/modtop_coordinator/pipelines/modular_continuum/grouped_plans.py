@@ -1,0 +1,158 @@
+"""Finding a plan with few module types, which may be turned and flipped, without any colors.
+
+Non-modular guides are grown toward their own clusters, from several starts side by side. Each plan is then
+drafted, and the best one is the start of the next round's variations.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from modtop._array_types import Reals
+from modtop.arrays import pack, unpack
+from modtop.errors import InvalidInput
+from modtop.simp.v1.grouping_pb2 import GroupCellsRequest, GroupCellsResponse
+from modtop.type.v1.event_pb2 import Event
+from modtop.type.v1.simp_settings_pb2 import SimpSettings
+from modtop_coordinator.pipelines.modular_continuum import guides
+from modtop_coordinator.pipelines.modular_continuum.allowances import Allowance
+from modtop_coordinator.pipelines.modular_continuum.densities import DRAFT_TIME_SHARE, draft_settings, run_all
+from modtop_coordinator.pipelines.modular_continuum.plans import Candidate, Found, Plan, best_of
+from modtop_coordinator.pipelines.modular_continuum.study import Study
+
+_LEAST_SIDE = 6
+_GUIDE_RADII = 1.2, 1.5, 2.0, 1.35
+_DRAFT_RADIUS = 1.2
+_GUIDE_ITERATIONS, _GROWTH_ITERATIONS, _DRAFT_ITERATIONS = 25, 50, 30
+_SOFT_PENALTY = 1.5
+_DRAFTS_PER_ROUND = 4
+_MOST_ROUNDS = 3
+_TIME_SHARE = 0.4
+# If the full grid is this many times finer than the drafts', the best of them are run on one in between.
+_STEP_UP = 5
+_FINALISTS = 2
+_MOST_TYPES = 1000
+_SOLID_MODULE = [1.0]  # the first type, unless others are known
+
+
+@dataclass(frozen=True)
+class _Start:
+    """Densities for the cells of the non-modular plan, the types known so far, and the filter's radius."""
+
+    cells: Candidate
+    modules: Reals | None
+    radius: float
+
+
+class GroupedPlanSearch:
+    """Keeps its guides from one design of a sweep to the next."""
+
+    def __init__(self, study: Study) -> None:
+        self._study, self._job, self._problem = study, study.job, study.problem
+        self._coarse: Study | None = None
+        self._guides: list[_Start] = []
+
+    async def best(self, allowance: Allowance, known: Candidate | None, first: float, length: float) -> Found:
+        """A plan and the start of its full run. It takes the progress bar from `first` on by `length`.
+
+        `known` is a finished design that needs less, if there is one.
+        """
+        left = await self._job.remaining()
+        coarse = await self._prepared(first)
+        count = self._problem.search.drafts_per_round or _DRAFTS_PER_ROUND
+        rounds = self._problem.search.rounds or self._default_rounds(coarse)
+        drafts: list[Candidate] = []
+        for number in range(1, rounds + 1):
+            starts = [
+                self._guides[k % len(self._guides)] for k in range((number - 1) * count, number * count)
+            ]
+            if parent := best_of(drafts) if drafts else known:
+                starts[-1] = _Start(
+                    guides.retied(parent, coarse.non_modular), parent.densities, _DRAFT_RADIUS
+                )
+            grown = await self._grown(coarse, starts, allowance, (number - 1) * count)
+            settings = draft_settings(coarse, _DRAFT_ITERATIONS, _DRAFT_RADIUS)
+            drafts += await run_all(coarse, [(start, settings) for start in grown])
+            if not drafts:
+                cause = f"the solid and void regions could not be fitted into {allowance.types} module types"
+                raise InvalidInput.at("problem.max_module_types", cause)
+            message = f"{len(drafts)} plans for a {allowance}, the best at {best_of(drafts).objective:.5g}"
+            progress = first + length * (0.1 + 0.8 * number / rounds)
+            await self._job.report(Event(stage="drafts", message=message, progress=progress))
+            if left is not None and (await self._job.remaining() or 0) <= (1 - _TIME_SHARE) * left:
+                break
+        best = await self._stepped_up(coarse, drafts)
+        return Found(guides.retied(best, best.plan), drafted=len(drafts), cut_short=number < rounds)
+
+    async def _prepared(self, progress: float) -> Study:
+        """The problem at the drafts' resolution, with a guide for each radius."""
+        if self._coarse is None:
+            await self._job.report(Event(stage="drafts", message="non-modular guides", progress=progress))
+            self._coarse = coarse = await guides.at_draft_resolution(self._study, _LEAST_SIDE)
+            radii = _GUIDE_RADII[: self._problem.search.drafts_per_round or None]
+            runs = [
+                (Candidate(coarse.non_modular, None), _guide_settings(coarse, radius)) for radius in radii
+            ]
+            found = await run_all(coarse, runs)
+            self._guides = [_Start(guide, None, radius) for guide, radius in zip(found, radii, strict=True)]
+        return self._coarse
+
+    def _default_rounds(self, coarse: Study) -> int:
+        """More of them where the full run will cost much more than a round."""
+        ratio = (self._problem.elements_per_side / coarse.model.grid.elements_per_side) ** 2
+        return int(np.clip(round(ratio / 30), 1, _MOST_ROUNDS))
+
+    async def _grown(
+        self, coarse: Study, starts: list[_Start], allowance: Allowance, first: int
+    ) -> list[Candidate]:
+        """The different plans that the starts grow into."""
+        given, requests = self._study.given_plan, []
+        for trial, start in enumerate(starts, first):
+            assert start.cells.densities is not None
+            request = GroupCellsRequest(
+                model=coarse.model.grid,
+                layouts=coarse.model.layouts,
+                volume_fraction=coarse.volume_fraction(coarse.non_modular),
+                max_module_types=min(allowance.types, _MOST_TYPES) if given is None else len(given.counts),
+                orientations=allowance.orientations,
+                settings=_gray_settings(coarse, _GROWTH_ITERATIONS, start.radius),
+                start=pack(start.cells.densities),
+                modules=pack(_SOLID_MODULE if start.modules is None else start.modules),
+                seed=self._job.seed << 32 | trial,
+                plans=None if given is None else map(pack, given.tables),
+                final_model=self._study.model.grid,
+                time_limit=await self._job.allowance(DRAFT_TIME_SHARE),
+            )
+            requests.append(request)
+        grown = [
+            Candidate(
+                Plan([*map(unpack, answer.plans)], turns=[*map(unpack, answer.orientations)]),
+                unpack(answer.densities),
+            )
+            for answer in await self._job.map(requests, GroupCellsResponse)
+            if answer.plans
+        ]
+        return list({candidate.plan.key: candidate for candidate in grown}.values())
+
+    async def _stepped_up(self, coarse: Study, drafts: list[Candidate]) -> Candidate:
+        """The best draft, on a grid between theirs and the full one if those are far apart."""
+        side, full = coarse.model.grid.elements_per_side, self._problem.elements_per_side
+        if full < _STEP_UP * side:
+            return best_of(drafts)
+        middle = await guides.at_resolution(self._study, 2 * round(np.sqrt(side * full) / 2))
+        finalists = sorted(drafts, key=lambda candidate: candidate.objective)[:_FINALISTS]
+        settings = draft_settings(middle, _DRAFT_ITERATIONS)
+        return best_of(await run_all(middle, [(guides.retied(one, one.plan), settings) for one in finalists]))
+
+
+def _gray_settings(coarse: Study, iterations: int, radius: float) -> SimpSettings:
+    settings = draft_settings(coarse, iterations, radius)
+    settings.max_gray_exponent = 1
+    return settings
+
+
+def _guide_settings(coarse: Study, radius: float) -> SimpSettings:
+    """A guide starts soft and stays gray, so that its members can still move."""
+    settings = _gray_settings(coarse, _GUIDE_ITERATIONS, radius)
+    settings.start_penalty, settings.penalty_ramp = min(_SOFT_PENALTY, settings.penalty), _GUIDE_ITERATIONS
+    return settings
