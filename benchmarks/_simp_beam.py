@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from modtop._array_types import Indices, Reals
-from modtop._rules import fill_defaults
+from modtop._shared.array_types import Indices, Reals
+from modtop._shared.rules import fill_defaults
 from modtop.arrays import pack
 from modtop.simp.v1.simp_pb2 import OptimizeRequest
 from modtop_runtime.call import Call

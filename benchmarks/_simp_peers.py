@@ -14,7 +14,7 @@ import scipy.ndimage
 import scipy.sparse
 
 from benchmarks import _simp_beam as beam
-from modtop._array_types import Indices, Reals
+from modtop._shared.array_types import Indices, Reals
 
 Solve = Callable[[Reals, Reals], Reals]
 """From the entries of a lower triangle and the forces, to the displacements."""

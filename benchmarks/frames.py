@@ -15,7 +15,7 @@ import scipy.sparse
 import modtop
 from benchmarks._usage import usage_of_run
 from benchmarks.harness import Row, benchmark, seconds, speedup
-from modtop._array_types import Reals
+from modtop._shared.array_types import Reals
 from modtop.type.v1.frame_pb2 import FrameProblem
 from modtop_polynomial_opt.moments.polynomials import ONE
 from modtop_polynomial_opt.moments.relaxation import Relaxation

@@ -13,7 +13,7 @@ import modtop
 from benchmarks._usage import usage_of_run
 from benchmarks.harness import Row, benchmark, seconds, speedup
 from modtop._local import LocalServices
-from modtop._rules import fill_defaults
+from modtop._shared.rules import fill_defaults
 from modtop.arrays import pack, unpack
 from modtop.convex_design.v1.free_material_pb2 import OptimizeFreeMaterialRequest
 from modtop.fe_assembly.v1.modular_continuum_pb2 import AssembleCoarseMeshRequest

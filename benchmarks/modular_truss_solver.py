@@ -11,8 +11,8 @@ from threadpoolctl import threadpool_limits
 
 import modtop
 from benchmarks.harness import Row, benchmark, seconds, speedup
-from modtop import _rules
-from modtop._array_types import Indices, Reals
+from modtop._shared.array_types import Indices, Reals
+from modtop._shared.rules import fill_defaults
 from modtop.arrays import pack
 from modtop.convex_design.v1.modular_truss_pb2 import SolvePlansRequest
 from modtop.fe_assembly.v1.modular_truss_pb2 import AssembleModularTrussRequest
@@ -31,7 +31,7 @@ _TOLERANCES = (1e-2, 3e-3, 1e-3, 3e-4, 1e-4, 3e-5, 1e-5)
 
 def _fine_beam(plans: int) -> tuple[SolvePlansRequest, Indices]:
     problem = modtop.load_problem(EXAMPLES / "hinge-beam-fine.yaml").modular_truss
-    _rules.fill_defaults(problem)
+    fill_defaults(problem)
     ground = assemble_modular_truss(AssembleModularTrussRequest(problem=problem), _CALL).ground_structure
     colors = np.random.default_rng(0).integers(2, size=(_PLANS, ground.layout.corners))[:plans]
     request = SolvePlansRequest(
@@ -42,7 +42,7 @@ def _fine_beam(plans: int) -> tuple[SolvePlansRequest, Indices]:
         tolerance=_ACCURACY,
         trust_trend=True,
     )
-    _rules.fill_defaults(request)
+    fill_defaults(request)
     return request, colors
 
 

@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_limits
 import modtop
 from benchmarks._usage import Usage, usage_of_run
 from benchmarks.harness import Row, benchmark, speedup
-from modtop._rules import fill_defaults
+from modtop._shared.rules import fill_defaults
 from modtop.fe_assembly.v1.reinforced_beam_pb2 import AssembleBeamRequest
 from modtop.type.v1.outcome_pb2 import OUTCOME_OPTIMAL
 from modtop_convex_design.bar_sizing.formulation import Formulation, formulate

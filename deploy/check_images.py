@@ -17,7 +17,7 @@ from pathlib import Path
 import psutil
 
 import modtop
-from modtop._servers import COORDINATOR, DEFAULT_PORTS, SOLVERS
+from modtop._shared.servers import COORDINATOR, DEFAULT_PORTS, SOLVERS
 
 ROOT = Path(__file__).resolve().parent.parent
 CERTIFICATES = "/etc/ssl/certs"  # this machine's, in case it reaches its package index through a proxy

@@ -5,8 +5,8 @@ import uuid
 import pytest
 
 import modtop
-from modtop._contracts import route
 from modtop._local import Child, LocalServices
+from modtop._shared.contracts import route
 from tests.support.postgres import Postgres
 from tests.support.processes import coordinator_flags, stop
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from modtop._channels import Tls, read_pem
-from modtop._servers import COORDINATOR, DEFAULT_PORTS, SOLVERS
+from modtop._shared.channels import Tls, read_pem
+from modtop._shared.servers import COORDINATOR, DEFAULT_PORTS, SOLVERS
 from modtop.errors import InvalidInput
 from modtop_coordinator.discovery import Source, source_of
 from modtop_coordinator.tokens import Tokens

@@ -15,7 +15,7 @@ from dbos import DBOS
 from google.protobuf.duration_pb2 import Duration
 from google.protobuf.message import Message
 
-from modtop._status import from_status, to_status
+from modtop._shared.status import from_status, to_status
 from modtop.errors import ModtopError
 from modtop.storage.v1.step_pb2 import Step
 from modtop.type.v1.event_pb2 import Event

@@ -10,8 +10,8 @@ from functools import partial
 
 import grpc
 
-from modtop._channels import Endpoint, Tls
-from modtop._servers import COORDINATOR
+from modtop._shared.channels import Endpoint, Tls
+from modtop._shared.servers import COORDINATOR
 from modtop_coordinator.changes import Changes
 from modtop_coordinator.database import UnusableDatabase, open_database
 from modtop_coordinator.discovery import Source

@@ -7,7 +7,7 @@ from typing import Any
 from dbos import Serializer
 from google.rpc.status_pb2 import Status
 
-from modtop._status import from_status, to_status
+from modtop._shared.status import from_status, to_status
 from modtop.errors import ModtopError
 from modtop.storage.v1.step_pb2 import Step
 

@@ -8,8 +8,8 @@ import grpc
 from google.longrunning import operations_proto_pb2 as ops
 from google.protobuf.empty_pb2 import Empty
 
-from modtop._problems import check_kind
-from modtop._version import VERSION
+from modtop._shared.problems import check_kind
+from modtop._shared.version import VERSION
 from modtop.coordinator.v1 import coordinator_pb2 as pb
 from modtop.errors import Cancelled, InvalidInput, NotFound
 from modtop.type.v1.problem_pb2 import Problem, Result

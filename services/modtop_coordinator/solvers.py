@@ -10,8 +10,8 @@ import grpc
 from google.protobuf.descriptor import MethodDescriptor
 from google.protobuf.message import Message
 
-from modtop._contracts import path_of, route
-from modtop._status import from_rpc_error
+from modtop._shared.contracts import path_of, route
+from modtop._shared.status import from_rpc_error
 from modtop.errors import Busy, Cancelled, ModtopError, Unavailable, WorkerCrashed
 from modtop_coordinator.replicas import Replica, Replicas
 from modtop_runtime.rpc import JOB_KEY

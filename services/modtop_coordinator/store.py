@@ -11,7 +11,7 @@ from typing import Concatenate, ParamSpec, TypeVar
 
 import sqlalchemy as sa
 
-from modtop._status import to_status
+from modtop._shared.status import to_status
 from modtop.coordinator.v1 import coordinator_pb2 as pb
 from modtop.errors import Busy, Cancelled, InvalidInput, ModtopError, NotFound, Unavailable
 from modtop.type.v1.event_pb2 import Event

@@ -5,7 +5,7 @@ import logging
 import re
 from pathlib import Path
 
-from modtop._files.text import file_error, read_text
+from modtop._shared.text import file_error, read_text
 from modtop.errors import InvalidInput, Unauthenticated
 
 _SHORTEST = 16

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from modtop._array_types import Indices, Reals
+from modtop._shared.array_types import Indices, Reals
 
 # As a share of the structure's size: lets 0.333333 stand for a third.
 _TOLERANCE = 1e-6

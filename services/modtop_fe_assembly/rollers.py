@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from modtop._array_types import Reals
+from modtop._shared.array_types import Reals
 
 # A component below this share of its vector is what rounding leaves of a turned zero.
 _ROUNDING = 1e-14

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from modtop._array_types import Indices, Reals
+from modtop._shared.array_types import Indices, Reals
 from modtop.arrays import unpack, unpack_sparse
 from modtop.errors import InvalidInput, TooLarge
 from modtop.type.v1.array_pb2 import Array, SparseMatrix

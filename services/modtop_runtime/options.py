@@ -6,8 +6,8 @@ import os
 from pathlib import Path
 from typing import Any
 
-from modtop._channels import is_private
-from modtop._servers import DEFAULT_PORTS
+from modtop._shared.channels import is_private
+from modtop._shared.servers import DEFAULT_PORTS
 
 
 class Options(argparse.ArgumentParser):

@@ -8,7 +8,7 @@ from google.protobuf.descriptor import MethodDescriptor
 from google.protobuf.message import DecodeError, Message
 from google.protobuf.message_factory import GetMessageClass
 
-from modtop import _rules
+from modtop._shared import rules
 from modtop.errors import InvalidInput, ModtopError, TooLarge
 
 _log = logging.getLogger(__name__)
@@ -26,7 +26,7 @@ def parsed(method: MethodDescriptor, data: bytes) -> Message:
         request = GetMessageClass(input_type).FromString(data)
     except DecodeError:
         raise InvalidInput.at("", f"the request is not a valid {input_type.full_name}") from None
-    _rules.check(request)
+    rules.check(request)
     return request
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import scipy.linalg
 import scipy.ndimage
 
-from modtop._array_types import Flags, Indices, Reals
+from modtop._shared.array_types import Flags, Indices, Reals
 
 _CORNERS = np.array([(0, 0), (1, 0), (1, 1), (0, 1)])
 _RANK_TOLERANCE = 1e-10

@@ -12,7 +12,7 @@ import grpc
 from google.protobuf.descriptor import MethodDescriptor, ServiceDescriptor
 from google.protobuf.message import Message
 
-from modtop._status import DETAILS_KEY, to_status
+from modtop._shared.status import DETAILS_KEY, to_status
 from modtop.errors import ModtopError
 from modtop_runtime import metrics
 from modtop_runtime.requests import internal_error, parsed

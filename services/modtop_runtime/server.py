@@ -15,7 +15,7 @@ import grpc
 from grpc_health.v1 import health, health_pb2, health_pb2_grpc
 from grpc_reflection.v1alpha import reflection
 
-from modtop._contracts import MOST_MESSAGE_BYTES
+from modtop._shared.contracts import MOST_MESSAGE_BYTES
 from modtop.errors import InvalidInput
 from modtop_runtime import metrics
 from modtop_runtime.tls import server_credentials

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from modtop._array_types import Indices, Reals
+from modtop._shared.array_types import Indices, Reals
 
 
 @dataclass(frozen=True)

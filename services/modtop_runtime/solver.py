@@ -7,9 +7,9 @@ from functools import partial
 
 from google.protobuf.descriptor import MethodDescriptor
 
-from modtop._contracts import services_of
-from modtop._machine import usable_cores, usable_memory
-from modtop._version import VERSION
+from modtop._shared.contracts import services_of
+from modtop._shared.machine import usable_cores, usable_memory
+from modtop._shared.version import VERSION
 from modtop.runtime.v1 import runtime_pb2
 from modtop_runtime import logs, metrics, rpc, server
 from modtop_runtime.call import Call

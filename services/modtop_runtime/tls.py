@@ -6,7 +6,7 @@ from pathlib import Path
 
 import grpc
 
-from modtop._channels import read_pem
+from modtop._shared.channels import read_pem
 from modtop.errors import InvalidInput
 
 _log = logging.getLogger(__name__)

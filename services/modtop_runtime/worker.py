@@ -17,10 +17,10 @@ from typing import Any
 from google.protobuf.descriptor import MethodDescriptor
 from google.protobuf.message import Message
 
-from modtop import _rules
-from modtop._contracts import MOST_MESSAGE_BYTES, services_of
-from modtop._servers import package_of
-from modtop._status import to_status
+from modtop._shared import rules
+from modtop._shared.contracts import MOST_MESSAGE_BYTES, services_of
+from modtop._shared.servers import package_of
+from modtop._shared.status import to_status
 from modtop.errors import ModtopError, TooLarge
 from modtop_runtime import logs
 from modtop_runtime.call import Call
@@ -46,7 +46,7 @@ def _servicer(package: str, topic: str) -> ModuleType:
 def _answers(package: str, method: MethodDescriptor, data: bytes, call: Call) -> Iterator[tuple[Kind, bytes]]:
     try:
         request = parsed(method, data)
-        _rules.fill_defaults(request)
+        rules.fill_defaults(request)
         answer = handler_of(package, method)(request, call)
         if method.server_streaming:
             yield from ((Kind.PART, _serialized(part)) for part in answer)

@@ -12,7 +12,7 @@ from contextlib import asynccontextmanager
 from google.protobuf.descriptor import MethodDescriptor
 from google.rpc import status_pb2
 
-from modtop._status import from_status
+from modtop._shared.status import from_status
 from modtop.errors import Busy, WorkerCrashed
 from modtop_runtime.call import Call
 from modtop_runtime.frames import HEADER, Kind

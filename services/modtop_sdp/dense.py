@@ -5,7 +5,7 @@ from abc import abstractmethod
 import numpy as np
 import scipy.sparse
 
-from modtop._array_types import Reals
+from modtop._shared.array_types import Reals
 from modtop_sdp import factors
 from modtop_sdp.cone import Cone, Linearization
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg import lapack
 
-from modtop._array_types import Reals
+from modtop._shared.array_types import Reals
 from modtop_sdp.cone import reach
 
 

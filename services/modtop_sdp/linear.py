@@ -3,7 +3,7 @@
 import numpy as np
 import scipy.sparse
 
-from modtop._array_types import Reals
+from modtop._shared.array_types import Reals
 from modtop_sdp.cone import Cone, Linearization, reach
 
 

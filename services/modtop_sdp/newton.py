@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.linalg import lapack
 
-from modtop._array_types import Reals
+from modtop._shared.array_types import Reals
 from modtop_sdp.cone import Linearization
 from modtop_sdp.program import Iterate, Program, State
 

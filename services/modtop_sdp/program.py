@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from modtop._array_types import Reals
+from modtop._shared.array_types import Reals
 from modtop_sdp.cone import Cone
 
 

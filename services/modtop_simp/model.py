@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from modtop._array_types import Indices, Reals
+from modtop._shared.array_types import Indices, Reals
 from modtop_simp.cells.placement import Placement
 from modtop_simp.cells.square import CORNERS
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from modtop._array_types import Reals
+from modtop._shared.array_types import Reals
 from modtop_simp.cells.regions import Regions
 from modtop_simp.filters.formulations import Linearization, WarmStarts, formulate
 from modtop_simp.filters.projection import grayness

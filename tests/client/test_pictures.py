@@ -17,7 +17,7 @@ from modtop._kinds.frame.geometry import geometry
 from modtop._kinds.modular_truss.candidates import module_bars
 from modtop._kinds.truss.candidates import legible_bars, nodes_of
 from modtop._report import plots, shapes
-from modtop._tables import point_messages
+from modtop._shared.tables import point_messages
 from modtop.type.v1.frame_pb2 import FrameResult
 from modtop.type.v1.mechanics_pb2 import Support
 from modtop_fe_assembly.modular_truss.module import cross_pattern

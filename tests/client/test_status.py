@@ -1,7 +1,7 @@
 import pytest
 
 from modtop import errors
-from modtop._status import from_status, to_status
+from modtop._shared.status import from_status, to_status
 
 PLAIN = [
     errors.ModtopError,

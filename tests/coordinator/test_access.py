@@ -8,7 +8,7 @@ import pytest
 
 import modtop
 from modtop import errors
-from modtop._channels import Endpoint
+from modtop._shared.channels import Endpoint
 from modtop.fe_assembly.v1.modular_continuum_pb2 import AssembleElementGridRequest
 from modtop_coordinator.tokens import Tokens
 from tests.support.certificates import Authority, serving

@@ -4,8 +4,8 @@ import asyncio
 from collections import Counter
 
 import modtop
-from modtop._channels import Endpoint
 from modtop._local import LocalServices
+from modtop._shared.channels import Endpoint
 from modtop_coordinator.replicas import Replicas
 from tests.support.problems import INTERRUPTIBLE
 from tests.support.processes import log_entries

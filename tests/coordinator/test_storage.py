@@ -8,7 +8,7 @@ import pytest
 
 import modtop
 from modtop import errors
-from modtop._status import to_status
+from modtop._shared.status import to_status
 from modtop_coordinator.serializer import ProtobufSerializer
 from tests.support.problems import INTERRUPTIBLE, tie
 from tests.support.processes import calls_of, eventually, log_entries, modtop_command

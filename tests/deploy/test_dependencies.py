@@ -8,7 +8,7 @@ from importlib.metadata import packages_distributions
 import grimp
 import pytest
 
-from modtop._servers import DEFAULT_PORTS, package_of
+from modtop._shared.servers import DEFAULT_PORTS, package_of
 from tests.support.problems import ROOT
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())

@@ -10,7 +10,7 @@ import pytest
 from ruamel.yaml import YAML
 
 import modtop
-from modtop._servers import DEFAULT_PORTS, SOLVERS
+from modtop._shared.servers import DEFAULT_PORTS, SOLVERS
 from tests.support.docs import commands
 from tests.support.problems import ROOT
 from tests.support.processes import modtop_command

@@ -7,7 +7,7 @@ import sys
 import pytest
 
 from modtop._cli.arguments import parse
-from modtop._servers import DEFAULT_PORTS
+from modtop._shared.servers import DEFAULT_PORTS
 from tests.docs.reader import NOT_RUN, PROGRAMS
 from tests.support.docs import PAGES, blocks, commands, languages, prose, spans
 from tests.support.problems import ROOT

@@ -13,9 +13,9 @@ from google.protobuf.descriptor import FieldDescriptor
 
 import modtop
 from modtop import errors
-from modtop._contracts import route, services_of
-from modtop._rules import REAL_TYPES
-from modtop._servers import SOLVERS
+from modtop._shared.contracts import route, services_of
+from modtop._shared.rules import REAL_TYPES
+from modtop._shared.servers import SOLVERS
 from modtop.arrays import pack, to_message, unpack
 from modtop.fe_assembly.v1.analysis_pb2 import AnalyzeModesRequest, AnalyzeStaticsRequest
 from modtop.polynomial_opt.v1.program_pb2 import MinimizePolynomialRequest

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 import modtop
-from modtop import _rules
 from modtop._kinds.modular_truss import export
+from modtop._shared import rules
 from modtop.arrays import unpack
 from modtop.convex_design.v1.modular_truss_pb2 import SolvePlansRequest
 from modtop.type.v1 import outcome_pb2 as outcomes
@@ -159,7 +159,7 @@ class RecordingJob:
 @pytest.mark.parametrize("method", ["annealing", "genetic", "exhaustive"])
 def test_a_search_repeats_no_plan_nor_its_recoloring_and_reports_each_gain(call, method):
     problem = problem_of(cantilever(3, 2), colors=3, search={"method": method, "rounds": 14}).modular_truss
-    _rules.fill_defaults(problem)
+    rules.fill_defaults(problem)
     job = RecordingJob(call)
     result = asyncio.run(pipeline.run(job, problem))
     searched = [r for r in job.requests if isinstance(r, SolvePlansRequest) and (r.trust_trend or r.starts)]

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import modtop
-from modtop import _ground
+from modtop._shared import ground
 from modtop.arrays import unpack_sparse
 from modtop.fe_assembly.v1.reinforced_beam_pb2 import AssembleBeamRequest
 from tests.support.problems import EXAMPLES
@@ -25,9 +25,9 @@ def test_the_full_beam_has_the_thesiss_counts_and_mass(call):
 
 @pytest.mark.parametrize(("divisions", "reach"), [([3, 2], 3), ([2, 2, 1], 2)])
 def test_a_grid_of_full_reach_joins_the_nodes_that_see_each_other(divisions, reach):
-    bars = _ground.grid_bars(divisions, reach)
+    bars = ground.grid_bars(divisions, reach)
     assert (
         bars.tolist()
-        == _ground.visible_pairs(_ground.grid_points([1.0, 0.7, 0.3][: len(divisions)], divisions)).tolist()
+        == ground.visible_pairs(ground.grid_points([1.0, 0.7, 0.3][: len(divisions)], divisions)).tolist()
     )
-    assert len(bars) == _ground.count_grid_bars(divisions, reach)
+    assert len(bars) == ground.count_grid_bars(divisions, reach)

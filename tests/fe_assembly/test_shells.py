@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from modtop._ground import grid_points
+from modtop._shared.ground import grid_points
 from modtop_fe_assembly.shells import mitc4
 from modtop_fe_assembly.shells.laminate import Ply, laminate
 from modtop_fe_assembly.shells.section import isotropic

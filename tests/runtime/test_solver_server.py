@@ -11,10 +11,10 @@ from grpc_reflection.v1alpha.proto_reflection_descriptor_database import ProtoRe
 
 import modtop
 from modtop import errors
-from modtop._contracts import CHANNEL_OPTIONS, services_of
 from modtop._local import LocalServices
-from modtop._servers import SOLVERS, SOLVERS_OF_KIND, package_of
-from modtop._status import from_rpc_error
+from modtop._shared.contracts import CHANNEL_OPTIONS, services_of
+from modtop._shared.servers import SOLVERS, SOLVERS_OF_KIND, package_of
+from modtop._shared.status import from_rpc_error
 from modtop.arrays import pack
 from modtop.fe_assembly.v1.modular_continuum_pb2 import AssembleElementGridRequest
 from modtop.runtime.v1 import runtime_pb2, runtime_pb2_grpc

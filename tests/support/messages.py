@@ -5,7 +5,7 @@ import json
 import numpy as np
 
 import modtop
-from modtop._rules import fill_defaults
+from modtop._shared.rules import fill_defaults
 from modtop.arrays import pack, unpack
 
 

@@ -12,7 +12,7 @@ import psutil
 import pytest
 from grpc_health.v1 import health_pb2, health_pb2_grpc
 
-from modtop._servers import SOLVERS
+from modtop._shared.servers import SOLVERS
 
 MODTOP = [sys.executable, "-m", "modtop"]
 

@@ -11,23 +11,23 @@ The public interface is the names below, `modtop.errors`, `modtop.arrays`, and t
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from modtop._version import VERSION as __version__
+from modtop._shared.version import VERSION as __version__
 
 if TYPE_CHECKING:
-    from modtop._channels import Tls
     from modtop._client.asynchronous import AsyncClient, AsyncJob
     from modtop._client.blocking import Client, Job, solve
     from modtop._client.solver import AsyncSolver, Solver
     from modtop._files.problem_file import load_problem, parse_problem
     from modtop._files.problem_text import format_problem
     from modtop._files.results import draw, load_result, write_result
+    from modtop._shared.channels import Tls
     from modtop.errors import InvalidInput, ModtopError
     from modtop.type.v1.event_pb2 import Event
     from modtop.type.v1.problem_pb2 import Problem, Result
 
 # Imported on first use: every server and `modtop --help` import this package too.
 _HOMES = {
-    "modtop._channels": ("Tls",),
+    "modtop._shared.channels": ("Tls",),
     "modtop._client.asynchronous": ("AsyncClient", "AsyncJob"),
     "modtop._client.blocking": ("Client", "Job", "solve"),
     "modtop._client.solver": ("AsyncSolver", "Solver"),

@@ -12,7 +12,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Self
 
-from modtop._servers import COORDINATOR, SOLVERS, SOLVERS_OF_KIND, package_of
+from modtop._shared.servers import COORDINATOR, SOLVERS, SOLVERS_OF_KIND, package_of
 from modtop.errors import Unavailable
 
 _MOST_RESTARTS = 5

@@ -13,7 +13,7 @@ import numpy as np
 import scipy.sparse
 from scipy.sparse import csr_array
 
-from modtop._array_types import Reals
+from modtop._shared.array_types import Reals
 from modtop_convex_design.bar_sizing.problem import AffineMatrix, Grounded, LoadCase, Setting, SizingProblem
 from modtop_convex_design.bar_sizing.reduction import Inequality
 from modtop_sdp.low_rank import RankOneTerms

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse
 
-from modtop._array_types import Flags, Indices, Reals
+from modtop._shared.array_types import Flags, Indices, Reals
 from modtop_convex_design.bar_sizing.formulation import Formulation
 from modtop_convex_design.bar_sizing.reduction import Inequality, untouched
 from modtop_sdp import Iterate, LinearCone, Program

@@ -9,7 +9,7 @@ import scipy.sparse
 from scipy.sparse import csr_array
 from scipy.sparse.linalg import SuperLU
 
-from modtop._array_types import Indices, Reals
+from modtop._shared.array_types import Indices, Reals
 from modtop_runtime.sparse import symmetric_factors
 from modtop_sdp.low_rank import RankOneTerms
 

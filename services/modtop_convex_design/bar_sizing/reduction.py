@@ -13,7 +13,7 @@ import scipy.linalg
 from scipy.sparse import csr_array
 from scipy.sparse.linalg import LinearOperator, eigsh
 
-from modtop._array_types import Indices, Reals
+from modtop._shared.array_types import Indices, Reals
 from modtop_convex_design.bar_sizing.problem import Grounded, LoadCase, Setting
 from modtop_sdp.low_rank import RankOneTerms
 

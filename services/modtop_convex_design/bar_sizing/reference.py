@@ -7,7 +7,7 @@ from typing import Any
 import cvxpy
 import numpy as np
 
-from modtop._array_types import Reals
+from modtop._shared.array_types import Reals
 from modtop_convex_design.bar_sizing.formulation import Formulation
 from modtop_convex_design.bar_sizing.path import Reserve, Step
 from modtop_convex_design.bar_sizing.reduction import untouched

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from modtop._array_types import Reals
+from modtop._shared.array_types import Reals
 from modtop_convex_design.bar_sizing.formulation import Formulation
 
 # Groups below these multiples of their mean share of the gap count as vanishing, the boldest guess first.

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import brentq
 
-from modtop._array_types import Reals
+from modtop._shared.array_types import Reals
 
 _RANKS = np.arange(1, 4)
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from modtop._array_types import Indices, Reals
+from modtop._shared.array_types import Indices, Reals
 from modtop_convex_design.free_material.admissible import AdmissibleTensors
 from modtop_convex_design.free_material.analysis import Analysis, State
 from modtop_runtime.bounds import contradicts

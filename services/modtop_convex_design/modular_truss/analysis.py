@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from modtop._array_types import Indices, Reals
+from modtop._shared.array_types import Indices, Reals
 from modtop_convex_design.modular_truss.lanes import LANES, lane_array, load, splat, store
 from modtop_convex_design.modular_truss.truss import Truss
 from modtop_runtime.kernels import kernel

@@ -13,7 +13,7 @@ import cvxpy as cp
 import numpy as np
 import scipy.sparse
 
-from modtop._array_types import Indices, Reals
+from modtop._shared.array_types import Indices, Reals
 from modtop_convex_design.modular_truss.truss import Solution, Stop, Truss
 from modtop_runtime.bounds import checked_bound
 

@@ -15,7 +15,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, models, overload, register_model
 
-from modtop._array_types import Reals
+from modtop._shared.array_types import Reals
 
 LANES = 8
 Lanes = Any

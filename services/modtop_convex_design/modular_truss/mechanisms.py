@@ -6,7 +6,7 @@ depends on the geometry alone, so thin bars do not pass for absent ones.
 
 import numpy as np
 
-from modtop._array_types import Flags
+from modtop._shared.array_types import Flags
 from modtop_convex_design.modular_truss.lanes import LANES, lane_array
 from modtop_convex_design.modular_truss.truss import Statics
 

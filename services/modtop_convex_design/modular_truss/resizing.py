@@ -6,7 +6,7 @@ Group g has the total length L, and Q = Σ weight·length·force² over its bars
 import numpy as np
 from numpy.typing import NDArray
 
-from modtop._array_types import Indices, Reals
+from modtop._shared.array_types import Indices, Reals
 from modtop_convex_design.modular_truss.analysis import ELASTIC, FORCE, NEED, PLASTIC, Analysis, Verdict
 from modtop_convex_design.modular_truss.lanes import LANES
 from modtop_convex_design.modular_truss.truss import Truss

@@ -8,7 +8,7 @@ import time
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from modtop._array_types import Indices, Reals
+from modtop._shared.array_types import Indices, Reals
 from modtop_convex_design.modular_truss.analysis import Analysis, Verdict
 from modtop_convex_design.modular_truss.lanes import LANES
 from modtop_convex_design.modular_truss.resizing import Resizing

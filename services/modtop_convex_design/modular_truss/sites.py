@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from modtop._array_types import Indices, Reals
+from modtop._shared.array_types import Indices, Reals
 from modtop_runtime.kernels import kernel
 from modtop_runtime.sites import Family, Stock
 

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse
 
-from modtop._array_types import Indices, Reals
+from modtop._shared.array_types import Indices, Reals
 from modtop_convex_design.modular_truss.lanes import LANES, lane_array, load, splat, store
 from modtop_convex_design.modular_truss.supernodes import (
     Supernodes,

@@ -12,7 +12,7 @@ import math
 
 import numpy as np
 
-from modtop._array_types import Flags, Indices, Reals
+from modtop._shared.array_types import Flags, Indices, Reals
 from modtop_convex_design.modular_truss.analysis import ELASTIC, FORCE, NEED, PLASTIC, Analysis, Verdict
 from modtop_convex_design.modular_truss.lanes import LANES
 from modtop_convex_design.modular_truss.mechanisms import loads_move_mechanism

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse
 
-from modtop._array_types import Reals
+from modtop._shared.array_types import Reals
 from modtop_convex_design.modular_truss.lanes import lane_array
 from modtop_convex_design.modular_truss.sites import Layout
 from modtop_convex_design.modular_truss.stiffness import Stiffness

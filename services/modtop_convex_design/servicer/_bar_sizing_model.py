@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy.sparse import csr_array
 
-from modtop._array_types import Indices, Reals
+from modtop._shared.array_types import Indices, Reals
 from modtop.errors import InvalidInput
 from modtop.type.v1 import bar_sizing_pb2 as pb
 from modtop_convex_design.bar_sizing.problem import AffineMatrix, LoadCase, Setting, SizingProblem

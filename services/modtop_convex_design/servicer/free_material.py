@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from modtop._array_types import Indices, Reals
+from modtop._shared.array_types import Indices, Reals
 from modtop.arrays import pack
 from modtop.convex_design.v1 import free_material_pb2 as pb
 from modtop.errors import InvalidInput

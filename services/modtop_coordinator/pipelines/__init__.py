@@ -12,8 +12,8 @@ from types import ModuleType
 
 from google.protobuf.message import Message
 
-from modtop import _rules
-from modtop._version import VERSION
+from modtop._shared import rules
+from modtop._shared.version import VERSION
 from modtop.errors import InvalidInput
 from modtop.type.v1.estimate_pb2 import Estimate
 from modtop.type.v1.problem_pb2 import Problem, Result
@@ -40,7 +40,7 @@ def _pipeline(problem: Problem) -> Iterator[tuple[ModuleType, Message]]:
     kind = str(problem.WhichOneof("kind"))
     content = type(getattr(problem, kind))()
     content.CopyFrom(getattr(problem, kind))
-    _rules.fill_defaults(content)
+    rules.fill_defaults(content)
     try:
         yield importlib.import_module(f"{__name__}.{kind}"), content
     except InvalidInput as error:

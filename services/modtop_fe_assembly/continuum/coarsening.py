@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from modtop._array_types import Indices, Reals
+from modtop._shared.array_types import Indices, Reals
 from modtop_fe_assembly.continuum import regions
 from modtop_fe_assembly.continuum.elements import stiffness
 from modtop_fe_assembly.continuum.grid import SOLID, VOID, GridStructure, LoadCase, NodalValues

@@ -6,7 +6,7 @@ y of each corner, counterclockwise.
 
 import numpy as np
 
-from modtop._array_types import Reals
+from modtop._shared.array_types import Reals
 
 _CORNERS = np.array([[-1.0, -1.0], [1.0, -1.0], [1.0, 1.0], [-1.0, 1.0]])
 UNIT_SQUARE = (_CORNERS + 1) / 2

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from modtop._array_types import Flags, Indices, Reals
+from modtop._shared.array_types import Flags, Indices, Reals
 from modtop_fe_assembly.places import MeshNodes, segment_distances, tributary
 
 FREE, SOLID, VOID = 0, 1, 2

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from modtop._array_types import Flags, Indices, Reals
+from modtop._shared.array_types import Flags, Indices, Reals
 from modtop._shared.orientations import INVERSE, laid, oriented
 from modtop_fe_assembly.continuum.grid import FREE, SOLID, VOID, Regions, by_cell
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import ndimage
 
-from modtop._array_types import Indices
+from modtop._shared.array_types import Indices
 from modtop_fe_assembly.continuum.grid import SOLID, VOID, GridStructure, NodalValues, touching_cells
 from modtop_runtime.rigid_motions import FreeMotions, around_nodes, count_bodies
 

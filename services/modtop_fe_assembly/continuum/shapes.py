@@ -6,7 +6,7 @@ Points are in elements, from the table's lower left corner.
 import numpy as np
 from scipy import ndimage
 
-from modtop._array_types import Flags, Indices, Reals
+from modtop._shared.array_types import Flags, Indices, Reals
 
 _HEADINGS = np.array([[1, 0], [0, 1], [-1, 0], [0, -1]])
 # How far the outline stops short of a hinge. The neck is then √2 times as wide.

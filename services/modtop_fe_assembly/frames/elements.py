@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse
 
-from modtop._array_types import Flags, Indices, Reals
+from modtop._shared.array_types import Flags, Indices, Reals
 from modtop_fe_assembly.frames.sections import Family
 from modtop_fe_assembly.frames.spans import AXIAL, BENDING, SHEARING
 from modtop_fe_assembly.shells import mitc4

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse
 
-from modtop._array_types import Reals
+from modtop._shared.array_types import Reals
 from modtop_fe_assembly.frames.elements import Elements, Members
 from modtop_fe_assembly.frames.spans import BENDING, ClampedSpan, SpanLoad
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from modtop._array_types import Reals
+from modtop._shared.array_types import Reals
 from modtop_fe_assembly.frames.elements import CURVATURE, STRETCH, SWAY, Members
 from modtop_fe_assembly.frames.spans import BENDING, ClampedSpan
 

@@ -15,7 +15,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.interpolate import PPoly
 
-from modtop._array_types import Reals
+from modtop._shared.array_types import Reals
 
 AXIAL, BENDING, SHEARING = range(3)
 """The order of a section's rigidities E·a, E·I and κ·G·a, and of the integrals that they divide."""

@@ -7,7 +7,7 @@ import numpy as np
 import scipy.linalg
 import scipy.sparse
 
-from modtop._array_types import Indices, Reals
+from modtop._shared.array_types import Indices, Reals
 from modtop_fe_assembly.frames.elements import Elements
 from modtop_fe_assembly.rollers import NodeAxes
 

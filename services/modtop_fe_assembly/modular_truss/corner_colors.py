@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from modtop._array_types import Flags, Indices, Reals
+from modtop._shared.array_types import Flags, Indices, Reals
 
 
 def number_corners(mask: Flags, left_right: bool, top_bottom: bool) -> Indices:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from modtop._array_types import Indices, Reals
+from modtop._shared.array_types import Indices, Reals
 
 RESOLUTION = 10**9
 """Nodes are told apart by their coordinates, rounded to this many steps along a side."""

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from modtop._array_types import Flags, Indices, Reals
+from modtop._shared.array_types import Flags, Indices, Reals
 from modtop_fe_assembly.reinforced_beam.tube import Tube
 
 # A bar with less than this share of both its printable area and the largest area is left out. Such bars

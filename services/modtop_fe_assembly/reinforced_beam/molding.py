@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csr_array
 
-from modtop._array_types import Flags, Indices, Reals
+from modtop._shared.array_types import Flags, Indices, Reals
 from modtop_fe_assembly.reinforced_beam.tube import Tube
 from modtop_fe_assembly.structures.analysis import Analysis
 from modtop_fe_assembly.structures.structure import Structure

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from manifold3d import Manifold, OpType
 
-from modtop._array_types import Indices, Reals
+from modtop._shared.array_types import Indices, Reals
 from modtop_fe_assembly.reinforced_beam.tube import Tube
 
 # Details below this share of the beam's width are smoothed away.

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from modtop._array_types import Indices, Reals
+from modtop._shared.array_types import Indices, Reals
 from modtop_fe_assembly.reinforced_beam.lattice import Lattice
 from modtop_fe_assembly.reinforced_beam.tube import Tube
 from modtop_fe_assembly.structures.analysis import Analysis

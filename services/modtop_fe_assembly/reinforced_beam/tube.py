@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from modtop._array_types import Flags, Indices, Reals
-from modtop._ground import grid_bars, grid_points
+from modtop._shared.array_types import Flags, Indices, Reals
+from modtop._shared.ground import grid_bars, grid_points
 from modtop_fe_assembly.shells.laminate import Ply, laminate
 from modtop_fe_assembly.structures.structure import Shell, Structure
 

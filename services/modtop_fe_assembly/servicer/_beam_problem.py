@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from modtop._array_types import Indices, Reals
+from modtop._shared.array_types import Indices, Reals
 from modtop.errors import Violations
 from modtop.type.v1.reinforced_beam_pb2 import ReinforcedBeamProblem
 from modtop_fe_assembly.places import Nodes

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from modtop._array_types import Indices, Reals
-from modtop._masks import checked_cells
+from modtop._shared.array_types import Indices, Reals
+from modtop._shared.masks import checked_cells
 from modtop.errors import InvalidInput, TooLarge, Violations
 from modtop.type.v1 import mechanics_pb2
 from modtop.type.v1 import modular_continuum_pb2 as pb

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from modtop._array_types import Flags, Indices
+from modtop._shared.array_types import Flags, Indices
 from modtop._shared.orientations import allowed_count
-from modtop._tables import table
+from modtop._shared.tables import table
 from modtop.errors import InvalidInput, Violations
 from modtop.type.v1 import mechanics_pb2
 from modtop.type.v1 import modular_continuum_pb2 as pb

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from modtop import _ground
-from modtop._array_types import Flags, Indices, Reals
-from modtop._tables import table
+from modtop._shared import ground
+from modtop._shared.array_types import Flags, Indices, Reals
+from modtop._shared.tables import table
 from modtop.errors import InvalidInput, TooLarge, Violations
 from modtop.type.v1 import frame_pb2 as pb
 from modtop.type.v1.mechanics_pb2 import IndexRow
@@ -41,9 +41,9 @@ def _grid(given: pb.FrameGrid) -> tuple[Reals, Indices]:
     columns, rows = given.divisions
     if (count := (columns + 1) * (rows + 1)) > _MOST_NODES:
         raise TooLarge(f"a grid of {count:,} nodes is past the limit of {_MOST_NODES:,}")
-    if (count := _ground.count_grid_bars([rows, columns], given.reach)) > _MOST_MEMBERS:
+    if (count := ground.count_grid_bars([rows, columns], given.reach)) > _MOST_MEMBERS:
         raise TooLarge(f"a grid of {count:,} members is past the limit of {_MOST_MEMBERS:,}; lower `reach`")
-    return _ground.grid_by_rows(given.size, given.divisions, given.reach)
+    return ground.grid_by_rows(given.size, given.divisions, given.reach)
 
 
 def _points(problem: pb.FrameProblem) -> Reals:

@@ -3,7 +3,7 @@
 import numpy as np
 import scipy.sparse
 
-from modtop._array_types import Indices, Reals
+from modtop._shared.array_types import Indices, Reals
 from modtop.arrays import pack, pack_sparse
 from modtop.type.v1.frame_pb2 import FrameProblem
 from modtop.type.v1.stiffness_pencil_pb2 import StiffnessPencil

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from modtop._array_types import Indices, Reals
+from modtop._shared.array_types import Indices, Reals
 from modtop.errors import InvalidInput, TooLarge, Violations
 from modtop.type.v1 import frame_pb2 as pb
 from modtop.type.v1 import mechanics_pb2

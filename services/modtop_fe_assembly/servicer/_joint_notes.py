@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.spatial import KDTree
 
-from modtop._array_types import Indices, Reals
+from modtop._shared.array_types import Indices, Reals
 from modtop.errors import InvalidInput
 from modtop_fe_assembly.places import edges_of
 from modtop_fe_assembly.servicer._mechanics import spelt

@@ -11,8 +11,8 @@ from typing import Protocol, TypeVar
 import numpy as np
 from google.protobuf.message import Message
 
-from modtop._array_types import Indices, Reals
-from modtop._rules import COMMA_HINT
+from modtop._shared.array_types import Indices, Reals
+from modtop._shared.rules import COMMA_HINT
 from modtop.errors import InvalidInput, Violations
 from modtop.type.v1 import mechanics_pb2 as pb
 from modtop_fe_assembly.places import Nodes, unit

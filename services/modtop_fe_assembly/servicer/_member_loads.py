@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from modtop._array_types import Reals
+from modtop._shared.array_types import Reals
 from modtop.errors import InvalidInput, Violations
 from modtop.type.v1.mechanics_pb2 import Load
 from modtop_fe_assembly.frames.elements import Members

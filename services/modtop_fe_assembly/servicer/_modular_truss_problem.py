@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from modtop._array_types import Flags, Indices, Reals
-from modtop._masks import checked_cells
-from modtop._tables import table
+from modtop._shared.array_types import Flags, Indices, Reals
+from modtop._shared.masks import checked_cells
+from modtop._shared.tables import table
 from modtop.errors import InvalidInput, TooLarge, Violations
 from modtop.type.v1 import modular_truss_pb2 as pb
 from modtop_fe_assembly.modular_truss.analysis import PlaneTruss

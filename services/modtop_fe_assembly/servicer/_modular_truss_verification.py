@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from modtop._array_types import Reals
-from modtop._tables import point_messages, row_messages
+from modtop._shared.array_types import Reals
+from modtop._shared.tables import point_messages, row_messages
 from modtop.errors import InvalidInput
 from modtop.type.v1 import modular_truss_pb2 as truss_pb
 from modtop_fe_assembly.modular_truss.analysis import PlaneTruss

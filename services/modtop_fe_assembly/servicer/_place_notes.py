@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from modtop._array_types import Indices, Reals
+from modtop._shared.array_types import Indices, Reals
 from modtop.type.v1.mechanics_pb2 import Load, Output
 from modtop.type.v1.modular_continuum_pb2 import ContinuumStructure
 from modtop_fe_assembly.places import Nodes, segment_distances, unit

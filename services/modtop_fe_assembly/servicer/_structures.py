@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.sparse import csr_array
 
-from modtop._array_types import Indices, Reals
-from modtop._tables import pairs
+from modtop._shared.array_types import Indices, Reals
+from modtop._shared.tables import pairs
 from modtop.arrays import pack, pack_sparse
 from modtop.errors import InvalidInput, Violations
 from modtop.type.v1 import structure_pb2 as pb

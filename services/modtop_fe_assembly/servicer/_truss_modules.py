@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from modtop._array_types import Indices, Reals
-from modtop._tables import point_messages, row_messages, table
+from modtop._shared.array_types import Indices, Reals
+from modtop._shared.tables import point_messages, row_messages, table
 from modtop.errors import InvalidInput, Violations
 from modtop.type.v1 import modular_truss_pb2 as pb
 from modtop_fe_assembly.modular_truss.module import Module, ModuleError, cross_pattern, module_of

@@ -8,8 +8,8 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
-from modtop import _ground
-from modtop._array_types import Indices, Reals
+from modtop._shared import ground
+from modtop._shared.array_types import Indices, Reals
 from modtop.errors import InvalidInput, Violations
 from modtop.type.v1.truss_pb2 import TrussGrid, TrussProblem
 from modtop_fe_assembly.places import Nodes
@@ -83,7 +83,7 @@ def _ground_structure(problem: TrussProblem) -> tuple[Reals, Indices]:
         raise InvalidInput.at(
             f"problem.nodes[{twins[0][1]}]", f"is at the same place as node {twins[0][0]}: they coincide"
         )
-    return points, _ground.visible_pairs(points)
+    return points, ground.visible_pairs(points)
 
 
 def _grid(grid: TrussGrid) -> tuple[Reals, Indices]:
@@ -91,12 +91,12 @@ def _grid(grid: TrussGrid) -> tuple[Reals, Indices]:
         raise InvalidInput.at("problem.grid.divisions", f"needs {len(grid.size)} numbers, as `size` has")
     require_at_most(math.prod(count + 1 for count in grid.divisions), structures.MOST_NODES, "nodes")
     require_at_most(
-        _ground.count_grid_bars(grid.divisions, grid.reach), structures.MOST_BARS, "candidate bars"
+        ground.count_grid_bars(grid.divisions, grid.reach), structures.MOST_BARS, "candidate bars"
     )
-    points = _ground.grid_points(grid.size, grid.divisions)
+    points = ground.grid_points(grid.size, grid.divisions)
     if np.divide(grid.size, grid.divisions).min() <= 2 * Nodes(points).tolerance:
         raise InvalidInput.at("problem.grid.size", "has sides so unlike that nodes cannot be told apart")
-    return points, _ground.grid_bars(grid.divisions, grid.reach)
+    return points, ground.grid_bars(grid.divisions, grid.reach)
 
 
 def _groups(problem: TrussProblem, bars: int) -> Indices:

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from modtop._array_types import Indices, Reals
+from modtop._shared.array_types import Indices, Reals
 from modtop.arrays import pack
 from modtop.errors import InvalidInput
 from modtop.fe_assembly.v1 import analysis_pb2 as pb

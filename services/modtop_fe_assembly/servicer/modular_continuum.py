@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from modtop._array_types import Flags, Indices
+from modtop._shared.array_types import Flags, Indices
 from modtop._shared.orientations import assembled
-from modtop._tables import point_messages
+from modtop._shared.tables import point_messages
 from modtop.arrays import pack, pack_sparse
 from modtop.errors import InvalidInput, TooLarge
 from modtop.fe_assembly.v1 import modular_continuum_pb2 as pb

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from modtop._array_types import Indices, Reals
-from modtop._tables import row_messages
+from modtop._shared.array_types import Indices, Reals
+from modtop._shared.tables import row_messages
 from modtop.arrays import pack, pack_sparse
 from modtop.errors import InvalidInput
 from modtop.fe_assembly.v1 import modular_truss_pb2 as pb

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from modtop._array_types import Indices, Reals
-from modtop._tables import point_messages, row_messages
+from modtop._shared.array_types import Indices, Reals
+from modtop._shared.tables import point_messages, row_messages
 from modtop.arrays import pack
 from modtop.errors import InvalidInput
 from modtop.fe_assembly.v1 import reinforced_beam_pb2 as pb

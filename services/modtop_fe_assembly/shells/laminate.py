@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from modtop._array_types import Reals
+from modtop._shared.array_types import Reals
 from modtop_fe_assembly.shells.section import SHEAR_CORRECTION, Section
 
 

@@ -7,7 +7,7 @@ the rotation about the normal has neither stiffness nor mass.
 
 import numpy as np
 
-from modtop._array_types import Flags, Reals
+from modtop._shared.array_types import Flags, Reals
 from modtop_fe_assembly.shells.section import Section
 
 _CORNERS = np.array([[-1.0, -1.0], [1.0, -1.0], [1.0, 1.0], [-1.0, 1.0]])

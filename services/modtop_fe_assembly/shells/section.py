@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from modtop._array_types import Reals
+from modtop._shared.array_types import Reals
 from modtop_fe_assembly.continuum.elements import plane_stress
 
 SHEAR_CORRECTION = 5 / 6

@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse
 from scipy.sparse import csr_array
 
-from modtop._array_types import Indices, Reals
+from modtop._shared.array_types import Indices, Reals
 from modtop_fe_assembly.rollers import NodeAxes
 from modtop_fe_assembly.shells import mitc4
 from modtop_fe_assembly.shells.section import Section

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from modtop._array_types import Indices, Reals
+from modtop._shared.array_types import Indices, Reals
 from modtop_fe_assembly.shells.section import SHEAR_CORRECTION
 
 _SQUARE_TORSION = 0.1406  # Saint-Venant's constant over side⁴

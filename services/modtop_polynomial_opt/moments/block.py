@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse
 
-from modtop._array_types import Indices, Reals
+from modtop._shared.array_types import Indices, Reals
 from modtop_polynomial_opt.moments.polynomials import ONE, Inequality, reach
 from modtop_runtime.kernels import kernel
 from modtop_sdp import SemidefiniteBlock

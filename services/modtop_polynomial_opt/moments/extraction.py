@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from modtop._array_types import Reals
+from modtop._shared.array_types import Reals
 from modtop_polynomial_opt.moments.polynomials import degree, power
 
 # An eigenvalue counts toward a rank if it is above such a share of the largest. The strictest comes first.

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.optimize
 
-from modtop._array_types import Reals
+from modtop._shared.array_types import Reals
 from modtop_polynomial_opt.moments.hierarchy import Point
 from modtop_polynomial_opt.moments.matrix_polynomial import MatrixPolynomial
 from modtop_polynomial_opt.moments.narrowing import narrow

@@ -8,7 +8,7 @@ from typing import Protocol
 
 import numpy as np
 
-from modtop._array_types import Reals
+from modtop._shared.array_types import Reals
 from modtop_polynomial_opt.moments.extraction import THRESHOLDS, MomentMatrix
 from modtop_polynomial_opt.moments.polynomials import ONE, PolynomialProgram
 from modtop_polynomial_opt.moments.relaxation import Relaxation

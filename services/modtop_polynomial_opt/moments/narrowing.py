@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from modtop._array_types import Reals
+from modtop._shared.array_types import Reals
 from modtop_polynomial_opt.moments.matrix_polynomial import MatrixPolynomial
 
 _PASSES = 30

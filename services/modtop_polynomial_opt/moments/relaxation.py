@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from modtop._array_types import Reals
+from modtop._shared.array_types import Reals
 from modtop_polynomial_opt.moments.block import LocalizingBlock
 from modtop_polynomial_opt.moments.polynomials import (
     ONE,

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import scipy.sparse
 
-from modtop._array_types import Reals
+from modtop._shared.array_types import Reals
 from modtop.errors import InvalidInput, TooLarge
 from modtop.polynomial_opt.v1.compliance_pb2 import MinimizeComplianceRequest
 from modtop.type.v1.stiffness_pencil_pb2 import PencilLoadCase

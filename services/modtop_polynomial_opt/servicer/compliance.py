@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from modtop import _rules
-from modtop._array_types import Reals
+from modtop._shared import rules
+from modtop._shared.array_types import Reals
 from modtop.errors import InvalidInput, TooLarge
 from modtop.polynomial_opt.v1 import compliance_pb2 as pb
 from modtop.type.v1 import certificate_pb2 as certificate
@@ -105,7 +105,7 @@ def _by_moments(
     if (count := len(incumbent.sizing.lower)) > _MOST_HIERARCHY_VARIABLES:
         raise TooLarge(f"no relaxation of {count:,} variables can be solved; use branch and bound")
     subject, unit = SizingSubject(incumbent, request.tolerance), incumbent.sizing.compliance_unit
-    _rules.fill_defaults(request.moment_sos)
+    rules.fill_defaults(request.moment_sos)
     limits = read_settings(request.moment_sos, subject.program.least_order, incumbent.deadline, call)
     start = Point(incumbent.best.shares, incumbent.best.value)
     hierarchy = Hierarchy(subject, limits, start)

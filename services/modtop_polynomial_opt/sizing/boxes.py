@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from modtop._array_types import Reals
+from modtop._shared.array_types import Reals
 from modtop_polynomial_opt.sizing.bounds import excess, measure, tighten
 from modtop_polynomial_opt.sizing.layout import Layout
 from modtop_polynomial_opt.sizing.relaxation import Work, relax

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from modtop._array_types import Reals
+from modtop._shared.array_types import Reals
 from modtop_polynomial_opt.search import AIM, Stop
 from modtop_polynomial_opt.sizing import boxes
 from modtop_polynomial_opt.sizing.incumbent import Incumbent

@@ -8,7 +8,7 @@ import numpy as np
 import scipy.linalg
 import scipy.sparse
 
-from modtop._array_types import Indices, Reals
+from modtop._shared.array_types import Indices, Reals
 
 # Forces may miss equilibrium by this share of the load, both weighted by the freedoms' flexibility.
 _IMBALANCE = 1e-9

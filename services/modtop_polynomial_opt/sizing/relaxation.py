@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from modtop._array_types import Reals
+from modtop._shared.array_types import Reals
 from modtop_polynomial_opt.sizing.bounds import chord, excess, knapsack, measure, rise
 from modtop_polynomial_opt.sizing.layout import Layout
 from modtop_polynomial_opt.sizing.skyline import Skyline, assemble, factor, skyline, substitute

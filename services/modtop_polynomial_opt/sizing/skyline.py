@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from modtop._array_types import Indices, Reals
+from modtop._shared.array_types import Indices, Reals
 from modtop_polynomial_opt.sizing.layout import Layout
 from modtop_runtime.kernels import kernel
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csr_array
 
-from modtop._array_types import Indices, Reals
+from modtop._shared.array_types import Indices, Reals
 from modtop_sdp import factors
 from modtop_sdp.banded import markov
 from modtop_sdp.banded.chain import Chain

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.linalg import blas
 from scipy.sparse import csr_array
 
-from modtop._array_types import Reals
+from modtop._shared.array_types import Reals
 from modtop_sdp import factors
 from modtop_sdp.banded.chain import Chain, joined
 

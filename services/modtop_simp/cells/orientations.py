@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from modtop._array_types import Indices, Reals
+from modtop._shared.array_types import Indices, Reals
 from modtop._shared.orientations import MATRICES, oriented
 from modtop_simp.cells.square import boundary_places, element_freedoms, node_freedoms, ring
 

@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse
 from numpy.typing import NDArray
 
-from modtop._array_types import Indices, Reals
+from modtop._shared.array_types import Indices, Reals
 from modtop._shared.orientations import INVERSE
 from modtop_simp.cells.orientations import source_points
 from modtop_simp.cells.square import node_freedoms

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from modtop._array_types import Flags, Reals
+from modtop._shared.array_types import Flags, Reals
 
 
 @dataclass(frozen=True)

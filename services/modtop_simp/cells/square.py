@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from modtop._array_types import Indices
+from modtop._shared.array_types import Indices
 
 CORNERS = np.array([(0, 0), (1, 0), (1, 1), (0, 1)])
 """An element's nodes (i, j), in the order of its stiffness matrix."""

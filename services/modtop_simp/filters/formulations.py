@@ -5,7 +5,7 @@ from typing import Protocol
 
 import numpy as np
 
-from modtop._array_types import Reals
+from modtop._shared.array_types import Reals
 from modtop_simp.cells.regions import Regions
 from modtop_simp.filters.projection import project
 from modtop_simp.filters.smoothing import DensityFilter, SensitivityFilter

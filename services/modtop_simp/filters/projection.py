@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from modtop._array_types import Reals
+from modtop._shared.array_types import Reals
 from modtop_simp.cells.placement import Placement
 
 

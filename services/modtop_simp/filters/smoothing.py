@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from modtop._array_types import Indices, Reals
+from modtop._shared.array_types import Indices, Reals
 from modtop_runtime.kernels import kernel
 from modtop_simp.model import Model
 from modtop_simp.workers import Workers

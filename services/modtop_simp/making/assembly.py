@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from modtop._array_types import Flags, Indices, Reals
+from modtop._shared.array_types import Flags, Indices, Reals
 from modtop._shared.orientations import INVERSE
 from modtop_simp.cells.orientations import source_points
 from modtop_simp.model import Model

@@ -9,12 +9,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from modtop._array_types import Flags, Indices, Reals
+from modtop._shared.array_types import Flags, Indices, Reals
 from modtop_runtime.rigid_motions import FreeMotions, around_nodes
-from modtop_simp.cells.rigid import free_motions
 from modtop_simp.cells.square import CORNERS
 from modtop_simp.making.assembly import Assembly
 from modtop_simp.making.bridges import cheapest_bridge
+from modtop_simp.rigid import free_motions
 
 _MOST_PASSES = 40
 _MOST_PIECES = 200

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from modtop._array_types import Flags, Indices, Reals
+from modtop._shared.array_types import Flags, Indices, Reals
 from modtop_runtime.kernels import kernel
 from modtop_simp.making.assembly import Assembly
 

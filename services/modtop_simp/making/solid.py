@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from modtop._array_types import Flags, Reals
+from modtop._shared.array_types import Flags, Reals
 from modtop_simp.cells.placement import Placement
 from modtop_simp.cells.regions import Regions
 from modtop_simp.making import outline

@@ -2,7 +2,7 @@
 
 from typing import Protocol
 
-from modtop._array_types import Reals
+from modtop._shared.array_types import Reals
 
 
 class Response(Protocol):

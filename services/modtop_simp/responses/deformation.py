@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from modtop._array_types import Indices, Reals
+from modtop._shared.array_types import Indices, Reals
 from modtop_simp.model import Model
 from modtop_simp.responses.equilibrium import Equilibrium
 from modtop_simp.solvers.equations import Equations

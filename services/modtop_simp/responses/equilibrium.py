@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from modtop._array_types import Reals
+from modtop._shared.array_types import Reals
 from modtop_simp.solvers.equations import Equations
 from modtop_simp.solvers.interface import EXACT, Displacements, Solve, Solver, WarmStart
 

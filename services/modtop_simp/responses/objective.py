@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from modtop._array_types import Indices, Reals
+from modtop._shared.array_types import Indices, Reals
 from modtop_runtime.kernels import kernel
 from modtop_simp.responses.equilibrium import Equilibrium
 from modtop_simp.solvers.interface import IllConditioned

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from modtop._array_types import Reals
+from modtop._shared.array_types import Reals
 from modtop_simp.cells.placement import Placement
 
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from modtop._array_types import Indices, Reals
+from modtop._shared.array_types import Indices, Reals
 from modtop._shared.orientations import INVERSE
 from modtop_simp.cells.orientations import source_points
 

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from modtop._array_types import Reals
+from modtop._shared.array_types import Reals
 from modtop_simp.optimizer import Optimizer, rounded_down
 from modtop_simp.search.clusters import Grouping, drawn_modules
 from modtop_simp.search.rules import Rules

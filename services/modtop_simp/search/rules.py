@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from modtop._array_types import Flags, Indices, Reals
+from modtop._shared.array_types import Flags, Indices, Reals
 from modtop._shared.orientations import COMPOSED, INVERSE
 from modtop_runtime.occupancy import Layout, occupied_cells
 from modtop_simp.cells.orientations import source_points

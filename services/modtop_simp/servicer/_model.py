@@ -5,7 +5,7 @@ from typing import Protocol
 
 import numpy as np
 
-from modtop._array_types import Flags, Indices, Reals
+from modtop._shared.array_types import Flags, Indices, Reals
 from modtop.errors import InvalidInput, TooLarge
 from modtop.type.v1.array_pb2 import Array
 from modtop.type.v1.element_grid_pb2 import ElementBox, ElementGrid, GridStructure, GridVector
@@ -16,9 +16,9 @@ from modtop_simp.cells.orientations import anisotropy
 from modtop_simp.cells.placement import Placement
 from modtop_simp.cells.regions import Regions
 from modtop_simp.cells.resampling import resample
-from modtop_simp.cells.rigid import free_motions, pinned
 from modtop_simp.cells.square import CORNERS
 from modtop_simp.model import LoadCase, Model, PlacedStructure, SparseVector
+from modtop_simp.rigid import free_motions, pinned
 
 _MOST_BODIES = 500
 _LEAST_BYTES_PER_ELEMENT = 40

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from modtop._array_types import Indices, Reals
+from modtop._shared.array_types import Indices, Reals
 from modtop._shared.orientations import allowed_count
 from modtop.arrays import pack
 from modtop.errors import InvalidInput

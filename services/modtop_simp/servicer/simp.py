@@ -7,7 +7,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from modtop._array_types import Reals
+from modtop._shared.array_types import Reals
 from modtop.arrays import pack
 from modtop.errors import InvalidInput, TooLarge
 from modtop.simp.v1 import simp_pb2

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse
 
-from modtop._array_types import Indices, Reals
+from modtop._shared.array_types import Indices, Reals
 from modtop_runtime.sparse import symmetric_factors
 from modtop_simp.cells.square import element_freedoms
 from modtop_simp.solvers.equations import Equations

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
-from modtop._array_types import Reals
+from modtop._shared.array_types import Reals
 
 
 @dataclass(frozen=True)

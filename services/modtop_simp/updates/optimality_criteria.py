@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from modtop._array_types import Reals
+from modtop._shared.array_types import Reals
 from modtop_runtime.kernels import kernel
 from modtop_simp.settings import Settings
 from modtop_simp.updates import Constraint

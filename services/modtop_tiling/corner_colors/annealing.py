@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from modtop._array_types import Indices, Reals
+from modtop._shared.array_types import Indices, Reals
 from modtop_runtime.kernels import kernel
 from modtop_tiling.corner_colors.sites import Incidence, Sites
 

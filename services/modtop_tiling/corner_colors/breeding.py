@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from modtop._array_types import Indices
+from modtop._shared.array_types import Indices
 
 
 def breed(parents: Indices, given: Indices, colors: int, children: int, seed: int) -> Indices:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from modtop._array_types import Indices, Reals
+from modtop._shared.array_types import Indices, Reals
 from modtop_tiling.corner_colors.annealing import Moves, anneal
 from modtop_tiling.corner_colors.sites import Sites
 from modtop_tiling.corner_colors.stocked import anneal_from_stock

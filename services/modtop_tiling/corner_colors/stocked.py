@@ -6,7 +6,7 @@ absent bar counts as a thin one, because the force that it was to carry may find
 
 import numpy as np
 
-from modtop._array_types import Indices, Reals
+from modtop._shared.array_types import Indices, Reals
 from modtop_runtime.kernels import kernel
 from modtop_tiling.corner_colors.annealing import Moves
 from modtop_tiling.corner_colors.sites import Incidence, Sites

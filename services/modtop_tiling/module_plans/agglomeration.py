@@ -7,7 +7,7 @@ only once, so no rounding can treat the two differently.
 
 import numpy as np
 
-from modtop._array_types import Flags, Indices, Reals
+from modtop._shared.array_types import Flags, Indices, Reals
 
 ODD = slice(4, 6)
 _MERGED, _SINGLE, _PAIRED = 0, 1, 2

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from modtop._array_types import Flags, Indices, Reals
+from modtop._shared.array_types import Flags, Indices, Reals
 from modtop_runtime.kernels import kernel
 from modtop_tiling.module_plans.edges import IS_REFLECTION, EdgeGraph
 

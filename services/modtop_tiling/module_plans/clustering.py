@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from modtop._array_types import Indices, Reals
+from modtop._shared.array_types import Indices, Reals
 from modtop_runtime.occupancy import Layout, occupied_cells
 from modtop_tiling.module_plans import agglomeration, annealing
 from modtop_tiling.module_plans.agglomeration import ODD

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from modtop._array_types import Flags, Indices
+from modtop._shared.array_types import Flags, Indices
 
 # The top, left, bottom and right edge of a cell, on a lattice of half cells.
 _SIDES = np.array([[-1, 0], [0, -1], [1, 0], [0, 1]])

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from modtop._array_types import Indices, Reals
-from modtop._files import scalars
+from modtop._shared.array_types import Indices, Reals
+from modtop._shared.rgb import is_rgb
 from modtop.errors import InvalidInput, TooLarge, Violations
 from modtop.type.v1 import tile_set_pb2 as pb
 from modtop_tiling.wang import tile_sets, transducers
@@ -128,7 +128,7 @@ def _check_details(given: pb.TileSet, source: TileSet, tiles: TileSet, path: str
     if given.tiled.empty_tile >= len(source):
         found.add(f"{path}.tiled.empty_tile", f"must be one of the {len(source)} tiles")
     for index, color in enumerate(given.palette):
-        if color.rgb and not scalars.is_rgb(color.rgb):
+        if color.rgb and not is_rgb(color.rgb):
             found.add(f"{path}.palette[{index}].rgb", f'must be like "#ff8800", not {color.rgb!r}')
     found.raise_if_any()
 

@@ -1,7 +1,7 @@
 """A `TilingProblem` as a task, with every mistake refused."""
 
-from modtop._array_types import Flags
-from modtop._masks import checked_cells, shape_of
+from modtop._shared.array_types import Flags
+from modtop._shared.masks import checked_cells, shape_of
 from modtop.errors import InvalidInput, TooLarge, Violations
 from modtop.type.v1.tile_set_pb2 import TileSetQuestions
 from modtop.type.v1.tiling_pb2 import TilingProblem

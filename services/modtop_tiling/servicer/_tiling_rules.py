@@ -5,7 +5,7 @@ from unicodedata import normalize
 
 import numpy as np
 
-from modtop._array_types import Flags
+from modtop._shared.array_types import Flags
 from modtop.errors import InvalidInput, TooLarge, Violations
 from modtop.type.v1.tiling_pb2 import TileColorRule, TileCount, TileRule, TilingProblem
 from modtop_tiling.servicer._tile_set import Resolved

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from modtop._array_types import Reals
+from modtop._shared.array_types import Reals
 from modtop.arrays import pack
 from modtop.errors import InvalidInput, TooLarge
 from modtop.tiling.v1 import corner_colors_pb2 as pb

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from modtop._array_types import Reals
+from modtop._shared.array_types import Reals
 from modtop.arrays import pack
 from modtop.errors import InvalidInput
 from modtop.tiling.v1 import module_plans_pb2 as pb

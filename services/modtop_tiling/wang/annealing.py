@@ -7,7 +7,7 @@ backward. For covers `miss` is 0, and for matches `hole` is.
 
 import numpy as np
 
-from modtop._array_types import Flags, Indices, Reals
+from modtop._shared.array_types import Flags, Indices, Reals
 from modtop_runtime.kernels import kernel
 from modtop_tiling.wang.board import NO_CELL, Board, numbering
 from modtop_tiling.wang.task import EMPTY, Resources, Task

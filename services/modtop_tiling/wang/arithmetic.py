@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from modtop._array_types import Flags, Indices
+from modtop._shared.array_types import Flags, Indices
 from modtop_tiling.wang.tile_sets import EAST, NORTH, WEST, TileSet
 from modtop_tiling.wang.transducers import strong_components
 

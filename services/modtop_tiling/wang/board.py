@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from modtop._array_types import Flags, Indices
+from modtop._shared.array_types import Flags, Indices
 from modtop_tiling.wang.task import EMPTY, Count, Goal, Task
 from modtop_tiling.wang.tile_sets import EAST, SOUTH
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from modtop._array_types import Indices
+from modtop._shared.array_types import Indices
 from modtop_tiling.wang.task import EMPTY, Goal, Relation, Task
 
 # For each axis: which colors of a tile must equal which of the tile below it, or to its right.

@@ -9,7 +9,7 @@ from itertools import combinations
 
 import numpy as np
 
-from modtop._array_types import Indices
+from modtop._shared.array_types import Indices
 from modtop_tiling.wang.board import Board, Link
 from modtop_tiling.wang.task import EMPTY
 

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from modtop._array_types import Indices
+from modtop._shared.array_types import Indices
 from modtop_tiling.wang.board import Board, tiling_of
 from modtop_tiling.wang.bounds import disjoint_blocks, flawless
 from modtop_tiling.wang.clauses import formula_bytes

@@ -8,7 +8,7 @@ from itertools import islice
 
 import numpy as np
 
-from modtop._array_types import Indices, Reals
+from modtop._shared.array_types import Indices, Reals
 from modtop_tiling.wang.arithmetic import digit_domains
 from modtop_tiling.wang.board import Board, cells_around, numbering, tiling_of
 from modtop_tiling.wang.task import Answer, Resources, Task

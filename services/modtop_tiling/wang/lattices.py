@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from modtop._array_types import Flags, Indices
+from modtop._shared.array_types import Flags, Indices
 from modtop_tiling.wang.board import Board
 from modtop_tiling.wang.propagation import Rewired
 from modtop_tiling.wang.task import EMPTY, Resources

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from itertools import takewhile
 
-from modtop._array_types import Indices
+from modtop._shared.array_types import Indices
 from modtop_tiling.wang.board import Board, tiling_of
 from modtop_tiling.wang.bounds import counted_bound
 from modtop_tiling.wang.clauses import formula_bytes

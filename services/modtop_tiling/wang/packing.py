@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from modtop._array_types import Indices
+from modtop._shared.array_types import Indices
 from modtop_tiling.wang.tile_sets import TileSet
 from modtop_tiling.wang.transducers import is_complete
 

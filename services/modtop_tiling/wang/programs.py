@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 from ortools.sat.python import cp_model
 
-from modtop._array_types import Flags, Indices
+from modtop._shared.array_types import Flags, Indices
 from modtop_tiling.wang.board import Board, numbering
 from modtop_tiling.wang.task import EMPTY, Answer, Cell, Goal, Resources, Task
 from modtop_tiling.wang.tile_sets import EAST, SOUTH

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from modtop._array_types import Flags, Indices, Reals
+from modtop._shared.array_types import Flags, Indices, Reals
 from modtop_runtime.kernels import kernel
 from modtop_tiling.wang.board import Board
 from modtop_tiling.wang.task import EMPTY, Resources

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from modtop._array_types import Flags, Indices
+from modtop._shared.array_types import Flags, Indices
 from modtop_tiling.wang.bounds import placeable
 from modtop_tiling.wang.deciding import decide
 from modtop_tiling.wang.task import Answer, Resources, Task

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from modtop._array_types import Flags, Indices, Reals
+from modtop._shared.array_types import Flags, Indices, Reals
 from modtop_tiling.wang.task import EMPTY, Resources, Task
 from modtop_tiling.wang.tile_sets import EAST, NORTH, SOUTH, WEST
 from modtop_tiling.wang.transducers import surrounded

@@ -7,7 +7,7 @@ from typing import Self
 
 from pysat.solvers import Solver
 
-from modtop._array_types import Indices
+from modtop._shared.array_types import Indices
 from modtop_tiling.wang.board import Board
 from modtop_tiling.wang.clauses import Formula
 from modtop_tiling.wang.task import Resources

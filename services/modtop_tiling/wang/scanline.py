@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from modtop._array_types import Indices, Reals
+from modtop._shared.array_types import Indices, Reals
 from modtop_tiling.wang.tile_sets import EAST, NORTH, SOUTH, WEST
 
 

@@ -7,7 +7,7 @@ from enum import Enum
 
 import numpy as np
 
-from modtop._array_types import Flags, Indices, Reals
+from modtop._shared.array_types import Flags, Indices, Reals
 from modtop_tiling.wang.tile_sets import TileSet
 
 EMPTY = -1

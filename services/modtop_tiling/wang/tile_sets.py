@@ -7,7 +7,7 @@ from importlib import resources
 
 import numpy as np
 
-from modtop._array_types import Indices
+from modtop._shared.array_types import Indices
 
 NORTH, WEST, SOUTH, EAST = range(4)
 """The side opposite `side` is `side ^ 2`, and `side % 2` is its axis: 0 for north and south."""

@@ -5,7 +5,7 @@ Axis 1, from west to east, gives the transducer (A.2), and axis 0 its dual (A.3)
 
 import numpy as np
 
-from modtop._array_types import Flags, Indices
+from modtop._shared.array_types import Flags, Indices
 from modtop_tiling.wang.tile_sets import EAST, NORTH, SOUTH, WEST, TileSet
 
 _MOST_COLORS_TO_TEST = 1024

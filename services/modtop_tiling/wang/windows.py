@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from modtop._array_types import Indices
+from modtop._shared.array_types import Indices
 from modtop_tiling.wang.board import Board, cells_around, numbering
 from modtop_tiling.wang.sat import Sat
 from modtop_tiling.wang.task import Resources, Task

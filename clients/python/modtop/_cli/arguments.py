@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from modtop._servers import COORDINATOR, DEFAULT_PORTS
-from modtop._version import VERSION
+from modtop._shared.servers import COORDINATOR, DEFAULT_PORTS
+from modtop._shared.version import VERSION
 
 _LOCAL = f"127.0.0.1:{DEFAULT_PORTS[COORDINATOR]}"
 

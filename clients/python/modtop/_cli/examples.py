@@ -4,8 +4,8 @@ import argparse
 from pathlib import Path
 
 from modtop._files import scalars
-from modtop._files.text import file_error
-from modtop._servers import SOLVERS_OF_KIND
+from modtop._shared.servers import SOLVERS_OF_KIND
+from modtop._shared.text import file_error
 from modtop.errors import InvalidInput
 
 _PACKAGE = Path(__file__).resolve().parent.parent

@@ -12,7 +12,7 @@ from typing import NoReturn
 
 from modtop._cli.arguments import parse
 from modtop._cli.output import silence, tell
-from modtop._servers import package_of
+from modtop._shared.servers import package_of
 from modtop.errors import InvalidInput, ModtopError, NotFound, TooLarge
 
 FAILURE, BAD_INPUT = 1, 2

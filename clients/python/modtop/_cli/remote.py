@@ -6,13 +6,13 @@ from collections.abc import Iterable, Sequence
 from itertools import islice
 from pathlib import Path
 
-from modtop._channels import Tls
 from modtop._cli.output import printable
 from modtop._cli.progress import progress
 from modtop._cli.source import label, read_source
 from modtop._client.blocking import Client, Job
 from modtop._client.common import DEFAULT_ADDRESS
-from modtop._files.text import read_text
+from modtop._shared.channels import Tls
+from modtop._shared.text import read_text
 from modtop.type.v1.event_pb2 import Event
 from modtop.type.v1.problem_pb2 import Result
 

@@ -3,10 +3,10 @@
 import argparse
 from pathlib import Path
 
-from modtop import _rules
 from modtop._cli.output import printable
 from modtop._files.messages import set_scalar
 from modtop._files.problem_file import ProblemFile
+from modtop._shared import rules
 from modtop.errors import InvalidInput
 
 
@@ -17,7 +17,7 @@ def read_source(args: argparse.Namespace) -> ProblemFile:
             flag = f"--{name.replace('_', '-')}"
             try:
                 set_scalar(source.problem, name, text)
-                _rules.check(source.problem)
+                rules.check(source.problem)
             except ValueError as error:
                 raise InvalidInput.at(flag, str(error)) from None
             except InvalidInput as error:

@@ -5,7 +5,7 @@ import signal
 from contextlib import suppress
 
 from modtop._local import LocalServices
-from modtop._servers import COORDINATOR, SOLVERS
+from modtop._shared.servers import COORDINATOR, SOLVERS
 
 
 def up(args: argparse.Namespace) -> None:

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from modtop._cli.output import tell
 from modtop._files.publishing import STATE_FOLDER
-from modtop._files.text import file_error
+from modtop._shared.text import file_error
 from modtop.errors import ModtopError
 from modtop.type.v1.problem_pb2 import Problem
 

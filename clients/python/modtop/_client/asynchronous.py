@@ -9,9 +9,9 @@ from typing import Any, Self
 import grpc
 from google.longrunning import operations_proto_pb2 as ops
 
-from modtop._channels import Endpoint, Tls
 from modtop._client import common
 from modtop._client.common import Connection, JobView, Retries
+from modtop._shared.channels import Endpoint, Tls
 from modtop.coordinator.v1 import coordinator_pb2 as pb
 from modtop.errors import ModtopError
 from modtop.type.v1.estimate_pb2 import Estimate

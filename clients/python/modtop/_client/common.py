@@ -8,10 +8,10 @@ import grpc
 from google.longrunning import operations_pb2_grpc
 from google.longrunning import operations_proto_pb2 as ops
 
-from modtop._channels import Endpoint
 from modtop._report import notebook
-from modtop._servers import COORDINATOR, DEFAULT_PORTS
-from modtop._status import from_rpc_error, from_status
+from modtop._shared.channels import Endpoint
+from modtop._shared.servers import COORDINATOR, DEFAULT_PORTS
+from modtop._shared.status import from_rpc_error, from_status
 from modtop.coordinator.v1 import coordinator_pb2 as pb
 from modtop.coordinator.v1.coordinator_pb2_grpc import CoordinatorServiceStub
 from modtop.errors import Cancelled, DeadlineExceeded, Unavailable

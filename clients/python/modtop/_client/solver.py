@@ -8,10 +8,10 @@ import grpc
 from google.protobuf.message import Message
 from google.protobuf.message_factory import GetMessageClass
 
-from modtop._channels import Endpoint, Tls
-from modtop._contracts import path_of, route
 from modtop._local import LocalSolver
-from modtop._status import from_rpc_error
+from modtop._shared.channels import Endpoint, Tls
+from modtop._shared.contracts import path_of, route
+from modtop._shared.status import from_rpc_error
 
 
 def _start(channel: Any, request: Message, timeout: float | None, streaming: bool) -> Any:

@@ -10,8 +10,8 @@ from typing import Any
 import meshio
 import numpy as np
 
-from modtop._array_types import Reals
 from modtop._kinds._scene import Catalogue, Mesh
+from modtop._shared.array_types import Reals
 
 MOST_CELLS = 1_000_000  # finer meshes are averaged down; result.json keeps every density
 

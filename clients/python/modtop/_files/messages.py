@@ -11,7 +11,7 @@ from google.protobuf.message import Message
 from ruamel.yaml.nodes import MappingNode, Node, ScalarNode, SequenceNode
 
 from modtop._files import scalars
-from modtop._rules import DURATION, REAL_TYPES, joined, short_names
+from modtop._shared.rules import DURATION, REAL_TYPES, joined, short_names
 from modtop.errors import InvalidInput, Violation
 
 MOST_VALUES = 1_000_000  # with aliases expanded

@@ -12,11 +12,11 @@ from ruamel.yaml.error import MarkedYAMLError, YAMLError
 from ruamel.yaml.nodes import Node
 from ruamel.yaml.reader import ReaderError
 
-from modtop import _rules
 from modtop._files.attachments import attach
 from modtop._files.messages import MessageReader
-from modtop._files.text import check_code_page, file_error, read_text, without_json_comments
-from modtop._problems import check_kind
+from modtop._shared import rules
+from modtop._shared.problems import check_kind
+from modtop._shared.text import check_code_page, file_error, read_text, without_json_comments
 from modtop.errors import InvalidInput, Violation, Violations
 from modtop.type.v1.problem_pb2 import Problem
 
@@ -61,7 +61,7 @@ class ProblemFile:
         """What could not be read, and what breaks a rule without merely following from the former."""
         unread, found = self._reader.mistakes, Violations()
         with found.catching():
-            _rules.check(self.problem)
+            rules.check(self.problem)
         if not unread:
             with found.catching():
                 check_kind(self.problem, "")

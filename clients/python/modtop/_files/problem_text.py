@@ -10,7 +10,7 @@ from ruamel.yaml import YAML
 from ruamel.yaml.nodes import Node
 from ruamel.yaml.representer import SafeRepresenter
 
-from modtop._rules import DURATION, short_names
+from modtop._shared.rules import DURATION, short_names
 from modtop.type.v1.problem_pb2 import Problem
 
 

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 from google.protobuf import json_format
 
 from modtop._files.publishing import publish, staging_folder
-from modtop._files.text import file_error, read_text
 from modtop._kinds import presenter
 from modtop._report import notebook
+from modtop._shared.text import file_error, read_text
 from modtop.type.v1.event_pb2 import Event
 from modtop.type.v1.problem_pb2 import Problem, Result
 

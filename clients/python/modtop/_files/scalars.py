@@ -90,11 +90,6 @@ def binary(text: str) -> bytes:
         raise ValueError("must be base64") from None
 
 
-def is_rgb(text: str) -> bool:
-    """Whether it is a color like `#ff8800`."""
-    return bool(re.fullmatch("#[0-9a-fA-F]{6}", text))
-
-
 def spelling(name: str) -> str:
     """What is left of a name without its letter case, its separators and British spelling."""
     key = re.sub(r"[-_\s']", "", _plain(name))

@@ -11,8 +11,8 @@ import importlib
 from types import ModuleType
 from typing import TYPE_CHECKING
 
-from modtop import _rules
 from modtop._kinds._words import Terms
+from modtop._shared import rules
 from modtop.type.v1.problem_pb2 import Problem, Result
 
 if TYPE_CHECKING:
@@ -23,7 +23,7 @@ def presenter(problem: Problem) -> tuple[ModuleType, Problem]:
     """The module for the problem's kind, and a copy of the problem with its defaults filled in."""
     filled = Problem()
     filled.CopyFrom(problem)
-    _rules.fill_defaults(filled)
+    rules.fill_defaults(filled)
     return importlib.import_module(f"{__name__}.{problem.WhichOneof('kind')}"), filled
 
 

@@ -10,8 +10,8 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
 from numpy.typing import ArrayLike
 
-from modtop._array_types import Reals
 from modtop._kinds._places import corners_of, nodes_in, spread_over
+from modtop._shared.array_types import Reals
 from modtop.type.v1 import mechanics_pb2 as pb
 
 Arrow = tuple[Reals, Reals, str]

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from modtop._array_types import Indices, Reals
+from modtop._shared.array_types import Indices, Reals
 from modtop._shared.orientations import MATRICES
 
 MARK_COLOR = "#ff6d00"

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from modtop._array_types import Indices, Reals
+from modtop._shared.array_types import Indices, Reals
 
 _TOLERANCE = 1e-6  # of the structure's size, as in the services
 _ALWAYS_SHOWN, _MOST_SPREAD = 5, 9

@@ -7,7 +7,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from modtop._array_types import Reals
+from modtop._shared.array_types import Reals
 from modtop.type.v1.mechanics_pb2 import Support
 
 

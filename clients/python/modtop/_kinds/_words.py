@@ -6,7 +6,7 @@ from decimal import ROUND_CEILING, Context, Decimal
 
 import numpy as np
 
-from modtop._array_types import Reals
+from modtop._shared.array_types import Reals
 
 MOST_CASES = 5  # load cases or modes in a summary
 _LEAST_PERCENT = Decimal("0.0001")

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from modtop._array_types import Reals
+from modtop._shared.array_types import Reals
 
 _FACET = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("attributes", "<u2")])
 

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
-from modtop._array_types import Reals
+from modtop._shared.array_types import Reals
 from modtop.type.v1.event_pb2 import Event
 
 _OBJECTIVE, _BOUND = "#1565c0", "#e65100"

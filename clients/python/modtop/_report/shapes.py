@@ -9,10 +9,10 @@ from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 
-from modtop._array_types import Reals
 from modtop._kinds._drawing import FAINT, INK, show_box
 from modtop._kinds._places import distances, nodes_in
 from modtop._kinds._scene import Mesh
+from modtop._shared.array_types import Reals
 from modtop.type.v1.mechanics_pb2 import FREEDOM_RX
 
 _LARGEST_MOTION = 0.08  # of the structure's size

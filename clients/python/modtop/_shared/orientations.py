@@ -5,7 +5,7 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from modtop._array_types import Indices
+from modtop._shared.array_types import Indices
 
 _Entry = TypeVar("_Entry", bound=np.generic)
 _QUARTER_TURN = np.array([[0, -1], [1, 0]])

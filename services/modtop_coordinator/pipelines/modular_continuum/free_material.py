@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from modtop._array_types import Indices
+from modtop._shared.array_types import Indices
 from modtop.arrays import pack, unpack
 from modtop.convex_design.v1.free_material_pb2 import (
     OptimizeFreeMaterialRequest,

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from modtop._array_types import Reals
+from modtop._shared.array_types import Reals
 from modtop.arrays import pack, unpack
 from modtop.errors import InvalidInput
 from modtop.simp.v1.grouping_pb2 import GroupCellsRequest, GroupCellsResponse

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from modtop._array_types import Reals
+from modtop._shared.array_types import Reals
 from modtop.arrays import pack, unpack
 from modtop.simp.v1.simp_pb2 import AnalyzeRequest, AnalyzeResponse
 from modtop.tiling.v1.module_plans_pb2 import AnnealEdgesRequest, Mirrors

@@ -6,7 +6,7 @@ from typing import Self, TypeVar
 
 import numpy as np
 
-from modtop._array_types import Flags, Indices, Reals
+from modtop._shared.array_types import Flags, Indices, Reals
 from modtop._shared.orientations import INVERSE, laid
 from modtop.arrays import pack, unpack
 from modtop.fe_assembly.v1.modular_continuum_pb2 import TraceModulesRequest

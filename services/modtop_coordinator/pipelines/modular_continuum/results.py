@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from modtop._array_types import Flags
+from modtop._shared.array_types import Flags
 from modtop._shared.orientations import allowed_count, oriented
-from modtop._tables import row_messages
+from modtop._shared.tables import row_messages
 from modtop.arrays import pack, unpack
 from modtop.fe_assembly.v1.modular_continuum_pb2 import TraceModulesRequest, TraceModulesResponse
 from modtop.simp.v1.simp_pb2 import Design

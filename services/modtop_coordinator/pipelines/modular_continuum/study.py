@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from modtop._tables import table
+from modtop._shared.tables import table
 from modtop.arrays import unpack
 from modtop.fe_assembly.v1.modular_continuum_pb2 import (
     AssembleElementGridRequest,

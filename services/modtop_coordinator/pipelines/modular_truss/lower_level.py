@@ -8,7 +8,7 @@ from typing import Any, Self, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from modtop._array_types import Indices
+from modtop._shared.array_types import Indices
 from modtop.arrays import pack, unpack
 from modtop.convex_design.v1.modular_truss_pb2 import PlanSolution, SolvePlansRequest, SolvePlansResponse
 from modtop.type.v1.modular_ground_structure_pb2 import ModularGroundStructure

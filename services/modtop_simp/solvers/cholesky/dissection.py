@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from modtop._array_types import Flags, Indices
+from modtop._shared.array_types import Flags, Indices
 
 
 class Schedule(NamedTuple):

@@ -7,7 +7,7 @@ eliminated rows form its panel in the factor, and the others its update in the w
 
 import numpy as np
 
-from modtop._array_types import Indices, Reals
+from modtop._shared.array_types import Indices, Reals
 from modtop_runtime.kernels import kernel
 from modtop_simp.solvers.cholesky.dissection import Schedule
 from modtop_simp.solvers.cholesky.lapack import (

@@ -7,7 +7,7 @@ pairs, as the nodes have them. Factors are written out as `frontal` keeps them.
 
 import numpy as np
 
-from modtop._array_types import Indices, Reals
+from modtop._shared.array_types import Indices, Reals
 from modtop_runtime.kernels import kernel
 from modtop_simp.solvers.cholesky.dissection import Schedule, workspace
 from modtop_simp.solvers.cholesky.simd import (

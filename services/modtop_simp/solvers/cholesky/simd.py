@@ -13,7 +13,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
 
-from modtop._array_types import Reals
+from modtop._shared.array_types import Reals
 
 LANES = 8
 Vector = NewType("Vector", object)

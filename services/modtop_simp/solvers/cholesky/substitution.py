@@ -6,7 +6,7 @@ here are [columns, freedoms].
 
 import numpy as np
 
-from modtop._array_types import Indices, Reals
+from modtop._shared.array_types import Indices, Reals
 from modtop_runtime.kernels import kernel
 from modtop_simp.solvers.cholesky.dissection import Schedule
 from modtop_simp.solvers.cholesky.simd import LANES, broadcast, load, load_first, plus_product, total

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from modtop._array_types import Indices, Reals
+from modtop._shared.array_types import Indices, Reals
 from modtop_runtime.kernels import kernel
 from modtop_simp.cells.orientations import ring_sources, source_freedoms
 from modtop_simp.cells.square import boundary_places, element_freedoms, node_freedoms, ring

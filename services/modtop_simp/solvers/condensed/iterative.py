@@ -13,7 +13,7 @@ from functools import partial
 import numpy as np
 import scipy.sparse
 
-from modtop._array_types import Flags, Indices, Reals
+from modtop._shared.array_types import Flags, Indices, Reals
 from modtop_runtime.kernels import kernel
 from modtop_simp.cells.square import ring, ring_places
 from modtop_simp.solvers.condensed.cell_products import CellProduct

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from modtop._array_types import Indices, Reals
+from modtop._shared.array_types import Indices, Reals
 from modtop_runtime.kernels import kernel
 from modtop_simp.cells.square import CORNERS, node_freedoms, ring_places
 from modtop_simp.solvers.cholesky.lapack import LOWER, potrf

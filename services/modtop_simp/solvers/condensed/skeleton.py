@@ -8,7 +8,7 @@ from typing import Self
 
 import numpy as np
 
-from modtop._array_types import Indices, Reals
+from modtop._shared.array_types import Indices, Reals
 from modtop_simp.cells.placement import Placement
 from modtop_simp.cells.square import ring
 from modtop_simp.solvers.cholesky import frontal

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from modtop._array_types import Indices, Reals
+from modtop._shared.array_types import Indices, Reals
 from modtop_simp.cells.square import boundary_places
 from modtop_simp.solvers.condensed.condensation import Classes, Condensation
 from modtop_simp.solvers.condensed.interiors import InnerLoads, Interiors

@@ -5,6 +5,7 @@ import unicodedata
 from collections import Counter, defaultdict
 
 from modtop._files import scalars
+from modtop._shared.rgb import is_rgb
 
 _MOST_NAMES = 2000
 _MOST_USES_OF_A_SLIP = 2
@@ -24,7 +25,7 @@ def near_twins(uses: Counter[str]) -> list[tuple[str, str]]:
     by_shortening: defaultdict[str, list[str]] = defaultdict(list)
     for name, count in uses.most_common():
         letters = _letters(name)
-        if scalars.is_rgb(name) or not any(map(str.isalpha, letters)):
+        if is_rgb(name) or not any(map(str.isalpha, letters)):
             continue
         meant = by_letters.setdefault(letters, name)
         shortened = _shortenings(letters)

@@ -13,7 +13,8 @@ from pathlib import Path
 
 from modtop._files import scalars
 from modtop._files.attachments.misspellings import near_twins
-from modtop._files.text import file_error
+from modtop._shared.rgb import is_rgb
+from modtop._shared.text import file_error
 from modtop.type.v1.tile_set_pb2 import TILE_KIND_CORNER, TILE_KIND_EDGE, TileKind, TileSet
 
 MOST_TILES = 65_536
@@ -211,5 +212,5 @@ def _number_colors(colors: list[list[str]], tile_set: TileSet) -> None:
     for tile in colors:
         for color in tile:
             if numbers.setdefault(color.casefold(), len(numbers)) == len(tile_set.palette):
-                tile_set.palette.add(name=color, rgb=color if scalars.is_rgb(color) else "")
+                tile_set.palette.add(name=color, rgb=color if is_rgb(color) else "")
         add_tile(tile_set, [numbers[color.casefold()] for color in tile])

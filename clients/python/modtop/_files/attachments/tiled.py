@@ -11,7 +11,7 @@ from modtop._files.attachments import terrain_sets
 from modtop._files.attachments.terrain_sets import DIAGONAL, HORIZONTAL, PLACES, VERTICAL, TerrainSet, WangId
 from modtop._files.attachments.tile_table import MOST_TILES, add_tile, colors_of
 from modtop._files.attachments.tiled_files import Record, TiledSet, is_on, part, tile_sets_in, whole
-from modtop._files.text import file_error
+from modtop._shared.text import file_error
 from modtop.type.v1.tile_set_pb2 import TILE_KIND_CORNER, TILE_KIND_EDGE, TileSet
 
 _MOST_PIXELS = 2**20

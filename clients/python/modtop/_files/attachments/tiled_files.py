@@ -13,7 +13,7 @@ from xml.etree.ElementTree import Element, ParseError, tostring
 from defusedxml import DefusedXmlException, ElementTree
 
 from modtop._files import scalars
-from modtop._files.text import file_error, read_text, without_json_comments
+from modtop._shared.text import file_error, read_text, without_json_comments
 from modtop.errors import InvalidInput
 
 MOST_FILE_BYTES = 8 * 2**20

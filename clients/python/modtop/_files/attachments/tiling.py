@@ -7,7 +7,8 @@ from modtop._files import scalars
 from modtop._files.attachments.tile_table import read_table
 from modtop._files.attachments.tiled import add_empty_tile, read_tiled
 from modtop._files.attachments.tiled_files import MOST_FILE_BYTES, SUFFIXES
-from modtop._files.text import read_text, without_json_comments
+from modtop._shared.rgb import is_rgb
+from modtop._shared.text import read_text, without_json_comments
 from modtop.errors import InvalidInput, Violations
 from modtop.type.v1.tile_set_pb2 import TILE_KIND_CORNER, TileSet
 from modtop.type.v1.tiling_pb2 import TilingProblem
@@ -66,7 +67,7 @@ def _recolor(read: TileSet, given: TileSet) -> None:
             found.add(f"{path}.name", text)
         elif not name and place >= len(names):
             found.add(path, f"is one too many: the file has {len(names)} colors")
-        elif entry.rgb and not scalars.is_rgb(entry.rgb):
+        elif entry.rgb and not is_rgb(entry.rgb):
             found.add(f"{path}.rgb", f'must be like "#ff8800", not {scalars.shown(entry.rgb)}')
         else:
             read.palette[names.index(name) if name else place].MergeFrom(entry)

@@ -4,12 +4,12 @@ from typing import Literal
 
 import numpy as np
 
-from modtop._array_types import Flags, Indices, Reals
-from modtop._ground import grid_by_rows
 from modtop._kinds._places import nodes_in
 from modtop._kinds._scene import Mesh
 from modtop._kinds._words import case_label
-from modtop._tables import positions, table
+from modtop._shared.array_types import Flags, Indices, Reals
+from modtop._shared.ground import grid_by_rows
+from modtop._shared.tables import positions, table
 from modtop.type.v1.frame_pb2 import FrameProblem, FrameResponse, FrameResult, FrameSection
 from modtop.type.v1.mechanics_pb2 import FREEDOM_RZ, FREEDOM_X, FREEDOM_Y
 from modtop.type.v1.problem_pb2 import Problem, Result

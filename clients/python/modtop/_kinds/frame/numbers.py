@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from modtop._array_types import Reals
 from modtop._kinds._drawing import INK
 from modtop._kinds._key import Entry
 from modtop._kinds.frame.geometry import Geometry
+from modtop._shared.array_types import Reals
 
 _MOST_NODES, _MOST_ELEMENTS = 60, 80
 _ELEMENT_COLOR = "#00695c"

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from modtop._array_types import Reals
+from modtop._shared.array_types import Reals
 from modtop.arrays import unpack
 from modtop.type.v1.modular_continuum_pb2 import ModularContinuumResult
 

@@ -4,11 +4,11 @@ from functools import cached_property
 
 import numpy as np
 
-from modtop._array_types import Flags, Indices, Reals
 from modtop._kinds._orientations import mark
 from modtop._kinds.modular_continuum.densities import densities_of
+from modtop._shared.array_types import Flags, Indices, Reals
 from modtop._shared.orientations import COMPOSED, oriented
-from modtop._tables import table
+from modtop._shared.tables import table
 from modtop.type.v1.modular_continuum_pb2 import AssembledContinuum, ModularContinuumResult
 
 _LARGEST_MARK = 0.4  # of a module's side

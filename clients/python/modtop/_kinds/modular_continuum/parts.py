@@ -6,11 +6,11 @@ from xml.sax.saxutils import escape
 
 import numpy as np
 
-from modtop._array_types import Reals
 from modtop._kinds._orientations import in_words, placement_list, svg_mark, svg_placement
 from modtop._kinds._words import structure_label
 from modtop._kinds._writers import write_csv, write_stl
 from modtop._kinds.modular_continuum.made import Made
+from modtop._shared.array_types import Reals
 from modtop.arrays import unpack
 from modtop.type.v1.modular_continuum_pb2 import (
     ModularContinuumProblem,

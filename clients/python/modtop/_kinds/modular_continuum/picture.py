@@ -10,7 +10,6 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle, Patch, Rectangle
 
-from modtop._array_types import Indices, Reals
 from modtop._kinds._drawing import Signs, load_colors, show_box
 from modtop._kinds._key import draw_key, load_entries
 from modtop._kinds._orientations import MARK_COLOR, ORIENTATION_NAMES, laid_points
@@ -19,9 +18,10 @@ from modtop._kinds._words import counted, structure_label
 from modtop._kinds.modular_continuum.densities import densities_of, pooled
 from modtop._kinds.modular_continuum.made import Made, orientations_of
 from modtop._kinds.modular_continuum.words import is_non_modular, objective_as_made, objective_name
-from modtop._masks import cells_of
+from modtop._shared.array_types import Indices, Reals
+from modtop._shared.masks import cells_of
 from modtop._shared.orientations import allowed_count, assembled
-from modtop._tables import table
+from modtop._shared.tables import table
 from modtop.type.v1.modular_continuum_pb2 import (
     ContinuumStructure,
     ModularContinuumResult,

@@ -4,15 +4,15 @@ import math
 
 import numpy as np
 
-from modtop._array_types import Indices, Reals
 from modtop._kinds._orientations import svg_mark
 from modtop._kinds._scene import Catalogue, Mesh
 from modtop._kinds._words import case_label, structure_label
 from modtop._kinds.modular_continuum.densities import densities_of, pooled
 from modtop._kinds.modular_continuum.made import Made, orientations_of
 from modtop._kinds.modular_continuum.parts import SVG_UNITS, path_data
+from modtop._shared.array_types import Indices, Reals
 from modtop._shared.orientations import assembled
-from modtop._tables import table
+from modtop._shared.tables import table
 from modtop.arrays import unpack
 from modtop.type.v1.problem_pb2 import Problem, Result
 

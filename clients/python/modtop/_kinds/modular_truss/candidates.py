@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from modtop._array_types import Reals
-from modtop._tables import positions, table
+from modtop._shared.array_types import Reals
+from modtop._shared.tables import positions, table
 from modtop.type.v1.modular_truss_pb2 import ModularTrussProblem
 
 SQUARE = np.array([[0, 0], [1, 0], [1, 1], [0, 1]])

@@ -11,12 +11,12 @@ from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
 from numpy.typing import ArrayLike
 
-from modtop._array_types import Flags, Indices, Reals
 from modtop._kinds._drawing import COMPRESSION, FAINT, INK, TENSION, Signs, load_colors, show_box
 from modtop._kinds._key import Entry, draw_key, load_entries
 from modtop._kinds.modular_truss.candidates import SQUARE, module_bars
-from modtop._masks import cells_of
-from modtop._tables import positions, table
+from modtop._shared.array_types import Flags, Indices, Reals
+from modtop._shared.masks import cells_of
+from modtop._shared.tables import positions, table
 from modtop.type.v1.modular_truss_pb2 import AssembledTruss, ModularTrussStructure, TrussModuleSet
 from modtop.type.v1.problem_pb2 import Problem, Result
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from modtop._array_types import Reals
 from modtop._kinds._scene import Catalogue, Mesh
 from modtop._kinds._words import case_label, structure_label
-from modtop._tables import positions, table
+from modtop._shared.array_types import Reals
+from modtop._shared.tables import positions, table
 from modtop.type.v1.problem_pb2 import Problem, Result
 
 

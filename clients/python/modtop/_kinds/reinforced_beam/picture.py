@@ -10,12 +10,12 @@ from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure, SubFigure
 from numpy.typing import NDArray
 
-from modtop._array_types import Reals
-from modtop._ground import grid_points
 from modtop._kinds._drawing import FAINT, INK, SUPPORT_COLOR, show_box
 from modtop._kinds._key import MASS_STYLE, Entry, draw_key, mass_entries
 from modtop._kinds.truss.view import View, displaced, widths_of
-from modtop._tables import pairs, positions
+from modtop._shared.array_types import Reals
+from modtop._shared.ground import grid_points
+from modtop._shared.tables import pairs, positions
 from modtop.arrays import unpack
 from modtop.type.v1.problem_pb2 import Problem, Result
 from modtop.type.v1.reinforced_beam_pb2 import (

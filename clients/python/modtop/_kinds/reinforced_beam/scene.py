@@ -4,7 +4,7 @@ import numpy as np
 
 from modtop._kinds._scene import Mesh
 from modtop._kinds.truss.scene import mode_fields
-from modtop._tables import pairs, positions
+from modtop._shared.tables import pairs, positions
 from modtop.arrays import unpack
 from modtop.type.v1.problem_pb2 import Problem, Result
 

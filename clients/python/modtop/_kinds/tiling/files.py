@@ -6,12 +6,12 @@ from pathlib import Path
 import numpy as np
 from matplotlib.image import imsave
 
-from modtop._array_types import Indices
 from modtop._kinds._scene import Catalogue
 from modtop._kinds._writers import write_csv
 from modtop._kinds.tiling.looks import Looks, csv_lines, grid_of
 from modtop._kinds.tiling.tiled_map import id_and_flips, write_map
 from modtop._kinds.tiling.words import MOST_SVG_CELLS
+from modtop._shared.array_types import Indices
 from modtop.type.v1.problem_pb2 import Problem, Result
 from modtop.type.v1.tile_set_pb2 import TileSet, TileTransducer
 

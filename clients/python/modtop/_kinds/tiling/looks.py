@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.colors import CSS4_COLORS, to_hex, to_rgb
 from numpy.typing import NDArray
 
-from modtop._array_types import Indices
 from modtop._files.attachments.tile_table import colors_of
+from modtop._shared.array_types import Indices
 from modtop.type.v1.tile_set_pb2 import TILE_KIND_CORNER, TileSet
 from modtop.type.v1.tiling_pb2 import TilingResult
 

@@ -7,14 +7,14 @@ from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from modtop._array_types import Flags, Indices
 from modtop._kinds._drawing import show_ticks
 from modtop._kinds._key import Entry, draw_key, shortened
 from modtop._kinds._words import counted
 from modtop._kinds.tiling.looks import Looks, grid_of, laid_out
 from modtop._kinds.tiling.rules import RULE_NAMES, ruled_cells
 from modtop._kinds.tiling.words import headline, tile_noun
-from modtop._masks import cells_of
+from modtop._shared.array_types import Flags, Indices
+from modtop._shared.masks import cells_of
 from modtop.type.v1.problem_pb2 import Problem, Result
 from modtop.type.v1.tile_set_pb2 import TileSet
 from modtop.type.v1.tiling_pb2 import TilingProblem

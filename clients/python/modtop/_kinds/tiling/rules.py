@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from modtop._array_types import Indices
+from modtop._shared.array_types import Indices
 from modtop.type.v1.tiling_pb2 import TilingProblem
 
 RULE_NAMES = ("a tile rule", "a color rule", "both kinds of rule")

@@ -8,10 +8,10 @@ from xml.etree.ElementTree import Element, ElementTree, SubElement, indent
 import numpy as np
 from matplotlib.image import imsave
 
-from modtop._array_types import Indices
 from modtop._files.attachments.terrain_sets import DIAGONAL, HORIZONTAL, PLACES, VERTICAL
 from modtop._kinds.tiling.looks import Looks, csv_lines, laid_out
 from modtop._kinds.tiling.tiled_source import referred_to
+from modtop._shared.array_types import Indices
 from modtop.type.v1.tile_set_pb2 import TileSet
 
 _MOST_TILED_COLORS = 254

@@ -1,7 +1,7 @@
 """The summary of a Wang tiling."""
 
 from modtop._kinds._words import Terms, counted, listed
-from modtop._masks import shape_of
+from modtop._shared.masks import shape_of
 from modtop.type.v1.outcome_pb2 import OUTCOME_INFEASIBLE
 from modtop.type.v1.problem_pb2 import Problem, Result
 from modtop.type.v1.tile_set_pb2 import TILE_KIND_CORNER, TileSet, TileSetAnalysis

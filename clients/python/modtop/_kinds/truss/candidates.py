@@ -1,8 +1,8 @@
 """The nodes and candidate bars of a truss problem."""
 
-from modtop._array_types import Indices, Reals
-from modtop._ground import grid_bars, grid_points, visible_pairs
-from modtop._tables import pairs, positions
+from modtop._shared.array_types import Indices, Reals
+from modtop._shared.ground import grid_bars, grid_points, visible_pairs
+from modtop._shared.tables import pairs, positions
 from modtop.type.v1.truss_pb2 import TrussProblem
 
 _MOST_LEGIBLE = {2: 1500, 3: 500}  # bars, by the number of axes

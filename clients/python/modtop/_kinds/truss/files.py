@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from modtop._kinds._writers import write_csv
-from modtop._tables import pairs, positions
+from modtop._shared.tables import pairs, positions
 from modtop.type.v1.mechanics_pb2 import IndexRow, Point
 from modtop.type.v1.problem_pb2 import Problem, Result
 

@@ -6,7 +6,6 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from modtop._array_types import Reals
 from modtop._kinds._drawing import (
     COMPRESSION,
     FAINT,
@@ -25,7 +24,8 @@ from modtop._kinds._places import nodes_in
 from modtop._kinds._words import counted
 from modtop._kinds.truss.candidates import legible_bars, nodes_of
 from modtop._kinds.truss.view import View, displaced, widths_of
-from modtop._tables import pairs
+from modtop._shared.array_types import Reals
+from modtop._shared.tables import pairs
 from modtop.arrays import unpack
 from modtop.type.v1.problem_pb2 import Problem, Result
 from modtop.type.v1.truss_pb2 import TrussProblem, TrussResult

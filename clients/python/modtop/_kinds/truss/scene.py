@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from modtop._array_types import Reals
 from modtop._kinds._scene import Mesh
 from modtop._kinds._words import case_label
-from modtop._tables import pairs, positions
+from modtop._shared.array_types import Reals
+from modtop._shared.tables import pairs, positions
 from modtop.arrays import unpack
 from modtop.type.v1.problem_pb2 import Problem, Result
 from modtop.type.v1.structure_pb2 import VibrationMode

@@ -8,9 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from numpy.typing import ArrayLike
 
-from modtop._array_types import Reals
 from modtop._kinds._drawing import MUTED, draw_arrows, show_box
 from modtop._kinds._places import nodes_in
+from modtop._shared.array_types import Reals
 
 
 class View:

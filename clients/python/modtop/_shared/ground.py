@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from modtop._array_types import Indices, Reals
+from modtop._shared.array_types import Indices, Reals
 
 _COLLINEAR = 1e-6
 

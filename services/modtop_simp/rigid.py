@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from modtop._array_types import Flags
+from modtop._shared.array_types import Flags
 from modtop_runtime.rigid_motions import FreeMotions
 from modtop_simp.model import Model, PlacedStructure
 

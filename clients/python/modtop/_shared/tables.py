@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from modtop._array_types import Indices, Reals
+from modtop._shared.array_types import Indices, Reals
 from modtop.type.v1.mechanics_pb2 import IndexRow, Point
 
 

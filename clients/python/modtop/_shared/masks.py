@@ -5,7 +5,7 @@ from typing import Protocol
 
 import numpy as np
 
-from modtop._array_types import Flags
+from modtop._shared.array_types import Flags
 from modtop.errors import InvalidInput, TooLarge, Violations
 
 

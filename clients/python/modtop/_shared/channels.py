@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
-from modtop._contracts import CHANNEL_OPTIONS
+from modtop._shared.contracts import CHANNEL_OPTIONS
 from modtop.errors import InvalidInput, Violation
 
 if TYPE_CHECKING:

@@ -1,6 +1,6 @@
 """Checks of a whole problem that its fields' own rules cannot express."""
 
-from modtop import _rules
+from modtop._shared import rules
 from modtop.errors import InvalidInput
 from modtop.type.v1.problem_pb2 import Problem
 
@@ -13,5 +13,5 @@ def check_kind(problem: Problem, path: str) -> None:
 
 def check_problem(problem: Problem) -> None:
     """Raise `InvalidInput` for whatever can be found without a server."""
-    _rules.check(problem)
+    rules.check(problem)
     check_kind(problem, "")
