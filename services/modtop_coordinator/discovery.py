@@ -7,6 +7,8 @@ import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
+from modtop_coordinator.addresses import host_and_port, one_family
+
 _DNS_SECONDS = 5.0
 
 _log = logging.getLogger(__name__)
@@ -40,15 +42,6 @@ def source_of(text: str) -> Source:
         if not re.fullmatch(r"unix:.+|.+:\d{1,5}", address):
             raise ValueError(f"{address!r} is not HOST:PORT or unix:PATH")
     return Source(lambda: iter([addresses]))
-
-
-def host_and_port(host: str, port: int) -> str:
-    return f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
-
-
-def one_family(addresses: list[str]) -> list[str]:
-    """A replica with both an IPv4 and an IPv6 address must not have its slots counted twice."""
-    return sorted({address for address in addresses if not address.startswith("[")} or set(addresses))
 
 
 def _resolutions(name: str, port: int) -> Iterator[list[str]]:

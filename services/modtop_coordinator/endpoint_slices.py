@@ -10,7 +10,7 @@ from typing import Any
 
 from kubernetes import client, config, watch
 
-from modtop_coordinator.discovery import host_and_port, one_family
+from modtop_coordinator.addresses import host_and_port, one_family
 
 PORT_NAME = "grpc"
 

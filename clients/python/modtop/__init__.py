@@ -19,7 +19,8 @@ if TYPE_CHECKING:
     from modtop._client.solver import AsyncSolver, Solver
     from modtop._files.problem_file import load_problem, parse_problem
     from modtop._files.problem_text import format_problem
-    from modtop._files.results import draw, load_result, write_result
+    from modtop._kinds import draw
+    from modtop._results.folder import load_result, write_result
     from modtop._shared.channels import Tls
     from modtop.errors import InvalidInput, ModtopError
     from modtop.type.v1.event_pb2 import Event
@@ -33,7 +34,8 @@ _HOMES = {
     "modtop._client.solver": ("AsyncSolver", "Solver"),
     "modtop._files.problem_file": ("load_problem", "parse_problem"),
     "modtop._files.problem_text": ("format_problem",),
-    "modtop._files.results": ("draw", "load_result", "write_result"),
+    "modtop._kinds": ("draw",),
+    "modtop._results.folder": ("load_result", "write_result"),
     "modtop.errors": ("InvalidInput", "ModtopError"),
     "modtop.type.v1.event_pb2": ("Event",),
     "modtop.type.v1.problem_pb2": ("Problem", "Result"),

@@ -77,7 +77,7 @@ def get(args: argparse.Namespace) -> None:
 
 def _deliver(job: Job, out: Path | None, events: Iterable[Event]) -> None:
     from modtop._cli.summary import print_files, print_summary
-    from modtop._files.results import write_result
+    from modtop._results.folder import write_result
 
     result = job.result()
     print_summary(result)

@@ -14,8 +14,9 @@ from modtop._cli.source import label, read_source
 from modtop._cli.summary import print_files, print_summary
 from modtop._cli.workspace import Workspace, workspace
 from modtop._client.blocking import Client, Job, follow
-from modtop._files.results import PICTURE_DPI, draw, load_writers, write_result
+from modtop._kinds import draw
 from modtop._local import LocalServices
+from modtop._results.folder import PICTURE_DPI, load_writers, write_result
 from modtop.errors import InvalidInput, ModtopError, TooLarge
 from modtop.type.v1.estimate_pb2 import Estimate
 from modtop.type.v1.problem_pb2 import Problem

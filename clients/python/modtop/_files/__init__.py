@@ -1,1 +1,1 @@
-"""Reading problem files and writing results."""
+"""Problem files with their attachments, and putting files into a user's folder."""

@@ -16,6 +16,8 @@ from modtop._shared import rules
 from modtop.type.v1.problem_pb2 import Problem, Result
 
 if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
     from modtop._kinds._scene import Catalogue, Mesh
 
 
@@ -25,6 +27,14 @@ def presenter(problem: Problem) -> tuple[ModuleType, Problem]:
     filled.CopyFrom(problem)
     rules.fill_defaults(filled)
     return importlib.import_module(f"{__name__}.{problem.WhichOneof('kind')}"), filled
+
+
+def draw(subject: Result | Problem) -> "Figure":
+    """The picture of a result, as in `design.png`, or of a valid problem, as in `preview.png`."""
+    result = subject if isinstance(subject, Result) else Result(problem=subject)
+    kind, problem = presenter(result.problem)
+    figure: Figure = kind.draw(problem, result)
+    return figure
 
 
 def meshes_of(result: Result, most_cells: int) -> "list[Mesh]":

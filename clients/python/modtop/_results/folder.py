@@ -3,19 +3,15 @@
 import os
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from google.protobuf import json_format
 
 from modtop._files.publishing import publish, staging_folder
-from modtop._kinds import presenter
+from modtop._kinds import catalogue_of, draw, meshes_of, presenter
 from modtop._report import notebook
 from modtop._shared.text import file_error, read_text
 from modtop.type.v1.event_pb2 import Event
 from modtop.type.v1.problem_pb2 import Problem, Result
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 PICTURE_DPI = 150
 
@@ -31,14 +27,6 @@ def load_result(path: str | os.PathLike[str]) -> Result:
         return json_format.Parse(read_text(file, _MOST_RESULT_BYTES), Result())
     except (json_format.ParseError, RecursionError) as error:
         raise file_error(file, f"is not a result that this version can read: {str(error)[:300]}") from None
-
-
-def draw(subject: Result | Problem) -> "Figure":
-    """The picture of a result, as in `design.png`, or of a valid problem, as in `preview.png`."""
-    result = subject if isinstance(subject, Result) else Result(problem=subject)
-    kind, problem = presenter(result.problem)
-    figure: Figure = kind.draw(problem, result)
-    return figure
 
 
 def write_result(
@@ -65,14 +53,13 @@ def write_result(
 def load_writers(problem: Problem) -> None:
     """Import the libraries that `write_result` will need, which takes about a second."""
     presenter(problem)
-    from modtop._files import meshes  # noqa: F401
     from modtop._report import page  # noqa: F401
+    from modtop._results import meshes  # noqa: F401
 
 
 def _write_derived_files(result: Result, events: Sequence[Event], folder: Path) -> None:
-    from modtop._files import meshes
-    from modtop._kinds import catalogue_of, meshes_of
     from modtop._report import page, plots
+    from modtop._results import meshes
 
     picture = plots.png(draw(result), PICTURE_DPI)
     (folder / "design.png").write_bytes(picture)
