@@ -3,9 +3,7 @@
 import numpy as np
 
 from modtop._shared.array_types import Indices, Reals
-
-# As a share of the structure's size: lets 0.333333 stand for a third.
-_TOLERANCE = 1e-6
+from modtop._shared.places import segment_distances, tolerance_of, unit
 
 
 class Nodes:
@@ -18,7 +16,7 @@ class Nodes:
         self.points = points
         self.snap = snap
         self.axes = int(points.shape[1])
-        self.tolerance = _TOLERANCE * float(np.ptp(points, axis=0).max())
+        self.tolerance = tolerance_of(points)
 
     def within(self, low: Reals, high: Reals) -> Indices:
         """The nodes in the box between two corners, its faces included."""
@@ -101,18 +99,6 @@ def tributary(positions: Reals, tolerance: float) -> Reals:
         return np.ones(len(positions))
     padded = np.concatenate([stations[:1], stations, stations[-1:]])
     return np.asarray((padded[2:] - padded[:-2])[station_of])
-
-
-def unit(vector: Reals) -> Reals:
-    scaled = vector / abs(vector).max()
-    return np.asarray(scaled / np.linalg.norm(scaled))
-
-
-def segment_distances(points: Reals, start: Reals, end: Reals) -> Reals:
-    """How far each point is from a segment of positive length."""
-    direction, offsets = unit(end - start), points - start
-    stations = np.clip(offsets @ direction, 0, (end - start) @ direction)
-    return np.asarray(np.hypot.reduce(offsets - np.outer(stations, direction), axis=1))
 
 
 def _overflows(offsets: Reals) -> bool:

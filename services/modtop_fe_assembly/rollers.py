@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from modtop._shared.array_types import Reals
+from modtop._shared.array_types import Indices, Reals
 
 # A component below this share of its vector is what rounding leaves of a turned zero.
 _ROUNDING = 1e-14
@@ -46,7 +46,24 @@ class NodeAxes:
         return values
 
 
-def own_axes(normals: Reals) -> tuple[Reals, int]:
+def with_rollers(
+    held: Indices, normals: dict[int, list[Reals]], points: Reals, width: int
+) -> tuple[Indices, NodeAxes]:
+    """The held freedoms and the nodes' axes, when some nodes are also held along unit `normals`.
+
+    The freedoms that are `held` already run along x, y and z. Each node has `width` freedoms.
+    """
+    if not normals:
+        return held, NodeAxes()
+    (nodes, axes), turned = points.shape, {}
+    is_held = np.isin(np.arange(nodes * width), held).reshape(-1, width)
+    for node, inclined in normals.items():
+        turned[node], count = _own_axes(np.vstack([*inclined, np.eye(axes)[is_held[node, :axes]]]))
+        is_held[node, :axes] = np.arange(axes) < count
+    return np.flatnonzero(is_held), NodeAxes(width, turned)
+
+
+def _own_axes(normals: Reals) -> tuple[Reals, int]:
     """Axes for a node that is held along the unit `normals` [count, axes], and how many of them are held.
 
     The held axes come first.

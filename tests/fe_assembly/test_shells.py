@@ -8,8 +8,8 @@ from modtop._shared.ground import grid_points
 from modtop_fe_assembly.shells import mitc4
 from modtop_fe_assembly.shells.laminate import Ply, laminate
 from modtop_fe_assembly.shells.section import isotropic
-from modtop_fe_assembly.structures.analysis import Analysis
-from modtop_fe_assembly.structures.structure import Shell, Structure
+from modtop_fe_assembly.structures.analysis import LinearAnalysis
+from modtop_fe_assembly.structures.structure import HostStructure, Shell
 from modtop_fe_assembly.structures.struts import Struts
 
 
@@ -20,14 +20,14 @@ def carbon(angle, thickness=0.01):
 def plate(n, section):
     points = np.column_stack([grid_points([1, 1], [n, n]), np.zeros((n + 1) ** 2)])
     first = np.arange((n + 1) ** 2).reshape(n + 1, -1)[:-1, :-1].reshape(-1, 1)
-    return Structure(points, [Shell(first + np.array([0, n + 1, n + 2, 1]), section)])
+    return HostStructure(points, [Shell(first + np.array([0, n + 1, n + 2, 1]), section)])
 
 
 def simply_supported(structure):
     held = np.zeros((len(structure.points), 6), bool)
     on_edge = structure.points[:, :2] % 1 == 0
     held[:, :2], held[:, 2], held[:, 3:5] = True, on_edge.any(axis=1), on_edge
-    return Analysis(structure, np.flatnonzero(held))
+    return LinearAnalysis(structure, np.flatnonzero(held))
 
 
 def test_a_stack_of_isotropic_plies_is_one_isotropic_layer():
@@ -72,7 +72,7 @@ def test_a_distorted_patch_carries_constant_strain_and_curvature_exactly():
     ]
     quads = np.array([[0, 1, 5, 4], [1, 2, 6, 5], [2, 3, 7, 6], [3, 0, 4, 7], [4, 5, 6, 7]])
     (x, y), section = np.transpose(corners), isotropic(1e6, 0.25, 0.001)
-    patch = Structure(np.column_stack([x, y, 0 * x]), [Shell(quads, section)])
+    patch = HostStructure(np.column_stack([x, y, 0 * x]), [Shell(quads, section)])
     # u, v, w = (x² + x·y + y²) / 2, then rx = ∂w/∂y and ry = −∂w/∂x.
     motion = np.column_stack(
         [x + y / 2, y + x / 2, (x * x + x * y + y * y) / 2, y + x / 2, -x - y / 2, 0 * x]
@@ -117,10 +117,10 @@ def test_a_thick_plate_has_mindlins_deflection():
 def test_an_oblique_strut_is_a_timoshenko_cantilever():
     axis, across = np.array([1, 2, 2]) / 3, np.array([2, 1, -2]) / 3
     ends = np.column_stack([np.arange(6), np.arange(1, 7)])
-    structure = Structure(
+    structure = HostStructure(
         np.linspace(0, 1, 7)[:, None] * axis, struts=Struts(ends, np.full(6, 0.02), 5.0, 0.25, 3.0)
     )
-    analysis, area, inertia = Analysis(structure, np.arange(6)), 0.02**2, 0.02**4 / 12
+    analysis, area, inertia = LinearAnalysis(structure, np.arange(6)), 0.02**2, 0.02**4 / 12
     loads = np.zeros((3, 42))
     loads[0, 36:39], loads[1, 36:39], loads[2, 39:] = axis, across, axis
     expected = [1 / (5 * area), 1 / (15 * inertia) + 1.2 / (2 * area), 1 / (2 * 0.1406 * area**2)]

@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 from scipy import ndimage
 
 from modtop._shared.array_types import Flags, Indices, Reals
-from modtop_fe_assembly.places import MeshNodes, segment_distances, tributary
+from modtop._shared.places import segment_distances
+from modtop_fe_assembly.places import MeshNodes, tributary
 
 FREE, SOLID, VOID = 0, 1, 2
 Regions = NDArray[np.uint8]

@@ -10,6 +10,7 @@ import scipy.sparse
 from modtop._shared.array_types import Reals
 from modtop_fe_assembly.frames.elements import Elements, Members
 from modtop_fe_assembly.frames.spans import BENDING, ClampedSpan, SpanLoad
+from modtop_fe_assembly.frames.structure import SupportedFrame
 
 
 @dataclass(frozen=True)
@@ -56,8 +57,13 @@ class Loading:
         return squares
 
     def at(self, sizes: Reals) -> Reals:
-        """[freedoms]: all loads, with the weight of these sizes."""
+        """[freedoms]: all loads, with the weight of these sizes: f(a) of (3.15)."""
         return np.asarray(self.forces + self.per_size.T @ sizes)
+
+    def does_work(self, structure: SupportedFrame) -> bool:
+        """Whether any load acts within a member, or on a freedom that is not held."""
+        parts = self.forces, self.per_size.sum(axis=0)
+        return bool(self.squares.any()) or any(structure.unheld(part).any() for part in parts)
 
     def span_compliance(self, sizes: Reals) -> float:
         """The part of the compliance that arises between the nodes."""

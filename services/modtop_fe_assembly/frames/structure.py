@@ -17,7 +17,7 @@ _SMOOTH = 1.9e-3
 
 
 @dataclass(frozen=True)
-class Structure:
+class SupportedFrame:
     """`fixed` lists the held freedoms, along the `node_axes`. `springs` [freedoms] tie them to the ground."""
 
     points: Reals

@@ -7,14 +7,23 @@ from scipy.sparse import csr_array
 
 from modtop._shared.array_types import Flags, Indices, Reals
 from modtop_fe_assembly.reinforced_beam.tube import Tube
-from modtop_fe_assembly.structures.analysis import Analysis
-from modtop_fe_assembly.structures.structure import Structure
+from modtop_fe_assembly.structures.analysis import LinearAnalysis
+from modtop_fe_assembly.structures.structure import HostStructure
 
 
 @dataclass(frozen=True)
 class Molded:
     compliance: float
     translations: Reals
+
+    @property
+    def max_deflection(self) -> float:
+        return float(np.abs(self.translations).max())
+
+
+def compliance_limit(bare_compliance: float, bare_deflection: float, max_deflection: float) -> float:
+    """The limit (2.7) that stands in for one on the deflection, from the bare tube's compliance (2.8)."""
+    return bare_compliance * max_deflection / bare_deflection
 
 
 def held_on_ring(tube: Tube) -> Indices:
@@ -24,7 +33,7 @@ def held_on_ring(tube: Tube) -> Indices:
 
 def molded(
     tube: Tube,
-    structure: Structure,
+    structure: HostStructure,
     bars: csr_array | None,
     bearings: Indices,
     idle: Indices,
@@ -36,7 +45,9 @@ def molded(
     """
     bearings = bearings[~np.isin(6 * bearings[:, 0], idle)]
     loads = structure.pressure_loads(0, pressure)
-    (motion,) = Analysis(structure, np.union1d(_held(tube, bearings), idle), bars).displacements(loads[None])
+    (motion,) = LinearAnalysis(structure, np.union1d(_held(tube, bearings), idle), bars).displacements(
+        loads[None]
+    )
     translations = structure.translations(motion).copy()
     if not len(bearings):
         joined = np.setdiff1d(np.arange(len(translations)), idle // 6)

@@ -7,8 +7,8 @@ import numpy as np
 from modtop._shared.array_types import Indices, Reals
 from modtop_fe_assembly.reinforced_beam.lattice import Lattice
 from modtop_fe_assembly.reinforced_beam.tube import Tube
-from modtop_fe_assembly.structures.analysis import Analysis
-from modtop_fe_assembly.structures.structure import Structure
+from modtop_fe_assembly.structures.analysis import LinearAnalysis
+from modtop_fe_assembly.structures.structure import HostStructure
 from modtop_fe_assembly.structures.struts import Struts
 
 # The lattice's own frequencies should be this many times the beam's.
@@ -32,7 +32,7 @@ def stiffened(tube: Tube, lattice: Lattice, struts: Struts, frequency: float) ->
     held = (6 * np.flatnonzero(tube.on_wall)[:, None] + np.arange(6)).ravel()
     stations = np.rint(lattice.points[lattice.ends, 0].mean(axis=1) / tube.spacing[0] - 0.1).astype(np.int64)
     for _ in range(_MOST_PASSES if len(lattice.ends) else 0):
-        growing = _strained(Structure(lattice.points, struts=struts), struts, held, limit, stations)
+        growing = _strained(HostStructure(lattice.points, struts=struts), struts, held, limit, stations)
         if not len(growing):
             break
         sides = struts.sides.copy()
@@ -51,9 +51,9 @@ def _least_sides(tube: Tube, struts: Struts, lengths: Reals, frequency: float) -
 
 
 def _strained(
-    structure: Structure, struts: Struts, held: Indices, limit: float, stations: Indices
+    structure: HostStructure, struts: Struts, held: Indices, limit: float, stations: Indices
 ) -> Indices:
-    analysis = Analysis(structure, held)
+    analysis = LinearAnalysis(structure, held)
     weights: Reals = (structure.mass @ np.tile(np.eye(6, 3), (len(structure.points), 1))).T
     soft = np.abs(structure.translations(analysis.displacements(weights))).max(axis=2) > limit
     if not soft.any():

@@ -9,7 +9,7 @@ import numpy as np
 from modtop._shared.array_types import Flags, Indices, Reals
 from modtop._shared.ground import grid_bars, grid_points
 from modtop_fe_assembly.shells.laminate import Ply, laminate
-from modtop_fe_assembly.structures.structure import Shell, Structure
+from modtop_fe_assembly.structures.structure import HostStructure, Shell
 
 # A bar may graze the mandrel's edge by this share of its side. It is moved clear before it is printed.
 _GRAZING = 0.05
@@ -31,6 +31,11 @@ class Tube:
     @property
     def spacing(self) -> Reals:
         return self.size / self.blocks
+
+    @property
+    def wall_area(self) -> float:
+        length, width, height = self.size.tolist()
+        return float(2 * length * (width + height))
 
     @cached_property
     def ring(self) -> Indices:
@@ -64,8 +69,8 @@ class Tube:
         return Shell(quads.reshape(-1, 4), laminate(self.plies))
 
     @cached_property
-    def bare(self) -> Structure:
-        return Structure(self.points, [self.walls])
+    def bare(self) -> HostStructure:
+        return HostStructure(self.points, [self.walls])
 
     @cached_property
     def on_wall(self) -> Flags:

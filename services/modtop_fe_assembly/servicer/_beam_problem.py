@@ -1,14 +1,13 @@
 """A `ReinforcedBeamProblem`, checked and turned into arrays."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
-from modtop._shared.array_types import Indices, Reals
 from modtop.errors import Violations
 from modtop.type.v1.reinforced_beam_pb2 import ReinforcedBeamProblem
 from modtop_fe_assembly.places import Nodes
+from modtop_fe_assembly.reinforced_beam.beam import Beam
 from modtop_fe_assembly.reinforced_beam.tube import Tube
 from modtop_fe_assembly.servicer import _mechanics as mechanics
 from modtop_fe_assembly.servicer import _structures as structures
@@ -18,24 +17,13 @@ from modtop_runtime.inputs import require_at_most
 _MOST_NODES = 20_000
 
 
-@dataclass(frozen=True)
-class Beam:
-    """`held` are the freedoms that the supports hold, and `masses` [nodes] the carried ones."""
-
-    tube: Tube
-    held: Indices
-    masses: Reals
-    casing: float
-    bandwidth: int
-
-
 def beam_of(problem: ReinforcedBeamProblem, call: Call) -> Beam:
     require_at_most(math.prod(count + 1 for count in problem.blocks), _MOST_NODES, "nodes")
     plies = structures.plies_of(problem.plies, "problem.plies")
     tube = Tube(np.array(problem.size), np.array(problem.blocks, dtype=np.int64), problem.mandrel, plies)
     found = Violations()
     _check_shape(problem, tube, found)
-    _check_demands(problem, found)
+    _check_requirements(problem, found)
     found.raise_if_any()
     wall = np.flatnonzero(tube.on_wall)
     nodes, masses = Nodes(tube.points[wall]), np.zeros(len(tube.points))
@@ -79,7 +67,7 @@ def _check_shape(problem: ReinforcedBeamProblem, tube: Tube, found: Violations) 
         found.add("problem.printing.min_side", f"must be at most half a block, {tube.spacing.min() / 2:g}")
 
 
-def _check_demands(problem: ReinforcedBeamProblem, found: Violations) -> None:
+def _check_requirements(problem: ReinforcedBeamProblem, found: Violations) -> None:
     if not problem.min_frequency and not problem.HasField("molding"):
         found.add("problem", "needs a `min_frequency`, `molding`, or both")
     if (problem.min_frequency or problem.masses) and not problem.supports:

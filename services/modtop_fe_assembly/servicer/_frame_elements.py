@@ -14,6 +14,7 @@ from modtop.type.v1.mechanics_pb2 import IndexRow
 from modtop_fe_assembly.frames import elements, sections
 from modtop_fe_assembly.frames.sections import Family
 from modtop_fe_assembly.servicer._mechanics import refuse, spelt, vector
+from modtop_fe_assembly.shells.quads import is_folded
 
 _MOST_NODES = 2_000
 _MOST_MEMBERS = 5_000
@@ -74,11 +75,8 @@ def _connections(rows: Sequence[IndexRow], corners: int, points: Reals, path: st
 
 
 def _convex(points: Reals, quads: Indices) -> Indices:
-    sides = points[np.roll(quads, -1, axis=1)] - points[quads]
-    sides /= np.linalg.norm(sides, axis=2, keepdims=True)
-    turns = np.cross(sides, np.roll(sides, -1, axis=1))
     found = Violations()
-    for i in np.flatnonzero((turns @ turns.mT).min(axis=(1, 2)) <= 1e-12):
+    for i in np.flatnonzero(is_folded(points[quads])):
         found.add(f"problem.shells[{i}]", "must be convex, with its nodes in order around it")
     found.raise_if_any()
     return quads

@@ -1,7 +1,5 @@
 """A frame problem as a checked structure with its loads. Paths start at `problem`."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from modtop._shared.array_types import Indices, Reals
@@ -10,9 +8,9 @@ from modtop.type.v1 import frame_pb2 as pb
 from modtop.type.v1 import mechanics_pb2
 from modtop.type.v1.certificate_pb2 import CERTIFICATE_METHOD_MOMENT_SOS
 from modtop_fe_assembly.frames.elements import Members
+from modtop_fe_assembly.frames.frame import Frame
 from modtop_fe_assembly.frames.loading import Loading
-from modtop_fe_assembly.frames.sections import Family
-from modtop_fe_assembly.frames.structure import Structure
+from modtop_fe_assembly.frames.structure import SupportedFrame
 from modtop_fe_assembly.places import Nodes, ShellNodes
 from modtop_fe_assembly.servicer import _mechanics as mechanics
 from modtop_fe_assembly.servicer._frame_elements import (
@@ -27,16 +25,6 @@ from modtop_fe_assembly.shells import mitc4
 from modtop_runtime.call import Call
 
 _MOST_UNKNOWNS = 3_000
-
-
-@dataclass(frozen=True)
-class Frame:
-    structure: Structure
-    nodes: Nodes
-    families: list[Family]
-    variables: Indices
-    fixed_sizes: Reals
-    loadings: list[Loading]
 
 
 def read_frame(problem: pb.FrameProblem, call: Call) -> Frame:
@@ -60,7 +48,10 @@ def read_frame(problem: pb.FrameProblem, call: Call) -> Frame:
     families = read_families(problem, len(corners))
     elements = build_elements(problem, points, corners, families)
     total = elements.strains.shape[1]
-    structure, loadings = Structure(points, elements, fixed, mechanics.dense(springs, total), node_axes), []
+    structure, loadings = (
+        SupportedFrame(points, elements, fixed, mechanics.dense(springs, total), node_axes),
+        [],
+    )
     for i, (case, (nodal, weight)) in enumerate(zip(problem.load_cases, loads, strict=True)):
         with found.catching():
             path = f"problem.load_cases[{i}].loads"
@@ -112,7 +103,7 @@ def _not_clamped(members: Indices, fixed: Indices, nodes: int) -> Indices:
 
 
 def _check_statics(
-    problem: pb.FrameProblem, structure: Structure, loadings: list[Loading], call: Call
+    problem: pb.FrameProblem, structure: SupportedFrame, loadings: list[Loading], call: Call
 ) -> None:
     rows, unknowns = structure.strains.shape
     if not unknowns and not any(loading.spans for loading in loadings):
@@ -132,18 +123,13 @@ def _check_statics(
             )
     with naming_loose_joints(structure.points, structure.elements.nodes, noun_of(problem)):
         found.raise_if_any()
-    if not any(does_work(structure, loading) for loading in loadings):
+    if not any(loading.does_work(structure) for loading in loadings):
         lumped = "; own weight acts at the nodes" if any(loading.weight.any() for loading in loadings) else ""
         cause = f"do no work: every load is zero or acts on a support{lumped}"
         raise InvalidInput.at("problem.load_cases", cause)
 
 
-def does_work(structure: Structure, loading: Loading) -> bool:
-    parts = loading.forces, loading.per_size.sum(axis=0)
-    return bool(loading.squares.any()) or any(structure.unheld(part).any() for part in parts)
-
-
-def _named(structure: Structure, nodes: Indices) -> str:
+def _named(structure: SupportedFrame, nodes: Indices) -> str:
     listed = ", ".join(mechanics.spelt(point) for point in structure.points[nodes[:4]])
     more = f" and {len(nodes) - 4} more" if len(nodes) > 4 else ""
     return f"the node{'s' if len(nodes) > 1 else ''} {listed}{more}"

@@ -12,11 +12,12 @@ import numpy as np
 from google.protobuf.message import Message
 
 from modtop._shared.array_types import Indices, Reals
+from modtop._shared.places import unit
 from modtop._shared.rules import COMMA_HINT
 from modtop.errors import InvalidInput, Violations
 from modtop.type.v1 import mechanics_pb2 as pb
-from modtop_fe_assembly.places import Nodes, unit
-from modtop_fe_assembly.rollers import NodeAxes, own_axes
+from modtop_fe_assembly.places import Nodes
+from modtop_fe_assembly.rollers import NodeAxes, with_rollers
 
 Freedoms = Sequence[pb.Freedom.ValueType]
 PLANE: Freedoms = (pb.FREEDOM_X, pb.FREEDOM_Y)
@@ -156,16 +157,7 @@ def restraints(
                 for node in chosen.tolist():
                     normals[node].append(unit(normal))
     found.raise_if_any()
-    held, turned = np.unique(np.concatenate(fixed)), {}
-    if not normals:
-        return held, NodeAxes()
-    is_held = np.isin(np.arange(len(nodes.points) * width), held).reshape(-1, width)
-    for node, inclined in normals.items():
-        turned[node], count = own_axes(
-            np.vstack([*inclined, np.eye(nodes.axes)[is_held[node, : nodes.axes]]])
-        )
-        is_held[node, : nodes.axes] = np.arange(nodes.axes) < count
-    return np.flatnonzero(is_held), NodeAxes(width, turned)
+    return with_rollers(np.unique(np.concatenate(fixed)), normals, nodes.points, width)
 
 
 def _checked_normal(support: pb.Support, axes: int, freedoms: Freedoms, path: str) -> Reals:

@@ -3,18 +3,14 @@
 from collections import defaultdict
 from collections.abc import Sequence
 
-import numpy as np
-
 from modtop._shared.array_types import Reals
 from modtop.errors import InvalidInput, Violations
 from modtop.type.v1.mechanics_pb2 import Load
 from modtop_fe_assembly.frames.elements import Members
-from modtop_fe_assembly.frames.spans import BENDING, SpanLoad
-from modtop_fe_assembly.places import Nodes, unit
+from modtop_fe_assembly.frames.member_loads import Gap, Overlap, covered_parts, local_intensity
+from modtop_fe_assembly.frames.spans import SpanLoad
+from modtop_fe_assembly.places import Nodes
 from modtop_fe_assembly.servicer import _mechanics as mechanics
-
-# A force at a smaller angle than this to its member, in radians, acts along it.
-_AXIAL = 1e-6
 
 
 def member_loads(
@@ -39,44 +35,19 @@ def member_loads(
 def _covered(
     start: Reals, end: Reals, nodes: Nodes, members: Members, path: str
 ) -> dict[int, tuple[float, float]]:
-    """The part of each member that lies on a segment, from its first node. They must cover it just once."""
-    direction, slack = unit(end - start), 2 * nodes.tolerance
-    length, corners = (end - start) @ direction, nodes.points[members.nodes]
-    stations = (corners - start) @ direction
-    lows, highs = np.sort(stations, axis=1).clip(0, length).T
-    parts, reached, previous = {}, 0.0, -1
-    for member in np.argsort(lows, kind="stable").tolist():
-        low, high = lows[member], highs[member]
-        if high - low <= slack:
-            continue
-        shared = start + np.outer([low, high], direction)
-        on_member, off_member = members.axes[member] @ (shared - corners[member, 0]).T
-        if abs(off_member).max() > slack:
-            continue
-        if low > reached + slack:
-            raise _gap(start + reached * direction, shared[0], path)
-        if low < reached - slack:
-            cause = f"members {previous} and {member} overlap at {mechanics.spelt(shared[0])}"
-            raise InvalidInput.at(path, f"{cause}, so it is unclear which one carries the load")
-        (first, last), whole = np.sort(on_member), members.lengths[member]
-        parts[member] = (first if first > slack else 0.0, last if last < whole - slack else whole)
-        reached, previous = high, member
-    if not parts or reached < length - slack:
-        raise _gap(start + reached * direction, end, path)
-    return parts
-
-
-def _gap(start: Reals, end: Reals, path: str) -> InvalidInput:
-    cause = f"no member runs from {mechanics.spelt(start)} to {mechanics.spelt(end)} to carry the load"
-    return InvalidInput.at(path, f"{cause}; to load nodes, write `at` or `between`")
+    try:
+        return covered_parts(start, end, nodes, members)
+    except Gap as gap:
+        start, end = gap.start, gap.end
+        cause = f"no member runs from {mechanics.spelt(start)} to {mechanics.spelt(end)} to carry the load"
+        raise InvalidInput.at(path, f"{cause}; to load nodes, write `at` or `between`") from None
+    except Overlap as overlap:
+        cause = f"members {overlap.first} and {overlap.second} overlap at {mechanics.spelt(overlap.point)}"
+        raise InvalidInput.at(path, f"{cause}, so it is unclear which one carries the load") from None
 
 
 def _intensity(per_length: Reals, members: Members, member: int, path: str) -> Reals:
-    """The load along the member, across it and about it."""
-    (along, across), couple = members.axes[member] @ per_length[:2], per_length[2]
-    if members.rigidities[member, BENDING].any():
-        return np.array([along, across, couple])
-    if couple or abs(across) > _AXIAL * abs(along):
+    if (intensity := local_intensity(per_length, members, member)) is None:
         cause = f"would bend member {member}, whose section has no inertia; load its nodes with `at`"
         raise InvalidInput.at(path, cause)
-    return np.array([along, 0, 0])
+    return intensity

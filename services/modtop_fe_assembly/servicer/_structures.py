@@ -15,9 +15,9 @@ from modtop.type.v1.mechanics_pb2 import IndexRow, Material, Point, Spring
 from modtop_fe_assembly.places import Nodes
 from modtop_fe_assembly.servicer import _mechanics as mechanics
 from modtop_fe_assembly.shells.laminate import Ply
-from modtop_fe_assembly.structures.analysis import Analysis, mean_bandwidth
+from modtop_fe_assembly.structures.analysis import LinearAnalysis, mean_bandwidth
 from modtop_fe_assembly.structures.bars import Bars, RankOneSum
-from modtop_fe_assembly.structures.structure import Structure
+from modtop_fe_assembly.structures.structure import HostStructure
 from modtop_runtime.call import Call
 
 MOST_NODES, MOST_BARS = 100_000, 1_000_000
@@ -43,13 +43,11 @@ def require_lengths(points: Reals, ends: Indices, path: str) -> None:
         )
 
 
-def bars_of(structure: Structure, ends: Indices, material: Material, bar_mass: pb.BarMass.ValueType) -> Bars:
+def bars_of(
+    structure: HostStructure, ends: Indices, material: Material, bar_mass: pb.BarMass.ValueType
+) -> Bars:
     lumped = bar_mass == pb.BAR_MASS_LUMPED
     return Bars(structure.points, ends, structure.width, material.youngs_modulus, material.density, lumped)
-
-
-def analysis_of(structure: Structure, held: Indices, bars: Bars, areas: Reals) -> Analysis:
-    return Analysis(structure, held, bars.stiffness().at(areas), bars.mass().at(areas))
 
 
 def plies_of(plies: Sequence[pb.Ply], path: str) -> list[Ply]:
@@ -75,7 +73,7 @@ def nodal_springs(springs: Sequence[Spring], nodes: Nodes, path: str) -> Reals:
     return mechanics.dense(entries, nodes.points.size).reshape(nodes.points.shape)
 
 
-def refuse_mechanism(analysis: Analysis, path: str, advice: str) -> None:
+def refuse_mechanism(analysis: LinearAnalysis, path: str, advice: str) -> None:
     if len(moving := analysis.moving_nodes()):
         raise InvalidInput.at(
             path, f"{named_nodes(analysis.structure.points, moving)} can move freely: {advice}"
@@ -97,7 +95,7 @@ def affine_matrix(fixed: csr_array, bars: RankOneSum, basis: csr_array) -> Affin
     )
 
 
-def vibration_modes(analysis: Analysis, count: int) -> list[pb.VibrationMode]:
+def vibration_modes(analysis: LinearAnalysis, count: int) -> list[pb.VibrationMode]:
     modes = analysis.modes(count)
     shapes = analysis.structure.translations(modes.shapes)
     return [

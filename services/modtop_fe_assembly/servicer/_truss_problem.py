@@ -1,11 +1,8 @@
 """A `TrussProblem`, checked and turned into arrays."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from modtop._shared import ground
@@ -15,24 +12,12 @@ from modtop.type.v1.truss_pb2 import TrussGrid, TrussProblem
 from modtop_fe_assembly.places import Nodes
 from modtop_fe_assembly.servicer import _mechanics as mechanics
 from modtop_fe_assembly.servicer import _structures as structures
-from modtop_fe_assembly.structures.bars import Bars
-from modtop_fe_assembly.structures.structure import Structure
+from modtop_fe_assembly.structures.structure import HostStructure
+from modtop_fe_assembly.structures.truss import Truss, linked_groups
 from modtop_runtime.call import Call
 from modtop_runtime.inputs import require_at_most
 
 _MOST_JOINED = 300
-
-
-@dataclass(frozen=True)
-class Truss:
-    """`loads` is [cases, freedoms], and `groups` [bars]."""
-
-    structure: Structure
-    bars: Bars
-    held: Indices
-    loads: Reals
-    groups: Indices
-    bandwidth: int
 
 
 def truss_of(problem: TrussProblem, call: Call) -> Truss:
@@ -56,8 +41,8 @@ def truss_of(problem: TrussProblem, call: Call) -> Truss:
             loads[i] = mechanics.dense(entries, points.size)
     found.raise_if_any()
     free_loads = np.delete(node_axes.to_own(loads), held, axis=1)
-    _check_demands(problem, free_loads, np.delete(masses.repeat(nodes.axes), held))
-    structure = Structure(points, masses=masses, springs=springs, node_axes=node_axes)
+    _check_requirements(problem, free_loads, np.delete(masses.repeat(nodes.axes), held))
+    structure = HostStructure(points, masses=masses, springs=springs, node_axes=node_axes)
     return Truss(
         structure,
         structures.bars_of(structure, ends, problem.material, problem.bar_mass),
@@ -107,9 +92,7 @@ def _groups(problem: TrussProblem, bars: int) -> Indices:
                 f"problem.groups[{i}]", f"names bar {strays[0]}; the candidates are 0 to {bars - 1}"
             )
         links += [(group.values[0], bar) for bar in group.values]
-    pairs = np.array(links, dtype=np.int64).reshape(-1, 2)
-    graph = coo_array((np.ones(len(pairs)), pairs.T), shape=(bars, bars))
-    return np.asarray(connected_components(graph, directed=False)[1], dtype=np.int64)
+    return linked_groups(np.array(links, dtype=np.int64).reshape(-1, 2), bars)
 
 
 def _check_limits(problem: TrussProblem, found: Violations) -> None:
@@ -128,7 +111,7 @@ def _check_limits(problem: TrussProblem, found: Violations) -> None:
             found.add(f"problem.load_cases[{i}].weight", "applies only to a truss with a `max_volume`")
 
 
-def _check_demands(problem: TrussProblem, loads: Reals, masses: Reals) -> None:
+def _check_requirements(problem: TrussProblem, loads: Reals, masses: Reals) -> None:
     """`loads` [cases, unknowns] and `masses` [unknowns] are those that the supports do not take."""
     found = Violations()
     if not len(masses):

@@ -14,16 +14,15 @@ from modtop_fe_assembly.servicer import _structures as structures
 from modtop_fe_assembly.servicer._joint_notes import naming_loose_joints, notes_on_joints
 from modtop_fe_assembly.servicer._place_notes import notes_on_nodes
 from modtop_fe_assembly.shells.laminate import laminate
-from modtop_fe_assembly.structures.analysis import Analysis
+from modtop_fe_assembly.shells.quads import is_concave, is_warped
+from modtop_fe_assembly.structures.analysis import LinearAnalysis
 from modtop_fe_assembly.structures.bars import Bars
-from modtop_fe_assembly.structures.structure import Shell, Structure
+from modtop_fe_assembly.structures.structure import HostStructure, Shell
 from modtop_runtime.call import Call
 from modtop_runtime.inputs import integers, not_negative, reals, require_at_most
 from modtop_runtime.ranges import within_range
 
 _MOST_QUADS = 200_000
-# A corner may lie off its element's plane by this share of the element's size.
-_WARP = 1e-4
 _BYTES_PER_QUAD = 40_000
 
 
@@ -32,7 +31,7 @@ class _Model:
     nodes: Nodes
     bars: Bars
     held: Indices
-    analysis: Analysis
+    analysis: LinearAnalysis
     edges: Indices
     notes: list[str]
 
@@ -44,15 +43,11 @@ def analyze_statics(request: pb.AnalyzeStaticsRequest, call: Call) -> pb.Analyze
             [_loads(model, case, f"load_cases[{i}]") for i, case in enumerate(request.load_cases)]
         )
         motions = model.analysis.displacements(loads)
-        axes, reactions = model.analysis.structure.node_axes, np.zeros_like(loads)
-        reactions[:, model.held] = axes.to_own(motions @ model.analysis.whole_stiffness - loads)[
-            :, model.held
-        ]
         shape = (len(loads), len(model.nodes.points), -1)
         return pb.AnalyzeStaticsResponse(
             compliances=(loads * motions).sum(axis=1),
             displacements=pack(motions.reshape(shape)),
-            reactions=pack(axes.to_global(reactions).reshape(shape)),
+            reactions=pack(model.analysis.reactions(loads, motions).reshape(shape)),
             stresses=pack(model.bars.stresses(motions)),
             notes=model.notes + notes_on_nodes(request, model.nodes, model.edges),
         )
@@ -74,7 +69,7 @@ def _model(model: pb.StructuralModel, call: Call) -> _Model:
     require_at_most(len(points), structures.MOST_NODES, "nodes")
     nodes, (ends, areas) = Nodes(points), _bars(model, points)
     shells = [_shell(shell, points, f"model.shells[{i}]") for i, shell in enumerate(model.shells)]
-    structure = Structure(
+    structure = HostStructure(
         points,
         shells,
         masses=structures.nodal_masses(model.masses, nodes, "model.masses"),
@@ -88,7 +83,7 @@ def _model(model: pb.StructuralModel, call: Call) -> _Model:
     structure = replace(structure, node_axes=node_axes)
     edges = np.concatenate([ends, *(edges_of(shell.quads) for shell in shells)])
     bars = structures.bars_of(structure, ends, model.material, model.bar_mass)
-    analysis = structures.analysis_of(structure, held, bars, areas)
+    analysis = LinearAnalysis.with_bars(structure, held, bars, areas)
     with naming_loose_joints(points, edges, "element"):
         advice = "the structure is a mechanism, or lacks supports"
         structures.refuse_mechanism(analysis, "model.supports", advice)
@@ -115,17 +110,12 @@ def _shell(shell: pb.LaminatedShell, points: Reals, path: str) -> Shell:
     if not len(quads):
         raise InvalidInput.at(f"{path}.quads", "needs at least one element")
     require_at_most(len(quads), _MOST_QUADS, "elements of a shell")
-    corners = points[quads]
-    edges = np.roll(corners, -1, axis=1) - corners
-    normals = np.cross(corners[:, 2] - corners[:, 0], corners[:, 3] - corners[:, 1])[:, None]
-    sizes = np.linalg.norm(normals, axis=2)
-    turns = (np.cross(edges, np.roll(edges, -1, axis=1)) * normals).sum(axis=2)
     for faulty, fault in (
-        (turns <= 1e-9 * sizes**2, "is not a convex quadrilateral with its corners in order"),
-        (np.abs((edges * normals).sum(axis=2)) > _WARP * sizes**1.5, "is not flat"),
+        (is_concave(points[quads]), "is not a convex quadrilateral with its corners in order"),
+        (is_warped(points[quads]), "is not flat"),
     ):
         if faulty.any():
-            raise InvalidInput.at(f"{path}.quads[{np.flatnonzero(faulty.any(axis=1))[0]}]", fault)
+            raise InvalidInput.at(f"{path}.quads[{np.flatnonzero(faulty)[0]}]", fault)
     return Shell(quads, laminate(structures.plies_of(shell.plies, f"{path}.plies")))
 
 
@@ -143,18 +133,12 @@ def _loads(model: _Model, case: pb.StaticLoadCase, path: str) -> Reals:
         ):
             loads += structure.pressure_loads(shell, pressure)
     if case.gravity:
-        acceleration = np.zeros((len(structure.points), structure.width))
-        acceleration[:, : structure.axes] = mechanics.vector(case.gravity, structure.axes, f"{path}.gravity")
-        loads += model.analysis.whole_mass @ acceleration.ravel()
+        loads += model.analysis.weight(mechanics.vector(case.gravity, structure.axes, f"{path}.gravity"))
     return loads
 
 
-def _refuse_drilling(structure: Structure, held: Indices, loads: Reals, path: str) -> None:
-    basis = structure.basis(held)
-    lost = loads - basis @ (basis.T @ loads)
-    lost[held] = 0
-    lost_moments, moments = (np.abs(forces.reshape(-1, 6)[:, 3:]).max(axis=1) for forces in (lost, loads))
-    if len(twisted := np.flatnonzero(lost_moments > 1e-6 * moments)):
+def _refuse_drilling(structure: HostStructure, held: Indices, loads: Reals, path: str) -> None:
+    if len(twisted := structure.drilled_nodes(held, loads)):
         where = structures.named_nodes(structure.points, twisted)
         raise InvalidInput.at(
             path, f"nothing resists the moment at {where}: shells have no drilling stiffness"

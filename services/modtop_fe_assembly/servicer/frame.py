@@ -4,17 +4,18 @@ import numpy as np
 
 from modtop._shared.array_types import Reals
 from modtop._shared.tables import point_messages, row_messages
-from modtop.arrays import pack
+from modtop.arrays import pack, pack_sparse
 from modtop.errors import InvalidInput
 from modtop.fe_assembly.v1 import frame_pb2 as pb
 from modtop.type.v1.frame_pb2 import FrameProblem, FrameResult
+from modtop.type.v1.stiffness_pencil_pb2 import StiffnessPencil
 from modtop_fe_assembly.frames.elements import Members
-from modtop_fe_assembly.frames.loading import Loading
+from modtop_fe_assembly.frames.frame import Frame
 from modtop_fe_assembly.frames.member_response import member_response
-from modtop_fe_assembly.frames.structure import Structure
+from modtop_fe_assembly.frames.pencil import pencil_of
+from modtop_fe_assembly.frames.structure import SupportedFrame
 from modtop_fe_assembly.places import edges_of
-from modtop_fe_assembly.servicer._frame_pencil import pencil_of
-from modtop_fe_assembly.servicer._frame_problem import Frame, does_work, noun_of, read_frame
+from modtop_fe_assembly.servicer._frame_problem import noun_of, read_frame
 from modtop_fe_assembly.servicer._joint_notes import notes_on_joints
 from modtop_fe_assembly.servicer._place_notes import first_few, notes_on_nodes
 from modtop_runtime.call import Call
@@ -26,12 +27,29 @@ def assemble_frame(request: pb.AssembleFrameRequest, call: Call) -> pb.AssembleF
     with within_range("problem"):
         frame = read_frame(request.problem, call)
         return pb.AssembleFrameResponse(
-            pencil=pencil_of(request.problem, frame),
+            pencil=_pencil(request.problem, frame),
             element_variables=pack(frame.variables),
             fixed_sizes=pack(frame.fixed_sizes),
             geometry=_geometry(frame.structure),
             notes=_notes(request.problem, frame),
         )
+
+
+def _pencil(problem: FrameProblem, frame: Frame) -> StiffnessPencil:
+    pencil = pencil_of(frame)
+    message = StiffnessPencil(
+        strains=pack_sparse(pencil.strains),
+        laws=pack(pencil.laws),
+        variables=pack(pencil.variables),
+        volumes=pack(pencil.volumes),
+    )
+    for case, forces, per_size in zip(problem.load_cases, pencil.forces, pencil.forces_per_size, strict=True):
+        message.load_cases.add(
+            weight=case.weight,
+            forces=pack(forces),
+            forces_per_size=pack_sparse(per_size) if case.gravity else None,
+        )
+    return message
 
 
 def _notes(problem: FrameProblem, frame: Frame) -> list[str]:
@@ -43,13 +61,13 @@ def _notes(problem: FrameProblem, frame: Frame) -> list[str]:
             "A load `between` two points is shared equally by the nodes there. It does not act along the "
             "members: for that, write `along`."
         )
-    idle = [i for i, loading in enumerate(frame.loadings) if not does_work(frame.structure, loading)]
+    idle = [i for i, loading in enumerate(frame.loadings) if not loading.does_work(frame.structure)]
     return notes + first_few(
         [f"load_cases[{i}] does no work: its loads are zero or act on supports." for i in idle]
     )
 
 
-def _geometry(structure: Structure) -> FrameResult:
+def _geometry(structure: SupportedFrame) -> FrameResult:
     result = FrameResult(nodes=point_messages(structure.points))
     listed = result.members if structure.points.shape[1] == 2 else result.shells
     listed.extend(row_messages(structure.elements.nodes))
@@ -66,41 +84,29 @@ def analyze_frame(request: pb.AnalyzeFrameRequest, call: Call) -> pb.AnalyzeFram
         objective = weights @ [case.compliance for case in result.load_cases]
         response = pb.AnalyzeFrameResponse(result=result, objective=objective)
         if result.members and any(loading.weight.any() for loading in frame.loadings):
-            spread = [loading.with_spread_weight(sizes) for loading in frame.loadings]
-            if (solved := _solved(frame.structure, spread, sizes)) is not None:
-                response.spread_weight_objective = weights @ solved[0]
+            spread = frame.with_spread_weight(sizes).respond(sizes)
+            if spread is not None:
+                response.spread_weight_objective = weights @ spread.compliances
     return response
-
-
-def _solved(structure: Structure, loadings: list[Loading], sizes: Reals) -> tuple[Reals, Reals, Reals] | None:
-    """Each load case's compliance, motion and rows' forces, or None if the loads cannot be carried."""
-    if not all(sizes[member] for loading in loadings for member in loading.spans):
-        return None
-    forces = np.array([loading.at(sizes) for loading in loadings])
-    if (response := structure.respond(sizes, forces)) is None:
-        return None
-    within = [loading.span_compliance(sizes) for loading in loadings]
-    return (forces * response[0]).sum(axis=1) + within, *response
 
 
 def _analyzed(problem: FrameProblem, frame: Frame, sizes: Reals) -> FrameResult:
     structure, elements = frame.structure, frame.structure.elements
-    if (solved := _solved(structure, frame.loadings, sizes)) is None:
+    if (solved := frame.respond(sizes)) is None:
         raise InvalidInput.at("sizes", "the elements of positive size cannot carry the loads")
     result = _geometry(structure)
     result.sizes.extend(sizes)
-    result.volume = (sizes * elements.shares.sum(axis=1))[frame.variables >= 0].sum()
-    depths = [f.depth * size**f.depth_power for f, size in zip(frame.families, sizes, strict=False)]
+    result.volume = frame.volume(sizes)
+    depths = frame.depths(sizes)
     if np.isfinite(depths).all():
         result.depths.extend(depths)
-    modes, needs_shapes = elements.laws.shape[1], problem.hinges or any(each.spans for each in frame.loadings)
+    needs_shapes = problem.hinges or any(each.spans for each in frame.loadings)
     cases = zip(problem.load_cases, frame.loadings, *solved, strict=True)
-    for case, loading, compliance, motion, stresses in cases:
+    for case, loading, compliance, motion, element_forces in cases:
         nodal = motion[: len(structure.points) * structure.per_node]
         entry = result.load_cases.add(name=case.name, compliance=compliance, displacements=nodal)
         if isinstance(elements, Members):
-            by_member = stresses[: len(sizes) * modes].reshape(-1, modes)
-            members = member_response(elements, sizes, loading.spans, motion, by_member)
+            members = member_response(elements, sizes, loading.spans, motion, element_forces)
             entry.axial_forces.extend(members.tensions)
             entry.end_moments.extend(members.end_moments.ravel())
             entry.largest_axial_forces.extend(members.largest_tensions)

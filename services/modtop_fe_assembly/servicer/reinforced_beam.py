@@ -1,7 +1,5 @@
 """The operators of a reinforced beam, its analysis with a lattice, and its printable segments."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from modtop._shared.array_types import Indices, Reals
@@ -17,36 +15,32 @@ from modtop.type.v1.reinforced_beam_pb2 import (
     ReinforcedBeamResult,
 )
 from modtop_fe_assembly.places import Nodes, edges_of
+from modtop_fe_assembly.reinforced_beam.beam import Beam, BeamDesign
 from modtop_fe_assembly.reinforced_beam.lattice import Printer, Role, printable
-from modtop_fe_assembly.reinforced_beam.molding import held_on_ring, molded
+from modtop_fe_assembly.reinforced_beam.molding import compliance_limit, held_on_ring
 from modtop_fe_assembly.reinforced_beam.solids import segments
 from modtop_fe_assembly.reinforced_beam.stiffening import stiffened
 from modtop_fe_assembly.servicer import _structures as structures
-from modtop_fe_assembly.servicer._beam_problem import Beam, beam_of
+from modtop_fe_assembly.servicer._beam_problem import beam_of
 from modtop_fe_assembly.servicer._place_notes import notes_on_nodes
-from modtop_fe_assembly.structures.analysis import Analysis
-from modtop_fe_assembly.structures.bars import Bars
-from modtop_fe_assembly.structures.structure import Structure
 from modtop_fe_assembly.structures.struts import Struts
 from modtop_runtime.call import Call
 from modtop_runtime.inputs import not_negative, require_at_most
 from modtop_runtime.ranges import within_range
 
-_NO_BEARINGS = np.empty((0, 2), np.int64)
-
 
 def assemble_beam(request: pb.AssembleBeamRequest, call: Call) -> pb.AssembleBeamResponse:
     with within_range("problem"):
         problem, beam = request.problem, beam_of(request.problem, call)
-        tube, structure = beam.tube, replace(beam.tube.bare, masses=beam.masses)
+        tube = beam.tube
         if problem.supports:
-            on_supports = Analysis(structure, np.union1d(beam.held, structure.unjoined()))
-            structures.refuse_mechanism(on_supports, "problem.supports", "the beam lacks supports")
-        bare = _analyzed(problem, beam, structure, None, np.empty(0), _NO_BEARINGS)
-        model = _model(problem, beam, structure, bare)
-        wall = 2 * problem.size[0] * (problem.size[1] + problem.size[2])
+            structures.refuse_mechanism(
+                beam.bare().on_supports(), "problem.supports", "the beam lacks supports"
+            )
+        bare = _analyzed(problem, beam.bare())
+        model = _model(problem, beam, bare)
         masses = [
-            wall * sum(p.thickness * p.density for p in problem.plies if p.printed == printed)
+            tube.wall_area * sum(p.thickness * p.density for p in problem.plies if p.printed == printed)
             for printed in (False, True)
         ]
         result = ReinforcedBeamResult(
@@ -68,10 +62,9 @@ def assemble_beam(request: pb.AssembleBeamRequest, call: Call) -> pb.AssembleBea
         )
 
 
-def _model(
-    problem: ReinforcedBeamProblem, beam: Beam, structure: Structure, bare: BeamLattice
-) -> BarSizingModel:
-    tube, bars = beam.tube, structures.bars_of(structure, beam.tube.bars, problem.material, problem.bar_mass)
+def _model(problem: ReinforcedBeamProblem, beam: Beam, bare: BeamLattice) -> BarSizingModel:
+    tube, structure = beam.tube, beam.structure
+    bars = structures.bars_of(structure, tube.bars, problem.material, problem.bar_mass)
     model = BarSizingModel(
         lengths=pack(bars.lengths()),
         groups=pack(tube.repeating_groups(problem.repeat_every)) if problem.repeat_every else None,
@@ -87,7 +80,7 @@ def _model(
     if problem.HasField("molding"):
         basis = structure.basis(held_on_ring(tube))
         loads = basis.T @ structure.pressure_loads(0, problem.molding.pressure)
-        limit = bare.compliance * problem.molding.max_deflection / bare.max_deflection  # (2.7)
+        limit = compliance_limit(bare.compliance, bare.max_deflection, problem.molding.max_deflection)
         stiffness = structures.affine_matrix(structure.stiffness, bars.stiffness(), basis)
         case = BarSizingLoadCase(loads=pack(loads), max_compliance=limit)
         model.settings.append(BarSizingSetting(stiffness=stiffness, load_cases=[case]))
@@ -104,9 +97,9 @@ def analyze_beam(request: pb.AnalyzeBeamRequest, call: Call) -> pb.AnalyzeBeamRe
 
 
 def _pinned(problem: ReinforcedBeamProblem, beam: Beam, areas: Reals) -> BeamLattice:
-    structure, used = replace(beam.tube.bare, masses=beam.masses), np.flatnonzero(areas)
-    bars = structures.bars_of(structure, beam.tube.bars[used], problem.material, problem.bar_mass)
-    lattice = _analyzed(problem, beam, structure, bars, areas[used], beam.tube.bearings)
+    used = np.flatnonzero(areas)
+    bars = structures.bars_of(beam.structure, beam.tube.bars[used], problem.material, problem.bar_mass)
+    lattice = _analyzed(problem, beam.pinned(bars, areas[used]))
     return _with_bars(
         lattice, bars.ends, areas[used], bars.lengths(), np.full(len(used), Role.BAR), bars.density
     )
@@ -120,36 +113,21 @@ def _printed(problem: ReinforcedBeamProblem, beam: Beam, areas: Reals) -> BeamLa
     )
     if problem.min_frequency:
         built = stiffened(tube, built, struts, problem.min_frequency)
-    masses = np.append(beam.masses, np.zeros(len(built.points) - len(tube.points)))
-    structure = Structure(built.points, [tube.walls], replace(struts, sides=built.sides), masses)
-    lattice = _analyzed(problem, beam, structure, None, np.empty(0), built.bearings)
+    lattice = _analyzed(problem, beam.printed(built, struts))
     return _with_bars(lattice, built.ends, built.sides**2, built.lengths, built.roles, material.density)
 
 
-def _analyzed(
-    problem: ReinforcedBeamProblem,
-    beam: Beam,
-    structure: Structure,
-    bars: Bars | None,
-    areas: Reals,
-    bearings: Indices,
-) -> BeamLattice:
+def _analyzed(problem: ReinforcedBeamProblem, design: BeamDesign) -> BeamLattice:
     """The response on the supports and in the mold, and the mass of the plies."""
-    stiffness, mass = (bars.stiffness().at(areas), bars.mass().at(areas)) if bars else (None, None)
-    idle = structure.unjoined(bars.ends if bars else None)
-    wall = 2 * problem.size[0] * (problem.size[1] + problem.size[2])
+    tube = design.beam.tube
     lattice = BeamLattice(
-        nodes=point_messages(structure.points), mass=wall * beam.tube.walls.section.inertia[0]
+        nodes=point_messages(design.structure.points), mass=tube.wall_area * tube.walls.section.inertia[0]
     )
     if problem.supports:
-        analysis = Analysis(structure, np.union1d(beam.held, idle), stiffness, mass)
-        lattice.modes.extend(structures.vibration_modes(analysis, problem.modes))
+        lattice.modes.extend(structures.vibration_modes(design.on_supports(), problem.modes))
     if problem.HasField("molding"):
-        response = molded(beam.tube, structure, stiffness, bearings, idle, problem.molding.pressure)
-        lattice.compliance, lattice.max_deflection = (
-            response.compliance,
-            float(np.abs(response.translations).max()),
-        )
+        response = design.in_mold(problem.molding.pressure)
+        lattice.compliance, lattice.max_deflection = response.compliance, response.max_deflection
         lattice.molding_displacements.CopyFrom(pack(response.translations))
     return lattice
 

@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from modtop._shared.array_types import Indices
 from modtop._shared.tables import point_messages, row_messages
 from modtop.arrays import pack
 from modtop.errors import InvalidInput
@@ -15,8 +14,8 @@ from modtop_fe_assembly.places import Nodes
 from modtop_fe_assembly.servicer import _structures as structures
 from modtop_fe_assembly.servicer._joint_notes import naming_loose_joints, notes_on_joints
 from modtop_fe_assembly.servicer._place_notes import notes_on_nodes
-from modtop_fe_assembly.servicer._truss_problem import Truss, truss_of
-from modtop_fe_assembly.structures.analysis import Analysis
+from modtop_fe_assembly.servicer._truss_problem import truss_of
+from modtop_fe_assembly.structures.truss import Truss
 from modtop_runtime.call import Call
 from modtop_runtime.inputs import not_negative
 from modtop_runtime.ranges import within_range
@@ -27,7 +26,8 @@ def assemble_truss(request: pb.AssembleTrussRequest, call: Call) -> pb.AssembleT
         truss = truss_of(request.problem, call)
         points, ends = truss.structure.points, truss.bars.ends
         with naming_loose_joints(points, ends, "bar"):
-            _refuse_mechanism(truss)
+            advice = "even with every bar, the truss is a mechanism or lacks supports"
+            structures.refuse_mechanism(truss.kinematics(), "problem.supports", advice)
         notes = notes_on_joints(points, ends, "bar") if request.problem.bars else []
         return pb.AssembleTrussResponse(
             model=_model(request.problem, truss),
@@ -36,16 +36,6 @@ def assemble_truss(request: pb.AssembleTrussRequest, call: Call) -> pb.AssembleT
             bandwidth=truss.bandwidth,
             notes=notes + notes_on_nodes(request.problem, Nodes(points), ends),
         )
-
-
-def _refuse_mechanism(truss: Truss) -> None:
-    """Only the geometry matters, so every bar and spring gets a stiffness of one."""
-    springs = None if truss.structure.springs is None else np.sign(truss.structure.springs)
-    stiffness = truss.bars.stiffness().at(truss.bars.lengths() / truss.bars.youngs_modulus)
-    analysis = Analysis(replace(truss.structure, springs=springs), truss.held, stiffness)
-    structures.refuse_mechanism(
-        analysis, "problem.supports", "even with every bar, the truss is a mechanism or lacks supports"
-    )
 
 
 def _model(problem: TrussProblem, truss: Truss) -> BarSizingModel:
@@ -79,9 +69,7 @@ def analyze_truss(request: pb.AnalyzeTrussRequest, call: Call) -> pb.AnalyzeTrus
         areas = not_negative(request.areas, "areas", [len(truss.bars.ends)])
         used = np.flatnonzero(areas)
         bars, areas = replace(truss.bars, ends=truss.bars.ends[used]), areas[used]
-        analysis = structures.analysis_of(
-            truss.structure, np.union1d(truss.held, _idle(truss, bars.ends)), bars, areas
-        )
+        analysis = truss.design(bars, areas)
         motions = analysis.displacements(truss.loads)
         if len(driven := analysis.unbalanced_nodes(truss.loads, motions)):
             where = structures.named_nodes(truss.structure.points, driven)
@@ -110,11 +98,3 @@ def analyze_truss(request: pb.AnalyzeTrussRequest, call: Call) -> pb.AnalyzeTrus
             loose_nodes=analysis.moving_nodes().tolist(),
         )
         return pb.AnalyzeTrussResponse(result=result)
-
-
-def _idle(truss: Truss, ends: Indices) -> Indices:
-    """The freedoms that have no bar, load or mass, and so are no part of the design."""
-    structure = truss.structure
-    busy = structure.node_axes.to_own(truss.loads).any(axis=0) | (structure.mass.diagonal() > 0)
-    busy.reshape(-1, structure.axes)[ends] = True
-    return np.flatnonzero(~busy)

@@ -10,7 +10,8 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 from scipy.sparse.linalg import LinearOperator, SuperLU, eigsh
 
 from modtop._shared.array_types import Indices, Reals
-from modtop_fe_assembly.structures.structure import Structure
+from modtop_fe_assembly.structures.bars import Bars
+from modtop_fe_assembly.structures.structure import HostStructure
 from modtop_runtime.sparse import symmetric_factors
 
 # Weak springs, as a share of each node's own stiffness, make a mechanism's matrix regular.
@@ -33,12 +34,12 @@ class Modes:
     shapes: Reals
 
 
-class Analysis:
+class LinearAnalysis:
     """A structure on its supports. `stiffness` and `mass` [freedoms, freedoms] are those of its bars."""
 
     def __init__(
         self,
-        structure: Structure,
+        structure: HostStructure,
         held: Indices,
         stiffness: csr_array | None = None,
         mass: csr_array | None = None,
@@ -52,6 +53,10 @@ class Analysis:
         # The unknowns are scaled so that each node's own stiffness is one.
         self._basis = csr_array(basis @ scipy.sparse.diags_array(np.where(sizes > 0, sizes, typical) ** -0.5))
         self._stiffness = csr_array(self._basis.T @ self.whole_stiffness @ self._basis)
+
+    @classmethod
+    def with_bars(cls, structure: HostStructure, held: Indices, bars: Bars, areas: Reals) -> "LinearAnalysis":
+        return cls(structure, held, bars.stiffness().at(areas), bars.mass().at(areas))
 
     @property
     def unknowns(self) -> int:
@@ -86,6 +91,18 @@ class Analysis:
         for _ in range(_REFINEMENTS if forces.size else 0):
             motions += self._factors.solve(forces - self._stiffness @ motions)
         return _finite((self._basis @ motions).T)
+
+    def reactions(self, loads: Reals, motions: Reals) -> Reals:
+        """[cases, freedoms]: the supports' forces K·u − f, along x, y and z."""
+        axes, reactions = self.structure.node_axes, np.zeros_like(loads)
+        reactions[:, self._held] = axes.to_own(motions @ self.whole_stiffness - loads)[:, self._held]
+        return axes.to_global(reactions)
+
+    def weight(self, gravity: Reals) -> Reals:
+        """[freedoms]: the loads of an acceleration [axes] on all masses."""
+        acceleration = np.zeros((len(self.structure.points), self.structure.width))
+        acceleration[:, : self.structure.axes] = gravity
+        return np.asarray(self.whole_mass @ acceleration.ravel())
 
     def unbalanced_nodes(self, loads: Reals, motions: Reals) -> Indices:
         """The nodes at which the weak springs carry a part of the loads."""

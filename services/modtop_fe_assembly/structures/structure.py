@@ -27,7 +27,7 @@ class Shell:
 
 
 @dataclass(frozen=True)
-class Structure:
+class HostStructure:
     """Freedom k of node n is `n * width + k`: the translations and, with shells or struts, the rotations.
 
     `masses` [nodes] move with their nodes, and `springs` [nodes, axes] tie them to the ground. Held
@@ -104,6 +104,14 @@ class Structure:
         whole = scipy.sparse.bsr_array((blocks, np.arange(count), np.arange(count + 1))).tocsc()
         whole.eliminate_zeros()
         return csr_array(whole[:, np.flatnonzero(np.diff(whole.indptr))])
+
+    def drilled_nodes(self, held: Indices, loads: Reals) -> Indices:
+        """The nodes at which the loads [freedoms] have a moment about a shell's normal that nothing takes."""
+        basis = self.basis(held)
+        lost = loads - basis @ (basis.T @ loads)
+        lost[held] = 0
+        lost_moments, moments = (np.abs(forces.reshape(-1, 6)[:, 3:]).max(axis=1) for forces in (lost, loads))
+        return np.flatnonzero(lost_moments > 1e-6 * moments)
 
     def _resisted_rotations(self) -> Reals:
         """[nodes, 3, 3]: the sum of the projections on the rotations that each of a node's elements feels."""

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from modtop._shared.array_types import Indices, Reals
+from modtop._shared.places import box_distances, segment_distances, tolerance_of
 
-_TOLERANCE = 1e-6  # of the structure's size, as in the services
 _ALWAYS_SHOWN, _MOST_SPREAD = 5, 9
 
 
@@ -20,16 +20,14 @@ def corners_of(place: Any) -> Reals:
 def distances(place: Any, points: Reals) -> Reals:
     """How far each point lies from a segment, or outside a box along the axis where that is most."""
     corners = corners_of(place)
-    if place.along:
-        chord, offsets = corners[1] - corners[0], points - corners[0]
-        shares = np.clip(offsets @ chord / (chord @ chord or 1.0), 0, 1)
-        return np.asarray(np.linalg.norm(offsets - np.outer(shares, chord), axis=1))
-    return np.asarray(abs(points - np.clip(points, corners.min(axis=0), corners.max(axis=0))).max(axis=1))
+    if place.along and (corners[0] != corners[1]).any():
+        return segment_distances(points, *corners)
+    return box_distances(points, corners.min(axis=0), corners.max(axis=0))
 
 
 def nodes_in(place: Any, points: Reals, gap: float = 0.0) -> Indices:
     """The indices of the points in a place. Many that are closer than `gap` are thinned evenly."""
-    tolerance = _TOLERANCE * np.ptp(points, axis=0).max()
+    tolerance = tolerance_of(points)
     inside = np.flatnonzero(distances(place, points) <= tolerance)
     if not gap or len(inside) <= _ALWAYS_SHOWN:
         return inside

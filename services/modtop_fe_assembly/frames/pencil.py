@@ -1,17 +1,28 @@
 """A frame's stiffness and loads as polynomials in its variables."""
 
+from dataclasses import dataclass
+
 import numpy as np
 import scipy.sparse
 
 from modtop._shared.array_types import Indices, Reals
-from modtop.arrays import pack, pack_sparse
-from modtop.type.v1.frame_pb2 import FrameProblem
-from modtop.type.v1.stiffness_pencil_pb2 import StiffnessPencil
 from modtop_fe_assembly.frames.elements import Members
-from modtop_fe_assembly.servicer._frame_problem import Frame
+from modtop_fe_assembly.frames.frame import Frame
 
 
-def pencil_of(problem: FrameProblem, frame: Frame) -> StiffnessPencil:
+@dataclass(frozen=True)
+class Pencil:
+    """K(a) = Σ law(a)·b·bᵀ over the rows b, as in (3.14), and f(a) = forces + a @ forces_per_size (3.15)."""
+
+    strains: scipy.sparse.csr_array  # [rows, unknowns]
+    laws: Reals  # [rows, 4]: by powers of the row's variable
+    variables: Indices  # [rows]: -1 for a constant one
+    volumes: Reals  # [variables]: for a unit of size
+    forces: list[Reals]  # [unknowns] for each load case
+    forces_per_size: list[scipy.sparse.csr_array]  # [variables, unknowns] for each load case
+
+
+def pencil_of(frame: Frame) -> Pencil:
     structure, sized = frame.structure, np.flatnonzero(frame.variables >= 0)
     variables = structure.by_row(frame.variables, -1).astype(np.int64)
     constant = np.outer(structure.stiffnesses(frame.fixed_sizes), [1, 0, 0, 0])
@@ -21,21 +32,20 @@ def pencil_of(problem: FrameProblem, frame: Frame) -> StiffnessPencil:
     gather = scipy.sparse.csr_array((np.ones(len(sized)), (frame.variables[sized], sized)), shape=shape)
     span_variables, span_laws, span_forces = _span_freedoms(frame)
     strains = scipy.sparse.block_diag([structure.strains[kept], scipy.sparse.eye_array(len(span_laws))])
-    pencil = StiffnessPencil(
-        strains=pack_sparse(scipy.sparse.csr_array(strains)),
-        laws=pack(np.vstack([laws[kept], span_laws])),
-        variables=pack(np.append(variables[kept], span_variables)),
-        volumes=pack(gather @ structure.elements.shares.sum(axis=1)),
-    )
-    for case, loading, on_spans in zip(problem.load_cases, frame.loadings, span_forces.T, strict=True):
+    forces, forces_per_size = [], []
+    for loading, on_spans in zip(frame.loadings, span_forces.T, strict=True):
+        forces.append(np.append(structure.unheld(loading.at(frame.fixed_sizes)), on_spans))
         per_size = scipy.sparse.csr_array(gather @ loading.per_size @ structure.basis)
         per_size.resize(shape[0], strains.shape[1])
-        pencil.load_cases.add(
-            weight=case.weight,
-            forces=pack(np.append(structure.unheld(loading.at(frame.fixed_sizes)), on_spans)),
-            forces_per_size=pack_sparse(per_size) if case.gravity else None,
-        )
-    return pencil
+        forces_per_size.append(per_size)
+    return Pencil(
+        strains=scipy.sparse.csr_array(strains),
+        laws=np.vstack([laws[kept], span_laws]),
+        variables=np.append(variables[kept], span_variables),
+        volumes=gather @ structure.elements.shares.sum(axis=1),
+        forces=forces,
+        forces_per_size=forces_per_size,
+    )
 
 
 def _span_freedoms(frame: Frame) -> tuple[Indices, Reals, Reals]:
