@@ -3,10 +3,11 @@
 import numpy as np
 import pytest
 
-from modtop_simp.cells.square import element_freedoms, ring
+from modtop_simp.cells.square import element_freedoms, node_freedoms, ring
 from modtop_simp.responses.objective import add_mutual_energies
-from modtop_simp.solvers.cholesky import frontal
+from modtop_simp.solvers.cholesky import frontal, interleaved
 from modtop_simp.solvers.cholesky.dissection import dissect
+from modtop_simp.solvers.cholesky.substitution import extend_inward
 from modtop_simp.solvers.condensed.cell_products import CellProduct
 from modtop_simp.solvers.condensed.interiors import cell_fields
 from modtop_simp.solvers.condensed.iterative import restrict, ring_interpolation
@@ -37,7 +38,7 @@ def skeleton_system():
     return skeleton, cells.type, matrices, assembled(skeleton.freedoms, matrices[cells.type]), x
 
 
-@pytest.mark.parametrize(("n", "leaf_size"), [(1, 16), (6, 1), (11, 16)])
+@pytest.mark.parametrize(("n", "leaf_size"), [(1, 16), (6, 1), (11, 16), (14, 200)])
 def test_fronts_give_the_schur_complement_and_the_solution(n, leaf_size):
     random, freedoms = np.random.default_rng(n), element_freedoms(n)
     size = freedoms.max() + 1
@@ -63,6 +64,34 @@ def test_fronts_give_the_schur_complement_and_the_solution(n, leaf_size):
     np.testing.assert_allclose(x[schedule.rank], np.linalg.solve(matrix, loads), atol=1e-12)
 
 
+@pytest.mark.parametrize(("n", "leaf_size", "count"), [(1, 9, 3), (5, 1, 8), (9, 9, 11)])
+def test_interleaved_fronts_give_each_schur_complement_and_interior(n, leaf_size, count):
+    random, freedoms, (element,) = np.random.default_rng(n), element_freedoms(n), positive_matrices(1, 8)
+    kept = node_freedoms(ring(n) @ [1, n + 1])
+    schedule = dissect(freedoms, np.column_stack(np.divmod(np.arange(n * n), n)), kept, leaf_size)
+    order, inner, fronts = np.argsort(schedule.rank), schedule.first[-1], interleaved.Fronts(schedule)
+    scales, diagonals = random.uniform(0.5, 2, (count, n * n)), random.random((count, inner))
+    factors, schurs = np.full((count, schedule.panel_starts[-1]), np.nan), np.empty((count, 64 * n * n))
+    slots, others = random.permutation(count), random.permutation(count)
+    assert fronts.condense(element, scales, diagonals, factors, slots, schurs, others)
+    u = random.normal(size=(len(order), count, 2))
+    extend_inward(schedule, factors, slots, u)
+    for k in range(count):
+        matrix = assembled(freedoms, scales[k, :, None, None] * element)[np.ix_(order, order)]
+        matrix[np.diag_indices(inner)] += diagonals[k]
+        forces = np.vstack([np.zeros((inner, 2)), schurs[others[k]].reshape(8 * n, -1) @ u[inner:, k]])
+        np.testing.assert_allclose(matrix @ u[:, k], forces, atol=1e-11)
+    scales[-1] *= -1
+    assert fronts.condense(element, scales, diagonals, factors, slots, schurs, others) == (inner == 0)
+
+
+def test_products_with_a_matrix_for_each_cell(skeleton_system):
+    skeleton, kinds, _, _, x = skeleton_system
+    matrices, own = positive_matrices(len(kinds), 64), np.arange(len(kinds))
+    product = CellProduct(skeleton, skeleton, own, Workers(1))(matrices, x)
+    np.testing.assert_allclose(product, x @ assembled(skeleton.freedoms, matrices), atol=1e-10)
+
+
 def test_cell_products(skeleton_system):
     skeleton, kinds, matrices, matrix, x = skeleton_system
     product = CellProduct(skeleton, skeleton, kinds, Workers(1))(matrices, x)
@@ -83,9 +112,9 @@ def test_patches_are_solved_exactly_and_cover_the_skeleton(skeleton_system):
     found, expected = np.zeros_like(x), np.zeros_like(x)
     for shape in patch_shapes(skeleton.n):
         patches = Patches(skeleton, kinds, shape, Workers(1))
-        patches.factorize(matrices)
+        patches.factorize(matrices, np.ones(3, bool))
         patches.add_solutions(x, found)
-        for own in (freedoms[freedoms >= 0] for freedoms in patches._freedoms):
+        for own in (freedoms[freedoms >= 0] for freedoms in np.vstack(patches._freedoms.transpose(0, 2, 1))):
             expected[:, own] += np.linalg.solve(matrix[np.ix_(own, own)], x[:, own].T).T
     np.testing.assert_allclose(found, expected, atol=1e-12)
     assert found.all()
@@ -97,7 +126,7 @@ def test_the_coarse_level_is_a_galerkin_product_that_keeps_linear_fields():
     np.add.at(prolongation, (np.arange(56)[:, None], sources), weights)
     np.testing.assert_allclose(prolongation @ np.array([0, 2, 5, 7])[ring(3)].ravel(), ring(7).ravel())
     matrices, restricted, coarse = positive_matrices(2, 56), np.empty((2, 24, 56)), np.empty((2, 24, 24))
-    restrict(matrices, sources, weights, restricted, coarse)
+    restrict(matrices, np.arange(2), sources, weights, restricted, coarse)
     np.testing.assert_allclose(restricted, prolongation.T @ matrices, atol=1e-11)
     np.testing.assert_allclose(coarse, prolongation.T @ matrices @ prolongation, atol=1e-11)
 

@@ -21,12 +21,25 @@ from modtop_simp.solvers.cholesky.lapack import (
     syrk,
     trsm,
 )
+from modtop_simp.solvers.cholesky.simd import (
+    LANES,
+    broadcast,
+    load,
+    load_first,
+    minus_product,
+    plus,
+    store,
+    store_first,
+    times,
+)
 
 _BYTES = 8
 _TILE = 16
 _BAND = 16
 _LARGEST_BANDED = 40_000
 """Up to this size of B, BBᵀ is fastest in narrow bands, which BLAS multiplies without packing."""
+_STRIP = 8
+"""Such a panel is factored in strips of this many rows, since LAPACK would pack it too."""
 
 
 @kernel(_nrt=False)
@@ -46,7 +59,7 @@ def factorize(
         for row in range(inner):
             panel[row * (size + 1)] = diagonal[s.first[f] + row]
         _assemble(s, f, matrices, kinds, scales, work, panel, 0, inner, size)
-        if not _eliminate(panel.ctypes.data, update.ctypes.data, inner, border):
+        if not _eliminate(panel, update.ctypes.data, inner, border):
             return False
         _assemble(s, f, matrices, kinds, scales, work, update, inner, size, size)
     return True
@@ -112,26 +125,60 @@ def _add_update(
 
 @kernel(_nrt=False, forceinline=True)
 def _add(target: Reals, to: int, source: Reals, at: int, count: int) -> None:
-    for k in range(count):
-        target[np.uint64(to + k)] += source[np.uint64(at + k)]
+    whole, rest = count // LANES * LANES, count % LANES
+    for k in range(0, whole, LANES):
+        store(target, to + k, plus(load(target, to + k), load(source, at + k)))
+    sums = plus(load_first(target, to + whole, rest), load_first(source, at + whole, rest))
+    store_first(target, to + whole, rest, sums)
 
 
 @kernel(_nrt=False)
-def _eliminate(panel: int, update: int, inner: int, border: int) -> bool:
+def _eliminate(entries: Reals, update: int, inner: int, border: int) -> bool:
     """The panel [A; B] becomes [L; B L⁻ᵀ], where A = L Lᵀ, and the update is set to -B A⁻¹ Bᵀ."""
-    size, coupling = inner + border, panel + _BYTES * inner
-    if inner and potrf((LOWER, inner, panel, size)):
-        return False
-    if border == 0:
+    size, panel = inner + border, entries.ctypes.data
+    coupling = panel + _BYTES * inner
+    if inner * size > _LARGEST_BANDED:
+        if potrf((LOWER, inner, panel, size)):
+            return False
+        if border:
+            trsm((RIGHT, LOWER, TRANSPOSED, NON_UNIT, border, inner, 1.0, panel, size, coupling, size))
+            syrk((LOWER, PLAIN, border, inner, -1.0, coupling, size, 0.0, update, border))
         return True
-    trsm((RIGHT, LOWER, TRANSPOSED, NON_UNIT, border, inner, 1.0, panel, size, coupling, size))
-    if inner * border > _LARGEST_BANDED:
-        syrk((LOWER, PLAIN, border, inner, -1.0, coupling, size, 0.0, update, border))
-        return True
+    for top in range(0, inner, _STRIP):
+        above, strip, height = (
+            panel + _BYTES * top,
+            panel + _BYTES * top * (size + 1),
+            min(_STRIP, inner - top),
+        )
+        if top:
+            gemm(
+                (PLAIN, TRANSPOSED, size - top, height, top, -1.0, above, size, above, size, 1.0, strip, size)
+            )
+        if not _factor_strip(entries[top * (size + 1) :], height, size - top, size):
+            return False
     for top in range(0, border, _BAND):
         rows, target = coupling + _BYTES * top, update + _BYTES * top * (border + 1)
         width, height = border - top, min(_BAND, border - top)
         gemm((PLAIN, TRANSPOSED, width, height, inner, -1.0, rows, size, rows, size, 0.0, target, border))
+    return True
+
+
+@kernel(_nrt=False, forceinline=True)
+def _factor_strip(strip: Reals, height: int, width: int, stride: int) -> bool:
+    """Turn the first rows of a matrix into those of Lᵀ. What lies below the diagonal is spoiled."""
+    for row in range(height):
+        pivot = strip[row * stride + row]
+        for k in range(row):
+            pivot -= strip[np.uint64(k * stride + row)] ** 2
+        if not pivot > 0:
+            return False
+        reciprocal = broadcast(1 / np.sqrt(pivot))
+        for left in range(0, width, LANES):
+            entries = load_first(strip, row * stride + left, width - left)
+            for k in range(row):
+                above = load_first(strip, k * stride + left, width - left)
+                entries = minus_product(entries, broadcast(strip[np.uint64(k * stride + row)]), above)
+            store_first(strip, row * stride + left, width - left, times(entries, reciprocal))
     return True
 
 

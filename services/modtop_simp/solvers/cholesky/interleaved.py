@@ -20,10 +20,18 @@ from modtop_simp.solvers.cholesky.simd import (
     plus_product,
     reciprocal_root,
     store,
+    store_first,
     times,
+    transpose,
 )
 
 _BAND = 4
+
+
+def front_size(rows: int) -> int:
+    """The number of vectors in a front."""
+    bands = -(-rows // _BAND)
+    return _BAND**2 * bands * (bands + 1) // 2
 
 
 class Fronts:
@@ -31,10 +39,9 @@ class Fronts:
 
     def __init__(self, schedule: Schedule) -> None:
         sizes = np.diff(schedule.first) + np.diff(schedule.border_starts)
-        bands = -(-sizes // _BAND)
-        starts = workspace(_BAND**2 * bands * (bands + 1) // 2, schedule.children, schedule.depths)
+        starts = workspace(np.array([front_size(size) for size in sizes]), schedule.children, schedule.depths)
         self._schedule, self._starts = schedule, LANES * starts
-        self._work, self._line = aligned(starts[-1]), aligned(2 * sizes.max())
+        self._work, self._line = aligned(starts[-1]), aligned(2 * sizes.max() + LANES)
 
     def condense(
         self,
@@ -48,12 +55,12 @@ class Fronts:
     ) -> bool:
         """`frontal.factorize` into `factors[slots]`, and `root_update` into `complements[complement_slots]`.
 
-        `scales` [matrices, elements] and `diagonals` [matrices, freedoms] are those of up to eight matrices.
+        `scales` [matrices, elements] and `diagonals` [matrices, freedoms] are taken eight at a time.
         """
-        lanes = np.arange(LANES) % len(slots)
-        given = element, scales.T.take(lanes, axis=1), diagonals.T.take(lanes, axis=1)
-        room = self._starts, self._work, self._line
-        return _condense(self._schedule, *given, *room, factors, slots, complements, complement_slots)
+        lanes = (np.arange(-(-len(slots) // LANES) * LANES) % len(slots)).reshape(-1, LANES)
+        given = (np.ascontiguousarray(array[lanes].transpose(0, 2, 1)) for array in (scales, diagonals))
+        room, out = (self._starts, self._work, self._line), (factors, slots, complements, complement_slots)
+        return _condense(self._schedule, element, *given, *room, *out)
 
 
 @kernel(_nrt=False)
@@ -70,28 +77,24 @@ def _condense(
     complements: Reals,
     complement_slots: Indices,
 ) -> bool:
-    for f in range(len(s.children)):
-        inner = s.first[f + 1] - s.first[f]
-        size, front = inner + s.border_starts[f + 1] - s.border_starts[f], work[starts[f] :]
-        clear(front, size)
-        for i in range(inner):
-            store(front, row_start(i) + LANES * i, load(diagonals, LANES * (s.first[f] + i)))
-        for k in range(s.element_starts[f], s.element_starts[f + 1]):
-            _add_element(element, scales[s.elements[k]], s.places[k], s.place_order[k], front)
-        for child in s.children[f]:
-            if child >= 0:
-                runs = s.runs[s.run_starts[child] : s.run_starts[child + 1]]
-                _add_update(work[starts[child] :], s.first[child + 1] - s.first[child], runs, front)
-        if not eliminate(front, inner, size, line):
-            return False
-        for k in range(inner):
-            for i in range(k, size):
-                store(line, LANES * (i - k), load(front, row_start(i) + LANES * k))
-            _separate(line, size - k, factors, slots, s.panel_starts[f] + k * (size + 1))
-    for i in range(inner, size):
-        for j in range(inner, size):
-            store(line, LANES * (j - inner), load(front, row_start(max(i, j)) + LANES * min(i, j)))
-        _separate(line, size - inner, complements, complement_slots, (i - inner) * (size - inner))
+    for bundle in range(len(scales)):
+        own = slice(LANES * bundle, LANES * (bundle + 1))
+        for f in range(len(s.children)):
+            inner = s.first[f + 1] - s.first[f]
+            size, front = inner + s.border_starts[f + 1] - s.border_starts[f], work[starts[f] :]
+            clear(front, size)
+            for i in range(inner):
+                store(front, row_start(i) + LANES * i, load(diagonals[bundle], LANES * (s.first[f] + i)))
+            for k in range(s.element_starts[f], s.element_starts[f + 1]):
+                _add_element(element, scales[bundle, s.elements[k]], s.places[k], s.place_order[k], front)
+            for child in s.children[f]:
+                if child >= 0:
+                    runs = s.runs[s.run_starts[child] : s.run_starts[child + 1]]
+                    _add_update(work[starts[child] :], s.first[child + 1] - s.first[child], runs, front)
+            if not eliminate(front, inner, size, line):
+                return False
+            _write_panel(front, inner, size, line, factors, slots[own], s.panel_starts[f])
+        _write_complement(front, inner, size, line, complements, complement_slots[own])
     return True
 
 
@@ -195,9 +198,32 @@ def _subtract_products(
 
 
 @kernel(_nrt=False, forceinline=True)
+def _write_panel(
+    front: Reals, inner: int, size: int, line: Reals, out: Reals, slots: Indices, start: int
+) -> None:
+    for k in range(inner):
+        for i in range(k, size):
+            store(line, LANES * (i - k), load(front, row_start(i) + LANES * k))
+        _separate(line, size - k, out, slots, start + k * (size + 1))
+
+
+@kernel(_nrt=False, forceinline=True)
+def _write_complement(front: Reals, inner: int, size: int, line: Reals, out: Reals, slots: Indices) -> None:
+    for i in range(inner, size):
+        for j in range(inner, size):
+            store(line, LANES * (j - inner), load(front, row_start(max(i, j)) + LANES * min(i, j)))
+        _separate(line, size - inner, out, slots, (i - inner) * (size - inner))
+
+
+@kernel(_nrt=False)
 def _separate(line: Reals, count: int, out: Reals, slots: Indices, start: int) -> None:
     """Write each lane of `count` vectors to its row `out[slots[lane]]`, from `start` on."""
+    whole = count // LANES * LANES
+    for k in range(0, count, LANES):
+        transpose(line, LANES * k)
     for lane in range(len(slots)):
-        row = out[slots[lane]]
-        for k in range(count):
-            row[np.uint64(start + k)] = line[np.uint64(LANES * k + lane)]
+        at = slots[lane] * out.shape[1] + start
+        for k in range(0, whole, LANES):
+            store(out, at + k, load(line, LANES * (k + lane)))
+        if whole < count:
+            store_first(out, at + whole, count - whole, load(line, LANES * (whole + lane)))

@@ -80,15 +80,42 @@ def _load(builder: Any, array: Any, at: Any) -> Any:
     return builder.load(_address(builder, array, at), align=8)
 
 
-def _load_first(builder: Any, array: Any, at: Any, count: Any) -> Any:
+def _first_lanes(builder: Any, count: Any) -> Any:
     counts = _broadcast(builder, builder.trunc(count, _INDEX))
-    mask = builder.icmp_signed("<", ir.Constant(counts.type, list(range(LANES))), counts)
-    arguments = _address(builder, array, at), _INDEX(8), mask, ir.Constant(_VECTOR, None)
-    return _call(builder, "llvm.masked.load.v8f64.p0", _VECTOR, *arguments)
+    return builder.icmp_signed("<", ir.Constant(counts.type, list(range(LANES))), counts)
+
+
+def _load_first(builder: Any, array: Any, at: Any, count: Any) -> Any:
+    where = _address(builder, array, at), _INDEX(8), _first_lanes(builder, count)
+    return _call(builder, "llvm.masked.load.v8f64.p0", _VECTOR, *where, ir.Constant(_VECTOR, None))
 
 
 def _store(builder: Any, array: Any, at: Any, value: Any) -> None:
     builder.store(value, _address(builder, array, at), align=8)
+
+
+def _store_first(builder: Any, array: Any, at: Any, count: Any, value: Any) -> None:
+    where = _address(builder, array, at), _INDEX(8), _first_lanes(builder, count)
+    _call(builder, "llvm.masked.store.v8f64.p0", ir.VoidType(), value, *where)
+
+
+def _prefetch(builder: Any, array: Any, at: Any) -> None:
+    for_reading, to_keep, as_data = _INDEX(0), _INDEX(3), _INDEX(1)
+    address = _address(builder, array, at)
+    _call(builder, "llvm.prefetch.p0", ir.VoidType(), address, for_reading, to_keep, as_data)
+
+
+def _transpose(builder: Any, array: Any, at: Any) -> None:
+    starts = [builder.add(at, at.type(LANES * row)) for row in range(LANES)]
+    rows = [_load(builder, array, start) for start in starts]
+    for bit in (1, 2, 4):
+        low = [lane - bit + LANES if lane & bit else lane for lane in range(LANES)]
+        high = [lane + bit for lane in low]
+        rows = [
+            _shuffle(builder, rows[k & ~bit], rows[k | bit], high if k & bit else low) for k in range(LANES)
+        ]
+    for start, row in zip(starts, rows, strict=True):
+        _store(builder, array, start, row)
 
 
 def _plus_product(builder: Any, c: Any, a: Any, b: Any) -> Any:
@@ -110,6 +137,11 @@ load: Callable[[Reals, int], Vector] = _operation(_vector, _load)
 load_first: Callable[[Reals, int, int], Vector] = _operation(_vector, _load_first)
 """`load_first(array, at, count)` reads only the first `count` lanes, and leaves zeros in the others."""
 store: Callable[[Reals, int, Vector], None] = _operation(types.none, _store)
+store_first: Callable[[Reals, int, int, Vector], None] = _operation(types.none, _store_first)
+prefetch: Callable[[Reals, int], None] = _operation(types.none, _prefetch)
+"""Asks for an entry to be brought into the cache. It may lie outside the array."""
+transpose: Callable[[Reals, int], None] = _operation(types.none, _transpose)
+"""Transposes eight consecutive vectors in place."""
 plus: Callable[[Vector, Vector], Vector] = _operation(_vector, lambda builder, a, b: builder.fadd(a, b))
 times: Callable[[Vector, Vector], Vector] = _operation(_vector, lambda builder, a, b: builder.fmul(a, b))
 plus_product: Callable[[Vector, Vector, Vector], Vector] = _operation(_vector, _plus_product)

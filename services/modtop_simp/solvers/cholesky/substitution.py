@@ -9,7 +9,18 @@ import numpy as np
 from modtop._shared.array_types import Indices, Reals
 from modtop_runtime.kernels import kernel
 from modtop_simp.solvers.cholesky.dissection import Schedule
-from modtop_simp.solvers.cholesky.simd import LANES, broadcast, load, load_first, plus_product, total
+from modtop_simp.solvers.cholesky.simd import (
+    LANES,
+    broadcast,
+    load,
+    load_first,
+    plus_product,
+    prefetch,
+    total,
+)
+
+_CACHED = 60_000
+"""A factor of up to this size is first fetched in rising order, which memory serves fastest."""
 
 
 @kernel(fastmath=True)
@@ -46,6 +57,8 @@ def extend_inward(s: Schedule, factors: Reals, slots: Indices, u: Reals) -> None
     x, known = np.empty(len(u)), np.empty(len(u))
     for c in range(u.shape[1]):
         factor = factors[slots[c]]
+        for at in range(0, len(factor) if len(factor) <= _CACHED else 0, LANES):
+            prefetch(factor, at)
         for column in range(u.shape[2]):
             for a in range(s.first[-1], len(u)):
                 x[a] = u[a, c, column]
@@ -72,23 +85,6 @@ def _dot(a: Reals, start: int, b: Reals, count: int) -> float:
         sums = plus_product(sums, load(a, start + k), load(b, k))
     rest = count - whole
     return total(plus_product(sums, load_first(a, start + whole, rest), load_first(b, whole, rest)))
-
-
-@kernel(_nrt=False, fastmath=True)
-def solve_patches(factors: Reals, starts: Indices, freedoms: Indices, x: Reals, parts: Reals) -> None:
-    """parts[p·columns + c] = (L Lᵀ)⁻¹ x[c, freedoms[p]], for p from starts[k] to starts[k + 1].
-
-    L is the flattened `factors[k]`, and a negative freedom has no load.
-    """
-    size, columns = freedoms.shape[1], len(x)
-    for k in range(len(factors)):
-        for p in range(starts[k], starts[k + 1]):
-            for column in range(columns):
-                for a in range(size):
-                    parts[p * columns + column, a] = x[column, freedoms[p, a]] if freedoms[p, a] >= 0 else 0.0
-        own = parts[starts[k] * columns : starts[k + 1] * columns]
-        _forward(factors[k], size, size, own)
-        _backward(factors[k], size, size, own)
 
 
 @kernel(_nrt=False, fastmath=True)

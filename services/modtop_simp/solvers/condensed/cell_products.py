@@ -5,12 +5,15 @@ import numpy as np
 from modtop._shared.array_types import Indices, Reals
 from modtop_runtime.kernels import kernel
 from modtop_simp.solvers.cholesky.lapack import PLAIN, TRANSPOSED, gemm
+from modtop_simp.solvers.cholesky.simd import LANES, broadcast, load, plus_product, store, total
 from modtop_simp.solvers.condensed.skeleton import Groups, Skeleton
 from modtop_simp.workers import Workers
 
 _BYTES = 8
 _BAND = 40
 """Matrices are multiplied in bands of this many rows, which stay in the cache and need no packing."""
+_MOST_STREAMED = 2
+"""For up to this many vectors, fetching a matrix takes longer than the arithmetic, and BLAS is slower."""
 
 
 class CellProduct:
@@ -46,7 +49,27 @@ def multiply_groups(
             for column in range(len(x)):
                 for a in range(freedoms.shape[1]):
                     gathered[c, column, a] = x[column, np.uint64(freedoms[start + c, a])]
-        _multiply(matrices[k], symmetric, gathered.ctypes.data, parts[start].ctypes.data, count * len(x))
+        if count * len(x) > _MOST_STREAMED:
+            _multiply(matrices[k], symmetric, gathered.ctypes.data, parts[start].ctypes.data, count * len(x))
+            continue
+        for c in range(count):
+            for column in range(len(x)):
+                _stream(matrices[k], symmetric, gathered[c, column], parts[start + c, column])
+
+
+@kernel(_nrt=False)
+def _stream(matrix: Reals, symmetric: bool, x: Reals, y: Reals) -> None:
+    """y = matrix @ x, for sides divisible by 8. Of a symmetric matrix the lower blocks serve twice."""
+    rows, columns = matrix.shape
+    for i in range(rows):
+        sums, own, mirrored = broadcast(0.0), broadcast(x[i]), i // LANES * LANES if symmetric else 0
+        for k in range(0, mirrored, LANES):
+            entries = load(matrix, i * columns + k)
+            sums = plus_product(sums, entries, load(x, k))
+            store(y, k, plus_product(load(y, k), entries, own))
+        for k in range(mirrored, mirrored + LANES if symmetric else columns, LANES):
+            sums = plus_product(sums, load(matrix, i * columns + k), load(x, k))
+        y[i] = total(sums)
 
 
 @kernel(_nrt=False)

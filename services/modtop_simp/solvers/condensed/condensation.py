@@ -6,6 +6,7 @@ boundary: they share a matrix.
 """
 
 import threading
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -17,7 +18,7 @@ from modtop_simp.cells.square import boundary_places, element_freedoms, node_fre
 from modtop_simp.model import Model
 from modtop_simp.solvers.cholesky import frontal, interleaved
 from modtop_simp.solvers.cholesky.dissection import dissect
-from modtop_simp.solvers.cholesky.simd import LANES
+from modtop_simp.solvers.cholesky.simd import LANES, aligned
 from modtop_simp.solvers.cholesky.substitution import extend_inward
 from modtop_simp.solvers.condensed.skeleton import Groups
 from modtop_simp.solvers.equations import Equations
@@ -27,6 +28,8 @@ from modtop_simp.workers import Workers
 _LEAF_SIZE, _INTERLEAVED_LEAF_SIZE = 16, 9
 _LARGEST_INTERLEAVED = 32
 """Beyond this many elements a side, eight modules at once overflow the cache, and BLAS is faster."""
+_ELEMENTS_PER_CALL = 300
+"""In each lane. Tiny modules take less time than a call from Python."""
 _HELD = 1e60
 """A spring that holds an inner freedom to far below rounding."""
 _DETACHED = 1e-8
@@ -111,7 +114,8 @@ class Condensation:
         self.inner = len(self.rank) - 8 * n
 
         kind_cells = np.unique(classes.kinds, return_index=True)[1]
-        self._variant_kinds = Groups.of(classes.variants[kind_cells])
+        self._kind_variants = classes.variants[kind_cells]
+        self._variant_kinds = Groups.of(self._kind_variants)
         self._first_kinds = self._variant_kinds.order[self._variant_kinds.starts[:-1]]
         self._variant_types = model.placement.type[kind_cells[self._first_kinds]]
         self._kind_orientations, self._ring_sources = model.placement.orientation[kind_cells], ring_sources(n)
@@ -123,17 +127,19 @@ class Condensation:
 
         self._factors = np.empty((len(self.variant_cells), self.factor_size))
         self._factored = np.full(model.shape, np.nan)
-        self.matrices = np.empty((len(kind_cells), 8 * n, 8 * n))
+        self.matrices = aligned(len(kind_cells) * 8 * n**2).reshape(-1, 8 * n, 8 * n)
 
-    def condense(self, stiffness: Reals) -> None:
+    def condense(self, stiffness: Reals, on_new: Callable[[Indices], None] = lambda kinds: None) -> None:
         """Factor the variants for the relative stiffnesses [types, n, n], and fill `matrices`.
 
         A type that has not changed since the last call, as one that is all solid, keeps its factors.
+        `on_new` is given the kinds of the others, a few at a time, while their matrices are in the cache.
         """
         changed = (stiffness != self._factored).any(axis=(1, 2))
         self._factored[changed] = np.nan
         variants = np.flatnonzero(changed[self._variant_types])
-        factorize, count = (self._factorize_together, LANES) if self._interleaves else (self._factorize, 1)
+        factorize = self._factorize_together if self._interleaves else self._factorize
+        count = LANES * max(_ELEMENTS_PER_CALL // stiffness[0].size, 1) if self._interleaves else 1
         kinds = self._variant_kinds.order, self._variant_kinds.starts
         lying = self._kind_orientations, *self._ring_sources, self._ring_diagonals
 
@@ -142,6 +148,8 @@ class Condensation:
             if not factorize(chosen, stiffness[self._variant_types[chosen]].reshape(len(chosen), -1)):
                 raise IllConditioned
             fill_kinds(chosen, *kinds, *lying, self.matrices)
+            is_chosen = np.bincount(chosen, minlength=len(self._variant_types))
+            on_new(np.flatnonzero(is_chosen[self._kind_variants]))
 
         self._workers.map(condense, range(0, len(variants), count))
         self._factored[...] = stiffness
@@ -172,7 +180,7 @@ class Condensation:
         return True
 
     def _factorize_together(self, variants: Indices, scales: Reals) -> bool:
-        """The same for up to eight variants."""
+        """The same for several variants."""
         if not hasattr(self._thread, "fronts"):
             self._thread.fronts = interleaved.Fronts(self._schedule)
         fronts: interleaved.Fronts = self._thread.fronts

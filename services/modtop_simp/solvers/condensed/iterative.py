@@ -16,6 +16,7 @@ import scipy.sparse
 from modtop._shared.array_types import Flags, Indices, Reals
 from modtop_runtime.kernels import kernel
 from modtop_simp.cells.square import ring, ring_places
+from modtop_simp.solvers.cholesky.simd import LANES, broadcast, load, plus_product, store
 from modtop_simp.solvers.condensed.cell_products import CellProduct
 from modtop_simp.solvers.condensed.patches import Patches, patch_shapes
 from modtop_simp.solvers.condensed.skeleton import DirectSolver, Skeleton
@@ -55,6 +56,7 @@ class IterativeSolver:
         self._patches = [Patches(skeleton, kinds, shape, workers) for shape in patch_shapes(skeleton.n)]
         self._restricted = np.empty((kinds.max() + 1, 8 * coarse.n, 8 * skeleton.n))
         self._coarse = np.empty((kinds.max() + 1, 8 * coarse.n, 8 * coarse.n))
+        self._is_new = np.ones(kinds.max() + 1, bool)
 
     def solve(self, matrices: Reals, loads: Reals, start: Reals, tolerance: float) -> Iterate | None:
         """Iterate until r·z <= tolerance·b·x everywhere. None if that fails."""
@@ -79,19 +81,17 @@ class IterativeSolver:
             previous = error
         return None
 
+    def coarsen(self, matrices: Reals, kinds: Indices) -> None:
+        """Restrict the matrices of these kinds to the coarse level."""
+        restrict(matrices, kinds, self._sources, self._weights, self._restricted, self._coarse)
+        self._is_new[kinds] = True
+
     def factorize(self, matrices: Reals) -> None:
-        """Factor both levels of the preconditioner, for the solves that follow."""
-
-        def coarsen(start: int, stop: int) -> None:
-            chosen = slice(start, stop)
-            restrict(
-                matrices[chosen], self._sources, self._weights, self._restricted[chosen], self._coarse[chosen]
-            )
-
-        self._workers.split(coarsen, len(matrices))
+        """Factor both levels of the preconditioner, once every new matrix has been through `coarsen`."""
         tasks: list[Callable[[], None]] = [partial(self._coarse_solver.factorize, self._coarse)]
-        tasks += [partial(patches.factorize, matrices) for patches in self._patches]
+        tasks += [partial(patches.factorize, matrices, self._is_new) for patches in self._patches]
         self._workers.map(lambda task: task(), tasks)
+        self._is_new[:] = False
 
     def _precondition(self, residual: Reals) -> Reals:
         z = np.zeros_like(residual)
@@ -131,20 +131,26 @@ def ring_interpolation(n: int, segments: int) -> tuple[Indices, Reals]:
     return sources, np.repeat(np.column_stack([1 - fraction, fraction]), 2, axis=0)
 
 
-@kernel(_nrt=False, fastmath=True)
-def restrict(matrices: Reals, sources: Indices, weights: Reals, restricted: Reals, coarse: Reals) -> None:
+@kernel(_nrt=False)
+def restrict(
+    matrices: Reals, kinds: Indices, sources: Indices, weights: Reals, restricted: Reals, coarse: Reals
+) -> None:
     """restricted[k] = PᵀA and coarse[k] = PᵀAP, for A = matrices[k] and P from `ring_interpolation`."""
     size = matrices.shape[1]
-    for k in range(len(matrices)):
+    for k in kinds:
         restricted[k] = 0.0
         coarse[k] = 0.0
         for a in range(size):
             for side in range(2):
-                weight, source, target = weights[a, side], matrices[k, a], restricted[k, sources[a, side]]
-                for b in range(size):
-                    target[b] += weight * source[b]
+                weight, source, target = (
+                    broadcast(weights[a, side]),
+                    matrices[k, a],
+                    restricted[k, sources[a, side]],
+                )
+                for b in range(0, size, LANES):
+                    store(target, b, plus_product(load(target, b), weight, load(source, b)))
         for a in range(size):
-            for side in range(2):
-                weight, target = weights[a, side], coarse[k, sources[a, side]]
-                for c in range(len(target)):
-                    target[c] += weight * restricted[k, c, a]
+            first, second = coarse[k, sources[a, 0]], coarse[k, sources[a, 1]]
+            for c in range(len(first)):
+                first[c] += weights[a, 0] * restricted[k, c, a]
+                second[c] += weights[a, 1] * restricted[k, c, a]

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -63,9 +64,11 @@ class CondensedSolver:
         self._held = self._on_skeleton(equations.held)[1]
 
     def factor(self, stiffness: Reals) -> Solve:
-        self._modules.condense(stiffness)
         self._iterative_is_factored = self._direct_is_factored = False
-        if self._iterative is not None:
+        if self._iterative is None:
+            self._modules.condense(stiffness)
+        else:
+            self._modules.condense(stiffness, partial(self._iterative.coarsen, self._modules.matrices))
             with suppress(IllConditioned):
                 self._iterative.factorize(self._modules.matrices)
                 self._iterative_is_factored = True
