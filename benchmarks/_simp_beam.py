@@ -11,16 +11,20 @@ from modtop.simp.v1.simp_pb2 import OptimizeRequest
 from modtop_runtime.call import Call
 from modtop_simp.servicer.simp import optimize
 
-COLUMNS, ROWS, TYPES = 32, 12, 46
+COLUMNS, ROWS = 32, 12
+MODULAR, NON_MODULAR = 46, COLUMNS * ROWS
+"""Numbers of module types."""
 VOLUME_FRACTION, RADIUS, MOVE_LIMIT, POISSON_RATIO, VOID = 0.4, 3.5, 0.1, 0.3, 1e-9
+LEAST_RATIO, GRAY_START, GRAY_GROWTH, MAX_GRAY_EXPONENT = 0.001, 20, 1.01, 2
+"""modtop's defaults, which the peers follow."""
 
 
-def plan() -> Indices:
+def plan(types: int) -> Indices:
     """[rows, columns], bottom row first: the cells ranked by a beam's bending stress, in equal groups."""
     y, x = np.mgrid[:ROWS, :COLUMNS] + 0.5
     stress = np.minimum(x, COLUMNS - x) * (y - ROWS / 2)
     rank = np.argsort(np.argsort(stress.ravel(), kind="stable"))
-    return (rank * TYPES // rank.size).reshape(ROWS, COLUMNS)
+    return (rank * types // rank.size).reshape(ROWS, COLUMNS)
 
 
 def element() -> Reals:
@@ -34,9 +38,9 @@ def element() -> Reals:
     return np.asarray(np.einsum("gai,ab,gbj->ij", strains, elasticity, strains))
 
 
-def modtop_loop(n: int, iterations: int, threads: int = 1) -> Iterator[float]:
+def modtop_loop(n: int, types: int, iterations: int, threads: int = 1) -> Iterator[float]:
     """The compliance of each iteration of the service's handler, which then finishes its design."""
-    request = OptimizeRequest(plans=[pack(plan()[::-1])], volume_fraction=VOLUME_FRACTION)
+    request = OptimizeRequest(plans=[pack(plan(types)[::-1])], volume_fraction=VOLUME_FRACTION)
     request.settings.filter_radius, request.settings.move_limit = RADIUS, MOVE_LIMIT
     request.settings.max_iterations = iterations
     request.model.elements_per_side = n

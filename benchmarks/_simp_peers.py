@@ -1,10 +1,11 @@
 """The same optimization on the whole mesh, with other people's solvers.
 
-`classic_loop` has the steps of the 88-line code of Andreassen et al. (2011), with tied modules. It is
-given every advantage that a careful user would take: the sparsity pattern and the solver's symbolic
-analysis are computed once, and only one triangle is assembled.
+`classic_loop` has the steps of the 88-line code of Andreassen et al. (2011), with tied modules and
+modtop's suppression of gray. It is given every advantage that a careful user would take: the sparsity
+pattern and the solver's symbolic analysis are computed once, and only one triangle is assembled.
 """
 
+import itertools
 import warnings
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -18,6 +19,9 @@ from modtop._shared.array_types import Indices, Reals
 
 Solve = Callable[[Reals, Reals], Reals]
 """From the entries of a lower triangle and the forces, to the displacements."""
+
+_NEGLIGIBLE = 1e-20
+"""Smaller densities become zero, before subnormal numbers slow the peer down."""
 
 
 def cholmod(lower: scipy.sparse.csc_array) -> Solve:
@@ -57,53 +61,57 @@ def pardiso(lower: scipy.sparse.csc_array) -> Solve:
 class _Mesh:
     """The beam's nodes and elements, row by row from the bottom, and the update of its modules."""
 
-    def __init__(self, n: int) -> None:
+    def __init__(self, n: int, types: int) -> None:
         self.width, self.height = beam.COLUMNS * n, beam.ROWS * n
         self.size = 2 * (self.width + 1) * (self.height + 1)
         self.fixed = np.array([0, 1, 2 * self.width + 1])
         self.forces = np.zeros(self.size)
         self.forces[2 * (self.height * (self.width + 1) + self.width // 2) + 1] = -1
         j, i = np.mgrid[: self.height, : self.width]
-        self.variable = ((beam.plan()[j // n, i // n] * n + j % n) * n + i % n).ravel()
+        self.variable = ((beam.plan(types)[j // n, i // n] * n + j % n) * n + i % n).ravel()
         self.counts = np.bincount(self.variable)
         steps = np.arange(-int(beam.RADIUS), int(beam.RADIUS) + 1)
         self._cone = np.maximum(beam.RADIUS - np.hypot(steps[:, None], steps), 0)
         self._totals = self._smooth(np.ones(self.width * self.height))
 
-    def updated(self, x: Reals, gradient: Reals) -> Reals:
+    def updated(self, x: Reals, gradient: Reals, iteration: int) -> Reals:
         """The sensitivity filter and the optimality criteria, from the gradient on the whole mesh."""
         densities = x[self.variable]
         filtered = self._smooth(densities * gradient) / self._totals / np.maximum(densities, 1e-3)
         targets = x * np.sqrt(np.maximum(-np.bincount(self.variable, filtered), 0) / self.counts)
-        lower, upper = np.maximum(x - beam.MOVE_LIMIT, 0), np.minimum(x + beam.MOVE_LIMIT, 1)
+        targets **= min(beam.GRAY_GROWTH ** max(iteration + 2 - beam.GRAY_START, 0), beam.MAX_GRAY_EXPONENT)
+        lower, upper = (
+            np.maximum(x - beam.MOVE_LIMIT, beam.LEAST_RATIO * x),
+            np.minimum(x + beam.MOVE_LIMIT, 1),
+        )
         low, high = 1e-12, 1e12
         while high > low * (1 + 1e-7):
             price = np.sqrt(low * high)
             new = np.clip(targets / price, lower, upper)
             too_heavy = new @ self.counts > beam.VOLUME_FRACTION * len(densities)
             low, high = (price, high) if too_heavy else (low, price)
-        return np.asarray(new)
+        return np.where(new < _NEGLIGIBLE, 0, new)
 
     def _smooth(self, field: Reals) -> Reals:
         image = field.reshape(self.height, self.width)
         return np.asarray(scipy.ndimage.correlate(image, self._cone, mode="constant")).ravel()
 
 
-def classic_loop(n: int, solver: Callable[[scipy.sparse.csc_array], Solve]) -> Iterator[float]:
+def classic_loop(n: int, types: int, solver: Callable[[scipy.sparse.csc_array], Solve]) -> Iterator[float]:
     """The compliance of each iteration."""
-    mesh, element = _Mesh(n), beam.element()
+    mesh, element = _Mesh(n, types), beam.element()
     j, i = np.divmod(np.arange(mesh.width * mesh.height), mesh.width)
     nodes = (j * (mesh.width + 1) + i)[:, None] + [0, 1, mesh.width + 2, mesh.width + 1]
     freedoms = (2 * nodes[:, :, None] + [0, 1]).reshape(-1, 8)
     free = np.setdiff1d(np.arange(mesh.size), mesh.fixed)
     lower, assemble = _assembly(freedoms, free, element)
     solve, x, u = solver(lower), np.full(len(mesh.counts), beam.VOLUME_FRACTION), np.zeros(mesh.size)
-    while True:
+    for iteration in itertools.count():
         densities = x[mesh.variable]
         u[free] = solve(assemble @ (beam.VOID + (1 - beam.VOID) * densities**3), mesh.forces[free])
         local = u[freedoms]
         energies = np.einsum("ea,ea->e", local @ element, local)
-        x = mesh.updated(x, -3 * (1 - beam.VOID) * densities**2 * energies)
+        x = mesh.updated(x, -3 * (1 - beam.VOID) * densities**2 * energies, iteration)
         yield float(mesh.forces @ u)
 
 
@@ -120,12 +128,12 @@ def _assembly(freedoms: Indices, free: Indices, element: Reals) -> tuple[Any, An
     return scipy.sparse.csc_array((assemble.sum(axis=1), (rows, columns))), assemble
 
 
-def pymoto_loop(n: int, solver: str) -> Iterator[float]:
+def pymoto_loop(n: int, types: int, solver: str) -> Iterator[float]:
     """The compliance of each iteration, with pyMOTO's modules for the analysis and its gradient."""
     import pymoto
 
     warnings.filterwarnings("ignore", ".*CVXOPT spmatrix must be used")  # pyMOTO converts it itself.
-    mesh = _Mesh(n)
+    mesh = _Mesh(n, types)
     x = np.full(len(mesh.counts), beam.VOLUME_FRACTION)
     densities = pymoto.Signal("densities", x[mesh.variable])
     if solver == "pardiso":
@@ -142,11 +150,11 @@ def pymoto_loop(n: int, solver: str) -> Iterator[float]:
             assembly(moduli), mesh.forces
         )
         compliance = pymoto.EinSum("i,i->")(u, mesh.forces)
-    while True:
+    for iteration in itertools.count():
         network.reset()
         compliance.sensitivity = 1.0
         network.sensitivity()
-        x = mesh.updated(x, densities.sensitivity)
+        x = mesh.updated(x, densities.sensitivity, iteration)
         yield float(compliance.state)
         densities.state = x[mesh.variable]
         network.response()

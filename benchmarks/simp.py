@@ -1,8 +1,7 @@
-"""SIMP on an MBB beam of 384 modules in 46 types, against loops on the whole mesh.
+"""SIMP on an MBB beam of 384 cells, in 46 module types or all different, against loops on the whole mesh.
 
-Each loop runs in a fresh process, and its time is the mean over its iterations after the first,
-which holds the set-up: processor time on one thread, elapsed time on more. Every peer must reproduce
-modtop's compliances.
+Each loop runs in a fresh process. A ratio compares the processor time of the same iterations on both
+sides, from the first on and with the set-up. Every peer must reproduce modtop's compliances.
 """
 
 import itertools
@@ -26,73 +25,108 @@ from benchmarks.harness import Row, benchmark, speedup
 
 Loop = Callable[[], Iterator[float]]
 
-_WHOLE_RUN = 150
-"""A direct solve costs the same in every iteration, but modtop's steps vary, so it is timed over a run."""
+_WHOLE_RUN, _FIRST_STRETCH = 150, 20
+"""modtop's default limit, and the iterations before gray is suppressed. Those cost it the most."""
 _SCALING_ITERATIONS = 8
 
 
 @dataclass(frozen=True)
 class _Run:
-    seconds: float
+    ends: list[float]
+    """The seconds from the start of the set-up to the end of each iteration."""
     gigabytes: float
     compliances: list[float]
 
 
 @benchmark
 def simp_draft() -> Iterator[Row]:
-    """640 x 240 elements."""
-    yield from _compare(20, peer_iterations=6, at_least=4)
+    """640 x 240 elements in 46 types."""
+    ours = _modtop(20, beam.MODULAR, _WHOLE_RUN)
+    yield from _against_cholmod(20, beam.MODULAR, ours, at_least=4)
+    yield from _against_others(20, ours, iterations=6)
+
+
+@benchmark
+def simp_non_modular() -> Iterator[Row]:
+    """640 x 240 elements, with no cell repeated."""
+    yield from _against_cholmod(20, beam.NON_MODULAR, _modtop(20, beam.NON_MODULAR, _WHOLE_RUN), at_least=4)
 
 
 @benchmark
 def simp_fine() -> Iterator[Row]:
-    """1600 x 600 elements."""
-    yield from _compare(50, peer_iterations=3, at_least=20)
+    """1600 x 600 elements in 46 types."""
+    ours = _modtop(50, beam.MODULAR, _FIRST_STRETCH)
+    yield from _against_cholmod(50, beam.MODULAR, ours, at_least=20)
+    yield from _against_others(50, ours, iterations=3)
 
 
 @benchmark
 def simp_scaling() -> Iterator[Row]:
-    """Time and memory from 0.38 to 3.84 million elements, over the first few iterations."""
+    """Time and memory from 0.38 to 3.84 million elements, over the first few iterations without set-up."""
     for n, threads in itertools.product((32, 50, 71, 100), sorted({1, min(os.cpu_count() or 1, 2)})):
-        run = _measure(partial(beam.modtop_loop, n, _SCALING_ITERATIONS, threads), threads=threads)
+        loop = partial(beam.modtop_loop, n, beam.MODULAR, _SCALING_ITERATIONS, threads)
+        run = _measure(loop, _SCALING_ITERATIONS, threads)
         what = f"{beam.COLUMNS * beam.ROWS * n**2 / 1e6:.2f} million elements, threads: {threads}"
-        figure = f"{run.seconds:.3g} s an iteration, peak {run.gigabytes:.2f} GB"
+        figure = f"{np.diff(run.ends).mean():.3g} s an iteration, peak {run.gigabytes:.2f} GB"
         yield Row(what, figure, "3 GB", run.gigabytes < 3) if n == 100 else Row(what, figure)
 
 
-def _compare(n: int, peer_iterations: int, at_least: float) -> Iterator[Row]:
-    solvers = {"CHOLMOD": peers.cholmod} | ({"PARDISO": peers.pardiso} if find_spec("pypardiso") else {})
-    ours = _measure(partial(beam.modtop_loop, n, _WHOLE_RUN))
-    what = f"an iteration at {beam.COLUMNS * n} x {beam.ROWS * n}"
-
-    def peer(loop: Loop) -> _Run:
-        run = _measure(loop, peer_iterations)
-        np.testing.assert_allclose(run.compliances, ours.compliances[:peer_iterations], rtol=1e-4)
-        return run
-
-    runs = {name: peer(partial(peers.classic_loop, n, solver)) for name, solver in solvers.items()}
-    fastest = min(runs, key=lambda name: runs[name].seconds)
-    for name, run in runs.items():
-        target = at_least if name == fastest else None
-        yield speedup(what, ours.seconds, f"the 88-line loop on {name}", run.seconds, target)
-    seconds = {name: peer(partial(peers.pymoto_loop, n, name.lower())).seconds for name in solvers}
-    best = min(seconds, key=seconds.__getitem__)
-    yield speedup(what, ours.seconds, f"pyMOTO on {best}, its faster solver", seconds[best])
+def _modtop(n: int, types: int, iterations: int) -> _Run:
+    """Up to so many iterations, after a run of one that compiles the kernels."""
+    loop = partial(beam.modtop_loop, n, types, _WHOLE_RUN)
+    _measure(loop, 1)
+    return _measure(loop, iterations)
 
 
-def _measure(loop: Loop, iterations: int | None = None, threads: int = 1) -> _Run:
+def _against_cholmod(n: int, types: int, ours: _Run, at_least: float) -> Iterator[Row]:
+    """Over all of our iterations, which have the target, and over their first stretch."""
+    count, name = len(ours.ends), "the 88-line loop on CHOLMOD"
+    theirs = _peer(partial(peers.classic_loop, n, types, peers.cholmod), ours, count)
+    yield speedup(_what(n, types, count), ours.ends[-1], name, theirs.ends[-1], at_least)
+    last = _FIRST_STRETCH - 1
+    if count > _FIRST_STRETCH:
+        yield speedup(_what(n, types, _FIRST_STRETCH), ours.ends[last], name, theirs.ends[last])
+    means = [(run.ends[last] - run.ends[0]) / last for run in (ours, theirs)]
+    yield speedup(f"one of iterations 2 to {_FIRST_STRETCH}, without set-up", means[0], name, means[1])
+
+
+def _against_others(n: int, ours: _Run, iterations: int) -> Iterator[Row]:
+    solvers = ["CHOLMOD", "PARDISO"] if find_spec("pypardiso") else ["CHOLMOD"]
+    loops = {
+        f"pyMOTO on {name}": partial(peers.pymoto_loop, n, beam.MODULAR, name.lower()) for name in solvers
+    }
+    if "PARDISO" in solvers:
+        loops["the 88-line loop on PARDISO"] = partial(peers.classic_loop, n, beam.MODULAR, peers.pardiso)
+    for name, loop in loops.items():
+        theirs = _peer(loop, ours, iterations)
+        yield speedup(_what(n, beam.MODULAR, iterations), ours.ends[iterations - 1], name, theirs.ends[-1])
+
+
+def _what(n: int, types: int, iterations: int) -> str:
+    modules = "non-modular" if types == beam.NON_MODULAR else f"{types} types"
+    return f"{beam.COLUMNS * n} x {beam.ROWS * n}, {modules}: set-up and iterations 1 to {iterations}"
+
+
+def _peer(loop: Loop, ours: _Run, iterations: int) -> _Run:
+    run = _measure(loop, iterations)
+    np.testing.assert_allclose(run.compliances, ours.compliances[:iterations], rtol=1e-4)
+    return run
+
+
+def _measure(loop: Loop, iterations: int, threads: int = 1) -> _Run:
+    """In processor time on one thread, and in elapsed time on more."""
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
         return process.submit(
             _run, loop, iterations, time.process_time if threads == 1 else time.perf_counter
         ).result()
 
 
-def _run(loop: Loop, iterations: int | None, clock: Callable[[], float]) -> _Run:
-    ends, compliances = [], []
+def _run(loop: Loop, iterations: int, clock: Callable[[], float]) -> _Run:
+    start, ends, compliances = clock(), [], []
     for compliance in itertools.islice(loop(), iterations):
-        ends.append(clock())
+        ends.append(clock() - start)
         compliances.append(compliance)
-    return _Run(float(np.diff(ends).mean()), _peak_bytes() / 1e9, compliances)
+    return _Run(ends, _peak_bytes() / 1e9, compliances)
 
 
 def _peak_bytes() -> int:
