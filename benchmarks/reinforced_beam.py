@@ -18,7 +18,7 @@ from modtop.fe_assembly.v1.reinforced_beam_pb2 import AssembleBeamRequest
 from modtop.type.v1.outcome_pb2 import OUTCOME_OPTIMAL
 from modtop_convex_design.bar_sizing.formulation import Formulation, formulate
 from modtop_convex_design.bar_sizing.problem import SizingProblem
-from modtop_convex_design.bar_sizing.sizing import Answer, Options, Reach, size
+from modtop_convex_design.bar_sizing.sizing import Answer, Attainable, Options, size
 from modtop_convex_design.servicer._bar_sizing_model import sizing_problem
 from modtop_fe_assembly.servicer.reinforced_beam import assemble_beam
 from modtop_runtime.call import Call
@@ -41,7 +41,7 @@ def beam_draft() -> Iterator[Row]:
     with threadpool_limits(1):
         _by_qics(formulate(_sizing(blocks=1, min_frequency=100)), max_iterations=2)  # compiles its kernels
         problem, start = _sizing(), time.process_time()
-        *_, answer = size(problem, Reach.of(problem), Options())
+        *_, answer = size(problem, Attainable.of(problem), Options())
         ours = time.process_time() - start
         volume, iterations, theirs = _by_qics(formulate(problem))
     assert isinstance(answer, Answer) and answer.design and not answer.stop

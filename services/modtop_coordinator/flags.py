@@ -15,7 +15,7 @@ from modtop_runtime.options import Options, count, positive
 
 
 @dataclass(frozen=True)
-class Settings:
+class CoordinatorSettings:
     options: argparse.Namespace
     sources: dict[str, Source]
     solver_tls: Tls | None
@@ -68,13 +68,15 @@ def _flags() -> Options:
     return flags
 
 
-def read_settings() -> Settings:
+def read_settings() -> CoordinatorSettings:
     flags = _flags()
     options = flags.parsed()
     options.id = options.id or f"{socket.gethostname()}/{options.listen}"
     try:
         sources = {name: source_of(getattr(options, name.replace("-", "_"))) for name in SOLVERS}
-        return Settings(options, sources, _solver_tls(options), options.tokens and Tokens(options.tokens))
+        return CoordinatorSettings(
+            options, sources, _solver_tls(options), options.tokens and Tokens(options.tokens)
+        )
     except (InvalidInput, ValueError) as error:
         flags.error(str(error))
 

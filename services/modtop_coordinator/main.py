@@ -15,7 +15,7 @@ from modtop._shared.servers import COORDINATOR
 from modtop_coordinator.changes import Changes
 from modtop_coordinator.database import UnusableDatabase, open_database
 from modtop_coordinator.discovery import Source
-from modtop_coordinator.flags import Settings, read_settings
+from modtop_coordinator.flags import CoordinatorSettings, read_settings
 from modtop_coordinator.leases import BEATS_PER_LEASE, Leases
 from modtop_coordinator.replicas import Replicas
 from modtop_coordinator.runner import Runner
@@ -38,7 +38,7 @@ def main() -> None:
     asyncio.run(_serve(settings, store))
 
 
-async def _serve(settings: Settings, store: Store) -> None:
+async def _serve(settings: CoordinatorSettings, store: Store) -> None:
     options = settings.options
     solvers = Solvers(
         {

@@ -11,7 +11,7 @@ from modtop_sdp.cone import Cone, Linearization
 from modtop_sdp.dense import GeneralBlock, SemidefiniteBlock
 from modtop_sdp.linear import LinearCone
 from modtop_sdp.program import Iterate, Program, State
-from modtop_sdp.solver import Settings, Solution, Status, solve
+from modtop_sdp.solver import SdpSettings, SdpSolution, Status, solve
 
 __all__ = [
     "Cone",
@@ -20,9 +20,9 @@ __all__ = [
     "LinearCone",
     "Linearization",
     "Program",
+    "SdpSettings",
+    "SdpSolution",
     "SemidefiniteBlock",
-    "Settings",
-    "Solution",
     "State",
     "Status",
     "solve",

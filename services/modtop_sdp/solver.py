@@ -28,7 +28,7 @@ class Status(enum.Enum):
 
 
 @dataclass(frozen=True)
-class Settings:
+class SdpSettings:
     tolerance: float = 1e-8
     ray_tolerance: float = 1e-8
     max_iterations: int = 200
@@ -41,7 +41,7 @@ class Settings:
 
 
 @dataclass(frozen=True)
-class Solution:
+class SdpSolution:
     """After a stall or a limit, `state` is the one with the least error; otherwise it is the last."""
 
     status: Status
@@ -51,40 +51,40 @@ class Solution:
 
 def solve(
     program: Program,
-    settings: Settings | None = None,
+    settings: SdpSettings | None = None,
     start: Iterate | None = None,
     watch: Callable[[State], bool | None] | None = None,
-) -> Solution:
+) -> SdpSolution:
     """Follow the central path from `start`, which need not be feasible.
 
     `watch` sees every state, the first and the last included, and stops the run by returning True.
     """
-    settings = settings or Settings()
+    settings = settings or SdpSettings()
     deadline = time.monotonic() + settings.time_limit
     best = state = program.measure(start or program.start(settings.start_size))
     progress = _Progress()
     iterations = 0
     while True:
         if watch is not None and watch(state):
-            return Solution(Status.STOPPED, state, iterations)
+            return SdpSolution(Status.STOPPED, state, iterations)
         if status := _verdict(program, state, settings):
-            return Solution(status, state, iterations)
+            return SdpSolution(status, state, iterations)
         best = state if state.error <= best.error else best
         if progress.idle_iterations(state, settings.tolerance) >= settings.patience:
-            return Solution(Status.STALLED, best, iterations)
+            return SdpSolution(Status.STALLED, best, iterations)
         if iterations >= settings.max_iterations:
-            return Solution(Status.ITERATION_LIMIT, best, iterations)
+            return SdpSolution(Status.ITERATION_LIMIT, best, iterations)
         if time.monotonic() >= deadline:
-            return Solution(Status.TIME_LIMIT, best, iterations)
+            return SdpSolution(Status.TIME_LIMIT, best, iterations)
         try:
             with np.errstate(over="raise", invalid="raise", divide="raise"):
                 state = program.measure(advance(program, state)[0])
         except (np.linalg.LinAlgError, ArithmeticError):
-            return Solution(Status.STALLED, best, iterations)
+            return SdpSolution(Status.STALLED, best, iterations)
         iterations += 1
 
 
-def _verdict(program: Program, state: State, settings: Settings) -> Status | None:
+def _verdict(program: Program, state: State, settings: SdpSettings) -> Status | None:
     if state.error <= settings.tolerance:
         return Status.OPTIMAL
     # Every feasible y has y·A*(X) ≥ −C•X, and every feasible X has X•(Σ y_i A_i − S) ≤ c·y.

@@ -11,7 +11,7 @@ from modtop.errors import InvalidInput
 from modtop.fe_assembly.v1.modular_continuum_pb2 import AssembleCoarseMeshRequest
 from modtop.type.v1.outcome_pb2 import LIMIT_ITERATIONS, LIMIT_TIME, OUTCOME_FEASIBLE, OUTCOME_OPTIMAL
 from modtop_convex_design.free_material.admissible import AdmissibleTensors
-from modtop_convex_design.free_material.analysis import Analysis, Structure
+from modtop_convex_design.free_material.analysis import PlaneStructure, TensorAnalysis
 from tests.support.continua import beam, inverter, problem
 from tests.support.messages import alter
 
@@ -140,7 +140,7 @@ def test_the_gradient_matches_finite_differences(models, structure):
     def converted(model):
         loads, fixed = unpack(model.loads), sparse.csr_array(unpack_sparse(model.fixed_stiffness))
         functionals = unpack(model.functionals) if model.HasField("functionals") else loads
-        return Structure(
+        return PlaneStructure(
             unpack(model.freedoms),
             unpack(model.strain_operators),
             fixed,
@@ -150,7 +150,7 @@ def test_the_gradient_matches_finite_differences(models, structure):
         )
 
     structures = [converted(model) for model in models(structure, beam(2, 1))]
-    analysis, rng = Analysis(structures), np.random.default_rng(1)
+    analysis, rng = TensorAnalysis(structures), np.random.default_rng(1)
     roots, direction = rng.normal(size=(2, sum(len(s.freedoms) for s in structures), 3, 3))
     tensors, step = 0.1 * (np.eye(3) + roots @ roots.mT), 1e-6 * (direction + direction.mT)
     difference = (analysis.solve(tensors + step).objective - analysis.solve(tensors - step).objective) / 2

@@ -10,7 +10,7 @@ from modtop_polynomial_opt.sizing.incumbent import Incumbent
 from modtop_polynomial_opt.sizing.layout import lay_out
 from modtop_polynomial_opt.sizing.program import SizingSubject
 from modtop_runtime.call import Call
-from modtop_sdp import GeneralBlock, Settings
+from modtop_sdp import GeneralBlock, SdpSettings
 from tests.support.frames import CALL, certify, example, random_frame, sizing_of
 
 FULL, PURE = pb.MOMENT_BASIS_FULL, pb.MOMENT_BASIS_PURE_POWERS
@@ -86,7 +86,9 @@ def test_both_methods_agree(seed):
 
 @pytest.mark.parametrize("iterations", [0, 4, 8, 12, 16, 20])
 def test_an_unfinished_solve_still_gives_a_valid_bound(iterations, monkeypatch):
-    monkeypatch.setattr(relaxations, "Settings", lambda **given: Settings(max_iterations=iterations, **given))
+    monkeypatch.setattr(
+        relaxations, "SdpSettings", lambda **given: SdpSettings(max_iterations=iterations, **given)
+    )
     program, unit = program_of(example("self-weight"))
     assert 0 <= unit * relaxations.Relaxation(program, 3, full=True).solve().bound <= 70.44186845
 

@@ -18,8 +18,8 @@ def prepared(seed):
     return sizing, layout, Criteria(layout, sizing.lower, sizing.upper)
 
 
-def cubics(gains, x):
-    return (gains[: x.shape[-1], 1:] * x[..., None] ** [1, 2, 3]).sum(axis=-1)
+def cubics(energies, x):
+    return (energies[: x.shape[-1], 1:] * x[..., None] ** [1, 2, 3]).sum(axis=-1)
 
 
 def random_box(rng, count=5):
@@ -41,32 +41,32 @@ def test_skyline_analysis_and_its_gradient(seed):
 
 @pytest.mark.parametrize("seed", range(10))
 def test_knapsack_is_the_linear_program(seed):
-    gains, lower, upper = random_box(np.random.default_rng(seed))
-    slopes = (cubics(gains, upper) - cubics(gains, lower)) / (upper - lower)
+    energies, lower, upper = random_box(np.random.default_rng(seed))
+    slopes = (cubics(energies, upper) - cubics(energies, lower)) / (upper - lower)
     best = linprog(-slopes, np.ones((1, 5)), [1], bounds=np.column_stack([lower, upper])).x
-    expected = 3 - cubics(gains, lower).sum() - slopes @ (best - lower)
-    bound, _ = knapsack(3.0, gains, lower, upper, np.zeros(5))
+    expected = 3 - cubics(energies, lower).sum() - slopes @ (best - lower)
+    bound, _ = knapsack(3.0, energies, lower, upper, np.zeros(5))
     assert expected - 1e-12 < bound < expected
 
 
 @pytest.mark.parametrize("poison", [np.nan, np.inf])
 def test_a_broken_field_proves_nothing(poison):
-    gains, lower, upper = random_box(np.random.default_rng(0))
-    gains[2, 2] = poison
+    energies, lower, upper = random_box(np.random.default_rng(0))
+    energies[2, 2] = poison
     before = np.minimum(upper, lower + 1 - lower.sum())
-    assert tighten(3.0, gains, lower, upper, 1.0, np.zeros(5)) == -np.inf
+    assert tighten(3.0, energies, lower, upper, 1.0, np.zeros(5)) == -np.inf
     assert upper == pytest.approx(before)
 
 
 def test_tightening_keeps_every_point_that_beats_the_cutoff():
     rng, shrunk = np.random.default_rng(0), 0
     for _ in range(50):
-        gains, lower, upper = random_box(rng, 3)
+        energies, lower, upper = random_box(rng, 3)
         points = lower + (upper - lower) * rng.beta(0.3, 0.3, (3000, 3))
         points = points[points.sum(axis=1) <= 1]
-        values = 3 - cubics(gains, points).sum(axis=1)
+        values = 3 - cubics(energies, points).sum(axis=1)
         cutoff, before = np.quantile(values, 0.05), (upper - lower).prod()
-        assert tighten(3.0, gains, lower, upper, cutoff, np.zeros(3)) <= values.min()
+        assert tighten(3.0, energies, lower, upper, cutoff, np.zeros(3)) <= values.min()
         better = points[values < cutoff]
         assert ((lower - 1e-15 <= better) & (better <= upper + 1e-15)).all()
         shrunk += (upper - lower).prod() < before / 2

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from modtop_sdp import GeneralBlock, LinearCone, Program, Settings, Status, solve
+from modtop_sdp import GeneralBlock, LinearCone, Program, SdpSettings, Status, solve
 
 
 def block(constant, *terms):
@@ -60,8 +60,8 @@ def test_detects_an_unbounded_cost():
 
 def test_stops_at_its_limits_and_resumes():
     program, optimum = planted(0)
-    assert solve(program, Settings(time_limit=0)).status is Status.TIME_LIMIT
-    assert solve(program, Settings(max_iterations=2)).status is Status.ITERATION_LIMIT
+    assert solve(program, SdpSettings(time_limit=0)).status is Status.TIME_LIMIT
+    assert solve(program, SdpSettings(max_iterations=2)).status is Status.ITERATION_LIMIT
     stopped = solve(program, watch=lambda state: state.gap < 1e-2)
     assert stopped.status is Status.STOPPED
     resumed = solve(program, start=stopped.state)
@@ -71,6 +71,6 @@ def test_stops_at_its_limits_and_resumes():
 
 def test_a_tolerance_out_of_reach_ends_with_the_best_state():
     program, _ = planted(1)
-    solution = solve(program, Settings(tolerance=1e-30))
+    solution = solve(program, SdpSettings(tolerance=1e-30))
     assert solution.status is Status.STALLED
     assert solution.state.error < 1e-8

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.sparse import csr_array, eye_array
 
-from modtop_sdp import GeneralBlock, LinearCone, Program, Settings, Status, solve
+from modtop_sdp import GeneralBlock, LinearCone, Program, SdpSettings, Status, solve
 from modtop_sdp.banded import BandedBlock, Chain
 from modtop_sdp.low_rank import LowRankBlock, RankOneTerms
 
@@ -91,7 +91,7 @@ def test_the_strategies_reach_the_same_optimum():
     positive = LinearCone(np.zeros(VARIABLES), np.eye(VARIABLES))
     blocks = [LowRankBlock(constant.toarray(), terms), BandedBlock.on(Chain(pattern), constant, terms)]
     full, banded = (
-        solve(Program(np.ones(VARIABLES), [b, positive]), Settings(tolerance=1e-6)) for b in blocks
+        solve(Program(np.ones(VARIABLES), [b, positive]), SdpSettings(tolerance=1e-6)) for b in blocks
     )
     assert full.status is banded.status is Status.OPTIMAL
     assert banded.state.objective == pytest.approx(full.state.objective, rel=1e-5)

@@ -14,7 +14,13 @@ import scipy.sparse
 from scipy.sparse import csr_array
 
 from modtop._shared.array_types import Reals
-from modtop_convex_design.bar_sizing.problem import AffineMatrix, Grounded, LoadCase, Setting, SizingProblem
+from modtop_convex_design.bar_sizing.problem import (
+    AffineMatrix,
+    Grounded,
+    LoadCase,
+    SizingProblem,
+    SupportCase,
+)
 from modtop_convex_design.bar_sizing.reduction import Inequality
 from modtop_sdp.low_rank import RankOneTerms
 
@@ -59,34 +65,39 @@ class Formulation:
         areas = self.problem.min_areas + self.spread @ np.maximum(variables[: self.groups], 0)
         return np.asarray(np.minimum(areas, self.problem.max_areas))
 
-    def bound(self, prices: Reals, value: float) -> float:
-        """What multipliers X ⪰ 0 prove, with `prices` A_i•X and `value` −C•X. Infinite means infeasible.
+    def bound(self, sensitivities: Reals, value: float) -> float:
+        """What multipliers X ⪰ 0 prove, with the `sensitivities` g_i = A_i•X and the `value` −C•X.
 
-        Every feasible x has prices·x ≥ value. So for each s ≥ 0, the least of cost·x + s·(value − prices·x)
-        over the box and the budget is a bound. It is concave in s, with a corner at each cost / price.
+        Every feasible x has g·x ≥ value. So for each s ≥ 0, the least of cost·x + s·(value − g·x) over the
+        box and the budget is a bound. It is concave in s, with a corner at each cost_i / g_i. An infinite
+        bound means that nothing is feasible.
         """
         counted = slice(self.groups if math.isfinite(self.budget) else 0, None)
         rounding = 1e-9 * value
         if math.isfinite(self.budget):
-            value -= _knapsack(prices[: self.groups], self.upper[: self.groups], self.budget)
-        useful = prices[counted] > 0
-        cost, price, upper = (array[counted][useful] for array in (self.cost, prices, self.upper))
-        order = np.argsort(cost / price)
-        slopes = value - np.cumsum((price * upper)[order])
+            value -= _knapsack(sensitivities[: self.groups], self.upper[: self.groups], self.budget)
+        useful = sensitivities[counted] > 0
+        cost, sensitivity, upper = (
+            array[counted][useful] for array in (self.cost, sensitivities, self.upper)
+        )
+        order = np.argsort(cost / sensitivity)
+        slopes = value - np.cumsum((sensitivity * upper)[order])
         if value <= max(rounding, 0):
             return self.offset
         if not len(order) or slopes[-1] > rounding:
             return math.inf
         peak = min(int(np.count_nonzero(slopes > 0)), len(order) - 1)
-        scale, full = cost[order[peak]] / price[order[peak]], order[:peak]
-        return self.offset + self.unit * float(scale * value + (cost - scale * price)[full] @ upper[full])
+        scale, full = cost[order[peak]] / sensitivity[order[peak]], order[:peak]
+        return self.offset + self.unit * float(
+            scale * value + (cost - scale * sensitivity)[full] @ upper[full]
+        )
 
 
-def _knapsack(prices: Reals, upper: Reals, budget: float) -> float:
-    """The largest prices·x with 0 ≤ x ≤ upper and Σ x ≤ budget."""
-    order = np.argsort(-prices)
+def _knapsack(sensitivities: Reals, upper: Reals, budget: float) -> float:
+    """The largest sensitivities·x with 0 ≤ x ≤ upper and Σ x ≤ budget."""
+    order = np.argsort(-sensitivities)
     taken = np.diff(np.minimum(np.cumsum(np.minimum(upper[order], budget)), budget), prepend=0)
-    return float(np.maximum(prices[order], 0) @ taken)
+    return float(np.maximum(sensitivities[order], 0) @ taken)
 
 
 def formulate(problem: SizingProblem) -> Formulation:
@@ -189,7 +200,7 @@ class _Builder:
 
     @staticmethod
     def _frequency(
-        setting: Setting, stiffness: AffineMatrix, mass: AffineMatrix, start: csr_array
+        setting: SupportCase, stiffness: AffineMatrix, mass: AffineMatrix, start: csr_array
     ) -> Inequality:
         """K − λ M ⪰ 0 (2.5)."""
         inertia = RankOneTerms(mass.terms.vectors, -setting.eigenvalue * mass.terms.weights)

@@ -2,8 +2,8 @@
 
 Only a working set of groups enters the Newton equations. The idle ones keep a common small volume that
 falls with the barrier parameter μ, as it would on the central path. So no node is ever left loose, and
-every iterate is one of the whole problem. After each step the multipliers price all groups: an idle one
-joins when its price nears its cost, and a working one leaves when it is both small and cheap.
+every iterate is one of the whole problem. After each step the multipliers give each group's sensitivity: an
+idle one joins when that nears its cost, and a working one leaves when both it and its sensitivity are small.
 """
 
 import math
@@ -29,7 +29,7 @@ Reserve = Callable[[float], None]
 _FEW_GROUPS = 400
 # An idle group's volume times its cost, over μ.
 _IDLE_SIZE = 0.25
-# Shares of its cost at which a group's price makes it join, or lets it leave.
+# Shares of its cost at which a group's sensitivity makes it join, or lets it leave.
 _JOIN, _LEAVE = 0.35, 0.12
 # The share of all groups that may join in one step.
 _INTAKE = 0.1
@@ -109,7 +109,7 @@ class _Path:
         self.row_multipliers = size / self._row_slacks()
         self.working = ~self.is_group | (not self.on_demand)
         self.barrier, self.infeasibility = size, 1.0
-        self.prices = self._prices()
+        self.sensitivities = self._sensitivities()
 
     def step(self) -> Step:
         if self.jams >= _MOST_JAMS and self.size < _LARGEST_START:
@@ -136,15 +136,18 @@ class _Path:
         self.barrier = program.inner(point.slacks, point.multipliers) / program.order
         self.infeasibility *= 1 - length
         self.jams = self.jams + 1 if length < _JAMMED and self.infeasibility > 1e-3 else 0
-        self.prices = self._prices()
+        self.sensitivities = self._sensitivities()
         return Step(self.variables, self._bound(), self.infeasibility, len(chosen), self.barrier)
 
     def _bound(self) -> float:
         """The best of what all multipliers prove together and what each does alone. One limit that is out
         of reach shows sooner without the others."""
         values = [-b.inner(b.constant, x) for b, x in zip(self.blocks, self.multipliers, strict=True)]
-        proofs = [(self.prices.sum(axis=0), sum(values)), *zip(self.prices, values, strict=True)]
-        return max(self.formulation.bound(prices, value) for prices, value in proofs)
+        proofs = [
+            (self.sensitivities.sum(axis=0), sum(values)),
+            *zip(self.sensitivities, values, strict=True),
+        ]
+        return max(self.formulation.bound(sensitivities, value) for sensitivities, value in proofs)
 
     def _restricted(self, chosen: Indices, rows: Indices, idle: Reals) -> Program:
         """The program in the working variables, with the `idle` ones' next values in its constants."""
@@ -158,7 +161,7 @@ class _Path:
 
     def _choose_working_set(self) -> None:
         costs = self._costs()
-        worth = self.prices.sum(axis=0) / np.maximum(
+        worth = self.sensitivities.sum(axis=0) / np.maximum(
             costs, _IDLE_SIZE * self.barrier / self.variables * ~self.working
         )
         leaving = self.is_group & (worth < _LEAVE) & (self.variables * costs < _SMALL * self.barrier)
@@ -174,7 +177,7 @@ class _Path:
         """What a unit of volume costs: one, or the budget's multiplier."""
         return float(self.row_multipliers[-1]) if math.isfinite(self.formulation.budget) else 1.0
 
-    def _prices(self) -> Reals:
+    def _sensitivities(self) -> Reals:
         """[blocks, variables]: A_i•X."""
         return np.array([b.adjoint(x) for b, x in zip(self.blocks, self.multipliers, strict=True)])
 

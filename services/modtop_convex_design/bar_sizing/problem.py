@@ -39,8 +39,8 @@ class LoadCase:
 
 
 @dataclass(frozen=True)
-class Setting:
-    """The structure on one set of supports, and what is asked of it there."""
+class SupportCase:
+    """The structure on one set of supports, and what is asked of it there: a `BarSizingSetting`."""
 
     stiffness: AffineMatrix
     mass: AffineMatrix | None = None
@@ -87,7 +87,7 @@ class SizingProblem:
     groups: Indices
     min_areas: Reals
     max_areas: Reals
-    settings: Sequence[Setting]
+    settings: Sequence[SupportCase]
     max_volume: float | None = None
 
     @property
@@ -112,6 +112,14 @@ class SizingProblem:
         if any(math.isinf(value) or value > case.max_compliance * (1 + _ROUNDING) for case, value in cases):
             return None
         return volume if self.max_volume is None else sum(case.weight * value for case, value in cases)
+
+
+def shared_bounds(groups: Indices, min_areas: Reals, max_areas: Reals) -> tuple[Reals, Reals]:
+    """For each bar, the tightest bounds of its group."""
+    lower, upper = np.zeros(groups.max() + 1), np.full(groups.max() + 1, np.inf)
+    np.maximum.at(lower, groups, min_areas)
+    np.minimum.at(upper, groups, max_areas)
+    return lower[groups], upper[groups]
 
 
 @dataclass(frozen=True)

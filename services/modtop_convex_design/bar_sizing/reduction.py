@@ -14,7 +14,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.linalg import LinearOperator, eigsh
 
 from modtop._shared.array_types import Indices, Reals
-from modtop_convex_design.bar_sizing.problem import Grounded, LoadCase, Setting
+from modtop_convex_design.bar_sizing.problem import Grounded, LoadCase, SupportCase
 from modtop_sdp.low_rank import RankOneTerms
 
 _MOST_DENSE = 200
@@ -58,7 +58,7 @@ def untouched(*sums: RankOneTerms) -> Indices:
     return np.flatnonzero(np.equal(touched, 0))
 
 
-def frequency_ceiling(setting: Setting) -> float:
+def frequency_ceiling(setting: SupportCase) -> float:
     """The lowest frequency with every freedom held that a bar touches (2.20). No design exceeds it."""
     if setting.mass is None or not setting.min_frequency:
         return math.inf
@@ -73,7 +73,7 @@ def frequency_ceiling(setting: Setting) -> float:
     return 1 / (2 * math.pi * math.sqrt(largest)) if largest > 0 else math.inf
 
 
-def compliance_floor(setting: Setting, case: LoadCase) -> float:
+def compliance_floor(setting: SupportCase, case: LoadCase) -> float:
     """The compliance with every freedom held that a bar touches (2.15). No design goes below it."""
     rows = untouched(setting.stiffness.terms)
     if not case.loads[rows].any():

@@ -32,10 +32,10 @@ def solve(
         constant + cp.reshape(terms.T @ variables, constant.shape, order="C") >> 0
         for constant, terms in blocks
     ]
-    budget = [cp.sum(variables[: formulation.groups]) <= formulation.budget] * math.isfinite(
-        formulation.budget
-    )
-    program = cp.Problem(cp.Minimize(formulation.cost @ variables), cones + budget)
+    constraints = list(cones)
+    if math.isfinite(formulation.budget):
+        constraints.append(cp.sum(variables[: formulation.groups]) <= formulation.budget)
+    program = cp.Problem(cp.Minimize(formulation.cost @ variables), constraints)
     try:
         with warnings.catch_warnings(action="ignore"):  # the caller judges the accuracy
             program.solve(
@@ -54,11 +54,13 @@ def solve(
     if any(cone.dual_value is None for cone in cones):
         return None, iterations
     multipliers = [_positive_part(np.atleast_2d(cone.dual_value)) for cone in cones]
-    prices = np.sum([terms @ x.ravel() for (_, terms), x in zip(blocks, multipliers, strict=True)], axis=0)
+    sensitivities = np.sum(
+        [terms @ x.ravel() for (_, terms), x in zip(blocks, multipliers, strict=True)], axis=0
+    )
     value = -sum(float(np.vdot(constant, x)) for (constant, _), x in zip(blocks, multipliers, strict=True))
     point = formulation.start if variables.value is None else variables.value
     return Step(
-        point, formulation.bound(prices, value), float(variables.value is None), formulation.groups
+        point, formulation.bound(sensitivities, value), float(variables.value is None), formulation.groups
     ), iterations
 
 

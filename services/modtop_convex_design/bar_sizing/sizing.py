@@ -58,14 +58,14 @@ class Answer:
 
 
 @dataclass(frozen=True)
-class Reach:
+class Attainable:
     """What no design can beat: a frequency for each setting, and a compliance for each load case."""
 
     ceilings: list[float]
     floors: list[float]
 
     @classmethod
-    def of(cls, problem: SizingProblem) -> "Reach":
+    def of(cls, problem: SizingProblem) -> "Attainable":
         floors = [
             compliance_floor(setting, case) for setting in problem.settings for case in setting.load_cases
         ]
@@ -80,14 +80,14 @@ class Reach:
 
 
 def size(
-    problem: SizingProblem, reach: Reach, options: Options, reserve: path.Reserve = lambda _: None
+    problem: SizingProblem, attainable: Attainable, options: Options, reserve: path.Reserve = lambda _: None
 ) -> Iterator[Progress | Answer]:
     """The progress of each iteration, then the answer."""
     if answer := _without_solving(problem):
         yield answer
         return
     formulation = formulate(problem)
-    if reach.rules_out(problem):
+    if attainable.rules_out(problem):
         yield Answer(None, math.inf)
     elif options.reference:
         yield _by_reference(formulation, options, reserve)

@@ -17,7 +17,7 @@ class SingularStiffness(ValueError):
 
 
 @dataclass(frozen=True)
-class Structure:
+class PlaneStructure:
     """K(E) = fixed_stiffness + Σ_elements Σ_points Bᵀ E B, with the objective Σ_cases weight · aᵀ K⁻¹ f."""
 
     freedoms: Indices  # [elements, d]: the unknowns of each element, -1 where held
@@ -72,7 +72,7 @@ class State:
 class BandedSolver:
     """Assembles one structure straight into LAPACK's band storage, and solves it."""
 
-    def __init__(self, structure: Structure) -> None:
+    def __init__(self, structure: PlaneStructure) -> None:
         self._structure = structure
         positions, width = structure.positions, structure.bandwidth
         placed = np.where(structure.freedoms >= 0, positions[structure.freedoms], -1)
@@ -107,10 +107,10 @@ class BandedSolver:
         return State(objective, strains, adjoint, float(np.vdot(displacements, self._fixed @ displacements)))
 
 
-class Analysis:
+class TensorAnalysis:
     """Several structures as one: their elements are listed in turn, and their objectives add up."""
 
-    def __init__(self, structures: Sequence[Structure]) -> None:
+    def __init__(self, structures: Sequence[PlaneStructure]) -> None:
         self._solvers = [BandedSolver(structure) for structure in structures]
         self._ends = np.cumsum([len(structure.freedoms) for structure in structures])
         self.is_compliance = all(structure.is_compliance for structure in structures)

@@ -12,7 +12,7 @@ from scipy import sparse
 
 from modtop._shared.array_types import Indices, Reals
 from modtop_convex_design.free_material.admissible import AdmissibleTensors
-from modtop_convex_design.free_material.analysis import Analysis, State
+from modtop_convex_design.free_material.analysis import State, TensorAnalysis
 from modtop_runtime.bounds import contradicts
 
 # A reflection about either axis changes the sign of the shear strain alone.
@@ -53,7 +53,7 @@ class Stopping:
 
 
 @dataclass(frozen=True)
-class Solution:
+class MaterialSolution:
     tensors: Reals  # [groups, 3, 3]
     objective: float
     bound: float | None  # proven, for a compliance, unless the objective contradicts it
@@ -64,7 +64,7 @@ class Solution:
 class GroupedDesign:
     """The objective as a function of one tensor for each group. Elements of group -1 are left out."""
 
-    def __init__(self, analysis: Analysis, limits: Limits, groups: Indices) -> None:
+    def __init__(self, analysis: TensorAnalysis, limits: Limits, groups: Indices) -> None:
         self.analysis, self.groups = analysis, groups
         used = np.flatnonzero(groups >= 0)
         shape = groups.max() + 1, len(groups)
@@ -134,13 +134,13 @@ def _averaged(tensors: Reals, mirror: Mirror) -> Reals:
     return mean
 
 
-def optimize(design: GroupedDesign, stopping: Stopping) -> Solution:
+def optimize(design: GroupedDesign, stopping: Stopping) -> MaterialSolution:
     """The global optimum of a compliance to the relative tolerance, or a local one of a mechanism."""
     method = _alternate if design.analysis.is_compliance else _projected_gradient
     return method(design, stopping)
 
 
-def _alternate(design: GroupedDesign, stopping: Stopping) -> Solution:
+def _alternate(design: GroupedDesign, stopping: Stopping) -> MaterialSolution:
     """Alternate between the stresses of the tensors and the best tensors for those stresses.
 
     Each half lowers the complementary energy. Nesterov's extrapolation of the stresses speeds that
@@ -162,12 +162,12 @@ def _alternate(design: GroupedDesign, stopping: Stopping) -> Solution:
         ahead = stresses + streak / (streak + 3) * (stresses - previous)
         previous, latest = stresses, state.objective
         tensors = design.admissible.carrying(design.symmetrize(design.gather(ahead @ ahead.mT)))
-    return Solution(
+    return MaterialSolution(
         best, least, None if contradicts(bound, least) else min(bound, least), iteration, converged
     )
 
 
-def _projected_gradient(design: GroupedDesign, stopping: Stopping) -> Solution:
+def _projected_gradient(design: GroupedDesign, stopping: Stopping) -> MaterialSolution:
     """The spectral projected gradient method of Birgin, Martínez and Raydan (2000).
 
     It ends when 50 steps have gained less than the tolerance of the objective.
@@ -194,11 +194,11 @@ def _projected_gradient(design: GroupedDesign, stopping: Stopping) -> Solution:
             best, least = tensors, state.objective
         if iteration % _STALL_INTERVAL == 0:
             if earlier - least <= stopping.tolerance * abs(least):
-                return Solution(best, least, None, iteration, True)
+                return MaterialSolution(best, least, None, iteration, True)
             earlier = least
         if stopping.is_exhausted(iteration):
             break
-    return Solution(best, least, None, iteration, False)
+    return MaterialSolution(best, least, None, iteration, False)
 
 
 def _backtrack(

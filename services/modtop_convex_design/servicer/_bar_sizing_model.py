@@ -8,7 +8,13 @@ from scipy.sparse import csr_array
 from modtop._shared.array_types import Indices, Reals
 from modtop.errors import InvalidInput
 from modtop.type.v1 import bar_sizing_pb2 as pb
-from modtop_convex_design.bar_sizing.problem import AffineMatrix, LoadCase, Setting, SizingProblem
+from modtop_convex_design.bar_sizing.problem import (
+    AffineMatrix,
+    LoadCase,
+    SizingProblem,
+    SupportCase,
+    shared_bounds,
+)
 from modtop_runtime.call import Call
 from modtop_runtime.inputs import integers, not_negative, reals, require_at_most, semidefinite, sparse
 from modtop_sdp.low_rank import RankOneTerms
@@ -37,17 +43,18 @@ def sizing_problem(model: pb.BarSizingModel, call: Call) -> SizingProblem:
 
 
 def _bounds(model: pb.BarSizingModel, groups: Indices) -> tuple[Reals, Reals]:
-    """Each bar gets the tightest bounds of its group."""
-    lower, upper = np.zeros(groups.max() + 1), np.full(groups.max() + 1, np.inf)
-    for name, bounds, tighten in (("min_areas", lower, np.maximum), ("max_areas", upper, np.minimum)):
-        if model.HasField(name):  # type: ignore[arg-type]
-            tighten.at(bounds, groups, not_negative(getattr(model, name), f"model.{name}", groups.shape))
-    if len(crossed := np.flatnonzero((lower > upper)[groups])):
+    lower, upper = np.zeros(len(groups)), np.full(len(groups), np.inf)
+    if model.HasField("min_areas"):
+        lower = not_negative(model.min_areas, "model.min_areas", groups.shape)
+    if model.HasField("max_areas"):
+        upper = not_negative(model.max_areas, "model.max_areas", groups.shape)
+    lower, upper = shared_bounds(groups, lower, upper)
+    if len(crossed := np.flatnonzero(lower > upper)):
         raise InvalidInput.at("model.max_areas", f"leaves bar {crossed[0]} no area that its group can share")
-    return lower[groups], upper[groups]
+    return lower, upper
 
 
-def _setting(setting: pb.BarSizingSetting, bars: int, budgeted: bool, path: str, call: Call) -> Setting:
+def _setting(setting: pb.BarSizingSetting, bars: int, budgeted: bool, path: str, call: Call) -> SupportCase:
     unknowns = setting.stiffness.vectors.columns
     if not unknowns:
         raise InvalidInput.at(f"{path}.stiffness.vectors", "needs a column for each unknown, and has none")
@@ -64,7 +71,7 @@ def _setting(setting: pb.BarSizingSetting, bars: int, budgeted: bool, path: str,
         _load_case(case, unknowns, budgeted, f"{path}.load_cases[{i}]")
         for i, case in enumerate(setting.load_cases)
     ]
-    return Setting(stiffness, mass, setting.min_frequency, cases)
+    return SupportCase(stiffness, mass, setting.min_frequency, cases)
 
 
 def _matrix(matrix: pb.AffineMatrix, unknowns: int, bars: int, path: str, call: Call) -> AffineMatrix:

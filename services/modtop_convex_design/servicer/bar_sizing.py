@@ -9,7 +9,7 @@ from modtop.errors import InvalidInput
 from modtop.type.v1 import outcome_pb2 as pb
 from modtop.type.v1.bar_sizing_pb2 import BarSizingOptions
 from modtop_convex_design.bar_sizing.formulation import MechanismError
-from modtop_convex_design.bar_sizing.sizing import Answer, Options, Progress, Reach, Stop, size
+from modtop_convex_design.bar_sizing.sizing import Answer, Attainable, Options, Progress, Stop, size
 from modtop_convex_design.servicer._bar_sizing_model import sizing_problem
 from modtop_runtime.call import Call
 from modtop_runtime.inputs import deadline
@@ -42,11 +42,11 @@ def _responses(request: SizeBarsRequest, call: Call) -> Iterator[SizeBarsRespons
         deadline(request),
         reference=request.options.method == BarSizingOptions.METHOD_REFERENCE,
     )
-    reach = Reach.of(problem)
+    attainable = Attainable.of(problem)
     for report in size(
-        problem, reach, options, lambda needed: call.require_memory(needed, "sizing the bars")
+        problem, attainable, options, lambda needed: call.require_memory(needed, "sizing the bars")
     ):
-        yield _progress(report) if isinstance(report, Progress) else _final(report, reach)
+        yield _progress(report) if isinstance(report, Progress) else _final(report, attainable)
 
 
 def _progress(progress: Progress) -> SizeBarsResponse:
@@ -58,11 +58,11 @@ def _progress(progress: Progress) -> SizeBarsResponse:
     )
 
 
-def _final(answer: Answer, reach: Reach) -> SizeBarsResponse:
+def _final(answer: Answer, attainable: Attainable) -> SizeBarsResponse:
     response = SizeBarsResponse(
-        iterations=answer.iterations, limit=_LIMITS[answer.stop], compliance_floors=reach.floors
+        iterations=answer.iterations, limit=_LIMITS[answer.stop], compliance_floors=attainable.floors
     )
-    if math.isfinite(ceiling := min(reach.ceilings)):
+    if math.isfinite(ceiling := min(attainable.ceilings)):
         response.frequency_ceiling = ceiling
     if math.isinf(answer.bound):
         response.outcome = pb.OUTCOME_INFEASIBLE

@@ -1,40 +1,23 @@
 """Free material optimization."""
 
-from dataclasses import dataclass
-
 import numpy as np
 from scipy import sparse
 
-from modtop._shared.array_types import Indices, Reals
+from modtop._shared.array_types import Indices
 from modtop.arrays import pack
 from modtop.convex_design.v1 import free_material_pb2 as pb
 from modtop.errors import InvalidInput
 from modtop.type.v1 import outcome_pb2
 from modtop.type.v1.array_pb2 import Array
 from modtop.type.v1.free_material_pb2 import FreeMaterialModel
-from modtop_convex_design.free_material.analysis import Analysis, SingularStiffness, Structure
-from modtop_convex_design.free_material.optimize import (
-    GroupedDesign,
-    Limits,
-    Mirror,
-    Solution,
-    Stopping,
-    optimize,
-)
+from modtop_convex_design.free_material.analysis import PlaneStructure, SingularStiffness
+from modtop_convex_design.free_material.optimize import GroupedDesign, Stopping, optimize
+from modtop_convex_design.free_material.problem import MaterialModel, MaterialProblem
 from modtop_runtime import inputs
 from modtop_runtime.call import Call
 from modtop_runtime.ranges import within_range
 
 _MOST_FREEDOMS, _MOST_POINTS = 32, 16
-
-
-@dataclass(frozen=True)
-class _Model:
-    structure: Structure
-    volumes: Reals
-    caps: Reals
-    mirrors: list[Indices]
-    smoothing: sparse.csr_array | None
 
 
 def optimize_free_material(
@@ -53,30 +36,18 @@ def optimize_free_material(
 
 
 def _designs(
-    request: pb.OptimizeFreeMaterialRequest, models: list[_Model], call: Call
+    request: pb.OptimizeFreeMaterialRequest, models: list[MaterialModel], call: Call
 ) -> list[pb.FreeMaterialDesign]:
-    volumes = np.concatenate([model.volumes for model in models])
-    caps = np.concatenate([model.caps for model in models])
-    limits = Limits(volumes, caps, request.volume_fraction * volumes.sum(), request.min_eigenvalue)
-    analysis = Analysis([model.structure for model in models])
-    plans = (
-        _plans(request.plans, len(volumes)) if request.HasField("plans") else np.arange(len(volumes))[None]
-    )
+    problem = MaterialProblem(models, request.volume_fraction, request.min_eigenvalue)
+    elements = len(problem.limits.volumes)
+    plans = _plans(request.plans, elements) if request.HasField("plans") else np.arange(elements)[None]
     call.require_memory(500 * plans.size, f"the tensors of {len(plans):,} plans")
-    smoothings = [model.smoothing for model in models if model.smoothing is not None]
-    smoothing = sparse.block_diag(smoothings, format="csr") if len(smoothings) == len(models) else None
     stopping = Stopping(request.tolerance, request.max_iterations, inputs.deadline(request))
-    designs = []
-    for groups in plans:
-        design = GroupedDesign(analysis, limits, groups)
-        design.keep_symmetries(_joint_mirrors(models))
-        designs.append(_design(optimize(design, stopping), stopping, design, smoothing))
-    return designs
+    return [_design(problem, problem.grouped(groups), stopping) for groups in plans]
 
 
-def _design(
-    solution: Solution, stopping: Stopping, design: GroupedDesign, smoothing: sparse.csr_array | None
-) -> pb.FreeMaterialDesign:
+def _design(problem: MaterialProblem, design: GroupedDesign, stopping: Stopping) -> pb.FreeMaterialDesign:
+    solution = optimize(design, stopping)
     proved = solution.converged and solution.bound is not None
     limit = (
         outcome_pb2.LIMIT_TIME
@@ -94,8 +65,7 @@ def _design(
         tensors=pack(solution.tensors),
         iterations=solution.iterations,
     )
-    if smoothing is not None:
-        smoothed = (smoothing @ design.spread(solution.tensors).reshape(-1, 9)).reshape(-1, 3, 3)
+    if (smoothed := problem.smoothed(design.spread(solution.tensors))) is not None:
         message.smoothed_tensors.CopyFrom(pack(smoothed))
         message.smoothed_objective = design.analysis.solve(smoothed).objective
     return message
@@ -109,17 +79,7 @@ def _plans(message: Array, elements: int) -> Indices:
     return plans
 
 
-def _joint_mirrors(models: list[_Model]) -> list[Mirror]:
-    """Each model's mirrors, with elements numbered through all models."""
-    firsts = np.cumsum([0, *(len(model.volumes) for model in models)])
-    return [
-        Mirror(firsts[i] + np.arange(len(images)), firsts[i] + images)
-        for i, model in enumerate(models)
-        for images in model.mirrors
-    ]
-
-
-def _model(message: FreeMaterialModel, path: str, call: Call) -> _Model:
+def _model(message: FreeMaterialModel, path: str, call: Call) -> MaterialModel:
     structure = _structure(message, path, call)
     count = len(structure.freedoms)
     caps = np.ones(count)
@@ -137,12 +97,12 @@ def _model(message: FreeMaterialModel, path: str, call: Call) -> _Model:
         smoothing = inputs.sparse(message.smoothing, f"{path}.smoothing", (count, count))
         if (smoothing.data < 0).any() or not np.allclose(smoothing.sum(axis=1), 1):
             raise InvalidInput.at(f"{path}.smoothing", "each row needs weights from 0 that add up to 1")
-    return _Model(
+    return MaterialModel(
         structure, inputs.positive(message.volumes, f"{path}.volumes", (count,)), caps, mirrors, smoothing
     )
 
 
-def _structure(message: FreeMaterialModel, path: str, call: Call) -> Structure:
+def _structure(message: FreeMaterialModel, path: str, call: Call) -> PlaneStructure:
     loads = inputs.reals(message.loads, f"{path}.loads", (None, None))
     cases, unknowns = loads.shape
     if not loads.size:
@@ -167,4 +127,4 @@ def _structure(message: FreeMaterialModel, path: str, call: Call) -> Structure:
         functionals = inputs.reals(message.functionals, f"{path}.functionals", loads.shape)
     if message.HasField("weights"):
         weights = inputs.positive(message.weights, f"{path}.weights", (cases,))
-    return Structure(freedoms, operators, fixed, loads, functionals, weights)
+    return PlaneStructure(freedoms, operators, fixed, loads, functionals, weights)

@@ -138,9 +138,11 @@ class Hierarchy:
     def _schedule(self) -> Iterator[tuple[Relaxation, int]]:
         """The smaller of the next relaxations in each basis. A full one spares the pure one of its order."""
         program, limits = self.subject.program, self.limits
-        orders = {
-            full: program.least_order for full in (True, False) if (limits.pure_powers, limits.full)[full]
-        }
+        orders = {}  # the next order, by whether the basis is the full one
+        if limits.full:
+            orders[True] = program.least_order
+        if limits.pure_powers:
+            orders[False] = program.least_order
         while True:
             wanted = [
                 Relaxation(program, order, full) for full, order in orders.items() if full or not self.closed

@@ -18,7 +18,7 @@ from modtop_polynomial_opt.moments.polynomials import (
     pure_powers,
     reach,
 )
-from modtop_sdp import Program, Settings, State, Status, solve
+from modtop_sdp import Program, SdpSettings, State, Status, solve
 
 _TOLERANCE = 1e-9
 _PATIENCE = 5
@@ -69,7 +69,7 @@ class Relaxation:
         unit = reach(self.program.objective) - abs(constant := self.program.objective.get(ONE, 0.0))
         unit = max(unit, float(abs(cost).max())) or 1.0
         proof = _Proof(blocks)
-        settings = Settings(tolerance=_TOLERANCE, time_limit=time_limit, patience=_PATIENCE)
+        settings = SdpSettings(tolerance=_TOLERANCE, time_limit=time_limit, patience=_PATIENCE)
         solution = solve(Program(cost / unit, blocks), settings, watch=proof.consider)
         return Relaxed(
             bound=constant + unit * proof.bound(float(abs(cost).sum() / unit)),

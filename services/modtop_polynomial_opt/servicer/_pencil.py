@@ -1,7 +1,5 @@
 """A request for the least compliance, as a checked and scaled sizing problem."""
 
-import math
-
 import numpy as np
 import scipy.sparse
 
@@ -9,7 +7,7 @@ from modtop._shared.array_types import Reals
 from modtop.errors import InvalidInput, TooLarge
 from modtop.polynomial_opt.v1.compliance_pb2 import MinimizeComplianceRequest
 from modtop.type.v1.stiffness_pencil_pb2 import PencilLoadCase
-from modtop_polynomial_opt.sizing.pencil import Sizing
+from modtop_polynomial_opt.sizing.pencil import Loads, Sizing, in_shares
 from modtop_runtime.call import Call
 from modtop_runtime.inputs import integers, not_negative, reals, sparse
 
@@ -47,27 +45,14 @@ def read_sizing(request: MinimizeComplianceRequest, call: Call) -> Sizing:
     if laws[variables < 0, 1:].any():
         raise InvalidInput.at("pencil.laws", "a row whose variable is -1 can have a constant term only")
     loads = [
-        _loads(case, units, freedoms, f"pencil.load_cases[{i}]") for i, case in enumerate(pencil.load_cases)
+        _loads(case, len(units), freedoms, f"pencil.load_cases[{i}]")
+        for i, case in enumerate(pencil.load_cases)
     ]
-    lower = least / units
-    return Sizing(
-        strains,
-        laws * units[variables, None] ** np.arange(4),
-        variables,
-        forces=np.column_stack([forces for forces, _ in loads]),
-        weights=[weights for _, weights in loads],
-        lower=lower,
-        upper=np.maximum(np.minimum(largest / units, 1.0), lower),
-        size_units=units,
-    )
+    return in_shares(strains, laws, variables, loads, units, least, largest)
 
 
-def _loads(
-    case: PencilLoadCase, units: Reals, freedoms: int, path: str
-) -> tuple[Reals, scipy.sparse.csr_array]:
-    root, shape = math.sqrt(case.weight), (len(units), freedoms)
-    weights = scipy.sparse.csr_array(shape)
+def _loads(case: PencilLoadCase, variables: int, freedoms: int, path: str) -> Loads:
+    per_size = scipy.sparse.csr_array((variables, freedoms))
     if case.HasField("forces_per_size"):
-        weights = sparse(case.forces_per_size, f"{path}.forces_per_size", shape)
-    forces = reals(case.forces, f"{path}.forces", [freedoms])
-    return root * forces, scipy.sparse.csr_array(weights * (root * units[:, None]))
+        per_size = sparse(case.forces_per_size, f"{path}.forces_per_size", (variables, freedoms))
+    return Loads(case.weight, reals(case.forces, f"{path}.forces", [freedoms]), per_size)

@@ -1,6 +1,5 @@
 """The handler for any polynomial program."""
 
-import itertools
 import math
 from collections.abc import Iterator
 
@@ -13,7 +12,7 @@ from modtop.type.v1.certificate_pb2 import CERTIFICATE_METHOD_MOMENT_SOS
 from modtop_polynomial_opt.moments.general import GeneralSubject, Tolerances
 from modtop_polynomial_opt.moments.hierarchy import Hierarchy, Point
 from modtop_polynomial_opt.moments.matrix_polynomial import MatrixPolynomial
-from modtop_polynomial_opt.search import Stop
+from modtop_polynomial_opt.moments.narrowing_search import NarrowingSearch
 from modtop_polynomial_opt.servicer._certificates import limit_of, read_settings, stage_step
 from modtop_runtime import inputs
 from modtop_runtime.call import Call
@@ -23,7 +22,6 @@ _MOST_TERMS = 10_000
 _MOST_ROWS = 1_000
 _HIGHEST_DEGREE = 40
 _MOST_EXPANDED = 2e6
-_MOST_NARROWINGS = 2
 
 
 def minimize_polynomial(
@@ -33,25 +31,11 @@ def minimize_polynomial(
     with within_range("objective"):
         subject = _read_subject(request)
     limits = read_settings(request.moment_sos, subject.program.least_order, deadline, call)
-    hierarchy, solution = Hierarchy(subject, limits), pb.PolynomialSolution()
-    cutoff = math.inf
-    for narrowings in itertools.count():
-        for stage in hierarchy.run():
-            solution.certificate.steps.append(stage_step(hierarchy, stage))
-            yield pb.MinimizePolynomialResponse(step=solution.certificate.steps[-1])
-        if hierarchy.stop is Stop.ITERATIONS and not hierarchy.best:
-            hierarchy.offer(subject.sampled())
-        if hierarchy.stop is not Stop.ITERATIONS or narrowings == _MOST_NARROWINGS:
-            break
-        if best := hierarchy.best:
-            cutoff = min(cutoff, best.value + subject.allowance(best.value))
-        if (narrower := subject.narrowed(cutoff, deadline)) is None:
-            break
-        start = narrower.point_at(subject.unscaled(best.place)) if best else None
-        if best and not start:
-            break
-        subject, hierarchy = narrower, Hierarchy(narrower, limits, start, hierarchy.bound, cutoff)
-    _conclude(hierarchy, subject, solution)
+    search, solution = NarrowingSearch(subject, limits), pb.PolynomialSolution()
+    for stage in search.run():
+        solution.certificate.steps.append(stage_step(search.hierarchy, stage))
+        yield pb.MinimizePolynomialResponse(step=solution.certificate.steps[-1])
+    _conclude(search.hierarchy, search.subject, solution)
     yield pb.MinimizePolynomialResponse(solution=solution)
 
 

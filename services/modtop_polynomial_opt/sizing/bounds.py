@@ -1,8 +1,9 @@
 """What one displacement field proves about a box of sizes.
 
-For any field u, the compliance is at least 2·f(x)·u − uᵀK(x)u = offset − Σ_i gain_i(x_i), where each gain
-is a convex cubic without a constant term. On a box, a gain is at most its chord, and the most that the
-chords reach within the volume is a continuous knapsack. Nothing here relies on u being accurate.
+For any field u, the compliance is at least 2·f(x)·u − uᵀK(x)u = offset − Σ_i energy_i(x_i). Each energy
+is variable i's part of uᵀKu − 2·f·u: a convex cubic without a constant term. On a box it is at most its
+chord, and the most that the chords reach within the volume is a continuous knapsack. Nothing here relies
+on u being accurate.
 """
 
 import math
@@ -18,14 +19,14 @@ _ROUNDS = 4
 
 
 @kernel(_nrt=False)
-def measure(layout: Layout, field: Reals, strains: Reals, gains: Reals) -> float:
-    """Fill `strains` [rows, cases] and `gains` [variables + 1, 4] by powers, and return the offset.
+def measure(layout: Layout, field: Reals, strains: Reals, energies: Reals) -> float:
+    """Fill `strains` [rows, cases] and `energies` [variables + 1, 4] by powers, and return the offset.
 
     A sum that may cancel is moved to the safe side by the most that rounding can have changed it.
     """
     freedoms, cases = layout.forces.shape
-    for i in range(len(gains)):
-        gains[i, 0] = gains[i, 1] = gains[i, 2] = gains[i, 3] = 0.0
+    for i in range(len(energies)):
+        energies[i, 0] = energies[i, 1] = energies[i, 2] = energies[i, 3] = 0.0
     offset = 0.0
     for case in range(cases):
         for row in range(len(strains)):
@@ -36,24 +37,24 @@ def measure(layout: Layout, field: Reals, strains: Reals, gains: Reals) -> float
             strains[row, case] = total
             largest = abs(total) + _EPSILON * (layout.starts[row + 1] - layout.starts[row]) * size
             for power in range(4):
-                gains[layout.owners[row], power] += layout.laws[row, power] * largest * largest
+                energies[layout.owners[row], power] += layout.laws[row, power] * largest * largest
         for freedom in range(freedoms):
             term = 2 * layout.forces[freedom, case] * field[freedom * cases + case]
             offset += term - _EPSILON * freedoms * cases * abs(term)
     slip = _EPSILON * (len(strains) + freedoms) * cases
-    for i in range(len(gains)):
+    for i in range(len(energies)):
         for power in range(4):
-            gains[i, power] *= 1 + slip
-        offset -= gains[i, 0]
+            energies[i, power] *= 1 + slip
+        offset -= energies[i, 0]
         for p in range(layout.touch_starts[i], layout.touch_starts[i + 1]):
             for case in range(cases):
                 term = 2 * layout.weights[p, case] * field[np.uint64(layout.touches[p] * cases + case)]
-                gains[i, 1] -= term - slip * abs(term)
+                energies[i, 1] -= term - slip * abs(term)
     return offset
 
 
 @kernel(_nrt=False)
-def rise(cubics: Reals, i: int, x: float) -> float:
+def cubic(cubics: Reals, i: int, x: float) -> float:
     """Row i's cubic at x, without its constant term."""
     return float(x * (cubics[i, 1] + x * (cubics[i, 2] + x * cubics[i, 3])))
 
@@ -73,14 +74,16 @@ def excess(cubics: Reals, i: int, low: float, high: float, x: float) -> float:
 
 
 @kernel(_nrt=False)
-def knapsack(offset: float, gains: Reals, lower: Reals, upper: Reals, slopes: Reals) -> tuple[float, float]:
+def knapsack(
+    offset: float, energies: Reals, lower: Reals, upper: Reals, slopes: Reals
+) -> tuple[float, float]:
     """The bound on a box, and the price of volume that proves it. Fills `slopes` with the chords'."""
     room, bound, size = 1.0, offset, abs(offset)
     for i in range(len(lower)):
-        slopes[i] = chord(gains, i, lower[i], upper[i])
+        slopes[i] = chord(energies, i, lower[i], upper[i])
         room -= lower[i]
-        bound -= rise(gains, i, lower[i])
-        size += abs(gains[i, 1]) * lower[i] + abs(rise(gains, i, lower[i]))
+        bound -= cubic(energies, i, lower[i])
+        size += abs(energies[i, 1]) * lower[i] + abs(cubic(energies, i, lower[i]))
     cheap, price, trial = 0.0, math.inf, 0.0
     while trial < price:
         wanted = 0.0
@@ -102,7 +105,9 @@ def knapsack(offset: float, gains: Reals, lower: Reals, upper: Reals, slopes: Re
 
 
 @kernel(_nrt=False)
-def tighten(offset: float, gains: Reals, lower: Reals, upper: Reals, cutoff: float, slopes: Reals) -> float:
+def tighten(
+    offset: float, energies: Reals, lower: Reals, upper: Reals, cutoff: float, slopes: Reals
+) -> float:
     """Shrink the box by what cannot beat the cutoff or fit the volume, and return the bound on the rest.
 
     With x_i held, the bound rises by a concave function of x_i, which is 0 at one end of the range. Where
@@ -117,7 +122,7 @@ def tighten(offset: float, gains: Reals, lower: Reals, upper: Reals, cutoff: flo
             return math.inf
         for i in range(len(lower)):
             upper[i] = min(upper[i], lower[i] + room)
-        bound, price = knapsack(offset, gains, lower, upper, slopes)
+        bound, price = knapsack(offset, energies, lower, upper, slopes)
         best, slack = max(best, bound), (cutoff - bound) * (1 + 1e-9)
         if best >= cutoff:
             break

@@ -51,21 +51,23 @@ def bound_boxes(layout: Layout, work: Work, boxes: Reals, cutoff: float) -> None
         for solved in range(2):
             if solved:
                 relax(layout, work, lower, upper, shares, field, cutoff)
-            offset = measure(layout, field, work.strains, work.gains)
-            box[BOUND] = max(box[BOUND], tighten(offset, work.gains, lower, upper, cutoff, work.slopes))
+            offset = measure(layout, field, work.strains, work.energies)
+            box[BOUND] = max(box[BOUND], tighten(offset, work.energies, lower, upper, cutoff, work.slopes))
             if box[BOUND] >= cutoff:
                 break
-        _choose_split(box, work.gains, lower, upper, shares, cutoff)
+        _choose_split(box, work.energies, lower, upper, shares, cutoff)
 
 
 @kernel(_nrt=False)
-def _choose_split(box: Reals, gains: Reals, lower: Reals, upper: Reals, shares: Reals, cutoff: float) -> None:
+def _choose_split(
+    box: Reals, energies: Reals, lower: Reals, upper: Reals, shares: Reals, cutoff: float
+) -> None:
     """Split the variable whose chord overstates the most energy, weighted by the width of its range."""
     best, box[VARIABLE], box[ESTIMATE] = 0.0, -1, box[BOUND]
     for i in range(len(lower)):
         share, middle = min(max(shares[i], lower[i]), upper[i]), (lower[i] + upper[i]) / 2
-        overstated = excess(gains, i, lower[i], upper[i], share)
-        promise = overstated + _POTENTIAL * excess(gains, i, lower[i], upper[i], middle)
+        overstated = excess(energies, i, lower[i], upper[i], share)
+        promise = overstated + _POTENTIAL * excess(energies, i, lower[i], upper[i], middle)
         score = promise * (upper[i] - lower[i]) ** _WIDTH_POWER
         box[ESTIMATE] += overstated
         if best < score < math.inf and promise > _NEGLIGIBLE * cutoff and lower[i] < middle < upper[i]:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from modtop._shared.array_types import Reals
-from modtop_polynomial_opt.sizing.bounds import chord, measure, rise
+from modtop_polynomial_opt.sizing.bounds import chord, cubic, measure
 from modtop_polynomial_opt.sizing.layout import Layout
 from modtop_polynomial_opt.sizing.skyline import Skyline, assemble, factor, skyline, substitute
 from modtop_runtime.kernels import kernel
@@ -29,25 +29,27 @@ class Criteria:
 
     def analyze(self, shares: Reals) -> tuple[float, Reals, Reals]:
         """The compliance, the field, and [2, variables]: how fast more size lowers and raises the former."""
-        field, gains = np.empty(self._layout.forces.size), np.empty((len(shares) + 1, 4))
-        pulls = np.empty((2, len(shares)))
+        field, energies = np.empty(self._layout.forces.size), np.empty((len(shares) + 1, 4))
+        gradient_parts = np.empty((2, len(shares)))
         self.analyses += 1
         _equilibrate(self._layout, shares, self._matrix, self._stiffnesses, self._column, field)
-        offset = measure(self._layout, field, self._strains, gains)
-        return offset - _pulls(self._layout, shares, field, gains, pulls), field, pulls
+        offset = measure(self._layout, field, self._strains, energies)
+        energy = _split_gradient(self._layout, shares, field, energies, gradient_parts)
+        return offset - energy, field, gradient_parts
 
     def descend(self, shares: Reals, updates: int) -> tuple[Reals, float, bool]:
         """The shares after at most so many updates, their compliance, and whether they have settled."""
-        value, _, pulls = self.analyze(shares)
+        value, _, gradient_parts = self.analyze(shares)
         damping = _DAMPING
         for _ in range(updates):
             trial = np.empty_like(shares)
-            _resize(shares, pulls, self._lower, self._upper, damping, trial)
-            trial_value, _, trial_pulls = self.analyze(trial)
+            _resize(shares, gradient_parts, self._lower, self._upper, damping, trial)
+            trial_value, _, trial_parts = self.analyze(trial)
             if abs(value - trial_value) <= _SETTLED * value or damping < _LEAST_DAMPING:
                 return shares, value, True
             if 0 <= trial_value < value:
-                shares, value, pulls, damping = trial, trial_value, trial_pulls, min(1.5 * damping, _DAMPING)
+                shares, value, gradient_parts = trial, trial_value, trial_parts
+                damping = min(1.5 * damping, _DAMPING)
             else:
                 damping /= 3
         return shares, value, False
@@ -61,7 +63,7 @@ def _equilibrate(
     freedoms, cases = layout.forces.shape
     for row in range(len(stiffnesses)):
         share = shares[layout.owners[row]] if layout.owners[row] < len(shares) else 0.0
-        stiffnesses[row] = layout.laws[row, 0] + rise(layout.laws, row, share)
+        stiffnesses[row] = layout.laws[row, 0] + cubic(layout.laws, row, share)
     assemble(layout, stiffnesses, matrix)
     factor(matrix)
     for case in range(cases):
@@ -76,28 +78,32 @@ def _equilibrate(
 
 
 @kernel(_nrt=False)
-def _pulls(layout: Layout, shares: Reals, field: Reals, gains: Reals, pulls: Reals) -> float:
-    """Split the gradient into pulls[1] − pulls[0], both not negative. Returns the sum of the gains."""
+def _split_gradient(
+    layout: Layout, shares: Reals, field: Reals, energies: Reals, gradient_parts: Reals
+) -> float:
+    """The gradient is the second part less the first, both not negative. Returns the sum of the energies."""
     cases, total = layout.forces.shape[1], 0.0
     for i in range(len(shares)):
         burden = 0.0
         for p in range(layout.touch_starts[i], layout.touch_starts[i + 1]):
             for case in range(cases):
                 burden += 2 * layout.weights[p, case] * field[layout.touches[p] * cases + case]
-        pulls[1, i] = max(burden, 0.0)
-        pulls[0, i] = max(chord(gains, i, shares[i], shares[i]) + pulls[1, i], 0.0)
-        total += rise(gains, i, shares[i])
+        gradient_parts[1, i] = max(burden, 0.0)
+        gradient_parts[0, i] = max(chord(energies, i, shares[i], shares[i]) + gradient_parts[1, i], 0.0)
+        total += cubic(energies, i, shares[i])
     return total
 
 
 @kernel(_nrt=False, fastmath={"reassoc", "nnan", "nsz"})
-def _resize(shares: Reals, pulls: Reals, lower: Reals, upper: Reals, damping: float, resized: Reals) -> None:
-    """Move toward x·√(pull down / (price + pull up)), at the least price that keeps the volume."""
+def _resize(
+    shares: Reals, gradient_parts: Reals, lower: Reals, upper: Reals, damping: float, resized: Reals
+) -> None:
+    """Move toward x·√(first part / (price + second part)), at the least price that keeps the volume."""
     cheap, dear = 1e-30, 1e30
     for attempt in range(52):
         price, volume = math.sqrt(cheap * dear) if attempt < 51 else dear, 0.0
         for i in range(len(shares)):
-            wanted = shares[i] * math.sqrt(pulls[0, i] / (price + pulls[1, i]))
+            wanted = shares[i] * math.sqrt(gradient_parts[0, i] / (price + gradient_parts[1, i]))
             resized[i] = min(max(wanted, lower[i], min(shares[i], _LEAST_SHARE)), upper[i])
             volume += resized[i]
         cheap, dear = (price, dear) if volume > 1 else (cheap, price)

@@ -94,3 +94,35 @@ class Sizing:
             weights=[scipy.sparse.csr_array(w * (columns / math.sqrt(unit))) for w in self.weights],
             compliance_unit=self.compliance_unit * unit,
         )
+
+
+@dataclass(frozen=True)
+class Loads:
+    """A load case of some `weight`: f(a) = forces + a @ per_size, which is (3.15)."""
+
+    weight: float
+    forces: Reals
+    per_size: scipy.sparse.csr_array
+
+
+def in_shares(
+    strains: scipy.sparse.csr_array,
+    laws: Reals,
+    variables: Indices,
+    cases: Sequence[Loads],
+    units: Reals,
+    least: Reals,
+    largest: Reals,
+) -> Sizing:
+    """A problem in sizes from `least` to `largest`, rewritten in shares. `units` take all the volume."""
+    lower = least / units
+    return Sizing(
+        strains,
+        laws * units[variables, None] ** np.arange(4),
+        variables,
+        forces=np.column_stack([math.sqrt(case.weight) * case.forces for case in cases]),
+        weights=[scipy.sparse.csr_array(c.per_size * (math.sqrt(c.weight) * units[:, None])) for c in cases],
+        lower=lower,
+        upper=np.maximum(np.minimum(largest / units, 1.0), lower),
+        size_units=units,
+    )

@@ -2,8 +2,8 @@
 
 A primal-dual interior-point method solves K̃(x)·u = f(x) together with the optimality conditions
 slope_i(u) = price − below_i + above_i. With G_i = ∂K̃/∂x_i·u − ∂f/∂x_i, eliminating the step in x leaves
-the matrix K̃ + 2·Σ G_i·G_iᵀ·mobility_i, which has K's own pattern. The method only proposes fields:
-`bounds` decides what they prove.
+the matrix K̃ + 2·Σ G_i·G_iᵀ/c_i, which has K's own pattern; c_i is the barrier's curvature in x_i. The
+method only proposes fields: `bounds` decides what they prove.
 """
 
 import math
@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from modtop._shared.array_types import Reals
-from modtop_polynomial_opt.sizing.bounds import chord, excess, knapsack, measure, rise
+from modtop_polynomial_opt.sizing.bounds import chord, cubic, excess, knapsack, measure
 from modtop_polynomial_opt.sizing.layout import Layout
 from modtop_polynomial_opt.sizing.skyline import Skyline, assemble, factor, skyline, substitute
 from modtop_runtime.kernels import kernel
@@ -35,7 +35,7 @@ class Work(NamedTuple):
     matrix: Skyline
     stiffnesses: Reals
     strains: Reals
-    gains: Reals
+    energies: Reals
     slopes: Reals
     gradients: Reals
     """[touches, cases]: the G_i."""
@@ -45,7 +45,8 @@ class Work(NamedTuple):
     below: Reals
     above: Reals
     """[variables + 1]: the multipliers of the limits. The last of `below` is the price of volume."""
-    mobility: Reals
+    inverse_curvature: Reals
+    """[variables]: 1/c_i."""
     step: Reals
     step_by_price: Reals
 
@@ -75,8 +76,8 @@ def relax(
     count = len(lower)
     for k in range(len(best_field)):
         work.field[k] = best_field[k]
-    offset = measure(layout, work.field, work.strains, work.gains)
-    best, price = knapsack(offset, work.gains, lower, upper, work.slopes)
+    offset = measure(layout, work.field, work.strains, work.energies)
+    best, price = knapsack(offset, work.energies, lower, upper, work.slopes)
     pairs = _start(work, lower, upper, x, price, min(cutoff - best, cutoff))
     length = 0.0
     for _ in range(_MOST_STEPS):
@@ -89,8 +90,8 @@ def relax(
         barrier = gap / pairs * max(_CENTER, (1 - length) ** 2 / 2)
         _linearize(layout, work, lower, upper, x, barrier)
         length = _advance(layout, work, lower, upper, x, barrier)
-        offset = measure(layout, work.field, work.strains, work.gains)
-        bound, _ = knapsack(offset, work.gains, lower, upper, work.slopes)
+        offset = measure(layout, work.field, work.strains, work.energies)
+        bound, _ = knapsack(offset, work.energies, lower, upper, work.slopes)
         if bound > best:
             best = bound
             for k in range(len(best_field)):
@@ -129,8 +130,8 @@ def _progress(work: Work, lower: Reals, upper: Reals, x: Reals, offset: float) -
     """The relaxed objective at the iterate, the energy that the chords overstate, and the complementarity."""
     value, overstated, gap = offset, 0.0, x[len(lower)] * work.below[len(lower)]
     for i in range(len(lower)):
-        value -= rise(work.gains, i, lower[i]) + work.slopes[i] * (x[i] - lower[i])
-        overstated += excess(work.gains, i, lower[i], upper[i], x[i])
+        value -= cubic(work.energies, i, lower[i]) + work.slopes[i] * (x[i] - lower[i])
+        overstated += excess(work.energies, i, lower[i], upper[i], x[i])
         gap += (x[i] - lower[i]) * work.below[i] + (upper[i] - x[i]) * work.above[i]
     return value, overstated, gap
 
@@ -142,18 +143,20 @@ def _linearize(layout: Layout, work: Work, lower: Reals, upper: Reals, x: Reals,
     _imbalance(layout, work, lower, upper, x)
     assemble(layout, work.stiffnesses, work.matrix)
     for i in range(count):
-        work.mobility[i] = work.step[i] = 0.0
+        work.inverse_curvature[i] = work.step[i] = 0.0
         if work.below[i] == 0:
             continue
         down, up = x[i] - lower[i], upper[i] - x[i]
-        work.mobility[i] = mobility = 1 / (work.below[i] / down + work.above[i] / up)
-        work.step[i] = step = mobility * (work.slopes[i] - work.below[count] + barrier / down - barrier / up)
+        work.inverse_curvature[i] = inverse_curvature = 1 / (work.below[i] / down + work.above[i] / up)
+        work.step[i] = step = inverse_curvature * (
+            work.slopes[i] - work.below[count] + barrier / down - barrier / up
+        )
         for p in range(layout.touch_starts[i], layout.touch_starts[i + 1]):
             for case in range(cases):
                 row, gradient = np.uint64(layout.touches[p] * cases + case), work.gradients[p, case]
                 work.field_step[row] -= gradient * step
-                work.field_by_price[row] += gradient * mobility
-                origin, scaled = work.matrix.origins[row], 2 * mobility * gradient
+                work.field_by_price[row] += gradient * inverse_curvature
+                origin, scaled = work.matrix.origins[row], 2 * inverse_curvature * gradient
                 for q in range(layout.touch_starts[i], np.uint32(p + 1)):
                     for other in range(cases if q < p else case + 1):
                         place = np.uint64(origin + layout.touches[q] * cases + other)
@@ -179,7 +182,7 @@ def _imbalance(layout: Layout, work: Work, lower: Reals, upper: Reals, x: Reals)
             i, slope, stiffness = layout.owners[row], 0.0, layout.laws[row, 0]
             if i < count:
                 slope = chord(layout.laws, row, lower[i], upper[i])
-                stiffness += rise(layout.laws, row, lower[i]) + slope * (x[i] - lower[i])
+                stiffness += cubic(layout.laws, row, lower[i]) + slope * (x[i] - lower[i])
             work.stiffnesses[row] = stiffness
             for p in range(layout.starts[row], layout.starts[row + 1]):
                 term = work.strains[row, case] * layout.values[p]
@@ -195,7 +198,7 @@ def _advance(layout: Layout, work: Work, lower: Reals, upper: Reals, x: Reals, b
     unused_step = barrier / price - unused - unused / price * price_step
     primal, dual = max(_TO_BOUNDARY, -unused_step / unused), max(_TO_BOUNDARY, -price_step / price)
     for i in range(count):
-        if work.mobility[i] > 0:
+        if work.inverse_curvature[i] > 0:
             work.step[i] = step = work.step[i] + price_step * work.step_by_price[i]
             down, up = x[i] - lower[i], upper[i] - x[i]
             primal = max(primal, -step / down, step / up)
@@ -203,7 +206,7 @@ def _advance(layout: Layout, work: Work, lower: Reals, upper: Reals, x: Reals, b
             dual = max(dual, 1 - (step + barrier / work.above[i]) / up)
     primal, dual = _TO_BOUNDARY / primal, _TO_BOUNDARY / dual
     for i in range(count):
-        if work.mobility[i] > 0:
+        if work.inverse_curvature[i] > 0:
             step, down, up = work.step[i], x[i] - lower[i], upper[i] - x[i]
             work.below[i] += dual * ((barrier - work.below[i] * step) / down - work.below[i])
             work.above[i] += dual * ((barrier + work.above[i] * step) / up - work.above[i])
@@ -227,8 +230,8 @@ def _price_step(layout: Layout, work: Work, x: Reals, barrier: float) -> float:
                 k = np.uint64(layout.touches[p] * cases + case)
                 own += work.gradients[p, case] * work.field_step[k]
                 priced += work.gradients[p, case] * work.field_by_price[k]
-        work.step[i] += 2 * work.mobility[i] * own
-        work.step_by_price[i] = work.mobility[i] * (2 * priced - 1)
+        work.step[i] += 2 * work.inverse_curvature[i] * own
+        work.step_by_price[i] = work.inverse_curvature[i] * (2 * priced - 1)
         overflow += x[i] + work.step[i]
         by_price += work.step_by_price[i]
     return float(-overflow / by_price)

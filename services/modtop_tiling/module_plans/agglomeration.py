@@ -30,8 +30,10 @@ def cluster(points: Reals, weights: Reals, paired: Flags, count: int) -> Indices
         costs = [folded[0], single[0], pair[0] / min(excess, 2)]
         if (choice := int(np.argmin(costs))) == 0:
             clusters.fold(folded[1])
+        elif choice == 1:
+            clusters.merge(single[1])
         else:
-            clusters.merge((single, pair)[choice - 1][1])
+            clusters.merge(pair[1])
     return clusters.labels()
 
 

@@ -12,19 +12,18 @@ from modtop.type.v1.array_pb2 import Array
 from modtop_runtime import inputs
 from modtop_runtime.call import Call
 from modtop_runtime.cell_layouts import read_layout
-from modtop_runtime.occupancy import Layout, occupied_cells
-from modtop_tiling.module_plans import annealing, clustering
-from modtop_tiling.module_plans.edges import EdgeGraph, Plan
+from modtop_runtime.occupancy import Layout
+from modtop_tiling.module_plans import clustering
+from modtop_tiling.module_plans.cell_features import CellFeatures, anneal_plan, relative_weights
+from modtop_tiling.module_plans.edges import Plan
 
 _MOST_FEATURES = 1024
 _LARGEST = 1e30
-# The lightest cell's weight, as a share of the heaviest's. Sums of weights are updated in place.
-_LIGHTEST = 1e-6
 
 
 def cluster_edges(request: pb.ClusterEdgesRequest, call: Call) -> pb.ClusterEdgesResponse:
     structures = []
-    heaviest = max(message.weight for message in request.structures)
+    weights = relative_weights(np.array([message.weight for message in request.structures]))
     for i, message in enumerate(request.structures):
         layout = read_layout(message.layout, f"structures[{i}].layout")
         rows, columns = layout.allowed.shape
@@ -32,8 +31,7 @@ def cluster_edges(request: pb.ClusterEdgesRequest, call: Call) -> pb.ClusterEdge
             message.horizontal, f"structures[{i}].horizontal", (rows + 1, columns, 3, 3), 1e3
         )
         vertical = _bounded(message.vertical, f"structures[{i}].vertical", (rows, columns + 1, 3, 3), 1e3)
-        weight = max(message.weight / heaviest, _LIGHTEST)
-        structures.append(clustering.EdgeTensors(layout, horizontal, vertical, weight))
+        structures.append(clustering.EdgeTensors(layout, horizontal, vertical, float(weights[i])))
     max_types = _max_types(request.max_module_types, request.colors, [s.layout for s in structures], call)
     plan, mirror_axes = clustering.cluster_edges(structures, request.colors, request.empty_below, max_types)
     mirrors = [pb.Mirrors(top_bottom=0 in axes, left_right=1 in axes) for axes in mirror_axes]
@@ -41,36 +39,29 @@ def cluster_edges(request: pb.ClusterEdgesRequest, call: Call) -> pb.ClusterEdge
 
 
 def anneal_edges(request: pb.AnnealEdgesRequest, call: Call) -> pb.AnnealEdgesResponse:
-    layouts, occupied, mirror_axes, weights = [], [], [], []
-    features: list[Reals] = []
+    structures: list[CellFeatures] = []
     for i, message in enumerate(request.structures):
         path = f"structures[{i}]"
-        layouts.append(layout := read_layout(message.layout, f"{path}.layout"))
-        mirror_axes.append(_mirror_axes(message.mirrors, layout, f"{path}.mirrors"))
-        shape = layout.allowed.shape
+        layout = read_layout(message.layout, f"{path}.layout")
+        mirror_axes, shape = _mirror_axes(message.mirrors, layout, f"{path}.mirrors"), layout.allowed.shape
         fills = _bounded(message.fills, f"{path}.fills", shape)
-        occupied.append(cells := occupied_cells(layout, fills, request.empty_below, mirror_axes[-1]))
-        length = features[0].shape[1] if features else None
-        features.append(_bounded(message.features, f"{path}.features", (*shape, length))[cells])
-        if not 1 <= features[-1].shape[1] <= _MOST_FEATURES:
+        length = structures[0].features.shape[2] if structures else None
+        features = _bounded(message.features, f"{path}.features", (*shape, length))
+        if not 1 <= features.shape[2] <= _MOST_FEATURES:
             raise InvalidInput.at(f"{path}.features", f"needs 1 to {_MOST_FEATURES:,} numbers for each cell")
-        given = (
-            _bounded(message.weights, f"{path}.weights", shape)
-            if message.HasField("weights")
-            else np.ones(shape)
-        )
-        if given.min() <= 0:
+        weights = np.ones(shape)
+        if message.HasField("weights"):
+            weights = _bounded(message.weights, f"{path}.weights", shape)
+        if weights.min() <= 0:
             raise InvalidInput.at(f"{path}.weights", "entries must be positive")
-        weights.append(given[cells])
+        structures.append(CellFeatures(layout, mirror_axes, fills, features, weights))
+    layouts = [structure.layout for structure in structures]
     max_types = _max_types(request.max_module_types, request.colors, layouts, call)
-    graph = EdgeGraph(occupied, [layout.patterns for layout in layouts], mirror_axes)
-    relative = np.maximum(np.concatenate(weights) / max(part.max() for part in weights), _LIGHTEST)
-    goal = annealing.Goal(np.concatenate(features), relative, request.colors, max_types)
-    start = (
-        graph.colors(_start(request.start, layouts, request.colors)) if request.HasField("start") else None
+    start = _start(request.start, layouts, request.colors) if request.HasField("start") else None
+    plan, scatter = anneal_plan(
+        structures, request.colors, request.empty_below, max_types, request.sweeps, request.seed, start
     )
-    colors, scatter = annealing.anneal(graph, goal, request.sweeps, request.seed, start)
-    return pb.AnnealEdgesResponse(plan=_plan(graph.plan(colors)), scatter=scatter)
+    return pb.AnnealEdgesResponse(plan=_plan(plan), scatter=scatter)
 
 
 def _mirror_axes(mirrors: pb.Mirrors, layout: Layout, path: str) -> tuple[int, ...]:

@@ -11,16 +11,14 @@ from modtop_runtime.call import Call
 from modtop_runtime.inputs import deadline
 from modtop_tiling.servicer._tile_set import resolved, structure
 from modtop_tiling.servicer._tiling_problem import MOST_CELLS, check_questions, method_of, task_of
-from modtop_tiling.wang.bounds import flawless, program_bytes
+from modtop_tiling.wang.bounds import flawless
 from modtop_tiling.wang.checker import BrokenTiling, checked_objective
 from modtop_tiling.wang.clauses import formula_bytes
 from modtop_tiling.wang.covering import cover_round
 from modtop_tiling.wang.listing import list_tilings, with_first
-from modtop_tiling.wang.solving import STRIDES, Method, goes_in_rounds, needs_search, solve
+from modtop_tiling.wang.solving import Method, goes_in_rounds, least_bytes, needs_search, solve
 from modtop_tiling.wang.task import Answer, Resources, Task
 from modtop_tiling.wang.usability import unusable_tiles
-
-_BYTES_PER_CELL = 250
 
 
 def check_tiling(request: pb.CheckTilingRequest, call: Call) -> pb.CheckTilingResponse:
@@ -84,15 +82,7 @@ def _resources(
 
 
 def _require_memory(task: Task, problem: TilingProblem, call: Call) -> float:
-    """For what every route of the method needs. The searches check their own needs when they start."""
-    tiles, method = len(task.tiles), method_of(problem)
-    size: float = _BYTES_PER_CELL * task.inside.size + 3 * tiles * len(task.restrictions)
-    size += 200 * tiles * len(task.relations) + 40 * tiles * max(task.shape) * (method in STRIDES)
-    size += 100 * task.cells * sum(len(count.tiles) for count in task.counts) * (not problem.each_tile_once)
-    if goes_in_rounds(task, method) and needs_search(task, method):
-        size += tiles * (task.cells + 8 * max(task.shape))  # for annealing
-    if method is Method.INTEGER_PROGRAM:
-        size += program_bytes(task)
+    tiles, size = len(task.tiles), least_bytes(task, method_of(problem), problem.each_tile_once)
     call.require_memory(size, f"a grid of {task.cells:,} cells with {tiles:,} tiles and its rules")
     if side := problem.analyze.unusable_within:
         call.require_memory(formula_bytes(side * side, tiles), "the search for unusable tiles")

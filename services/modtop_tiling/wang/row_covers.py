@@ -114,7 +114,12 @@ class _Cover:
 def cover_by_rows(task: Task, stride: int, improve: bool, resources: Resources) -> Indices:
     """Algorithm A.1, A.2 or A.3 for a `stride` of 1, 2 or 3, and then A.4 if `improve` is set."""
     cover = _Cover(task.tiles.edges, task.inside, np.full(task.shape, EMPTY), resources)
-    (cover.row_by_row, cover.second_rows_first, cover.third_rows_first)[stride - 1]()
+    if stride == 1:
+        cover.row_by_row()
+    elif stride == 2:
+        cover.second_rows_first()
+    else:
+        cover.third_rows_first()
     if improve:
         cover.improve()
     return cover.tiling

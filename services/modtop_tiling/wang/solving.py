@@ -2,7 +2,7 @@
 
 from enum import Enum
 
-from modtop_tiling.wang.bounds import counted_bound
+from modtop_tiling.wang.bounds import counted_bound, program_bytes
 from modtop_tiling.wang.covering import cover_round
 from modtop_tiling.wang.deciding import decide
 from modtop_tiling.wang.rectangles import max_rectangle, smallest_period
@@ -21,6 +21,8 @@ class Method(Enum):
 
 STRIDES = {Method.ROWS: 1, Method.SECOND_ROWS: 2, Method.THIRD_ROWS: 3}
 
+_BYTES_PER_CELL = 250
+
 
 def goes_in_rounds(task: Task, method: Method) -> bool:
     return method is Method.AUTOMATIC and task.goal in (Goal.MAX_COVER, Goal.MAX_MATCHES)
@@ -30,6 +32,22 @@ def needs_search(task: Task, method: Method) -> bool:
     """Whether the automatic method may have to load the whole grid into a SAT solver."""
     direct = not (task.has_conditions or any(task.wraps)) and is_stochastic(task.tiles.edges[task.usable])
     return method is Method.AUTOMATIC and not direct
+
+
+def least_bytes(task: Task, method: Method, each_tile_once: bool) -> float:
+    """The memory that every route of the method needs. The searches check their own needs when they start."""
+    tiles = len(task.tiles)
+    size: float = _BYTES_PER_CELL * task.inside.size
+    size += tiles * (3 * len(task.restrictions) + 200 * len(task.relations))
+    if not each_tile_once:
+        size += 100 * task.cells * sum(len(count.tiles) for count in task.counts)
+    if method in STRIDES:
+        size += 40 * tiles * max(task.shape)
+    if goes_in_rounds(task, method) and needs_search(task, method):
+        size += tiles * (task.cells + 8 * max(task.shape))  # for annealing
+    if method is Method.INTEGER_PROGRAM:
+        size += program_bytes(task)
+    return size
 
 
 def solve(

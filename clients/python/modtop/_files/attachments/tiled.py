@@ -154,7 +154,11 @@ def _flips(horizontal: bool, vertical: bool, rotate: bool) -> list[int]:
     h, v, d = HORIZONTAL, VERTICAL, DIAGONAL
     if rotate:
         return [d | h, h | v, d | v, *([h, v, d, d | h | v] if horizontal or vertical else [])]
-    return [h] * horizontal + [v] * vertical + [h | v] * (horizontal and vertical)
+    if horizontal and vertical:
+        return [h, v, h | v]
+    if horizontal:
+        return [h]
+    return [v] if vertical else []
 
 
 def _flipped(wang_id: WangId, flags: int) -> WangId:

@@ -14,7 +14,9 @@ def export(problem: Problem, result: Result, folder: Path) -> None:
         return
     elements = frame.members or frame.shells
     header = ["element", *(f"node_{k + 1}" for k in range(len(elements[0].values)))]
-    header += ["area" if frame.members else "thickness", *["depth"] * bool(frame.depths)]
+    header.append("area" if frame.members else "thickness")
+    if frame.depths:
+        header.append("depth")
     rows: list[Sequence[object]] = [header]
     for i, (element, size) in enumerate(zip(elements, frame.sizes, strict=True)):
         if size:

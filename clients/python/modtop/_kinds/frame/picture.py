@@ -27,10 +27,9 @@ def draw(problem: Problem, result: Result) -> Figure:
     steps, shape, in_space = frame.certificate.steps, geometry(problem.frame, frame), problem.frame.shells
     width, height = np.ptp(shape[0], axis=0)[:2] + 0.24 * np.ptp(shape[0], axis=0).max()
     tall = 4.5 if frame.sizes else 6.5 if in_space else min(9.3 * height / width + 0.8, 7.5)
-    figure = Figure(figsize=(10, tall + 3 * bool(steps)), layout="constrained")
-    upper, *lower = figure.subfigures(
-        1 + bool(steps), squeeze=False, height_ratios=[tall, 3][: 1 + bool(steps)]
-    ).flat
+    heights = [tall, 3] if steps else [tall]
+    figure = Figure(figsize=(10, sum(heights)), layout="constrained")
+    upper, *lower = figure.subfigures(len(heights), squeeze=False, height_ratios=heights).flat
     largest = max(max(sizes, default=0.0) for _, sizes in designs)
     for k, (title, sizes) in enumerate(designs):
         axes: Any = upper.add_subplot(1, len(designs), k + 1, projection="3d" if in_space else None)

@@ -72,14 +72,15 @@ def _draw_lattice(axes: Axes, given: ReinforcedBeamProblem, result: Result, corn
         shown = np.vstack([shown, _ALONG.draw_directions(axes, corners, 0.04 * max(given.size))])
         size, blocks = (" × ".join(f"{n:.6g}" for n in numbers) for numbers in (given.size, given.blocks))
         mandrel = f", around a mandrel of side {given.mandrel:.6g}" if given.mandrel else ""
-        title = f"{'No design: ' * bool(result.outcome)}{size} in {blocks} blocks{mandrel}"
+        title = f"{'No design: ' if result.outcome else ''}{size} in {blocks} blocks{mandrel}"
     _ALONG.mark(axes, grid, given.supports, ms=6, **_SUPPORT_STYLE)
     _ALONG.mark(axes, grid, given.masses, ms=7, **MASS_STYLE)
     show_box(axes, shown, 0.01 * max(given.size), title)
 
 
 def _key(given: ReinforcedBeamProblem) -> list[Entry]:
-    entries = [("supported node", _SUPPORT_STYLE)] * bool(given.supports) + mass_entries(given.masses)
+    entries = [("supported node", _SUPPORT_STYLE)] if given.supports else []
+    entries += mass_entries(given.masses)
     if given.HasField("molding"):
         pressure, limit = given.molding.pressure, given.molding.max_deflection
         entries.append(

@@ -128,7 +128,8 @@ def _clashes(looks: Looks, grid: Indices, problem: TilingProblem) -> list[list[t
     for axis, (mine, theirs) in enumerate(_FACING[looks.kind]):
         beyond = np.roll(grid, -1, axis)
         clash = (looks.ranks[:, mine][grid] != looks.ranks[:, theirs][beyond]).any(axis=2)
-        if not problem.periodic and problem.wrap != (problem.WRAP_VERTICAL, problem.WRAP_HORIZONTAL)[axis]:
+        wrap = problem.WRAP_VERTICAL if axis == 0 else problem.WRAP_HORIZONTAL
+        if not problem.periodic and problem.wrap != wrap:
             np.moveaxis(clash, axis, 0)[-1] = False
         cells = np.argwhere(clash & (grid >= 0) & (beyond >= 0)).tolist()
         segments += [[(j + axis, i + 1 - axis), (j + 1, i + 1)] for i, j in cells]

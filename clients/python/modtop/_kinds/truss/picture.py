@@ -41,9 +41,9 @@ def draw(problem: Problem, result: Result) -> Figure:
     extent = np.ptp(flat, axis=0) + 2.4 * size
     modes = [(k, mode) for k, mode in enumerate(truss.modes) if mode.frequency][:_MOST_MODES]
     aspect = float(extent[1] / extent[0])
-    heights = [min(_WIDTH * aspect, 6.5) + (0.4 if designed else 0.7), min(_WIDTH / 3 * aspect, 3.5) + 0.4][
-        : 1 + bool(modes)
-    ]
+    heights = [min(_WIDTH * aspect, 6.5) + (0.4 if designed else 0.7)]
+    if modes:
+        heights.append(min(_WIDTH / 3 * aspect, 3.5) + 0.4)
     figure = Figure(figsize=(_WIDTH, sum(heights)), layout="constrained")
     grid = figure.add_gridspec(len(heights), _MOST_MODES, height_ratios=heights)
     axes = figure.add_subplot(grid[0, :])
@@ -53,7 +53,7 @@ def draw(problem: Problem, result: Result) -> Figure:
         view.draw_bars(axes, lines, widths_of(areas, 7 if plane else 5), _colors(truss))
         title = _title(truss)
     else:
-        title = "No design: " * bool(result.outcome) + _draw_candidates(axes, view, given, points)
+        title = ("No design: " if result.outcome else "") + _draw_candidates(axes, view, given, points)
     _draw_signs(axes, view, given, points, size)
     shown = flat if plane or designed else np.vstack([flat, view.draw_directions(axes, points, size)])
     show_box(axes, shown, 1.2 * size, title, ticks=plane and not designed)
