@@ -3,8 +3,8 @@
     primal   minimize c·y           subject to  S_k = C_k + Σ_i y_i A_ki in cone k
     dual     maximize −Σ_k C_k•X_k  subject to  Σ_k A_ki•X_k = c_i,  X_k in the dual of cone k
 
-y are the `variables`, S the `slacks` and X the `multipliers`. Each constraint is a `Cone`, which brings
-its own way to assemble the Schur matrix. Scale the data to order one first.
+The primal is (2.1). y are the `variables`, S the `slacks` and X the `multipliers`. Each constraint is a
+`Cone`, which brings its own way to assemble the Schur matrix. Scale the data to order one first.
 """
 
 from modtop_sdp.cone import Cone, Linearization

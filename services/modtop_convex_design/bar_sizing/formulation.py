@@ -1,4 +1,4 @@
-"""The sizing problem as a semidefinite program whose numbers are of order one.
+"""The sizing problem as the semidefinite program (2.9), scaled so that its numbers are of order one.
 
 The first variables are the volumes of the groups above their least areas, in a unit that makes all ones
 a fair design. Under a limit on the volume, one more for each load case bounds its compliance.
@@ -88,9 +88,8 @@ class Formulation:
             return math.inf
         peak = min(int(np.count_nonzero(slopes > 0)), len(order) - 1)
         scale, full = cost[order[peak]] / sensitivity[order[peak]], order[:peak]
-        return self.offset + self.unit * float(
-            scale * value + (cost - scale * sensitivity)[full] @ upper[full]
-        )
+        least = scale * value + (cost - scale * sensitivity)[full] @ upper[full]
+        return self.offset + self.unit * float(least)
 
 
 def _knapsack(sensitivities: Reals, upper: Reals, budget: float) -> float:

@@ -22,7 +22,7 @@ _EPSILON = float(np.finfo(np.float64).eps)
 
 @dataclass(frozen=True)
 class AffineMatrix:
-    """fixed + Σ areas_i · A_i."""
+    """fixed + Σ areas_i · A_i, whose sum is (2.4)."""
 
     fixed: csr_array
     terms: RankOneTerms
@@ -49,10 +49,11 @@ class SupportCase:
 
     @property
     def eigenvalue(self) -> float:
+        """λ of (2.3)."""
         return (2 * math.pi * self.min_frequency) ** 2
 
     def is_fast_enough(self, areas: Reals) -> bool:
-        """Whether K − λ M ⪰ 0."""
+        """Whether K − λ M ⪰ 0 (2.5)."""
         if self.mass is None or not self.min_frequency:
             return True
         stiffness = self.stiffness.at(areas)

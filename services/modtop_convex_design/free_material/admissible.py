@@ -13,7 +13,10 @@ _RANKS = np.arange(1, 4)
 
 @dataclass(frozen=True)
 class AdmissibleTensors:
-    """E_g ⪰ floor, tr E_g ≤ caps[g] and Σ volumes[g] · tr E_g ≤ budget, for groups g of elements."""
+    """E_g ⪰ floor, tr E_g ≤ caps[g] and Σ volumes[g] · tr E_g ≤ budget, for groups g of elements.
+
+    These are (5.22e), (5.22d) and (5.22c), or with a group for each element (5.12e), (5.12d) and (5.12c).
+    """
 
     volumes: Reals
     caps: Reals  # each at least 3 · floor

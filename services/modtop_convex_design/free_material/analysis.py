@@ -18,7 +18,10 @@ class SingularStiffness(ValueError):
 
 @dataclass(frozen=True)
 class PlaneStructure:
-    """K(E) = fixed_stiffness + Σ_elements Σ_points Bᵀ E B, with the objective Σ_cases weight · aᵀ K⁻¹ f."""
+    """K(E) = fixed_stiffness + Σ_elements Σ_points Bᵀ E B, with the objective Σ_cases weight · aᵀ K⁻¹ f.
+
+    K is (5.10) with (5.11), and each case's term is that of (5.12b).
+    """
 
     freedoms: Indices  # [elements, d]: the unknowns of each element, -1 where held
     strain_operators: Reals  # [elements, points, 3, d]: B times the root of the point's volume
@@ -64,7 +67,7 @@ class State:
 
     @property
     def gradient(self) -> Reals:
-        """[elements, 3, 3]: the objective's derivative by each tensor, -sym(Σ ε(u) ε(K⁻¹a)ᵀ)."""
+        """[elements, 3, 3]: the objective's derivative by each tensor, -sym(Σ ε(u) ε(K⁻¹a)ᵀ) by (5.41)."""
         products = self.strains @ self.adjoint_strains.mT
         return -0.5 * (products + products.mT)
 
@@ -90,7 +93,7 @@ class BandedSolver:
         self._sides = np.asfortranarray(np.concatenate([roots * side for side in sides])[:, order].T)
 
     def solve(self, tensors: Reals) -> State:
-        """The response with the given tensors, [elements, 3, 3]."""
+        """The response with the given tensors, [elements, 3, 3]: u of (5.9), and the adjoint of (5.42b)."""
         band = np.zeros(self._shape)
         band.flat[self._entries] = self._assembly @ tensors[:, _ROWS, _COLUMNS].ravel()
         band.flat[self._fixed_entries] += self._fixed_values

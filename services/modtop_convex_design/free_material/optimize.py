@@ -76,14 +76,15 @@ class GroupedDesign:
         self._mirrors: list[Mirror] = []
 
     def spread(self, tensors: Reals) -> Reals:
-        """[elements, 3, 3] from [groups, 3, 3]."""
+        """[elements, 3, 3] from [groups, 3, 3]: (5.21), with the group matrix G of (5.20)."""
         return np.concatenate([tensors, self._void])[self.groups]
 
     def solve(self, tensors: Reals) -> State:
+        """The response with the stiffness (5.23)."""
         return self.analysis.solve(self.spread(tensors))
 
     def gather(self, moments: Reals) -> Reals:
-        """[groups, 3, 3]: the sums over each group of [elements, 3, 3]."""
+        """[groups, 3, 3]: the sums over each group of [elements, 3, 3], which is Gᵀ."""
         sums: Reals = (self._members @ moments.reshape(-1, 9)).reshape(-1, 3, 3)
         return sums
 
@@ -135,7 +136,7 @@ def _averaged(tensors: Reals, mirror: Mirror) -> Reals:
 
 
 def optimize(design: GroupedDesign, stopping: Stopping) -> MaterialSolution:
-    """The global optimum of a compliance to the relative tolerance, or a local one of a mechanism."""
+    """Solves (5.22): a compliance globally, to the relative tolerance, and a mechanism locally."""
     method = _alternate if design.analysis.is_compliance else _projected_gradient
     return method(design, stopping)
 

@@ -18,7 +18,7 @@ _Move = Callable[[NodalValues], NodalValues]
 
 @dataclass(frozen=True)
 class CoarseModel:
-    """The operators of free material optimization, for tensors relative to the solid's trace."""
+    """The operators of free material optimization, for tensors relative to the solid's trace (5.13)."""
 
     freedoms: Indices  # [elements, 8]
     strain_operators: Reals  # [elements, 4, 3, 8]

@@ -32,7 +32,7 @@ def triangle(corners: Reals) -> Reals:
 
 
 def stiffness(strain_operators: Reals, tensors: Reals) -> Reals:
-    """[..., d, d] from operators [..., points, 3, d] and tensors [..., 3, 3], for unit thickness."""
+    """[..., d, d] from operators [..., points, 3, d] and tensors [..., 3, 3], for unit thickness: (5.11)."""
     matrix: Reals = (strain_operators.mT @ tensors[..., None, :, :] @ strain_operators).sum(axis=-3)
     return (matrix + matrix.mT) / 2
 

@@ -34,9 +34,9 @@ class CoarseMesh:
         return [image[*self.sites.T] for image in images if np.array_equal(image >= 0, element_at >= 0)]
 
     def smoothing(self) -> sparse.csr_array:
-        """[elements, elements]: averages element values onto the nodes, and back (Tyburec 2021, 5.16).
+        """[elements, elements]: averages element values onto the nodes, and back: (5.16).
 
-        The weights are the integrals of the shape functions, which on triangles and parallelograms
+        The weights are the integrals (5.15) of the shape functions, which on triangles and parallelograms
         are equal shares of the volume.
         """
         element, corner = np.nonzero(self.elements >= 0)
@@ -59,7 +59,7 @@ def module_mesh(domain: Flags) -> CoarseMesh:
 
 
 def edge_mesh(domain: Flags) -> CoarseMesh:
-    """One element for each edge of a cell: a diamond between two cells, a triangle on the boundary."""
+    """An element for each edge, as in Fig. 5.3b: a diamond between two cells, a triangle on the boundary."""
     centers = _centers(domain)
     is_center = np.zeros(2 * np.array(domain.shape[::-1]) + 2, dtype=bool)
     is_center[*centers.T] = True

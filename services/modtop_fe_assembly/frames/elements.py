@@ -1,4 +1,4 @@
-"""Members and shells as sums of rank-one terms law(size)·b·bᵀ, one for each way to deform."""
+"""Members and shells as sums of rank-one terms law(size)·b·bᵀ, one for each way to deform: (3.14)."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -111,7 +111,7 @@ def members(
 
 
 def shells(points: Reals, quads: Indices, youngs_modulus: float, poisson_ratio: float) -> Elements:
-    """MITC4 shells: membrane and shear grow with the thickness, and bending with its cube."""
+    """MITC4 shells: membrane and shear grow with the thickness, and bending with its cube: (3.42)."""
     corners, unit = points[quads], isotropic(youngs_modulus, poisson_ratio, 1.0)
     shares, normals = mitc4.tributary_areas(corners), mitc4.normals(corners)
     units = np.where(np.arange(24) % 6 < 3, np.sqrt(shares.sum(axis=1))[:, None], 1.0)

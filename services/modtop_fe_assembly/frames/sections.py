@@ -8,7 +8,10 @@ from modtop_fe_assembly.shells.section import SHEAR_CORRECTION
 
 @dataclass(frozen=True)
 class Family:
-    """I = quadratic·a² + cubic·a³, the shear area is shear_factor·a, and the depth is depth·a^depth_power."""
+    """I = quadratic·a² + cubic·a³, which is (3.12).
+
+    The shear area is shear_factor·a, and the depth is depth·a^depth_power.
+    """
 
     quadratic: float = 0.0
     cubic: float = 0.0

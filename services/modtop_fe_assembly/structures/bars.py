@@ -1,4 +1,4 @@
-"""Pin-jointed bars. Their stiffness and mass are sums of rank-one terms, linear in the areas."""
+"""Pin-jointed bars. Their stiffness and mass are sums of rank-one terms, linear in the areas: (2.4)."""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,4 @@
-"""The rank test of Curto and Fialkow, and the points of a moment matrix that passes it."""
+"""The rank test (3.8) of Curto and Fialkow, and the points of a moment matrix that passes it."""
 
 from collections.abc import Iterator, Sequence
 

@@ -228,6 +228,7 @@ class Hierarchy:
             self.stop, self.note = Stop.PRECISION, CONTRADICTION
 
     def _is_optimal(self, point: Point | None) -> bool:
+        """Whether the gap to the bound is within the allowance, as in (3.38)."""
         if point is None or self._undercuts(point):
             return False
         return point.value - self._proved <= self.subject.allowance(point.value)

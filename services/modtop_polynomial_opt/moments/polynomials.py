@@ -31,7 +31,7 @@ def half_degree(polynomials: Iterable[Polynomial]) -> int:
 
 
 def full_basis(count: int, order: int) -> list[int]:
-    """All monomials up to the order, by degree."""
+    """All monomials up to the order, by degree: the basis (3.3)."""
     singles = [power(variable) for variable in range(count)]
     return [sum(c) for k in range(order + 1) for c in itertools.combinations_with_replacement(singles, k)]
 
@@ -90,7 +90,7 @@ def not_negative(polynomial: Polynomial) -> Inequality:
 
 @dataclass(frozen=True)
 class PolynomialProgram:
-    """Minimize the objective over the x in [−1, 1]^count that meet the inequalities."""
+    """Minimize the objective over the x in [−1, 1]^count that meet the inequalities: (3.1) on a box."""
 
     count: int
     objective: Polynomial
@@ -107,6 +107,6 @@ class PolynomialProgram:
         return reach({monomial: factor for monomial, factor in self.objective.items() if monomial != ONE})
 
     def with_box(self) -> list[Inequality]:
-        """The inequalities and 1 − x_i² ≥ 0, which bounds the moments where −1 ≤ x_i ≤ 1 would not."""
+        """The inequalities and 1 − x_i² ≥ 0 (3.24b), which bounds the moments where (3.24a) would not."""
         box = [not_negative({ONE: 1.0, power(i, 2): -1.0}) for i in range(self.count)]
         return [*self.inequalities, *box]

@@ -1,4 +1,4 @@
-"""One relaxation of the hierarchy: its size, its semidefinite program, and the bound that it proves."""
+"""One relaxation (3.7) of the hierarchy: its size, its semidefinite program, and the bound that it proves."""
 
 import math
 from dataclasses import dataclass
@@ -59,7 +59,10 @@ class Relaxation:
         return 8.0 * (2 * moments**2 + _BLOCK_COPIES * sum(side**2 for side in sides) + 4 * max(ranks) ** 2)
 
     def semidefinite_program(self) -> tuple[Reals, list[LocalizingBlock]]:
-        """The cost, without the objective's constant, and the blocks. The moment matrix comes first."""
+        """The cost, without the objective's constant, and the blocks.
+
+        The moment matrix (3.7c) comes first, and then the localizing matrices (3.7d).
+        """
         moments = {monomial: number for number, monomial in enumerate(sorted(self._monomials(math.inf)))}
         cost = np.array([self.program.objective.get(monomial, 0.0) for monomial in moments])
         return cost, [LocalizingBlock(inequality, basis, moments) for inequality, basis in self._parts]

@@ -16,7 +16,7 @@ _IMBALANCE = 1e-9
 
 @dataclass(frozen=True)
 class Sizing:
-    """Minimize Σ_j f_j(x)ᵀ K(x)⁺ f_j(x) over lower ≤ x ≤ upper with Σ x ≤ 1.
+    """Minimize Σ_j f_j(x)ᵀ K(x)⁺ f_j(x) over lower ≤ x ≤ upper with Σ x ≤ 1, which is (3.16).
 
     x is each variable's share of the volume. K(x) = Σ_r law_r(x[variables[r]])·b_r·b_rᵀ over the rows of
     `strains`, and f_j(x) = forces[:, j] + x @ weights[j], with the root of the case's weight folded in.
@@ -34,11 +34,11 @@ class Sizing:
     compliance_unit: float = 1.0
 
     def stiffnesses(self, shares: Reals) -> Reals:
-        """[rows]."""
+        """[rows]: the factors of b·bᵀ in K(x) of (3.14)."""
         return np.asarray((self.laws * shares[self.variables, None] ** np.arange(4)).sum(axis=1))
 
     def loads(self, shares: Reals) -> Reals:
-        """[freedoms, cases]."""
+        """[freedoms, cases]: f(x) of (3.15)."""
         return np.asarray(self.forces + np.column_stack([shares @ weights for weights in self.weights]))
 
     def compliance(self, shares: Reals) -> float:

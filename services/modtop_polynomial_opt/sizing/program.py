@@ -1,7 +1,8 @@
 """A sizing problem as a polynomial program: formulation (3.25) of the thesis.
 
-The variables are the shares x and a compliance c_j for each load case, all scaled to [−1, 1]. The
-matrix [[c_j, −f_j(x)ᵀ], [−f_j(x), K(x)]] is positive semidefinite exactly if c_j ≥ f_jᵀ·K⁺·f_j.
+The variables are the shares x and a compliance c_j for each load case, all scaled to [−1, 1] by (3.23).
+The matrix [[c_j, −f_j(x)ᵀ], [−f_j(x), K(x)]] of (3.21b) is positive semidefinite exactly if
+c_j ≥ f_jᵀ·K⁺·f_j.
 """
 
 from functools import cached_property
@@ -40,6 +41,7 @@ class SizingSubject:
 
     @cached_property
     def program(self) -> PolynomialProgram:
+        """(3.25b) for each load case, the volume (3.25c), and (3.22d), which (3.25d) misstates."""
         count, cases = len(self._free), len(self._sizing.weights)
         compliances = [affine_power(count + j, _CEILING / 2, _CEILING / 2, 1) for j in range(cases)]
         total, stiffness = combination((1.0, c) for c in compliances), self._stiffness()
@@ -55,6 +57,7 @@ class SizingSubject:
         return PolynomialProgram(count + cases, total, [*inequalities, *limits])
 
     def evaluated(self, x: Reals) -> Point | None:
+        """For the first moments, this is the upper bound (3.37)."""
         return _point(self._incumbent.evaluated(self._shares(x)))
 
     def polished(self, x: Reals) -> Point | None:

@@ -1,8 +1,8 @@
 """Greedy agglomerative clustering that keeps mirror symmetry (Tyburec 2021, algorithm 5.1).
 
-A point is a tensor as the vector (E11, E22, E33, √2·E12, √2·E13, √2·E23). A reflection changes the
-sign of the last two entries. A paired point stands for itself and its reflection, which is stored
-only once, so no rounding can treat the two differently.
+A point is a tensor as the vector (E11, E22, E33, √2·E12, √2·E13, √2·E23), which is (5.7) in another order.
+A reflection changes the sign of the last two entries (appendix 5.A). A paired point stands for itself and
+its reflection, which is stored only once, so no rounding can treat the two differently.
 """
 
 import numpy as np
@@ -16,9 +16,9 @@ _MERGED, _SINGLE, _PAIRED = 0, 1, 2
 def cluster(points: Reals, weights: Reals, paired: Flags, count: int) -> Indices:
     """[points, 2]: the cluster of each point and of its reflection, with at most `count` clusters.
 
-    Each step takes the cheapest of three merges, by the rise in Σ weight · |point - centroid|²: of two
-    single clusters, of two pairs, or of a pair with its own reflection. A paired point's weight is that
-    of both together.
+    Each step takes the cheapest of three merges, by the growth of the cost Σ weight · |point - centroid|²
+    (5.18): of two single clusters, of two pairs, or of a pair with its own reflection. A paired point's
+    weight is that of both together.
     """
     clusters = _Clusters(points, weights, paired)
     while (excess := int(clusters.kinds.sum()) - count) > 0:
@@ -63,7 +63,10 @@ class _Clusters:
         return costs.min(), int(costs.argmin())
 
     def merge(self, i: int) -> None:
-        """Merge a cluster with its nearest neighbor."""
+        """Merge a cluster with its nearest neighbor.
+
+        The centroid is (5.17), but divided by the sum of the weights, not by the number of points.
+        """
         i, j = sorted((i, self._nearest[i]))
         self._weights[i] += self._weights[j]
         self._centroids[:, i] += (
@@ -92,7 +95,7 @@ class _Clusters:
         return bool(self._looked_at[i] < self._changed_at[self._nearest[i]])
 
     def _look(self, i: int) -> float:
-        """Find the neighbor with Ward's least cost, w·w' / (w + w') · |centroid - centroid'|²."""
+        """Find the neighbor with Ward's least cost (5.19), w·w' / (w + w') · |centroid - centroid'|²."""
         offsets = self._centroids - self._centroids[:, i, None]
         costs = np.einsum("kn,kn->n", offsets, offsets) / (1 / self._weights + 1 / self._weights[i])
         costs[self.kinds != self.kinds[i]] = costs[i] = np.inf

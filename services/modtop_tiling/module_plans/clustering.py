@@ -1,4 +1,4 @@
-"""A plan from the elasticity tensors of the edges."""
+"""A plan from the elasticity tensors of the edges (section 5.2.1.3)."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -50,7 +50,7 @@ def cluster_edges(
 
 
 def _on_lattice(structure: EdgeTensors) -> Reals:
-    """[2·rows + 1, 2·columns + 1, 6]: the edges' tensors as vectors of the same norm, and 0 elsewhere."""
+    """[2·rows + 1, 2·columns + 1, 6]: the edges' tensors as vectors of the same norm (5.8), or else 0."""
     field = np.zeros((*(2 * np.array(structure.layout.allowed.shape) + 1), 6))
     field[::2, 1::2] = structure.horizontal[..., *_ENTRIES] * _SCALES
     field[1::2, ::2] = structure.vertical[..., *_ENTRIES] * _SCALES

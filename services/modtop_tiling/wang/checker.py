@@ -41,7 +41,7 @@ def checked_objective(task: Task, tiling: Indices) -> int:
 
 
 def _edges(task: Task, tiling: Indices) -> tuple[int, int]:
-    """How many edges two tiles share, and how many of them match."""
+    """How many edges two tiles share, and how many of them match as (A.1) demands."""
     shared = matched = 0
     colors = task.tiles.stated_colors
     meeting = _CORNERS_THAT_MEET if task.tiles.corners else _EDGES_THAT_MEET

@@ -1,4 +1,4 @@
-"""Periodic tilings that hold each tile of a complete set once, built from de Bruijn sequences."""
+"""Periodic tilings that hold each tile of a complete set once (A.34), built from de Bruijn sequences."""
 
 import numpy as np
 

@@ -33,7 +33,7 @@ def _shrinks(task: Task) -> bool:
 
 
 def max_rectangle(task: Task, resources: Resources) -> Answer:
-    """Bisect the sizes that are still open, and come back to the hard ones with four times the effort."""
+    """Solves (A.16): bisect the open sizes, and return to the hard ones with four times the effort."""
     areas, open_ = _areas(task)
     best, conflicts, shrinks = Answer(None, None, "SAT"), _FIRST_CONFLICTS, _shrinks(task)
     area, untried = 0, open_.copy()

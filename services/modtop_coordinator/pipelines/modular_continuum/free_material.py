@@ -50,7 +50,7 @@ async def start(study: Study, plan: Plan) -> Candidate:
 
 
 async def price(study: Study, plans: Sequence[Plan]) -> list[Candidate]:
-    """Each plan's objective under modular free material optimization, with the traces as densities."""
+    """Each plan's objective under modular free material optimization, with the traces as densities (5.24)."""
     mesh = await _mesh(study, AssembleCoarseMeshRequest.MESH_MODULES)
     elements = [unpack(table)[1::2, 1::2] for table in mesh.elements]
     requests = []
