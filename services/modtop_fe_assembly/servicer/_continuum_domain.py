@@ -97,7 +97,8 @@ def bind_plans(problem: pb.ModularContinuumProblem, domains: list[Domain], paths
         if domain.plan is None:
             raise InvalidInput.at(f"{path}.plan", "is required, since another structure has one")
     types = np.unique(np.concatenate([plan[plan >= 0] for plan in plans]))
-    if len(gaps := np.flatnonzero(types != np.arange(len(types)))):
+    are_made = problem.HasField("module_set")
+    if not are_made and len(gaps := np.flatnonzero(types != np.arange(len(types)))):
         cause = f"module {gaps[0]} is placed nowhere; number the modules from 0 without gaps"
         raise InvalidInput.at(f"{paths[0]}.plan", cause)
     if len(types) > (problem.max_module_types or len(types)):
@@ -108,6 +109,8 @@ def bind_plans(problem: pb.ModularContinuumProblem, domains: list[Domain], paths
         _orientations(message.plan_orientations, plan, problem.orientations, f"{path}.plan_orientations")
         for message, plan, path in zip(problem.structures, plans, paths, strict=True)
     ]
+    if are_made:
+        return True  # a region binds its own cell alone
     shared = [domain.regions for domain in domains]
     if clashes := regions.share_among_instances(shared, plans, orientations, problem.elements_per_side):
         cause = f"module {clashes[0]} would be solid in one cell where it is void in another"

@@ -9,7 +9,6 @@ from modtop.errors import InvalidInput
 from modtop.simp.v1.grouping_pb2 import GroupCellsRequest, GroupCellsResponse
 from modtop_runtime import inputs
 from modtop_runtime.call import Call
-from modtop_runtime.cell_layouts import read_layout
 from modtop_runtime.occupancy import Layout
 from modtop_simp.cells.regions import Regions
 from modtop_simp.model import Model
@@ -17,13 +16,14 @@ from modtop_simp.optimizer import Optimizer
 from modtop_simp.search.growth import grow
 from modtop_simp.search.rules import Rules
 from modtop_simp.servicer._analysis import make_analysis, read_settings, refusing_singular
+from modtop_simp.servicer._layouts import cell_tables, read_layouts
 from modtop_simp.servicer._model import checked, read_densities, read_grid, read_regions, require_isotropy
 from modtop_simp.solvers.choice import make_workers
 
 
 def group_cells(request: GroupCellsRequest, call: Call) -> GroupCellsResponse:
-    deadline, layouts = inputs.deadline(request), _layouts(request)
-    numbers = _tables(layouts, np.arange(sum(layout.allowed.sum() for layout in layouts)), -1)
+    deadline, layouts = inputs.deadline(request), read_layouts(request.layouts, request.model)
+    numbers = cell_tables(layouts, np.arange(sum(layout.allowed.sum() for layout in layouts)), -1)
     model = checked(read_grid(request.model, [table[::-1] for table in numbers]), call)
     cells, orientations = model.shape[0], allowed_count(request.orientations)
     require_isotropy(model, range(orientations))
@@ -48,32 +48,10 @@ def group_cells(request: GroupCellsRequest, call: Call) -> GroupCellsResponse:
     used = np.unique(grouping.types[grouping.types >= 0])
     types = np.where(grouping.types >= 0, np.searchsorted(used, grouping.types), -1)
     return GroupCellsResponse(
-        plans=map(pack, _tables(layouts, types, -1)),
-        orientations=map(pack, _tables(layouts, grouping.orientations, 0)),
+        plans=map(pack, cell_tables(layouts, types, -1)),
+        orientations=map(pack, cell_tables(layouts, grouping.orientations, 0)),
         densities=pack(modules[used].reshape(-1, model.n, model.n)[:, ::-1].clip(0, 1)),
     )
-
-
-def _layouts(request: GroupCellsRequest) -> list[Layout]:
-    structures = request.model.structures
-    if len(request.layouts) != len(structures):
-        raise InvalidInput.at("layouts", f"needs one layout for each of the {len(structures)} structures")
-    layouts = [read_layout(message, f"layouts[{i}]") for i, message in enumerate(request.layouts)]
-    for i, (layout, structure) in enumerate(zip(layouts, structures, strict=True)):
-        if layout.allowed.shape != (structure.rows, structure.columns):
-            raise InvalidInput.at(
-                f"layouts[{i}].states", f"needs the shape {[structure.rows, structure.columns]}"
-            )
-    return layouts
-
-
-def _tables(layouts: list[Layout], values: Indices, elsewhere: int) -> list[Indices]:
-    """A table for each structure, from a value for each cell."""
-    tables = [np.full(layout.allowed.shape, elsewhere) for layout in layouts]
-    parts = np.split(values, np.cumsum([layout.allowed.sum() for layout in layouts])[:-1])
-    for table, layout, part in zip(tables, layouts, parts, strict=True):
-        table[layout.allowed] = part
-    return tables
 
 
 def _given_types(request: GroupCellsRequest, layouts: list[Layout]) -> Indices | None:

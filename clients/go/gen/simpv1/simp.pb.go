@@ -1227,7 +1227,7 @@ var File_modtop_simp_v1_simp_proto protoreflect.FileDescriptor
 
 const file_modtop_simp_v1_simp_proto_rawDesc = "" +
 	"\n" +
-	"\x19modtop/simp/v1/simp.proto\x12\x0emodtop.simp.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1dmodtop/simp/v1/grouping.proto\x1a\x1amodtop/type/v1/array.proto\x1a!modtop/type/v1/element_grid.proto\x1a\x1cmodtop/type/v1/outcome.proto\x1a\x19modtop/type/v1/rule.proto\x1a\"modtop/type/v1/simp_settings.proto\"\xe2\x04\n" +
+	"\x19modtop/simp/v1/simp.proto\x12\x0emodtop.simp.v1\x1a\x1egoogle/protobuf/duration.proto\x1a%modtop/simp/v1/existing_modules.proto\x1a\x1dmodtop/simp/v1/grouping.proto\x1a\x1amodtop/type/v1/array.proto\x1a!modtop/type/v1/element_grid.proto\x1a\x1cmodtop/type/v1/outcome.proto\x1a\x19modtop/type/v1/rule.proto\x1a\"modtop/type/v1/simp_settings.proto\"\xe2\x04\n" +
 	"\x0fOptimizeRequest\x129\n" +
 	"\x05model\x18\x01 \x01(\v2\x1b.modtop.type.v1.ElementGridB\x06\xaa\xb8\x19\x02\b\x01R\x05model\x125\n" +
 	"\x05plans\x18\x02 \x03(\v2\x15.modtop.type.v1.ArrayB\b\xaa\xb8\x19\x04\b\x01@dR\x05plans\x12A\n" +
@@ -1325,12 +1325,15 @@ const file_modtop_simp_v1_simp_proto_rawDesc = "" +
 	"\x12SOLVER_UNSPECIFIED\x10\x00\x12\x1e\n" +
 	"\x1aSOLVER_CONDENSED_ITERATIVE\x10\x01\x12\x1b\n" +
 	"\x17SOLVER_CONDENSED_DIRECT\x10\x02\x12\x11\n" +
-	"\rSOLVER_SPARSE\x10\x032\xb2\x03\n" +
+	"\rSOLVER_SPARSE\x10\x032\xe2\x04\n" +
 	"\vSimpService\x12O\n" +
 	"\bOptimize\x12\x1f.modtop.simp.v1.OptimizeRequest\x1a .modtop.simp.v1.OptimizeResponse0\x01\x12S\n" +
 	"\n" +
 	"GroupCells\x12!.modtop.simp.v1.GroupCellsRequest\x1a\".modtop.simp.v1.GroupCellsResponse\x12P\n" +
-	"\tMakeSolid\x12 .modtop.simp.v1.MakeSolidRequest\x1a!.modtop.simp.v1.MakeSolidResponse\x12J\n" +
+	"\tMakeSolid\x12 .modtop.simp.v1.MakeSolidRequest\x1a!.modtop.simp.v1.MakeSolidResponse\x12Y\n" +
+	"\fPlaceModules\x12#.modtop.simp.v1.PlaceModulesRequest\x1a$.modtop.simp.v1.PlaceModulesResponse\x12S\n" +
+	"\n" +
+	"CheckPlans\x12!.modtop.simp.v1.CheckPlansRequest\x1a\".modtop.simp.v1.CheckPlansResponse\x12J\n" +
 	"\aAnalyze\x12\x1e.modtop.simp.v1.AnalyzeRequest\x1a\x1f.modtop.simp.v1.AnalyzeResponse\x12_\n" +
 	"\x0eEstimateMemory\x12%.modtop.simp.v1.EstimateMemoryRequest\x1a&.modtop.simp.v1.EstimateMemoryResponseb\x06proto3"
 
@@ -1369,7 +1372,11 @@ var file_modtop_simp_v1_simp_proto_goTypes = []any{
 	(*durationpb.Duration)(nil),    // 17: google.protobuf.Duration
 	(typev1.Limit)(0),              // 18: modtop.type.v1.Limit
 	(*GroupCellsRequest)(nil),      // 19: modtop.simp.v1.GroupCellsRequest
-	(*GroupCellsResponse)(nil),     // 20: modtop.simp.v1.GroupCellsResponse
+	(*PlaceModulesRequest)(nil),    // 20: modtop.simp.v1.PlaceModulesRequest
+	(*CheckPlansRequest)(nil),      // 21: modtop.simp.v1.CheckPlansRequest
+	(*GroupCellsResponse)(nil),     // 22: modtop.simp.v1.GroupCellsResponse
+	(*PlaceModulesResponse)(nil),   // 23: modtop.simp.v1.PlaceModulesResponse
+	(*CheckPlansResponse)(nil),     // 24: modtop.simp.v1.CheckPlansResponse
 }
 var file_modtop_simp_v1_simp_proto_depIdxs = []int32{
 	14, // 0: modtop.simp.v1.OptimizeRequest.model:type_name -> modtop.type.v1.ElementGrid
@@ -1413,15 +1420,19 @@ var file_modtop_simp_v1_simp_proto_depIdxs = []int32{
 	1,  // 38: modtop.simp.v1.SimpService.Optimize:input_type -> modtop.simp.v1.OptimizeRequest
 	19, // 39: modtop.simp.v1.SimpService.GroupCells:input_type -> modtop.simp.v1.GroupCellsRequest
 	8,  // 40: modtop.simp.v1.SimpService.MakeSolid:input_type -> modtop.simp.v1.MakeSolidRequest
-	10, // 41: modtop.simp.v1.SimpService.Analyze:input_type -> modtop.simp.v1.AnalyzeRequest
-	12, // 42: modtop.simp.v1.SimpService.EstimateMemory:input_type -> modtop.simp.v1.EstimateMemoryRequest
-	2,  // 43: modtop.simp.v1.SimpService.Optimize:output_type -> modtop.simp.v1.OptimizeResponse
-	20, // 44: modtop.simp.v1.SimpService.GroupCells:output_type -> modtop.simp.v1.GroupCellsResponse
-	9,  // 45: modtop.simp.v1.SimpService.MakeSolid:output_type -> modtop.simp.v1.MakeSolidResponse
-	11, // 46: modtop.simp.v1.SimpService.Analyze:output_type -> modtop.simp.v1.AnalyzeResponse
-	13, // 47: modtop.simp.v1.SimpService.EstimateMemory:output_type -> modtop.simp.v1.EstimateMemoryResponse
-	43, // [43:48] is the sub-list for method output_type
-	38, // [38:43] is the sub-list for method input_type
+	20, // 41: modtop.simp.v1.SimpService.PlaceModules:input_type -> modtop.simp.v1.PlaceModulesRequest
+	21, // 42: modtop.simp.v1.SimpService.CheckPlans:input_type -> modtop.simp.v1.CheckPlansRequest
+	10, // 43: modtop.simp.v1.SimpService.Analyze:input_type -> modtop.simp.v1.AnalyzeRequest
+	12, // 44: modtop.simp.v1.SimpService.EstimateMemory:input_type -> modtop.simp.v1.EstimateMemoryRequest
+	2,  // 45: modtop.simp.v1.SimpService.Optimize:output_type -> modtop.simp.v1.OptimizeResponse
+	22, // 46: modtop.simp.v1.SimpService.GroupCells:output_type -> modtop.simp.v1.GroupCellsResponse
+	9,  // 47: modtop.simp.v1.SimpService.MakeSolid:output_type -> modtop.simp.v1.MakeSolidResponse
+	23, // 48: modtop.simp.v1.SimpService.PlaceModules:output_type -> modtop.simp.v1.PlaceModulesResponse
+	24, // 49: modtop.simp.v1.SimpService.CheckPlans:output_type -> modtop.simp.v1.CheckPlansResponse
+	11, // 50: modtop.simp.v1.SimpService.Analyze:output_type -> modtop.simp.v1.AnalyzeResponse
+	13, // 51: modtop.simp.v1.SimpService.EstimateMemory:output_type -> modtop.simp.v1.EstimateMemoryResponse
+	45, // [45:52] is the sub-list for method output_type
+	38, // [38:45] is the sub-list for method input_type
 	38, // [38:38] is the sub-list for extension type_name
 	38, // [38:38] is the sub-list for extension extendee
 	0,  // [0:38] is the sub-list for field type_name
@@ -1432,6 +1443,7 @@ func file_modtop_simp_v1_simp_proto_init() {
 	if File_modtop_simp_v1_simp_proto != nil {
 		return
 	}
+	file_modtop_simp_v1_existing_modules_proto_init()
 	file_modtop_simp_v1_grouping_proto_init()
 	file_modtop_simp_v1_simp_proto_msgTypes[0].OneofWrappers = []any{
 		(*OptimizeRequest_Start)(nil),

@@ -27,6 +27,8 @@ const (
 	SimpService_Optimize_FullMethodName       = "/modtop.simp.v1.SimpService/Optimize"
 	SimpService_GroupCells_FullMethodName     = "/modtop.simp.v1.SimpService/GroupCells"
 	SimpService_MakeSolid_FullMethodName      = "/modtop.simp.v1.SimpService/MakeSolid"
+	SimpService_PlaceModules_FullMethodName   = "/modtop.simp.v1.SimpService/PlaceModules"
+	SimpService_CheckPlans_FullMethodName     = "/modtop.simp.v1.SimpService/CheckPlans"
 	SimpService_Analyze_FullMethodName        = "/modtop.simp.v1.SimpService/Analyze"
 	SimpService_EstimateMemory_FullMethodName = "/modtop.simp.v1.SimpService/EstimateMemory"
 )
@@ -43,6 +45,10 @@ type SimpServiceClient interface {
 	GroupCells(ctx context.Context, in *GroupCellsRequest, opts ...grpc.CallOption) (*GroupCellsResponse, error)
 	// Turns densities into what gets made: solid modules that carry every load, without loose pieces.
 	MakeSolid(ctx context.Context, in *MakeSolidRequest, opts ...grpc.CallOption) (*MakeSolidResponse, error)
+	// Finds a plan for modules that exist already.
+	PlaceModules(ctx context.Context, in *PlaceModulesRequest, opts ...grpc.CallOption) (*PlaceModulesResponse, error)
+	// Tells whether black-and-white modules carry the loads under given plans, and what hangs loose.
+	CheckPlans(ctx context.Context, in *CheckPlansRequest, opts ...grpc.CallOption) (*CheckPlansResponse, error)
 	// Computes the objective of given densities.
 	Analyze(ctx context.Context, in *AnalyzeRequest, opts ...grpc.CallOption) (*AnalyzeResponse, error)
 	// Estimates the memory of an optimization, without allocating it or refusing any size.
@@ -96,6 +102,26 @@ func (c *simpServiceClient) MakeSolid(ctx context.Context, in *MakeSolidRequest,
 	return out, nil
 }
 
+func (c *simpServiceClient) PlaceModules(ctx context.Context, in *PlaceModulesRequest, opts ...grpc.CallOption) (*PlaceModulesResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(PlaceModulesResponse)
+	err := c.cc.Invoke(ctx, SimpService_PlaceModules_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *simpServiceClient) CheckPlans(ctx context.Context, in *CheckPlansRequest, opts ...grpc.CallOption) (*CheckPlansResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(CheckPlansResponse)
+	err := c.cc.Invoke(ctx, SimpService_CheckPlans_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
 func (c *simpServiceClient) Analyze(ctx context.Context, in *AnalyzeRequest, opts ...grpc.CallOption) (*AnalyzeResponse, error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
 	out := new(AnalyzeResponse)
@@ -128,6 +154,10 @@ type SimpServiceServer interface {
 	GroupCells(context.Context, *GroupCellsRequest) (*GroupCellsResponse, error)
 	// Turns densities into what gets made: solid modules that carry every load, without loose pieces.
 	MakeSolid(context.Context, *MakeSolidRequest) (*MakeSolidResponse, error)
+	// Finds a plan for modules that exist already.
+	PlaceModules(context.Context, *PlaceModulesRequest) (*PlaceModulesResponse, error)
+	// Tells whether black-and-white modules carry the loads under given plans, and what hangs loose.
+	CheckPlans(context.Context, *CheckPlansRequest) (*CheckPlansResponse, error)
 	// Computes the objective of given densities.
 	Analyze(context.Context, *AnalyzeRequest) (*AnalyzeResponse, error)
 	// Estimates the memory of an optimization, without allocating it or refusing any size.
@@ -150,6 +180,12 @@ func (UnimplementedSimpServiceServer) GroupCells(context.Context, *GroupCellsReq
 }
 func (UnimplementedSimpServiceServer) MakeSolid(context.Context, *MakeSolidRequest) (*MakeSolidResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method MakeSolid not implemented")
+}
+func (UnimplementedSimpServiceServer) PlaceModules(context.Context, *PlaceModulesRequest) (*PlaceModulesResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method PlaceModules not implemented")
+}
+func (UnimplementedSimpServiceServer) CheckPlans(context.Context, *CheckPlansRequest) (*CheckPlansResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method CheckPlans not implemented")
 }
 func (UnimplementedSimpServiceServer) Analyze(context.Context, *AnalyzeRequest) (*AnalyzeResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method Analyze not implemented")
@@ -225,6 +261,42 @@ func _SimpService_MakeSolid_Handler(srv interface{}, ctx context.Context, dec fu
 	return interceptor(ctx, in, info, handler)
 }
 
+func _SimpService_PlaceModules_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(PlaceModulesRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(SimpServiceServer).PlaceModules(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: SimpService_PlaceModules_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(SimpServiceServer).PlaceModules(ctx, req.(*PlaceModulesRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _SimpService_CheckPlans_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(CheckPlansRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(SimpServiceServer).CheckPlans(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: SimpService_CheckPlans_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(SimpServiceServer).CheckPlans(ctx, req.(*CheckPlansRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
 func _SimpService_Analyze_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
 	in := new(AnalyzeRequest)
 	if err := dec(in); err != nil {
@@ -275,6 +347,14 @@ var SimpService_ServiceDesc = grpc.ServiceDesc{
 		{
 			MethodName: "MakeSolid",
 			Handler:    _SimpService_MakeSolid_Handler,
+		},
+		{
+			MethodName: "PlaceModules",
+			Handler:    _SimpService_PlaceModules_Handler,
+		},
+		{
+			MethodName: "CheckPlans",
+			Handler:    _SimpService_CheckPlans_Handler,
 		},
 		{
 			MethodName: "Analyze",

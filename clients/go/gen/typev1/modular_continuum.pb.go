@@ -116,7 +116,11 @@ type ModularContinuumProblem struct {
 	// Further designs to compare with. Default none. Not with `non_modular` or given plans.
 	Sweep *ColorSweep `protobuf:"bytes,12,opt,name=sweep,proto3,oneof" json:"sweep,omitempty"`
 	// How a module may lie in its cell. Default fixed. Not with `colors`.
-	Orientations  Orientations `protobuf:"varint,13,opt,name=orientations,proto3,enum=modtop.type.v1.Orientations" json:"orientations,omitempty"`
+	Orientations Orientations `protobuf:"varint,13,opt,name=orientations,proto3,enum=modtop.type.v1.Orientations" json:"orientations,omitempty"`
+	// Existing modules, for which only the plan is searched. Plans then hold their numbers, with or without
+	// gaps, and `max_module_types` has no default. Default none: the modules are designed. Not with `colors`,
+	// `non_modular` or `sweep`.
+	ModuleSet     *SolidModuleSet `protobuf:"bytes,20,opt,name=module_set,json=moduleSet,proto3,oneof" json:"module_set,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -240,6 +244,13 @@ func (x *ModularContinuumProblem) GetOrientations() Orientations {
 		return x.Orientations
 	}
 	return Orientations_ORIENTATIONS_UNSPECIFIED
+}
+
+func (x *ModularContinuumProblem) GetModuleSet() *SolidModuleSet {
+	if x != nil {
+		return x.ModuleSet
+	}
+	return nil
 }
 
 // One structure: a grid of cells with its supports and loads. A place may be any node of the elements.
@@ -660,8 +671,13 @@ type ModularContinuumResult struct {
 	ElementsAdded uint32 `protobuf:"varint,13,opt,name=elements_added,json=elementsAdded,proto3" json:"elements_added,omitempty"`
 	// The number that it removed, and lowered below the threshold.
 	ElementsRemoved uint32 `protobuf:"varint,14,opt,name=elements_removed,json=elementsRemoved,proto3" json:"elements_removed,omitempty"`
-	unknownFields   protoimpl.UnknownFields
-	sizeCache       protoimpl.SizeCache
+	// The different parts, ready to be a problem's `module_set`, or the whole set that the problem gave. Unset
+	// for `non_modular`, without a design that can be made, and if it would not fit into a problem file.
+	ModuleSet *SolidModuleSet `protobuf:"bytes,20,opt,name=module_set,json=moduleSet,proto3" json:"module_set,omitempty"`
+	// With a problem's `module_set`: the number of plans that the search analyzed.
+	PlansAnalyzed uint64 `protobuf:"varint,21,opt,name=plans_analyzed,json=plansAnalyzed,proto3" json:"plans_analyzed,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *ModularContinuumResult) Reset() {
@@ -788,6 +804,20 @@ func (x *ModularContinuumResult) GetElementsAdded() uint32 {
 func (x *ModularContinuumResult) GetElementsRemoved() uint32 {
 	if x != nil {
 		return x.ElementsRemoved
+	}
+	return 0
+}
+
+func (x *ModularContinuumResult) GetModuleSet() *SolidModuleSet {
+	if x != nil {
+		return x.ModuleSet
+	}
+	return nil
+}
+
+func (x *ModularContinuumResult) GetPlansAnalyzed() uint64 {
+	if x != nil {
+		return x.PlansAnalyzed
 	}
 	return 0
 }
@@ -1238,7 +1268,7 @@ var File_modtop_type_v1_modular_continuum_proto protoreflect.FileDescriptor
 
 const file_modtop_type_v1_modular_continuum_proto_rawDesc = "" +
 	"\n" +
-	"&modtop/type/v1/modular_continuum.proto\x12\x0emodtop.type.v1\x1a\x1amodtop/type/v1/array.proto\x1a\x1emodtop/type/v1/mechanics.proto\x1a!modtop/type/v1/orientations.proto\x1a\x19modtop/type/v1/rule.proto\x1a\"modtop/type/v1/simp_settings.proto\"\xdf\x06\n" +
+	"&modtop/type/v1/modular_continuum.proto\x12\x0emodtop.type.v1\x1a\x1amodtop/type/v1/array.proto\x1a\x1emodtop/type/v1/mechanics.proto\x1a!modtop/type/v1/orientations.proto\x1a\x19modtop/type/v1/rule.proto\x1a\"modtop/type/v1/simp_settings.proto\x1a%modtop/type/v1/solid_module_set.proto\"\xb2\a\n" +
 	"\x17ModularContinuumProblem\x129\n" +
 	"\vmodule_size\x18\x01 \x01(\x01B\x18\xaa\xb8\x19\x14\b\x01!\xa0\xc2\xeb\xfeKH\xb491ꌠ9Y>)FR\n" +
 	"moduleSize\x12;\n" +
@@ -1257,13 +1287,16 @@ const file_modtop_type_v1_modular_continuum_proto_rawDesc = "" +
 	" \x01(\v2#.modtop.type.v1.ContinuumPlanSearchH\x03R\x06search\x88\x01\x01\x120\n" +
 	"\x04simp\x18\v \x01(\v2\x1c.modtop.type.v1.SimpSettingsR\x04simp\x125\n" +
 	"\x05sweep\x18\f \x01(\v2\x1a.modtop.type.v1.ColorSweepH\x04R\x05sweep\x88\x01\x01\x12@\n" +
-	"\forientations\x18\r \x01(\x0e2\x1c.modtop.type.v1.OrientationsR\forientationsB\f\n" +
+	"\forientations\x18\r \x01(\x0e2\x1c.modtop.type.v1.OrientationsR\forientations\x12B\n" +
+	"\n" +
+	"module_set\x18\x14 \x01(\v2\x1e.modtop.type.v1.SolidModuleSetH\x05R\tmoduleSet\x88\x01\x01B\f\n" +
 	"\n" +
 	"_thicknessB\t\n" +
 	"\a_colorsB\x13\n" +
 	"\x11_max_module_typesB\t\n" +
 	"\a_searchB\b\n" +
-	"\x06_sweep\"\x9c\x05\n" +
+	"\x06_sweepB\r\n" +
+	"\v_module_set\"\x9c\x05\n" +
 	"\x12ContinuumStructure\x12\x1b\n" +
 	"\x04name\x18\x01 \x01(\tB\a\xaa\xb8\x19\x03@\xc8\x01R\x04name\x12<\n" +
 	"\x06weight\x18\x02 \x01(\x01B\x1f\xaa\xb8\x19\x1b\x11\x00\x00\x00\x00\x00\x00\xf0?!\xa0\xc2\xeb\xfeKH\xb491ꌠ9Y>)FH\x00R\x06weight\x88\x01\x01\x12'\n" +
@@ -1308,7 +1341,7 @@ const file_modtop_type_v1_modular_continuum_proto_rawDesc = "" +
 	"\vnon_modular\x18\x02 \x01(\bR\n" +
 	"nonModular\x12;\n" +
 	"\fmodule_types\x18\x03 \x03(\rB\x18\xaa\xb8\x19\x14!\x00\x00\x00\x00\x00\x00\xf0?1\x00\x00\x00\x00\x00@\x8f@@ R\vmoduleTypes\x12H\n" +
-	"\forientations\x18\x04 \x03(\x0e2\x1c.modtop.type.v1.OrientationsB\x06\xaa\xb8\x19\x02@\x03R\forientations\"\x9e\x05\n" +
+	"\forientations\x18\x04 \x03(\x0e2\x1c.modtop.type.v1.OrientationsB\x06\xaa\xb8\x19\x02@\x03R\forientations\"\x84\x06\n" +
 	"\x16ModularContinuumResult\x129\n" +
 	"\amodules\x18\x01 \x03(\v2\x1f.modtop.type.v1.ContinuumModuleR\amodules\x12B\n" +
 	"\n" +
@@ -1328,7 +1361,10 @@ const file_modtop_type_v1_modular_continuum_proto_rawDesc = "" +
 	"\x05sweep\x18\v \x03(\v2\x1b.modtop.type.v1.SweptDesignR\x05sweep\x12!\n" +
 	"\fmodule_types\x18\f \x01(\rR\vmoduleTypes\x12%\n" +
 	"\x0eelements_added\x18\r \x01(\rR\relementsAdded\x12)\n" +
-	"\x10elements_removed\x18\x0e \x01(\rR\x0felementsRemovedB\x18\n" +
+	"\x10elements_removed\x18\x0e \x01(\rR\x0felementsRemoved\x12=\n" +
+	"\n" +
+	"module_set\x18\x14 \x01(\v2\x1e.modtop.type.v1.SolidModuleSetR\tmoduleSet\x12%\n" +
+	"\x0eplans_analyzed\x18\x15 \x01(\x04R\rplansAnalyzedB\x18\n" +
 	"\x16_thresholded_objective\"\x8a\x02\n" +
 	"\x0fContinuumModule\x12\x14\n" +
 	"\x05count\x18\x01 \x01(\rR\x05count\x12\x1f\n" +
@@ -1401,12 +1437,13 @@ var file_modtop_type_v1_modular_continuum_proto_goTypes = []any{
 	(*Material)(nil),                // 12: modtop.type.v1.Material
 	(*SimpSettings)(nil),            // 13: modtop.type.v1.SimpSettings
 	(Orientations)(0),               // 14: modtop.type.v1.Orientations
-	(*Support)(nil),                 // 15: modtop.type.v1.Support
-	(*Spring)(nil),                  // 16: modtop.type.v1.Spring
-	(*LoadCase)(nil),                // 17: modtop.type.v1.LoadCase
-	(*IndexRow)(nil),                // 18: modtop.type.v1.IndexRow
-	(*Point)(nil),                   // 19: modtop.type.v1.Point
-	(*Array)(nil),                   // 20: modtop.type.v1.Array
+	(*SolidModuleSet)(nil),          // 15: modtop.type.v1.SolidModuleSet
+	(*Support)(nil),                 // 16: modtop.type.v1.Support
+	(*Spring)(nil),                  // 17: modtop.type.v1.Spring
+	(*LoadCase)(nil),                // 18: modtop.type.v1.LoadCase
+	(*IndexRow)(nil),                // 19: modtop.type.v1.IndexRow
+	(*Point)(nil),                   // 20: modtop.type.v1.Point
+	(*Array)(nil),                   // 21: modtop.type.v1.Array
 }
 var file_modtop_type_v1_modular_continuum_proto_depIdxs = []int32{
 	12, // 0: modtop.type.v1.ModularContinuumProblem.material:type_name -> modtop.type.v1.Material
@@ -1415,34 +1452,36 @@ var file_modtop_type_v1_modular_continuum_proto_depIdxs = []int32{
 	13, // 3: modtop.type.v1.ModularContinuumProblem.simp:type_name -> modtop.type.v1.SimpSettings
 	5,  // 4: modtop.type.v1.ModularContinuumProblem.sweep:type_name -> modtop.type.v1.ColorSweep
 	14, // 5: modtop.type.v1.ModularContinuumProblem.orientations:type_name -> modtop.type.v1.Orientations
-	15, // 6: modtop.type.v1.ContinuumStructure.supports:type_name -> modtop.type.v1.Support
-	16, // 7: modtop.type.v1.ContinuumStructure.springs:type_name -> modtop.type.v1.Spring
-	17, // 8: modtop.type.v1.ContinuumStructure.load_cases:type_name -> modtop.type.v1.LoadCase
-	3,  // 9: modtop.type.v1.ContinuumStructure.solid:type_name -> modtop.type.v1.PlaneRegion
-	3,  // 10: modtop.type.v1.ContinuumStructure.void:type_name -> modtop.type.v1.PlaneRegion
-	18, // 11: modtop.type.v1.ContinuumStructure.plan:type_name -> modtop.type.v1.IndexRow
-	18, // 12: modtop.type.v1.ContinuumStructure.plan_orientations:type_name -> modtop.type.v1.IndexRow
-	19, // 13: modtop.type.v1.PlaneRegion.between:type_name -> modtop.type.v1.Point
-	0,  // 14: modtop.type.v1.ContinuumPlanSearch.method:type_name -> modtop.type.v1.ContinuumPlanSearch.Method
-	14, // 15: modtop.type.v1.ColorSweep.orientations:type_name -> modtop.type.v1.Orientations
-	7,  // 16: modtop.type.v1.ModularContinuumResult.modules:type_name -> modtop.type.v1.ContinuumModule
-	9,  // 17: modtop.type.v1.ModularContinuumResult.structures:type_name -> modtop.type.v1.AssembledContinuum
-	11, // 18: modtop.type.v1.ModularContinuumResult.sweep:type_name -> modtop.type.v1.SweptDesign
-	20, // 19: modtop.type.v1.ContinuumModule.densities:type_name -> modtop.type.v1.Array
-	8,  // 20: modtop.type.v1.ContinuumModule.shape:type_name -> modtop.type.v1.ModuleShape
-	19, // 21: modtop.type.v1.ModuleShape.hinges:type_name -> modtop.type.v1.Point
-	20, // 22: modtop.type.v1.ModuleShape.outlines:type_name -> modtop.type.v1.Array
-	18, // 23: modtop.type.v1.AssembledContinuum.plan:type_name -> modtop.type.v1.IndexRow
-	10, // 24: modtop.type.v1.AssembledContinuum.shape:type_name -> modtop.type.v1.AssemblyShape
-	20, // 25: modtop.type.v1.AssembledContinuum.displacements:type_name -> modtop.type.v1.Array
-	18, // 26: modtop.type.v1.AssembledContinuum.plan_orientations:type_name -> modtop.type.v1.IndexRow
-	19, // 27: modtop.type.v1.AssemblyShape.hinges:type_name -> modtop.type.v1.Point
-	14, // 28: modtop.type.v1.SweptDesign.orientations:type_name -> modtop.type.v1.Orientations
-	29, // [29:29] is the sub-list for method output_type
-	29, // [29:29] is the sub-list for method input_type
-	29, // [29:29] is the sub-list for extension type_name
-	29, // [29:29] is the sub-list for extension extendee
-	0,  // [0:29] is the sub-list for field type_name
+	15, // 6: modtop.type.v1.ModularContinuumProblem.module_set:type_name -> modtop.type.v1.SolidModuleSet
+	16, // 7: modtop.type.v1.ContinuumStructure.supports:type_name -> modtop.type.v1.Support
+	17, // 8: modtop.type.v1.ContinuumStructure.springs:type_name -> modtop.type.v1.Spring
+	18, // 9: modtop.type.v1.ContinuumStructure.load_cases:type_name -> modtop.type.v1.LoadCase
+	3,  // 10: modtop.type.v1.ContinuumStructure.solid:type_name -> modtop.type.v1.PlaneRegion
+	3,  // 11: modtop.type.v1.ContinuumStructure.void:type_name -> modtop.type.v1.PlaneRegion
+	19, // 12: modtop.type.v1.ContinuumStructure.plan:type_name -> modtop.type.v1.IndexRow
+	19, // 13: modtop.type.v1.ContinuumStructure.plan_orientations:type_name -> modtop.type.v1.IndexRow
+	20, // 14: modtop.type.v1.PlaneRegion.between:type_name -> modtop.type.v1.Point
+	0,  // 15: modtop.type.v1.ContinuumPlanSearch.method:type_name -> modtop.type.v1.ContinuumPlanSearch.Method
+	14, // 16: modtop.type.v1.ColorSweep.orientations:type_name -> modtop.type.v1.Orientations
+	7,  // 17: modtop.type.v1.ModularContinuumResult.modules:type_name -> modtop.type.v1.ContinuumModule
+	9,  // 18: modtop.type.v1.ModularContinuumResult.structures:type_name -> modtop.type.v1.AssembledContinuum
+	11, // 19: modtop.type.v1.ModularContinuumResult.sweep:type_name -> modtop.type.v1.SweptDesign
+	15, // 20: modtop.type.v1.ModularContinuumResult.module_set:type_name -> modtop.type.v1.SolidModuleSet
+	21, // 21: modtop.type.v1.ContinuumModule.densities:type_name -> modtop.type.v1.Array
+	8,  // 22: modtop.type.v1.ContinuumModule.shape:type_name -> modtop.type.v1.ModuleShape
+	20, // 23: modtop.type.v1.ModuleShape.hinges:type_name -> modtop.type.v1.Point
+	21, // 24: modtop.type.v1.ModuleShape.outlines:type_name -> modtop.type.v1.Array
+	19, // 25: modtop.type.v1.AssembledContinuum.plan:type_name -> modtop.type.v1.IndexRow
+	10, // 26: modtop.type.v1.AssembledContinuum.shape:type_name -> modtop.type.v1.AssemblyShape
+	21, // 27: modtop.type.v1.AssembledContinuum.displacements:type_name -> modtop.type.v1.Array
+	19, // 28: modtop.type.v1.AssembledContinuum.plan_orientations:type_name -> modtop.type.v1.IndexRow
+	20, // 29: modtop.type.v1.AssemblyShape.hinges:type_name -> modtop.type.v1.Point
+	14, // 30: modtop.type.v1.SweptDesign.orientations:type_name -> modtop.type.v1.Orientations
+	31, // [31:31] is the sub-list for method output_type
+	31, // [31:31] is the sub-list for method input_type
+	31, // [31:31] is the sub-list for extension type_name
+	31, // [31:31] is the sub-list for extension extendee
+	0,  // [0:31] is the sub-list for field type_name
 }
 
 func init() { file_modtop_type_v1_modular_continuum_proto_init() }
@@ -1455,6 +1494,7 @@ func file_modtop_type_v1_modular_continuum_proto_init() {
 	file_modtop_type_v1_orientations_proto_init()
 	file_modtop_type_v1_rule_proto_init()
 	file_modtop_type_v1_simp_settings_proto_init()
+	file_modtop_type_v1_solid_module_set_proto_init()
 	file_modtop_type_v1_modular_continuum_proto_msgTypes[0].OneofWrappers = []any{}
 	file_modtop_type_v1_modular_continuum_proto_msgTypes[1].OneofWrappers = []any{}
 	file_modtop_type_v1_modular_continuum_proto_msgTypes[2].OneofWrappers = []any{}

@@ -7,11 +7,12 @@ from typing import Any
 
 from google.protobuf.message import Message
 from ruamel.yaml import YAML
-from ruamel.yaml.nodes import Node
+from ruamel.yaml.nodes import Node, SequenceNode
 from ruamel.yaml.representer import SafeRepresenter
 
 from modtop._shared.rules import DURATION, short_names
 from modtop.type.v1.problem_pb2 import Problem
+from modtop.type.v1.solid_module_set_pb2 import SolidModule
 
 
 class _Representer(SafeRepresenter):
@@ -23,7 +24,17 @@ class _Representer(SafeRepresenter):
         return self.represent_scalar("tag:yaml.org,2002:float", text)
 
 
+class _Picture(list[str]):
+    """Rows that are written one below the other."""
+
+
+def _picture_node(representer: _Representer, rows: _Picture) -> Node:
+    nodes = [representer.represent_scalar("tag:yaml.org,2002:str", row, style="'") for row in rows]
+    return SequenceNode("tag:yaml.org,2002:seq", nodes, flow_style=False)
+
+
 _Representer.add_representer(float, _Representer.shortest)
+_Representer.add_representer(_Picture, _picture_node)
 
 
 def format_problem(problem: Problem) -> str:
@@ -43,6 +54,8 @@ def _plain(message: Message) -> Any:
         field.name: [_value(field, entry) for entry in value] if field.is_repeated else _value(field, value)
         for field, value in message.ListFields()
     }
+    if isinstance(message, SolidModule):
+        fields["solid"] = _Picture(fields.pop("solid", []))
     is_list = len(descriptor.fields) == 1 and descriptor.fields[0].is_repeated
     return next(iter(fields.values()), []) if is_list else fields
 

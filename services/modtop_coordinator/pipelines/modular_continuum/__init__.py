@@ -11,9 +11,11 @@ from modtop.type.v1.estimate_pb2 import Estimate
 from modtop.type.v1.modular_continuum_pb2 import ContinuumPlanSearch, ModularContinuumProblem
 from modtop.type.v1.problem_pb2 import Result
 from modtop_coordinator.job import Job
+from modtop_coordinator.pipelines.modular_continuum import existing_modules
 from modtop_coordinator.pipelines.modular_continuum.allowances import main_allowance, swept_allowances
 from modtop_coordinator.pipelines.modular_continuum.designs import Designer
 from modtop_coordinator.pipelines.modular_continuum.memory import estimate
+from modtop_coordinator.pipelines.modular_continuum.module_sets import add_designed_set
 from modtop_coordinator.pipelines.modular_continuum.results import described, swept
 from modtop_coordinator.pipelines.modular_continuum.study import Study, assemble
 
@@ -21,6 +23,8 @@ from modtop_coordinator.pipelines.modular_continuum.study import Study, assemble
 async def validate(job: Job, problem: ModularContinuumProblem) -> Estimate:
     with _in_the_problems_terms():
         study = await _checked(job, problem)
+        if problem.HasField("module_set"):
+            await existing_modules.check(study)
         found = await estimate(study)
     found.notes.extend(study.model.notes)
     return found
@@ -29,8 +33,12 @@ async def validate(job: Job, problem: ModularContinuumProblem) -> Estimate:
 async def run(job: Job, problem: ModularContinuumProblem) -> Result:
     with _in_the_problems_terms():
         study = await _checked(job, problem)
-        await estimate(study)
-        result = await _run(study)
+        if problem.HasField("module_set"):
+            result = await existing_modules.build(study)
+        else:
+            await estimate(study)
+            result = await _run(study)
+            add_designed_set(problem, result)
     result.notes.extend(study.model.notes)
     return result
 

@@ -21,6 +21,8 @@ async def estimate(study: Study) -> Estimate:
     known = free if problem.non_modular else study.given_plan
     allowances = [main_allowance(problem), *swept_allowances(problem)]
     types = max(allowance.types or 3 * allowance.colors**2 for allowance in allowances)
+    if problem.HasField("module_set"):
+        known, types = None, len(problem.module_set.modules)
     likely = known or _repeating(free, types, allowed_count(allowances[-1].orientations))
     plans = [known or _repeating(free, 1, 1), free if problem.sweep.non_modular else likely]
     requests = [

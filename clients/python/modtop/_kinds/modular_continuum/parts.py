@@ -10,6 +10,7 @@ from modtop._kinds._orientations import in_words, placement_list, svg_mark, svg_
 from modtop._kinds._words import structure_label
 from modtop._kinds._writers import write_csv, write_stl
 from modtop._kinds.modular_continuum.made import Made
+from modtop._kinds.modular_continuum.reuse import write_reuse
 from modtop._shared.array_types import Reals
 from modtop.arrays import unpack
 from modtop.type.v1.modular_continuum_pb2 import (
@@ -23,10 +24,11 @@ SVG_UNITS = 100  # to a module's side
 
 
 def export(problem: Problem, result: Result, folder: Path) -> None:
-    """Write `parts/`: three files for each part, two for each assembly, and the lists."""
+    """Write `reuse.yaml`, and `parts/`: three files for each part, two for each assembly, and the lists."""
     given, design = problem.modular_continuum, result.modular_continuum
     if not design.modules or result.outcome == OUTCOME_UNKNOWN:
         return
+    write_reuse(problem, result, folder)
     (folder := folder / "parts").mkdir(exist_ok=True)
     side, made, paths, marks = given.module_size, Made(design), {}, {}
     thickness = given.thickness if given.HasField("thickness") else side / 10

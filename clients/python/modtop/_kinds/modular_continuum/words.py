@@ -32,7 +32,7 @@ def summary(problem: Problem, result: Result) -> list[str]:
     lines = [
         f"{counted(len(made.numbers), 'module type')} in {counted(made.counts.sum(), 'cell')}, "
         f"{design.thresholded_volume_fraction:.1%} solid",
-        gray,
+        *(_from_the_set(design) if problem.modular_continuum.HasField("module_set") else [gray]),
     ]
     if design.elements_added or design.elements_removed:
         added = counted(design.elements_added, "element")
@@ -50,6 +50,16 @@ def summary(problem: Problem, result: Result) -> list[str]:
 def objective_name(problem: ModularContinuumProblem) -> str:
     moves = any(case.outputs for structure in problem.structures for case in structure.load_cases)
     return "objective" if moves else "compliance"
+
+
+def _from_the_set(design: ModularContinuumResult) -> list[str]:
+    lines = (
+        [f"the best of {counted(design.plans_analyzed, 'analyzed plan')}"] if design.plans_analyzed else []
+    )
+    modules = enumerate(design.module_set.modules)
+    if gone := [i for i, module in modules if module.HasField("stock") and module.count == module.stock > 0]:
+        lines.append(f"the stock is used up of {_modules(gone)}")
+    return lines
 
 
 def _defects(design: ModularContinuumResult, parts: list[int]) -> list[str]:

@@ -3,6 +3,7 @@
 import grpc
 import warnings
 
+from modtop.simp.v1 import existing_modules_pb2 as modtop_dot_simp_dot_v1_dot_existing__modules__pb2
 from modtop.simp.v1 import grouping_pb2 as modtop_dot_simp_dot_v1_dot_grouping__pb2
 from modtop.simp.v1 import simp_pb2 as modtop_dot_simp_dot_v1_dot_simp__pb2
 
@@ -51,6 +52,16 @@ class SimpServiceStub:
                 request_serializer=modtop_dot_simp_dot_v1_dot_simp__pb2.MakeSolidRequest.SerializeToString,
                 response_deserializer=modtop_dot_simp_dot_v1_dot_simp__pb2.MakeSolidResponse.FromString,
                 _registered_method=True)
+        self.PlaceModules = channel.unary_unary(
+                '/modtop.simp.v1.SimpService/PlaceModules',
+                request_serializer=modtop_dot_simp_dot_v1_dot_existing__modules__pb2.PlaceModulesRequest.SerializeToString,
+                response_deserializer=modtop_dot_simp_dot_v1_dot_existing__modules__pb2.PlaceModulesResponse.FromString,
+                _registered_method=True)
+        self.CheckPlans = channel.unary_unary(
+                '/modtop.simp.v1.SimpService/CheckPlans',
+                request_serializer=modtop_dot_simp_dot_v1_dot_existing__modules__pb2.CheckPlansRequest.SerializeToString,
+                response_deserializer=modtop_dot_simp_dot_v1_dot_existing__modules__pb2.CheckPlansResponse.FromString,
+                _registered_method=True)
         self.Analyze = channel.unary_unary(
                 '/modtop.simp.v1.SimpService/Analyze',
                 request_serializer=modtop_dot_simp_dot_v1_dot_simp__pb2.AnalyzeRequest.SerializeToString,
@@ -88,6 +99,20 @@ class SimpServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def PlaceModules(self, request, context):
+        """Finds a plan for modules that exist already.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def CheckPlans(self, request, context):
+        """Tells whether black-and-white modules carry the loads under given plans, and what hangs loose.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
     def Analyze(self, request, context):
         """Computes the objective of given densities.
         """
@@ -119,6 +144,16 @@ def add_SimpServiceServicer_to_server(servicer, server):
                     servicer.MakeSolid,
                     request_deserializer=modtop_dot_simp_dot_v1_dot_simp__pb2.MakeSolidRequest.FromString,
                     response_serializer=modtop_dot_simp_dot_v1_dot_simp__pb2.MakeSolidResponse.SerializeToString,
+            ),
+            'PlaceModules': grpc.unary_unary_rpc_method_handler(
+                    servicer.PlaceModules,
+                    request_deserializer=modtop_dot_simp_dot_v1_dot_existing__modules__pb2.PlaceModulesRequest.FromString,
+                    response_serializer=modtop_dot_simp_dot_v1_dot_existing__modules__pb2.PlaceModulesResponse.SerializeToString,
+            ),
+            'CheckPlans': grpc.unary_unary_rpc_method_handler(
+                    servicer.CheckPlans,
+                    request_deserializer=modtop_dot_simp_dot_v1_dot_existing__modules__pb2.CheckPlansRequest.FromString,
+                    response_serializer=modtop_dot_simp_dot_v1_dot_existing__modules__pb2.CheckPlansResponse.SerializeToString,
             ),
             'Analyze': grpc.unary_unary_rpc_method_handler(
                     servicer.Analyze,
@@ -213,6 +248,60 @@ class SimpService:
             '/modtop.simp.v1.SimpService/MakeSolid',
             modtop_dot_simp_dot_v1_dot_simp__pb2.MakeSolidRequest.SerializeToString,
             modtop_dot_simp_dot_v1_dot_simp__pb2.MakeSolidResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def PlaceModules(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/modtop.simp.v1.SimpService/PlaceModules',
+            modtop_dot_simp_dot_v1_dot_existing__modules__pb2.PlaceModulesRequest.SerializeToString,
+            modtop_dot_simp_dot_v1_dot_existing__modules__pb2.PlaceModulesResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def CheckPlans(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/modtop.simp.v1.SimpService/CheckPlans',
+            modtop_dot_simp_dot_v1_dot_existing__modules__pb2.CheckPlansRequest.SerializeToString,
+            modtop_dot_simp_dot_v1_dot_existing__modules__pb2.CheckPlansResponse.FromString,
             options,
             channel_credentials,
             insecure,

@@ -9,6 +9,7 @@ objective is the sum over structures and load cases of both weights times the ca
 
 from collections import abc as _abc
 from grpc import aio as _aio
+from modtop.simp.v1 import existing_modules_pb2 as _existing_modules_pb2
 from modtop.simp.v1 import grouping_pb2 as _grouping_pb2
 from modtop.simp.v1 import simp_pb2 as _simp_pb2
 import abc as _abc_1
@@ -44,6 +45,10 @@ class SimpServiceStub:
     """Finds a plan with few module types."""
     MakeSolid: _grpc.UnaryUnaryMultiCallable[_simp_pb2.MakeSolidRequest, _simp_pb2.MakeSolidResponse]
     """Turns densities into what gets made: solid modules that carry every load, without loose pieces."""
+    PlaceModules: _grpc.UnaryUnaryMultiCallable[_existing_modules_pb2.PlaceModulesRequest, _existing_modules_pb2.PlaceModulesResponse]
+    """Finds a plan for modules that exist already."""
+    CheckPlans: _grpc.UnaryUnaryMultiCallable[_existing_modules_pb2.CheckPlansRequest, _existing_modules_pb2.CheckPlansResponse]
+    """Tells whether black-and-white modules carry the loads under given plans, and what hangs loose."""
     Analyze: _grpc.UnaryUnaryMultiCallable[_simp_pb2.AnalyzeRequest, _simp_pb2.AnalyzeResponse]
     """Computes the objective of given densities."""
     EstimateMemory: _grpc.UnaryUnaryMultiCallable[_simp_pb2.EstimateMemoryRequest, _simp_pb2.EstimateMemoryResponse]
@@ -60,6 +65,10 @@ class SimpServiceAsyncStub(SimpServiceStub):
     """Finds a plan with few module types."""
     MakeSolid: _aio.UnaryUnaryMultiCallable[_simp_pb2.MakeSolidRequest, _simp_pb2.MakeSolidResponse]  # type: ignore[assignment]
     """Turns densities into what gets made: solid modules that carry every load, without loose pieces."""
+    PlaceModules: _aio.UnaryUnaryMultiCallable[_existing_modules_pb2.PlaceModulesRequest, _existing_modules_pb2.PlaceModulesResponse]  # type: ignore[assignment]
+    """Finds a plan for modules that exist already."""
+    CheckPlans: _aio.UnaryUnaryMultiCallable[_existing_modules_pb2.CheckPlansRequest, _existing_modules_pb2.CheckPlansResponse]  # type: ignore[assignment]
+    """Tells whether black-and-white modules carry the loads under given plans, and what hangs loose."""
     Analyze: _aio.UnaryUnaryMultiCallable[_simp_pb2.AnalyzeRequest, _simp_pb2.AnalyzeResponse]  # type: ignore[assignment]
     """Computes the objective of given densities."""
     EstimateMemory: _aio.UnaryUnaryMultiCallable[_simp_pb2.EstimateMemoryRequest, _simp_pb2.EstimateMemoryResponse]  # type: ignore[assignment]
@@ -91,6 +100,22 @@ class SimpServiceServicer(metaclass=_abc_1.ABCMeta):
         context: _ServicerContext,
     ) -> _typing.Union[_simp_pb2.MakeSolidResponse, _abc.Awaitable[_simp_pb2.MakeSolidResponse]]:
         """Turns densities into what gets made: solid modules that carry every load, without loose pieces."""
+
+    @_abc_1.abstractmethod
+    def PlaceModules(
+        self,
+        request: _existing_modules_pb2.PlaceModulesRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_existing_modules_pb2.PlaceModulesResponse, _abc.Awaitable[_existing_modules_pb2.PlaceModulesResponse]]:
+        """Finds a plan for modules that exist already."""
+
+    @_abc_1.abstractmethod
+    def CheckPlans(
+        self,
+        request: _existing_modules_pb2.CheckPlansRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_existing_modules_pb2.CheckPlansResponse, _abc.Awaitable[_existing_modules_pb2.CheckPlansResponse]]:
+        """Tells whether black-and-white modules carry the loads under given plans, and what hangs loose."""
 
     @_abc_1.abstractmethod
     def Analyze(

@@ -16,6 +16,7 @@ from modtop.type.v1 import array_pb2 as _array_pb2
 from modtop.type.v1 import mechanics_pb2 as _mechanics_pb2
 from modtop.type.v1 import orientations_pb2 as _orientations_pb2
 from modtop.type.v1 import simp_settings_pb2 as _simp_settings_pb2
+from modtop.type.v1 import solid_module_set_pb2 as _solid_module_set_pb2
 import builtins as _builtins
 import sys
 import typing as _typing
@@ -48,6 +49,7 @@ class ModularContinuumProblem(_message.Message):
     SIMP_FIELD_NUMBER: _builtins.int
     SWEEP_FIELD_NUMBER: _builtins.int
     ORIENTATIONS_FIELD_NUMBER: _builtins.int
+    MODULE_SET_FIELD_NUMBER: _builtins.int
     module_size: _builtins.float
     """The side of a module [length]. Required, from 1e-30 to 1e30."""
     elements_per_side: _builtins.int
@@ -95,6 +97,13 @@ class ModularContinuumProblem(_message.Message):
     def sweep(self) -> Global___ColorSweep:
         """Further designs to compare with. Default none. Not with `non_modular` or given plans."""
 
+    @_builtins.property
+    def module_set(self) -> _solid_module_set_pb2.SolidModuleSet:
+        """Existing modules, for which only the plan is searched. Plans then hold their numbers, with or without
+        gaps, and `max_module_types` has no default. Default none: the modules are designed. Not with `colors`,
+        `non_modular` or `sweep`.
+        """
+
     def __init__(
         self,
         *,
@@ -111,15 +120,18 @@ class ModularContinuumProblem(_message.Message):
         simp: _simp_settings_pb2.SimpSettings | None = ...,
         sweep: Global___ColorSweep | None = ...,
         orientations: _orientations_pb2.Orientations.ValueType = ...,
+        module_set: _solid_module_set_pb2.SolidModuleSet | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_colors", b"_colors", "_max_module_types", b"_max_module_types", "_search", b"_search", "_sweep", b"_sweep", "_thickness", b"_thickness", "colors", b"colors", "material", b"material", "max_module_types", b"max_module_types", "search", b"search", "simp", b"simp", "sweep", b"sweep", "thickness", b"thickness"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_colors", b"_colors", "_max_module_types", b"_max_module_types", "_module_set", b"_module_set", "_search", b"_search", "_sweep", b"_sweep", "_thickness", b"_thickness", "colors", b"colors", "material", b"material", "max_module_types", b"max_module_types", "module_set", b"module_set", "search", b"search", "simp", b"simp", "sweep", b"sweep", "thickness", b"thickness"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_colors", b"_colors", "_max_module_types", b"_max_module_types", "_search", b"_search", "_sweep", b"_sweep", "_thickness", b"_thickness", "colors", b"colors", "elements_per_side", b"elements_per_side", "material", b"material", "max_module_types", b"max_module_types", "module_size", b"module_size", "non_modular", b"non_modular", "orientations", b"orientations", "search", b"search", "simp", b"simp", "structures", b"structures", "sweep", b"sweep", "thickness", b"thickness", "volume_fraction", b"volume_fraction"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_colors", b"_colors", "_max_module_types", b"_max_module_types", "_module_set", b"_module_set", "_search", b"_search", "_sweep", b"_sweep", "_thickness", b"_thickness", "colors", b"colors", "elements_per_side", b"elements_per_side", "material", b"material", "max_module_types", b"max_module_types", "module_set", b"module_set", "module_size", b"module_size", "non_modular", b"non_modular", "orientations", b"orientations", "search", b"search", "simp", b"simp", "structures", b"structures", "sweep", b"sweep", "thickness", b"thickness", "volume_fraction", b"volume_fraction"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__colors: _TypeAlias = _typing.Literal["colors"]  # noqa: Y015
     _WhichOneofArgType__colors: _TypeAlias = _typing.Literal["_colors", b"_colors"]  # noqa: Y015
     _WhichOneofReturnType__max_module_types: _TypeAlias = _typing.Literal["max_module_types"]  # noqa: Y015
     _WhichOneofArgType__max_module_types: _TypeAlias = _typing.Literal["_max_module_types", b"_max_module_types"]  # noqa: Y015
+    _WhichOneofReturnType__module_set: _TypeAlias = _typing.Literal["module_set"]  # noqa: Y015
+    _WhichOneofArgType__module_set: _TypeAlias = _typing.Literal["_module_set", b"_module_set"]  # noqa: Y015
     _WhichOneofReturnType__search: _TypeAlias = _typing.Literal["search"]  # noqa: Y015
     _WhichOneofArgType__search: _TypeAlias = _typing.Literal["_search", b"_search"]  # noqa: Y015
     _WhichOneofReturnType__sweep: _TypeAlias = _typing.Literal["sweep"]  # noqa: Y015
@@ -130,6 +142,8 @@ class ModularContinuumProblem(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__colors) -> _WhichOneofReturnType__colors | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__max_module_types) -> _WhichOneofReturnType__max_module_types | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__module_set) -> _WhichOneofReturnType__module_set | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__search) -> _WhichOneofReturnType__search | None: ...
     @_typing.overload
@@ -427,6 +441,8 @@ class ModularContinuumResult(_message.Message):
     MODULE_TYPES_FIELD_NUMBER: _builtins.int
     ELEMENTS_ADDED_FIELD_NUMBER: _builtins.int
     ELEMENTS_REMOVED_FIELD_NUMBER: _builtins.int
+    MODULE_SET_FIELD_NUMBER: _builtins.int
+    PLANS_ANALYZED_FIELD_NUMBER: _builtins.int
     volume_fraction: _builtins.float
     """The mean density over the cells of all structures, empty ones included."""
     grayness: _builtins.float
@@ -453,6 +469,8 @@ class ModularContinuumResult(_message.Message):
     """
     elements_removed: _builtins.int
     """The number that it removed, and lowered below the threshold."""
+    plans_analyzed: _builtins.int
+    """With a problem's `module_set`: the number of plans that the search analyzed."""
     @_builtins.property
     def modules(self) -> _containers.RepeatedCompositeFieldContainer[Global___ContinuumModule]:
         """The module types, in the order of the plans' numbers."""
@@ -465,6 +483,12 @@ class ModularContinuumResult(_message.Message):
     def sweep(self) -> _containers.RepeatedCompositeFieldContainer[Global___SweptDesign]:
         """With a sweep: every design that the time limit allowed, the main one included, by rising
         orientations, colors and types, and the non-modular one last.
+        """
+
+    @_builtins.property
+    def module_set(self) -> _solid_module_set_pb2.SolidModuleSet:
+        """The different parts, ready to be a problem's `module_set`, or the whole set that the problem gave. Unset
+        for `non_modular`, without a design that can be made, and if it would not fit into a problem file.
         """
 
     def __init__(
@@ -484,10 +508,12 @@ class ModularContinuumResult(_message.Message):
         module_types: _builtins.int = ...,
         elements_added: _builtins.int = ...,
         elements_removed: _builtins.int = ...,
+        module_set: _solid_module_set_pb2.SolidModuleSet | None = ...,
+        plans_analyzed: _builtins.int = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_thresholded_objective", b"_thresholded_objective", "thresholded_objective", b"thresholded_objective"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_thresholded_objective", b"_thresholded_objective", "module_set", b"module_set", "thresholded_objective", b"thresholded_objective"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_thresholded_objective", b"_thresholded_objective", "elements_added", b"elements_added", "elements_removed", b"elements_removed", "grayness", b"grayness", "iterations", b"iterations", "module_types", b"module_types", "modules", b"modules", "plans_drafted", b"plans_drafted", "plans_priced", b"plans_priced", "structures", b"structures", "sweep", b"sweep", "threshold", b"threshold", "thresholded_objective", b"thresholded_objective", "thresholded_volume_fraction", b"thresholded_volume_fraction", "volume_fraction", b"volume_fraction"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_thresholded_objective", b"_thresholded_objective", "elements_added", b"elements_added", "elements_removed", b"elements_removed", "grayness", b"grayness", "iterations", b"iterations", "module_set", b"module_set", "module_types", b"module_types", "modules", b"modules", "plans_analyzed", b"plans_analyzed", "plans_drafted", b"plans_drafted", "plans_priced", b"plans_priced", "structures", b"structures", "sweep", b"sweep", "threshold", b"threshold", "thresholded_objective", b"thresholded_objective", "thresholded_volume_fraction", b"thresholded_volume_fraction", "volume_fraction", b"volume_fraction"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__thresholded_objective: _TypeAlias = _typing.Literal["thresholded_objective"]  # noqa: Y015
     _WhichOneofArgType__thresholded_objective: _TypeAlias = _typing.Literal["_thresholded_objective", b"_thresholded_objective"]  # noqa: Y015

@@ -1,0 +1,1 @@
+"""Finding a plan for black-and-white modules that never change, from a stock of each."""

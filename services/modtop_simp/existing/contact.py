@@ -1,0 +1,43 @@
+"""What touches what, on the elements of an assembled structure."""
+
+import numpy as np
+from scipy import ndimage
+
+from modtop._shared.array_types import Flags, Indices
+from modtop_runtime.rigid_motions import around_nodes
+from modtop_simp.model import Model, PlacedStructure
+from modtop_simp.rigid import free_motions
+
+_MOST_BODIES = 200
+"""More bodies than this, hinged to each other, are not checked, and count as free to move."""
+
+
+def assembled(pictures: Flags, table: Indices) -> Flags:
+    """[rows·n, columns·n] from the picture [n, n] of each cell, which is void where the table has -1."""
+    cells = pictures[table] & (table >= 0)[..., None, None]
+    return np.asarray(cells.swapaxes(1, 2).reshape(len(table) * pictures.shape[1], -1))
+
+
+def by_cell(flags: Flags, n: int) -> Indices:
+    """[rows, columns]: how many of each cell's elements are flagged."""
+    return np.asarray(flags.reshape(len(flags) // n, n, -1, n).sum(axis=(1, 3)))
+
+
+def loose(structure: PlacedStructure, solid: Flags) -> Flags:
+    """The solid elements that are joined to no load or output, not even by a node."""
+    labels, count = ndimage.label(solid, np.ones((3, 3)))
+    is_loose = np.arange(count + 1) > 0
+    for vector in structure.actions:
+        is_loose[around_nodes(labels, vector.freedoms, 1)] = False
+    return np.asarray(is_loose[labels])
+
+
+def carries_loads(model: Model, structure: PlacedStructure, solid: Flags) -> bool:
+    """Whether all loads and outputs stand on solid that they cannot move without strain."""
+    if not all(around_nodes(solid, vector.freedoms, 1).any(axis=1).all() for vector in structure.actions):
+        return False
+    working = solid & ~loose(structure, solid)
+    if not 0 < ndimage.label(working)[1] <= _MOST_BODIES:
+        return False
+    motions = free_motions(model, structure, working, 1)
+    return not any(motions.are_driven_by(vector.freedoms, vector.values) for vector in structure.actions)

@@ -1,0 +1,162 @@
+"""The handlers that place existing modules, and check plans of them."""
+
+import math
+
+import numpy as np
+
+from modtop._shared.array_types import Flags, Indices
+from modtop._shared.orientations import allowed_count
+from modtop.arrays import pack
+from modtop.errors import InvalidInput
+from modtop.simp.v1 import existing_modules_pb2 as pb
+from modtop.type.v1.array_pb2 import Array
+from modtop.type.v1.element_grid_pb2 import GridStructure
+from modtop_runtime import inputs
+from modtop_runtime.call import Call
+from modtop_runtime.occupancy import Layout
+from modtop_simp.existing import contact
+from modtop_simp.existing.exchanges import Exchanges
+from modtop_simp.existing.judge import Judge, peak_bytes
+from modtop_simp.existing.starts import grown_plan
+from modtop_simp.existing.supply import Supply
+from modtop_simp.model import Model
+from modtop_simp.optimizer import Optimizer
+from modtop_simp.servicer._analysis import make_analysis, read_settings, refusing_singular
+from modtop_simp.servicer._layouts import cell_tables, read_layouts
+from modtop_simp.servicer._model import (
+    checked,
+    read_bare_model,
+    read_densities,
+    read_grid,
+    read_regions,
+)
+from modtop_simp.solvers.choice import make_workers
+
+_MOST_TYPES = 1000
+_BYTES_PER_ELEMENT = 40
+_LEAST_FILL = 0.01
+_ROUNDING = 1e-12
+
+
+def place_modules(request: pb.PlaceModulesRequest, call: Call) -> pb.PlaceModulesResponse:
+    deadline, layouts = inputs.deadline(request), read_layouts(request.layouts, request.model)
+    numbers = cell_tables(layouts, np.arange(sum(layout.allowed.sum() for layout in layouts)), -1)
+    model = read_grid(request.model, [table[::-1] for table in numbers])
+    supported = checked(model, call)
+    supply = _supply(request, model, layouts, call)
+    if obstacle := _obstacle(supply, numbers):
+        return pb.PlaceModulesResponse(obstacle=obstacle)
+    random = np.random.default_rng(request.seed)
+    with refusing_singular():
+        start, typical = _start(request, model, supply, random, deadline, call)
+        judge = Judge(model, supported, supply.pictures, typical)
+        search = Exchanges(judge, supply, random, deadline)
+        search.run(start)
+    response = pb.PlaceModulesResponse(plans_analyzed=judge.analyses, ran_out_of_time=search.is_late)
+    if search.best is None:
+        response.obstacle = f"the plans that were tried {_overdrawn(supply, judge.plan)}"
+    else:
+        response.plans.extend(map(pack, cell_tables(layouts, supply.types[search.best], -1)))
+        response.orientations.extend(map(pack, cell_tables(layouts, supply.orientations[search.best], 0)))
+    return response
+
+
+def check_plans(request: pb.CheckPlansRequest, call: Call) -> pb.CheckPlansResponse:
+    model = read_bare_model(request)
+    placement, n = model.placement, model.n
+    elements = n**2 * sum(structure.plan.size for structure in model.structures)
+    call.require_memory(_BYTES_PER_ELEMENT * elements, f"a picture of {elements:,} elements")
+    pictures = placement.posed(_modules(request.modules, model.shape[0], n, call))
+    response = pb.CheckPlansResponse()
+    for given, structure, poses in zip(
+        request.model.structures, model.structures, placement.tables(placement.pose), strict=True
+    ):
+        solid = contact.assembled(pictures, poses)
+        response.structures.add(
+            carries_loads=contact.carries_loads(model, structure, solid),
+            loose_elements=pack(contact.by_cell(contact.loose(structure, solid), n)[::-1]),
+            misfit_elements=pack(contact.by_cell(_misfits(given, solid), n)[::-1]),
+        )
+    return response
+
+
+def _modules(array: Array, types: int | None, n: int, call: Call) -> Flags:
+    """[types, n, n], bottom row first."""
+    call.require_memory(20 * len(array.data), "these modules")
+    return inputs.integers(array, "modules", (types, n, n), high=2)[:, ::-1].astype(bool)
+
+
+def _misfits(structure: GridStructure, solid: Flags) -> Flags:
+    misfits = np.zeros_like(solid)
+    for boxes, wanted in ((structure.solid, True), (structure.void, False)):
+        for box in boxes:
+            inside = slice(box.bottom, box.top), slice(box.left, box.right)
+            misfits[inside] |= solid[inside] != wanted
+    return misfits
+
+
+def _supply(request: pb.PlaceModulesRequest, model: Model, layouts: list[Layout], call: Call) -> Supply:
+    modules, cells = _modules(request.modules, None, model.n, call), model.shape[0]
+    if not 0 < len(modules) <= _MOST_TYPES:
+        raise InvalidInput.at("modules", f"needs from 1 to {_MOST_TYPES:,} types, not {len(modules):,}")
+    stock = np.full(len(modules), cells)
+    if request.HasField("stock"):
+        given = inputs.integers(request.stock, "stock", stock.shape, low=-1)
+        stock = np.where(given < 0, cells, np.minimum(given, cells))
+    ways = allowed_count(request.orientations)
+    what = f"placing {len(modules):,} modules in {cells:,} cells"
+    call.require_memory(peak_bytes(model, len(modules), ways), what)
+    volume = math.floor((request.volume_fraction + _ROUNDING) * cells * model.n**2)
+    regions = read_regions(request.model, model)
+    supply = Supply.of(modules, ways, regions, stock, volume, request.max_module_types or len(modules))
+    if not request.plans:
+        return supply
+    if len(request.plans) != len(layouts):
+        raise InvalidInput.at("plans", f"needs one plan for each of the {len(layouts)} structures, or none")
+    types = [
+        inputs.integers(plan, f"plans[{i}]", layout.allowed.shape, -1, len(modules))[layout.allowed]
+        for i, (plan, layout) in enumerate(zip(request.plans, layouts, strict=True))
+    ]
+    return supply.restricted(np.concatenate(types)[:, None] == supply.types)
+
+
+def _obstacle(supply: Supply, numbers: list[Indices]) -> str:
+    """What rules out every plan at first sight, if anything."""
+    if len(supply.types) == 1:
+        return "no module is in stock"
+    for index, table in enumerate(numbers):
+        for row, column in np.argwhere((table >= 0) & ~supply.admissible[table].any(axis=2)):
+            cell = f"row {row}, column {column} of structures[{index}]"
+            return f"no module that may stand in {cell} agrees with the solid and void regions there"
+    return ""
+
+
+def _overdrawn(supply: Supply, plan: Indices) -> str:
+    volume, *stock = np.greater(supply.used(plan), supply.limits).tolist()
+    if any(stock):
+        return f"need more of module {stock.index(True)} than its stock"
+    return "need more than the volume" if volume else "need more module types than are allowed"
+
+
+def _start(
+    request: pb.PlaceModulesRequest,
+    model: Model,
+    supply: Supply,
+    random: np.random.Generator,
+    deadline: float,
+    call: Call,
+) -> tuple[Indices, float]:
+    grid = request.coarse_model if request.HasField("coarse_model") else request.model
+    plans = [structure.plan for structure in model.structures]
+    if [(s.rows, s.columns) for s in grid.structures] != [plan.shape for plan in plans]:
+        raise InvalidInput.at("coarse_model.structures", "needs the same cells as the model")
+    coarse = checked(read_grid(grid, plans), call)
+    settings, workers = read_settings(request.settings, coarse), make_workers(coarse, call.threads)
+    analysis = make_analysis(coarse, None, settings.void_stiffness, workers, call)
+    regions = read_regions(grid, coarse)
+    fill = min(max(supply.usable_fill(), regions.solid.mean() + _LEAST_FILL), 1)
+    densities = np.full(coarse.shape, fill)
+    if request.HasField("start"):
+        densities = read_densities(request.start, "start", coarse.n, coarse.shape[0])
+    optimizer = Optimizer(analysis, regions, fill, settings, workers)
+    return grown_plan(optimizer, supply, densities, settings.max_iterations, random, deadline)
