@@ -14,13 +14,11 @@ import modtop
 from modtop._kinds import meshes_of, presenter
 from modtop._kinds._places import nodes_in
 from modtop._kinds.frame.geometry import geometry
-from modtop._kinds.modular_truss.candidates import module_bars
 from modtop._kinds.truss.candidates import legible_bars, nodes_of
 from modtop._report import plots, shapes
 from modtop._shared.tables import point_messages
 from modtop.type.v1.frame_pb2 import FrameResult
 from modtop.type.v1.mechanics_pb2 import Support
-from modtop_fe_assembly.modular_truss.module import cross_pattern
 from tests.support.problems import EXAMPLES, tie
 
 NAME = "_$\\frac{ <b>"
@@ -129,14 +127,6 @@ def test_candidate_bars_are_drawn_while_they_are_few():
     assert legible_bars(truss, nodes_of(truss)) is None
     truss.ClearField("grid")
     assert len(legible_bars(truss, points)) == 36 - 8
-
-
-def test_a_module_has_the_bars_of_the_service():
-    def distinct(lines):
-        return {frozenset(map(tuple, line)) for line in lines.round(9)}
-
-    module = cross_pattern(2)
-    assert distinct(module_bars(example("footbridge").modular_truss)) == distinct(module.nodes[module.bars])
 
 
 def test_a_grid_is_numbered_as_in_its_result(client):

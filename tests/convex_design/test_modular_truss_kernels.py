@@ -5,7 +5,7 @@ import pytest
 import scipy.sparse
 from scipy.optimize import minimize
 
-from modtop_convex_design.modular_truss.analysis import ELASTIC, FORCE, NEED, PLASTIC, Analysis
+from modtop_convex_design.modular_truss.analysis import ELASTIC, FORCE, NEED, PLASTIC, LaneAnalysis
 from modtop_convex_design.modular_truss.lanes import LANES, lane_array
 from modtop_convex_design.modular_truss.resizing import displacement_bound, least_compliance
 from modtop_convex_design.modular_truss.sites import Layout
@@ -45,7 +45,7 @@ def test_the_measures_are_those_of_bars_that_yield():
         np.array([1, 0.3]),
         Stiffness(matrix),
     )
-    analysis = Analysis(Truss([statics], Layout([], 1, 29), 1, tension, compression, Units(1, 1, 1, 1)))
+    analysis = LaneAnalysis(Truss([statics], Layout([], 1, 29), 1, tension, compression, Units(1, 1, 1, 1)))
     analysis.areas[:] = random.uniform(0.5, 2, analysis.areas.shape)
     analysis.run()
 

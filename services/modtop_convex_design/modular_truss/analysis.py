@@ -34,7 +34,7 @@ class Verdict(NamedTuple):
     slack: float = 0.0
 
 
-class Analysis:
+class LaneAnalysis:
     """Set `areas` [bars, LANES] and `run`, then read `work` [LANES] and `measures` [4, bars, LANES].
 
     Each run takes its secant moduli from the strains of the run before, as if the limits were lower
@@ -58,7 +58,7 @@ class Analysis:
         for pulls in self._pulls if self._truss.limited else ():
             pulls[:, :, lane] = 0
 
-    def demands(self, lane: int) -> Reals:
+    def squared_forces(self, lane: int) -> Reals:
         """(length·area)²·ψ of each bar, summed over the cases: (length·force)² unless it has yielded."""
         energies = self.measures[ELASTIC, :, lane] + self.measures[PLASTIC, :, lane]
         return energies * self._truss.lengths * self.areas[:, lane] ** 2

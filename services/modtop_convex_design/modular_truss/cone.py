@@ -14,7 +14,7 @@ import numpy as np
 import scipy.sparse
 
 from modtop._shared.array_types import Indices, Reals
-from modtop_convex_design.modular_truss.truss import Solution, Stop, Truss
+from modtop_convex_design.modular_truss.truss import SizedPlan, Stop, Truss
 from modtop_runtime.bounds import checked_bound
 
 _NEGLIGIBLE = (1e-4, 1e-6)
@@ -32,7 +32,7 @@ class _Sizing:
     fixed_areas: Reals | None = None
 
 
-def solve_cone(truss: Truss, plan: Indices, deadline: float = math.inf) -> Solution | None:
+def solve_cone(truss: Truss, plan: Indices, deadline: float = math.inf) -> SizedPlan | None:
     """The plan's optimum or a proof that it has none; None if Clarabel finds neither by the deadline."""
     bars = np.arange(truss.layout.bars)
     if truss.layout.stocked:
@@ -40,7 +40,7 @@ def solve_cone(truss: Truss, plan: Indices, deadline: float = math.inf) -> Solut
         if filling.unfilled:
             return None
         if (overload := filling.least_volume / truss.max_volume) > 1 + _SLACK:
-            return Solution(Stop.INFEASIBLE, overload=overload, least_volume=filling.least_volume)
+            return SizedPlan(Stop.INFEASIBLE, overload=overload, least_volume=filling.least_volume)
         sizing = _Sizing(bars, np.flatnonzero(filling.volumes), filling.volumes / truss.lengths)
         return _least_compliance(truss, sizing, deadline)
     sizing = _Sizing(truss.layout.groups(plan), bars)
@@ -48,7 +48,7 @@ def solve_cone(truss: Truss, plan: Indices, deadline: float = math.inf) -> Solut
     return solution or (_prove_overload(truss, sizing, deadline) if truss.limited else None)
 
 
-def polish(truss: Truss, plan: Indices, solution: Solution, deadline: float = math.inf) -> Solution:
+def polish(truss: Truss, plan: Indices, solution: SizedPlan, deadline: float = math.inf) -> SizedPlan:
     """The solution without its nearly empty bars, sized anew, if that is no worse. Its bound stays."""
     if solution.areas is None or truss.layout.stocked:
         return solution
@@ -63,7 +63,7 @@ def polish(truss: Truss, plan: Indices, solution: Solution, deadline: float = ma
     return solution
 
 
-def _with_bound(design: Solution, bound: float) -> Solution:
+def _with_bound(design: SizedPlan, bound: float) -> SizedPlan:
     """The design meets its constraints to the solver's accuracy only, and may undercut a bound by as much."""
     checked = checked_bound(bound, design.objective, _ACCURACY * design.objective)
     withdrawn = bound > 0 and not checked
@@ -71,7 +71,10 @@ def _with_bound(design: Solution, bound: float) -> Solution:
 
 
 class _Program:
-    """The variables and linear constraints. Forces are stacked by structure, then case, then bar."""
+    """The variables, equilibrium (equation 4.11c) and the stress limits (4.11e).
+
+    Forces are stacked by structure, then case, then bar.
+    """
 
     def __init__(self, truss: Truss, sizing: _Sizing) -> None:
         blocks, loads, bars, weights = [], [], [], []
@@ -102,7 +105,7 @@ class _Program:
                 self.constraints.append(sign / (slack * limit) * self.forces <= self.areas[self.groups])
 
     def cones(self, energies: cp.Variable) -> list[cp.Constraint]:
-        """energy · area ≥ Σ weight · length · force² for each group, stacked by the groups' sizes."""
+        """energy · area ≥ Σ weight · length · force² for each group, stacked by size (equation 4.11d)."""
         order, sizes = np.argsort(self.groups, kind="stable"), np.bincount(self.groups)
         scaled = cp.multiply(
             2 * np.sqrt(self.weights * self.lengths / self.group_lengths[self.groups]), self.forces
@@ -132,7 +135,7 @@ class _Program:
             problem.solver_stats.num_iters if problem.status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE) else None
         )
 
-    def demands(self, bars: int) -> Reals:
+    def squared_forces(self, bars: int) -> Reals:
         """Σ weight·(length·force)² over the load cases, for each of all bars."""
         return np.bincount(self.bars, self.weights * (self.lengths * self.forces.value) ** 2, bars).astype(
             float
@@ -144,7 +147,8 @@ class _Program:
         return float(self.load @ displacements), self.equilibrium.T @ displacements / self.lengths
 
 
-def _least_compliance(truss: Truss, sizing: _Sizing, deadline: float) -> Solution | None:
+def _least_compliance(truss: Truss, sizing: _Sizing, deadline: float) -> SizedPlan | None:
+    """Twice the objective of equation 4.11a, within the volume of 4.11b."""
     if not len(sizing.present):
         return None
     program = _Program(truss, sizing)
@@ -162,7 +166,7 @@ def _least_compliance(truss: Truss, sizing: _Sizing, deadline: float) -> Solutio
     return _design(truss, sizing, program, iterations)
 
 
-def _design(truss: Truss, sizing: _Sizing, program: _Program, iterations: int) -> Solution | None:
+def _design(truss: Truss, sizing: _Sizing, program: _Program, iterations: int) -> SizedPlan | None:
     """The solver's point as a design whose objective is that of its own forces and areas."""
     forces, group_areas = program.forces.value, np.zeros(sizing.groups.max() + 1)
     needs = np.maximum(forces / truss.tension, -forces / truss.compression)
@@ -176,15 +180,15 @@ def _design(truss: Truss, sizing: _Sizing, program: _Program, iterations: int) -
     within = areas @ truss.lengths <= truss.max_volume * (1 + _SLACK) or sizing.fixed_areas is not None
     if not (balanced and within and (needs <= areas[program.bars] * (1 + _ACCURACY)).all()):
         return None
-    demands = program.demands(len(areas))
-    objective = float((demands[sizing.present] / (areas * truss.lengths)[sizing.present]).sum())
+    squared_forces = program.squared_forces(len(areas))
+    objective = float((squared_forces[sizing.present] / (areas * truss.lengths)[sizing.present]).sum())
     by_structure = []
     for structure, span in zip(truss.structures, truss.spans, strict=True):
         table = np.zeros((len(structure.loads), len(structure.lengths)))
         own = (span.start <= program.bars) & (program.bars < span.stop)
         table[:, areas[span] > 0] = forces[own].reshape(len(table), -1)
         by_structure.append(table)
-    design = Solution(Stop.CONVERGED, objective, 0, 0, 0, iterations, demands, areas, by_structure)
+    design = SizedPlan(Stop.CONVERGED, objective, 0, 0, 0, iterations, squared_forces, areas, by_structure)
     return _with_bound(design, _dual_bound(truss, program, fixed=sizing.fixed_areas is not None))
 
 
@@ -202,7 +206,7 @@ def _dual_bound(truss: Truss, program: _Program, fixed: bool) -> float:
     return max(work - float(stored), 0.0)
 
 
-def _prove_overload(truss: Truss, sizing: _Sizing, deadline: float) -> Solution | None:
+def _prove_overload(truss: Truss, sizing: _Sizing, deadline: float) -> SizedPlan | None:
     """Infeasibility from the least volume that the limits need, a linear program.
 
     For any motion, the loads' work over the largest mean dissipation of a group bounds that volume.
@@ -219,11 +223,11 @@ def _prove_overload(truss: Truss, sizing: _Sizing, deadline: float) -> Solution 
     if not work > truss.max_volume * (1 + _SLACK) * dissipation.max():
         return None
     least = work / dissipation.max()
-    demands = program.demands(truss.layout.bars)
-    return Solution(
+    squared_forces = program.squared_forces(truss.layout.bars)
+    return SizedPlan(
         Stop.INFEASIBLE,
         overload=least / truss.max_volume,
         least_volume=least,
         iterations=iterations,
-        demands=demands,
+        squared_forces=squared_forces,
     )

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from modtop._shared.array_types import Indices, Reals
-from modtop_convex_design.modular_truss.analysis import ELASTIC, FORCE, NEED, PLASTIC, Analysis, Verdict
+from modtop_convex_design.modular_truss.analysis import ELASTIC, FORCE, NEED, PLASTIC, LaneAnalysis, Verdict
 from modtop_convex_design.modular_truss.lanes import LANES
 from modtop_convex_design.modular_truss.truss import Truss
 from modtop_runtime.kernels import kernel
@@ -26,7 +26,7 @@ _WARM_AGE = 4
 class Resizing:
     """The groups of the plan in each lane of an analysis."""
 
-    def __init__(self, truss: Truss, analysis: Analysis) -> None:
+    def __init__(self, truss: Truss, analysis: LaneAnalysis) -> None:
         self._truss, self._analysis = truss, analysis
         bars = len(truss.lengths)
         self._groups = np.zeros((bars, LANES), dtype=np.uint32)
@@ -35,14 +35,14 @@ class Resizing:
         self._ages = [0] * LANES
         self._ceiling = truss.ceiling(truss.max_volume)
 
-    def start(self, lane: int, plan: Indices, demands: Reals | None) -> Verdict | None:
-        """Put a plan in a lane, with equal areas or with those that suit the demands of another."""
+    def start(self, lane: int, plan: Indices, squared_forces: Reals | None) -> Verdict | None:
+        """Put a plan in a lane, with equal areas or with those that suit the squared forces of another."""
         truss = self._truss
         groups = self._groups[:, lane] = truss.layout.groups(plan)
         lengths = np.bincount(groups, truss.lengths)
         areas, age = np.ones(len(lengths)), 0
-        if demands is not None and demands.any():
-            areas, age = np.sqrt(np.bincount(groups, demands / truss.lengths) / lengths), _WARM_AGE
+        if squared_forces is not None and squared_forces.any():
+            areas, age = np.sqrt(np.bincount(groups, squared_forces / truss.lengths) / lengths), _WARM_AGE
             areas += _BARRIER / age**2 * (areas @ lengths) / lengths.sum()
         self._counts[lane], self._ages[lane] = len(lengths), age
         state = self._state[lane, :, : len(lengths)]

@@ -9,11 +9,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from modtop._shared.array_types import Indices, Reals
-from modtop_convex_design.modular_truss.analysis import Analysis, Verdict
+from modtop_convex_design.modular_truss.analysis import LaneAnalysis, Verdict
 from modtop_convex_design.modular_truss.lanes import LANES
 from modtop_convex_design.modular_truss.resizing import Resizing
 from modtop_convex_design.modular_truss.stocked import Stocked
-from modtop_convex_design.modular_truss.truss import Solution, Stop, Truss
+from modtop_convex_design.modular_truss.truss import SizedPlan, Stop, Truss
 from modtop_runtime.bounds import checked_bound, contradicts
 
 _TREND_SPAN = 2
@@ -21,7 +21,7 @@ _TREND_SPAN = 2
 
 @dataclass(frozen=True)
 class Task:
-    """A plan, the objective above which it is of no interest, and the demands to start from."""
+    """A plan, the objective above which it is of no interest, and the squared forces to start from."""
 
     plan: Indices
     cutoff: float = math.inf
@@ -29,14 +29,14 @@ class Task:
 
 
 @dataclass(frozen=True)
-class Settings:
+class SizingSettings:
     """When to stop and what to keep, as in `SolvePlansRequest`. The deadline is on the monotonic clock."""
 
     tolerance: float
     max_iterations: int
     trust_trend: bool = False
     stop_below_cutoff: bool = False
-    keep_demands: bool = False
+    keep_squared_forces: bool = False
     keep_designs: bool = False
     deadline: float = math.inf
 
@@ -66,7 +66,7 @@ class _Progress:
         self.overload = min(self.overload, verdict.overload)
         self.history.append(verdict.objective if self.objective < math.inf else verdict.overload)
 
-    def stop(self, settings: Settings) -> Stop:
+    def stop(self, settings: SizingSettings) -> Stop:
         if contradicts(self.bound, self.objective, self.slack):
             return Stop.STALLED
         if min(self.bound, self.objective) >= self.task.cutoff:
@@ -92,20 +92,20 @@ class _Progress:
         return (1 - min(recent) / max(recent)) * (len(self.history) + _TREND_SPAN) / (2 * _TREND_SPAN)
 
 
-def reweight(truss: Truss, tasks: Sequence[Task], settings: Settings) -> list[Solution]:
+def reweight(truss: Truss, tasks: Sequence[Task], settings: SizingSettings) -> list[SizedPlan]:
     """Solve the tasks. Each one's answer is the same in any company."""
-    analysis = Analysis(truss)
+    analysis = LaneAnalysis(truss)
     sizes = (
         Stocked(truss, analysis, settings.tolerance) if truss.layout.stocked else Resizing(truss, analysis)
     )
     waiting, lanes = list(enumerate(tasks))[::-1], dict[int, _Progress]()
-    solutions: dict[int, Solution] = {}
+    solutions: dict[int, SizedPlan] = {}
     while True:
         for lane in range(LANES):
             while waiting and lane not in lanes:
                 index, task = waiting.pop()
                 if verdict := sizes.start(lane, task.plan, task.start):
-                    solutions[index] = Solution(Stop.INFEASIBLE, overload=verdict.overload)
+                    solutions[index] = SizedPlan(Stop.INFEASIBLE, overload=verdict.overload)
                 else:
                     lanes[lane] = _Progress(index, task)
                     analysis.restart(lane)
@@ -123,23 +123,23 @@ def reweight(truss: Truss, tasks: Sequence[Task], settings: Settings) -> list[So
             refuted = verdict.infeasible and progress.objective == math.inf
             if stop := Stop.INFEASIBLE if refuted else progress.stop(settings):
                 wanted = (
-                    settings.keep_demands
+                    settings.keep_squared_forces
                     and stop != Stop.ABOVE_CUTOFF
                     and not (refuted and progress.task.cutoff < math.inf)
                 )
                 solutions[progress.index] = _solution(
-                    lanes.pop(lane), stop, analysis.demands(lane) if wanted else None
+                    lanes.pop(lane), stop, analysis.squared_forces(lane) if wanted else None
                 )
 
 
-def _solution(progress: _Progress, stop: Stop, demands: Reals | None) -> Solution:
-    return Solution(
+def _solution(progress: _Progress, stop: Stop, squared_forces: Reals | None) -> SizedPlan:
+    return SizedPlan(
         stop,
         progress.objective,
         checked_bound(progress.bound, progress.objective, progress.slack),
         overload=0 if progress.objective < math.inf else progress.overload,
         iterations=len(progress.history),
-        demands=demands,
+        squared_forces=squared_forces,
         areas=progress.areas,
         forces=progress.forces,
     )

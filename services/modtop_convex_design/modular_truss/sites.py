@@ -32,7 +32,10 @@ class Layout:
         return self.families[0].stock is not None
 
     def groups(self, plan: Indices) -> Indices:
-        """Each bar's group of equal areas, numbered from 0 without gaps. Open sites share with none."""
+        """Each bar's group of equal areas, numbered from 0 without gaps. Open sites share with none.
+
+        This is the group vector g(C), whose matrix G(C) is equation 4.3.
+        """
         groups, count = np.empty(self.bars, dtype=np.int64), 0
         for family in self.families:
             count = _number_groups(plan, family.corners, family.bars, self.colors, count, groups)

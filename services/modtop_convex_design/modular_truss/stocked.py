@@ -13,7 +13,7 @@ import math
 import numpy as np
 
 from modtop._shared.array_types import Flags, Indices, Reals
-from modtop_convex_design.modular_truss.analysis import ELASTIC, FORCE, NEED, PLASTIC, Analysis, Verdict
+from modtop_convex_design.modular_truss.analysis import ELASTIC, FORCE, NEED, PLASTIC, LaneAnalysis, Verdict
 from modtop_convex_design.modular_truss.lanes import LANES
 from modtop_convex_design.modular_truss.mechanisms import loads_move_mechanism
 from modtop_convex_design.modular_truss.truss import Truss
@@ -32,7 +32,7 @@ _UNFILLED = 1e3
 class Stocked:
     """The plan in each lane of an analysis, filled from stock."""
 
-    def __init__(self, truss: Truss, analysis: Analysis, tolerance: float) -> None:
+    def __init__(self, truss: Truss, analysis: LaneAnalysis, tolerance: float) -> None:
         self._truss, self._analysis, self._tolerance = truss, analysis, tolerance
         self._areas = np.zeros((LANES, len(truss.lengths)))
         self._volumes, self._excesses = np.zeros(LANES), np.zeros(LANES)
@@ -41,7 +41,7 @@ class Stocked:
         self._untested, self._mechanisms = np.zeros((2, LANES), dtype=np.bool_)
         analysis.areas[:] = 1
 
-    def start(self, lane: int, plan: Indices, demands: Reals | None) -> Verdict | None:
+    def start(self, lane: int, plan: Indices, squared_forces: Reals | None) -> Verdict | None:
         """Put a plan in a lane, or give the verdict on one that cannot be built."""
         filling = self._truss.layout.fill(plan)
         if filling.unfilled:

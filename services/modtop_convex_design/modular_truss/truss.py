@@ -126,10 +126,10 @@ class Stop(enum.IntEnum):
 
 
 @dataclass(frozen=True)
-class Solution:
+class SizedPlan:
     """One plan's answer, in the truss's units. Without a design the objective is infinite.
 
-    `demands` and `areas` are [bars]; `forces` has [cases, bars] for each structure.
+    `squared_forces` and `areas` are [bars]; `forces` has [cases, bars] for each structure.
     """
 
     stop: Stop
@@ -138,6 +138,6 @@ class Solution:
     overload: float = 0.0
     least_volume: float = 0.0
     iterations: int = 0
-    demands: Reals | None = None
+    squared_forces: Reals | None = None
     areas: Reals | None = None
     forces: list[Reals] = field(default_factory=list)

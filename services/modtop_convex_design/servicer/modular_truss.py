@@ -9,8 +9,8 @@ from modtop.arrays import pack
 from modtop.convex_design.v1 import modular_truss_pb2 as pb
 from modtop.errors import InvalidInput
 from modtop.type.v1 import outcome_pb2
-from modtop_convex_design.modular_truss.reweighting import Settings, Task, reweight
-from modtop_convex_design.modular_truss.truss import Solution, Stop, Truss, Units
+from modtop_convex_design.modular_truss.reweighting import SizingSettings, Task, reweight
+from modtop_convex_design.modular_truss.truss import SizedPlan, Stop, Truss, Units
 from modtop_convex_design.servicer._modular_ground_structure import read_truss
 from modtop_runtime.call import Call
 from modtop_runtime.inputs import deadline, integers, not_negative
@@ -26,7 +26,7 @@ _LIMITS = {
 
 
 def solve_plans(request: pb.SolvePlansRequest, call: Call) -> pb.SolvePlansResponse:
-    settings = Settings(
+    settings = SizingSettings(
         request.tolerance,
         request.max_iterations,
         request.trust_trend,
@@ -60,17 +60,17 @@ def _read_tasks(request: pb.SolvePlansRequest, truss: Truss) -> list[Task]:
     cutoffs = [cutoff / truss.units.compliance for cutoff in request.cutoffs] or [math.inf] * len(plans)
     if not request.starts and not request.HasField("start_demands"):
         return [Task(plan, cutoff) for plan, cutoff in zip(plans, cutoffs, strict=True)]
-    demands = not_negative(request.start_demands, "start_demands", [None, len(truss.lengths)])
-    if len(request.starts) != len(plans) or max(request.starts, default=-1) >= len(demands):
+    squared_forces = not_negative(request.start_demands, "start_demands", [None, len(truss.lengths)])
+    if len(request.starts) != len(plans) or max(request.starts, default=-1) >= len(squared_forces):
         raise InvalidInput.at("starts", f"needs a row of `start_demands` for each of the {len(plans)} plans")
-    demands /= demands.max(axis=1, keepdims=True, initial=1e-300)
+    squared_forces /= squared_forces.max(axis=1, keepdims=True, initial=1e-300)
     return [
-        Task(plan, cutoff, demands[row])
+        Task(plan, cutoff, squared_forces[row])
         for plan, cutoff, row in zip(plans, cutoffs, request.starts, strict=True)
     ]
 
 
-def _solve_with_cones(truss: Truss, task: Task, settings: Settings, whole: bool) -> Solution:
+def _solve_with_cones(truss: Truss, task: Task, settings: SizingSettings, whole: bool) -> SizedPlan:
     # Importing CVXPY takes a second, which a worker that only searches should not pay.
     from modtop_convex_design.modular_truss.cone import polish, solve_cone
 
@@ -81,7 +81,7 @@ def _solve_with_cones(truss: Truss, task: Task, settings: Settings, whole: bool)
     return polish(truss, task.plan, solution, settings.deadline)
 
 
-def _message(solution: Solution, units: Units, settings: Settings) -> pb.PlanSolution:
+def _message(solution: SizedPlan, units: Units, settings: SizingSettings) -> pb.PlanSolution:
     message = pb.PlanSolution(
         limit=_LIMITS.get(solution.stop, outcome_pb2.LIMIT_UNSPECIFIED),
         bound=min(solution.bound * units.compliance, 1e300),
@@ -97,8 +97,14 @@ def _message(solution: Solution, units: Units, settings: Settings) -> pb.PlanSol
     else:
         proved = solution.stop == Stop.INFEASIBLE
         message.outcome = outcome_pb2.OUTCOME_INFEASIBLE if proved else outcome_pb2.OUTCOME_UNKNOWN
-    if settings.keep_demands and solution.demands is not None and 0 < solution.demands.max() < math.inf:
-        message.demands.CopyFrom(pack((solution.demands / solution.demands.max()).astype(np.float32)))
+    if (
+        settings.keep_squared_forces
+        and solution.squared_forces is not None
+        and 0 < solution.squared_forces.max() < math.inf
+    ):
+        message.demands.CopyFrom(
+            pack((solution.squared_forces / solution.squared_forces.max()).astype(np.float32))
+        )
     if settings.keep_designs and solution.areas is not None:
         message.areas.CopyFrom(pack(solution.areas * units.area))
         message.forces.extend(pack(forces * units.force) for forces in solution.forces)

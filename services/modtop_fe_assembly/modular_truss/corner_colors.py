@@ -1,8 +1,31 @@
 """Which corners of a module grid have a color, and which of them share one."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass
+
 import numpy as np
 
 from modtop._shared.array_types import Flags, Indices, Reals
+
+
+@dataclass(frozen=True)
+class Coloring:
+    """What is known of one structure's plan. `given` has the colors, and -1 for the open ones.
+
+    `numbers` [rows + 1, columns + 1] and `cell_corners` [cells, 4] are the corners' places in `given`.
+    """
+
+    numbers: Indices
+    cell_corners: Indices
+    given: Indices
+
+
+def cell_corners(colorings: Sequence[Coloring]) -> Indices:
+    """[cells, 4], with the cells and the corners of all structures numbered through."""
+    firsts = np.cumsum([0, *(len(coloring.given) for coloring in colorings[:-1])])
+    return np.vstack(
+        [first + coloring.cell_corners for first, coloring in zip(firsts, colorings, strict=True)]
+    )
 
 
 def number_corners(mask: Flags, left_right: bool, top_bottom: bool) -> Indices:

@@ -22,15 +22,13 @@ class Sites:
 class GroundStructure:
     """`points` [nodes, 2] and `bars` [bars, 2] on the cells of `mask`, whose top row is first.
 
-    Cells, and the corners of the whole grid, are numbered in reading order. `cell_corners` [cells, 4]
-    lists the upper left, upper right, lower left and lower right corner, and `cell_bars`
-    [cells, bars of the module] the bar in which each of the module's bars ends up.
+    Cells are numbered in reading order. `cell_bars` [cells, bars of the module] lists the bar in which
+    each of the module's bars ends up.
     """
 
     mask: Flags
     points: Reals
     bars: Indices
-    cell_corners: Indices
     cell_bars: Indices
 
     def lengths(self) -> Reals:
@@ -52,18 +50,22 @@ class GroundStructure:
 
 
 def ground_structure(module: Module, size: float, mask: Flags) -> GroundStructure:
-    rows, columns = mask.shape
     row, column = np.nonzero(mask)
-    origins = np.column_stack([column, rows - 1 - row])[:, None]
+    origins = np.column_stack([column, len(mask) - 1 - row])[:, None]
     places = origins * RESOLUTION + np.rint(module.nodes * RESOLUTION).astype(np.int64)
     ends = places[:, module.bars].reshape(-1, 2)
     _, first, node_of_end = np.unique(ends[:, 0] + 1j * ends[:, 1], return_index=True, return_inverse=True)
     points = size * (origins + module.nodes)[:, module.bars].reshape(-1, 2)[first]
     low, high = np.sort(node_of_end.reshape(-1, 2), axis=1).T
     pairs, cell_bars = np.unique(low * len(points) + high, return_inverse=True)
-    cell_corners = (row * (columns + 1) + column)[:, None] + [0, 1, columns + 1, columns + 2]
     bars = np.column_stack(np.divmod(pairs, len(points)))
-    return GroundStructure(mask, points, bars, cell_corners, cell_bars.reshape(len(row), -1))
+    return GroundStructure(mask, points, bars, cell_bars.reshape(len(row), -1))
+
+
+def corners_of_cells(mask: Flags) -> Indices:
+    """[cells, 4]: the upper left, upper right, lower left and lower right one of the whole grid's corners."""
+    (row, column), width = np.nonzero(mask), mask.shape[1] + 1
+    return np.add((row * width + column)[:, None], [0, 1, width, width + 1])
 
 
 def site_families(module: Module, corners: Indices, bars: Indices) -> list[Sites]:

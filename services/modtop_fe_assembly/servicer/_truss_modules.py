@@ -1,38 +1,20 @@
 """Truss modules and sets of them, to and from their messages."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
 from modtop._shared.array_types import Indices, Reals
+from modtop._shared.patterns import DEFAULT_DIVISIONS, cross_pattern
 from modtop._shared.tables import point_messages, row_messages, table
 from modtop.errors import InvalidInput, Violations
 from modtop.type.v1 import modular_truss_pb2 as pb
-from modtop_fe_assembly.modular_truss.module import Module, ModuleError, cross_pattern, module_of
+from modtop_fe_assembly.modular_truss.module import Module, ModuleError, module_of
+from modtop_fe_assembly.modular_truss.module_sets import Kit, ModuleSet
 from modtop_fe_assembly.servicer import _mechanics as mechanics
 
 KIND = "a modular truss"
 _DEFAULT_COLORS = 2
-_DEFAULT_DIVISIONS = 3
-
-
-@dataclass(frozen=True)
-class ModuleSet:
-    """The modules' colors, `corners` [modules, 4], and `areas` [modules, bars of the module]."""
-
-    corners: Indices
-    areas: Reals
-
-
-@dataclass(frozen=True)
-class Kit:
-    """What structures are built from. `existing` is None if the areas are still to be found."""
-
-    module: Module
-    size: float
-    colors: int
-    existing: ModuleSet | None
 
 
 def read_kit(problem: pb.ModularTrussProblem) -> Kit:
@@ -50,7 +32,7 @@ def read_kit(problem: pb.ModularTrussProblem) -> Kit:
 def _read_module(message: pb.TrussModule, path: str) -> Module:
     if message.pattern:
         mechanics.refuse(message, path, ["nodes", "bars"], "a module with a `pattern`")
-        return cross_pattern(message.divisions or _DEFAULT_DIVISIONS)
+        return module_of(*cross_pattern(message.divisions or DEFAULT_DIVISIONS))
     if not (message.nodes and message.bars):
         raise InvalidInput.at(path, "needs a `pattern`, or `nodes` and `bars`")
     mechanics.refuse(message, path, ["divisions"], "a module of `nodes` and `bars`")
@@ -124,7 +106,9 @@ def _check_fit(module: Module, modules: ModuleSet) -> None:
     found.raise_if_any()
 
 
-def module_set_message(kit: Kit, modules: ModuleSet, counts: Indices) -> pb.TrussModuleSet:
+def module_set_message(kit: Kit, modules: ModuleSet, placed: Indices) -> pb.TrussModuleSet:
+    """`placed` has each cell's module, or -1."""
+    counts = np.bincount(placed[placed >= 0], minlength=len(modules.areas))
     return pb.TrussModuleSet(
         module=pb.TrussModule(nodes=point_messages(kit.module.nodes), bars=row_messages(kit.module.bars)),
         module_size=kit.size,

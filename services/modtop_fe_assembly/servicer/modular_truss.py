@@ -9,14 +9,17 @@ from modtop.errors import InvalidInput
 from modtop.fe_assembly.v1 import modular_truss_pb2 as pb
 from modtop.type.v1 import modular_ground_structure_pb2 as operators
 from modtop.type.v1 import modular_truss_pb2 as truss_pb
-from modtop_fe_assembly.modular_truss.corner_colors import grid_places
+from modtop_fe_assembly.modular_truss.corner_colors import cell_corners, grid_places
 from modtop_fe_assembly.modular_truss.ground_structure import distinct, site_families
+from modtop_fe_assembly.modular_truss.module_sets import Kit, ModuleSet, colored_modules, site_stocks
+from modtop_fe_assembly.modular_truss.structure import LoadedStructure, cell_bars
+from modtop_fe_assembly.modular_truss.verification import BuiltTruss, build
 from modtop_fe_assembly.places import Nodes
 from modtop_fe_assembly.servicer._joint_notes import notes_on_joints
-from modtop_fe_assembly.servicer._modular_truss_problem import Structure, read_problem
-from modtop_fe_assembly.servicer._modular_truss_verification import analyzed, passes
+from modtop_fe_assembly.servicer._modular_truss_problem import TrussModel, read_problem
+from modtop_fe_assembly.servicer._modular_truss_results import truss_message, verification_message
 from modtop_fe_assembly.servicer._place_notes import notes_on_nodes
-from modtop_fe_assembly.servicer._truss_modules import Kit, ModuleSet, module_set_message
+from modtop_fe_assembly.servicer._truss_modules import module_set_message
 from modtop_runtime.call import Call
 from modtop_runtime.inputs import integers, not_negative, reals
 
@@ -24,31 +27,15 @@ from modtop_runtime.inputs import integers, not_negative, reals
 def assemble_modular_truss(
     request: pb.AssembleModularTrussRequest, call: Call
 ) -> pb.AssembleModularTrussResponse:
-    kit, structures = read_problem(request.problem, call)
-    given = np.concatenate([structure.given_colors for structure in structures])
-    families = [
-        operators.SiteFamily(
-            corners=pack(sites.corners.astype(np.int32)), bars=pack(sites.bars.astype(np.int32))
-        )
-        for sites in map(distinct, site_families(kit.module, *_cells(structures)))
-    ]
-    if kit.existing:
-        for family, stock in zip(families, _stocks(kit, kit.existing), strict=True):
-            family.stock.CopyFrom(stock)
-    places = np.vstack([grid_places(structure.numbers) for structure in structures]).astype(np.int32)
-    layout = operators.SiteLayout(
-        corners=len(given), colors=kit.colors, families=families, places=pack(places)
-    )
-    return pb.AssembleModularTrussResponse(
-        ground_structure=operators.ModularGroundStructure(
-            structures=map(_statics, structures), layout=layout
-        ),
-        given_colors=pack(given),
-        notes=_notes(request.problem, kit, structures),
-    )
+    model = read_problem(request.problem, call)
+    response = pb.AssembleModularTrussResponse(notes=_notes(request.problem, model.kit, model.structures))
+    response.ground_structure.structures.extend(map(_statics, model.structures))
+    response.ground_structure.layout.CopyFrom(_site_layout(model))
+    response.given_colors.CopyFrom(pack(np.concatenate([coloring.given for coloring in model.colorings])))
+    return response
 
 
-def _notes(problem: truss_pb.ModularTrussProblem, kit: Kit, structures: list[Structure]) -> list[str]:
+def _notes(problem: truss_pb.ModularTrussProblem, kit: Kit, structures: list[LoadedStructure]) -> list[str]:
     notes = [f"In the module: {note}" for note in notes_on_joints(kit.module.nodes, kit.module.bars, "bar")]
     for i, (given, structure) in enumerate(zip(problem.structures, structures, strict=True)):
         notes += notes_on_nodes(
@@ -57,80 +44,96 @@ def _notes(problem: truss_pb.ModularTrussProblem, kit: Kit, structures: list[Str
     return notes
 
 
-def _cells(structures: list[Structure]) -> tuple[Indices, Indices]:
-    """The corners [cells, 4] and bars [cells, bars of the module] of all structures, numbered through."""
-    corners, bars, first_corner, first_bar = [], [], 0, 0
-    for structure in structures:
-        corners.append(first_corner + structure.numbers.ravel()[structure.ground.cell_corners])
-        bars.append(first_bar + structure.ground.cell_bars)
-        first_corner += len(structure.given_colors)
-        first_bar += len(structure.ground.bars)
-    return np.vstack(corners), np.vstack(bars)
-
-
-def _statics(structure: Structure) -> operators.TrussStatics:
-    free = np.setdiff1d(np.arange(structure.ground.points.size), structure.fixed)
+def _statics(structure: LoadedStructure) -> operators.TrussStatics:
+    equilibrium, loads = structure.equilibrium()
     return operators.TrussStatics(
-        equilibrium=pack_sparse(structure.ground.equilibrium(structure.node_axes)[free]),
+        equilibrium=pack_sparse(equilibrium),
         lengths=pack(structure.ground.lengths()),
-        loads=pack(structure.loads[:, free]),
+        loads=pack(loads),
         weights=structure.weights.tolist(),
     )
 
 
-def _stocks(kit: Kit, modules: ModuleSet) -> list[operators.SiteStock]:
-    lengths = kit.size * np.linalg.norm(np.diff(kit.module.nodes[kit.module.bars], axis=1)[:, 0], axis=1)
-    volumes = (modules.areas * lengths).ravel()
-    stocks = []
-    for parts in site_families(
-        kit.module, modules.corners, np.arange(volumes.size).reshape(modules.areas.shape)
-    ):
-        colors, first = np.unique(parts.corners, axis=0, return_index=True)
-        stocks.append(operators.SiteStock(colors=pack(colors), volumes=pack(volumes[parts.bars[first]])))
-    return stocks
+def _site_layout(model: TrussModel) -> operators.SiteLayout:
+    kit, corners, bars = model.kit, cell_corners(model.colorings), cell_bars(model.structures)
+    families = [
+        operators.SiteFamily(
+            corners=pack(sites.corners.astype(np.int32)), bars=pack(sites.bars.astype(np.int32))
+        )
+        for sites in map(distinct, site_families(kit.module, corners, bars))
+    ]
+    if kit.existing:
+        for family, stock in zip(families, site_stocks(kit, kit.existing), strict=True):
+            family.stock.CopyFrom(operators.SiteStock(colors=pack(stock.colors), volumes=pack(stock.volumes)))
+    places = np.vstack([grid_places(coloring.numbers) for coloring in model.colorings]).astype(np.int32)
+    return operators.SiteLayout(
+        corners=len(places), colors=kit.colors, families=families, places=pack(places)
+    )
 
 
 def verify_modular_truss(request: pb.VerifyModularTrussRequest, call: Call) -> pb.VerifyModularTrussResponse:
-    problem, result = request.problem, truss_pb.ModularTrussResult()
-    kit, structures = read_problem(problem, call)
-    corners, bars = _cells(structures)
-    areas = not_negative(request.areas, "areas", [bars.max() + 1])
-    if len(request.forces) not in (0, len(structures)):
-        raise InvalidInput.at("forces", f"needs one array for each of the {len(structures)} structures")
-    plan, placed = None, np.zeros(len(bars), dtype=np.int64)
-    if not problem.non_modular:
-        plan = integers(request.plan, "plan", [corners.max() + 1], 0, kit.colors)
-        modules, placed = _modules(kit, plan[corners], areas[bars])
-        areas[bars] = modules.areas[placed]
-        result.module_set.CopyFrom(
-            module_set_message(kit, modules, np.bincount(placed, minlength=len(modules.areas)))
-        )
-
-    for i, structure in enumerate(structures):
-        own_areas, areas = np.split(areas, [len(structure.ground.bars)])
-        own_modules, placed = np.split(placed, [len(structure.ground.cell_bars)])
-        shape = [len(structure.loads), len(own_areas)]
-        forces = reals(request.forces[i], f"forces[{i}]", shape) if request.forces else None
-        built = analyzed(problem, i, structure, own_areas, forces, result.verification)
-        cells = np.full(structure.ground.mask.shape, -1)
-        cells[structure.ground.mask] = own_modules
-        built.cells.extend(row_messages(cells))
-        if plan is not None:
-            colors, plan = np.split(plan, [len(structure.given_colors)])
-            built.plan.extend(row_messages(np.append(colors, -1)[structure.numbers]))
-        result.structures.append(built)
-    result.verification.passed = passes(problem, result.verification)
+    problem, model = request.problem, read_problem(request.problem, call)
+    areas = not_negative(request.areas, "areas", [cell_bars(model.structures).max() + 1])
+    if problem.non_modular:
+        result = _analyzed(request, model, areas, np.zeros(len(cell_bars(model.structures)), dtype=np.int64))
+    else:
+        result = _colored_result(request, model, areas)
     return pb.VerifyModularTrussResponse(result=result)
 
 
-def _modules(kit: Kit, colors: Indices, areas: Reals) -> tuple[ModuleSet, Indices]:
-    """The set for cells with these colors and areas, and each cell's module in it."""
-    if not kit.existing:
-        corners, first, placed = np.unique(colors, axis=0, return_index=True, return_inverse=True)
-        return ModuleSet(corners, areas[first]), placed
-    index = {tuple(corners): i for i, corners in enumerate(kit.existing.corners.tolist())}
+def _colored_result(
+    request: pb.VerifyModularTrussRequest, model: TrussModel, areas: Reals
+) -> truss_pb.ModularTrussResult:
+    kit, corners, bars = model.kit, cell_corners(model.colorings), cell_bars(model.structures)
+    plan = integers(request.plan, "plan", [corners.max() + 1], 0, kit.colors)
+    if kit.existing:
+        modules, placed = kit.existing, _found_in(kit.existing, plan[corners])
+    else:
+        modules, placed = colored_modules(plan[corners], areas[bars])
+    areas[bars] = modules.areas[placed]
+    result = _analyzed(request, model, areas, placed)
+    result.module_set.CopyFrom(module_set_message(kit, modules, placed))
+    for built, coloring in zip(result.structures, model.colorings, strict=True):
+        colors, plan = np.split(plan, [len(coloring.given)])
+        built.plan.extend(row_messages(np.append(colors, -1)[coloring.numbers]))
+    return result
+
+
+def _found_in(modules: ModuleSet, colors: Indices) -> Indices:
+    """The module for each cell's `colors` [cells, 4]."""
+    index = {tuple(corners): i for i, corners in enumerate(modules.corners.tolist())}
     if missing := {tuple(corners) for corners in colors.tolist()} - index.keys():
         raise InvalidInput.at(
             "plan", f"needs a module with the corners {list(min(missing))}, which the set lacks"
         )
-    return kit.existing, np.array([index[tuple(corners)] for corners in colors.tolist()])
+    return np.array([index[tuple(corners)] for corners in colors.tolist()])
+
+
+def _analyzed(
+    request: pb.VerifyModularTrussRequest, model: TrussModel, areas: Reals, placed: Indices
+) -> truss_pb.ModularTrussResult:
+    """The structures and their checks, for all bars' `areas` and the module that is `placed` in each cell."""
+    problem, result, trusses = request.problem, truss_pb.ModularTrussResult(), list[BuiltTruss]()
+    if len(request.forces) not in (0, len(model.structures)):
+        raise InvalidInput.at("forces", f"needs one array for each of the {len(model.structures)} structures")
+    for i, (structure, cells) in enumerate(zip(model.structures, _tables(model, placed, -1), strict=True)):
+        own_areas, areas = np.split(areas, [len(structure.ground.bars)])
+        shape = [len(structure.loads), len(own_areas)]
+        forces = reals(request.forces[i], f"forces[{i}]", shape) if request.forces else None
+        if not own_areas.any():
+            raise InvalidInput.at("areas", f"leave structures[{i}] without a bar")
+        trusses.append(build(structure, problem.material.youngs_modulus, own_areas, forces))
+        result.structures.append(truss_message(problem.structures[i], trusses[i]))
+        result.structures[i].cells.extend(row_messages(cells))
+    result.verification.CopyFrom(verification_message(problem, trusses))
+    return result
+
+
+def _tables(model: TrussModel, values: Indices, outside: int) -> list[Indices]:
+    """The values [cells] as a table for each structure, top row first."""
+    tables = []
+    for structure in model.structures:
+        own, values = np.split(values, [len(structure.ground.cell_bars)])
+        tables.append(np.full(structure.ground.mask.shape, outside))
+        tables[-1][structure.ground.mask] = own
+    return tables

@@ -1,8 +1,9 @@
 """Simulated annealing of the colors for fixed bar forces.
 
-A bar of volume v adds demand / v to the compliance. If the n sites of a kind share their bars, and
-D is the sum of their demands in a slot, the best volumes give the compliance (Σ √(n·D))² / volume.
-The sum, over all kinds and slots, is a plan's price. Recoloring a corner changes few of its terms.
+A bar of volume v adds (length·force)² / v to the compliance. If the n sites of a kind share their bars,
+and D is the sum of these squares in a slot, the best volumes give the compliance (Σ √(n·D))² / volume.
+The sum, over all kinds and slots, is a plan's load path: with n = 1 it is Σ length·|force|. Recoloring
+a corner changes few of its terms.
 """
 
 from typing import NamedTuple
@@ -23,9 +24,9 @@ class Moves(NamedTuple):
 
 
 def anneal(sites: Sites, table: Reals, plan: Indices, moves: Moves) -> float:
-    """Try the moves on the plan in turn, for the demands in `table` [sites, slots]. Gives its price."""
+    """Try the moves on the plan in turn, for the squares in `table` [sites, slots]. Gives its load path."""
     kinds = sites.kinds(plan)
-    sums, prices = np.zeros((len(sites.kind_slots), table.shape[1])), np.zeros(len(sites.kind_slots))
+    sums, load_paths = np.zeros((len(sites.kind_slots), table.shape[1])), np.zeros(len(sites.kind_slots))
     counts = np.bincount(kinds, minlength=len(sums))
     touched = np.empty((2, 2 * sites.most_at_a_corner))
     _anneal(
@@ -37,11 +38,11 @@ def anneal(sites: Sites, table: Reals, plan: Indices, moves: Moves) -> float:
         kinds,
         sums,
         counts,
-        prices,
+        load_paths,
         moves,
         touched,
     )
-    return float(prices.sum())
+    return float(load_paths.sum())
 
 
 @kernel(_nrt=False)
@@ -54,35 +55,35 @@ def _anneal(
     kinds: Indices,
     sums: Reals,
     counts: Indices,
-    prices: Reals,
+    load_paths: Reals,
     moves: Moves,
     touched: Reals,
 ) -> None:
-    """`sums` and `prices` start empty. `touched` takes the kinds that a move changes, and their prices."""
+    """`sums` and `load_paths` start empty. `touched` takes the kinds that a move changes, and their terms."""
     corners, shifts, allowances = moves
     for site, kind in enumerate(kinds):
         for slot in range(kind_slots[kind]):
             sums[kind, slot] += table[site, slot]
     total = 0.0
-    for kind in range(len(prices)):
-        prices[kind] = _price(sums, kind, kind_slots[kind], counts[kind])
-        total += prices[kind]
+    for kind in range(len(load_paths)):
+        load_paths[kind] = _load_path(sums, kind, kind_slots[kind], counts[kind])
+        total += load_paths[kind]
     for t in range(len(corners)):
         corner = corners[t]
-        change, rise, count = (plan[corner] + shifts[t]) % colors - plan[corner], 0.0, 0
+        change, increase, count = (plan[corner] + shifts[t]) % colors - plan[corner], 0.0, 0
         _recolor(incidence, corner, change, kind_slots, table, kinds, sums, counts)
         for entry in range(incidence.starts[corner], incidence.starts[corner + 1]):
             new = kinds[incidence.sites[entry]]
             for kind in (new, new - change * incidence.strides[entry]):
-                touched[0, count], touched[1, count] = kind, prices[kind]
-                prices[kind] = _price(sums, kind, kind_slots[kind], counts[kind])
-                rise, count = rise + prices[kind] - touched[1, count], count + 1
-        if 2 * rise < allowances[t] * total:
-            plan[corner], total = plan[corner] + change, total + rise
+                touched[0, count], touched[1, count] = kind, load_paths[kind]
+                load_paths[kind] = _load_path(sums, kind, kind_slots[kind], counts[kind])
+                increase, count = increase + load_paths[kind] - touched[1, count], count + 1
+        if 2 * increase < allowances[t] * total:
+            plan[corner], total = plan[corner] + change, total + increase
         else:
             _recolor(incidence, corner, -change, kind_slots, table, kinds, sums, counts)
             for entry in range(count - 1, -1, -1):
-                prices[int(touched[0, entry])] = touched[1, entry]
+                load_paths[int(touched[0, entry])] = touched[1, entry]
 
 
 @kernel(_nrt=False, forceinline=True)
@@ -96,7 +97,7 @@ def _recolor(
     sums: Reals,
     counts: Indices,
 ) -> None:
-    """Move the sites at a corner, with their demands, to the kinds that its new color gives them."""
+    """Move the sites at a corner, with their squared forces, to the kinds that its new color gives them."""
     for entry in range(incidence.starts[corner], incidence.starts[corner + 1]):
         site = incidence.sites[entry]
         old = kinds[site]
@@ -110,7 +111,7 @@ def _recolor(
 
 
 @kernel(_nrt=False, fastmath=True)
-def _price(sums: Reals, kind: int, slots: int, count: int) -> float:
+def _load_path(sums: Reals, kind: int, slots: int, count: int) -> float:
     """Σ √(n·D) over a kind's slots. Single precision is enough for the roots, and much faster."""
     total = np.float32(0)
     for slot in range(slots):

@@ -1,4 +1,4 @@
-"""One run of the annealing: its demands, its start and its schedule."""
+"""One run of the annealing: its squared forces, its start and its schedule."""
 
 from dataclasses import dataclass
 
@@ -14,9 +14,9 @@ _DISCOUNT = 0.03
 
 @dataclass(frozen=True)
 class Run:
-    """The settings of `AnnealingRun`, with its demands [bars] already blended."""
+    """The settings of `AnnealingRun`, with its squared forces [bars] already blended."""
 
-    demands: Reals
+    squared_forces: Reals
     noise: float
     start: Indices | None
     kick: int
@@ -28,23 +28,26 @@ class Run:
     periodic: bool
 
 
-def comparable(demands: Reals) -> Reals:
-    """Each row scaled to Σ √demand = 1, which gives all rows the same compliance with bars sized freely."""
-    demands = demands / demands.max(axis=1, keepdims=True)
-    return demands / np.sqrt(demands).sum(axis=1, keepdims=True) ** 2  # type: ignore[no-any-return]
+def comparable(squared_forces: Reals) -> Reals:
+    """Each row scaled to a load path of 1, so that all have the same compliance with bars sized freely."""
+    squared_forces = squared_forces / squared_forces.max(axis=1, keepdims=True)
+    return squared_forces / np.sqrt(squared_forces).sum(axis=1, keepdims=True) ** 2  # type: ignore[no-any-return]
 
 
 def propose(sites: Sites, given: Indices, run: Run, max_volume: float) -> list[Indices]:
-    """The plans of the run's attempts, the cheapest first. `given` has -1 for the free corners."""
+    """The plans of the run's attempts, the best first. `given` has -1 for the free corners."""
     random, free = np.random.default_rng(run.seed), np.flatnonzero(given < 0)
     plans = [np.where(given < 0, _start(sites, run, random), given) for _ in range(run.attempts)]
     if not len(free) or sites.colors == 1:
         return plans
-    demands, count = sites.by_slot(run.demands / run.demands.max()), run.sweeps * len(free)
+    squared_forces, count = (
+        sites.by_slot(run.squared_forces / run.squared_forces.max()),
+        run.sweeps * len(free),
+    )
     temperatures = np.geomspace(run.first_temperature, run.last_temperature, count) / len(given)
-    corners, prices = np.tile(random.permutation(free), run.sweeps), []
+    corners, scores = np.tile(random.permutation(free), run.sweeps), []
     for plan in plans:
-        table = demands * np.exp(run.noise * random.standard_normal((len(demands), 1)))
+        table = squared_forces * np.exp(run.noise * random.standard_normal((len(squared_forces), 1)))
         if run.kick:
             kicked = _neighborhood(sites, free, run.kick, random)
             plan[kicked] = (plan[kicked] + random.integers(1, sites.colors, len(kicked))) % sites.colors
@@ -52,10 +55,10 @@ def propose(sites: Sites, given: Indices, run: Run, max_volume: float) -> list[I
         shifts = random.integers(1, sites.colors, count)
         moves = Moves(corners, shifts, temperatures * random.standard_exponential(count))
         if sites.families[0].stock:
-            prices.append(anneal_from_stock(sites, table, plan, moves, max_volume))
+            scores.append(anneal_from_stock(sites, table, plan, moves, max_volume))
         else:
-            prices.append(anneal(sites, table, plan, moves))
-    return [plans[attempt] for attempt in np.argsort(prices, kind="stable")]
+            scores.append(anneal(sites, table, plan, moves))
+    return [plans[attempt] for attempt in np.argsort(scores, kind="stable")]
 
 
 def _start(sites: Sites, run: Run, random: np.random.Generator) -> Indices:

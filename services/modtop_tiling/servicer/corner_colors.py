@@ -23,20 +23,22 @@ _MOST_MOVES = 10**9
 def anneal_colors(request: pb.AnnealColorsRequest, call: Call) -> pb.AnnealColorsResponse:
     layout = request.layout
     given = integers(request.given_colors, "given_colors", [layout.corners], -1, layout.colors)
-    demands = reals(request.demands, "demands", [None, None])
-    if not demands.size or (demands < 0).any() or not demands.any(axis=1).all():
+    squared_forces = reals(request.demands, "demands", [None, None])
+    if not squared_forces.size or (squared_forces < 0).any() or not squared_forces.any(axis=1).all():
         raise InvalidInput.at("demands", "cannot be negative, and every row needs a positive entry")
-    families = read_families(layout, demands.shape[1], "layout")
+    families = read_families(layout, squared_forces.shape[1], "layout")
     if request.HasField("max_volume") and not families[0].stock:
         raise InvalidInput.at("max_volume", "applies only to sites with a stock")
     _require_room(request, families, call)
-    demands = comparable(demands)
+    squared_forces = comparable(squared_forces)
     places = np.zeros((layout.corners, 2), dtype=np.int64)
     if layout.HasField("places"):
         places = integers(layout.places, "layout.places", places.shape)
     sites = Sites(families, places, layout.colors)
     plans = [
-        propose(sites, given, _read_run(run, demands, layout, f"runs[{i}]"), request.max_volume or math.inf)
+        propose(
+            sites, given, _read_run(run, squared_forces, layout, f"runs[{i}]"), request.max_volume or math.inf
+        )
         for i, run in enumerate(request.runs)
     ]
     return pb.AnnealColorsResponse(plans=pack(np.vstack(plans).astype(np.uint8)))
@@ -68,16 +70,17 @@ def _require_room(request: pb.AnnealColorsRequest, families: list[Family], call:
     call.require_memory(40 * rows * columns + 50 * max(moves) + 20 * plans, "the annealing")
 
 
-def _read_run(message: pb.AnnealingRun, demands: Reals, layout: SiteLayout, path: str) -> Run:
+def _read_run(message: pb.AnnealingRun, squared_forces: Reals, layout: SiteLayout, path: str) -> Run:
     for name in ("field", "other_field"):
-        if getattr(message, name) >= len(demands):
+        if getattr(message, name) >= len(squared_forces):
             raise InvalidInput.at(
-                f"{path}.{name}", f"must be a row of `demands`, from 0 to {len(demands) - 1}"
+                f"{path}.{name}", f"must be a row of `demands`, from 0 to {len(squared_forces) - 1}"
             )
     if message.start and (len(message.start) != layout.corners or max(message.start) >= layout.colors):
         raise InvalidInput.at(f"{path}.start", f"needs {layout.corners} colors from 0 to {layout.colors - 1}")
     return Run(
-        (1 - message.blend) * demands[message.field] + message.blend * demands[message.other_field],
+        (1 - message.blend) * squared_forces[message.field]
+        + message.blend * squared_forces[message.other_field],
         message.noise,
         np.array(message.start, dtype=np.int64) if message.start else None,
         message.kick,

@@ -1,4 +1,7 @@
-"""The bilevel pipeline: tiling proposes plans, convex-design sizes them, fe-assembly checks the best."""
+"""The bilevel pipeline: tiling proposes plans, convex-design sizes them, fe-assembly checks the best.
+
+The search for a plan is equation 4.12 of Tyburec 2021, and sizing one is equation 4.11.
+"""
 
 import math
 
@@ -25,7 +28,7 @@ _FEW_BITS = 24
 _PROOF_WORK = 4_000_000
 """With up to 2^_FEW_BITS plans, the default search first tries for a proof, with this many bars times
 load cases times plans."""
-_FLOW_ITERATIONS = (20, 5)
+_RELAXED_ITERATIONS = (20, 5)
 """The non-modular forces that a search starts from: sharp ones, and blurred ones that leave more choice."""
 
 
@@ -70,13 +73,15 @@ async def _relax(search: Search) -> None:
     """Solve the non-modular truss roughly, for forces to start from and a first bound."""
     unbound, lower = np.full(len(search.given), -1), search.lower.freely_sized()
     requests = [
-        lower.request([Trial(unbound)], max_iterations=n, return_demands=True) for n in _FLOW_ITERATIONS
+        lower.request([Trial(unbound)], max_iterations=n, return_demands=True) for n in _RELAXED_ITERATIONS
     ]
     answers = [Solved.of(unbound, r.solutions[0]) for r in await search.job.map(requests, SolvePlansResponse)]
-    search.flows = [answer.demands for answer in answers if answer.demands is not None]
+    search.non_modular_forces = [
+        answer.squared_forces for answer in answers if answer.squared_forces is not None
+    ]
     search.bound = answers[0].bound if search.problem.HasField("max_volume") else 0.0
     if search.stocked or search.given.max() >= 0:
-        (root,) = await search.lower.solve([Trial(search.given)], max_iterations=_FLOW_ITERATIONS[0])
+        (root,) = await search.lower.solve([Trial(search.given)], max_iterations=_RELAXED_ITERATIONS[0])
         search.bound = max(search.bound, root.bound)
 
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from modtop.arrays import pack, unpack
 from modtop.tiling.v1.corner_colors_pb2 import AnnealColorsRequest, AnnealColorsResponse, AnnealingRun
-from modtop_coordinator.pipelines.modular_truss.lower_level import Demands, Plan, Solved, Trial
+from modtop_coordinator.pipelines.modular_truss.lower_level import Plan, Solved, SquaredForces, Trial
 from modtop_coordinator.pipelines.modular_truss.search import ROUGH, Search
 
 _POPULATION = 24
@@ -32,20 +32,20 @@ _NICHE = 0.15
 
 @dataclass(frozen=True)
 class _Proposal:
-    """An annealing run, with the demands that its two `field`s stand for."""
+    """An annealing run, with the squared forces that its two `field`s stand for."""
 
-    demands: Demands
-    other: Demands
+    squared_forces: SquaredForces
+    other: SquaredForces
     run: AnnealingRun
 
 
 @dataclass(frozen=True, eq=False)
 class _Member:
-    """A kept plan. Its `flow` is length times force in each bar, with the sum 1."""
+    """A kept plan. Its `load_path` is length times force in each bar, with the sum 1."""
 
     solved: Solved
-    demands: Demands
-    flow: Demands
+    squared_forces: SquaredForces
+    load_path: SquaredForces
 
 
 async def anneal(search: Search) -> None:
@@ -65,7 +65,8 @@ async def anneal(search: Search) -> None:
         best = search.best
         cutoff = min(population[-1].solved.objective if len(population) == size else math.inf, _SPREAD * best)
         trials = [
-            Trial(plan, cutoff, proposal.demands) for plan, proposal in await _propose(search, proposals)
+            Trial(plan, cutoff, proposal.squared_forces)
+            for plan, proposal in await _propose(search, proposals)
         ]
         for solved in await search.solve(trials, return_demands=True, **ROUGH):
             population = _admit(population, solved)[:size]
@@ -83,7 +84,7 @@ async def first_plans(search: Search) -> list[Plan]:
 def _fresh(search: Search) -> _Proposal:
     """A run for the non-modular forces. Many short runs find more kinds of plan than a long one."""
     random = search.random
-    flow = search.flows[0 if random.random() < 0.75 else -1]
+    forces = search.non_modular_forces[0 if random.random() < 0.75 else -1]
     run = AnnealingRun(
         attempts=8,
         periodic=random.random() < 0.7,
@@ -91,7 +92,7 @@ def _fresh(search: Search) -> _Proposal:
         first_temperature=random.choice([0.5, 1, 2]),
         seed=search.seed(),
     )
-    return _Proposal(flow, flow, run)
+    return _Proposal(forces, forces, run)
 
 
 def _vary(search: Search, population: list[_Member]) -> _Proposal:
@@ -107,7 +108,7 @@ def _vary(search: Search, population: list[_Member]) -> _Proposal:
         {"start": start, "sweeps": 0, "kick": 1},
     ]
     run = AnnealingRun(attempts=2, seed=search.seed(), **ways[random.integers(len(ways))])
-    return _Proposal(parent.demands, other.demands, run)
+    return _Proposal(parent.squared_forces, other.squared_forces, run)
 
 
 async def _propose(search: Search, proposals: Sequence[_Proposal]) -> list[tuple[Plan, _Proposal]]:
@@ -129,11 +130,16 @@ async def _propose(search: Search, proposals: Sequence[_Proposal]) -> list[tuple
 
 def _request(search: Search, proposals: Sequence[_Proposal]) -> AnnealColorsRequest:
     fields = {
-        id(demands): demands for proposal in proposals for demands in (proposal.demands, proposal.other)
+        id(squared_forces): squared_forces
+        for proposal in proposals
+        for squared_forces in (proposal.squared_forces, proposal.other)
     }
     rows = {key: row for row, key in enumerate(fields)}
     for proposal in proposals:
-        proposal.run.field, proposal.run.other_field = rows[id(proposal.demands)], rows[id(proposal.other)]
+        proposal.run.field, proposal.run.other_field = (
+            rows[id(proposal.squared_forces)],
+            rows[id(proposal.other)],
+        )
     return AnnealColorsRequest(
         layout=search.lower.ground.layout,
         given_colors=pack(search.given),
@@ -145,11 +151,13 @@ def _request(search: Search, proposals: Sequence[_Proposal]) -> AnnealColorsRequ
 
 def _admit(population: list[_Member], solved: Solved) -> list[_Member]:
     """The population, best first, with the plan in place of its rivals if it beats them all."""
-    if solved.demands is None:
+    if solved.squared_forces is None:
         return population
-    flow = np.sqrt(solved.demands)
-    newcomer = _Member(solved, solved.demands, flow / flow.sum())
-    rivals = [member for member in population if np.abs(member.flow - newcomer.flow).sum() < 2 * _NICHE]
+    load_path = np.sqrt(solved.squared_forces)
+    newcomer = _Member(solved, solved.squared_forces, load_path / load_path.sum())
+    rivals = [
+        member for member in population if np.abs(member.load_path - newcomer.load_path).sum() < 2 * _NICHE
+    ]
     if any(rival.solved.rank <= solved.rank for rival in rivals):
         return population
     others = [member for member in population if member not in rivals]

@@ -48,7 +48,7 @@ async def exhaust(search: Search, most_plans: float = math.inf) -> bool:
             [closed, *await _settle(search, [child.plan for child in children if child.depth == len(order)])]
         )
         inner, cutoff = [child for child in children if child.depth < len(order)], _cutoff(search)
-        trials = [Trial(child.plan, cutoff, search.flows[0]) for child in inner]
+        trials = [Trial(child.plan, cutoff, search.non_modular_forces[0]) for child in inner]
         answers = await search.solve(
             trials, tolerance=1e-6, max_iterations=_BRANCH_ITERATIONS, stop_below_cutoff=True
         )
@@ -72,7 +72,7 @@ def _cutoff(search: Search) -> float:
 async def _settle(search: Search, plans: list[Plan]) -> list[float]:
     """Bounds for complete plans, each tight or above the cutoff. The cone program decides the hard cases."""
     tolerance, cutoff = search.settings.tolerance / 2, _cutoff(search)
-    trials = [Trial(plan, cutoff, search.flows[0]) for plan in plans]
+    trials = [Trial(plan, cutoff, search.non_modular_forces[0]) for plan in plans]
     answers = await search.solve(trials, tolerance=tolerance, max_iterations=_PLAN_ITERATIONS)
 
     def undecided(answer: Solved) -> bool:
@@ -96,9 +96,9 @@ def _split(search: Search, branch: _Branch, order: list[int]) -> list[_Branch]:
 
 def _branching_order(search: Search) -> list[int]:
     """The free corners, in an order that soon completes the sites that carry the most."""
-    flow, families = np.sqrt(search.flows[0]), search.lower.ground.layout.families
+    load_path, families = np.sqrt(search.non_modular_forces[0]), search.lower.ground.layout.families
     corners = [unpack(family.corners) for family in families]
-    weights = [(flow + flow.mean())[unpack(family.bars)].sum(axis=1) for family in families]
+    weights = [(load_path + load_path.mean())[unpack(family.bars)].sum(axis=1) for family in families]
     is_open, order = search.given < 0, []
     while is_open.any():
         scores = np.zeros(len(is_open))

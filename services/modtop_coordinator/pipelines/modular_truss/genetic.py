@@ -13,8 +13,8 @@ from modtop_coordinator.pipelines.modular_truss.search import ROUGH, Search
 async def evolve(search: Search) -> None:
     """Breed generations that keep their best plan.
 
-    For n free corners the default is about 3.6·√n plans and 8.8·√n generations, which matches the
-    thesis's runs on both beams.
+    For n free corners the default is about 3.6·√n plans (equation 4.21) and 8.8·√n generations, which
+    matches the thesis's runs on both beams.
     """
     root = math.sqrt(len(search.free))
     size = search.settings.population or min(max(round(3.6 * root), 4), 1024)

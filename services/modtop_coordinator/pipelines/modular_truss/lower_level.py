@@ -17,7 +17,8 @@ from modtop.type.v1.outcome_pb2 import OUTCOME_INFEASIBLE
 from modtop_coordinator.job import Job
 
 Plan = Indices
-Demands = NDArray[np.float32]
+SquaredForces = NDArray[np.float32]
+"""[bars]: (length·force)², summed over the load cases. The contracts call them `demands`."""
 
 _Work = TypeVar("_Work")
 
@@ -31,11 +32,11 @@ _BATCH_SIZE = 250_000
 
 @dataclass(frozen=True)
 class Trial:
-    """A plan to solve, the objective above which it is of no interest, and the demands to start from."""
+    """A plan to solve, the objective above which it is of no interest, and the forces to start from."""
 
     plan: Plan
     cutoff: float = math.inf
-    start: Demands | None = None
+    start: SquaredForces | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +47,7 @@ class Solved:
     objective: float
     bound: float
     overload: float
-    demands: Demands | None
+    squared_forces: SquaredForces | None
 
     @classmethod
     def of(cls, plan: Plan, solution: PlanSolution) -> Self:
@@ -74,7 +75,7 @@ class LowerLevel:
         self.batch = _LANES * min(max(_BATCH_SIZE // (_LANES * self.size), 2), 32)
 
     def freely_sized(self) -> "LowerLevel":
-        """The same truss without its stock. With no volume limit either, only its demands mean anything."""
+        """The same truss without its stock. With no volume limit either, only its forces mean anything."""
         problem, ground = ModularTrussProblem(), ModularGroundStructure()
         problem.MergeFrom(self._problem)
         ground.MergeFrom(self.ground)

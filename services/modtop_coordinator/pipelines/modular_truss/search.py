@@ -11,7 +11,13 @@ from modtop.type.v1 import outcome_pb2
 from modtop.type.v1.event_pb2 import Event
 from modtop.type.v1.modular_truss_pb2 import ModularTrussProblem
 from modtop_coordinator.job import Job
-from modtop_coordinator.pipelines.modular_truss.lower_level import Demands, LowerLevel, Plan, Solved, Trial
+from modtop_coordinator.pipelines.modular_truss.lower_level import (
+    LowerLevel,
+    Plan,
+    Solved,
+    SquaredForces,
+    Trial,
+)
 
 ROUGH: dict[str, Any] = {"tolerance": 1e-3, "max_iterations": 60, "trust_trend": True}
 """Enough to rank plans."""
@@ -20,7 +26,7 @@ _FINALISTS = 8
 
 
 class Search:
-    """`given` has -1 for the `free` corners. `flows` are the demands of non-modular designs.
+    """`given` has -1 for the `free` corners. `non_modular_forces` come from rough non-modular designs.
 
     `finalists` are the best plans so far, best first, and `bound` holds for all plans.
     """
@@ -32,7 +38,7 @@ class Search:
         self.stocked = problem.HasField("module_set")
         self.swappable = np.arange(0) if self.stocked else np.setdiff1d(np.arange(self.colors), given)
         self.random = np.random.default_rng(job.seed)
-        self.flows: list[Demands] = []
+        self.non_modular_forces: list[SquaredForces] = []
         self.finalists: list[Solved] = []
         self.bound, self.rounds, self.plans_solved = 0.0, 0, 0
         self.limit = outcome_pb2.LIMIT_UNSPECIFIED
@@ -58,7 +64,7 @@ class Search:
         return key in self._known
 
     def recall(self, plan: Plan) -> Solved | None:
-        """The answer for a plan, without its demands, if it or a recoloring of it has been solved."""
+        """The answer for a plan, without its squared forces, if it or a recoloring of it has been solved."""
         known = self._known.get(self.key(plan))
         return known and Solved(plan, *known, None)
 
@@ -80,7 +86,7 @@ class Search:
             if answer.plan.min() >= 0:
                 key = self.key(answer.plan)
                 self._known[key] = (answer.objective, answer.bound, answer.overload)
-                finalists[key] = replace(answer, demands=None)
+                finalists[key] = replace(answer, squared_forces=None)
         self.finalists = sorted(finalists.values(), key=lambda solved: solved.rank)[:_FINALISTS]
         if self.best < best:
             await self.report("a better design")
