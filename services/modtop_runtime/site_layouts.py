@@ -1,9 +1,9 @@
 """The families of a `SiteLayout`, checked and turned into arrays."""
 
 import numpy as np
+from modtop.type.v1.modular_ground_structure_pb2 import SiteFamily, SiteLayout
 
 from modtop.errors import InvalidInput
-from modtop.type.v1.modular_ground_structure_pb2 import SiteFamily, SiteLayout
 from modtop_runtime.inputs import integers, not_negative
 from modtop_runtime.sites import Family, Stock
 
@@ -33,4 +33,7 @@ def _family(message: SiteFamily, layout: SiteLayout, bars: int, path: str) -> Fa
     if len(np.unique(colors, axis=0)) < len(colors):
         raise InvalidInput.at(f"{path}.stock.colors", "has two rows alike")
     volumes = not_negative(message.stock.volumes, f"{path}.stock.volumes", [len(colors), members.shape[1]])
-    return Family(corners, members, Stock(colors, volumes))
+    counts = None
+    if message.stock.HasField("counts"):
+        counts = integers(message.stock.counts, f"{path}.stock.counts", [len(colors)])
+    return Family(corners, members, Stock(colors, volumes, counts))

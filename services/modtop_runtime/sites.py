@@ -7,10 +7,14 @@ from modtop._shared.array_types import Indices, Reals
 
 @dataclass(frozen=True)
 class Stock:
-    """Existing parts: their `colors` [parts, corners] and bar `volumes` [parts, slots]."""
+    """Existing parts: their `colors` [parts, corners] and bar `volumes` [parts, slots].
+
+    `counts` [parts] is how many there are of each, or None for as many as needed.
+    """
 
     colors: Indices
     volumes: Reals
+    counts: Indices | None = None
 
 
 @dataclass(frozen=True)

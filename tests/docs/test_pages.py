@@ -31,7 +31,7 @@ PROMISED = {
 
 # The folders of the results that something other than `modtop run` writes.
 OTHER_RESULTS = {
-    "README.md": ["out/hinge-beam"],
+    "README.md": ["out/hinge-beam-three-types"],
     "modular-trusses.md": ["short-bridge"],
     "operations.md": ["out/beam"],
     "results.md": ["out/given"],

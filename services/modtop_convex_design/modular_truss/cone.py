@@ -19,6 +19,8 @@ from modtop_runtime.bounds import checked_bound
 
 _NEGLIGIBLE = (1e-4, 1e-6)
 """Shares of the largest area below which bars are tried without, in turn."""
+_NEARLY_EQUAL = (2e-3, 1e-4)
+"""Relative differences below which areas are tried as one, in turn."""
 _SLACK = 1e-6
 _ACCURACY = 1e-5
 
@@ -43,9 +45,11 @@ def solve_cone(truss: Truss, plan: Indices, deadline: float = math.inf) -> Sized
             return SizedPlan(Stop.INFEASIBLE, overload=overload, least_volume=filling.least_volume)
         sizing = _Sizing(bars, np.flatnonzero(filling.volumes), filling.volumes / truss.lengths)
         return _least_compliance(truss, sizing, deadline)
-    sizing = _Sizing(truss.layout.groups(plan), bars)
+    sizing = _Sizing(truss.layout.groups(plan), np.flatnonzero(~truss.layout.absent(plan)))
     solution = _least_compliance(truss, sizing, deadline)
-    return solution or (_prove_overload(truss, sizing, deadline) if truss.limited else None)
+    return solution or (
+        _prove_overload(truss, sizing, deadline) if truss.limited and len(sizing.present) else None
+    )
 
 
 def polish(truss: Truss, plan: Indices, solution: SizedPlan, deadline: float = math.inf) -> SizedPlan:
@@ -59,6 +63,25 @@ def polish(truss: Truss, plan: Indices, solution: SizedPlan, deadline: float = m
         if lean and lean.objective <= solution.objective * (1 + _SLACK):
             return _with_bound(
                 replace(lean, stop=solution.stop, iterations=solution.iterations), solution.bound
+            )
+    return solution
+
+
+def equalize(truss: Truss, solution: SizedPlan, deadline: float = math.inf) -> SizedPlan:
+    """The solution with nearly equal areas made one size, if that is hardly worse. Its bound stays.
+
+    A bar that runs on through a joint or into the next module then has one area, not several that differ
+    by the solver's noise.
+    """
+    if solution.areas is None or truss.layout.stocked:
+        return solution
+    sizes, size_of_bar = np.unique(solution.areas, return_inverse=True)
+    for share in _NEARLY_EQUAL:
+        groups = np.cumsum(np.diff(sizes, prepend=0) > share * sizes)[size_of_bar]
+        tied = _least_compliance(truss, _Sizing(groups, np.flatnonzero(solution.areas)), deadline)
+        if tied and tied.objective <= solution.objective * (1 + _ACCURACY / 2):
+            return _with_bound(
+                replace(tied, stop=solution.stop, iterations=solution.iterations), solution.bound
             )
     return solution
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from modtop._shared.array_types import Flags
 from modtop_convex_design.modular_truss.lanes import LANES, lane_array
-from modtop_convex_design.modular_truss.truss import Statics
+from modtop_convex_design.modular_truss.truss import Statics, Truss
 
 _GHOST = 1e-10
 """The stiffness of an absent bar, beside 1 for the others. It keeps the matrix invertible."""
@@ -17,6 +17,14 @@ _ROUNDING = 1e-12
 """An elongation that is this share of the largest displacement cannot be told from none."""
 _LEAST_WORK = 1e-6
 """The loads' work must be clear of rounding: this share of their sum times the largest displacement."""
+
+
+def proved_mechanisms(truss: Truss, present: Flags) -> Flags:
+    """[LANES]: where the loads of any structure move a mechanism of the `present` bars [bars, LANES]."""
+    proved = np.zeros(LANES, dtype=np.bool_)
+    for structure, span in zip(truss.structures, truss.spans, strict=True):
+        proved |= loads_move_mechanism(structure, present[span])
+    return proved
 
 
 def loads_move_mechanism(structure: Statics, present: Flags) -> Flags:

@@ -1,7 +1,10 @@
 """From an analysis to bounds and to the next areas, when the areas are free.
 
 Group g has the total length L, and Q = Σ weight·length·force² over its bars and load cases.
+The bars of empty cells stay in the analysis as very thin ghosts, in a last group that is never resized.
 """
+
+import math
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,6 +12,7 @@ from numpy.typing import NDArray
 from modtop._shared.array_types import Indices, Reals
 from modtop_convex_design.modular_truss.analysis import ELASTIC, FORCE, NEED, PLASTIC, LaneAnalysis, Verdict
 from modtop_convex_design.modular_truss.lanes import LANES
+from modtop_convex_design.modular_truss.mechanisms import proved_mechanisms
 from modtop_convex_design.modular_truss.truss import Truss
 from modtop_runtime.kernels import kernel
 
@@ -21,6 +25,11 @@ keeps the strains of unused bars in check, without which the lower bound converg
 _THINNEST = 1e-8
 _WARM_AGE = 4
 """A warm start counts as this many steps."""
+_GHOST = 1e-10
+_MOST_GHOSTLY = 1e-4
+"""Forces are no design if the ghosts hold more than this share of the compliance."""
+_BROKEN = 1e3
+"""The overload of a plan whose empty cells cut a load off."""
 
 
 class Resizing:
@@ -33,16 +42,25 @@ class Resizing:
         self._counts = np.ones(LANES, dtype=np.int64)
         self._sums, self._state = np.zeros((LANES, 4, bars)), np.ones((LANES, 4, bars))
         self._ages = [0] * LANES
+        self._present = np.ones((bars, LANES), dtype=np.bool_)
+        self._has_ghosts, self._mechanisms = np.zeros((2, LANES), dtype=np.bool_)
         self._ceiling = truss.ceiling(truss.max_volume)
 
     def start(self, lane: int, plan: Indices, squared_forces: Reals | None) -> Verdict | None:
         """Put a plan in a lane, with equal areas or with those that suit the squared forces of another."""
         truss = self._truss
         groups = self._groups[:, lane] = truss.layout.groups(plan)
+        if (absent := truss.layout.absent(plan)).all():
+            return Verdict(math.inf, 0, _BROKEN, True)
         lengths = np.bincount(groups, truss.lengths)
+        self._present[:, lane], self._has_ghosts[lane], self._mechanisms[lane] = ~absent, absent.any(), False
+        if absent.any():
+            lengths = lengths[:-1]
+            self._state[lane, _AREA, len(lengths)], self._state[lane, _BEST, len(lengths)] = _GHOST, 0
         areas, age = np.ones(len(lengths)), 0
-        if squared_forces is not None and squared_forces.any():
-            areas, age = np.sqrt(np.bincount(groups, squared_forces / truss.lengths) / lengths), _WARM_AGE
+        if squared_forces is not None and squared_forces[~absent].any():
+            sums = np.bincount(groups, squared_forces / truss.lengths)[: len(lengths)]
+            areas, age = np.sqrt(sums / lengths), _WARM_AGE
             areas += _BARRIER / age**2 * (areas @ lengths) / lengths.sum()
         self._counts[lane], self._ages[lane] = len(lengths), age
         state = self._state[lane, :, : len(lengths)]
@@ -59,11 +77,27 @@ class Resizing:
 
     def collect(self) -> None:
         """Take the measures from the analysis."""
-        _collect(self._analysis.measures, self._groups, self._counts, self._truss.limited, self._sums)
+        counts = self._counts + self._has_ghosts
+        _collect(self._analysis.measures, self._groups, counts, self._truss.limited, self._sums)
+        suspects = [lane for lane in np.flatnonzero(self._has_ghosts).tolist() if self._ghosts_carry(lane)]
+        if not self._mechanisms[suspects].all():
+            self._mechanisms[suspects] = proved_mechanisms(self._truss, self._present)[suspects]
+
+    def _ghostly(self, lane: int) -> float:
+        """The compliance of the ghosts."""
+        if not self._has_ghosts[lane]:
+            return 0.0
+        sums = self._sums[lane, :, self._counts[lane]]
+        return float(sums[FORCE] / _GHOST if self._truss.limited else sums[ELASTIC] * _GHOST)
+
+    def _ghosts_carry(self, lane: int) -> bool:
+        return bool(self._ghostly(lane) > _MOST_GHOSTLY * self._analysis.work[lane])
 
     def judge(self, lane: int) -> Verdict:
         """What the analysis shows of a lane's plan. Also moves its areas on."""
         truss, caution = self._truss, self._analysis.caution
+        if self._mechanisms[lane]:
+            return Verdict(math.inf, 0, _BROKEN, True)
         age = self._ages[lane] = self._ages[lane] + 1
         thinnest = max(_BARRIER / age**2, _THINNEST)
         objective, bound, overload = _resize(
@@ -78,7 +112,9 @@ class Resizing:
         if truss.limited:
             # Forces approach the limits from beyond. While they give no design, aim a little inside.
             caution[lane] = 1 + min((caution[lane] - 1) * age / (age + 3) + 0.5 * max(overload - 1, 0), 0.03)
-        return Verdict(objective, bound, overload, bound > self._ceiling)
+        if self._has_ghosts[lane] and self._ghosts_carry(lane):
+            return Verdict(math.inf, bound, _BROKEN, bound > self._ceiling)
+        return Verdict(objective, bound, overload, bound > self._ceiling, 3 * self._ghostly(lane))
 
     def areas(self, lane: int) -> Reals:
         """The areas that the last verdict's objective belongs to."""

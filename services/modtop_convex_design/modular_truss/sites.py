@@ -5,14 +5,14 @@ from typing import Self
 
 import numpy as np
 
-from modtop._shared.array_types import Indices, Reals
+from modtop._shared.array_types import Flags, Indices, Reals
 from modtop_runtime.kernels import kernel
 from modtop_runtime.sites import Family, Stock
 
 
 @dataclass(frozen=True)
 class Filling:
-    """A plan filled from stock: its bars' `volumes`, its least total, and the sites that no part fits."""
+    """A plan filled from stock: its bars' `volumes`, its least total, and the sites that get no part."""
 
     volumes: Reals
     least_volume: float
@@ -41,6 +41,10 @@ class Layout:
             count = _number_groups(plan, family.corners, family.bars, self.colors, count, groups)
         return groups
 
+    def absent(self, plan: Indices) -> Flags:
+        """The bars that a plan rules out. Colors rule out none."""
+        return np.zeros(self.bars, dtype=np.bool_)
+
     def fill(self, plan: Indices) -> Filling:
         """Where several parts fit an open site, each bar is as large as in any of them."""
         volumes, least_volume, unfilled = np.zeros(self.bars), 0.0, 0
@@ -50,6 +54,7 @@ class Layout:
                 plan, family.corners, family.bars, family.stock.colors, family.stock.volumes, volumes
             )
             least_volume, unfilled = least_volume + least, unfilled + misses
+            unfilled += _shortage(family.stock, plan[family.corners])
         return Filling(volumes, least_volume, unfilled)
 
     def mean_stock_volume(self) -> float:
@@ -58,10 +63,20 @@ class Layout:
 
     def in_units_of(self, volume: float) -> Self:
         families = [
-            replace(family, stock=family.stock and Stock(family.stock.colors, family.stock.volumes / volume))
+            replace(
+                family, stock=family.stock and replace(family.stock, volumes=family.stock.volumes / volume)
+            )
             for family in self.families
         ]
         return replace(self, families=families)
+
+
+def _shortage(stock: Stock, colors: Indices) -> int:
+    """How many parts are lacking for sites with these `colors` [sites, corners]. Open ones take none."""
+    if stock.counts is None:
+        return 0
+    needed = (colors[:, None] == stock.colors).all(axis=2).sum(axis=0)
+    return int(np.maximum(needed - stock.counts, 0).sum())
 
 
 @kernel

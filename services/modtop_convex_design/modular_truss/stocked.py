@@ -12,10 +12,10 @@ import math
 
 import numpy as np
 
-from modtop._shared.array_types import Flags, Indices, Reals
+from modtop._shared.array_types import Indices, Reals
 from modtop_convex_design.modular_truss.analysis import ELASTIC, FORCE, NEED, PLASTIC, LaneAnalysis, Verdict
 from modtop_convex_design.modular_truss.lanes import LANES
-from modtop_convex_design.modular_truss.mechanisms import loads_move_mechanism
+from modtop_convex_design.modular_truss.mechanisms import proved_mechanisms
 from modtop_convex_design.modular_truss.truss import Truss
 from modtop_runtime.kernels import kernel
 
@@ -64,14 +64,8 @@ class Stocked:
         _total(self._analysis.measures, self._areas, self._totals)
         suspects = self._untested & (self._totals[:, _GHOSTLY] > _MOST_GHOSTLY * self._totals[:, FORCE])
         if suspects.any():
-            self._mechanisms |= suspects & self._proved_mechanisms()
+            self._mechanisms |= suspects & proved_mechanisms(self._truss, self._areas.T > 0)
             self._untested &= ~suspects
-
-    def _proved_mechanisms(self) -> Flags:
-        present, proved = self._areas.T > 0, np.zeros(LANES, dtype=np.bool_)
-        for structure, span in zip(self._truss.structures, self._truss.spans, strict=True):
-            proved |= loads_move_mechanism(structure, present[span])
-        return proved
 
     def judge(self, lane: int) -> Verdict:
         """What the analysis shows of a lane's plan."""

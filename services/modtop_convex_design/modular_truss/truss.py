@@ -9,6 +9,7 @@ import numpy as np
 import scipy.sparse
 
 from modtop._shared.array_types import Reals
+from modtop_convex_design.modular_truss.cells import Cells
 from modtop_convex_design.modular_truss.lanes import lane_array
 from modtop_convex_design.modular_truss.sites import Layout
 from modtop_convex_design.modular_truss.stiffness import Stiffness
@@ -53,7 +54,7 @@ class Truss:
     """
 
     structures: list[Statics]
-    layout: Layout
+    layout: Layout | Cells
     max_volume: float
     tension: float
     compression: float
@@ -85,7 +86,7 @@ class Truss:
 
 def scaled_truss(
     structures: list[Statics],
-    layout: Layout,
+    layout: Layout | Cells,
     modulus: float,
     max_volume: float,
     tension: float,

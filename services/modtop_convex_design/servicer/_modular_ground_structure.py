@@ -6,14 +6,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from modtop.convex_design.v1.modular_truss_pb2 import SolvePlansRequest
+from modtop.convex_design.v1.modular_truss_pb2 import SearchPlacementsRequest, SolvePlansRequest
 from modtop.errors import InvalidInput, TooLarge
 from modtop.type.v1 import modular_ground_structure_pb2 as pb
+from modtop_convex_design.modular_truss.cells import Cells
 from modtop_convex_design.modular_truss.sites import Layout
 from modtop_convex_design.modular_truss.stiffness import Stiffness
 from modtop_convex_design.modular_truss.truss import Statics, Truss, scaled_truss
 from modtop_runtime.call import Call
-from modtop_runtime.inputs import positive, reals, sparse
+from modtop_runtime.inputs import integers, not_negative, positive, reals, sparse
+from modtop_runtime.placement import ANY_ORIENTATION, ANY_TYPE
 from modtop_runtime.site_layouts import read_families
 
 _MOST_BARS = 1_000_000
@@ -21,7 +23,7 @@ _RANGE = 1e100
 """Scaled quantities must lie between this and its inverse, so that their products are numbers."""
 
 
-def read_truss(request: SolvePlansRequest, call: Call) -> Truss:
+def read_truss(request: SolvePlansRequest | SearchPlacementsRequest, call: Call) -> Truss:
     """The request's problem. A search sends the same one again and again, so the last is kept."""
     limits = request.stress_limits
     return _read_truss(
@@ -54,7 +56,7 @@ def _read_truss(
         _read_statics(entry, call, f"ground_structure.structures[{i}]")
         for i, entry in enumerate(ground.structures)
     ]
-    layout = Layout(read_families(ground.layout, bars, "ground_structure.layout"), ground.layout.colors, bars)
+    layout = _read_layout(ground, bars)
     if not layout.stocked and math.isinf(max_volume):
         raise InvalidInput.at("max_volume", "is required, unless the sites have a stock")
     if elastic and not layout.stocked:
@@ -67,6 +69,45 @@ def _read_truss(
             "ground_structure", "its lengths, loads, modulus, volume and limits are too far apart"
         )
     return replace(truss, elastic=elastic)
+
+
+def _read_layout(ground: pb.ModularGroundStructure, bars: int) -> Layout | Cells:
+    if ground.HasField("layout") == ground.HasField("cells"):
+        raise InvalidInput.at("ground_structure.layout", "is required, or `cells` in its place")
+    if ground.HasField("cells"):
+        return _read_cells(ground.cells, bars, "ground_structure.cells")
+    return Layout(read_families(ground.layout, bars, "ground_structure.layout"), ground.layout.colors, bars)
+
+
+def _read_cells(message: pb.TrussCells, bars: int, path: str) -> Cells:
+    cell_bars = integers(message.bars, f"{path}.bars", [None, None], 0, bars)
+    if (np.bincount(cell_bars.ravel(), minlength=bars) != 1).any():
+        raise InvalidInput.at(f"{path}.bars", "must hold every bar exactly once")
+    cells, slots = cell_bars.shape
+    permutations = integers(message.permutations, f"{path}.permutations", [None, slots], 0, slots)
+    if not 1 <= len(permutations) <= 8 or (np.sort(permutations) != np.arange(slots)).any():
+        raise InvalidInput.at(f"{path}.permutations", "needs 1 to 8 rows that each list every slot once")
+    volumes, counts, types = None, None, message.max_types
+    if message.HasField("stock_volumes"):
+        volumes = not_negative(message.stock_volumes, f"{path}.stock_volumes", [None, slots])
+        if not volumes.any():
+            raise InvalidInput.at(f"{path}.stock_volumes", "has no bar")
+        types = len(volumes)
+    if message.HasField("stock_counts"):
+        if volumes is None:
+            raise InvalidInput.at(f"{path}.stock_counts", "needs `stock_volumes`")
+        counts = np.minimum(integers(message.stock_counts, f"{path}.stock_counts", [types]), cells)
+    ways = len(permutations)
+    return Cells(
+        cell_bars,
+        permutations,
+        message.max_types,
+        integers(message.given_types, f"{path}.given_types", [cells], ANY_TYPE, types),
+        integers(message.given_orientations, f"{path}.given_orientations", [cells], ANY_ORIENTATION, ways),
+        integers(message.mirror_groups, f"{path}.mirror_groups", [cells], 0, cells),
+        volumes,
+        counts,
+    )
 
 
 def _read_statics(message: pb.TrussStatics, call: Call, path: str) -> Statics:

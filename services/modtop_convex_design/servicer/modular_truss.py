@@ -1,19 +1,24 @@
-"""The handler that sizes modular trusses."""
+"""The handlers that size modular trusses and place their modules."""
 
 import math
 from dataclasses import replace
 
 import numpy as np
+from modtop.type.v1.array_pb2 import Array
 
+from modtop._shared.array_types import Indices
 from modtop.arrays import pack
 from modtop.convex_design.v1 import modular_truss_pb2 as pb
 from modtop.errors import InvalidInput
 from modtop.type.v1 import outcome_pb2
+from modtop_convex_design.modular_truss.cells import Cells
+from modtop_convex_design.modular_truss.placing.descent import PlacementSearch
 from modtop_convex_design.modular_truss.reweighting import SizingSettings, Task, reweight
 from modtop_convex_design.modular_truss.truss import SizedPlan, Stop, Truss, Units
 from modtop_convex_design.servicer._modular_ground_structure import read_truss
 from modtop_runtime.call import Call
 from modtop_runtime.inputs import deadline, integers, not_negative
+from modtop_runtime.placement import EMPTY, OPEN, orientations_in, types_in
 
 _MOST_PLANS = 100_000
 _LIMITS = {
@@ -50,9 +55,34 @@ def solve_plans(request: pb.SolvePlansRequest, call: Call) -> pb.SolvePlansRespo
     )
 
 
+def search_placements(request: pb.SearchPlacementsRequest, call: Call) -> pb.SearchPlacementsResponse:
+    end, truss = deadline(request), read_truss(request, call)
+    if not isinstance(cells := truss.layout, Cells):
+        raise InvalidInput.at("ground_structure.cells", "is required")
+    options = len(cells.cell_bars) * cells.types * len(cells.permutations)
+    plans = (request.designs + request.changes) * len(cells.cell_bars)
+    call.require_memory(100 * options + 16 * plans + 8 * request.designs * cells.bars, "the search")
+    parent = (
+        _read_placements(request.parent, "parent", [], EMPTY, cells) if request.HasField("parent") else None
+    )
+    search = PlacementSearch(truss, cells, request.seed, end)
+    plan = search.run(parent, request.designs, request.changes)
+    return pb.SearchPlacementsResponse(plan=pack(plan), plans_solved=len(search.solved))
+
+
+def _read_placements(array: Array, field: str, rows: list[None], lowest: int, cells: Cells) -> Indices:
+    plans = integers(array, field, [*rows, len(cells.cell_bars)], lowest)
+    if (types_in(plans) >= cells.types).any() or (orientations_in(plans) >= len(cells.permutations)).any():
+        raise InvalidInput.at(field, "names a type or an orientation that the cells do not have")
+    return plans
+
+
 def _read_tasks(request: pb.SolvePlansRequest, truss: Truss) -> list[Task]:
-    layout = request.ground_structure.layout
-    plans = integers(request.plans, "plans", [None, layout.corners], -1, layout.colors)
+    if isinstance(truss.layout, Cells):
+        plans = _read_placements(request.plans, "plans", [None], OPEN, truss.layout)
+    else:
+        layout = request.ground_structure.layout
+        plans = integers(request.plans, "plans", [None, layout.corners], -1, layout.colors)
     if len(plans) > _MOST_PLANS:
         raise InvalidInput.at("plans", f"has {len(plans):,} plans; the limit is {_MOST_PLANS:,}")
     if len(request.cutoffs) not in (0, len(plans)):
@@ -72,13 +102,14 @@ def _read_tasks(request: pb.SolvePlansRequest, truss: Truss) -> list[Task]:
 
 def _solve_with_cones(truss: Truss, task: Task, settings: SizingSettings, whole: bool) -> SizedPlan:
     # Importing CVXPY takes a second, which a worker that only searches should not pay.
-    from modtop_convex_design.modular_truss.cone import polish, solve_cone
+    from modtop_convex_design.modular_truss.cone import equalize, polish, solve_cone
 
     solution = solve_cone(truss, task.plan, settings.deadline) if whole and not truss.elastic else None
     if solution and not settings.keep_designs:
         return solution
     solution = solution or reweight(truss, [task], replace(settings, keep_designs=True))[0]
-    return polish(truss, task.plan, solution, settings.deadline)
+    solution = polish(truss, task.plan, solution, settings.deadline)
+    return equalize(truss, solution, settings.deadline) if isinstance(truss.layout, Cells) else solution
 
 
 def _message(solution: SizedPlan, units: Units, settings: SizingSettings) -> pb.PlanSolution:

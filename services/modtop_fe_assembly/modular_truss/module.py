@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from modtop._shared.array_types import Indices, Reals
+from modtop._shared.orientations import MATRICES
 
 RESOLUTION = 10**9
 """Nodes are told apart by their coordinates, rounded to this many steps along a side."""
@@ -46,6 +47,30 @@ def module_of(nodes: Reals, bars: Indices) -> Module:
     bottom, top = _facing_bars(nodes, bars, axis=1)
     inner = np.setdiff1d(np.arange(len(bars)), np.concatenate([left, right, bottom, top]))
     return Module(nodes, bars, inner, left, right, bottom, top)
+
+
+def bar_permutations(module: Module, orientations: int) -> Indices:
+    """[orientations, bars]: the bar on which each bar falls, in each of the first so many orientations.
+
+    Raises `ModuleError` if one falls on none.
+    """
+    index = {frozenset(ends): i for i, ends in enumerate(module.bars.tolist())}
+    permutations = np.empty((orientations, len(module.bars)), dtype=np.int64)
+    for orientation, matrix in enumerate(MATRICES[:orientations]):
+        laid = (module.nodes - 0.5) @ matrix.T + 0.5
+        distances = np.abs(laid[:, None] - module.nodes).max(axis=2)
+        nodes = np.where(distances.min(axis=1) < _TOLERANCE, distances.argmin(axis=1), -1)
+        for i, ends in enumerate(module.bars):
+            if (image := index.get(frozenset(nodes[ends].tolist()))) is None:
+                start, end = map(_spelt, laid[ends])
+                raise ModuleError(
+                    f"bars[{i}]",
+                    f"would run from {start} to {end} once the module is "
+                    f"{'turned' if orientation < 4 else 'flipped'}, and there is no such bar; "
+                    "add it, or allow fewer `orientations`",
+                )
+            permutations[orientation, i] = image
+    return permutations
 
 
 def _spelt(point: Reals) -> str:

@@ -32,6 +32,12 @@ class LoadedStructure:
         free = np.setdiff1d(np.arange(self.ground.points.size), self.fixed)
         return self.ground.equilibrium(self.node_axes)[free], self.loads[:, free]
 
+    def merged(self, values: Reals) -> Reals:
+        """[..., bars] from [..., cells · bars of the module]: two bars on one side act as their sum."""
+        bars = self.ground.cell_bars.ravel()
+        sums = [np.bincount(bars, row) for row in values.reshape(-1, len(bars))]
+        return np.array(sums).reshape(*values.shape[:-1], -1)
+
 
 def uncarried_load(truss: PlaneTruss, loads: Reals) -> tuple[int, int] | None:
     """The first load case that no forces in the bars balance, and the node that is left with the most."""

@@ -6,9 +6,12 @@ import numpy as np
 
 from modtop._shared.array_types import Flags, Reals
 from modtop._shared.masks import checked_cells
+from modtop._shared.orientations import allowed_count
+from modtop._shared.truss_modules import has_colors
 from modtop.errors import InvalidInput, TooLarge, Violations
 from modtop.type.v1 import modular_truss_pb2 as pb
 from modtop_fe_assembly.modular_truss.analysis import PlaneTruss
+from modtop_fe_assembly.modular_truss.cell_types import GivenCells
 from modtop_fe_assembly.modular_truss.corner_colors import Coloring
 from modtop_fe_assembly.modular_truss.ground_structure import ground_structure
 from modtop_fe_assembly.modular_truss.module_sets import Kit
@@ -16,7 +19,7 @@ from modtop_fe_assembly.modular_truss.structure import LoadedStructure, uncarrie
 from modtop_fe_assembly.places import Nodes
 from modtop_fe_assembly.servicer import _mechanics as mechanics
 from modtop_fe_assembly.servicer._truss_modules import KIND, read_kit
-from modtop_fe_assembly.servicer._truss_plans import read_coloring
+from modtop_fe_assembly.servicer._truss_plans import check_stock, read_cells, read_coloring
 from modtop_runtime.call import Call
 
 _MOST_BARS = 1_000_000
@@ -25,11 +28,12 @@ _Structure = pb.ModularTrussStructure
 
 @dataclass(frozen=True)
 class TrussModel:
-    """A checked problem, with what it gives of each structure's plan."""
+    """A checked problem, with what it gives of each structure's plan: `colorings`, or else `cells`."""
 
     kit: Kit
     structures: list[LoadedStructure]
     colorings: list[Coloring]
+    cells: list[GivenCells]
 
 
 def read_problem(problem: pb.ModularTrussProblem, call: Call) -> TrussModel:
@@ -49,13 +53,18 @@ def read_problem(problem: pb.ModularTrussProblem, call: Call) -> TrussModel:
         raise TooLarge(f"the modules have {sum(bars):,} candidate bars in all; the limit is {_MOST_BARS:,}")
     cases = [len(entry.load_cases) for entry in problem.structures]
     call.require_memory(float(np.dot(bars, 2000 + 200 * np.array(cases))), "analyzing the ground structure")
-    model = TrussModel(kit, [], [])
+    model = TrussModel(kit, [], [], [])
     for i, (entry, mask) in enumerate(zip(problem.structures, masks, strict=True)):
         with found.catching():
             model.structures.append(_read_structure(entry, kit, mask, _path(i)))
         with found.catching():
-            model.colorings.append(read_coloring(entry, kit, mask, _path(i)))
+            if kit.colors:
+                model.colorings.append(read_coloring(entry, kit, mask, _path(i)))
+            else:
+                model.cells.append(read_cells(entry, kit, mask, _path(i)))
     found.raise_if_any()
+    if model.cells:
+        check_stock(kit, np.concatenate([cells.types for cells in model.cells]), "problem.structures")
     return model
 
 
@@ -76,7 +85,7 @@ def _check_options(problem: pb.ModularTrussProblem) -> None:
     if problem.non_modular:
         kind = "a non-modular truss, which has no plan"
         with found.catching():
-            mechanics.refuse(problem, "problem", ["module_set"], kind)
+            mechanics.refuse(problem, "problem", ["module_set", "max_module_types", "sweep"], kind)
         with found.catching():
             mechanics.refuse(
                 problem.search, "problem.search", ["method", "rounds", "population", "target"], kind
@@ -84,7 +93,33 @@ def _check_options(problem: pb.ModularTrussProblem) -> None:
         for i, structure in enumerate(problem.structures):
             with found.catching():
                 mechanics.refuse(structure, _path(i), ["plan", "pinned_colors"], kind)
+    else:
+        _check_allowances(problem, found)
     found.raise_if_any()
+
+
+def _check_allowances(problem: pb.ModularTrussProblem, found: Violations) -> None:
+    """Colors and a number of types are two ways to limit the modules, and a sweep varies one of them."""
+    sweep = problem.sweep
+    if has_colors(problem):
+        colors = "a `module_set` with `corners`" if problem.HasField("module_set") else "colors"
+        for name, is_set in (
+            ("max_module_types", problem.max_module_types > 0),
+            ("orientations", allowed_count(problem.orientations) > 1),
+            ("sweep.module_types", len(sweep.module_types) > 0),
+            ("sweep.orientations", any(allowed_count(setting) > 1 for setting in sweep.orientations)),
+        ):
+            if is_set:
+                found.add(
+                    f"problem.{name}", f"does not go with {colors}; limit the modules by colors or by types"
+                )
+    elif problem.search.method in (pb.TrussPlanSearch.METHOD_ANNEALING, pb.TrussPlanSearch.METHOD_GENETIC):
+        found.add("problem.search.method", "searches for colors, and these modules have none; leave it out")
+    if problem.HasField("module_set"):
+        with found.catching():
+            mechanics.refuse(sweep, "problem.sweep", ["colors", "non_modular"], "a `module_set`")
+    if problem.HasField("sweep") and any(entry.plan or entry.pinned_colors for entry in problem.structures):
+        found.add("problem.sweep", "does not go with given plans or pinned colors")
 
 
 def _read_structure(entry: _Structure, kit: Kit, mask: Flags, path: str) -> LoadedStructure:

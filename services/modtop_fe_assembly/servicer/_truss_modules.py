@@ -5,16 +5,17 @@ import math
 import numpy as np
 
 from modtop._shared.array_types import Indices, Reals
+from modtop._shared.orientations import allowed_count
 from modtop._shared.patterns import DEFAULT_DIVISIONS, cross_pattern
 from modtop._shared.tables import point_messages, row_messages, table
+from modtop._shared.truss_modules import DEFAULT_COLORS, has_colors, most_types
 from modtop.errors import InvalidInput, Violations
 from modtop.type.v1 import modular_truss_pb2 as pb
-from modtop_fe_assembly.modular_truss.module import Module, ModuleError, module_of
-from modtop_fe_assembly.modular_truss.module_sets import Kit, ModuleSet
+from modtop_fe_assembly.modular_truss.module import Module, ModuleError, bar_permutations, module_of
+from modtop_fe_assembly.modular_truss.module_sets import UNLIMITED, Kit, ModuleSet
 from modtop_fe_assembly.servicer import _mechanics as mechanics
 
 KIND = "a modular truss"
-_DEFAULT_COLORS = 2
 
 
 def read_kit(problem: pb.ModularTrussProblem) -> Kit:
@@ -26,7 +27,21 @@ def read_kit(problem: pb.ModularTrussProblem) -> Kit:
             found.add(f"problem.{name}", "is required")
     found.raise_if_any()
     module = _read_module(problem.module, "problem.module")
-    return Kit(module, problem.module_size, problem.colors or _DEFAULT_COLORS, None)
+    return _kit(problem, module, problem.module_size, problem.colors or DEFAULT_COLORS, None)
+
+
+def _kit(
+    problem: pb.ModularTrussProblem, module: Module, size: float, colors: int, existing: ModuleSet | None
+) -> Kit:
+    if has_colors(problem):
+        return Kit(module, size, colors, existing, 0, bar_permutations(module, 1))
+    try:
+        bar_permutations(module, max(map(allowed_count, problem.sweep.orientations), default=1))
+        permutations = bar_permutations(module, allowed_count(problem.orientations))
+    except ModuleError as error:
+        path = "problem.module_set.module" if existing else "problem.module"
+        raise InvalidInput.at(f"{path}.{error.field}", str(error)) from None
+    return Kit(module, size, 0, existing, most_types(problem), permutations)
 
 
 def _read_module(message: pb.TrussModule, path: str) -> Module:
@@ -58,19 +73,30 @@ def _read_existing(problem: pb.ModularTrussProblem) -> Kit:
                 f"problem.module_set.modules[{i}].areas",
                 f"needs one for each of the {len(module.bars)} bars, not {len(sized.areas)}",
             )
+        if len(sized.corners) != len(message.modules[0].corners):
+            found.add(f"problem.module_set.modules[{i}].corners", "must be given for all modules or for none")
     if problem.HasField("module") and not _same_bars(module, _read_module(problem.module, "problem.module")):
         found.add("problem.module", "differs from that of `module_set`; leave it out")
     if problem.HasField("module_size") and not math.isclose(problem.module_size, message.module_size):
         found.add(
             "problem.module_size", f"differs from the {message.module_size:g} of `module_set`; leave it out"
         )
-    corners = np.array([sized.corners for sized in message.modules], dtype=np.int64)
-    if 0 < problem.colors <= corners.max():
-        found.add("problem.colors", f"is too few: `module_set` has {corners.max() + 1}; leave it out")
+    colors = 1 + max(max(sized.corners, default=-1) for sized in message.modules)
+    if 0 < problem.colors < colors:
+        found.add("problem.colors", f"is too few: `module_set` has {colors}; leave it out")
+    if problem.colors and not colors:
+        found.add("problem.colors", "does not apply: the modules of `module_set` have no `corners`")
+    if not any(any(sized.areas) for sized in message.modules):
+        found.add("problem.module_set.modules", "have no bar with an area")
     found.raise_if_any()
-    existing = ModuleSet(corners, np.array([sized.areas for sized in message.modules]))
-    _check_fit(module, existing)
-    return Kit(module, message.module_size, problem.colors or int(corners.max()) + 1, existing)
+    existing = ModuleSet(
+        np.array([sized.corners for sized in message.modules], dtype=np.int64),
+        np.array([sized.areas for sized in message.modules]),
+        np.array([sized.stock if sized.HasField("stock") else UNLIMITED for sized in message.modules]),
+    )
+    if colors:
+        _check_fit(module, existing)
+    return _kit(problem, module, message.module_size, problem.colors or colors, existing)
 
 
 def _same_bars(first: Module, second: Module) -> bool:
@@ -81,8 +107,6 @@ def _same_bars(first: Module, second: Module) -> bool:
 
 def _check_fit(module: Module, modules: ModuleSet) -> None:
     """Colors must name one module, and one set of bars on a side."""
-    if not modules.areas.any():
-        raise InvalidInput.at("problem.module_set.modules", "have no bar with an area")
     sides = (
         ("top", "horizontal", [0, 1], module.top),
         ("bottom", "horizontal", [2, 3], module.bottom),
@@ -113,9 +137,15 @@ def module_set_message(kit: Kit, modules: ModuleSet, placed: Indices) -> pb.Trus
         module=pb.TrussModule(nodes=point_messages(kit.module.nodes), bars=row_messages(kit.module.bars)),
         module_size=kit.size,
         modules=[
-            pb.SizedTrussModule(corners=corners, areas=areas, count=count)
-            for corners, areas, count in zip(
-                modules.corners.tolist(), modules.areas.tolist(), counts.tolist(), strict=True
+            pb.SizedTrussModule(
+                corners=corners, areas=areas, count=count, stock=None if stock == UNLIMITED else stock
+            )
+            for corners, areas, count, stock in zip(
+                modules.corners.tolist(),
+                modules.areas.tolist(),
+                counts.tolist(),
+                modules.stock.tolist(),
+                strict=True,
             )
         ],
     )

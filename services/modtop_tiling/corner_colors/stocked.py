@@ -30,18 +30,23 @@ def anneal_from_stock(sites: Sites, table: Reals, plan: Indices, moves: Moves, m
     # Column 0 stands for a missing part, and counts like the worst.
     parts, volumes = np.zeros(len(sites.kind_slots), dtype=np.int64), np.zeros(len(sites.kind_slots))
     compliances, first = np.zeros((len(table), 1 + max(len(stock.colors) for stock in stocks))), 0
+    spare = np.full(len(parts), len(table))
     for family, stock in zip(sites.families, stocks, strict=True):
         if len(family.corners):
             kinds = sites.first_kinds[first] + stock.colors @ sites.colors ** np.arange(stock.colors.shape[1])
             parts[kinds], volumes[kinds] = 1 + np.arange(len(kinds)), stock.volumes.sum(axis=1) / max_volume
+            if stock.counts is not None:
+                spare[kinds] = stock.counts
             own = slice(first, first := first + len(family.corners))
             compliances[own, 1 : 1 + len(kinds)] = (
                 table[own, : family.bars.shape[1]] @ (thin / (stock.volumes + thin)).T
             )
     compliances[:, 0] = compliances.max(axis=1)
     kinds = sites.kinds(plan)
-    _anneal(sites.incidence, sites.colors, compliances, parts, volumes, plan, kinds, moves)
-    compliance, missing = compliances[np.arange(len(kinds)), parts[kinds]].sum(), (parts[kinds] == 0).sum()
+    spare[parts == 0] = 0
+    spare -= np.bincount(kinds, minlength=len(spare))
+    _anneal(sites.incidence, sites.colors, compliances, parts, volumes, spare, plan, kinds, moves)
+    compliance, missing = compliances[np.arange(len(kinds)), parts[kinds]].sum(), -spare[spare < 0].sum()
     return float(np.log(compliance) + _EXCESS * max(volumes[kinds].sum(), 1) + _MISSING * missing)
 
 
@@ -52,10 +57,12 @@ def _anneal(
     compliances: Reals,
     parts: Indices,
     volumes: Reals,
+    spare: Indices,
     plan: Indices,
     kinds: Indices,
     moves: Moves,
 ) -> None:
+    """`spare` is how many parts of each kind the plan leaves over, and negative if it lacks some."""
     compliance, volume = 0.0, 0.0
     for site, kind in enumerate(kinds):
         compliance, volume = compliance + compliances[site, parts[kind]], volume + volumes[kind]
@@ -68,9 +75,22 @@ def _anneal(
             old, new = kinds[site], kinds[site] + change * incidence.strides[entry]
             new_compliance += compliances[site, parts[new]] - compliances[site, parts[old]]
             new_volume += volumes[new] - volumes[old]
-            more_missing += int(parts[new] == 0) - int(parts[old] == 0)
+            more_missing += _exchange(spare, old, new)
         increase = np.log(new_compliance / compliance) + _EXCESS * (max(new_volume, 1) - max(volume, 1))
         if increase + _MISSING * more_missing / len(plan) < moves.allowances[t]:
             plan[corner], compliance, volume = plan[corner] + change, new_compliance, new_volume
             for entry in range(incidence.starts[corner], incidence.starts[corner + 1]):
                 kinds[incidence.sites[entry]] += change * incidence.strides[entry]
+        else:
+            for entry in range(incidence.starts[corner], incidence.starts[corner + 1]):
+                old = kinds[incidence.sites[entry]]
+                _exchange(spare, old + change * incidence.strides[entry], old)
+
+
+@kernel(_nrt=False)
+def _exchange(spare: Indices, old: int, new: int) -> int:
+    """Put back a part of one kind and take one of another. Gives how many more are then missing."""
+    relieved = spare[old] < 0
+    spare[old] += 1
+    spare[new] -= 1
+    return int(spare[new] < 0) - int(relieved)

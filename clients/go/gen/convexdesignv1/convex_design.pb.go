@@ -24,30 +24,35 @@ var File_modtop_convex_design_v1_convex_design_proto protoreflect.FileDescriptor
 
 const file_modtop_convex_design_v1_convex_design_proto_rawDesc = "" +
 	"\n" +
-	"+modtop/convex_design/v1/convex_design.proto\x12\x17modtop.convex_design.v1\x1a(modtop/convex_design/v1/bar_sizing.proto\x1a+modtop/convex_design/v1/free_material.proto\x1a+modtop/convex_design/v1/modular_truss.proto2\xe5\x02\n" +
+	"+modtop/convex_design/v1/convex_design.proto\x12\x17modtop.convex_design.v1\x1a(modtop/convex_design/v1/bar_sizing.proto\x1a+modtop/convex_design/v1/free_material.proto\x1a+modtop/convex_design/v1/modular_truss.proto2\xde\x03\n" +
 	"\x13ConvexDesignService\x12a\n" +
 	"\bSizeBars\x12(.modtop.convex_design.v1.SizeBarsRequest\x1a).modtop.convex_design.v1.SizeBarsResponse0\x01\x12\x83\x01\n" +
 	"\x14OptimizeFreeMaterial\x124.modtop.convex_design.v1.OptimizeFreeMaterialRequest\x1a5.modtop.convex_design.v1.OptimizeFreeMaterialResponse\x12e\n" +
 	"\n" +
-	"SolvePlans\x12*.modtop.convex_design.v1.SolvePlansRequest\x1a+.modtop.convex_design.v1.SolvePlansResponseb\x06proto3"
+	"SolvePlans\x12*.modtop.convex_design.v1.SolvePlansRequest\x1a+.modtop.convex_design.v1.SolvePlansResponse\x12w\n" +
+	"\x10SearchPlacements\x120.modtop.convex_design.v1.SearchPlacementsRequest\x1a1.modtop.convex_design.v1.SearchPlacementsResponseb\x06proto3"
 
 var file_modtop_convex_design_v1_convex_design_proto_goTypes = []any{
 	(*SizeBarsRequest)(nil),              // 0: modtop.convex_design.v1.SizeBarsRequest
 	(*OptimizeFreeMaterialRequest)(nil),  // 1: modtop.convex_design.v1.OptimizeFreeMaterialRequest
 	(*SolvePlansRequest)(nil),            // 2: modtop.convex_design.v1.SolvePlansRequest
-	(*SizeBarsResponse)(nil),             // 3: modtop.convex_design.v1.SizeBarsResponse
-	(*OptimizeFreeMaterialResponse)(nil), // 4: modtop.convex_design.v1.OptimizeFreeMaterialResponse
-	(*SolvePlansResponse)(nil),           // 5: modtop.convex_design.v1.SolvePlansResponse
+	(*SearchPlacementsRequest)(nil),      // 3: modtop.convex_design.v1.SearchPlacementsRequest
+	(*SizeBarsResponse)(nil),             // 4: modtop.convex_design.v1.SizeBarsResponse
+	(*OptimizeFreeMaterialResponse)(nil), // 5: modtop.convex_design.v1.OptimizeFreeMaterialResponse
+	(*SolvePlansResponse)(nil),           // 6: modtop.convex_design.v1.SolvePlansResponse
+	(*SearchPlacementsResponse)(nil),     // 7: modtop.convex_design.v1.SearchPlacementsResponse
 }
 var file_modtop_convex_design_v1_convex_design_proto_depIdxs = []int32{
 	0, // 0: modtop.convex_design.v1.ConvexDesignService.SizeBars:input_type -> modtop.convex_design.v1.SizeBarsRequest
 	1, // 1: modtop.convex_design.v1.ConvexDesignService.OptimizeFreeMaterial:input_type -> modtop.convex_design.v1.OptimizeFreeMaterialRequest
 	2, // 2: modtop.convex_design.v1.ConvexDesignService.SolvePlans:input_type -> modtop.convex_design.v1.SolvePlansRequest
-	3, // 3: modtop.convex_design.v1.ConvexDesignService.SizeBars:output_type -> modtop.convex_design.v1.SizeBarsResponse
-	4, // 4: modtop.convex_design.v1.ConvexDesignService.OptimizeFreeMaterial:output_type -> modtop.convex_design.v1.OptimizeFreeMaterialResponse
-	5, // 5: modtop.convex_design.v1.ConvexDesignService.SolvePlans:output_type -> modtop.convex_design.v1.SolvePlansResponse
-	3, // [3:6] is the sub-list for method output_type
-	0, // [0:3] is the sub-list for method input_type
+	3, // 3: modtop.convex_design.v1.ConvexDesignService.SearchPlacements:input_type -> modtop.convex_design.v1.SearchPlacementsRequest
+	4, // 4: modtop.convex_design.v1.ConvexDesignService.SizeBars:output_type -> modtop.convex_design.v1.SizeBarsResponse
+	5, // 5: modtop.convex_design.v1.ConvexDesignService.OptimizeFreeMaterial:output_type -> modtop.convex_design.v1.OptimizeFreeMaterialResponse
+	6, // 6: modtop.convex_design.v1.ConvexDesignService.SolvePlans:output_type -> modtop.convex_design.v1.SolvePlansResponse
+	7, // 7: modtop.convex_design.v1.ConvexDesignService.SearchPlacements:output_type -> modtop.convex_design.v1.SearchPlacementsResponse
+	4, // [4:8] is the sub-list for method output_type
+	0, // [0:4] is the sub-list for method input_type
 	0, // [0:0] is the sub-list for extension type_name
 	0, // [0:0] is the sub-list for extension extendee
 	0, // [0:0] is the sub-list for field type_name

@@ -22,6 +22,7 @@ const (
 	ConvexDesignService_SizeBars_FullMethodName             = "/modtop.convex_design.v1.ConvexDesignService/SizeBars"
 	ConvexDesignService_OptimizeFreeMaterial_FullMethodName = "/modtop.convex_design.v1.ConvexDesignService/OptimizeFreeMaterial"
 	ConvexDesignService_SolvePlans_FullMethodName           = "/modtop.convex_design.v1.ConvexDesignService/SolvePlans"
+	ConvexDesignService_SearchPlacements_FullMethodName     = "/modtop.convex_design.v1.ConvexDesignService/SearchPlacements"
 )
 
 // ConvexDesignServiceClient is the client API for ConvexDesignService service.
@@ -36,6 +37,9 @@ type ConvexDesignServiceClient interface {
 	OptimizeFreeMaterial(ctx context.Context, in *OptimizeFreeMaterialRequest, opts ...grpc.CallOption) (*OptimizeFreeMaterialResponse, error)
 	// Solves many plans of one ground structure. No plan's answer depends on the others in the call.
 	SolvePlans(ctx context.Context, in *SolvePlansRequest, opts ...grpc.CallOption) (*SolvePlansResponse, error)
+	// Looks for a good plan of a few module types: grows free designs toward their own clusters, and
+	// improves the best one cell by cell.
+	SearchPlacements(ctx context.Context, in *SearchPlacementsRequest, opts ...grpc.CallOption) (*SearchPlacementsResponse, error)
 }
 
 type convexDesignServiceClient struct {
@@ -85,6 +89,16 @@ func (c *convexDesignServiceClient) SolvePlans(ctx context.Context, in *SolvePla
 	return out, nil
 }
 
+func (c *convexDesignServiceClient) SearchPlacements(ctx context.Context, in *SearchPlacementsRequest, opts ...grpc.CallOption) (*SearchPlacementsResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(SearchPlacementsResponse)
+	err := c.cc.Invoke(ctx, ConvexDesignService_SearchPlacements_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
 // ConvexDesignServiceServer is the server API for ConvexDesignService service.
 // All implementations must embed UnimplementedConvexDesignServiceServer
 // for forward compatibility.
@@ -97,6 +111,9 @@ type ConvexDesignServiceServer interface {
 	OptimizeFreeMaterial(context.Context, *OptimizeFreeMaterialRequest) (*OptimizeFreeMaterialResponse, error)
 	// Solves many plans of one ground structure. No plan's answer depends on the others in the call.
 	SolvePlans(context.Context, *SolvePlansRequest) (*SolvePlansResponse, error)
+	// Looks for a good plan of a few module types: grows free designs toward their own clusters, and
+	// improves the best one cell by cell.
+	SearchPlacements(context.Context, *SearchPlacementsRequest) (*SearchPlacementsResponse, error)
 	mustEmbedUnimplementedConvexDesignServiceServer()
 }
 
@@ -115,6 +132,9 @@ func (UnimplementedConvexDesignServiceServer) OptimizeFreeMaterial(context.Conte
 }
 func (UnimplementedConvexDesignServiceServer) SolvePlans(context.Context, *SolvePlansRequest) (*SolvePlansResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method SolvePlans not implemented")
+}
+func (UnimplementedConvexDesignServiceServer) SearchPlacements(context.Context, *SearchPlacementsRequest) (*SearchPlacementsResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method SearchPlacements not implemented")
 }
 func (UnimplementedConvexDesignServiceServer) mustEmbedUnimplementedConvexDesignServiceServer() {}
 func (UnimplementedConvexDesignServiceServer) testEmbeddedByValue()                             {}
@@ -184,6 +204,24 @@ func _ConvexDesignService_SolvePlans_Handler(srv interface{}, ctx context.Contex
 	return interceptor(ctx, in, info, handler)
 }
 
+func _ConvexDesignService_SearchPlacements_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(SearchPlacementsRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(ConvexDesignServiceServer).SearchPlacements(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: ConvexDesignService_SearchPlacements_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(ConvexDesignServiceServer).SearchPlacements(ctx, req.(*SearchPlacementsRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
 // ConvexDesignService_ServiceDesc is the grpc.ServiceDesc for ConvexDesignService service.
 // It's only intended for direct use with grpc.RegisterService,
 // and not to be introspected or modified (even as a copy)
@@ -198,6 +236,10 @@ var ConvexDesignService_ServiceDesc = grpc.ServiceDesc{
 		{
 			MethodName: "SolvePlans",
 			Handler:    _ConvexDesignService_SolvePlans_Handler,
+		},
+		{
+			MethodName: "SearchPlacements",
+			Handler:    _ConvexDesignService_SearchPlacements_Handler,
 		},
 	},
 	Streams: []grpc.StreamDesc{

@@ -105,6 +105,7 @@ type SolvePlansRequest struct {
 	// Integers, [plans, corners]: the colors, for at most 100,000 plans. Required. A corner of -1
 	// is open: the sites around it are tied to no other (with a stock, each of their bars is as
 	// large as in any part that fits), so the answer bounds every way to color it from below.
+	// With `cells`, [plans, cells], in which -1 leaves a cell open in the same sense.
 	Plans *typev1.Array `protobuf:"bytes,5,opt,name=plans,proto3" json:"plans,omitempty"`
 	// The method. Default reweighting.
 	Method SolvePlansRequest_Method `protobuf:"varint,6,opt,name=method,proto3,enum=modtop.convex_design.v1.SolvePlansRequest_Method" json:"method,omitempty"`
@@ -458,6 +459,179 @@ func (x *PlanSolution) GetLeastVolume() float64 {
 	return 0
 }
 
+// One start of the search for a plan of types. Several calls with different seeds run side by side.
+type SearchPlacementsRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The bars, loads and `cells`. Required.
+	GroundStructure *typev1.ModularGroundStructure `protobuf:"bytes,1,opt,name=ground_structure,json=groundStructure,proto3" json:"ground_structure,omitempty"`
+	// Young's modulus [force / length²]. Required, positive.
+	YoungsModulus *float64 `protobuf:"fixed64,2,opt,name=youngs_modulus,json=youngsModulus,proto3,oneof" json:"youngs_modulus,omitempty"`
+	// The largest volume [length³]. Positive. Required, unless the cells have a stock.
+	MaxVolume *float64 `protobuf:"fixed64,3,opt,name=max_volume,json=maxVolume,proto3,oneof" json:"max_volume,omitempty"`
+	// The stress limits. Default none.
+	StressLimits *typev1.TrussStressLimits `protobuf:"bytes,4,opt,name=stress_limits,json=stressLimits,proto3" json:"stress_limits,omitempty"`
+	// Integers, [cells]: a plan to vary, with no open cell. Default none: designs grow from free bars.
+	Parent *typev1.Array `protobuf:"bytes,5,opt,name=parent,proto3" json:"parent,omitempty"`
+	// The number of designs to grow. From 1 to 1,000, default 8.
+	Designs *uint32 `protobuf:"varint,6,opt,name=designs,proto3,oneof" json:"designs,omitempty"`
+	// About the most plans to try in changing single cells of the best one. At most 100,000, default 200.
+	Changes *uint32 `protobuf:"varint,7,opt,name=changes,proto3,oneof" json:"changes,omitempty"`
+	// The seed of the random choices. Default 0.
+	Seed uint64 `protobuf:"varint,8,opt,name=seed,proto3" json:"seed,omitempty"`
+	// The time after which the call ends with the best plan so far. Positive, default none.
+	TimeLimit     *durationpb.Duration `protobuf:"bytes,9,opt,name=time_limit,json=timeLimit,proto3" json:"time_limit,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *SearchPlacementsRequest) Reset() {
+	*x = SearchPlacementsRequest{}
+	mi := &file_modtop_convex_design_v1_modular_truss_proto_msgTypes[3]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *SearchPlacementsRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*SearchPlacementsRequest) ProtoMessage() {}
+
+func (x *SearchPlacementsRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_modtop_convex_design_v1_modular_truss_proto_msgTypes[3]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use SearchPlacementsRequest.ProtoReflect.Descriptor instead.
+func (*SearchPlacementsRequest) Descriptor() ([]byte, []int) {
+	return file_modtop_convex_design_v1_modular_truss_proto_rawDescGZIP(), []int{3}
+}
+
+func (x *SearchPlacementsRequest) GetGroundStructure() *typev1.ModularGroundStructure {
+	if x != nil {
+		return x.GroundStructure
+	}
+	return nil
+}
+
+func (x *SearchPlacementsRequest) GetYoungsModulus() float64 {
+	if x != nil && x.YoungsModulus != nil {
+		return *x.YoungsModulus
+	}
+	return 0
+}
+
+func (x *SearchPlacementsRequest) GetMaxVolume() float64 {
+	if x != nil && x.MaxVolume != nil {
+		return *x.MaxVolume
+	}
+	return 0
+}
+
+func (x *SearchPlacementsRequest) GetStressLimits() *typev1.TrussStressLimits {
+	if x != nil {
+		return x.StressLimits
+	}
+	return nil
+}
+
+func (x *SearchPlacementsRequest) GetParent() *typev1.Array {
+	if x != nil {
+		return x.Parent
+	}
+	return nil
+}
+
+func (x *SearchPlacementsRequest) GetDesigns() uint32 {
+	if x != nil && x.Designs != nil {
+		return *x.Designs
+	}
+	return 0
+}
+
+func (x *SearchPlacementsRequest) GetChanges() uint32 {
+	if x != nil && x.Changes != nil {
+		return *x.Changes
+	}
+	return 0
+}
+
+func (x *SearchPlacementsRequest) GetSeed() uint64 {
+	if x != nil {
+		return x.Seed
+	}
+	return 0
+}
+
+func (x *SearchPlacementsRequest) GetTimeLimit() *durationpb.Duration {
+	if x != nil {
+		return x.TimeLimit
+	}
+	return nil
+}
+
+// What a start ended with.
+type SearchPlacementsResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Integers, [cells]: the best plan or, if none has a design, the one that came nearest.
+	Plan *typev1.Array `protobuf:"bytes,1,opt,name=plan,proto3" json:"plan,omitempty"`
+	// The number of plans that were solved.
+	PlansSolved   uint32 `protobuf:"varint,2,opt,name=plans_solved,json=plansSolved,proto3" json:"plans_solved,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *SearchPlacementsResponse) Reset() {
+	*x = SearchPlacementsResponse{}
+	mi := &file_modtop_convex_design_v1_modular_truss_proto_msgTypes[4]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *SearchPlacementsResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*SearchPlacementsResponse) ProtoMessage() {}
+
+func (x *SearchPlacementsResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_modtop_convex_design_v1_modular_truss_proto_msgTypes[4]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use SearchPlacementsResponse.ProtoReflect.Descriptor instead.
+func (*SearchPlacementsResponse) Descriptor() ([]byte, []int) {
+	return file_modtop_convex_design_v1_modular_truss_proto_rawDescGZIP(), []int{4}
+}
+
+func (x *SearchPlacementsResponse) GetPlan() *typev1.Array {
+	if x != nil {
+		return x.Plan
+	}
+	return nil
+}
+
+func (x *SearchPlacementsResponse) GetPlansSolved() uint32 {
+	if x != nil {
+		return x.PlansSolved
+	}
+	return 0
+}
+
 var File_modtop_convex_design_v1_modular_truss_proto protoreflect.FileDescriptor
 
 const file_modtop_convex_design_v1_modular_truss_proto_rawDesc = "" +
@@ -511,7 +685,28 @@ const file_modtop_convex_design_v1_modular_truss_proto_rawDesc = "" +
 	"\fleast_volume\x18\n" +
 	" \x01(\x01R\vleastVolumeB\f\n" +
 	"\n" +
-	"_objectiveb\x06proto3"
+	"_objective\"\xe9\x04\n" +
+	"\x17SearchPlacementsRequest\x12Y\n" +
+	"\x10ground_structure\x18\x01 \x01(\v2&.modtop.type.v1.ModularGroundStructureB\x06\xaa\xb8\x19\x02\b\x01R\x0fgroundStructure\x12;\n" +
+	"\x0eyoungs_modulus\x18\x02 \x01(\x01B\x0f\xaa\xb8\x19\v\b\x01\x19\x00\x00\x00\x00\x00\x00\x00\x00H\x00R\ryoungsModulus\x88\x01\x01\x121\n" +
+	"\n" +
+	"max_volume\x18\x03 \x01(\x01B\r\xaa\xb8\x19\t\x19\x00\x00\x00\x00\x00\x00\x00\x00H\x01R\tmaxVolume\x88\x01\x01\x12F\n" +
+	"\rstress_limits\x18\x04 \x01(\v2!.modtop.type.v1.TrussStressLimitsR\fstressLimits\x12-\n" +
+	"\x06parent\x18\x05 \x01(\v2\x15.modtop.type.v1.ArrayR\x06parent\x12>\n" +
+	"\adesigns\x18\x06 \x01(\rB\x1f\xaa\xb8\x19\x1b\x11\x00\x00\x00\x00\x00\x00 @!\x00\x00\x00\x00\x00\x00\xf0?1\x00\x00\x00\x00\x00@\x8f@H\x02R\adesigns\x88\x01\x01\x125\n" +
+	"\achanges\x18\a \x01(\rB\x16\xaa\xb8\x19\x12\x11\x00\x00\x00\x00\x00\x00i@1\x00\x00\x00\x00\x00j\xf8@H\x03R\achanges\x88\x01\x01\x12\x12\n" +
+	"\x04seed\x18\b \x01(\x04R\x04seed\x12G\n" +
+	"\n" +
+	"time_limit\x18\t \x01(\v2\x19.google.protobuf.DurationB\r\xaa\xb8\x19\t\x19\x00\x00\x00\x00\x00\x00\x00\x00R\ttimeLimitB\x11\n" +
+	"\x0f_youngs_modulusB\r\n" +
+	"\v_max_volumeB\n" +
+	"\n" +
+	"\b_designsB\n" +
+	"\n" +
+	"\b_changes\"h\n" +
+	"\x18SearchPlacementsResponse\x12)\n" +
+	"\x04plan\x18\x01 \x01(\v2\x15.modtop.type.v1.ArrayR\x04plan\x12!\n" +
+	"\fplans_solved\x18\x02 \x01(\rR\vplansSolvedb\x06proto3"
 
 var (
 	file_modtop_convex_design_v1_modular_truss_proto_rawDescOnce sync.Once
@@ -526,37 +721,44 @@ func file_modtop_convex_design_v1_modular_truss_proto_rawDescGZIP() []byte {
 }
 
 var file_modtop_convex_design_v1_modular_truss_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_modtop_convex_design_v1_modular_truss_proto_msgTypes = make([]protoimpl.MessageInfo, 3)
+var file_modtop_convex_design_v1_modular_truss_proto_msgTypes = make([]protoimpl.MessageInfo, 5)
 var file_modtop_convex_design_v1_modular_truss_proto_goTypes = []any{
 	(SolvePlansRequest_Method)(0),         // 0: modtop.convex_design.v1.SolvePlansRequest.Method
 	(*SolvePlansRequest)(nil),             // 1: modtop.convex_design.v1.SolvePlansRequest
 	(*SolvePlansResponse)(nil),            // 2: modtop.convex_design.v1.SolvePlansResponse
 	(*PlanSolution)(nil),                  // 3: modtop.convex_design.v1.PlanSolution
-	(*typev1.ModularGroundStructure)(nil), // 4: modtop.type.v1.ModularGroundStructure
-	(*typev1.TrussStressLimits)(nil),      // 5: modtop.type.v1.TrussStressLimits
-	(*typev1.Array)(nil),                  // 6: modtop.type.v1.Array
-	(*durationpb.Duration)(nil),           // 7: google.protobuf.Duration
-	(typev1.Outcome)(0),                   // 8: modtop.type.v1.Outcome
-	(typev1.Limit)(0),                     // 9: modtop.type.v1.Limit
+	(*SearchPlacementsRequest)(nil),       // 4: modtop.convex_design.v1.SearchPlacementsRequest
+	(*SearchPlacementsResponse)(nil),      // 5: modtop.convex_design.v1.SearchPlacementsResponse
+	(*typev1.ModularGroundStructure)(nil), // 6: modtop.type.v1.ModularGroundStructure
+	(*typev1.TrussStressLimits)(nil),      // 7: modtop.type.v1.TrussStressLimits
+	(*typev1.Array)(nil),                  // 8: modtop.type.v1.Array
+	(*durationpb.Duration)(nil),           // 9: google.protobuf.Duration
+	(typev1.Outcome)(0),                   // 10: modtop.type.v1.Outcome
+	(typev1.Limit)(0),                     // 11: modtop.type.v1.Limit
 }
 var file_modtop_convex_design_v1_modular_truss_proto_depIdxs = []int32{
-	4,  // 0: modtop.convex_design.v1.SolvePlansRequest.ground_structure:type_name -> modtop.type.v1.ModularGroundStructure
-	5,  // 1: modtop.convex_design.v1.SolvePlansRequest.stress_limits:type_name -> modtop.type.v1.TrussStressLimits
-	6,  // 2: modtop.convex_design.v1.SolvePlansRequest.plans:type_name -> modtop.type.v1.Array
+	6,  // 0: modtop.convex_design.v1.SolvePlansRequest.ground_structure:type_name -> modtop.type.v1.ModularGroundStructure
+	7,  // 1: modtop.convex_design.v1.SolvePlansRequest.stress_limits:type_name -> modtop.type.v1.TrussStressLimits
+	8,  // 2: modtop.convex_design.v1.SolvePlansRequest.plans:type_name -> modtop.type.v1.Array
 	0,  // 3: modtop.convex_design.v1.SolvePlansRequest.method:type_name -> modtop.convex_design.v1.SolvePlansRequest.Method
-	6,  // 4: modtop.convex_design.v1.SolvePlansRequest.start_demands:type_name -> modtop.type.v1.Array
-	7,  // 5: modtop.convex_design.v1.SolvePlansRequest.time_limit:type_name -> google.protobuf.Duration
+	8,  // 4: modtop.convex_design.v1.SolvePlansRequest.start_demands:type_name -> modtop.type.v1.Array
+	9,  // 5: modtop.convex_design.v1.SolvePlansRequest.time_limit:type_name -> google.protobuf.Duration
 	3,  // 6: modtop.convex_design.v1.SolvePlansResponse.solutions:type_name -> modtop.convex_design.v1.PlanSolution
-	8,  // 7: modtop.convex_design.v1.PlanSolution.outcome:type_name -> modtop.type.v1.Outcome
-	9,  // 8: modtop.convex_design.v1.PlanSolution.limit:type_name -> modtop.type.v1.Limit
-	6,  // 9: modtop.convex_design.v1.PlanSolution.demands:type_name -> modtop.type.v1.Array
-	6,  // 10: modtop.convex_design.v1.PlanSolution.areas:type_name -> modtop.type.v1.Array
-	6,  // 11: modtop.convex_design.v1.PlanSolution.forces:type_name -> modtop.type.v1.Array
-	12, // [12:12] is the sub-list for method output_type
-	12, // [12:12] is the sub-list for method input_type
-	12, // [12:12] is the sub-list for extension type_name
-	12, // [12:12] is the sub-list for extension extendee
-	0,  // [0:12] is the sub-list for field type_name
+	10, // 7: modtop.convex_design.v1.PlanSolution.outcome:type_name -> modtop.type.v1.Outcome
+	11, // 8: modtop.convex_design.v1.PlanSolution.limit:type_name -> modtop.type.v1.Limit
+	8,  // 9: modtop.convex_design.v1.PlanSolution.demands:type_name -> modtop.type.v1.Array
+	8,  // 10: modtop.convex_design.v1.PlanSolution.areas:type_name -> modtop.type.v1.Array
+	8,  // 11: modtop.convex_design.v1.PlanSolution.forces:type_name -> modtop.type.v1.Array
+	6,  // 12: modtop.convex_design.v1.SearchPlacementsRequest.ground_structure:type_name -> modtop.type.v1.ModularGroundStructure
+	7,  // 13: modtop.convex_design.v1.SearchPlacementsRequest.stress_limits:type_name -> modtop.type.v1.TrussStressLimits
+	8,  // 14: modtop.convex_design.v1.SearchPlacementsRequest.parent:type_name -> modtop.type.v1.Array
+	9,  // 15: modtop.convex_design.v1.SearchPlacementsRequest.time_limit:type_name -> google.protobuf.Duration
+	8,  // 16: modtop.convex_design.v1.SearchPlacementsResponse.plan:type_name -> modtop.type.v1.Array
+	17, // [17:17] is the sub-list for method output_type
+	17, // [17:17] is the sub-list for method input_type
+	17, // [17:17] is the sub-list for extension type_name
+	17, // [17:17] is the sub-list for extension extendee
+	0,  // [0:17] is the sub-list for field type_name
 }
 
 func init() { file_modtop_convex_design_v1_modular_truss_proto_init() }
@@ -566,13 +768,14 @@ func file_modtop_convex_design_v1_modular_truss_proto_init() {
 	}
 	file_modtop_convex_design_v1_modular_truss_proto_msgTypes[0].OneofWrappers = []any{}
 	file_modtop_convex_design_v1_modular_truss_proto_msgTypes[2].OneofWrappers = []any{}
+	file_modtop_convex_design_v1_modular_truss_proto_msgTypes[3].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_modtop_convex_design_v1_modular_truss_proto_rawDesc), len(file_modtop_convex_design_v1_modular_truss_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   3,
+			NumMessages:   5,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

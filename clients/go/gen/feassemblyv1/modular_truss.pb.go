@@ -77,9 +77,11 @@ type AssembleModularTrussResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The candidate bars. Their site families are the cells, the horizontal and the vertical sides.
 	// A plan lists the structures' corners in turn, each in reading order, without those that touch
-	// no module or mirror an earlier one.
+	// no module or mirror an earlier one. Without colors there are `cells` instead, in the same order,
+	// each with its own bars along its sides.
 	GroundStructure *typev1.ModularGroundStructure `protobuf:"bytes,1,opt,name=ground_structure,json=groundStructure,proto3" json:"ground_structure,omitempty"`
 	// Integers, [corners]: the colors that the problem gives, and -1 for those that it leaves open.
+	// Unset without colors.
 	GivenColors *typev1.Array `protobuf:"bytes,2,opt,name=given_colors,json=givenColors,proto3" json:"given_colors,omitempty"`
 	// Where the model may mean something else than its author thinks, in sentences for people.
 	Notes         []string `protobuf:"bytes,3,rep,name=notes,proto3" json:"notes,omitempty"`
@@ -143,7 +145,7 @@ type VerifyModularTrussRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The problem. Required.
 	Problem *typev1.ModularTrussProblem `protobuf:"bytes,1,opt,name=problem,proto3" json:"problem,omitempty"`
-	// Integers, [corners]: the plan. Required, unless the problem is `non_modular`.
+	// Integers, [corners] or [cells]: the plan. Required, unless the problem is `non_modular`.
 	Plan *typev1.Array `protobuf:"bytes,2,opt,name=plan,proto3" json:"plan,omitempty"`
 	// Reals, [bars]: the areas of the ground structure's bars [length²]. Required, not negative.
 	// Each module takes them from the first cell that holds it, or from the problem's `module_set`.

@@ -14,8 +14,8 @@ from modtop.tiling.v1 import module_plans_pb2 as tiling
 from modtop.type.v1.event_pb2 import Event
 from modtop.type.v1.modular_continuum_pb2 import ContinuumPlanSearch
 from modtop.type.v1.simp_settings_pb2 import SimpSettings
+from modtop_coordinator.pipelines._allowances import Allowance
 from modtop_coordinator.pipelines.modular_continuum import free_material, guides
-from modtop_coordinator.pipelines.modular_continuum.allowances import Allowance
 from modtop_coordinator.pipelines.modular_continuum.densities import draft
 from modtop_coordinator.pipelines.modular_continuum.guides import Guide
 from modtop_coordinator.pipelines.modular_continuum.plans import Candidate, Found, Plan, best_of

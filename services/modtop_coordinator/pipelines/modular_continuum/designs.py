@@ -10,8 +10,8 @@ from modtop.arrays import unpack
 from modtop.simp.v1.simp_pb2 import MakeSolidResponse
 from modtop.type.v1.event_pb2 import Event
 from modtop.type.v1.outcome_pb2 import LIMIT_TIME
+from modtop_coordinator.pipelines._allowances import Allowance
 from modtop_coordinator.pipelines.modular_continuum import free_material, guides
-from modtop_coordinator.pipelines.modular_continuum.allowances import Allowance
 from modtop_coordinator.pipelines.modular_continuum.colored_plans import DRAFT_ITERATIONS, ColoredPlanSearch
 from modtop_coordinator.pipelines.modular_continuum.densities import draft, make_solid, refine
 from modtop_coordinator.pipelines.modular_continuum.grouped_plans import GroupedPlanSearch

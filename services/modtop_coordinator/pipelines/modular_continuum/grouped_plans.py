@@ -14,8 +14,8 @@ from modtop.errors import InvalidInput
 from modtop.simp.v1.grouping_pb2 import GroupCellsRequest, GroupCellsResponse
 from modtop.type.v1.event_pb2 import Event
 from modtop.type.v1.simp_settings_pb2 import SimpSettings
+from modtop_coordinator.pipelines._allowances import Allowance
 from modtop_coordinator.pipelines.modular_continuum import guides
-from modtop_coordinator.pipelines.modular_continuum.allowances import Allowance
 from modtop_coordinator.pipelines.modular_continuum.densities import DRAFT_TIME_SHARE, draft_settings, run_all
 from modtop_coordinator.pipelines.modular_continuum.plans import Candidate, Found, Plan, best_of
 from modtop_coordinator.pipelines.modular_continuum.study import Study

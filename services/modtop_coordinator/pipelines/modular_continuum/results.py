@@ -11,7 +11,7 @@ from modtop.simp.v1.simp_pb2 import Design
 from modtop.type.v1 import modular_continuum_pb2 as pb
 from modtop.type.v1 import outcome_pb2
 from modtop.type.v1.problem_pb2 import Result
-from modtop_coordinator.pipelines.modular_continuum.allowances import Allowance
+from modtop_coordinator.pipelines._allowances import Allowance
 from modtop_coordinator.pipelines.modular_continuum.designs import FinishedDesign
 from modtop_coordinator.pipelines.modular_continuum.study import Study
 

@@ -1,44 +1,33 @@
-"""The bilevel pipeline: tiling proposes plans, convex-design sizes them, fe-assembly checks the best.
-
-The search for a plan is equation 4.12 of Tyburec 2021, and sizing one is equation 4.11.
-"""
-
-import math
-
-import numpy as np
+"""Modular trusses: one design, or a sweep of them."""
 
 from modtop.arrays import unpack
-from modtop.convex_design.v1.modular_truss_pb2 import SolvePlansResponse
-from modtop.fe_assembly.v1.modular_truss_pb2 import AssembleModularTrussRequest, AssembleModularTrussResponse
 from modtop.type.v1.estimate_pb2 import Estimate
 from modtop.type.v1.event_pb2 import Event
-from modtop.type.v1.modular_truss_pb2 import ModularTrussProblem, TrussPlanSearch
+from modtop.type.v1.modular_truss_pb2 import ModularTrussProblem
 from modtop.type.v1.problem_pb2 import Result
 from modtop_coordinator.job import Job
-from modtop_coordinator.pipelines.modular_truss.annealing import anneal
-from modtop_coordinator.pipelines.modular_truss.exhaustive import exhaust
-from modtop_coordinator.pipelines.modular_truss.finish import finish
-from modtop_coordinator.pipelines.modular_truss.genetic import evolve
-from modtop_coordinator.pipelines.modular_truss.lower_level import LowerLevel, Plan, Solved, Trial
-from modtop_coordinator.pipelines.modular_truss.search import Search
+from modtop_coordinator.pipelines.modular_truss.design import assemble, design
+from modtop_coordinator.pipelines.modular_truss.lower_level import LowerLevel
+from modtop_coordinator.pipelines.modular_truss.sweep import sweep
 
 _BYTES = 12_000
 """The memory of the final solve, for each bar and load case."""
-_FEW_BITS = 24
-_PROOF_WORK = 4_000_000
-"""With up to 2^_FEW_BITS plans, the default search first tries for a proof, with this many bars times
-load cases times plans."""
-_RELAXED_ITERATIONS = (20, 5)
-"""The non-modular forces that a search starts from: sharp ones, and blurred ones that leave more choice."""
 
 
 async def validate(job: Job, problem: ModularTrussProblem) -> Estimate:
-    assembled = await _assemble(job, problem)
+    assembled = await assemble(job, problem)
     ground = assembled.ground_structure
-    bars = sum(statics.equilibrium.columns for statics in ground.structures)
-    sizes = [f"{ground.layout.families[0].bars.shape[0]:,} modules", f"{bars:,} candidate bars"]
-    if not problem.non_modular:
-        sizes.append(f"{(unpack(assembled.given_colors) < 0).sum():,} corners to color")
+    bars = f"{sum(statics.equilibrium.columns for statics in ground.structures):,} candidate bars"
+    if ground.HasField("cells"):
+        sizes = [
+            f"{ground.cells.bars.shape[0]:,} cells",
+            bars,
+            f"module types: at most {ground.cells.max_types:,}",
+        ]
+    else:
+        sizes = [f"{ground.layout.families[0].bars.shape[0]:,} modules", bars]
+        if not problem.non_modular:
+            sizes.append(f"{(unpack(assembled.given_colors) < 0).sum():,} corners to color")
     return Estimate(
         memory_bytes=_BYTES * LowerLevel(job, problem, ground).size, sizes=sizes, notes=assembled.notes
     )
@@ -46,65 +35,4 @@ async def validate(job: Job, problem: ModularTrussProblem) -> Estimate:
 
 async def run(job: Job, problem: ModularTrussProblem) -> Result:
     await job.report(Event(stage="ground structure", progress=0))
-    assembled = await _assemble(job, problem)
-    result = await _design(job, problem, assembled)
-    result.notes.extend(assembled.notes)
-    return result
-
-
-async def _design(job: Job, problem: ModularTrussProblem, assembled: AssembleModularTrussResponse) -> Result:
-    ground, given = assembled.ground_structure, unpack(assembled.given_colors).astype(np.int64)
-    if ground.layout.colors == 1 and not problem.non_modular:
-        given[:] = 0
-    search = Search(job, problem, LowerLevel(job, problem, ground), given)
-    if problem.non_modular or not len(search.free):
-        return await finish(search, [given])
-    await _relax(search)
-    if search.bound < math.inf:
-        await _explore(search)
-    return await finish(search, await _contenders(search))
-
-
-async def _assemble(job: Job, problem: ModularTrussProblem) -> AssembleModularTrussResponse:
-    return await job.call(AssembleModularTrussRequest(problem=problem), AssembleModularTrussResponse)
-
-
-async def _relax(search: Search) -> None:
-    """Solve the non-modular truss roughly, for forces to start from and a first bound."""
-    unbound, lower = np.full(len(search.given), -1), search.lower.freely_sized()
-    requests = [
-        lower.request([Trial(unbound)], max_iterations=n, return_demands=True) for n in _RELAXED_ITERATIONS
-    ]
-    answers = [Solved.of(unbound, r.solutions[0]) for r in await search.job.map(requests, SolvePlansResponse)]
-    search.non_modular_forces = [
-        answer.squared_forces for answer in answers if answer.squared_forces is not None
-    ]
-    search.bound = answers[0].bound if search.problem.HasField("max_volume") else 0.0
-    if search.stocked or search.given.max() >= 0:
-        (root,) = await search.lower.solve([Trial(search.given)], max_iterations=_RELAXED_ITERATIONS[0])
-        search.bound = max(search.bound, root.bound)
-
-
-async def _explore(search: Search) -> None:
-    method = search.settings.method
-    if method == TrussPlanSearch.METHOD_EXHAUSTIVE:
-        await exhaust(search)
-    elif method == TrussPlanSearch.METHOD_GENETIC:
-        await evolve(search)
-    else:
-        tuned = method or search.settings.population or search.settings.rounds
-        few = not tuned and len(search.free) * math.log2(search.colors) <= _FEW_BITS
-        if not (few and await exhaust(search, most_plans=_PROOF_WORK // search.lower.size)):
-            await anneal(search)
-
-
-async def _contenders(search: Search) -> list[Plan]:
-    """The plans that may give the best design, best first. Close calls are solved more accurately."""
-    close = [
-        solved
-        for solved in search.finalists
-        if solved.bound < search.best and solved.objective <= 1.005 * search.best
-    ]
-    if len(close) > 1 and search.lower.small and not search.stocked and await search.job.remaining() != 0:
-        await search.refine([Trial(solved.plan) for solved in close], tolerance=1e-4, max_iterations=120)
-    return [solved.plan for solved in search.finalists if solved.bound < math.inf]
+    return await (sweep(job, problem) if problem.HasField("sweep") else design(job, problem))

@@ -1,7 +1,7 @@
-"""Branch and bound over the colors.
+"""Branch and bound over the corners' colors, or over the cells' types and orientations.
 
-A plan with open corners ties fewer bars together than any way to complete it, so its lower bound
-holds for all of them. Corners are colored one by one, and a branch ends once its bound reaches the
+A plan with open entries ties fewer bars together than any way to complete it, so its lower bound
+holds for all of them. Entries are set one by one, and a branch ends once its bound reaches the
 best design.
 """
 
@@ -10,9 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from modtop.arrays import unpack
 from modtop.convex_design.v1.modular_truss_pb2 import SolvePlansRequest
-from modtop_coordinator.pipelines.modular_truss.annealing import first_plans
 from modtop_coordinator.pipelines.modular_truss.lower_level import Plan, Solved, Trial
 from modtop_coordinator.pipelines.modular_truss.search import Search
 
@@ -24,7 +22,7 @@ _PLAN_ITERATIONS = 400
 
 @dataclass(frozen=True)
 class _Branch:
-    """The plans that complete `plan`, in which `depth` free corners have colors, and their share of all."""
+    """The plans that complete `plan`, in which `depth` free entries are set, and their share of all."""
 
     plan: Plan
     depth: int
@@ -37,11 +35,11 @@ async def exhaust(search: Search, most_plans: float = math.inf) -> bool:
 
     Afterwards `search.bound` is the least bound of any branch, closed or not.
     """
-    await _settle(search, await first_plans(search))
-    order, closed = _branching_order(search), math.inf
+    await _settle(search, await search.first_plans())
+    order, closed = search.branching_order(), math.inf
     stack = [_Branch(search.given, 0, search.bound, 1.0)]
     while stack and await search.goes_on(1 - sum(branch.share for branch in stack)):
-        count = max(_BATCHES * search.lower.batch // search.colors, 1)
+        count = max(_BATCHES * search.lower.batch // search.choices, 1)
         stack, parents = stack[:-count], stack[-count:]
         children = [child for parent in parents for child in _split(search, parent, order)]
         closed = min(
@@ -86,25 +84,8 @@ async def _settle(search: Search, plans: list[Plan]) -> list[float]:
 
 
 def _split(search: Search, branch: _Branch, order: list[int]) -> list[_Branch]:
-    """One child for each color of the next corner. Colors that are still unused are all alike."""
-    unused = [color for color in search.swappable.tolist() if color not in branch.plan]
-    colors = [color for color in range(search.colors) if color not in unused[1:]]
-    plans = np.tile(branch.plan, (len(colors), 1))
-    plans[:, order[branch.depth]] = colors
-    return [_Branch(plan, branch.depth + 1, branch.bound, branch.share / len(colors)) for plan in plans]
-
-
-def _branching_order(search: Search) -> list[int]:
-    """The free corners, in an order that soon completes the sites that carry the most."""
-    load_path, families = np.sqrt(search.non_modular_forces[0]), search.lower.ground.layout.families
-    corners = [unpack(family.corners) for family in families]
-    weights = [(load_path + load_path.mean())[unpack(family.bars)].sum(axis=1) for family in families]
-    is_open, order = search.given < 0, []
-    while is_open.any():
-        scores = np.zeros(len(is_open))
-        for sites, weight in zip(corners, weights, strict=True):
-            urgency = weight / np.maximum(is_open[sites].sum(axis=1), 1) ** 2
-            scores += np.bincount(sites.ravel(), np.repeat(urgency, sites.shape[1]), len(is_open))
-        order.append(int(np.argmax(np.where(is_open, scores, -1))))
-        is_open[order[-1]] = False
-    return order
+    """One child for each value of the next entry."""
+    values = search.values_at(branch.plan, order[branch.depth])
+    plans = np.tile(branch.plan, (len(values), 1))
+    plans[:, order[branch.depth]] = values
+    return [_Branch(plan, branch.depth + 1, branch.bound, branch.share / len(values)) for plan in plans]

@@ -15,13 +15,15 @@ from modtop_coordinator.pipelines.modular_truss.search import Search
 from modtop_runtime.bounds import CONTRADICTION, checked_bound, contradicts
 
 _ATTEMPTS = 3
+_CUT_OFF = 1e3
+"""The overload of a plan whose empty cells cut a load off."""
 _ACCURACY = 1e-5
 """The share by which a sized design may miss its constraints, and so undercut a true bound."""
 
 
 async def finish(search: Search, contenders: list[Plan]) -> Result:
     """The result for the first of the plans that has a design."""
-    await search.job.report(Event(stage="final solve", progress=0.9))
+    await search.job.report(Event(stage="final solve", progress=search.of_job(0.9)))
     problem, result = search.problem, Result()
     references = _reference_requests(search)
     requests = [*(_sizing_request(search, plan) for plan in contenders[:1]), *references.values()]
@@ -77,7 +79,7 @@ def _reference_requests(search: Search) -> dict[str, SolvePlansRequest]:
     """The two extremes: every bar on its own, and one module everywhere."""
     corners, small = len(search.given), search.lower.small
     rough = {"tolerance": 1e-6, "max_iterations": 200 if small else 60}
-    singles = [Trial(np.full(corners, color)) for color in range(search.colors if search.stocked else 1)]
+    singles = [Trial(plan) for plan in search.single_module_plans()]
     requests = {"single_module": search.lower.request(singles, **rough)}
     if search.problem.HasField("max_volume") and not search.problem.non_modular:
         method = SolvePlansRequest.METHOD_CONE if small else SolvePlansRequest.METHOD_REWEIGHTING
@@ -128,14 +130,14 @@ async def _add_design(
             + (" Set `stress_limits.elastic` to rule that out." if search.stocked else "")
         )
     await search.job.report(
-        Event(stage="checked", progress=1, objective=result.objective, bound=result.bound)
+        Event(stage="checked", progress=search.of_job(1), objective=result.objective, bound=result.bound)
     )
 
 
 def _explain_failure(search: Search, bound: float, least_volume: float, result: Result) -> None:
     aim = (
         "carries the loads within the limits of volume and stress"
-        if search.stocked
+        if search.stocked or search.lower.ground.HasField("cells")
         else "meets the stress limits"
     )
     subject = "assembly of these modules" if search.stocked else "design"
@@ -149,6 +151,6 @@ def _explain_failure(search: Search, bound: float, least_volume: float, result: 
     result.notes.append(f"No {subject} that {aim} was found, but none is ruled out.")
     if search.stocked and bound:
         result.notes.append(f"Any such assembly has a compliance of at least {bound:.4g}.")
-    if search.finalists and not search.stocked:
-        volume = search.finalists[0].overload * search.problem.max_volume
+    if search.finalists and not search.stocked and (nearest := search.finalists[0].overload) < _CUT_OFF:
+        volume = nearest * search.problem.max_volume
         result.notes.append(f"The nearest plan would meet them with a volume of {volume:.4g}.")

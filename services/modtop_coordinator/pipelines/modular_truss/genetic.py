@@ -22,7 +22,7 @@ async def evolve(search: Search) -> None:
     population: list[Solved] = []
     while await search.goes_on(search.rounds / generations, generations):
         request = BreedColorsRequest(
-            colors=search.colors,
+            colors=search.choices,
             given_colors=pack(search.given),
             parents=pack(np.array([member.plan for member in population])) if population else None,
             children=size - len(population[:1]),

@@ -81,18 +81,28 @@ class LowerLevel:
         ground.MergeFrom(self.ground)
         for family in ground.layout.families:
             family.ClearField("stock")
+        if ground.HasField("cells"):
+            ground.cells.ClearField("stock_volumes")
+            ground.cells.ClearField("stock_counts")
+            ground.cells.max_types = max(ground.cells.max_types, len(problem.module_set.modules))
         problem.stress_limits.elastic = False
         if not problem.HasField("max_volume"):
             problem.max_volume = problem.module_set.module_size**3
             problem.ClearField("stress_limits")
         return LowerLevel(self._job, problem, ground)
 
+    def problem_fields(self) -> dict[str, Any]:
+        """What every request to convex-design says of the problem."""
+        return {
+            "ground_structure": self.ground,
+            "youngs_modulus": self._problem.material.youngs_modulus,
+            "max_volume": self._problem.max_volume or None,
+            "stress_limits": self._problem.stress_limits,
+        }
+
     def request(self, trials: Sequence[Trial], **options: Any) -> SolvePlansRequest:
         request = SolvePlansRequest(
-            ground_structure=self.ground,
-            youngs_modulus=self._problem.material.youngs_modulus,
-            max_volume=self._problem.max_volume or None,
-            stress_limits=self._problem.stress_limits,
+            **self.problem_fields(),
             plans=pack(np.array([trial.plan for trial in trials], dtype=np.int32)),
             **options,
         )

@@ -1,6 +1,7 @@
 """What all searches share: the plans solved so far, the best of them, and when to stop."""
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -25,46 +26,65 @@ ROUGH: dict[str, Any] = {"tolerance": 1e-3, "max_iterations": 60, "trust_trend":
 _FINALISTS = 8
 
 
-class Search:
-    """`given` has -1 for the `free` corners. `non_modular_forces` come from rough non-modular designs.
+class Search(ABC):
+    """`given` has -1 for the `free` corners or cells. `non_modular_forces` are rough.
 
+    An entry of a plan has up to `choices` values.
     `finalists` are the best plans so far, best first, and `bound` holds for all plans.
     """
 
-    def __init__(self, job: Job, problem: ModularTrussProblem, lower: LowerLevel, given: Plan) -> None:
+    def __init__(
+        self, job: Job, problem: ModularTrussProblem, lower: LowerLevel, given: Plan, choices: int
+    ) -> None:
         self.job, self.problem, self.lower, self.given = job, problem, lower, given
-        self.settings, self.colors = problem.search, lower.ground.layout.colors
+        self.settings, self.choices = problem.search, choices
         self.free = np.flatnonzero(given < 0)
         self.stocked = problem.HasField("module_set")
-        self.swappable = np.arange(0) if self.stocked else np.setdiff1d(np.arange(self.colors), given)
         self.random = np.random.default_rng(job.seed)
         self.non_modular_forces: list[SquaredForces] = []
         self.finalists: list[Solved] = []
         self.bound, self.rounds, self.plans_solved = 0.0, 0, 0
         self.limit = outcome_pb2.LIMIT_UNSPECIFIED
         self._known: dict[bytes, tuple[float, float, float]] = {}
+        self.span = (0.0, 1.0)
         self._progress = 0.0
 
     @property
     def best(self) -> float:
         return self.finalists[0].objective if self.finalists else math.inf
 
+    def of_job(self, progress: float) -> float:
+        """The job's progress, of which this design takes the `span`."""
+        return (1 - progress) * self.span[0] + progress * self.span[1]
+
     def seed(self) -> int:
         return int(self.random.integers(2**63))
 
+    @abstractmethod
     def key(self, plan: Plan) -> bytes:
-        """The same for plans that differ only by swapping colors that the problem does not name."""
-        found, first = np.unique(plan, return_index=True)
-        swapped = [color for color in found[np.argsort(first)].tolist() if color in self.swappable]
-        names = np.arange(self.colors, dtype=np.uint8)
-        names[swapped] = self.swappable[: len(swapped)]
-        return names[plan].tobytes()
+        """The same for complete plans that differ only in names."""
+
+    @abstractmethod
+    def values_at(self, plan: Plan, position: int) -> list[int]:
+        """What an open entry of a plan can be. Of values that differ only in name, the first."""
+
+    @abstractmethod
+    def single_module_plans(self) -> list[Plan]:
+        """The plans with one module everywhere."""
+
+    @abstractmethod
+    def branching_order(self) -> list[int]:
+        """The free entries, in an order that soon ties the bars that carry the most."""
+
+    @abstractmethod
+    async def first_plans(self) -> list[Plan]:
+        """A few plans that are likely to be good."""
 
     def knows(self, key: bytes) -> bool:
         return key in self._known
 
     def recall(self, plan: Plan) -> Solved | None:
-        """The answer for a plan, without its squared forces, if it or a recoloring of it has been solved."""
+        """The answer for a plan, without its forces, if one with its key has been solved."""
         known = self._known.get(self.key(plan))
         return known and Solved(plan, *known, None)
 
@@ -110,7 +130,9 @@ class Search:
         return not self.limit
 
     async def report(self, message: str) -> None:
-        event = Event(stage="search", message=message, progress=0.05 + 0.85 * min(self._progress, 1))
+        event = Event(
+            stage="search", message=message, progress=self.of_job(0.05 + 0.85 * min(self._progress, 1))
+        )
         if self.best < math.inf:
             event.objective = self.best
         if 0 < self.bound < math.inf:

@@ -1,6 +1,7 @@
 """The picture of a modular truss: each assembled structure, beside the set of modules."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -13,19 +14,29 @@ from numpy.typing import ArrayLike
 
 from modtop._kinds._drawing import COMPRESSION, FAINT, INK, TENSION, Signs, load_colors, show_box
 from modtop._kinds._key import Entry, draw_key, load_entries
+from modtop._kinds._orientations import MARK_COLOR, ORIENTATION_NAMES, laid_points
+from modtop._kinds._sweep_curve import draw_sweep
 from modtop._kinds.modular_truss.candidates import SQUARE, module_bars
+from modtop._kinds.modular_truss.placed import MARK, is_colored, may_turn, orientations_of
 from modtop._shared.array_types import Flags, Indices, Reals
 from modtop._shared.masks import cells_of
+from modtop._shared.orientations import allowed_count
 from modtop._shared.tables import positions, table
-from modtop.type.v1.modular_truss_pb2 import AssembledTruss, ModularTrussStructure, TrussModuleSet
+from modtop.type.v1.modular_truss_pb2 import (
+    AssembledTruss,
+    ModularTrussResult,
+    ModularTrussStructure,
+    TrussModuleSet,
+)
 from modtop.type.v1.problem_pb2 import Problem, Result
 
 _BOTH, _IDLE = "#6a1b9a", "#90a4ae"
-_CELL = "#f4f6f7"
+_CELL, _PLACED = "#f4f6f7", "#e3e9ec"
 _CORNER_COLORS = np.array(
     ["#ffffff", "#ffb300", "#43a047", "#4dd0e1", "#f48fb1", "#795548", "#cddc39", "#212121"]
 )
 _STRUCTURES_WIDTH, _SET_WIDTH, _MOST_HEIGHT = 8.0, 4.4, 40.0
+_SWEEP_HEIGHT = 3.0
 _MOST_MODULES, _MOST_CANDIDATES = 144, 8000
 
 
@@ -58,8 +69,12 @@ def draw(problem: Problem, result: Result) -> Figure:
     heights, width = inches * extents[:, 0] + 0.35, max(inches * extents[:, 1].max(), 4)
     beside = _SET_WIDTH if details.HasField("module_set") else 0
     height = max(heights.sum(), beside) + (0.7 if designed else 0.5 * len(masks) + 0.2)
-    figure = Figure(figsize=(width + beside + 0.3, height), layout="constrained")
-    grid = figure.add_gridspec(
+    panel_heights = [height, _SWEEP_HEIGHT] if details.sweep else [height]
+    figure = Figure(figsize=(width + beside + 0.3, sum(panel_heights)), layout="constrained")
+    panels = figure.add_gridspec(len(panel_heights), 1, height_ratios=panel_heights)
+    if details.sweep:
+        _draw_sweep(figure.add_subplot(panels[1]), details)
+    grid = panels[0].subgridspec(
         len(masks), 1 + bool(beside), height_ratios=heights, width_ratios=[width, beside][: 1 + bool(beside)]
     )
 
@@ -73,13 +88,14 @@ def draw(problem: Problem, result: Result) -> Figure:
         )
         if designed:
             _draw_assembly(axes, details.structures[i], pen, size, 72 * inches)
+            _draw_plan(axes, details.structures[i], is_colored(details), size, 72 * inches)
         elif mask.sum() * len(bars) <= _MOST_CANDIDATES:
             origins = _lower_left_corners(mask)[:, None]
             lines = size * (origins[:, None] + bars).reshape(-1, 2, 2)
             axes.add_collection(LineCollection(list(lines), colors=FAINT, linewidths=0.4, zorder=1))
             axes.add_collection(PolyCollection(size * (origins + SQUARE), fc="none", ec=_IDLE, lw=0.7))
     if beside:
-        _draw_module_set(figure.add_subplot(grid[:, 1]), details.module_set, pen)
+        _draw_module_set(figure.add_subplot(grid[:, 1]), details.module_set, pen, may_turn(details))
     if result.outcome:
         figure.suptitle(f"Compliance {result.objective:.6g}" if designed else "No design")
     keys = {"tension": TENSION, "compression": COMPRESSION, "hardly loaded": _IDLE}
@@ -125,17 +141,37 @@ def _draw_assembly(axes: Axes, built: AssembledTruss, pen: _Pen, size: float, si
     pulled, pushed = (stresses > notable).any(axis=0), (stresses < -notable).any(axis=0)
     colors = np.array([_IDLE, TENSION, COMPRESSION, _BOTH])[pulled + 2 * pushed]
     pen.draw(axes, nodes[table(built.bars)], np.array(built.areas), colors, side)
+
+
+def _draw_plan(axes: Axes, built: AssembledTruss, colored: bool, size: float, side: float) -> None:
+    """Each module's number, with its corners' colors or else its outline and its mark."""
     if not built.plan:
         return
     plan, cells = table(built.plan), table(built.cells)
-    _draw_corners(axes, size * _lower_left_corners(plan >= 0), plan[plan >= 0], side)
+    origins = _lower_left_corners(cells >= 0)
+    if colored:
+        _draw_corners(axes, size * _lower_left_corners(plan >= 0), plan[plan >= 0], side)
+    else:
+        squares = size * (origins[:, None] + SQUARE)
+        axes.add_collection(PolyCollection(squares, fc=_PLACED, ec=_IDLE, lw=0.6, zorder=0.5))
+    if built.plan_orientations:
+        marks = np.array([laid_points(MARK, way) for way in range(8)])[orientations_of(built)[cells >= 0]]
+        _draw_marks(axes, size * (origins[:, None] + marks), side)
     if side < 24:
         return
     halo, fontsize = [withStroke(linewidth=2, foreground="white")], min(side / 5, 8)
-    for (x, y), module in zip(size * (_lower_left_corners(cells >= 0) + 0.5), cells[cells >= 0], strict=True):
+    for (x, y), module in zip(size * (origins + 0.5), cells[cells >= 0], strict=True):
         axes.text(
             x, y, str(module), ha="center", va="center", fontsize=fontsize, color=INK, path_effects=halo
         )
+
+
+def _draw_marks(axes: Axes, lines: Reals, side: float) -> None:
+    width = min(side / 40, 1.8)
+    halo = [withStroke(linewidth=2.2 * width, foreground="white")]
+    axes.add_collection(
+        LineCollection(list(lines), colors=MARK_COLOR, linewidths=width, path_effects=halo, zorder=4)
+    )
 
 
 def _draw_corners(axes: Axes, points: Reals, colors: Indices, side: float) -> None:
@@ -151,7 +187,7 @@ def _draw_corners(axes: Axes, points: Reals, colors: Indices, side: float) -> No
     )
 
 
-def _draw_module_set(axes: Axes, module_set: TrussModuleSet, pen: _Pen) -> None:
+def _draw_module_set(axes: Axes, module_set: TrussModuleSet, pen: _Pen, marked: bool) -> None:
     """The modules that are used, each under its number and count."""
     used = [(i, module) for i, module in enumerate(module_set.modules) if module.count]
     shown, pitch = used[:_MOST_MODULES], np.array([1.3, 1.45])
@@ -164,8 +200,11 @@ def _draw_module_set(axes: Axes, module_set: TrussModuleSet, pen: _Pen) -> None:
         PolyCollection(list(origins[:, None] + SQUARE), facecolors=_CELL, edgecolors=FAINT, zorder=0)
     )
     pen.draw(axes, (origins[:, None, None] + ends)[areas > 0], areas[areas > 0], INK, side)
-    corners = (origins[:, None] + SQUARE[[3, 2, 0, 1]]).reshape(-1, 2)
-    _draw_corners(axes, corners, np.ravel([module.corners for _, module in shown]), side)
+    if module_set.modules[0].corners:
+        corners = (origins[:, None] + SQUARE[[3, 2, 0, 1]]).reshape(-1, 2)
+        _draw_corners(axes, corners, np.ravel([module.corners for _, module in shown]), side)
+    if marked:
+        _draw_marks(axes, origins[:, None] + MARK, side)
     for (x, y), (number, module) in zip(origins, shown, strict=True):
         axes.text(
             x + 0.5,
@@ -182,3 +221,14 @@ def _draw_module_set(axes: Axes, module_set: TrussModuleSet, pen: _Pen) -> None:
         "Modules" if shown == used else f"The first {len(shown)} of {len(used)} modules", fontsize=11, y=1
     )
     axes.set_axis_off()
+
+
+def _draw_sweep(axes: Axes, details: ModularTrussResult) -> None:
+    curves, non_modular = defaultdict[str, list[tuple[int, float, str]]](list), None
+    for entry in details.sweep:
+        if entry.HasField("objective") and entry.non_modular:
+            non_modular = entry.objective
+        elif entry.HasField("objective"):
+            label = "by colors" if entry.colors else ORIENTATION_NAMES[allowed_count(entry.orientations)]
+            curves[label].append((entry.module_types, entry.objective, f"{entry.objective:.4g}"))
+    draw_sweep(axes, curves, non_modular, "compliance")

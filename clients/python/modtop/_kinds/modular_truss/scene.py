@@ -2,8 +2,10 @@
 
 import numpy as np
 
+from modtop._kinds._orientations import svg_mark
 from modtop._kinds._scene import Catalogue, Mesh
 from modtop._kinds._words import case_label, structure_label
+from modtop._kinds.modular_truss.placed import MARK, may_turn, orientations_of
 from modtop._shared.array_types import Reals
 from modtop._shared.tables import positions, table
 from modtop.type.v1.problem_pb2 import Problem, Result
@@ -35,11 +37,15 @@ def catalogue(problem: Problem, result: Result) -> Catalogue | None:
         return None
     ends = positions(details.module_set.module.nodes)[table(details.module_set.module.bars)]
     largest = max(max(module.areas) for module in details.module_set.modules)
+    mark = svg_mark(MARK) if may_turn(details) else ""
     return Catalogue(
-        pictures=[_svg(ends, np.array(module.areas) / largest) for module in details.module_set.modules],
+        pictures=[
+            _svg(ends, np.array(module.areas) / largest) + mark for module in details.module_set.modules
+        ],
         plans=[
             (structure_label(built.name, i), table(built.cells)) for i, built in enumerate(details.structures)
         ],
+        orientations=[*map(orientations_of, details.structures)] if mark else (),
     )
 
 

@@ -2,14 +2,20 @@
 
 import numpy as np
 
+from modtop._kinds._orientations import ORIENTATION_NAMES
 from modtop._kinds._words import Terms, counted, largest_motion
+from modtop._kinds.modular_truss.placed import may_turn
+from modtop._shared.orientations import allowed_count
+from modtop._shared.truss_modules import has_colors
+from modtop.type.v1.modular_truss_pb2 import SweptTruss
 from modtop.type.v1.problem_pb2 import Problem, Result
 
 
 def terms(problem: Problem) -> Terms:
     structures = problem.modular_truss.structures
     planned = any(structure.plan or structure.pinned_colors for structure in structures)
-    return Terms("compliance", "design with the given colors" if planned else "design")
+    given = "colors" if has_colors(problem.modular_truss) else "plan"
+    return Terms("compliance", f"design with the given {given}" if planned else "design")
 
 
 def summary(problem: Problem, result: Result) -> list[str]:
@@ -20,6 +26,8 @@ def summary(problem: Problem, result: Result) -> list[str]:
         parts = (
             f"{counted(sum(counts), 'module')} of {counted(len(counts), 'type')}" if counts else "Non-modular"
         )
+        if may_turn(details):
+            parts += f", {ORIENTATION_NAMES[allowed_count(problem.modular_truss.orientations)]}"
         density = problem.modular_truss.material.density
         mass = f", mass {density * checks.volume:.6g}" if density else ""
         lines.append(f"{parts}: {counted(bars, 'bar')}, volume {checks.volume:.6g}{mass}")
@@ -36,7 +44,21 @@ def summary(problem: Problem, result: Result) -> list[str]:
         lines.append(
             f"Searched {counted(details.plans_solved, 'plan')} in {counted(details.rounds, 'round')}"
         )
-    return lines
+    return [*lines, *map(_swept, details.sweep)]
+
+
+def _swept(entry: SweptTruss) -> str:
+    if entry.non_modular:
+        limit = "non-modular"
+    elif entry.max_module_types:
+        ways = ORIENTATION_NAMES[allowed_count(entry.orientations)]
+        limit = f"at most {counted(entry.max_module_types, 'type')}, {ways}"
+    else:
+        limit = counted(entry.colors, "color") if entry.colors else "the given modules"
+    if not entry.HasField("objective"):
+        return f"{limit}: no design found"
+    types = f" with {counted(entry.module_types, 'module type')}" if entry.module_types else ""
+    return f"{limit}: {entry.objective:.6g}{types}"
 
 
 def _references(problem: Problem, result: Result) -> str:

@@ -27,7 +27,7 @@ from modtop.convex_design.v1 import free_material_pb2 as modtop_dot_convex__desi
 from modtop.convex_design.v1 import modular_truss_pb2 as modtop_dot_convex__design_dot_v1_dot_modular__truss__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n+modtop/convex_design/v1/convex_design.proto\x12\x17modtop.convex_design.v1\x1a(modtop/convex_design/v1/bar_sizing.proto\x1a+modtop/convex_design/v1/free_material.proto\x1a+modtop/convex_design/v1/modular_truss.proto2\xe5\x02\n\x13\x43onvexDesignService\x12\x61\n\x08SizeBars\x12(.modtop.convex_design.v1.SizeBarsRequest\x1a).modtop.convex_design.v1.SizeBarsResponse0\x01\x12\x83\x01\n\x14OptimizeFreeMaterial\x12\x34.modtop.convex_design.v1.OptimizeFreeMaterialRequest\x1a\x35.modtop.convex_design.v1.OptimizeFreeMaterialResponse\x12\x65\n\nSolvePlans\x12*.modtop.convex_design.v1.SolvePlansRequest\x1a+.modtop.convex_design.v1.SolvePlansResponseb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n+modtop/convex_design/v1/convex_design.proto\x12\x17modtop.convex_design.v1\x1a(modtop/convex_design/v1/bar_sizing.proto\x1a+modtop/convex_design/v1/free_material.proto\x1a+modtop/convex_design/v1/modular_truss.proto2\xde\x03\n\x13\x43onvexDesignService\x12\x61\n\x08SizeBars\x12(.modtop.convex_design.v1.SizeBarsRequest\x1a).modtop.convex_design.v1.SizeBarsResponse0\x01\x12\x83\x01\n\x14OptimizeFreeMaterial\x12\x34.modtop.convex_design.v1.OptimizeFreeMaterialRequest\x1a\x35.modtop.convex_design.v1.OptimizeFreeMaterialResponse\x12\x65\n\nSolvePlans\x12*.modtop.convex_design.v1.SolvePlansRequest\x1a+.modtop.convex_design.v1.SolvePlansResponse\x12w\n\x10SearchPlacements\x12\x30.modtop.convex_design.v1.SearchPlacementsRequest\x1a\x31.modtop.convex_design.v1.SearchPlacementsResponseb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -35,5 +35,5 @@ _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'modtop.convex_design.v1.con
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
   _globals['_CONVEXDESIGNSERVICE']._serialized_start=205
-  _globals['_CONVEXDESIGNSERVICE']._serialized_end=562
+  _globals['_CONVEXDESIGNSERVICE']._serialized_end=683
 # @@protoc_insertion_point(module_scope)

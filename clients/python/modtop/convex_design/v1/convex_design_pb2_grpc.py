@@ -52,6 +52,11 @@ class ConvexDesignServiceStub:
                 request_serializer=modtop_dot_convex__design_dot_v1_dot_modular__truss__pb2.SolvePlansRequest.SerializeToString,
                 response_deserializer=modtop_dot_convex__design_dot_v1_dot_modular__truss__pb2.SolvePlansResponse.FromString,
                 _registered_method=True)
+        self.SearchPlacements = channel.unary_unary(
+                '/modtop.convex_design.v1.ConvexDesignService/SearchPlacements',
+                request_serializer=modtop_dot_convex__design_dot_v1_dot_modular__truss__pb2.SearchPlacementsRequest.SerializeToString,
+                response_deserializer=modtop_dot_convex__design_dot_v1_dot_modular__truss__pb2.SearchPlacementsResponse.FromString,
+                _registered_method=True)
 
 
 class ConvexDesignServiceServicer:
@@ -79,6 +84,14 @@ class ConvexDesignServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def SearchPlacements(self, request, context):
+        """Looks for a good plan of a few module types: grows free designs toward their own clusters, and
+        improves the best one cell by cell.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
 
 def add_ConvexDesignServiceServicer_to_server(servicer, server):
     rpc_method_handlers = {
@@ -96,6 +109,11 @@ def add_ConvexDesignServiceServicer_to_server(servicer, server):
                     servicer.SolvePlans,
                     request_deserializer=modtop_dot_convex__design_dot_v1_dot_modular__truss__pb2.SolvePlansRequest.FromString,
                     response_serializer=modtop_dot_convex__design_dot_v1_dot_modular__truss__pb2.SolvePlansResponse.SerializeToString,
+            ),
+            'SearchPlacements': grpc.unary_unary_rpc_method_handler(
+                    servicer.SearchPlacements,
+                    request_deserializer=modtop_dot_convex__design_dot_v1_dot_modular__truss__pb2.SearchPlacementsRequest.FromString,
+                    response_serializer=modtop_dot_convex__design_dot_v1_dot_modular__truss__pb2.SearchPlacementsResponse.SerializeToString,
             ),
     }
     generic_handler = grpc.method_handlers_generic_handler(
@@ -180,6 +198,33 @@ class ConvexDesignService:
             '/modtop.convex_design.v1.ConvexDesignService/SolvePlans',
             modtop_dot_convex__design_dot_v1_dot_modular__truss__pb2.SolvePlansRequest.SerializeToString,
             modtop_dot_convex__design_dot_v1_dot_modular__truss__pb2.SolvePlansResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def SearchPlacements(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/modtop.convex_design.v1.ConvexDesignService/SearchPlacements',
+            modtop_dot_convex__design_dot_v1_dot_modular__truss__pb2.SearchPlacementsRequest.SerializeToString,
+            modtop_dot_convex__design_dot_v1_dot_modular__truss__pb2.SearchPlacementsResponse.FromString,
             options,
             channel_credentials,
             insecure,

@@ -41,6 +41,10 @@ class ConvexDesignServiceStub:
     """Finds the best elasticity tensors, for each of many ways to tie elements together."""
     SolvePlans: _grpc.UnaryUnaryMultiCallable[_modular_truss_pb2.SolvePlansRequest, _modular_truss_pb2.SolvePlansResponse]
     """Solves many plans of one ground structure. No plan's answer depends on the others in the call."""
+    SearchPlacements: _grpc.UnaryUnaryMultiCallable[_modular_truss_pb2.SearchPlacementsRequest, _modular_truss_pb2.SearchPlacementsResponse]
+    """Looks for a good plan of a few module types: grows free designs toward their own clusters, and
+    improves the best one cell by cell.
+    """
 
 @_typing.type_check_only
 class ConvexDesignServiceAsyncStub(ConvexDesignServiceStub):
@@ -53,6 +57,10 @@ class ConvexDesignServiceAsyncStub(ConvexDesignServiceStub):
     """Finds the best elasticity tensors, for each of many ways to tie elements together."""
     SolvePlans: _aio.UnaryUnaryMultiCallable[_modular_truss_pb2.SolvePlansRequest, _modular_truss_pb2.SolvePlansResponse]  # type: ignore[assignment]
     """Solves many plans of one ground structure. No plan's answer depends on the others in the call."""
+    SearchPlacements: _aio.UnaryUnaryMultiCallable[_modular_truss_pb2.SearchPlacementsRequest, _modular_truss_pb2.SearchPlacementsResponse]  # type: ignore[assignment]
+    """Looks for a good plan of a few module types: grows free designs toward their own clusters, and
+    improves the best one cell by cell.
+    """
 
 class ConvexDesignServiceServicer(metaclass=_abc_1.ABCMeta):
     """Convex sizing of bars and materials, with dual bounds."""
@@ -80,5 +88,15 @@ class ConvexDesignServiceServicer(metaclass=_abc_1.ABCMeta):
         context: _ServicerContext,
     ) -> _typing.Union[_modular_truss_pb2.SolvePlansResponse, _abc.Awaitable[_modular_truss_pb2.SolvePlansResponse]]:
         """Solves many plans of one ground structure. No plan's answer depends on the others in the call."""
+
+    @_abc_1.abstractmethod
+    def SearchPlacements(
+        self,
+        request: _modular_truss_pb2.SearchPlacementsRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_modular_truss_pb2.SearchPlacementsResponse, _abc.Awaitable[_modular_truss_pb2.SearchPlacementsResponse]]:
+        """Looks for a good plan of a few module types: grows free designs toward their own clusters, and
+        improves the best one cell by cell.
+        """
 
 def add_ConvexDesignServiceServicer_to_server(servicer: ConvexDesignServiceServicer, server: _typing.Union[_grpc.Server, _aio.Server]) -> None: ...

@@ -126,6 +126,7 @@ class SolvePlansRequest(_message.Message):
         """Integers, [plans, corners]: the colors, for at most 100,000 plans. Required. A corner of -1
         is open: the sites around it are tied to no other (with a stock, each of their bars is as
         large as in any part that fits), so the answer bounds every way to color it from below.
+        With `cells`, [plans, cells], in which -1 leaves a cell open in the same sense.
         """
 
     @_builtins.property
@@ -291,3 +292,108 @@ class PlanSolution(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__objective) -> _WhichOneofReturnType__objective | None: ...
 
 Global___PlanSolution: _TypeAlias = PlanSolution  # noqa: Y015
+
+@_typing.final
+class SearchPlacementsRequest(_message.Message):
+    """One start of the search for a plan of types. Several calls with different seeds run side by side."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    GROUND_STRUCTURE_FIELD_NUMBER: _builtins.int
+    YOUNGS_MODULUS_FIELD_NUMBER: _builtins.int
+    MAX_VOLUME_FIELD_NUMBER: _builtins.int
+    STRESS_LIMITS_FIELD_NUMBER: _builtins.int
+    PARENT_FIELD_NUMBER: _builtins.int
+    DESIGNS_FIELD_NUMBER: _builtins.int
+    CHANGES_FIELD_NUMBER: _builtins.int
+    SEED_FIELD_NUMBER: _builtins.int
+    TIME_LIMIT_FIELD_NUMBER: _builtins.int
+    youngs_modulus: _builtins.float
+    """Young's modulus [force / length²]. Required, positive."""
+    max_volume: _builtins.float
+    """The largest volume [length³]. Positive. Required, unless the cells have a stock."""
+    designs: _builtins.int
+    """The number of designs to grow. From 1 to 1,000, default 8."""
+    changes: _builtins.int
+    """About the most plans to try in changing single cells of the best one. At most 100,000, default 200."""
+    seed: _builtins.int
+    """The seed of the random choices. Default 0."""
+    @_builtins.property
+    def ground_structure(self) -> _modular_ground_structure_pb2.ModularGroundStructure:
+        """The bars, loads and `cells`. Required."""
+
+    @_builtins.property
+    def stress_limits(self) -> _modular_truss_pb2.TrussStressLimits:
+        """The stress limits. Default none."""
+
+    @_builtins.property
+    def parent(self) -> _array_pb2.Array:
+        """Integers, [cells]: a plan to vary, with no open cell. Default none: designs grow from free bars."""
+
+    @_builtins.property
+    def time_limit(self) -> _duration_pb2.Duration:
+        """The time after which the call ends with the best plan so far. Positive, default none."""
+
+    def __init__(
+        self,
+        *,
+        ground_structure: _modular_ground_structure_pb2.ModularGroundStructure | None = ...,
+        youngs_modulus: _builtins.float | None = ...,
+        max_volume: _builtins.float | None = ...,
+        stress_limits: _modular_truss_pb2.TrussStressLimits | None = ...,
+        parent: _array_pb2.Array | None = ...,
+        designs: _builtins.int | None = ...,
+        changes: _builtins.int | None = ...,
+        seed: _builtins.int = ...,
+        time_limit: _duration_pb2.Duration | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_changes", b"_changes", "_designs", b"_designs", "_max_volume", b"_max_volume", "_youngs_modulus", b"_youngs_modulus", "changes", b"changes", "designs", b"designs", "ground_structure", b"ground_structure", "max_volume", b"max_volume", "parent", b"parent", "stress_limits", b"stress_limits", "time_limit", b"time_limit", "youngs_modulus", b"youngs_modulus"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_changes", b"_changes", "_designs", b"_designs", "_max_volume", b"_max_volume", "_youngs_modulus", b"_youngs_modulus", "changes", b"changes", "designs", b"designs", "ground_structure", b"ground_structure", "max_volume", b"max_volume", "parent", b"parent", "seed", b"seed", "stress_limits", b"stress_limits", "time_limit", b"time_limit", "youngs_modulus", b"youngs_modulus"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__changes: _TypeAlias = _typing.Literal["changes"]  # noqa: Y015
+    _WhichOneofArgType__changes: _TypeAlias = _typing.Literal["_changes", b"_changes"]  # noqa: Y015
+    _WhichOneofReturnType__designs: _TypeAlias = _typing.Literal["designs"]  # noqa: Y015
+    _WhichOneofArgType__designs: _TypeAlias = _typing.Literal["_designs", b"_designs"]  # noqa: Y015
+    _WhichOneofReturnType__max_volume: _TypeAlias = _typing.Literal["max_volume"]  # noqa: Y015
+    _WhichOneofArgType__max_volume: _TypeAlias = _typing.Literal["_max_volume", b"_max_volume"]  # noqa: Y015
+    _WhichOneofReturnType__youngs_modulus: _TypeAlias = _typing.Literal["youngs_modulus"]  # noqa: Y015
+    _WhichOneofArgType__youngs_modulus: _TypeAlias = _typing.Literal["_youngs_modulus", b"_youngs_modulus"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__changes) -> _WhichOneofReturnType__changes | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__designs) -> _WhichOneofReturnType__designs | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__max_volume) -> _WhichOneofReturnType__max_volume | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__youngs_modulus) -> _WhichOneofReturnType__youngs_modulus | None: ...
+
+Global___SearchPlacementsRequest: _TypeAlias = SearchPlacementsRequest  # noqa: Y015
+
+@_typing.final
+class SearchPlacementsResponse(_message.Message):
+    """What a start ended with."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    PLAN_FIELD_NUMBER: _builtins.int
+    PLANS_SOLVED_FIELD_NUMBER: _builtins.int
+    plans_solved: _builtins.int
+    """The number of plans that were solved."""
+    @_builtins.property
+    def plan(self) -> _array_pb2.Array:
+        """Integers, [cells]: the best plan or, if none has a design, the one that came nearest."""
+
+    def __init__(
+        self,
+        *,
+        plan: _array_pb2.Array | None = ...,
+        plans_solved: _builtins.int = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["plan", b"plan"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["plan", b"plan", "plans_solved", b"plans_solved"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___SearchPlacementsResponse: _TypeAlias = SearchPlacementsResponse  # noqa: Y015

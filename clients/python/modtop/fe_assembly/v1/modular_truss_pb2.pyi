@@ -61,12 +61,15 @@ class AssembleModularTrussResponse(_message.Message):
     def ground_structure(self) -> _modular_ground_structure_pb2.ModularGroundStructure:
         """The candidate bars. Their site families are the cells, the horizontal and the vertical sides.
         A plan lists the structures' corners in turn, each in reading order, without those that touch
-        no module or mirror an earlier one.
+        no module or mirror an earlier one. Without colors there are `cells` instead, in the same order,
+        each with its own bars along its sides.
         """
 
     @_builtins.property
     def given_colors(self) -> _array_pb2.Array:
-        """Integers, [corners]: the colors that the problem gives, and -1 for those that it leaves open."""
+        """Integers, [corners]: the colors that the problem gives, and -1 for those that it leaves open.
+        Unset without colors.
+        """
 
     @_builtins.property
     def notes(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
@@ -103,7 +106,7 @@ class VerifyModularTrussRequest(_message.Message):
 
     @_builtins.property
     def plan(self) -> _array_pb2.Array:
-        """Integers, [corners]: the plan. Required, unless the problem is `non_modular`."""
+        """Integers, [corners] or [cells]: the plan. Required, unless the problem is `non_modular`."""
 
     @_builtins.property
     def areas(self) -> _array_pb2.Array:

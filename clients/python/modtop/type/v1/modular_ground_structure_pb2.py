@@ -26,7 +26,7 @@ from modtop.type.v1 import array_pb2 as modtop_dot_type_dot_v1_dot_array__pb2
 from modtop.type.v1 import rule_pb2 as modtop_dot_type_dot_v1_dot_rule__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n-modtop/type/v1/modular_ground_structure.proto\x12\x0emodtop.type.v1\x1a\x1amodtop/type/v1/array.proto\x1a\x19modtop/type/v1/rule.proto\"\x88\x01\n\x16ModularGroundStructure\x12:\n\nstructures\x18\x01 \x03(\x0b\x32\x1c.modtop.type.v1.TrussStaticsB\x08\xaa\xb8\x19\x04\x08\x01@d\x12\x32\n\x06layout\x18\x02 \x01(\x0b\x32\x1a.modtop.type.v1.SiteLayoutB\x06\xaa\xb8\x19\x02\x08\x01\"\xcb\x01\n\x0cTrussStatics\x12\x39\n\x0b\x65quilibrium\x18\x01 \x01(\x0b\x32\x1c.modtop.type.v1.SparseMatrixB\x06\xaa\xb8\x19\x02\x08\x01\x12.\n\x07lengths\x18\x02 \x01(\x0b\x32\x15.modtop.type.v1.ArrayB\x06\xaa\xb8\x19\x02\x08\x01\x12,\n\x05loads\x18\x03 \x01(\x0b\x32\x15.modtop.type.v1.ArrayB\x06\xaa\xb8\x19\x02\x08\x01\x12\"\n\x07weights\x18\x04 \x03(\x01\x42\x11\xaa\xb8\x19\r\x08\x01\x19\x00\x00\x00\x00\x00\x00\x00\x00@d\"\xae\x01\n\nSiteLayout\x12 \n\x07\x63orners\x18\x01 \x01(\rB\x0f\xaa\xb8\x19\x0b\x08\x01\x31\x00\x00\x00\x00\x80\x84.A\x12\x1f\n\x06\x63olors\x18\x02 \x01(\rB\x0f\xaa\xb8\x19\x0b\x08\x01\x31\x00\x00\x00\x00\x00\x00 @\x12\x36\n\x08\x66\x61milies\x18\x03 \x03(\x0b\x32\x1a.modtop.type.v1.SiteFamilyB\x08\xaa\xb8\x19\x04\x08\x01@\x10\x12%\n\x06places\x18\x04 \x01(\x0b\x32\x15.modtop.type.v1.Array\"\x93\x01\n\nSiteFamily\x12.\n\x07\x63orners\x18\x01 \x01(\x0b\x32\x15.modtop.type.v1.ArrayB\x06\xaa\xb8\x19\x02\x08\x01\x12+\n\x04\x62\x61rs\x18\x02 \x01(\x0b\x32\x15.modtop.type.v1.ArrayB\x06\xaa\xb8\x19\x02\x08\x01\x12(\n\x05stock\x18\x03 \x01(\x0b\x32\x19.modtop.type.v1.SiteStock\"j\n\tSiteStock\x12-\n\x06\x63olors\x18\x01 \x01(\x0b\x32\x15.modtop.type.v1.ArrayB\x06\xaa\xb8\x19\x02\x08\x01\x12.\n\x07volumes\x18\x02 \x01(\x0b\x32\x15.modtop.type.v1.ArrayB\x06\xaa\xb8\x19\x02\x08\x01\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n-modtop/type/v1/modular_ground_structure.proto\x12\x0emodtop.type.v1\x1a\x1amodtop/type/v1/array.proto\x1a\x19modtop/type/v1/rule.proto\"\xab\x01\n\x16ModularGroundStructure\x12:\n\nstructures\x18\x01 \x03(\x0b\x32\x1c.modtop.type.v1.TrussStaticsB\x08\xaa\xb8\x19\x04\x08\x01@d\x12*\n\x06layout\x18\x02 \x01(\x0b\x32\x1a.modtop.type.v1.SiteLayout\x12)\n\x05\x63\x65lls\x18\x03 \x01(\x0b\x32\x1a.modtop.type.v1.TrussCells\"\xcb\x01\n\x0cTrussStatics\x12\x39\n\x0b\x65quilibrium\x18\x01 \x01(\x0b\x32\x1c.modtop.type.v1.SparseMatrixB\x06\xaa\xb8\x19\x02\x08\x01\x12.\n\x07lengths\x18\x02 \x01(\x0b\x32\x15.modtop.type.v1.ArrayB\x06\xaa\xb8\x19\x02\x08\x01\x12,\n\x05loads\x18\x03 \x01(\x0b\x32\x15.modtop.type.v1.ArrayB\x06\xaa\xb8\x19\x02\x08\x01\x12\"\n\x07weights\x18\x04 \x03(\x01\x42\x11\xaa\xb8\x19\r\x08\x01\x19\x00\x00\x00\x00\x00\x00\x00\x00@d\"\xae\x01\n\nSiteLayout\x12 \n\x07\x63orners\x18\x01 \x01(\rB\x0f\xaa\xb8\x19\x0b\x08\x01\x31\x00\x00\x00\x00\x80\x84.A\x12\x1f\n\x06\x63olors\x18\x02 \x01(\rB\x0f\xaa\xb8\x19\x0b\x08\x01\x31\x00\x00\x00\x00\x00\x00 @\x12\x36\n\x08\x66\x61milies\x18\x03 \x03(\x0b\x32\x1a.modtop.type.v1.SiteFamilyB\x08\xaa\xb8\x19\x04\x08\x01@\x10\x12%\n\x06places\x18\x04 \x01(\x0b\x32\x15.modtop.type.v1.Array\"\x93\x01\n\nSiteFamily\x12.\n\x07\x63orners\x18\x01 \x01(\x0b\x32\x15.modtop.type.v1.ArrayB\x06\xaa\xb8\x19\x02\x08\x01\x12+\n\x04\x62\x61rs\x18\x02 \x01(\x0b\x32\x15.modtop.type.v1.ArrayB\x06\xaa\xb8\x19\x02\x08\x01\x12(\n\x05stock\x18\x03 \x01(\x0b\x32\x19.modtop.type.v1.SiteStock\"\x91\x01\n\tSiteStock\x12-\n\x06\x63olors\x18\x01 \x01(\x0b\x32\x15.modtop.type.v1.ArrayB\x06\xaa\xb8\x19\x02\x08\x01\x12.\n\x07volumes\x18\x02 \x01(\x0b\x32\x15.modtop.type.v1.ArrayB\x06\xaa\xb8\x19\x02\x08\x01\x12%\n\x06\x63ounts\x18\x03 \x01(\x0b\x32\x15.modtop.type.v1.Array\"\x92\x03\n\nTrussCells\x12+\n\x04\x62\x61rs\x18\x01 \x01(\x0b\x32\x15.modtop.type.v1.ArrayB\x06\xaa\xb8\x19\x02\x08\x01\x12\x33\n\x0cpermutations\x18\x02 \x01(\x0b\x32\x15.modtop.type.v1.ArrayB\x06\xaa\xb8\x19\x02\x08\x01\x12\"\n\tmax_types\x18\x03 \x01(\rB\x0f\xaa\xb8\x19\x0b\x08\x01\x31\x00\x00\x00\x00\x00\x00\xb0@\x12\x32\n\x0bgiven_types\x18\x04 \x01(\x0b\x32\x15.modtop.type.v1.ArrayB\x06\xaa\xb8\x19\x02\x08\x01\x12\x39\n\x12given_orientations\x18\x05 \x01(\x0b\x32\x15.modtop.type.v1.ArrayB\x06\xaa\xb8\x19\x02\x08\x01\x12\x34\n\rmirror_groups\x18\x06 \x01(\x0b\x32\x15.modtop.type.v1.ArrayB\x06\xaa\xb8\x19\x02\x08\x01\x12,\n\rstock_volumes\x18\x07 \x01(\x0b\x32\x15.modtop.type.v1.Array\x12+\n\x0cstock_counts\x18\x08 \x01(\x0b\x32\x15.modtop.type.v1.Arrayb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -35,8 +35,6 @@ if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
   _globals['_MODULARGROUNDSTRUCTURE'].fields_by_name['structures']._loaded_options = None
   _globals['_MODULARGROUNDSTRUCTURE'].fields_by_name['structures']._serialized_options = b'\252\270\031\004\010\001@d'
-  _globals['_MODULARGROUNDSTRUCTURE'].fields_by_name['layout']._loaded_options = None
-  _globals['_MODULARGROUNDSTRUCTURE'].fields_by_name['layout']._serialized_options = b'\252\270\031\002\010\001'
   _globals['_TRUSSSTATICS'].fields_by_name['equilibrium']._loaded_options = None
   _globals['_TRUSSSTATICS'].fields_by_name['equilibrium']._serialized_options = b'\252\270\031\002\010\001'
   _globals['_TRUSSSTATICS'].fields_by_name['lengths']._loaded_options = None
@@ -59,14 +57,28 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_SITESTOCK'].fields_by_name['colors']._serialized_options = b'\252\270\031\002\010\001'
   _globals['_SITESTOCK'].fields_by_name['volumes']._loaded_options = None
   _globals['_SITESTOCK'].fields_by_name['volumes']._serialized_options = b'\252\270\031\002\010\001'
+  _globals['_TRUSSCELLS'].fields_by_name['bars']._loaded_options = None
+  _globals['_TRUSSCELLS'].fields_by_name['bars']._serialized_options = b'\252\270\031\002\010\001'
+  _globals['_TRUSSCELLS'].fields_by_name['permutations']._loaded_options = None
+  _globals['_TRUSSCELLS'].fields_by_name['permutations']._serialized_options = b'\252\270\031\002\010\001'
+  _globals['_TRUSSCELLS'].fields_by_name['max_types']._loaded_options = None
+  _globals['_TRUSSCELLS'].fields_by_name['max_types']._serialized_options = b'\252\270\031\013\010\0011\000\000\000\000\000\000\260@'
+  _globals['_TRUSSCELLS'].fields_by_name['given_types']._loaded_options = None
+  _globals['_TRUSSCELLS'].fields_by_name['given_types']._serialized_options = b'\252\270\031\002\010\001'
+  _globals['_TRUSSCELLS'].fields_by_name['given_orientations']._loaded_options = None
+  _globals['_TRUSSCELLS'].fields_by_name['given_orientations']._serialized_options = b'\252\270\031\002\010\001'
+  _globals['_TRUSSCELLS'].fields_by_name['mirror_groups']._loaded_options = None
+  _globals['_TRUSSCELLS'].fields_by_name['mirror_groups']._serialized_options = b'\252\270\031\002\010\001'
   _globals['_MODULARGROUNDSTRUCTURE']._serialized_start=121
-  _globals['_MODULARGROUNDSTRUCTURE']._serialized_end=257
-  _globals['_TRUSSSTATICS']._serialized_start=260
-  _globals['_TRUSSSTATICS']._serialized_end=463
-  _globals['_SITELAYOUT']._serialized_start=466
-  _globals['_SITELAYOUT']._serialized_end=640
-  _globals['_SITEFAMILY']._serialized_start=643
-  _globals['_SITEFAMILY']._serialized_end=790
-  _globals['_SITESTOCK']._serialized_start=792
-  _globals['_SITESTOCK']._serialized_end=898
+  _globals['_MODULARGROUNDSTRUCTURE']._serialized_end=292
+  _globals['_TRUSSSTATICS']._serialized_start=295
+  _globals['_TRUSSSTATICS']._serialized_end=498
+  _globals['_SITELAYOUT']._serialized_start=501
+  _globals['_SITELAYOUT']._serialized_end=675
+  _globals['_SITEFAMILY']._serialized_start=678
+  _globals['_SITEFAMILY']._serialized_end=825
+  _globals['_SITESTOCK']._serialized_start=828
+  _globals['_SITESTOCK']._serialized_end=973
+  _globals['_TRUSSCELLS']._serialized_start=976
+  _globals['_TRUSSCELLS']._serialized_end=1378
 # @@protoc_insertion_point(module_scope)

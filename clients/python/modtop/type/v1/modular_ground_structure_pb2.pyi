@@ -6,6 +6,9 @@ A modular truss as operators, free of geometry.
 A plan is a list of colors, one for each of its `corners`. Bars sit in the slots of sites (the
 inside of a cell, a horizontal side, a vertical side), and each site touches a few corners. Sites
 of one family whose corners have the same colors share their areas, slot by slot.
+
+With `cells` in place of `layout`, a plan has a number for each cell: 0 if it is empty, and
+1 + 8 · type + orientation if it holds a module.
 """
 
 from collections import abc as _abc
@@ -32,23 +35,29 @@ class ModularGroundStructure(_message.Message):
 
     STRUCTURES_FIELD_NUMBER: _builtins.int
     LAYOUT_FIELD_NUMBER: _builtins.int
+    CELLS_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def structures(self) -> _containers.RepeatedCompositeFieldContainer[Global___TrussStatics]:
         """The structures. From 1 to 100."""
 
     @_builtins.property
     def layout(self) -> Global___SiteLayout:
-        """Which bars a plan ties together. Required."""
+        """Which bars a plan of colors ties together. Required, unless `cells` is given."""
+
+    @_builtins.property
+    def cells(self) -> Global___TrussCells:
+        """Which bars a plan of types ties together. Default none."""
 
     def __init__(
         self,
         *,
         structures: _abc.Iterable[Global___TrussStatics] | None = ...,
         layout: Global___SiteLayout | None = ...,
+        cells: Global___TrussCells | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["layout", b"layout"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["cells", b"cells", "layout", b"layout"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["layout", b"layout", "structures", b"structures"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["cells", b"cells", "layout", b"layout", "structures", b"structures"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -182,6 +191,7 @@ class SiteStock(_message.Message):
 
     COLORS_FIELD_NUMBER: _builtins.int
     VOLUMES_FIELD_NUMBER: _builtins.int
+    COUNTS_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def colors(self) -> _array_pb2.Array:
         """Integers, [parts, corners of a site]: each part's colors, no two rows alike. Required."""
@@ -190,16 +200,93 @@ class SiteStock(_message.Message):
     def volumes(self) -> _array_pb2.Array:
         """Reals, [parts, slots]: the volume of each of its bars [length³]. Required, not negative."""
 
+    @_builtins.property
+    def counts(self) -> _array_pb2.Array:
+        """Integers, [parts]: how many there are of each. Not negative. Default: as many as needed."""
+
     def __init__(
         self,
         *,
         colors: _array_pb2.Array | None = ...,
         volumes: _array_pb2.Array | None = ...,
+        counts: _array_pb2.Array | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["colors", b"colors", "volumes", b"volumes"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["colors", b"colors", "counts", b"counts", "volumes", b"volumes"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["colors", b"colors", "volumes", b"volumes"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["colors", b"colors", "counts", b"counts", "volumes", b"volumes"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___SiteStock: _TypeAlias = SiteStock  # noqa: Y015
+
+@_typing.final
+class TrussCells(_message.Message):
+    """Cells that hold every bar exactly once, and the modules that they may be given."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    BARS_FIELD_NUMBER: _builtins.int
+    PERMUTATIONS_FIELD_NUMBER: _builtins.int
+    MAX_TYPES_FIELD_NUMBER: _builtins.int
+    GIVEN_TYPES_FIELD_NUMBER: _builtins.int
+    GIVEN_ORIENTATIONS_FIELD_NUMBER: _builtins.int
+    MIRROR_GROUPS_FIELD_NUMBER: _builtins.int
+    STOCK_VOLUMES_FIELD_NUMBER: _builtins.int
+    STOCK_COUNTS_FIELD_NUMBER: _builtins.int
+    max_types: _builtins.int
+    """The most types in a plan, from 1 to 4,096. Without `stock_volumes` they are the first ones."""
+    @_builtins.property
+    def bars(self) -> _array_pb2.Array:
+        """Integers, [cells, slots]: the bar in each slot. Required."""
+
+    @_builtins.property
+    def permutations(self) -> _array_pb2.Array:
+        """Integers, [1 to 8 orientations, slots]: the slot in which each of a module's bars comes to lie.
+        Required.
+        """
+
+    @_builtins.property
+    def given_types(self) -> _array_pb2.Array:
+        """Integers, [cells]: the type that a search must keep, -1 for an empty cell, and -2 to leave it the
+        choice. Required.
+        """
+
+    @_builtins.property
+    def given_orientations(self) -> _array_pb2.Array:
+        """Integers, [cells]: the orientation that a search must keep, or -1. Required."""
+
+    @_builtins.property
+    def mirror_groups(self) -> _array_pb2.Array:
+        """Integers, [cells]: a search gives one type to all cells with the same number. Required, from 0
+        and below the number of cells.
+        """
+
+    @_builtins.property
+    def stock_volumes(self) -> _array_pb2.Array:
+        """Reals, [types, slots]: the volume of each bar of existing modules [length³]. Not negative.
+        Default none: sizes are free.
+        """
+
+    @_builtins.property
+    def stock_counts(self) -> _array_pb2.Array:
+        """Integers, [types]: how many there are of each. Not negative. Default: as many as needed."""
+
+    def __init__(
+        self,
+        *,
+        bars: _array_pb2.Array | None = ...,
+        permutations: _array_pb2.Array | None = ...,
+        max_types: _builtins.int = ...,
+        given_types: _array_pb2.Array | None = ...,
+        given_orientations: _array_pb2.Array | None = ...,
+        mirror_groups: _array_pb2.Array | None = ...,
+        stock_volumes: _array_pb2.Array | None = ...,
+        stock_counts: _array_pb2.Array | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["bars", b"bars", "given_orientations", b"given_orientations", "given_types", b"given_types", "mirror_groups", b"mirror_groups", "permutations", b"permutations", "stock_counts", b"stock_counts", "stock_volumes", b"stock_volumes"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["bars", b"bars", "given_orientations", b"given_orientations", "given_types", b"given_types", "max_types", b"max_types", "mirror_groups", b"mirror_groups", "permutations", b"permutations", "stock_counts", b"stock_counts", "stock_volumes", b"stock_volumes"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___TrussCells: _TypeAlias = TrussCells  # noqa: Y015

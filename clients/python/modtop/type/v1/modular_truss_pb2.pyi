@@ -3,9 +3,14 @@
 isort:skip_file
 Plane trusses that are assembled from square modules.
 
-Every corner of the module grid has a color. The four colors around a cell name its module, and
+The problem is to choose the module in each cell (the plan) and the bars' areas for the least
+compliance. There are two ways to limit the modules.
+
+By types: a cell is empty, or holds one of a few types in an allowed orientation. Each module has
+its own bars along its sides, and two that meet act as one bar with the sum of their areas.
+
+By colors: every corner of the grid has a color. The four colors around a cell name its module, and
 the two at the ends of a cell's side name the bars that lie on that side, which neighbors share.
-The problem is to choose the colors (the plan) and the bars' areas for the least compliance.
 """
 
 from collections import abc as _abc
@@ -14,6 +19,7 @@ from google.protobuf import message as _message
 from google.protobuf.internal import containers as _containers
 from google.protobuf.internal import enum_type_wrapper as _enum_type_wrapper
 from modtop.type.v1 import mechanics_pb2 as _mechanics_pb2
+from modtop.type.v1 import orientations_pb2 as _orientations_pb2
 import builtins as _builtins
 import sys
 import typing as _typing
@@ -41,11 +47,14 @@ class ModularTrussProblem(_message.Message):
     NON_MODULAR_FIELD_NUMBER: _builtins.int
     SEARCH_FIELD_NUMBER: _builtins.int
     MODULE_SET_FIELD_NUMBER: _builtins.int
+    MAX_MODULE_TYPES_FIELD_NUMBER: _builtins.int
+    ORIENTATIONS_FIELD_NUMBER: _builtins.int
+    SWEEP_FIELD_NUMBER: _builtins.int
     module_size: _builtins.float
     """The side of a module [length]. Positive. Required, unless `module_set` is given."""
     colors: _builtins.int
     """The number of corner colors, from 1 to 8; n colors allow n⁴ modules. Default 2, or those of
-    `module_set`.
+    `module_set`, but there are none if `max_module_types`, turns or a sweep of these is given.
     """
     max_volume: _builtins.float
     """The largest volume of all structures together [length³]. Positive. Required, unless
@@ -54,6 +63,15 @@ class ModularTrussProblem(_message.Message):
     non_modular: _builtins.bool
     """Gives every bar an area of its own, so that there is no plan and no set of modules.
     Default false.
+    """
+    max_module_types: _builtins.int
+    """The most module types, from 1 to 1,000. Empty cells and allowed orientations do not count.
+    Default with turns or a sweep: the most of the sweep, or all of `module_set`, or those of the
+    given plans, or 6. Not with colors or `non_modular`.
+    """
+    orientations: _orientations_pb2.Orientations.ValueType
+    """How a module may lie in its cell. Its candidate bars must look the same in each of these ways.
+    Default fixed. Not with colors.
     """
     @_builtins.property
     def module(self) -> Global___TrussModule:
@@ -81,6 +99,10 @@ class ModularTrussProblem(_message.Message):
         are and only the plan is chosen. Default none: the modules are designed too.
         """
 
+    @_builtins.property
+    def sweep(self) -> Global___TrussSweep:
+        """Further designs to compare with. Default none. Not with `non_modular` or given plans."""
+
     def __init__(
         self,
         *,
@@ -94,25 +116,82 @@ class ModularTrussProblem(_message.Message):
         non_modular: _builtins.bool = ...,
         search: Global___TrussPlanSearch | None = ...,
         module_set: Global___TrussModuleSet | None = ...,
+        max_module_types: _builtins.int | None = ...,
+        orientations: _orientations_pb2.Orientations.ValueType = ...,
+        sweep: Global___TrussSweep | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_colors", b"_colors", "_max_volume", b"_max_volume", "_module_size", b"_module_size", "colors", b"colors", "material", b"material", "max_volume", b"max_volume", "module", b"module", "module_set", b"module_set", "module_size", b"module_size", "search", b"search", "stress_limits", b"stress_limits"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_colors", b"_colors", "_max_module_types", b"_max_module_types", "_max_volume", b"_max_volume", "_module_size", b"_module_size", "_sweep", b"_sweep", "colors", b"colors", "material", b"material", "max_module_types", b"max_module_types", "max_volume", b"max_volume", "module", b"module", "module_set", b"module_set", "module_size", b"module_size", "search", b"search", "stress_limits", b"stress_limits", "sweep", b"sweep"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_colors", b"_colors", "_max_volume", b"_max_volume", "_module_size", b"_module_size", "colors", b"colors", "material", b"material", "max_volume", b"max_volume", "module", b"module", "module_set", b"module_set", "module_size", b"module_size", "non_modular", b"non_modular", "search", b"search", "stress_limits", b"stress_limits", "structures", b"structures"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_colors", b"_colors", "_max_module_types", b"_max_module_types", "_max_volume", b"_max_volume", "_module_size", b"_module_size", "_sweep", b"_sweep", "colors", b"colors", "material", b"material", "max_module_types", b"max_module_types", "max_volume", b"max_volume", "module", b"module", "module_set", b"module_set", "module_size", b"module_size", "non_modular", b"non_modular", "orientations", b"orientations", "search", b"search", "stress_limits", b"stress_limits", "structures", b"structures", "sweep", b"sweep"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__colors: _TypeAlias = _typing.Literal["colors"]  # noqa: Y015
     _WhichOneofArgType__colors: _TypeAlias = _typing.Literal["_colors", b"_colors"]  # noqa: Y015
+    _WhichOneofReturnType__max_module_types: _TypeAlias = _typing.Literal["max_module_types"]  # noqa: Y015
+    _WhichOneofArgType__max_module_types: _TypeAlias = _typing.Literal["_max_module_types", b"_max_module_types"]  # noqa: Y015
     _WhichOneofReturnType__max_volume: _TypeAlias = _typing.Literal["max_volume"]  # noqa: Y015
     _WhichOneofArgType__max_volume: _TypeAlias = _typing.Literal["_max_volume", b"_max_volume"]  # noqa: Y015
     _WhichOneofReturnType__module_size: _TypeAlias = _typing.Literal["module_size"]  # noqa: Y015
     _WhichOneofArgType__module_size: _TypeAlias = _typing.Literal["_module_size", b"_module_size"]  # noqa: Y015
+    _WhichOneofReturnType__sweep: _TypeAlias = _typing.Literal["sweep"]  # noqa: Y015
+    _WhichOneofArgType__sweep: _TypeAlias = _typing.Literal["_sweep", b"_sweep"]  # noqa: Y015
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__colors) -> _WhichOneofReturnType__colors | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__max_module_types) -> _WhichOneofReturnType__max_module_types | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__max_volume) -> _WhichOneofReturnType__max_volume | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__module_size) -> _WhichOneofReturnType__module_size | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__sweep) -> _WhichOneofReturnType__sweep | None: ...
 
 Global___ModularTrussProblem: _TypeAlias = ModularTrussProblem  # noqa: Y015
+
+@_typing.final
+class TrussSweep(_message.Message):
+    """Designs that show what more modules buy. Each takes as long as the main design. One that allows more
+    is never worse: it falls back on the best design that needs less, and so does the main design.
+    """
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    COLORS_FIELD_NUMBER: _builtins.int
+    NON_MODULAR_FIELD_NUMBER: _builtins.int
+    MODULE_TYPES_FIELD_NUMBER: _builtins.int
+    ORIENTATIONS_FIELD_NUMBER: _builtins.int
+    non_modular: _builtins.bool
+    """Whether to add the design in which every bar has an area of its own. Default false. Not with
+    `module_set`.
+    """
+    @_builtins.property
+    def colors(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
+        """Numbers of colors to design for, each from 1 to 8. Default none, at most 8. Not with `module_set`."""
+
+    @_builtins.property
+    def module_types(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
+        """Values of `max_module_types` to design for, each from 1 to 1,000. Default none, at most 32. Not
+        with colors.
+        """
+
+    @_builtins.property
+    def orientations(self) -> _containers.RepeatedScalarFieldContainer[_orientations_pb2.Orientations.ValueType]:
+        """Values of `orientations`, for each of which all those are designed. Default: the problem's own."""
+
+    def __init__(
+        self,
+        *,
+        colors: _abc.Iterable[_builtins.int] | None = ...,
+        non_modular: _builtins.bool = ...,
+        module_types: _abc.Iterable[_builtins.int] | None = ...,
+        orientations: _abc.Iterable[_orientations_pb2.Orientations.ValueType] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["colors", b"colors", "module_types", b"module_types", "non_modular", b"non_modular", "orientations", b"orientations"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___TrussSweep: _TypeAlias = TrussSweep  # noqa: Y015
 
 @_typing.final
 class TrussModule(_message.Message):
@@ -241,7 +320,7 @@ class ModularTrussStructure(_message.Message):
 
     class Symmetry(_Symmetry, metaclass=_SymmetryEnumTypeWrapper):
         """The mirror lines of a plan. They pass through the middle of the grid, and mirror the colors
-        of the corners, not the bars of the modules.
+        of the corners or the types of the cells, not the modules' bars or orientations.
         """
 
     SYMMETRY_UNSPECIFIED: ModularTrussStructure.Symmetry.ValueType  # 0
@@ -265,6 +344,7 @@ class ModularTrussStructure(_message.Message):
     LOAD_CASES_FIELD_NUMBER: _builtins.int
     PLAN_FIELD_NUMBER: _builtins.int
     PINNED_COLORS_FIELD_NUMBER: _builtins.int
+    PLAN_ORIENTATIONS_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """A label for results. Default none, at most 200 characters."""
     weight: _builtins.float
@@ -290,12 +370,19 @@ class ModularTrussStructure(_message.Message):
     @_builtins.property
     def plan(self) -> _containers.RepeatedCompositeFieldContainer[_mechanics_pb2.IndexRow]:
         """The corners' colors, top row first: rows + 1 lists of columns + 1. The search chooses those
-        given as -1. Corners that touch no module do not count. Default: all are searched for.
+        given as -1. Corners that touch no module do not count. Without colors: each cell's module type,
+        from 0, or -1 for an empty cell. Default: all are searched for.
         """
 
     @_builtins.property
     def pinned_colors(self) -> _containers.RepeatedCompositeFieldContainer[Global___PinnedCorners]:
         """Corners whose color is given. Default none, at most 10,000."""
+
+    @_builtins.property
+    def plan_orientations(self) -> _containers.RepeatedCompositeFieldContainer[_mechanics_pb2.IndexRow]:
+        """The orientation of each module of a `plan` of types, from 0 to 7 and as far as `orientations`
+        allows. Default none: they are searched for.
+        """
 
     def __init__(
         self,
@@ -310,10 +397,11 @@ class ModularTrussStructure(_message.Message):
         load_cases: _abc.Iterable[_mechanics_pb2.LoadCase] | None = ...,
         plan: _abc.Iterable[_mechanics_pb2.IndexRow] | None = ...,
         pinned_colors: _abc.Iterable[Global___PinnedCorners] | None = ...,
+        plan_orientations: _abc.Iterable[_mechanics_pb2.IndexRow] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_weight", b"_weight", "weight", b"weight"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_weight", b"_weight", "columns", b"columns", "load_cases", b"load_cases", "mask", b"mask", "name", b"name", "pinned_colors", b"pinned_colors", "plan", b"plan", "rows", b"rows", "supports", b"supports", "symmetry", b"symmetry", "weight", b"weight"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_weight", b"_weight", "columns", b"columns", "load_cases", b"load_cases", "mask", b"mask", "name", b"name", "pinned_colors", b"pinned_colors", "plan", b"plan", "plan_orientations", b"plan_orientations", "rows", b"rows", "supports", b"supports", "symmetry", b"symmetry", "weight", b"weight"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__weight: _TypeAlias = _typing.Literal["weight"]  # noqa: Y015
     _WhichOneofArgType__weight: _TypeAlias = _typing.Literal["_weight", b"_weight"]  # noqa: Y015
@@ -408,7 +496,9 @@ class TrussPlanSearch(_message.Message):
     TARGET_FIELD_NUMBER: _builtins.int
     TOLERANCE_FIELD_NUMBER: _builtins.int
     method: Global___TrussPlanSearch.Method.ValueType
-    """The method. Default annealing."""
+    """The method. Default annealing. Without colors the default is another, in which free designs
+    grow toward a few types, and only the exhaustive search can be named.
+    """
     rounds: _builtins.int
     """The most rounds (generations of the genetic algorithm), from 1 to 1,000,000. By default
     annealing ends when it stops gaining, the genetic algorithm after about 8.8·√(free corners),
@@ -460,7 +550,7 @@ Global___TrussPlanSearch: _TypeAlias = TrussPlanSearch  # noqa: Y015
 
 @_typing.final
 class TrussModuleSet(_message.Message):
-    """Modules that fit together wherever their corner colors agree."""
+    """Modules with corner colors, which fit wherever these agree, or without, which fit anywhere."""
 
     DESCRIPTOR: _descriptor.Descriptor
 
@@ -503,21 +593,24 @@ class SizedTrussModule(_message.Message):
     CORNERS_FIELD_NUMBER: _builtins.int
     AREAS_FIELD_NUMBER: _builtins.int
     COUNT_FIELD_NUMBER: _builtins.int
+    STOCK_FIELD_NUMBER: _builtins.int
     count: _builtins.int
     """How often the result places it, in all structures. In a problem it is only a record and
     limits nothing. Default 0.
     """
+    stock: _builtins.int
+    """How many of it there are, for all structures together. Default: as many as needed."""
     @_builtins.property
     def corners(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
-        """The colors of its upper left, upper right, lower left and lower right corners. Required,
-        each from 0 to 7.
+        """The colors of its upper left, upper right, lower left and lower right corners, each from
+        0 to 7. Either all modules of a set have them or none.
         """
 
     @_builtins.property
     def areas(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
         """The area of each bar of the set's `module` [length²], 0 for one that is left out. Required.
-        A bar on a side exists once between two neighbors, and has the same area in every module
-        with the same two colors on a side of that direction.
+        With colors, a bar on a side exists once between two neighbors, and has the same area in every
+        module with the same two colors on a side of that direction.
         """
 
     def __init__(
@@ -526,12 +619,15 @@ class SizedTrussModule(_message.Message):
         corners: _abc.Iterable[_builtins.int] | None = ...,
         areas: _abc.Iterable[_builtins.float] | None = ...,
         count: _builtins.int = ...,
+        stock: _builtins.int | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_stock", b"_stock", "stock", b"stock"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["areas", b"areas", "corners", b"corners", "count", b"count"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_stock", b"_stock", "areas", b"areas", "corners", b"corners", "count", b"count", "stock", b"stock"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
+    _WhichOneofReturnType__stock: _TypeAlias = _typing.Literal["stock"]  # noqa: Y015
+    _WhichOneofArgType__stock: _TypeAlias = _typing.Literal["_stock", b"_stock"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__stock) -> _WhichOneofReturnType__stock | None: ...
 
 Global___SizedTrussModule: _TypeAlias = SizedTrussModule  # noqa: Y015
 
@@ -548,6 +644,7 @@ class ModularTrussResult(_message.Message):
     VERIFICATION_FIELD_NUMBER: _builtins.int
     PLANS_SOLVED_FIELD_NUMBER: _builtins.int
     ROUNDS_FIELD_NUMBER: _builtins.int
+    SWEEP_FIELD_NUMBER: _builtins.int
     non_modular_bound: _builtins.float
     """A proven lower bound on the compliance with every bar sized on its own, and so on that of any
     plan [force · length]. Unset if no such design exists, or with a `module_set` and no volume limit.
@@ -572,6 +669,12 @@ class ModularTrussResult(_message.Message):
     def verification(self) -> Global___TrussVerification:
         """The analysis of the design, made without the optimizer's matrices."""
 
+    @_builtins.property
+    def sweep(self) -> _containers.RepeatedCompositeFieldContainer[Global___SweptTruss]:
+        """With a sweep: every design that the time limit allowed, the main one included, by rising
+        orientations, colors and types, and the non-modular one last.
+        """
+
     def __init__(
         self,
         *,
@@ -582,10 +685,11 @@ class ModularTrussResult(_message.Message):
         verification: Global___TrussVerification | None = ...,
         plans_solved: _builtins.int = ...,
         rounds: _builtins.int = ...,
+        sweep: _abc.Iterable[Global___SweptTruss] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_non_modular_bound", b"_non_modular_bound", "_single_module_objective", b"_single_module_objective", "module_set", b"module_set", "non_modular_bound", b"non_modular_bound", "single_module_objective", b"single_module_objective", "verification", b"verification"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_non_modular_bound", b"_non_modular_bound", "_single_module_objective", b"_single_module_objective", "module_set", b"module_set", "non_modular_bound", b"non_modular_bound", "plans_solved", b"plans_solved", "rounds", b"rounds", "single_module_objective", b"single_module_objective", "structures", b"structures", "verification", b"verification"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_non_modular_bound", b"_non_modular_bound", "_single_module_objective", b"_single_module_objective", "module_set", b"module_set", "non_modular_bound", b"non_modular_bound", "plans_solved", b"plans_solved", "rounds", b"rounds", "single_module_objective", b"single_module_objective", "structures", b"structures", "sweep", b"sweep", "verification", b"verification"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__non_modular_bound: _TypeAlias = _typing.Literal["non_modular_bound"]  # noqa: Y015
     _WhichOneofArgType__non_modular_bound: _TypeAlias = _typing.Literal["_non_modular_bound", b"_non_modular_bound"]  # noqa: Y015
@@ -597,6 +701,50 @@ class ModularTrussResult(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__single_module_objective) -> _WhichOneofReturnType__single_module_objective | None: ...
 
 Global___ModularTrussResult: _TypeAlias = ModularTrussResult  # noqa: Y015
+
+@_typing.final
+class SweptTruss(_message.Message):
+    """One design of a sweep."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    COLORS_FIELD_NUMBER: _builtins.int
+    MODULE_TYPES_FIELD_NUMBER: _builtins.int
+    OBJECTIVE_FIELD_NUMBER: _builtins.int
+    MAX_MODULE_TYPES_FIELD_NUMBER: _builtins.int
+    ORIENTATIONS_FIELD_NUMBER: _builtins.int
+    NON_MODULAR_FIELD_NUMBER: _builtins.int
+    colors: _builtins.int
+    """The number of colors allowed, or 0 where they set no limit, as in the non-modular design."""
+    module_types: _builtins.int
+    """The number of different modules with bars that it uses, or 0 for the non-modular design."""
+    objective: _builtins.float
+    """Its compliance [force · length]. Unset if no design was found and confirmed."""
+    max_module_types: _builtins.int
+    """The number of module types allowed, or 0 where only the colors limit them, or nothing does."""
+    orientations: _orientations_pb2.Orientations.ValueType
+    """The orientations allowed."""
+    non_modular: _builtins.bool
+    """Whether this is the non-modular design."""
+    def __init__(
+        self,
+        *,
+        colors: _builtins.int = ...,
+        module_types: _builtins.int = ...,
+        objective: _builtins.float | None = ...,
+        max_module_types: _builtins.int = ...,
+        orientations: _orientations_pb2.Orientations.ValueType = ...,
+        non_modular: _builtins.bool = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_objective", b"_objective", "objective", b"objective"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_objective", b"_objective", "colors", b"colors", "max_module_types", b"max_module_types", "module_types", b"module_types", "non_modular", b"non_modular", "objective", b"objective", "orientations", b"orientations"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__objective: _TypeAlias = _typing.Literal["objective"]  # noqa: Y015
+    _WhichOneofArgType__objective: _TypeAlias = _typing.Literal["_objective", b"_objective"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__objective) -> _WhichOneofReturnType__objective | None: ...
+
+Global___SweptTruss: _TypeAlias = SweptTruss  # noqa: Y015
 
 @_typing.final
 class AssembledTruss(_message.Message):
@@ -612,13 +760,16 @@ class AssembledTruss(_message.Message):
     AREAS_FIELD_NUMBER: _builtins.int
     VOLUME_FIELD_NUMBER: _builtins.int
     LOAD_CASES_FIELD_NUMBER: _builtins.int
+    PLAN_ORIENTATIONS_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """The structure's label."""
     volume: _builtins.float
     """The volume of the bars [length³]."""
     @_builtins.property
     def plan(self) -> _containers.RepeatedCompositeFieldContainer[_mechanics_pb2.IndexRow]:
-        """The corners' colors, top row first, -1 where no module touches. Empty for `non_modular`."""
+        """The corners' colors, top row first, -1 where no module touches. Without colors, the same as
+        `cells`. Empty for `non_modular`. It can be given back as a problem's `plan`.
+        """
 
     @_builtins.property
     def cells(self) -> _containers.RepeatedCompositeFieldContainer[_mechanics_pb2.IndexRow]:
@@ -636,11 +787,15 @@ class AssembledTruss(_message.Message):
 
     @_builtins.property
     def areas(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
-        """Each bar's area [length²]."""
+        """Each bar's area [length²]. Where two modules bring a bar to the same side, it is their sum."""
 
     @_builtins.property
     def load_cases(self) -> _containers.RepeatedCompositeFieldContainer[Global___AssembledTrussResponse]:
         """The response to each load case, in the problem's order."""
+
+    @_builtins.property
+    def plan_orientations(self) -> _containers.RepeatedCompositeFieldContainer[_mechanics_pb2.IndexRow]:
+        """The orientation of each cell's module, from 0 to 7. None unless the problem allows turns."""
 
     def __init__(
         self,
@@ -653,10 +808,11 @@ class AssembledTruss(_message.Message):
         areas: _abc.Iterable[_builtins.float] | None = ...,
         volume: _builtins.float = ...,
         load_cases: _abc.Iterable[Global___AssembledTrussResponse] | None = ...,
+        plan_orientations: _abc.Iterable[_mechanics_pb2.IndexRow] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["areas", b"areas", "bars", b"bars", "cells", b"cells", "load_cases", b"load_cases", "name", b"name", "nodes", b"nodes", "plan", b"plan", "volume", b"volume"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["areas", b"areas", "bars", b"bars", "cells", b"cells", "load_cases", b"load_cases", "name", b"name", "nodes", b"nodes", "plan", b"plan", "plan_orientations", b"plan_orientations", "volume", b"volume"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -8,14 +8,14 @@ import type { SizeBarsRequestSchema, SizeBarsResponseSchema } from "./bar_sizing
 import { file_modtop_convex_design_v1_bar_sizing } from "./bar_sizing_pb.js";
 import type { OptimizeFreeMaterialRequestSchema, OptimizeFreeMaterialResponseSchema } from "./free_material_pb.js";
 import { file_modtop_convex_design_v1_free_material } from "./free_material_pb.js";
-import type { SolvePlansRequestSchema, SolvePlansResponseSchema } from "./modular_truss_pb.js";
+import type { SearchPlacementsRequestSchema, SearchPlacementsResponseSchema, SolvePlansRequestSchema, SolvePlansResponseSchema } from "./modular_truss_pb.js";
 import { file_modtop_convex_design_v1_modular_truss } from "./modular_truss_pb.js";
 
 /**
  * Describes the file modtop/convex_design/v1/convex_design.proto.
  */
 export const file_modtop_convex_design_v1_convex_design: GenFile = /*@__PURE__*/
-  fileDesc("Cittb2R0b3AvY29udmV4X2Rlc2lnbi92MS9jb252ZXhfZGVzaWduLnByb3RvEhdtb2R0b3AuY29udmV4X2Rlc2lnbi52MTLlAgoTQ29udmV4RGVzaWduU2VydmljZRJhCghTaXplQmFycxIoLm1vZHRvcC5jb252ZXhfZGVzaWduLnYxLlNpemVCYXJzUmVxdWVzdBopLm1vZHRvcC5jb252ZXhfZGVzaWduLnYxLlNpemVCYXJzUmVzcG9uc2UwARKDAQoUT3B0aW1pemVGcmVlTWF0ZXJpYWwSNC5tb2R0b3AuY29udmV4X2Rlc2lnbi52MS5PcHRpbWl6ZUZyZWVNYXRlcmlhbFJlcXVlc3QaNS5tb2R0b3AuY29udmV4X2Rlc2lnbi52MS5PcHRpbWl6ZUZyZWVNYXRlcmlhbFJlc3BvbnNlEmUKClNvbHZlUGxhbnMSKi5tb2R0b3AuY29udmV4X2Rlc2lnbi52MS5Tb2x2ZVBsYW5zUmVxdWVzdBorLm1vZHRvcC5jb252ZXhfZGVzaWduLnYxLlNvbHZlUGxhbnNSZXNwb25zZWIGcHJvdG8z", [file_modtop_convex_design_v1_bar_sizing, file_modtop_convex_design_v1_free_material, file_modtop_convex_design_v1_modular_truss]);
+  fileDesc("Cittb2R0b3AvY29udmV4X2Rlc2lnbi92MS9jb252ZXhfZGVzaWduLnByb3RvEhdtb2R0b3AuY29udmV4X2Rlc2lnbi52MTLeAwoTQ29udmV4RGVzaWduU2VydmljZRJhCghTaXplQmFycxIoLm1vZHRvcC5jb252ZXhfZGVzaWduLnYxLlNpemVCYXJzUmVxdWVzdBopLm1vZHRvcC5jb252ZXhfZGVzaWduLnYxLlNpemVCYXJzUmVzcG9uc2UwARKDAQoUT3B0aW1pemVGcmVlTWF0ZXJpYWwSNC5tb2R0b3AuY29udmV4X2Rlc2lnbi52MS5PcHRpbWl6ZUZyZWVNYXRlcmlhbFJlcXVlc3QaNS5tb2R0b3AuY29udmV4X2Rlc2lnbi52MS5PcHRpbWl6ZUZyZWVNYXRlcmlhbFJlc3BvbnNlEmUKClNvbHZlUGxhbnMSKi5tb2R0b3AuY29udmV4X2Rlc2lnbi52MS5Tb2x2ZVBsYW5zUmVxdWVzdBorLm1vZHRvcC5jb252ZXhfZGVzaWduLnYxLlNvbHZlUGxhbnNSZXNwb25zZRJ3ChBTZWFyY2hQbGFjZW1lbnRzEjAubW9kdG9wLmNvbnZleF9kZXNpZ24udjEuU2VhcmNoUGxhY2VtZW50c1JlcXVlc3QaMS5tb2R0b3AuY29udmV4X2Rlc2lnbi52MS5TZWFyY2hQbGFjZW1lbnRzUmVzcG9uc2ViBnByb3RvMw", [file_modtop_convex_design_v1_bar_sizing, file_modtop_convex_design_v1_free_material, file_modtop_convex_design_v1_modular_truss]);
 
 /**
  * Convex sizing of bars and materials, with dual bounds.
@@ -52,6 +52,17 @@ export const ConvexDesignService: GenService<{
     methodKind: "unary";
     input: typeof SolvePlansRequestSchema;
     output: typeof SolvePlansResponseSchema;
+  },
+  /**
+   * Looks for a good plan of a few module types: grows free designs toward their own clusters, and
+   * improves the best one cell by cell.
+   *
+   * @generated from rpc modtop.convex_design.v1.ConvexDesignService.SearchPlacements
+   */
+  searchPlacements: {
+    methodKind: "unary";
+    input: typeof SearchPlacementsRequestSchema;
+    output: typeof SearchPlacementsResponseSchema;
   },
 }> = /*@__PURE__*/
   serviceDesc(file_modtop_convex_design_v1_convex_design, 0);

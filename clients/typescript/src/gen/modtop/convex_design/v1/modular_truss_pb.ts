@@ -30,7 +30,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file modtop/convex_design/v1/modular_truss.proto.
  */
 export const file_modtop_convex_design_v1_modular_truss: GenFile = /*@__PURE__*/
-  fileDesc("Cittb2R0b3AvY29udmV4X2Rlc2lnbi92MS9tb2R1bGFyX3RydXNzLnByb3RvEhdtb2R0b3AuY29udmV4X2Rlc2lnbi52MSKCBwoRU29sdmVQbGFuc1JlcXVlc3QSSAoQZ3JvdW5kX3N0cnVjdHVyZRgBIAEoCzImLm1vZHRvcC50eXBlLnYxLk1vZHVsYXJHcm91bmRTdHJ1Y3R1cmVCBqq4GQIIARIsCg55b3VuZ3NfbW9kdWx1cxgCIAEoAUIPqrgZCwgBGQAAAAAAAAAASACIAQESJgoKbWF4X3ZvbHVtZRgDIAEoAUINqrgZCRkAAAAAAAAAAEgBiAEBEjgKDXN0cmVzc19saW1pdHMYBCABKAsyIS5tb2R0b3AudHlwZS52MS5UcnVzc1N0cmVzc0xpbWl0cxIsCgVwbGFucxgFIAEoCzIVLm1vZHRvcC50eXBlLnYxLkFycmF5QgaquBkCCAESQQoGbWV0aG9kGAYgASgOMjEubW9kdG9wLmNvbnZleF9kZXNpZ24udjEuU29sdmVQbGFuc1JlcXVlc3QuTWV0aG9kEjcKCXRvbGVyYW5jZRgHIAEoAUIfqrgZGxH8qfHSTWJQPyE6jDDijnlFPjEAAAAAAADgP0gCiAEBEjwKDm1heF9pdGVyYXRpb25zGAggASgNQh+quBkbEQAAAAAAQH9AIQAAAAAAAPA/MQAAAAAAavhASAOIAQESIgoHY3V0b2ZmcxgJIAMoAUIRqrgZDRkAAAAAAAAAAECgjQYSEwoLdHJ1c3RfdHJlbmQYCiABKAgSGQoRc3RvcF9iZWxvd19jdXRvZmYYCyABKAgSLAoNc3RhcnRfZGVtYW5kcxgMIAEoCzIVLm1vZHRvcC50eXBlLnYxLkFycmF5EhgKBnN0YXJ0cxgNIAMoDUIIqrgZBECgjQYSFgoOcmV0dXJuX2RlbWFuZHMYDiABKAgSFgoOcmV0dXJuX2Rlc2lnbnMYDyABKAgSPAoKdGltZV9saW1pdBgQIAEoCzIZLmdvb2dsZS5wcm90b2J1Zi5EdXJhdGlvbkINqrgZCRkAAAAAAAAAACJeCgZNZXRob2QSFgoSTUVUSE9EX1VOU1BFQ0lGSUVEEAASFgoSTUVUSE9EX1JFV0VJR0hUSU5HEAESDwoLTUVUSE9EX0NPTkUQAhITCg9NRVRIT0RfUE9MSVNIRUQQA0IRCg9feW91bmdzX21vZHVsdXNCDQoLX21heF92b2x1bWVCDAoKX3RvbGVyYW5jZUIRCg9fbWF4X2l0ZXJhdGlvbnMiTgoSU29sdmVQbGFuc1Jlc3BvbnNlEjgKCXNvbHV0aW9ucxgBIAMoCzIlLm1vZHRvcC5jb252ZXhfZGVzaWduLnYxLlBsYW5Tb2x1dGlvbiLEAgoMUGxhblNvbHV0aW9uEigKB291dGNvbWUYASABKA4yFy5tb2R0b3AudHlwZS52MS5PdXRjb21lEiQKBWxpbWl0GAIgASgOMhUubW9kdG9wLnR5cGUudjEuTGltaXQSFgoJb2JqZWN0aXZlGAMgASgBSACIAQESDQoFYm91bmQYBCABKAESEAoIb3ZlcmxvYWQYBSABKAESEgoKaXRlcmF0aW9ucxgGIAEoDRImCgdkZW1hbmRzGAcgASgLMhUubW9kdG9wLnR5cGUudjEuQXJyYXkSJAoFYXJlYXMYCCABKAsyFS5tb2R0b3AudHlwZS52MS5BcnJheRIlCgZmb3JjZXMYCSADKAsyFS5tb2R0b3AudHlwZS52MS5BcnJheRIUCgxsZWFzdF92b2x1bWUYCiABKAFCDAoKX29iamVjdGl2ZWIGcHJvdG8z", [file_google_protobuf_duration, file_modtop_type_v1_array, file_modtop_type_v1_modular_ground_structure, file_modtop_type_v1_modular_truss, file_modtop_type_v1_outcome, file_modtop_type_v1_rule]);
+  fileDesc("Cittb2R0b3AvY29udmV4X2Rlc2lnbi92MS9tb2R1bGFyX3RydXNzLnByb3RvEhdtb2R0b3AuY29udmV4X2Rlc2lnbi52MSKCBwoRU29sdmVQbGFuc1JlcXVlc3QSSAoQZ3JvdW5kX3N0cnVjdHVyZRgBIAEoCzImLm1vZHRvcC50eXBlLnYxLk1vZHVsYXJHcm91bmRTdHJ1Y3R1cmVCBqq4GQIIARIsCg55b3VuZ3NfbW9kdWx1cxgCIAEoAUIPqrgZCwgBGQAAAAAAAAAASACIAQESJgoKbWF4X3ZvbHVtZRgDIAEoAUINqrgZCRkAAAAAAAAAAEgBiAEBEjgKDXN0cmVzc19saW1pdHMYBCABKAsyIS5tb2R0b3AudHlwZS52MS5UcnVzc1N0cmVzc0xpbWl0cxIsCgVwbGFucxgFIAEoCzIVLm1vZHRvcC50eXBlLnYxLkFycmF5QgaquBkCCAESQQoGbWV0aG9kGAYgASgOMjEubW9kdG9wLmNvbnZleF9kZXNpZ24udjEuU29sdmVQbGFuc1JlcXVlc3QuTWV0aG9kEjcKCXRvbGVyYW5jZRgHIAEoAUIfqrgZGxH8qfHSTWJQPyE6jDDijnlFPjEAAAAAAADgP0gCiAEBEjwKDm1heF9pdGVyYXRpb25zGAggASgNQh+quBkbEQAAAAAAQH9AIQAAAAAAAPA/MQAAAAAAavhASAOIAQESIgoHY3V0b2ZmcxgJIAMoAUIRqrgZDRkAAAAAAAAAAECgjQYSEwoLdHJ1c3RfdHJlbmQYCiABKAgSGQoRc3RvcF9iZWxvd19jdXRvZmYYCyABKAgSLAoNc3RhcnRfZGVtYW5kcxgMIAEoCzIVLm1vZHRvcC50eXBlLnYxLkFycmF5EhgKBnN0YXJ0cxgNIAMoDUIIqrgZBECgjQYSFgoOcmV0dXJuX2RlbWFuZHMYDiABKAgSFgoOcmV0dXJuX2Rlc2lnbnMYDyABKAgSPAoKdGltZV9saW1pdBgQIAEoCzIZLmdvb2dsZS5wcm90b2J1Zi5EdXJhdGlvbkINqrgZCRkAAAAAAAAAACJeCgZNZXRob2QSFgoSTUVUSE9EX1VOU1BFQ0lGSUVEEAASFgoSTUVUSE9EX1JFV0VJR0hUSU5HEAESDwoLTUVUSE9EX0NPTkUQAhITCg9NRVRIT0RfUE9MSVNIRUQQA0IRCg9feW91bmdzX21vZHVsdXNCDQoLX21heF92b2x1bWVCDAoKX3RvbGVyYW5jZUIRCg9fbWF4X2l0ZXJhdGlvbnMiTgoSU29sdmVQbGFuc1Jlc3BvbnNlEjgKCXNvbHV0aW9ucxgBIAMoCzIlLm1vZHRvcC5jb252ZXhfZGVzaWduLnYxLlBsYW5Tb2x1dGlvbiLEAgoMUGxhblNvbHV0aW9uEigKB291dGNvbWUYASABKA4yFy5tb2R0b3AudHlwZS52MS5PdXRjb21lEiQKBWxpbWl0GAIgASgOMhUubW9kdG9wLnR5cGUudjEuTGltaXQSFgoJb2JqZWN0aXZlGAMgASgBSACIAQESDQoFYm91bmQYBCABKAESEAoIb3ZlcmxvYWQYBSABKAESEgoKaXRlcmF0aW9ucxgGIAEoDRImCgdkZW1hbmRzGAcgASgLMhUubW9kdG9wLnR5cGUudjEuQXJyYXkSJAoFYXJlYXMYCCABKAsyFS5tb2R0b3AudHlwZS52MS5BcnJheRIlCgZmb3JjZXMYCSADKAsyFS5tb2R0b3AudHlwZS52MS5BcnJheRIUCgxsZWFzdF92b2x1bWUYCiABKAFCDAoKX29iamVjdGl2ZSKFBAoXU2VhcmNoUGxhY2VtZW50c1JlcXVlc3QSSAoQZ3JvdW5kX3N0cnVjdHVyZRgBIAEoCzImLm1vZHRvcC50eXBlLnYxLk1vZHVsYXJHcm91bmRTdHJ1Y3R1cmVCBqq4GQIIARIsCg55b3VuZ3NfbW9kdWx1cxgCIAEoAUIPqrgZCwgBGQAAAAAAAAAASACIAQESJgoKbWF4X3ZvbHVtZRgDIAEoAUINqrgZCRkAAAAAAAAAAEgBiAEBEjgKDXN0cmVzc19saW1pdHMYBCABKAsyIS5tb2R0b3AudHlwZS52MS5UcnVzc1N0cmVzc0xpbWl0cxIlCgZwYXJlbnQYBSABKAsyFS5tb2R0b3AudHlwZS52MS5BcnJheRI1CgdkZXNpZ25zGAYgASgNQh+quBkbEQAAAAAAACBAIQAAAAAAAPA/MQAAAAAAQI9ASAKIAQESLAoHY2hhbmdlcxgHIAEoDUIWqrgZEhEAAAAAAABpQDEAAAAAAGr4QEgDiAEBEgwKBHNlZWQYCCABKAQSPAoKdGltZV9saW1pdBgJIAEoCzIZLmdvb2dsZS5wcm90b2J1Zi5EdXJhdGlvbkINqrgZCRkAAAAAAAAAAEIRCg9feW91bmdzX21vZHVsdXNCDQoLX21heF92b2x1bWVCCgoIX2Rlc2lnbnNCCgoIX2NoYW5nZXMiVQoYU2VhcmNoUGxhY2VtZW50c1Jlc3BvbnNlEiMKBHBsYW4YASABKAsyFS5tb2R0b3AudHlwZS52MS5BcnJheRIUCgxwbGFuc19zb2x2ZWQYAiABKA1iBnByb3RvMw", [file_google_protobuf_duration, file_modtop_type_v1_array, file_modtop_type_v1_modular_ground_structure, file_modtop_type_v1_modular_truss, file_modtop_type_v1_outcome, file_modtop_type_v1_rule]);
 
 /**
  * A sizing problem, and the plans to solve it for.
@@ -70,6 +70,7 @@ export type SolvePlansRequest = Message<"modtop.convex_design.v1.SolvePlansReque
    * Integers, [plans, corners]: the colors, for at most 100,000 plans. Required. A corner of -1
    * is open: the sites around it are tied to no other (with a stock, each of their bars is as
    * large as in any part that fits), so the answer bounds every way to color it from below.
+   * With `cells`, [plans, cells], in which -1 leaves a cell open in the same sense.
    *
    * @generated from field: modtop.type.v1.Array plans = 5;
    */
@@ -318,4 +319,109 @@ export type PlanSolution = Message<"modtop.convex_design.v1.PlanSolution"> & {
  */
 export const PlanSolutionSchema: GenMessage<PlanSolution> = /*@__PURE__*/
   messageDesc(file_modtop_convex_design_v1_modular_truss, 2);
+
+/**
+ * One start of the search for a plan of types. Several calls with different seeds run side by side.
+ *
+ * @generated from message modtop.convex_design.v1.SearchPlacementsRequest
+ */
+export type SearchPlacementsRequest = Message<"modtop.convex_design.v1.SearchPlacementsRequest"> & {
+  /**
+   * The bars, loads and `cells`. Required.
+   *
+   * @generated from field: modtop.type.v1.ModularGroundStructure ground_structure = 1;
+   */
+  groundStructure?: ModularGroundStructure | undefined;
+
+  /**
+   * Young's modulus [force / length²]. Required, positive.
+   *
+   * @generated from field: optional double youngs_modulus = 2;
+   */
+  youngsModulus?: number | undefined;
+
+  /**
+   * The largest volume [length³]. Positive. Required, unless the cells have a stock.
+   *
+   * @generated from field: optional double max_volume = 3;
+   */
+  maxVolume?: number | undefined;
+
+  /**
+   * The stress limits. Default none.
+   *
+   * @generated from field: modtop.type.v1.TrussStressLimits stress_limits = 4;
+   */
+  stressLimits?: TrussStressLimits | undefined;
+
+  /**
+   * Integers, [cells]: a plan to vary, with no open cell. Default none: designs grow from free bars.
+   *
+   * @generated from field: modtop.type.v1.Array parent = 5;
+   */
+  parent?: Array | undefined;
+
+  /**
+   * The number of designs to grow. From 1 to 1,000, default 8.
+   *
+   * @generated from field: optional uint32 designs = 6;
+   */
+  designs?: number | undefined;
+
+  /**
+   * About the most plans to try in changing single cells of the best one. At most 100,000, default 200.
+   *
+   * @generated from field: optional uint32 changes = 7;
+   */
+  changes?: number | undefined;
+
+  /**
+   * The seed of the random choices. Default 0.
+   *
+   * @generated from field: uint64 seed = 8;
+   */
+  seed: bigint;
+
+  /**
+   * The time after which the call ends with the best plan so far. Positive, default none.
+   *
+   * @generated from field: google.protobuf.Duration time_limit = 9;
+   */
+  timeLimit?: Duration | undefined;
+};
+
+/**
+ * Describes the message modtop.convex_design.v1.SearchPlacementsRequest.
+ * Use `create(SearchPlacementsRequestSchema)` to create a new message.
+ */
+export const SearchPlacementsRequestSchema: GenMessage<SearchPlacementsRequest> = /*@__PURE__*/
+  messageDesc(file_modtop_convex_design_v1_modular_truss, 3);
+
+/**
+ * What a start ended with.
+ *
+ * @generated from message modtop.convex_design.v1.SearchPlacementsResponse
+ */
+export type SearchPlacementsResponse = Message<"modtop.convex_design.v1.SearchPlacementsResponse"> & {
+  /**
+   * Integers, [cells]: the best plan or, if none has a design, the one that came nearest.
+   *
+   * @generated from field: modtop.type.v1.Array plan = 1;
+   */
+  plan?: Array | undefined;
+
+  /**
+   * The number of plans that were solved.
+   *
+   * @generated from field: uint32 plans_solved = 2;
+   */
+  plansSolved: number;
+};
+
+/**
+ * Describes the message modtop.convex_design.v1.SearchPlacementsResponse.
+ * Use `create(SearchPlacementsResponseSchema)` to create a new message.
+ */
+export const SearchPlacementsResponseSchema: GenMessage<SearchPlacementsResponse> = /*@__PURE__*/
+  messageDesc(file_modtop_convex_design_v1_modular_truss, 4);
 

@@ -53,7 +53,8 @@ export type AssembleModularTrussResponse = Message<"modtop.fe_assembly.v1.Assemb
   /**
    * The candidate bars. Their site families are the cells, the horizontal and the vertical sides.
    * A plan lists the structures' corners in turn, each in reading order, without those that touch
-   * no module or mirror an earlier one.
+   * no module or mirror an earlier one. Without colors there are `cells` instead, in the same order,
+   * each with its own bars along its sides.
    *
    * @generated from field: modtop.type.v1.ModularGroundStructure ground_structure = 1;
    */
@@ -61,6 +62,7 @@ export type AssembleModularTrussResponse = Message<"modtop.fe_assembly.v1.Assemb
 
   /**
    * Integers, [corners]: the colors that the problem gives, and -1 for those that it leaves open.
+   * Unset without colors.
    *
    * @generated from field: modtop.type.v1.Array given_colors = 2;
    */
@@ -95,7 +97,7 @@ export type VerifyModularTrussRequest = Message<"modtop.fe_assembly.v1.VerifyMod
   problem?: ModularTrussProblem | undefined;
 
   /**
-   * Integers, [corners]: the plan. Required, unless the problem is `non_modular`.
+   * Integers, [corners] or [cells]: the plan. Required, unless the problem is `non_modular`.
    *
    * @generated from field: modtop.type.v1.Array plan = 2;
    */

@@ -1,0 +1,1 @@
+"""The search for a plan of a few module types, each in any allowed orientation."""
