@@ -28,7 +28,7 @@ _CLUSTERING_THRESHOLDS = 0.1, 0.2, 0.4
 _GUIDE_THRESHOLDS = 0.15, 0.3, 0.05, 0.6, 0.2
 _EMPHASES = 0.5, 0.0, 0.5
 _SWEEPS = 1000
-DRAFT_ITERATIONS = 45
+_DRAFT_ITERATIONS = 45
 _DRAFTS_PER_ROUND = 4
 _MOST_ROUNDS = 5
 _TIME_SHARE = 0.4
@@ -105,7 +105,7 @@ class ColoredPlanSearch:
             new = {start.plan.key: start for start in annealed if start.plan.key not in priced}
             priced.update(new)
             starts += await self._cheapest(list(new.values()), count)
-            drafts += await draft(coarse, starts, DRAFT_ITERATIONS)
+            drafts += await draft(coarse, starts, _DRAFT_ITERATIONS)
             best = best_of(drafts)
             message = f"{len(drafts)} plans with {goal.colors} colors, the best at {best.objective:.5g}"
             progress = first + length * (0.3 + 0.7 * number / rounds)

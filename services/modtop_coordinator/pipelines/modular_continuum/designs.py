@@ -12,10 +12,10 @@ from modtop.type.v1.event_pb2 import Event
 from modtop.type.v1.outcome_pb2 import LIMIT_TIME
 from modtop_coordinator.pipelines._allowances import Allowance
 from modtop_coordinator.pipelines.modular_continuum import free_material, guides
-from modtop_coordinator.pipelines.modular_continuum.colored_plans import DRAFT_ITERATIONS, ColoredPlanSearch
-from modtop_coordinator.pipelines.modular_continuum.densities import draft, make_solid, refine
+from modtop_coordinator.pipelines.modular_continuum.colored_plans import ColoredPlanSearch
+from modtop_coordinator.pipelines.modular_continuum.densities import make_solid, refine
 from modtop_coordinator.pipelines.modular_continuum.grouped_plans import GroupedPlanSearch
-from modtop_coordinator.pipelines.modular_continuum.plans import Candidate, Found, best_of
+from modtop_coordinator.pipelines.modular_continuum.plans import Candidate, Found
 from modtop_coordinator.pipelines.modular_continuum.study import Study
 
 _SEARCH_SHARE = 0.3  # of a design's stretch of the progress bar
@@ -59,7 +59,7 @@ class Designer:
         if plan is not None and (plan.turns or not may_turn):
             found, searched = Found(await free_material.start(study, plan)), 0
         elif allowance.non_modular:
-            found, searched = Found(await self._non_modular_start(known)), 0
+            found, searched = Found(await guides.non_modular_start(study, known)), 0
         elif allowance.colors:
             found = await self._colored.best(allowance, first, searched)
         else:
@@ -67,15 +67,3 @@ class Designer:
         gray = await refine(study, found.candidate, first + searched, length - searched)
         await study.job.report(Event(stage="black and white", progress=first + length))
         self.finished[allowance] = FinishedDesign(found, await make_solid(study, found.candidate.plan, gray))
-
-    async def _non_modular_start(self, known: Candidate | None) -> Candidate:
-        """A modular design is tried too, without its ties: a sweep should not credit them with mere luck."""
-        if known is None:
-            return await free_material.start(self._study, self._study.non_modular)
-        coarse = await guides.at_draft_resolution(self._study)
-        starts = [
-            await free_material.start(coarse, coarse.non_modular),
-            guides.retied(known, coarse.non_modular),
-        ]
-        best = best_of(await draft(coarse, starts, DRAFT_ITERATIONS))
-        return guides.retied(best, best.plan)

@@ -24,7 +24,6 @@ _LEAST_SIDE = 6
 _GUIDE_RADII = 1.2, 1.5, 2.0, 1.35
 _DRAFT_RADIUS = 1.2
 _GUIDE_ITERATIONS, _GROWTH_ITERATIONS, _DRAFT_ITERATIONS = 25, 50, 30
-_SOFT_PENALTY = 1.5
 _DRAFTS_PER_ROUND = 4
 _MOST_ROUNDS = 3
 _TIME_SHARE = 0.4
@@ -154,5 +153,8 @@ def _gray_settings(coarse: Study, iterations: int, radius: float) -> SimpSetting
 def _guide_settings(coarse: Study, radius: float) -> SimpSettings:
     """A guide starts soft and stays gray, so that its members can still move."""
     settings = _gray_settings(coarse, _GUIDE_ITERATIONS, radius)
-    settings.start_penalty, settings.penalty_ramp = min(_SOFT_PENALTY, settings.penalty), _GUIDE_ITERATIONS
+    settings.start_penalty, settings.penalty_ramp = (
+        min(guides.SOFT_PENALTY, settings.penalty),
+        _GUIDE_ITERATIONS,
+    )
     return settings

@@ -10,8 +10,8 @@ from modtop.arrays import pack, unpack
 from modtop.simp.v1.simp_pb2 import AnalyzeRequest, AnalyzeResponse
 from modtop.tiling.v1.module_plans_pb2 import AnnealEdgesRequest, Mirrors
 from modtop_coordinator.pipelines.modular_continuum import free_material
-from modtop_coordinator.pipelines.modular_continuum.densities import draft
-from modtop_coordinator.pipelines.modular_continuum.plans import Candidate, Plan
+from modtop_coordinator.pipelines.modular_continuum.densities import draft, draft_settings, run_all
+from modtop_coordinator.pipelines.modular_continuum.plans import Candidate, Plan, best_of
 from modtop_coordinator.pipelines.modular_continuum.study import Study, assemble
 
 _DRAFT_ELEMENTS = 12_000
@@ -19,6 +19,7 @@ _DRAFT_ELEMENTS = 12_000
 _SLENDER_BELOW = 0.3
 _DRAFT_SIDES = 8, 24
 _FREE_ITERATIONS, _RELEASE_ITERATIONS = 48, 9
+SOFT_PENALTY = 1.5  # at the start of a run whose members should still be able to move
 _FEATURE_SIDE = 16
 # The gray that is mixed into a start, so that members can move and grow.
 _HAZE = 0.1
@@ -106,3 +107,26 @@ def _features(pictures: Reals) -> Reals:
     starts = np.unique(np.arange(_FEATURE_SIDE) * pictures.shape[2] // _FEATURE_SIDE)
     blocks = np.add.reduceat(np.add.reduceat(pictures, starts, axis=2), starts, axis=3)
     return blocks.reshape(*pictures.shape[:2], -1)
+
+
+async def non_modular_start(study: Study, known: Candidate | None) -> Candidate:
+    """A draft with a rising penalty, which leads the full run to a better local optimum than a plain start.
+
+    A `known` modular design is tried too, without its ties: a sweep should not credit those with mere luck.
+    """
+    if known is None and study.problem.simp.start:
+        return await free_material.start(study, study.non_modular)
+    coarse = await at_draft_resolution(study)
+    if known is None and 2 * coarse.model.grid.elements_per_side > study.problem.elements_per_side:
+        return await free_material.start(study, study.non_modular)
+    soft = draft_settings(coarse, _FREE_ITERATIONS)
+    soft.start_penalty, soft.penalty_ramp = min(SOFT_PENALTY, soft.penalty), _FREE_ITERATIONS // 2
+    plain, start = (
+        draft_settings(coarse, _FREE_ITERATIONS),
+        await free_material.start(coarse, coarse.non_modular),
+    )
+    runs = [(Candidate(coarse.non_modular, None), soft), (start, plain)]
+    if known is not None:
+        runs.append((retied(known, coarse.non_modular), plain))
+    best = best_of(await run_all(coarse, runs))
+    return retied(best, best.plan)
