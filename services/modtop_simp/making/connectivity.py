@@ -19,6 +19,7 @@ from modtop_simp.rigid import free_motions
 _MOST_PASSES = 40
 _MOST_PIECES = 200
 """More pieces than this are not checked for their motions, and count as loose."""
+_MOST_LINKS_TRIED = 500
 _SHORT_BRIDGE = 4
 """Pieces that stand on supports of their own are joined only across so many elements."""
 _GAP_FACTOR = 4
@@ -39,19 +40,22 @@ class Joining:
     price: float
 
     def joined(self, solid: Flags, kept: Flags) -> tuple[Flags, Flags]:
-        """The design without loose pieces, and the elements that must stay: those `kept`, and the bridges."""
-        solid, kept = solid | kept, kept.copy()
+        """The design without loose pieces, and the elements that must stay: those `kept`, and new feet."""
+        solid, kept, settled = solid | kept, kept.copy(), kept.copy()
         indices = range(len(self.assembly.pictures))
         for _ in range(_MOST_PASSES):
             changed = [
-                self._join_pieces(s, solid, kept) or self._reach_support(s, solid, kept) for s in indices
+                self._join_pieces(s, solid, settled) or self._reach_support(s, solid, kept) for s in indices
             ]
             if not any(changed):
                 break
         return solid, kept
 
-    def _join_pieces(self, index: int, solid: Flags, kept: Flags) -> bool:
-        """Remove or bridge every piece but the largest, in place. Whether anything changed."""
+    def _join_pieces(self, index: int, solid: Flags, settled: Flags) -> bool:
+        """Remove or bridge every piece but the largest, in place. Whether anything changed.
+
+        A piece with a `settled` element stays, and a bridge is settled, so that the passes come to an end.
+        """
         numbers, filled = self.assembly.pictures[index], self.assembly.picture(index, solid)
         labels, count = ndimage.label(filled)
         boxes, costs = ndimage.find_objects(labels), self._costs(solid)
@@ -63,7 +67,7 @@ class Joining:
             elements = np.unique(numbers[box][labels[box] == label])
             if changed[elements].any():
                 continue
-            removable = label not in loaded and not kept[elements].any()
+            removable = label not in loaded and not settled[elements].any()
             loss = self.assembly.instances[elements] @ (abs(self.benefits[elements]) - self.price)
             if removable and loss <= 0:
                 solid[elements], changed[elements] = False, True
@@ -77,12 +81,12 @@ class Joining:
             elif bridge is not None and not (
                 len(bridge) > _SHORT_BRIDGE + 1 and self._stands(index, labels, label)
             ):
-                solid[bridge] = kept[bridge] = changed[bridge[1:]] = changed[elements] = True
+                solid[bridge] = settled[bridge] = changed[bridge[1:]] = changed[elements] = True
         return count > 1 and bool(changed.any())
 
     def _reach_support(self, index: int, solid: Flags, kept: Flags) -> bool:
         """If a load can move its piece freely, bridge to the nearest support that no solid touches yet."""
-        if carries_loads(self.assembly, index, solid):
+        if _carries_loads(self.assembly, index, solid):
             return False
         structure, numbers = self.assembly.model.structures[index], self.assembly.pictures[index]
         labels = self.assembly.picture(index, solid).astype(np.int64)
@@ -96,7 +100,7 @@ class Joining:
             numbers, self._costs(solid), labels, 1, ndimage.find_objects(labels)[0], targets
         )
         if bridge is not None:
-            solid[bridge] = kept[bridge] = True
+            solid[bridge] = kept[bridge[0]] = True
         return bridge is not None
 
     def _costs(self, solid: Flags) -> Reals:
@@ -115,7 +119,27 @@ class Joining:
         return FreeMotions(labels[1:-1, 1:-1] == label, 1, fixed).loosest_body() is None
 
 
-def carries_loads(assembly: Assembly, index: int, solid: Flags) -> bool:
+def without_weakest_link(assembly: Assembly, solid: Flags, kept: Flags, benefits: Reals) -> Flags:
+    """The design less the element of least benefit that opens a ring and leaves it sound, if there is one."""
+
+    def pieces(flags: Flags) -> int:
+        return sum(ndimage.label(assembly.picture(s, flags))[1] for s in range(len(assembly.pictures)))
+
+    spare, before = np.flatnonzero(solid & ~kept), pieces(solid)
+    for element in spare[np.argsort(benefits[spare], kind="stable")][:_MOST_LINKS_TRIED]:
+        opened = solid.copy()
+        opened[element] = False
+        if pieces(opened) <= before and is_sound(assembly, opened):
+            return opened
+    return solid
+
+
+def is_sound(assembly: Assembly, solid: Flags) -> bool:
+    """Whether every structure carries its loads."""
+    return all(_carries_loads(assembly, index, solid) for index in range(len(assembly.pictures)))
+
+
+def _carries_loads(assembly: Assembly, index: int, solid: Flags) -> bool:
     """Whether all loads and outputs of a structure stand on solid that they cannot move without strain."""
     structure, filled = assembly.model.structures[index], assembly.picture(index, solid)[1:-1, 1:-1]
     touched = (around_nodes(filled, vector.freedoms, 1).any(axis=1).all() for vector in structure.actions)

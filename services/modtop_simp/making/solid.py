@@ -12,7 +12,7 @@ from modtop_simp.cells.placement import Placement
 from modtop_simp.cells.regions import Regions
 from modtop_simp.making import outline
 from modtop_simp.making.assembly import Assembly
-from modtop_simp.making.connectivity import Joining, carries_loads
+from modtop_simp.making.connectivity import Joining, is_sound, without_weakest_link
 from modtop_simp.model import Model
 from modtop_simp.responses.equilibrium import SimpAnalysis
 from modtop_simp.responses.objective import Objective
@@ -114,7 +114,7 @@ class Making:
         with suppress(IllConditioned):
             for _ in range(_MOST_CUTS):
                 solid, kept = self._joining.joined(solid, kept)
-                if not all(carries_loads(assembly, index, solid) for index in range(len(assembly.pictures))):
+                if not is_sound(assembly, solid):
                     return None
                 objective = Objective(
                     self._analysis.equilibrium(solid.reshape(assembly.model.shape).astype(np.float64), 1)
@@ -124,10 +124,11 @@ class Making:
                 step = max(_LARGEST_STEP * volume, (volume - self._volume) / 5)
                 target, benefits = max(volume - math.ceil(step), self._volume), self._benefits(objective)
                 thinner = outline.shrunk(assembly, solid, kept, benefits, target)
-                if np.array_equal(thinner, solid):  # every member is as thin as can be, so one must go
-                    if not (spare := np.flatnonzero(solid & ~kept)).size:
-                        return None
-                    thinner[spare[benefits[spare].argmin()]] = False
+                if assembly.volume(thinner) > target:  # members that are as thin as can be must go whole
+                    opened = without_weakest_link(assembly, thinner, kept, benefits)
+                    thinner = outline.shrunk(assembly, opened, kept, benefits, target)
+                if np.array_equal(thinner, solid):
+                    return None
                 solid = thinner
         return None
 

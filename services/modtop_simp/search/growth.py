@@ -1,6 +1,11 @@
 """A non-modular design that is optimized while its cells are pulled together into a few types.
 
 Clustering a finished design gives poor plans, since that design never had a reason to repeat itself.
+
+Each iteration updates all cells, gives each its nearest type and orientation, sets each type to the mean of
+its cells, and moves the cells toward their types. As in the alternating direction method of multipliers,
+every cell also keeps an offset that sums up how it has differed from its type. A cell that keeps pulling
+one way thus ends up with another type, although it is held close to its present one.
 """
 
 import time
@@ -14,6 +19,7 @@ from modtop_simp.search.clusters import Grouping, drawn_modules
 from modtop_simp.search.rules import Rules
 
 _FIRST_PULL, _LAST_PULL = 0.01, 0.6
+_OFFSET_RATE, _MEMORY = 0.3, 0.9
 _LEAST_DENSITY = 0.02
 """An empty cell keeps a trace of material, from which a member can still grow."""
 
@@ -35,20 +41,22 @@ def grow(
     random, state = np.random.default_rng(seed), optimizer.start(start)
     cells = state.variables.reshape(len(start), -1).astype(np.float64)
     modules, found = drawn_modules(cells, known, count, rules.orientations, random), None
+    offsets = np.zeros_like(cells)
     for pull in np.geomspace(_FIRST_PULL, _LAST_PULL, iterations):
         state, _ = optimizer.advance(state)
         cells = state.variables.reshape(len(start), -1).astype(np.float64)
-        if (grouping := rules.nearest(cells, modules)) is None:
-            modules = drawn_modules(cells, known[:0], count, rules.orientations, random)
-            continue
-        modules = rules.imposed(grouping, grouping.means(cells, modules))
-        found = grouping, modules
+        if (grouping := rules.nearest(cells + offsets, modules)) is not None:
+            modules = rules.imposed(grouping, grouping.means(cells + offsets, modules).clip(0, 1))
+            found, placed = (grouping, modules), grouping.spread(modules)
+            offsets = _MEMORY * (offsets + _OFFSET_RATE * (cells - placed))
+            pulled = np.clip(cells + pull * (placed - offsets - cells), _LEAST_DENSITY, 1)
+            variables = rounded_down(optimizer.regions.impose(pulled.reshape(start.shape)))
+            state = replace(state, variables=variables)
         if time.monotonic() >= deadline:
             break
-        pulled = np.maximum(cells + pull * (grouping.spread(modules) - cells), _LEAST_DENSITY)
-        state = replace(state, variables=rounded_down(optimizer.regions.impose(pulled.reshape(start.shape))))
-        if len(unused := np.setdiff1d(np.arange(count), grouping.types)):
-            modules = modules.copy()
-            kept = np.delete(modules, unused, axis=0)
-            modules[unused] = drawn_modules(cells, kept, count, rules.orientations, random)[len(kept) :]
+        # A type without a cell is drawn anew, and so are all if the regions did not fit.
+        used = np.intersect1d(np.arange(count), [] if grouping is None else grouping.types).astype(np.int64)
+        if len(used) < count:
+            drawn = drawn_modules(cells, modules[used], count, rules.orientations, random)
+            modules = drawn[np.argsort(np.append(used, np.setdiff1d(np.arange(count), used)))]
     return found
