@@ -1,9 +1,9 @@
 """The families of a `SiteLayout`, checked and turned into arrays."""
 
 import numpy as np
-from modtop.type.v1.modular_ground_structure_pb2 import SiteFamily, SiteLayout
 
 from modtop.errors import InvalidInput
+from modtop.type.v1.modular_ground_structure_pb2 import SiteFamily, SiteLayout
 from modtop_runtime.inputs import integers, not_negative
 from modtop_runtime.sites import Family, Stock
 

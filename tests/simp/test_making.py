@@ -66,3 +66,14 @@ def test_random_densities_become_one_piece_that_performs_as_stated(call, seed):
     u = displacements(1.0 * solid, clamped(range(17)), {(32, 8, 1): -1})
     assert design.thresholded.objective == pytest.approx(-u[32, 8, 1], rel=1e-5)
     assert design.thresholded.objective < 1e5
+
+
+def test_a_cell_whose_module_hangs_loose_may_be_left_empty(call):
+    bar = drawn("....", "####", "####", "....")
+    fields = model(4, structure([[-1, 0, -1], [0, 0, 0]], clamped(range(5)), case((12, 2, 0, 1))))
+    request = filled(MakeSolidRequest(**fields, densities=pack([1.0 * bar]), volume_fraction=0.7))
+    bridged = call(request)
+    request.may_empty_cells = True
+    emptied = call(request)
+    assert bridged.plans == request.plans and bridged.elements_added > 0
+    assert unpack(emptied.plans[0]).tolist() == [[-1] * 3, [0] * 3] and emptied.elements_added == 0

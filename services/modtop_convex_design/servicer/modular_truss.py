@@ -4,13 +4,13 @@ import math
 from dataclasses import replace
 
 import numpy as np
-from modtop.type.v1.array_pb2 import Array
 
 from modtop._shared.array_types import Indices
 from modtop.arrays import pack
 from modtop.convex_design.v1 import modular_truss_pb2 as pb
 from modtop.errors import InvalidInput
 from modtop.type.v1 import outcome_pb2
+from modtop.type.v1.array_pb2 import Array
 from modtop_convex_design.modular_truss.cells import Cells
 from modtop_convex_design.modular_truss.placing.descent import PlacementSearch
 from modtop_convex_design.modular_truss.reweighting import SizingSettings, Task, reweight

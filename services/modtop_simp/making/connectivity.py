@@ -14,6 +14,7 @@ from modtop_runtime.rigid_motions import FreeMotions, around_nodes
 from modtop_simp.cells.square import CORNERS
 from modtop_simp.making.assembly import Assembly
 from modtop_simp.making.bridges import cheapest_bridge
+from modtop_simp.model import PlacedStructure
 from modtop_simp.rigid import free_motions
 
 _MOST_PASSES = 40
@@ -59,7 +60,10 @@ class Joining:
         numbers, filled = self.assembly.pictures[index], self.assembly.picture(index, solid)
         labels, count = ndimage.label(filled)
         boxes, costs = ndimage.find_objects(labels), self._costs(solid)
-        sizes, loaded = np.bincount(labels.ravel())[1:], self._loaded_pieces(index, labels)
+        sizes, loaded = (
+            np.bincount(labels.ravel())[1:],
+            loaded_pieces(self.assembly.model.structures[index], labels),
+        )
         sizes[loaded - 1] += labels.size  # so that the piece which stays bears a load
         changed = np.zeros(len(solid), bool)
         for label in np.argsort(sizes, kind="stable")[:-1] + 1:
@@ -107,16 +111,18 @@ class Joining:
         costs = np.where(solid, 1, self.assembly.instances / (self.densities + _TRACE))
         return np.append(np.where(self.allowed, costs, np.inf), np.inf)
 
-    def _loaded_pieces(self, index: int, labels: Indices) -> Indices:
-        nodes = np.vstack([vector.freedoms for vector in self.assembly.model.structures[index].actions])
-        return np.setdiff1d(around_nodes(labels[1:-1, 1:-1], nodes, 1), 0)
-
     def _stands(self, index: int, labels: Indices, label: int) -> bool:
         """Whether a piece bears a load and is held by supports alone, and so is a structure of its own."""
-        if label not in self._loaded_pieces(index, labels):
+        if label not in loaded_pieces(self.assembly.model.structures[index], labels):
             return False
         fixed = self.assembly.model.structures[index].fixed
         return FreeMotions(labels[1:-1, 1:-1] == label, 1, fixed).loosest_body() is None
+
+
+def loaded_pieces(structure: PlacedStructure, labels: Indices) -> Indices:
+    """The labels of the pieces that a load or an output touches, in a picture with its frame."""
+    nodes = np.vstack([vector.freedoms for vector in structure.actions])
+    return np.setdiff1d(around_nodes(labels[1:-1, 1:-1], nodes, 1), 0)
 
 
 def without_weakest_link(assembly: Assembly, solid: Flags, kept: Flags, benefits: Reals) -> Flags:

@@ -3,7 +3,7 @@
 import math
 import time
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -20,8 +20,8 @@ from modtop_simp.solvers.interface import IllConditioned
 
 _VOID_STIFFNESS = 1e-9
 """Whatever the optimization allowed, the void of a part carries nothing."""
-_NOTABLE_LOSS = 0.02
-"""If the design is this much worse than the gray one, lower cuts are tried."""
+_NOTABLE_LOSS = 0.01
+"""If the design is this much worse than the gray one, other repairs and lower cuts are tried."""
 _NEGLIGIBLE_LOSS = 0.001
 """Until it is this near, it is optimized on."""
 _LARGEST_STEP = 0.03
@@ -73,11 +73,13 @@ class Making:
 
         None if no design was found that carries every load within the volume.
         """
-        best = None
-        for level in dict.fromkeys([threshold, *self._lower_levels()]):
+        best, frugal, generous = None, self._joining, replace(self._joining, price=0)
+        attempts = [(threshold, frugal), (threshold, generous)]
+        attempts += [(level, frugal) for level in self._lower_levels() if level < threshold]
+        for level, joining in attempts:
             if best and (self._loss(best) <= _NOTABLE_LOSS or time.monotonic() > deadline):
                 break
-            design = self._within_volume((self._densities >= level) & self._allowed)
+            design = self._within_volume((self._densities >= level) & self._allowed, joining)
             if design and (best is None or design.objective.value < best.objective.value):
                 best = design
         return best and self._exchanged(best, deadline)
@@ -101,19 +103,19 @@ class Making:
                 break
             benefits = self._benefits(best.objective)
             solid = outline.grown(self._assembly, best.solid, self._allowed, benefits, amount)
-            design = self._within_volume(solid)
+            design = self._within_volume(solid, replace(self._joining, price=0))
             if design and design.objective.value < best.objective.value:
                 best = design
             else:
                 amount = amount * 2 // 3
         return best
 
-    def _within_volume(self, solid: Flags) -> SolidDesign | None:
+    def _within_volume(self, solid: Flags, joining: Joining) -> SolidDesign | None:
         """Join the pieces, and drop the least strained elements until the volume is kept."""
         assembly, kept = self._assembly, self._needed
         with suppress(IllConditioned):
             for _ in range(_MOST_CUTS):
-                solid, kept = self._joining.joined(solid, kept)
+                solid, kept = joining.joined(solid, kept)
                 if not is_sound(assembly, solid):
                     return None
                 objective = Objective(

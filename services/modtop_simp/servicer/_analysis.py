@@ -10,10 +10,12 @@ from modtop._shared.array_types import Reals
 from modtop.arrays import pack
 from modtop.errors import InvalidInput
 from modtop.simp.v1 import simp_pb2
+from modtop.simp.v1.simp_pb2 import AnalyzeRequest, OptimizeRequest
 from modtop.type.v1.simp_settings_pb2 import SimpSettings
 from modtop_runtime.call import Call
 from modtop_simp.filters.projection import grayness
 from modtop_simp.model import Model
+from modtop_simp.responses.deformation import lattices
 from modtop_simp.responses.equilibrium import SimpAnalysis
 from modtop_simp.responses.objective import Objective
 from modtop_simp.settings import Settings
@@ -76,3 +78,20 @@ def performance_message(
         if np.abs(lattice).max() <= np.finfo(np.float32).max:
             share.displacements.CopyFrom(pack(lattice[:, ::-1].astype(np.float32)))
     return performance
+
+
+def read_analysis(
+    request: OptimizeRequest | AnalyzeRequest | simp_pb2.MakeSolidRequest,
+    model: Model,
+    workers: Workers,
+    call: Call,
+) -> SimpAnalysis:
+    return make_analysis(model, METHODS.get(request.solver), request.settings.void_stiffness, workers, call)
+
+
+def analyzed(
+    analysis: SimpAnalysis, densities: Reals, penalty: float
+) -> tuple[Objective, simp_pb2.Performance]:
+    equilibrium = analysis.equilibrium(densities, penalty)
+    objective = Objective(equilibrium)
+    return objective, performance_message(analysis.model, densities, objective, lattices(equilibrium))

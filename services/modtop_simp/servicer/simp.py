@@ -18,27 +18,26 @@ from modtop_runtime.call import Call
 from modtop_simp import checkpoint
 from modtop_simp.filters.formulations import Linearization
 from modtop_simp.filters.projection import feasible_threshold, grayness
-from modtop_simp.making.solid import Making, agreeing_densities
 from modtop_simp.model import Model
-from modtop_simp.optimizer import Optimizer, State, rounded_down
-from modtop_simp.responses.deformation import lattices
+from modtop_simp.optimizer import Optimizer, State
 from modtop_simp.responses.equilibrium import SimpAnalysis
 from modtop_simp.responses.objective import Objective
 from modtop_simp.servicer._analysis import (
     METHODS,
-    make_analysis,
+    analyzed,
     performance_message,
+    read_analysis,
     read_settings,
     refusing_singular,
 )
 from modtop_simp.servicer._model import read_bare_model, read_densities, read_model, read_regions
+from modtop_simp.servicer._solid import solid_response
 from modtop_simp.settings import Settings
 from modtop_simp.solvers.choice import fastest_method, make_workers, peak_bytes
 from modtop_simp.solvers.condensed.condensation import classify
 from modtop_simp.solvers.condensed.skeleton import Skeleton
 from modtop_simp.solvers.equations import Equations
 from modtop_simp.solvers.interface import IllConditioned
-from modtop_simp.workers import Workers
 
 
 def optimize(request: OptimizeRequest, call: Call) -> Iterator[OptimizeResponse]:
@@ -46,7 +45,7 @@ def optimize(request: OptimizeRequest, call: Call) -> Iterator[OptimizeResponse]
     deadline = inputs.deadline(request)
     model = read_model(request, call)
     settings, workers = read_settings(request.settings, model), make_workers(model, call.threads)
-    analysis = _analysis(request, model, workers, call)
+    analysis = read_analysis(request, model, workers, call)
     optimizer = Optimizer(
         analysis, read_regions(request.model, model), request.volume_fraction, settings, workers
     )
@@ -68,65 +67,20 @@ def optimize(request: OptimizeRequest, call: Call) -> Iterator[OptimizeResponse]
 
 
 def make_solid(request: simp_pb2.MakeSolidRequest, call: Call) -> simp_pb2.MakeSolidResponse:
-    """Cut the densities, repair the cut, and analyze both."""
-    deadline, model = inputs.deadline(request), read_model(request, call)
-    analysis = _analysis(request, model, make_workers(model, call.threads), call)
-    regions, limit = read_regions(request.model, model), request.volume_fraction
-    densities = _single(
-        regions.impose(read_densities(request.densities, "densities", model.n, model.shape[0]))
-    )
-    threshold = feasible_threshold(model.placement, densities, limit)
-    response = simp_pb2.MakeSolidResponse(design=simp_pb2.Design(threshold=threshold))
     with refusing_singular():
-        gray, performance = _analyzed(analysis, densities, request.settings.penalty)
-        # The pins that stop free motions are no supports of the part.
-        making = Making(analysis, read_bare_model(request), regions, limit, densities, gray)
-        if made := making.best(threshold, deadline):
-            solid, cut = made.solid.reshape(model.shape), densities >= threshold
-            response.design.thresholded.CopyFrom(
-                performance_message(model, solid.astype(np.float64), made.objective, [])
-            )
-            response.elements_added = model.placement.instances @ (solid & ~cut).sum(axis=(1, 2))
-            response.elements_removed = model.placement.instances @ (cut & ~solid).sum(axis=(1, 2))
-            if (solid != cut).any():
-                densities = _single(agreeing_densities(model.placement, densities, solid, threshold, limit))
-                _, performance = _analyzed(analysis, densities, request.settings.penalty)
-    response.design.densities.CopyFrom(pack(densities[:, ::-1].astype(np.float32)))
-    response.design.performance.CopyFrom(performance)
-    return response
-
-
-def _analysis(
-    request: OptimizeRequest | AnalyzeRequest | simp_pb2.MakeSolidRequest,
-    model: Model,
-    workers: Workers,
-    call: Call,
-) -> SimpAnalysis:
-    return make_analysis(model, METHODS.get(request.solver), request.settings.void_stiffness, workers, call)
-
-
-def _single(densities: Reals) -> Reals:
-    return rounded_down(densities).astype(np.float64)
-
-
-def _analyzed(
-    analysis: SimpAnalysis, densities: Reals, penalty: float
-) -> tuple[Objective, simp_pb2.Performance]:
-    equilibrium = analysis.equilibrium(densities, penalty)
-    objective = Objective(equilibrium)
-    return objective, performance_message(analysis.model, densities, objective, lattices(equilibrium))
+        return solid_response(request, call, inputs.deadline(request))
 
 
 def analyze(request: AnalyzeRequest, call: Call) -> AnalyzeResponse:
     """Analyze the given densities."""
     model = read_model(request, call)
-    analysis = _analysis(request, model, make_workers(model, call.threads), call)
+    analysis = read_analysis(request, model, make_workers(model, call.threads), call)
     densities = read_densities(request.densities, "densities", model.n, model.shape[0])
     if request.HasField("threshold"):
         densities = (densities >= request.threshold).astype(np.float64)
     densities = read_regions(request.model, model).impose(densities)
     with refusing_singular():
-        objective, performance = _analyzed(analysis, densities, request.settings.penalty)
+        objective, performance = analyzed(analysis, densities, request.settings.penalty)
     gradient = pack(analysis.equations.unit * objective.gradient[:, ::-1]) if request.with_gradient else None
     return AnalyzeResponse(performance=performance, gradient=gradient)
 
@@ -193,7 +147,7 @@ def _design(
     threshold = feasible_threshold(model.placement, densities, volume_fraction)
     design = simp_pb2.Design(
         densities=pack(densities[:, ::-1].astype(np.float32)),
-        performance=_analyzed(analysis, densities, penalty)[1],
+        performance=analyzed(analysis, densities, penalty)[1],
         threshold=threshold,
     )
     made = (densities >= threshold).astype(np.float64)

@@ -764,7 +764,10 @@ type MakeSolidRequest struct {
 	// After this long, the first design that carries its loads is good enough. Not negative, default none.
 	TimeLimit *durationpb.Duration `protobuf:"bytes,7,opt,name=time_limit,json=timeLimit,proto3" json:"time_limit,omitempty"`
 	// The solver. Default: chosen by size.
-	Solver        Solver `protobuf:"varint,8,opt,name=solver,proto3,enum=modtop.simp.v1.Solver" json:"solver,omitempty"`
+	Solver Solver `protobuf:"varint,8,opt,name=solver,proto3,enum=modtop.simp.v1.Solver" json:"solver,omitempty"`
+	// Whether a cell whose whole module hangs loose may be left empty. The other cells may then take its
+	// material. Default false.
+	MayEmptyCells bool `protobuf:"varint,9,opt,name=may_empty_cells,json=mayEmptyCells,proto3" json:"may_empty_cells,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -855,6 +858,13 @@ func (x *MakeSolidRequest) GetSolver() Solver {
 	return Solver_SOLVER_UNSPECIFIED
 }
 
+func (x *MakeSolidRequest) GetMayEmptyCells() bool {
+	if x != nil {
+		return x.MayEmptyCells
+	}
+	return false
+}
+
 // What gets made.
 type MakeSolidResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -866,8 +876,10 @@ type MakeSolidResponse struct {
 	ElementsAdded uint64 `protobuf:"varint,2,opt,name=elements_added,json=elementsAdded,proto3" json:"elements_added,omitempty"`
 	// The number that it removed.
 	ElementsRemoved uint64 `protobuf:"varint,3,opt,name=elements_removed,json=elementsRemoved,proto3" json:"elements_removed,omitempty"`
-	unknownFields   protoimpl.UnknownFields
-	sizeCache       protoimpl.SizeCache
+	// The plans, which `design` refers to. They differ from the request's only by emptied cells.
+	Plans         []*typev1.Array `protobuf:"bytes,4,rep,name=plans,proto3" json:"plans,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *MakeSolidResponse) Reset() {
@@ -919,6 +931,13 @@ func (x *MakeSolidResponse) GetElementsRemoved() uint64 {
 		return x.ElementsRemoved
 	}
 	return 0
+}
+
+func (x *MakeSolidResponse) GetPlans() []*typev1.Array {
+	if x != nil {
+		return x.Plans
+	}
+	return nil
 }
 
 // A design to analyze.
@@ -1283,7 +1302,7 @@ const file_modtop_simp_v1_simp_proto_rawDesc = "" +
 	"\n" +
 	"iterations\x18\x05 \x01(\rR\n" +
 	"iterations\x12+\n" +
-	"\x05limit\x18\x06 \x01(\x0e2\x15.modtop.type.v1.LimitR\x05limit\"\xfa\x03\n" +
+	"\x05limit\x18\x06 \x01(\x0e2\x15.modtop.type.v1.LimitR\x05limit\"\xa2\x04\n" +
 	"\x10MakeSolidRequest\x129\n" +
 	"\x05model\x18\x01 \x01(\v2\x1b.modtop.type.v1.ElementGridB\x06\xaa\xb8\x19\x02\b\x01R\x05model\x125\n" +
 	"\x05plans\x18\x02 \x03(\v2\x15.modtop.type.v1.ArrayB\b\xaa\xb8\x19\x04\b\x01@dR\x05plans\x12A\n" +
@@ -1293,11 +1312,13 @@ const file_modtop_simp_v1_simp_proto_rawDesc = "" +
 	"\bsettings\x18\x06 \x01(\v2\x1c.modtop.type.v1.SimpSettingsR\bsettings\x12G\n" +
 	"\n" +
 	"time_limit\x18\a \x01(\v2\x19.google.protobuf.DurationB\r\xaa\xb8\x19\t!\x00\x00\x00\x00\x00\x00\x00\x00R\ttimeLimit\x12.\n" +
-	"\x06solver\x18\b \x01(\x0e2\x16.modtop.simp.v1.SolverR\x06solver\"\x95\x01\n" +
+	"\x06solver\x18\b \x01(\x0e2\x16.modtop.simp.v1.SolverR\x06solver\x12&\n" +
+	"\x0fmay_empty_cells\x18\t \x01(\bR\rmayEmptyCells\"\xc2\x01\n" +
 	"\x11MakeSolidResponse\x12.\n" +
 	"\x06design\x18\x01 \x01(\v2\x16.modtop.simp.v1.DesignR\x06design\x12%\n" +
 	"\x0eelements_added\x18\x02 \x01(\x04R\relementsAdded\x12)\n" +
-	"\x10elements_removed\x18\x03 \x01(\x04R\x0felementsRemoved\"\xda\x03\n" +
+	"\x10elements_removed\x18\x03 \x01(\x04R\x0felementsRemoved\x12+\n" +
+	"\x05plans\x18\x04 \x03(\v2\x15.modtop.type.v1.ArrayR\x05plans\"\xda\x03\n" +
 	"\x0eAnalyzeRequest\x129\n" +
 	"\x05model\x18\x01 \x01(\v2\x1b.modtop.type.v1.ElementGridB\x06\xaa\xb8\x19\x02\b\x01R\x05model\x125\n" +
 	"\x05plans\x18\x02 \x03(\v2\x15.modtop.type.v1.ArrayB\b\xaa\xb8\x19\x04\b\x01@dR\x05plans\x12;\n" +
@@ -1404,38 +1425,39 @@ var file_modtop_simp_v1_simp_proto_depIdxs = []int32{
 	17, // 22: modtop.simp.v1.MakeSolidRequest.time_limit:type_name -> google.protobuf.Duration
 	0,  // 23: modtop.simp.v1.MakeSolidRequest.solver:type_name -> modtop.simp.v1.Solver
 	7,  // 24: modtop.simp.v1.MakeSolidResponse.design:type_name -> modtop.simp.v1.Design
-	14, // 25: modtop.simp.v1.AnalyzeRequest.model:type_name -> modtop.type.v1.ElementGrid
-	15, // 26: modtop.simp.v1.AnalyzeRequest.plans:type_name -> modtop.type.v1.Array
-	15, // 27: modtop.simp.v1.AnalyzeRequest.densities:type_name -> modtop.type.v1.Array
-	16, // 28: modtop.simp.v1.AnalyzeRequest.settings:type_name -> modtop.type.v1.SimpSettings
-	0,  // 29: modtop.simp.v1.AnalyzeRequest.solver:type_name -> modtop.simp.v1.Solver
-	15, // 30: modtop.simp.v1.AnalyzeRequest.orientations:type_name -> modtop.type.v1.Array
-	5,  // 31: modtop.simp.v1.AnalyzeResponse.performance:type_name -> modtop.simp.v1.Performance
-	15, // 32: modtop.simp.v1.AnalyzeResponse.gradient:type_name -> modtop.type.v1.Array
-	14, // 33: modtop.simp.v1.EstimateMemoryRequest.model:type_name -> modtop.type.v1.ElementGrid
-	15, // 34: modtop.simp.v1.EstimateMemoryRequest.plans:type_name -> modtop.type.v1.Array
-	16, // 35: modtop.simp.v1.EstimateMemoryRequest.settings:type_name -> modtop.type.v1.SimpSettings
-	0,  // 36: modtop.simp.v1.EstimateMemoryRequest.solver:type_name -> modtop.simp.v1.Solver
-	15, // 37: modtop.simp.v1.EstimateMemoryRequest.orientations:type_name -> modtop.type.v1.Array
-	1,  // 38: modtop.simp.v1.SimpService.Optimize:input_type -> modtop.simp.v1.OptimizeRequest
-	19, // 39: modtop.simp.v1.SimpService.GroupCells:input_type -> modtop.simp.v1.GroupCellsRequest
-	8,  // 40: modtop.simp.v1.SimpService.MakeSolid:input_type -> modtop.simp.v1.MakeSolidRequest
-	20, // 41: modtop.simp.v1.SimpService.PlaceModules:input_type -> modtop.simp.v1.PlaceModulesRequest
-	21, // 42: modtop.simp.v1.SimpService.CheckPlans:input_type -> modtop.simp.v1.CheckPlansRequest
-	10, // 43: modtop.simp.v1.SimpService.Analyze:input_type -> modtop.simp.v1.AnalyzeRequest
-	12, // 44: modtop.simp.v1.SimpService.EstimateMemory:input_type -> modtop.simp.v1.EstimateMemoryRequest
-	2,  // 45: modtop.simp.v1.SimpService.Optimize:output_type -> modtop.simp.v1.OptimizeResponse
-	22, // 46: modtop.simp.v1.SimpService.GroupCells:output_type -> modtop.simp.v1.GroupCellsResponse
-	9,  // 47: modtop.simp.v1.SimpService.MakeSolid:output_type -> modtop.simp.v1.MakeSolidResponse
-	23, // 48: modtop.simp.v1.SimpService.PlaceModules:output_type -> modtop.simp.v1.PlaceModulesResponse
-	24, // 49: modtop.simp.v1.SimpService.CheckPlans:output_type -> modtop.simp.v1.CheckPlansResponse
-	11, // 50: modtop.simp.v1.SimpService.Analyze:output_type -> modtop.simp.v1.AnalyzeResponse
-	13, // 51: modtop.simp.v1.SimpService.EstimateMemory:output_type -> modtop.simp.v1.EstimateMemoryResponse
-	45, // [45:52] is the sub-list for method output_type
-	38, // [38:45] is the sub-list for method input_type
-	38, // [38:38] is the sub-list for extension type_name
-	38, // [38:38] is the sub-list for extension extendee
-	0,  // [0:38] is the sub-list for field type_name
+	15, // 25: modtop.simp.v1.MakeSolidResponse.plans:type_name -> modtop.type.v1.Array
+	14, // 26: modtop.simp.v1.AnalyzeRequest.model:type_name -> modtop.type.v1.ElementGrid
+	15, // 27: modtop.simp.v1.AnalyzeRequest.plans:type_name -> modtop.type.v1.Array
+	15, // 28: modtop.simp.v1.AnalyzeRequest.densities:type_name -> modtop.type.v1.Array
+	16, // 29: modtop.simp.v1.AnalyzeRequest.settings:type_name -> modtop.type.v1.SimpSettings
+	0,  // 30: modtop.simp.v1.AnalyzeRequest.solver:type_name -> modtop.simp.v1.Solver
+	15, // 31: modtop.simp.v1.AnalyzeRequest.orientations:type_name -> modtop.type.v1.Array
+	5,  // 32: modtop.simp.v1.AnalyzeResponse.performance:type_name -> modtop.simp.v1.Performance
+	15, // 33: modtop.simp.v1.AnalyzeResponse.gradient:type_name -> modtop.type.v1.Array
+	14, // 34: modtop.simp.v1.EstimateMemoryRequest.model:type_name -> modtop.type.v1.ElementGrid
+	15, // 35: modtop.simp.v1.EstimateMemoryRequest.plans:type_name -> modtop.type.v1.Array
+	16, // 36: modtop.simp.v1.EstimateMemoryRequest.settings:type_name -> modtop.type.v1.SimpSettings
+	0,  // 37: modtop.simp.v1.EstimateMemoryRequest.solver:type_name -> modtop.simp.v1.Solver
+	15, // 38: modtop.simp.v1.EstimateMemoryRequest.orientations:type_name -> modtop.type.v1.Array
+	1,  // 39: modtop.simp.v1.SimpService.Optimize:input_type -> modtop.simp.v1.OptimizeRequest
+	19, // 40: modtop.simp.v1.SimpService.GroupCells:input_type -> modtop.simp.v1.GroupCellsRequest
+	8,  // 41: modtop.simp.v1.SimpService.MakeSolid:input_type -> modtop.simp.v1.MakeSolidRequest
+	20, // 42: modtop.simp.v1.SimpService.PlaceModules:input_type -> modtop.simp.v1.PlaceModulesRequest
+	21, // 43: modtop.simp.v1.SimpService.CheckPlans:input_type -> modtop.simp.v1.CheckPlansRequest
+	10, // 44: modtop.simp.v1.SimpService.Analyze:input_type -> modtop.simp.v1.AnalyzeRequest
+	12, // 45: modtop.simp.v1.SimpService.EstimateMemory:input_type -> modtop.simp.v1.EstimateMemoryRequest
+	2,  // 46: modtop.simp.v1.SimpService.Optimize:output_type -> modtop.simp.v1.OptimizeResponse
+	22, // 47: modtop.simp.v1.SimpService.GroupCells:output_type -> modtop.simp.v1.GroupCellsResponse
+	9,  // 48: modtop.simp.v1.SimpService.MakeSolid:output_type -> modtop.simp.v1.MakeSolidResponse
+	23, // 49: modtop.simp.v1.SimpService.PlaceModules:output_type -> modtop.simp.v1.PlaceModulesResponse
+	24, // 50: modtop.simp.v1.SimpService.CheckPlans:output_type -> modtop.simp.v1.CheckPlansResponse
+	11, // 51: modtop.simp.v1.SimpService.Analyze:output_type -> modtop.simp.v1.AnalyzeResponse
+	13, // 52: modtop.simp.v1.SimpService.EstimateMemory:output_type -> modtop.simp.v1.EstimateMemoryResponse
+	46, // [46:53] is the sub-list for method output_type
+	39, // [39:46] is the sub-list for method input_type
+	39, // [39:39] is the sub-list for extension type_name
+	39, // [39:39] is the sub-list for extension extendee
+	0,  // [0:39] is the sub-list for field type_name
 }
 
 func init() { file_modtop_simp_v1_simp_proto_init() }

@@ -137,8 +137,8 @@ func (SimpSettings_Filter) EnumDescriptor() ([]byte, []int) {
 // No field has a unit.
 type SimpSettings struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
-	// The start of a job. Default free_material. A direct call to simp carries its start beside the
-	// settings, and leaves this field unread.
+	// The start of a job. Default free_material. If it is not given, a non-modular design on a fine grid
+	// starts from a coarse draft. The search without colors, and a direct call to simp, leave it unread.
 	Start SimpSettings_Start `protobuf:"varint,1,opt,name=start,proto3,enum=modtop.type.v1.SimpSettings_Start" json:"start,omitempty"`
 	// The filter. Default sensitivity.
 	Filter SimpSettings_Filter `protobuf:"varint,2,opt,name=filter,proto3,enum=modtop.type.v1.SimpSettings_Filter" json:"filter,omitempty"`

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+from google.protobuf.duration_pb2 import Duration
 
 from modtop.arrays import pack, unpack
 from modtop.simp.v1.simp_pb2 import (
@@ -56,18 +57,21 @@ async def refine(study: Study, start: Candidate, first: float, length: float) ->
         request.checkpoint.CopyFrom(response.checkpoint)
 
 
-async def make_solid(study: Study, plan: Plan, gray: Design) -> MakeSolidResponse:
-    """What gets made from a finished run."""
+async def make_solid(
+    study: Study, gray: Candidate, time_limit: Duration | None
+) -> tuple[Plan, MakeSolidResponse]:
+    """What gets made from a finished run, and its plan: unless that was given, loose cells are left empty."""
+    assert gray.densities is not None
     request = MakeSolidRequest(
         model=study.model.grid,
-        volume_fraction=study.volume_fraction(plan),
-        densities=gray.densities,
+        volume_fraction=study.volume_fraction(gray.plan),
+        densities=pack(gray.densities),
         settings=study.problem.simp,
-        time_limit=await study.job.allowance(),
+        time_limit=time_limit,
+        may_empty_cells=study.given_plan is None,
     )
-    made = await study.job.call(plan.fill(request), MakeSolidResponse)
-    made.design.iterations, made.design.limit = gray.iterations, gray.limit
-    return made
+    made = await study.job.call(gray.plan.fill(request), MakeSolidResponse)
+    return gray.plan.emptied([unpack(table) for table in made.plans]), made
 
 
 def _shortened(problem: ModularContinuumProblem) -> SimpSettings:

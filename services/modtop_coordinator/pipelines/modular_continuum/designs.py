@@ -1,7 +1,7 @@
 """One design from its search to its solid, for each allowance of a job."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -66,4 +66,9 @@ class Designer:
             found = await self._grouped.best(allowance, known, first, searched)
         gray = await refine(study, found.candidate, first + searched, length - searched)
         await study.job.report(Event(stage="black and white", progress=first + length))
-        self.finished[allowance] = FinishedDesign(found, await make_solid(study, found.candidate.plan, gray))
+        candidate = Candidate(found.candidate.plan, unpack(gray.densities))
+        plan, made = await make_solid(study, candidate, await study.job.allowance())
+        made.design.iterations, made.design.limit = gray.iterations, gray.limit
+        self.finished[allowance] = FinishedDesign(
+            replace(found, candidate=replace(candidate, plan=plan)), made
+        )

@@ -4,9 +4,10 @@ Non-modular guides are grown toward their own clusters, from several starts side
 drafted, and the best one is the start of the next round's variations.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from google.protobuf.duration_pb2 import Duration
 
 from modtop._shared.array_types import Reals
 from modtop.arrays import pack, unpack
@@ -16,7 +17,13 @@ from modtop.type.v1.event_pb2 import Event
 from modtop.type.v1.simp_settings_pb2 import SimpSettings
 from modtop_coordinator.pipelines._allowances import Allowance
 from modtop_coordinator.pipelines.modular_continuum import guides
-from modtop_coordinator.pipelines.modular_continuum.densities import DRAFT_TIME_SHARE, draft_settings, run_all
+from modtop_coordinator.pipelines.modular_continuum.densities import (
+    DRAFT_TIME_SHARE,
+    draft,
+    draft_settings,
+    make_solid,
+    run_all,
+)
 from modtop_coordinator.pipelines.modular_continuum.plans import Candidate, Found, Plan, best_of
 from modtop_coordinator.pipelines.modular_continuum.study import Study
 
@@ -29,7 +36,7 @@ _MOST_ROUNDS = 3
 _TIME_SHARE = 0.4
 # If the full grid is this many times finer than the drafts', the best of them are run on one in between.
 _STEP_UP = 5
-_FINALISTS = 2
+_FINALISTS = 3
 _MOST_TYPES = 1000
 _SOLID_MODULE = [1.0]  # the first type, unless others are known
 
@@ -80,7 +87,7 @@ class GroupedPlanSearch:
             await self._job.report(Event(stage="drafts", message=message, progress=progress))
             if left is not None and (await self._job.remaining() or 0) <= (1 - _TIME_SHARE) * left:
                 break
-        best = await self._stepped_up(coarse, drafts)
+        best = await self._chosen(coarse, drafts)
         return Found(guides.retied(best, best.plan), drafted=len(drafts), cut_short=number < rounds)
 
     async def _prepared(self, progress: float) -> Study:
@@ -133,15 +140,17 @@ class GroupedPlanSearch:
         ]
         return list({candidate.plan.key: candidate for candidate in grown}.values())
 
-    async def _stepped_up(self, coarse: Study, drafts: list[Candidate]) -> Candidate:
-        """The best draft, on a grid between theirs and the full one if those are far apart."""
+    async def _chosen(self, coarse: Study, drafts: list[Candidate]) -> Candidate:
+        """The best draft, without its loose cells. If the full grid is much finer, one in between decides."""
         side, full = coarse.model.grid.elements_per_side, self._problem.elements_per_side
-        if full < _STEP_UP * side:
-            return best_of(drafts)
-        middle = await guides.at_resolution(self._study, 2 * round(np.sqrt(side * full) / 2))
-        finalists = sorted(drafts, key=lambda candidate: candidate.objective)[:_FINALISTS]
-        settings = draft_settings(middle, _DRAFT_ITERATIONS)
-        return best_of(await run_all(middle, [(guides.retied(one, one.plan), settings) for one in finalists]))
+        if full >= _STEP_UP * side:
+            coarse = await guides.at_resolution(self._study, 2 * round(np.sqrt(side * full) / 2))
+            finalists = sorted(drafts, key=lambda candidate: candidate.objective)[:_FINALISTS]
+            drafts = await draft(
+                coarse, [guides.retied(one, one.plan) for one in finalists], _DRAFT_ITERATIONS
+            )
+        plan, _ = await make_solid(coarse, best := best_of(drafts), Duration())
+        return replace(best, plan=plan)
 
 
 def _gray_settings(coarse: Study, iterations: int, radius: float) -> SimpSettings:

@@ -1,7 +1,7 @@
 """Plans, and the ways between a density for each cell and one for each module type."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self, TypeVar
 
 import numpy as np
@@ -42,6 +42,11 @@ class Plan:
     @property
     def orientations(self) -> list[Indices]:
         return self.turns or [np.zeros_like(table) for table in self.tables]
+
+    def emptied(self, tables: list[Indices]) -> Self:
+        """The plan with tables that differ from its own by empty cells."""
+        turns = self.turns and [turn * (table >= 0) for turn, table in zip(self.turns, tables, strict=True)]
+        return replace(self, tables=tables, turns=turns)
 
     def fill(self, request: _Placing) -> _Placing:
         """The request, with this plan added."""

@@ -400,10 +400,15 @@ class MakeSolidRequest(_message.Message):
     SETTINGS_FIELD_NUMBER: _builtins.int
     TIME_LIMIT_FIELD_NUMBER: _builtins.int
     SOLVER_FIELD_NUMBER: _builtins.int
+    MAY_EMPTY_CELLS_FIELD_NUMBER: _builtins.int
     volume_fraction: _builtins.float
     """The largest solid share, as in `OptimizeRequest`. Required, positive, at most 1."""
     solver: Global___Solver.ValueType
     """The solver. Default: chosen by size."""
+    may_empty_cells: _builtins.bool
+    """Whether a cell whose whole module hangs loose may be left empty. The other cells may then take its
+    material. Default false.
+    """
     @_builtins.property
     def model(self) -> _element_grid_pb2.ElementGrid:
         """The structures. Required."""
@@ -439,10 +444,11 @@ class MakeSolidRequest(_message.Message):
         settings: _simp_settings_pb2.SimpSettings | None = ...,
         time_limit: _duration_pb2.Duration | None = ...,
         solver: Global___Solver.ValueType = ...,
+        may_empty_cells: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["densities", b"densities", "model", b"model", "settings", b"settings", "time_limit", b"time_limit"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["densities", b"densities", "model", b"model", "orientations", b"orientations", "plans", b"plans", "settings", b"settings", "solver", b"solver", "time_limit", b"time_limit", "volume_fraction", b"volume_fraction"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["densities", b"densities", "may_empty_cells", b"may_empty_cells", "model", b"model", "orientations", b"orientations", "plans", b"plans", "settings", b"settings", "solver", b"solver", "time_limit", b"time_limit", "volume_fraction", b"volume_fraction"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -457,6 +463,7 @@ class MakeSolidResponse(_message.Message):
     DESIGN_FIELD_NUMBER: _builtins.int
     ELEMENTS_ADDED_FIELD_NUMBER: _builtins.int
     ELEMENTS_REMOVED_FIELD_NUMBER: _builtins.int
+    PLANS_FIELD_NUMBER: _builtins.int
     elements_added: _builtins.int
     """The number of elements, in all structures, that the repair added to the plain cut at the threshold."""
     elements_removed: _builtins.int
@@ -468,16 +475,21 @@ class MakeSolidResponse(_message.Message):
         the volume limit. `iterations` and `limit` are not set.
         """
 
+    @_builtins.property
+    def plans(self) -> _containers.RepeatedCompositeFieldContainer[_array_pb2.Array]:
+        """The plans, which `design` refers to. They differ from the request's only by emptied cells."""
+
     def __init__(
         self,
         *,
         design: Global___Design | None = ...,
         elements_added: _builtins.int = ...,
         elements_removed: _builtins.int = ...,
+        plans: _abc.Iterable[_array_pb2.Array] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["design", b"design"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["design", b"design", "elements_added", b"elements_added", "elements_removed", b"elements_removed"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["design", b"design", "elements_added", b"elements_added", "elements_removed", b"elements_removed", "plans", b"plans"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -99,8 +99,8 @@ class SimpSettings(_message.Message):
     START_PENALTY_FIELD_NUMBER: _builtins.int
     PENALTY_RAMP_FIELD_NUMBER: _builtins.int
     start: Global___SimpSettings.Start.ValueType
-    """The start of a job. Default free_material. A direct call to simp carries its start beside the
-    settings, and leaves this field unread.
+    """The start of a job. Default free_material. If it is not given, a non-modular design on a fine grid
+    starts from a coarse draft. The search without colors, and a direct call to simp, leave it unread.
     """
     filter: Global___SimpSettings.Filter.ValueType
     """The filter. Default sensitivity."""

@@ -22,8 +22,8 @@ export const file_modtop_type_v1_simp_settings: GenFile = /*@__PURE__*/
  */
 export type SimpSettings = Message<"modtop.type.v1.SimpSettings"> & {
   /**
-   * The start of a job. Default free_material. A direct call to simp carries its start beside the
-   * settings, and leaves this field unread.
+   * The start of a job. Default free_material. If it is not given, a non-modular design on a fine grid
+   * starts from a coarse draft. The search without colors, and a direct call to simp, leave it unread.
    *
    * @generated from field: modtop.type.v1.SimpSettings.Start start = 1;
    */

@@ -1,0 +1,77 @@
+"""`MakeSolid`: cuts the densities, repairs the cut, and analyzes both."""
+
+import numpy as np
+
+from modtop._shared.array_types import Flags, Reals
+from modtop.arrays import pack
+from modtop.simp.v1.simp_pb2 import Design, MakeSolidRequest, MakeSolidResponse
+from modtop.type.v1.element_grid_pb2 import ElementGrid
+from modtop_runtime.call import Call
+from modtop_simp.filters.projection import feasible_threshold
+from modtop_simp.making.assembly import Assembly
+from modtop_simp.making.loose_cells import without_loose_cells
+from modtop_simp.making.solid import Making, agreeing_densities
+from modtop_simp.model import Model
+from modtop_simp.optimizer import rounded_down
+from modtop_simp.servicer._analysis import analyzed, performance_message, read_analysis
+from modtop_simp.servicer._model import read_bare_model, read_densities, read_model, read_regions
+from modtop_simp.solvers.choice import make_workers
+
+
+def solid_response(request: MakeSolidRequest, call: Call, deadline: float) -> MakeSolidResponse:
+    # The part has only the true supports, and not the pins that stop free motions in the analysis.
+    model, part = read_model(request, call), read_bare_model(request)
+    analysis = read_analysis(request, model, make_workers(model, call.threads), call)
+    regions, limit = read_regions(request.model, model), request.volume_fraction
+    densities = _single(
+        regions.impose(read_densities(request.densities, "densities", model.n, model.shape[0]))
+    )
+    gray, performance = analyzed(analysis, densities, request.settings.penalty)
+    if request.may_empty_cells:
+        energies = gray.energies * model.placement.scatter(densities**request.settings.penalty)
+        needed = _in_solid_regions(request.model, model)
+        plans = without_loose_cells(Assembly(part), densities.ravel() >= 0.5, needed, energies)
+        if (placed := sum(int((plan >= 0).sum()) for plan in plans)) < len(model.placement):
+            del analysis, gray, energies  # to make room for the next ones
+            request.may_empty_cells, request.volume_fraction = (
+                False,
+                min(limit * len(model.placement) / placed, 1),
+            )
+            for message, plan in zip(request.plans, plans, strict=True):
+                message.CopyFrom(pack(plan[::-1]))
+            return solid_response(request, call, deadline)
+    threshold = feasible_threshold(model.placement, densities, limit)
+    response = MakeSolidResponse(design=Design(threshold=threshold), plans=request.plans)
+    if made := Making(analysis, part, regions, limit, densities, gray).best(threshold, deadline):
+        solid, cut = made.solid.reshape(model.shape), densities >= threshold
+        response.design.thresholded.CopyFrom(
+            performance_message(model, solid.astype(np.float64), made.objective, [])
+        )
+        response.elements_added = model.placement.instances @ (solid & ~cut).sum(axis=(1, 2))
+        response.elements_removed = model.placement.instances @ (cut & ~solid).sum(axis=(1, 2))
+        if (solid != cut).any():
+            densities = _single(agreeing_densities(model.placement, densities, solid, threshold, limit))
+            _, performance = analyzed(analysis, densities, request.settings.penalty)
+    response.design.densities.CopyFrom(pack(densities[:, ::-1].astype(np.float32)))
+    response.design.performance.CopyFrom(performance)
+    return response
+
+
+def _single(densities: Reals) -> Reals:
+    return rounded_down(densities).astype(np.float64)
+
+
+def _in_solid_regions(grid: ElementGrid, model: Model) -> Flags:
+    """[cells]: those that a solid box of their own structure reaches into."""
+    cells, n = model.placement, model.n
+    inside = np.zeros(len(cells), bool)
+    for index, structure in enumerate(grid.structures):
+        for box in structure.solid:
+            across = (box.left // n <= cells.column) & (cells.column * n < box.right)
+            inside |= (
+                (cells.structure == index)
+                & across
+                & (box.bottom // n <= cells.row)
+                & (cells.row * n < box.top)
+            )
+    return inside
