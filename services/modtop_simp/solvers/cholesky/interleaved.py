@@ -58,9 +58,11 @@ class Fronts:
         `scales` [matrices, elements] and `diagonals` [matrices, freedoms] are taken eight at a time.
         """
         lanes = (np.arange(-(-len(slots) // LANES) * LANES) % len(slots)).reshape(-1, LANES)
-        given = (np.ascontiguousarray(array[lanes].transpose(0, 2, 1)) for array in (scales, diagonals))
+        scales, diagonals = (
+            np.ascontiguousarray(array[lanes].transpose(0, 2, 1)) for array in (scales, diagonals)
+        )
         room, out = (self._starts, self._work, self._line), (factors, slots, complements, complement_slots)
-        return _condense(self._schedule, element, *given, *room, *out)
+        return _condense(self._schedule, element, scales, diagonals, *room, *out)
 
 
 @kernel(_nrt=False)

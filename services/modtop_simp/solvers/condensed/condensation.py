@@ -140,14 +140,14 @@ class Condensation:
         variants = np.flatnonzero(changed[self._variant_types])
         factorize = self._factorize_together if self._interleaves else self._factorize
         count = LANES * max(_ELEMENTS_PER_CALL // stiffness[0].size, 1) if self._interleaves else 1
-        kinds = self._variant_kinds.order, self._variant_kinds.starts
+        kinds = self._variant_kinds
         lying = self._kind_orientations, *self._ring_sources, self._ring_diagonals
 
         def condense(start: int) -> None:
             chosen = variants[start : start + count]
             if not factorize(chosen, stiffness[self._variant_types[chosen]].reshape(len(chosen), -1)):
                 raise IllConditioned
-            fill_kinds(chosen, *kinds, *lying, self.matrices)
+            fill_kinds(chosen, kinds.order, kinds.starts, *lying, self.matrices)
             is_chosen = np.bincount(chosen, minlength=len(self._variant_types))
             on_new(np.flatnonzero(is_chosen[self._kind_variants]))
 
