@@ -61,8 +61,8 @@ class Fronts:
         scales, diagonals = (
             np.ascontiguousarray(array[lanes].transpose(0, 2, 1)) for array in (scales, diagonals)
         )
-        room, out = (self._starts, self._work, self._line), (factors, slots, complements, complement_slots)
-        return _condense(self._schedule, element, scales, diagonals, *room, *out)
+        given = self._schedule, element, scales, diagonals, self._starts, self._work, self._line
+        return _condense(*given, factors, slots, complements, complement_slots)
 
 
 @kernel(_nrt=False)
