@@ -32,11 +32,11 @@ def test_skyline_analysis_and_its_gradient(seed):
     sizing, _, criteria = prepared(seed)
     shares = np.random.default_rng(seed).uniform(0.05, 0.3, len(sizing.lower))
     expected = dense_compliance(sizing, shares)
-    value, _, pulls = criteria.analyze(shares)
+    value, _, gradient_parts = criteria.analyze(shares)
     assert (value, sizing.compliance(shares)) == pytest.approx((expected, expected), rel=1e-9)
     steps = 1e-6 * np.eye(len(shares))
     slopes = [(sizing.compliance(shares + h) - sizing.compliance(shares - h)) / 2e-6 for h in steps]
-    assert pulls[1] - pulls[0] == pytest.approx(slopes, rel=1e-5, abs=1e-7 * value)
+    assert gradient_parts[1] - gradient_parts[0] == pytest.approx(slopes, rel=1e-5, abs=1e-7 * value)
 
 
 @pytest.mark.parametrize("seed", range(10))
