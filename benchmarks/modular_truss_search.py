@@ -79,6 +79,24 @@ def modular_truss_seeds() -> Iterator[Row]:
 
 
 @benchmark
+def modular_truss_three_types() -> Iterator[Row]:
+    """The default search. The best symmetric plan of two colors has 111.0, with 12 different modules."""
+    with _services() as client:
+        client.solve(_problem("hinge-beam-three-types"))
+        runs = [_run(client, _problem("hinge-beam-three-types", seed)) for seed in range(10)]
+    reached = sum(
+        run.result.objective <= 112 and len(run.result.modular_truss.module_set.modules) <= 3 for run in runs
+    )
+    proved = sum(run.result.outcome == OUTCOME_OPTIMAL for run in runs)
+    costs = [run.core_seconds for run in runs]
+    figure = (
+        f"{reached} of 10, {proved} proved optimal; worst {max(run.result.objective for run in runs):.3f}; "
+    )
+    figure += f"median {statistics.median(costs):.1f} core-s, longest {max(costs):.1f}"
+    yield Row("Coarse beam: seeds that reach 112 with three turned types", figure, "9 of 10", reached >= 9)
+
+
+@benchmark
 def modular_truss_genetic() -> Iterator[Row]:
     """Both searches use the same solver and seeds.
 

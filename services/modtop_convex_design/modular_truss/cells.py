@@ -69,12 +69,12 @@ class Cells:
         assert self.stock_volumes is not None
         placement = self.placement(plan)
         volumes, counts = placement.scatter(self.stock_volumes), placement.counts(self.types)
-        least_volume, unfilled = volumes.sum(), max(np.count_nonzero(counts) - self.max_types, 0)
+        least_volume, unfilled = volumes.sum(), max(int(np.count_nonzero(counts)) - self.max_types, 0)
         if (plan == OPEN).any():
             volumes[plan == OPEN] = self.stock_volumes.max(axis=0)[np.argsort(self.permutations)].max(axis=0)
         if self.stock_counts is not None:
-            unfilled += np.maximum(counts - self.stock_counts, 0).sum()
-        return Filling(self.by_bar(volumes), float(least_volume), int(unfilled))
+            unfilled += int(np.maximum(counts - self.stock_counts, 0).sum())
+        return Filling(self.by_bar(volumes), float(least_volume), unfilled)
 
     def mean_stock_volume(self) -> float:
         assert self.stock_volumes is not None

@@ -77,7 +77,7 @@ def equalize(truss: Truss, solution: SizedPlan, deadline: float = math.inf) -> S
         return solution
     sizes, size_of_bar = np.unique(solution.areas, return_inverse=True)
     for share in _NEARLY_EQUAL:
-        groups = np.cumsum(np.diff(sizes, prepend=0) > share * sizes)[size_of_bar]
+        groups = np.cumsum(np.diff(sizes, prepend=0) > share * sizes, dtype=np.int64)[size_of_bar]
         tied = _least_compliance(truss, _Sizing(groups, np.flatnonzero(solution.areas)), deadline)
         if tied and tied.objective <= solution.objective * (1 + _ACCURACY / 2):
             return _with_bound(

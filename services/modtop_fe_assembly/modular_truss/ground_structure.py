@@ -65,7 +65,7 @@ def ground_structure(module: Module, size: float, mask: Flags) -> GroundStructur
 def corners_of_cells(mask: Flags) -> Indices:
     """[cells, 4]: the upper left, upper right, lower left and lower right one of the whole grid's corners."""
     (row, column), width = np.nonzero(mask), mask.shape[1] + 1
-    return np.add((row * width + column)[:, None], [0, 1, width, width + 1])
+    return np.asarray((row * width + column)[:, None] + [0, 1, width, width + 1])
 
 
 def site_families(module: Module, corners: Indices, bars: Indices) -> list[Sites]:

@@ -36,7 +36,7 @@ class LoadedStructure:
         """[..., bars] from [..., cells · bars of the module]: two bars on one side act as their sum."""
         bars = self.ground.cell_bars.ravel()
         sums = [np.bincount(bars, row) for row in values.reshape(-1, len(bars))]
-        return np.array(sums).reshape(*values.shape[:-1], -1)
+        return np.array(sums, dtype=np.float64).reshape(*values.shape[:-1], -1)
 
 
 def uncarried_load(truss: PlaneTruss, loads: Reals) -> tuple[int, int] | None:

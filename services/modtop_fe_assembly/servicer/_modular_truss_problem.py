@@ -157,9 +157,9 @@ def _check_load_paths(truss: PlaneTruss, loads: Reals, size: float, path: str) -
             "can slide or turn as a whole",
         )
     if (uncarried := uncarried_load(truss, loads)) is not None:
-        k, node = uncarried
+        case, node = uncarried
         raise InvalidInput.at(
-            f"{path}.load_cases[{k}].loads",
+            f"{path}.load_cases[{case}].loads",
             f"cannot be carried: even with all its bars the truss is a mechanism that moves at "
             f"{mechanics.spelt(size * truss.points[node])}; add bars or supports",
         )

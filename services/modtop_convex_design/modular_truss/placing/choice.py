@@ -30,7 +30,7 @@ class Misfits(NamedTuple):
 def misfits(cells: Cells, wanted: Reals, modules: Reals, pull: float) -> Misfits:
     """For the `wanted` volumes [cells, slots] and those of the `modules` [types, slots]."""
     laid = modules[:, np.argsort(cells.permutations)].reshape(-1, modules.shape[1])
-    sums = _misfits(*(np.ascontiguousarray(volumes, np.float32) for volumes in (wanted, laid)), pull)
+    sums = _misfits(wanted.astype(np.float32, order="C"), laid.astype(np.float32, order="C"), pull)
     placed = sums.reshape(len(wanted), len(modules), -1)
     if (given := cells.given_orientations).max() > ANY_ORIENTATION:
         is_other = (given[:, None] != np.arange(placed.shape[2])) & (given[:, None] != ANY_ORIENTATION)

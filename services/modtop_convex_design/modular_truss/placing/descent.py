@@ -50,7 +50,7 @@ class PlacementSearch:
         """The best plan found. It is the parent only if that grew again."""
         plans: list[Indices] = []
         while len(plans) < designs and (not plans or self._has_time()):
-            plans += grow(self._truss, self._cells, parent, self._random)
+            plans += grow(self._truss, self._cells, parent, self._random, self._settings.deadline)
         best = self._rated(plans[:designs])[0]
         most, failures = len(self.solved) + changes, 0
         while len(self.solved) < most and failures < _PATIENCE and self._has_time():

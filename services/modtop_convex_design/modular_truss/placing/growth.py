@@ -6,6 +6,7 @@ type, and pulls the cells a little harder toward their modules. The forces have 
 """
 
 import math
+import time
 from dataclasses import replace
 
 import numpy as np
@@ -24,7 +25,9 @@ _STEPS = 40
 _LAST_PULL = 0.95
 
 
-def grow(truss: Truss, cells: Cells, parent: Indices | None, random: np.random.Generator) -> list[Indices]:
+def grow(
+    truss: Truss, cells: Cells, parent: Indices | None, random: np.random.Generator, deadline: float
+) -> list[Indices]:
     """`LANES` plans, each with random settings of its own. Stress limits are left to their sizing."""
     analysis = LaneAnalysis(replace(truss, tension=math.inf, compression=math.inf))
     designs = [_GrowingDesign(cells, truss.max_volume, parent, random) for _ in range(LANES)]
@@ -34,6 +37,8 @@ def grow(truss: Truss, cells: Cells, parent: Indices | None, random: np.random.G
         analysis.run()
         for lane, design in enumerate(designs):
             design.advance(step, np.sqrt(analysis.squared_forces(lane))[cells.cell_bars])
+        if step >= 0 and time.monotonic() > deadline:
+            break
     return [design.plan for design in designs]
 
 

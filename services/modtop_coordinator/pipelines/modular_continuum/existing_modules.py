@@ -18,8 +18,8 @@ from modtop.type.v1.event_pb2 import Event
 from modtop.type.v1.modular_continuum_pb2 import ContinuumModule, ModularContinuumResult
 from modtop.type.v1.problem_pb2 import Result
 from modtop.type.v1.simp_settings_pb2 import SimpSettings
+from modtop_coordinator.pipelines._allowances import Allowance
 from modtop_coordinator.pipelines.modular_continuum import guides
-from modtop_coordinator.pipelines.modular_continuum.allowances import Allowance
 from modtop_coordinator.pipelines.modular_continuum.densities import draft_settings
 from modtop_coordinator.pipelines.modular_continuum.designs import FinishedDesign
 from modtop_coordinator.pipelines.modular_continuum.module_sets import ModuleSet, checked_set

@@ -10,7 +10,7 @@ from modtop._shared.tables import row_messages, table
 from modtop._shared.truss_modules import DEFAULT_COLORS, has_colors, most_types
 from modtop.type.v1 import outcome_pb2
 from modtop.type.v1.event_pb2 import Event
-from modtop.type.v1.modular_truss_pb2 import ModularTrussProblem, SweptTruss
+from modtop.type.v1.modular_truss_pb2 import ModularTrussProblem, SweptTruss, TrussPlanSearch
 from modtop.type.v1.orientations_pb2 import ORIENTATIONS_FIXED
 from modtop.type.v1.problem_pb2 import Result
 from modtop_coordinator.job import Job
@@ -69,8 +69,7 @@ def _narrowed(problem: ModularTrussProblem, allowance: Allowance) -> ModularTrus
     )
     narrowed.orientations, narrowed.non_modular = allowance.orientations, allowance.non_modular
     if allowance.non_modular:
-        for name in ("method", "rounds", "population", "target"):
-            narrowed.search.ClearField(name)
+        narrowed.search.CopyFrom(TrussPlanSearch(tolerance=problem.search.tolerance))
     return narrowed
 
 

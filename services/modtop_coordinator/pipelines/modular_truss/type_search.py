@@ -29,7 +29,7 @@ from modtop_runtime.placement import (
 _POPULATION = 24
 _PLANS_PER_START = 6
 """A round has one start for so many plans of the population."""
-_WORK = 300_000
+_WORK = 200_000
 """Bars times load cases times rounds, at most."""
 _PATIENCE = 8
 """Rounds without a gain that end the search."""
@@ -106,10 +106,8 @@ class TypeSearch(Search):
                 return
             best, starts = self.best, max(size // _PLANS_PER_START, 2)
             plans += await self._started([self._parent(population) if k % 4 else None for k in range(starts)])
-            population = _best_unlike([*population, *await self.solve(list(map(Trial, plans)), **ROUGH)])[
-                :size
-            ]
-            plans = []
+            await self.solve(list(map(Trial, plans)), **ROUGH)
+            population, plans = _best_unlike([*population, *filter(None, map(self.recall, plans))])[:size], []
             if self.best < best * (1 - _GAIN):
                 last_gain = self.rounds
                 await self._try_proof()
@@ -118,7 +116,8 @@ class TypeSearch(Search):
 
     async def _try_proof(self) -> None:
         """A few turned types often match the non-modular truss. Only exact values can show that."""
-        if self.lower.small and not self.stocked and self.best <= (1 + _NEAR) * self.bound:
+        is_near = self.best <= (1 + _NEAR) * self.bound
+        if is_near and self.lower.small and not self.stocked and await self.job.remaining() != 0:
             exact = {"method": SolvePlansRequest.METHOD_CONE, "tolerance": self.settings.tolerance}
             _, relaxed = await self.refine([Trial(self.finalists[0].plan), Trial(self.given)], **exact)
             self.bound = max(self.bound, relaxed.bound)
