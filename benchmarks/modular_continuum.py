@@ -1,6 +1,5 @@
 """The four studies of Tyburec (2021), chapter 5, and the steps that come before SIMP."""
 
-import tempfile
 import time
 from collections.abc import Iterator
 
@@ -10,7 +9,7 @@ from scipy import sparse
 from threadpoolctl import threadpool_limits
 
 import modtop
-from benchmarks._usage import usage_of_run
+from benchmarks._continuum_runs import described, run_command
 from benchmarks.harness import Row, benchmark, seconds, speedup
 from modtop._local import LocalServices
 from modtop._shared.rules import fill_defaults
@@ -40,26 +39,31 @@ THESIS = {
 def continuum_full_size() -> Iterator[Row]:
     """The examples as they are, at 100 x 100 elements a module."""
     for name, (designs, _) in THESIS.items():
-        file = EXAMPLES / f"{name}.yaml"
-        most, goal = designs[modtop.load_problem(file).modular_continuum.colors - 1]
-        with tempfile.TemporaryDirectory() as out:
-            usage = usage_of_run(file, out)
-            result = modtop.load_result(out)
-        wall, cores, peak = usage.wall, usage.core_seconds, usage.peak / 1e9
-        types = len(result.modular_continuum.modules)
-        figure = f"{result.objective:.4g} with {types} types, in {wall:.0f} s and {cores:.0f} core-seconds"
+        problem = modtop.load_problem(EXAMPLES / f"{name}.yaml")
+        most, goal = designs[problem.modular_continuum.colors - 1]
+        design, usage = run_command(problem)
         yield Row(
             name + " (our geometry)" * ("gripper" in name),
-            figure,
+            described(design, usage),
             f"{goal} with {most} types",
-            result.objective <= goal and types <= most,
+            design.thresholded_objective <= goal and design.module_types <= most,
         )
-        yield Row(f"{name}, peak memory of all processes", f"{peak:.2f} GB", "3 GB", peak < 3)
+        yield Row(
+            f"{name}, peak memory of all processes", f"{usage.peak / 1e9:.2f} GB", "3 GB", usage.peak < 3e9
+        )
+
+
+@benchmark
+def continuum_thesis_sequence() -> Iterator[Row]:
+    """`mbb-full` by the thesis's own steps, which fill nearly all cells: the like-for-like figure."""
+    problem = modtop.load_problem(EXAMPLES / "mbb-full.yaml")
+    problem.modular_continuum.search.method = problem.modular_continuum.search.METHOD_CLUSTERING
+    yield Row("mbb-full by clustering; the thesis has 34.30 with 46 types", described(*run_command(problem)))
 
 
 @benchmark
 def continuum_colors() -> Iterator[Row]:
-    """Objectives and (numbers of types) for 1 to 4 colors and non-modular, at 20 x 20 elements a module."""
+    """Objectives as made and (numbers of types) by colors, at 20 x 20 elements a module."""
     with LocalServices() as services, modtop.Client(services.address) as client:
 
         def solve(name: str, **fields: object) -> str:
@@ -68,8 +72,10 @@ def continuum_colors() -> Iterator[Row]:
             content.ClearField("colors")
             content.ClearField("max_module_types")
             content.MergeFrom(type(content)(elements_per_side=20, simp={"filter_radius": 1.5}, **fields))
-            result = client.solve(problem)
-            return f"{result.objective:.4g} ({len(result.modular_continuum.modules)})"
+            design = client.solve(problem).modular_continuum
+            if not design.HasField("thresholded_objective"):
+                return "none"
+            return f"{design.thresholded_objective:.4g} ({design.module_types})"
 
         for name, (designs, free) in THESIS.items():
             for colors, (most, published) in enumerate(designs, 1):

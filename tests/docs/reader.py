@@ -33,7 +33,7 @@ ADDRESS = re.compile(r"\w+://|unix:|[\w\]]:\d{2,5}\b|Client\(\)")
 SHORTENED = {
     "best-cover": (r"time_limit: .*", "time_limit: 1s"),
     "footbridge": (r"colors: .*", r"\g<0>\n  search: {rounds: 2}"),
-    "mbb": (r"elements_per_side: .*", "elements_per_side: 4\n  search: {method: clustering}"),
+    "mbb-four-types": (r"elements_per_side: .*", "elements_per_side: 4\n  search: {drafts_per_round: 1}"),
     "composite-beam": (r"blocks: .*", "blocks: [2, 4, 4]"),
     "composite-beam-draft": (r"blocks: .*", "blocks: [2, 4, 4]"),
 }

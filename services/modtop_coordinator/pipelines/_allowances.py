@@ -40,6 +40,8 @@ class Allowance:
 
 def other_allowances(main: Allowance, sweep: ColorSweep | TrussSweep) -> list[Allowance]:
     """Those of the sweep, without the main one."""
+    if main.non_modular:
+        return []
     orientations = [setting or ORIENTATIONS_FIXED for setting in sweep.orientations] or [main.orientations]
     ranges = itertools.product(
         orientations, sweep.colors or [main.colors], sweep.module_types or [main.types]
