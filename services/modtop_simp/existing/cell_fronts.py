@@ -19,6 +19,8 @@ makes one up."""
 _HELD = 1e30
 _LEAF_SIZE = 16
 
+_Pattern = tuple[bytes, ...]
+
 
 def joints(n: int) -> Flags:
     """[4n]: the nodes of the ring at which modules are joined. They are the same in every orientation."""
@@ -47,17 +49,16 @@ class CellFronts:
                 found = model.locate(index, vector.freedoms)
                 on_ring = boundary_places(n, found.local)
                 self._acted[found.cell[on_ring >= 0], on_ring[on_ring >= 0]] = True
-        self._patterns: dict[int, bytes] = {}
+        self._patterns: dict[int, _Pattern] = {}
         self._schedules: dict[bytes, Schedule] = {}
-        self._fronts: dict[tuple[bytes, int], Front] = {}
+        self._fronts: dict[tuple[_Pattern, int], Front] = {}
 
     def front(self, cell: int, pose: int) -> Front:
         """The cell with that pose, its supports, springs and loads."""
         if cell not in self._patterns:
             parts = [(own.local, own.column, own.value) for own in self._entries(cell)]
-            self._patterns[cell] = repr(
-                [array.tobytes() for part in (*parts, [self._acted[self._places[cell]]]) for array in part]
-            ).encode()
+            arrays = self._acted[self._places[cell]], *(array for part in parts for array in part)
+            self._patterns[cell] = tuple(array.tobytes() for array in arrays)
         if (key := (self._patterns[cell], pose)) not in self._fronts:
             self._fronts[key] = self._condensed(cell, pose)
         front = self._fronts[key]

@@ -19,6 +19,8 @@ _FIRST_PRICE, _FIRST_STIFFNESS, _STIFFENING = 0.7, 0.05, 1.5
 _LEAST_PRICE = 1e-3
 """Material always costs this much, so that a module which does nothing is taken out."""
 _NEGLIGIBLE = 1e-7
+_SETTLED = 0.01
+"""The limits are kept strictly once a pass changes no more than this share of the cells."""
 _SHORTLIST = 4
 """A cell whose neighbors have not changed tries again only so many of the poses that did best."""
 _ANALYSES_FOR_KICKS, _MOST_KICKS = 10_000, 30
@@ -56,7 +58,7 @@ class Exchanges:
             self._tidy(self.best)
 
     def _improve(self, plan: Indices) -> None:
-        judge, supply = self._judge, self._supply
+        judge, supply, former = self._judge, self._supply, self._best_merit
         self._shortlists.clear()
         self._record(judge.adopt(plan), supply.used(plan), plan.copy())
         self._confirm()
@@ -72,13 +74,15 @@ class Exchanges:
             return np.asarray(np.square(raised(used)).sum(axis=-1) / (2 * stiffness) + too_many)
 
         for _ in range(_MOST_PASSES):
+            before = judge.plan.copy()
             changed, used = self._pass(cost), supply.used(judge.plan)
-            if self.is_late or (not changed and supply.suffices(used)):
+            has_settled = self._best_merit < BROKEN / 2 and (judge.plan != before).mean() <= _SETTLED
+            if self.is_late or (has_settled and changed) or (supply.suffices(used) and not changed):
                 break
             prices = raised(used)
             stiffness *= _STIFFENING if changed else _STIFFENING**4
         if self.best is not None and not self.is_late:
-            if not supply.suffices(supply.used(judge.plan)):
+            if self._best_merit < former or not supply.suffices(supply.used(judge.plan)):
                 judge.adopt(self.best)
             for _ in range(_MOST_PASSES):
                 if not self._pass(lambda used: np.where(supply.suffices(used), 0, np.inf)):
