@@ -145,6 +145,7 @@ def test_fine_modules_that_miss_each_other_by_one_element_are_not_taken_to_touch
     [
         ([ISLAND], {}, "do not touch"),
         ([(FULL, 2)], {}, "stock"),
+        ([(FULL, 1), FRAME], {"solid": [{"between": [[0, 0], [2, 1]]}]}, "more of module 0"),
         ([(FULL, 0)], {}, "no module is in stock"),
         ([FRAME], {"solid": [{"between": [[1, 0], [2, 1]]}]}, "row 1, column 1"),
         ([FULL, ISLAND], {"plan": [[0, 1, 0], [-1, -1, -1]]}, "given plan"),

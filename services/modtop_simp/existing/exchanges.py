@@ -103,7 +103,8 @@ class Exchanges:
                 poses = np.flatnonzero(supply.admissible[cell])
             poses = np.append(plan[cell], poses[poses != plan[cell]])
             used = supply.used(plan) - supply.demands[plan[cell]] + supply.demands[poses]
-            is_open = np.isfinite(costs := cost(used))
+            costs, excess = cost(used), supply.excess_types(used)
+            is_open = np.isfinite(costs) & (is_broken | (excess <= excess[0]))
             poses, used, costs = poses[is_open], used[is_open], costs[is_open]
             merits = trial(poses)
             if (fits := supply.suffices(used)).any():

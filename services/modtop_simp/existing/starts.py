@@ -13,7 +13,7 @@ from modtop_simp.optimizer import Optimizer, rounded_down
 _FIRST_PULL, _LAST_PULL = 0.01, 0.6
 _LEAST_DENSITY = 0.02
 _FORBIDDEN = 1e6
-"""The cost of a pose that is not admissible. A mean squared difference of densities is at most 1."""
+"""The cost of a pose that a cell should not have. A mean squared difference of densities is at most 1."""
 _LARGEST_PRICE = 4.0
 _BISECTIONS, _PRICE_ROUNDS = 16, 3
 _DOUBT = 0.5
@@ -48,7 +48,7 @@ def grown_plan(
             state = replace(state, variables=rounded_down(optimizer.regions.impose(pulled)))
     costs = _costs(state.variables.astype(np.float64), looks, supply)
     allowed = _chosen_types(costs, supply, random) if allowed is None else allowed
-    return assigned(costs + _FORBIDDEN / 2 * ~allowed, supply), objective
+    return assigned(costs + _FORBIDDEN * ~allowed, supply), objective
 
 
 def assigned(costs: Reals, supply: Supply) -> Indices:
@@ -56,12 +56,12 @@ def assigned(costs: Reals, supply: Supply) -> Indices:
 
     The price of the volume is negative if that fills it better.
     """
+    costs, fill = np.where(supply.admissible, costs, np.inf), supply.usable_fill()
     low, high = -_LARGEST_PRICE, _LARGEST_PRICE
     for _ in range(_BISECTIONS):
         middle = (low + high) / 2
         plan = _within_stock(costs + middle * supply.fills, supply)
-        share = supply.fills[plan].mean()
-        low, high = (middle, high) if share > supply.usable_fill() * (1 - 1e-9) else (low, middle)
+        low, high = (middle, high) if supply.fills[plan].mean() > fill else (low, middle)
     return _within_stock(costs + high * supply.fills, supply)
 
 
@@ -76,7 +76,7 @@ def _within_stock(costs: Reals, supply: Supply) -> Indices:
         holders = np.flatnonzero(own[plan])
         losses = costs[holders][:, ~own].min(axis=1) - costs[holders, plan[holders]]
         leaving = holders[np.argsort(losses, kind="stable")[: excess.max()]]
-        costs[np.ix_(leaving, own)] += _FORBIDDEN / 4
+        costs[np.ix_(leaving, own)] += 2 * _FORBIDDEN
         plan[leaving] = costs[leaving].argmin(axis=1)
     return np.asarray(plan)
 

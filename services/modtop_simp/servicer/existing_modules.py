@@ -124,8 +124,9 @@ def _obstacle(supply: Supply, numbers: list[Indices]) -> str:
     """What rules out every plan at first sight, if anything."""
     if len(supply.types) == 1:
         return "no module is in stock"
+    stuck = np.flatnonzero(~supply.admissible.any(axis=1))
     for index, table in enumerate(numbers):
-        for row, column in np.argwhere((table >= 0) & ~supply.admissible[table].any(axis=2)):
+        for row, column in np.argwhere(np.isin(table, stuck)):
             cell = f"row {row}, column {column} of structures[{index}]"
             return f"no module that may stand in {cell} agrees with the solid and void regions there"
     return ""
