@@ -220,3 +220,21 @@ def test_mistakes_are_named(client, modules, structure, changes, field, cause):
         client.validate(given)
     (violation,) = caught.value.violations
     assert violation.field.endswith(field) and cause in violation.description
+
+
+def test_fine_modules_are_written_short_and_read_back(client, tmp_path):
+    n, fields = 120, {"simp": {"max_iterations": 2, "start": "uniform"}, "volume_fraction": 0.7}
+    first = client.solve(problem(cantilever(2, 1, plan=[[0, 0]]), elements_per_side=n, **fields))
+    modtop.write_result(first, tmp_path)
+    assert (tmp_path / "reuse.yaml").stat().st_size < n * n / 2
+    reuse = modtop.load_problem(tmp_path / "reuse.yaml")
+    reuse.modular_continuum.structures[0].plan.add(values=[0, 0])
+    again = client.solve(reuse)
+    assert np.array_equal(solid_of(again), solid_of(first))
+    assert again.objective == pytest.approx(first.modular_continuum.thresholded_objective)
+
+
+def test_a_non_modular_design_gives_no_set(client, tmp_path):
+    result = client.solve(problem(cantilever(), non_modular=True))
+    assert "reuse.yaml" not in {file.name for file in modtop.write_result(result, tmp_path)}
+    assert result.outcome == OUTCOME_FEASIBLE and not result.modular_continuum.HasField("module_set")
