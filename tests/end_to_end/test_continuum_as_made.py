@@ -1,6 +1,7 @@
 """What gets made carries every load, has no loose pieces, and is what the figures describe."""
 
 import csv
+import re
 
 import numpy as np
 import pytest
@@ -25,7 +26,7 @@ def compliance(field, held, cases):
 
 def assert_sound(result, held, cases, loss):
     built, solid = result.modular_continuum, solid_of(result)
-    assert result.outcome == OUTCOME_FEASIBLE
+    assert result.outcome == OUTCOME_FEASIBLE and not result.notes
     assert ndimage.label(solid)[1] == 1
     assert (
         max(solid.mean(), densities_of(result).mean())
@@ -59,6 +60,18 @@ def test_a_weak_load_case_keeps_a_path(client, force):
 def test_thin_members_are_not_cut(client):
     result = client.solve(problem(beam(5, 1), elements_per_side=16, volume_fraction=0.22, **PLAIN))
     assert_sound(result, [(0, 0, 0), (0, 0, 1), (80, 0, 1)], [{(40, 16, 1): -1}], loss=0.1)
+
+
+def test_a_lattice_too_fine_to_make_is_optimized_again_and_says_what_it_lost(client):
+    tip = [{"loads": [{"at": [3, 0.5], "force": [0, -1]}]}]
+    result = client.solve(
+        problem(beam(3, 1, supports=WALL, load_cases=tip), elements_per_side=16, volume_fraction=0.2, **PLAIN)
+    )
+    held = [(0, j, axis) for j in range(17) for axis in (0, 1)]
+    made = compliance(solid_of(result), held, [{(48, 8, 1): -1}])
+    assert result.modular_continuum.thresholded_objective == pytest.approx(made, rel=1e-5)
+    (note,) = result.notes
+    assert 1.25 < made / float(re.search(r"gray design reached ([\d.]+)", note)[1]) < 4
 
 
 def test_too_little_material_for_any_path_is_not_feasible(client, tmp_path):

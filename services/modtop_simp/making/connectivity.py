@@ -32,13 +32,15 @@ _TRACE = 0.02
 @dataclass(frozen=True)
 class Joining:
     """What guides it, for each element: the gray density, the objective's gain from one instance of it,
-    and whether it may be solid. `price` is the gain that an element must bring to be worth its volume."""
+    and whether it may be solid. `price` is the gain that an element must bring to be worth its volume.
+    If `hinged`, elements that meet by their corners count as joined."""
 
     assembly: Assembly
     densities: Reals
     benefits: Reals
     allowed: Flags
     price: float
+    hinged: bool = False
 
     def joined(self, solid: Flags, kept: Flags) -> tuple[Flags, Flags]:
         """The design without loose pieces, and the elements that must stay: those `kept`, and new feet."""
@@ -52,13 +54,32 @@ class Joining:
                 break
         return solid, kept
 
+    def without_weakest_link(self, solid: Flags, kept: Flags, benefits: Reals) -> Flags:
+        """The design less the element of least benefit that opens a ring and leaves it sound, if any does."""
+        assembly = self.assembly
+
+        def count(flags: Flags) -> int:
+            return sum(self._pieces(assembly.picture(s, flags))[1] for s in range(len(assembly.pictures)))
+
+        spare, before = np.flatnonzero(solid & ~kept), count(solid)
+        for element in spare[np.argsort(benefits[spare], kind="stable")][:_MOST_LINKS_TRIED]:
+            opened = solid.copy()
+            opened[element] = False
+            if count(opened) <= before and is_sound(assembly, opened):
+                return opened
+        return solid
+
+    def _pieces(self, filled: Flags) -> tuple[Indices, int]:
+        labels, count = ndimage.label(filled, np.ones((3, 3)) if self.hinged else None)
+        return labels, count
+
     def _join_pieces(self, index: int, solid: Flags, settled: Flags) -> bool:
         """Remove or bridge every piece but the largest, in place. Whether anything changed.
 
         A piece with a `settled` element stays, and a bridge is settled, so that the passes come to an end.
         """
         numbers, filled = self.assembly.pictures[index], self.assembly.picture(index, solid)
-        labels, count = ndimage.label(filled)
+        labels, count = self._pieces(filled)
         boxes, costs = ndimage.find_objects(labels), self._costs(solid)
         sizes, loaded = (
             np.bincount(labels.ravel())[1:],
@@ -123,21 +144,6 @@ def loaded_pieces(structure: PlacedStructure, labels: Indices) -> Indices:
     """The labels of the pieces that a load or an output touches, in a picture with its frame."""
     nodes = np.vstack([vector.freedoms for vector in structure.actions])
     return np.setdiff1d(around_nodes(labels[1:-1, 1:-1], nodes, 1), 0)
-
-
-def without_weakest_link(assembly: Assembly, solid: Flags, kept: Flags, benefits: Reals) -> Flags:
-    """The design less the element of least benefit that opens a ring and leaves it sound, if there is one."""
-
-    def pieces(flags: Flags) -> int:
-        return sum(ndimage.label(assembly.picture(s, flags))[1] for s in range(len(assembly.pictures)))
-
-    spare, before = np.flatnonzero(solid & ~kept), pieces(solid)
-    for element in spare[np.argsort(benefits[spare], kind="stable")][:_MOST_LINKS_TRIED]:
-        opened = solid.copy()
-        opened[element] = False
-        if pieces(opened) <= before and is_sound(assembly, opened):
-            return opened
-    return solid
 
 
 def is_sound(assembly: Assembly, solid: Flags) -> bool:

@@ -9,27 +9,37 @@ from modtop_simp.making.assembly import Assembly
 _NEIGHBORS = np.array([(0, 1), (1, 1), (1, 0), (1, -1), (0, -1), (-1, -1), (-1, 0), (-1, 1)])
 """The steps in row and column to the eight elements around one. The even ones share an edge with it."""
 
+
+def _is_one_arc(patterns: Flags) -> Flags:
+    return np.asarray((patterns & ~np.roll(patterns, 1, axis=1)).sum(axis=1) <= 1)
+
+
 _SOLID = (np.arange(256)[:, None] >> np.arange(8)) & 1 > 0
 _EDGES, _CORNERS = _SOLID[:, ::2], _SOLID[:, 1::2]
-_ARCS = (_SOLID & ~np.roll(_SOLID, 1, axis=1)).sum(axis=1)
+_BETWEEN_EDGES = np.roll(_SOLID, 1, axis=1) & np.roll(_SOLID, -1, axis=1) & (np.arange(8) % 2 > 0)
 _HINGED = (_CORNERS & ~_EDGES & ~np.roll(_EDGES, -1, axis=1)).any(axis=1)
 
 # For each pattern of solid neighbors. An element may go if they stay joined and it lies on the outline.
-_REMOVABLE = np.asarray((_ARCS <= 1) & ~_EDGES.all(axis=1))
+_REMOVABLE = _is_one_arc(_SOLID) & ~_EDGES.all(axis=1)
+_REMOVABLE_TO_HINGES = _is_one_arc(_SOLID | _BETWEEN_EDGES) & ~_EDGES.all(axis=1)
 _ADDABLE = np.asarray(_EDGES.any(axis=1) & ~_HINGED)
 
 
-def shrunk(assembly: Assembly, solid: Flags, kept: Flags, benefits: Reals, volume: int) -> Flags:
+def shrunk(
+    assembly: Assembly, solid: Flags, kept: Flags, benefits: Reals, volume: int, hinged: bool
+) -> Flags:
     """The design with at most `volume` solid elements, if its outline can recede that far.
 
-    The elements with the least benefit for each instance go first.
+    The elements with the least benefit for each instance go first. If `hinged`, members may thin down to
+    elements that meet by their corners.
     """
     solid, candidates = solid.copy(), np.flatnonzero(solid & ~kept)
     order = candidates[np.argsort(benefits[candidates], kind="stable")]
+    removable = _REMOVABLE_TO_HINGES if hinged else _REMOVABLE
     excess, considered = assembly.volume(solid) - volume, 0
     # Removing one element may free another of less benefit, so the list is taken in growing parts.
     while excess > 0 and len(order):
-        removed = _flip(assembly, solid, order[:considered], _REMOVABLE, excess, to=False)
+        removed = _flip(assembly, solid, order[:considered], removable, excess, to=False)
         if not removed and considered >= len(order):
             break
         excess, considered = excess - removed, considered if removed else considered * 5 // 4 + 8

@@ -12,7 +12,7 @@ from modtop_simp.cells.placement import Placement
 from modtop_simp.cells.regions import Regions
 from modtop_simp.making import outline
 from modtop_simp.making.assembly import Assembly
-from modtop_simp.making.connectivity import Joining, is_sound, without_weakest_link
+from modtop_simp.making.connectivity import Joining, is_sound
 from modtop_simp.model import Model
 from modtop_simp.responses.equilibrium import SimpAnalysis
 from modtop_simp.responses.objective import Objective
@@ -22,8 +22,10 @@ _VOID_STIFFNESS = 1e-9
 """Whatever the optimization allowed, the void of a part carries nothing."""
 _NOTABLE_LOSS = 0.01
 """If the design is this much worse than the gray one, other repairs and lower cuts are tried."""
+_LOSS_FOR_HINGES = 0.1
+"""Members may be chains of one-node hinges only if that regains this much of the gray objective."""
 _NEGLIGIBLE_LOSS = 0.001
-"""Until it is this near, it is optimized on."""
+"""Until the design is this near the gray one, it is optimized on."""
 _LARGEST_STEP = 0.03
 """The share of the volume that is moved between two analyses."""
 _EXCHANGE_WORK = 2e6
@@ -73,16 +75,27 @@ class Making:
 
         None if no design was found that carries every load within the volume.
         """
-        best, frugal, generous = None, self._joining, replace(self._joining, price=0)
-        attempts = [(threshold, frugal), (threshold, generous)]
-        attempts += [(level, frugal) for level in self._lower_levels() if level < threshold]
+        frugal, levels = self._joining, [level for level in self._lower_levels() if level < threshold]
+        attempts = [(threshold, frugal), (threshold, replace(frugal, price=0))]
+        best = self._best_of([*attempts, *((level, frugal) for level in levels)], deadline)
+        if best is not None and (self._loss(best) <= _LOSS_FOR_HINGES or time.monotonic() > deadline):
+            return best
+        hinged = replace(frugal, hinged=True)
+        thinner = self._best_of([(level, hinged) for level in (threshold, *levels)], deadline)
+        if best is None or (thinner and self._loss(thinner) < self._loss(best) - _LOSS_FOR_HINGES):
+            return thinner
+        return best
+
+    def _best_of(self, attempts: list[tuple[float, Joining]], deadline: float) -> SolidDesign | None:
+        """The best of these cuts and ways to join them, optimized on."""
+        best = None
         for level, joining in attempts:
             if best and (self._loss(best) <= _NOTABLE_LOSS or time.monotonic() > deadline):
                 break
             design = self._within_volume((self._densities >= level) & self._allowed, joining)
             if design and (best is None or design.objective.value < best.objective.value):
                 best = design
-        return best and self._exchanged(best, deadline)
+        return best and self._exchanged(best, replace(attempts[0][1], price=0), deadline)
 
     def _loss(self, design: SolidDesign) -> float:
         return (design.objective.value - self._gray) / (abs(self._gray) or 1)
@@ -94,7 +107,7 @@ class Making:
         level = float(np.clip(self._densities[order[min(last, len(order) - 1)]], 0.01, 0.5))
         return [level, level / 2]
 
-    def _exchanged(self, best: SolidDesign, deadline: float) -> SolidDesign:
+    def _exchanged(self, best: SolidDesign, joining: Joining, deadline: float) -> SolidDesign:
         """Add material where the strain is highest and take it where that is lowest, while it helps."""
         amount = math.ceil(np.clip(2 * self._loss(best), 0, _LARGEST_STEP) * self._volume)
         least = 8 if self._loss(best) > _NOTABLE_LOSS else 0
@@ -103,7 +116,7 @@ class Making:
                 break
             benefits = self._benefits(best.objective)
             solid = outline.grown(self._assembly, best.solid, self._allowed, benefits, amount)
-            design = self._within_volume(solid, replace(self._joining, price=0))
+            design = self._within_volume(solid, joining)
             if design and design.objective.value < best.objective.value:
                 best = design
             else:
@@ -125,10 +138,10 @@ class Making:
                     return SolidDesign(solid, objective)
                 step = max(_LARGEST_STEP * volume, (volume - self._volume) / 5)
                 target, benefits = max(volume - math.ceil(step), self._volume), self._benefits(objective)
-                thinner = outline.shrunk(assembly, solid, kept, benefits, target)
+                thinner = outline.shrunk(assembly, solid, kept, benefits, target, joining.hinged)
                 if assembly.volume(thinner) > target:  # members that are as thin as can be must go whole
-                    opened = without_weakest_link(assembly, thinner, kept, benefits)
-                    thinner = outline.shrunk(assembly, opened, kept, benefits, target)
+                    opened = joining.without_weakest_link(thinner, kept, benefits)
+                    thinner = outline.shrunk(assembly, opened, kept, benefits, target, joining.hinged)
                 if np.array_equal(thinner, solid):
                     return None
                 solid = thinner

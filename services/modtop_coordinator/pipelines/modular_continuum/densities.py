@@ -24,6 +24,7 @@ from modtop_coordinator.pipelines.modular_continuum.study import Study
 _SEGMENT_WORK = 5e7
 _SEGMENT_ITERATIONS = 10, 50
 _REFINEMENT_SHARE, _SHORTEST_REFINEMENT = 0.4, 50
+_THICK_RADIUS, _THICK_EROSION = 3.0, 0.1
 _DRAFT_RADIUS = 1.5
 _DRAFT_MOVE_LIMIT = 0.2
 DRAFT_TIME_SHARE = 0.15
@@ -32,9 +33,24 @@ DRAFT_TIME_SHARE = 0.15
 async def refine(study: Study, start: Candidate, first: float, length: float) -> Design:
     """The problem's own SIMP run, which takes the progress bar from `first` on by `length`."""
     is_drafted = start.densities is not None and start.densities.ndim == 3
-    settings, placed = _shortened(study.problem) if is_drafted else study.problem.simp, len(start.plan.placed)
+    settings = _shortened(study.problem) if is_drafted else study.problem.simp
+    return await _full_run(study, start, settings, first, length)
+
+
+async def thicken(study: Study, plan: Plan, progress: float) -> Design:
+    """A run under the robust filter, from a uniform start, for fewer and thicker members."""
+    settings = SimpSettings()
+    settings.CopyFrom(study.problem.simp)
+    settings.filter, settings.erosion = SimpSettings.FILTER_ROBUST, _THICK_EROSION
+    settings.filter_radius = max(settings.filter_radius, _THICK_RADIUS)
+    return await _full_run(study, Candidate(plan, None), settings, progress, 0)
+
+
+async def _full_run(
+    study: Study, start: Candidate, settings: SimpSettings, first: float, length: float
+) -> Design:
     request = _request(study, start, settings)
-    elements = placed * study.model.grid.elements_per_side**2
+    elements = len(start.plan.placed) * study.model.grid.elements_per_side**2
     request.segment_iterations = int(np.clip(_SEGMENT_WORK / elements, *_SEGMENT_ITERATIONS))
 
     def to_event(response: OptimizeResponse) -> Event | None:

@@ -1,30 +1,41 @@
 """One design from its search to its solid, for each allowance of a job."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from modtop._shared.orientations import allowed_count
 from modtop.arrays import unpack
-from modtop.simp.v1.simp_pb2 import MakeSolidResponse
+from modtop.errors import InvalidInput
+from modtop.simp.v1.simp_pb2 import Design, MakeSolidResponse
 from modtop.type.v1.event_pb2 import Event
 from modtop.type.v1.outcome_pb2 import LIMIT_TIME
+from modtop.type.v1.simp_settings_pb2 import SimpSettings
 from modtop_coordinator.pipelines._allowances import Allowance
 from modtop_coordinator.pipelines.modular_continuum import free_material, guides
 from modtop_coordinator.pipelines.modular_continuum.colored_plans import ColoredPlanSearch
-from modtop_coordinator.pipelines.modular_continuum.densities import make_solid, refine
+from modtop_coordinator.pipelines.modular_continuum.densities import make_solid, refine, thicken
 from modtop_coordinator.pipelines.modular_continuum.grouped_plans import GroupedPlanSearch
 from modtop_coordinator.pipelines.modular_continuum.plans import Candidate, Found
 from modtop_coordinator.pipelines.modular_continuum.study import Study
 
 _SEARCH_SHARE = 0.3  # of a design's stretch of the progress bar
+_GREAT_LOSS = 0.25  # of the gray objective
+_BROKEN = 10  # a part with this many times the gray compliance has lost a load path
 
 
 @dataclass(frozen=True)
 class FinishedDesign:
     found: Found
     made: MakeSolidResponse
+    gray_optimum: float | None = None  # the objective before any repair
+
+    @property
+    def has_lost_much(self) -> bool:
+        optimum = self.gray_optimum
+        return optimum is not None and self.objective_as_made > optimum + _GREAT_LOSS * abs(optimum)
 
     @property
     def objective_as_made(self) -> float:
@@ -65,10 +76,26 @@ class Designer:
         else:
             found = await self._grouped.best(allowance, known, first, searched)
         gray = await refine(study, found.candidate, first + searched, length - searched)
-        await study.job.report(Event(stage="black and white", progress=first + length))
-        candidate = Candidate(found.candidate.plan, unpack(gray.densities))
-        plan, made = await make_solid(study, candidate, await study.job.allowance())
-        made.design.iterations, made.design.limit = gray.iterations, gray.limit
-        self.finished[allowance] = FinishedDesign(
-            replace(found, candidate=replace(candidate, plan=plan)), made
-        )
+        self.finished[allowance] = await self._made(found, gray, first + length)
+
+    async def _made(self, found: Found, gray: Design, progress: float) -> FinishedDesign:
+        """The gray design in black and white. If that loses much, thicker members are tried."""
+        study, optimum = self._study, gray.performance.objective
+
+        async def made_from(design: Design) -> FinishedDesign:
+            await study.job.report(Event(stage="black and white", progress=progress))
+            candidate = Candidate(found.candidate.plan, unpack(design.densities))
+            plan, made = await make_solid(study, candidate, await study.job.allowance())
+            made.design.iterations, made.design.limit = design.iterations, design.limit
+            return FinishedDesign(replace(found, candidate=replace(candidate, plan=plan)), made, optimum)
+
+        best = await made_from(gray)
+        is_robust = study.problem.simp.filter == SimpSettings.FILTER_ROBUST
+        if best.has_lost_much and not is_robust and await study.job.remaining() != 0:
+            with suppress(InvalidInput):  # the wider filter may spread the solid regions past the volume
+                thicker = await made_from(await thicken(study, found.candidate.plan, progress))
+                best = min(best, thicker, key=lambda design: design.objective_as_made)
+        if not study.is_mechanism and best.objective_as_made > _BROKEN * optimum:
+            gray.ClearField("thresholded")
+            return FinishedDesign(found, MakeSolidResponse(design=gray), optimum)
+        return best

@@ -15,9 +15,6 @@ from modtop_coordinator.pipelines._allowances import Allowance
 from modtop_coordinator.pipelines.modular_continuum.designs import FinishedDesign
 from modtop_coordinator.pipelines.modular_continuum.study import Study
 
-# The design that gets made gets a note if its objective is worse than the gray one's by this share.
-_NOTABLE_LOSS = 0.25
-
 
 async def described(study: Study, allowance: Allowance, finished: FinishedDesign) -> Result:
     found, design = finished.found, finished.made.design
@@ -65,7 +62,7 @@ async def described(study: Study, allowance: Allowance, finished: FinishedDesign
         outcome=outcome_pb2.OUTCOME_FEASIBLE if is_made else outcome_pb2.OUTCOME_UNKNOWN,
         limit=design.limit,
         objective=design.performance.objective,
-        notes=_notes(study.problem, built, design),
+        notes=_notes(study.problem, built, finished),
         modular_continuum=built,
     )
 
@@ -99,10 +96,10 @@ def _parts(solid: Flags, allowance: Allowance) -> dict[int, tuple[int, int]]:
 
 
 def _notes(
-    problem: pb.ModularContinuumProblem, built: pb.ModularContinuumResult, design: Design
+    problem: pb.ModularContinuumProblem, built: pb.ModularContinuumResult, finished: FinishedDesign
 ) -> list[str]:
-    notes, objective = [], design.performance.objective
-    if design.limit == outcome_pb2.LIMIT_TIME:
+    notes = []
+    if finished.made.design.limit == outcome_pb2.LIMIT_TIME:
         notes.append("The time ran out before the design had settled. Raise `time_limit` before you make it.")
     if not built.HasField("thresholded_objective"):
         notes.append(
@@ -110,10 +107,10 @@ def _notes(
             "parts, and the figures are those of the gray design. Raise `volume_fraction` or "
             "`elements_per_side`."
         )
-    elif built.thresholded_objective > objective + _NOTABLE_LOSS * abs(objective):
+    elif finished.has_lost_much:
         notes.append(
-            "The design leans on gray elements, and is much worse in black and white. "
-            "More iterations, more elements or a smaller filter radius may help."
+            f"The best gray design reached {finished.gray_optimum:.4g}, with members too thin to make. "
+            "More elements or more material may regain that."
         )
     if built.elements_added and problem.simp.filter == problem.simp.FILTER_ROBUST:
         notes.append(

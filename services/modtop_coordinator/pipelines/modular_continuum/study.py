@@ -22,6 +22,10 @@ class Study:
     model: AssembleElementGridResponse
 
     @property
+    def is_mechanism(self) -> bool:
+        return any(case.outputs for structure in self.problem.structures for case in structure.load_cases)
+
+    @property
     def given_plan(self) -> Plan | None:
         tables = [table(structure.plan) for structure in self.problem.structures]
         if not tables[0].size:
