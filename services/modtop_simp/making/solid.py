@@ -159,10 +159,14 @@ def agreeing_densities(
 ) -> Reals:
     """Densities within the volume limit that reach the threshold exactly where the design is solid.
 
-    Those on the wrong side of it are mirrored about a half.
+    Those on the wrong side of it are mirrored about a half. Material that this frees darkens the solid,
+    and any that it takes comes from the gray around it.
     """
     below = float(np.nextafter(np.float32(threshold), np.float32(0)))
     mirrored = np.where(solid, np.maximum(1 - densities, threshold), np.minimum(1 - densities, below))
     agreeing = np.where((densities >= threshold) == solid, densities, mirrored)
-    room, gray = volume_fraction - placement.mean(agreeing * solid), placement.mean(agreeing * ~solid)
-    return np.where(solid, agreeing, agreeing * np.clip(room / (gray or 1), 0, 1))
+    if (spare := min(placement.mean(densities), volume_fraction) - placement.mean(agreeing)) >= 0:
+        lacking = (1 - agreeing) * solid
+        return np.asarray(agreeing + lacking * min(spare / (placement.mean(lacking) or 1), 1))
+    haze = agreeing * ~solid
+    return np.asarray(agreeing - haze * min(-spare / (placement.mean(haze) or 1), 1))
