@@ -8,9 +8,11 @@ import pytest
 from scipy import ndimage
 
 import modtop
+from modtop._cli.main import main
 from modtop.errors import InvalidInput
 from modtop.type.v1.outcome_pb2 import LIMIT_TIME, OUTCOME_FEASIBLE, OUTCOME_UNKNOWN
 from tests.support.continua import beam, displacements, inverter, plan_of, problem, solid_of
+from tests.support.problems import EXAMPLES
 
 FULL = ["#"]
 HALF = ["####", "####", "....", "...."]
@@ -238,3 +240,11 @@ def test_a_non_modular_design_gives_no_set(client, tmp_path):
     result = client.solve(problem(cantilever(), non_modular=True))
     assert "reuse.yaml" not in {file.name for file in modtop.write_result(result, tmp_path)}
     assert result.outcome == OUTCOME_FEASIBLE and not result.modular_continuum.HasField("module_set")
+
+
+def test_a_mistake_in_a_picture_is_named_by_its_line(services, tmp_path, capsys):
+    text = (EXAMPLES / "from-stock.yaml").read_text().replace("##......", "##..o...")
+    (file := tmp_path / "set.yaml").write_text(text)
+    assert main(["preview", str(file), "--out", str(tmp_path), "--server", services.address]) == 2
+    line = 1 + text[: text.index("##..o")].count("\n")
+    assert f"set.yaml:{line}: module_set.modules[2].solid[1]: holds 'o'" in capsys.readouterr().err

@@ -58,7 +58,8 @@ class MessageReader:
             and descriptor.fields[0].is_repeated
             and isinstance(node, SequenceNode)
         ):
-            self._read_field(node, message, descriptor.fields[0], path)
+            (field,) = descriptor.fields  # a server names a mistake inside a message by its full path
+            self._read_field(node, message, field, joined(path, field.name) if field.message_type else path)
         elif not _is_null(node):
             names = [field.name for field in descriptor.fields]
             wanted = (
