@@ -44,8 +44,8 @@ def continuum_existing_modules() -> Iterator[Row]:
     built, cores, _ = run(cantilever)
     naive = compliance(nearest_fill(continua.densities_of(free), checked_solid(modules, N, "")))
     figure = (
-        f"{compliance(continua.solid_of(built)):.4g} in {cores:.0f} core-seconds; nearest modules {naive:.4g}, "
-        f"non-modular {free.modular_continuum.thresholded_objective:.4g}"
+        f"{compliance(continua.solid_of(built)):.4g} in {cores:.0f} core-seconds; "
+        f"nearest modules {naive:.4g}, non-modular {free.modular_continuum.thresholded_objective:.4g}"
     )
     yield Row("a cantilever from them", figure, "below the nearest modules", built.objective < naive)
 
