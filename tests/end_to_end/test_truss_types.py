@@ -261,3 +261,12 @@ def test_a_plan_that_cuts_a_load_off_has_no_design(client):
 def test_contradictions_are_refused_with_their_cause(client, structure, changes, cause):
     with pytest.raises(InvalidInput, match=cause):
         client.validate(problem_of(cantilever(**structure), **changes))
+
+
+def test_a_time_limit_cuts_the_sweep_and_leaves_a_checked_design(client):
+    sweep = {"module_types": [1, 2, 3]}
+    result = client.solve(problem_of(cantilever(6, 3), sweep=sweep, top={"time_limit": "0.001s"}, **FLIPS))
+    assert result.limit == outcomes.LIMIT_TIME
+    assert result.modular_truss.verification.passed
+    assert [entry.max_module_types for entry in result.modular_truss.sweep] == [3]
+    assert "The time limit left 2 of the sweep's designs undone." in result.notes

@@ -1026,8 +1026,8 @@ type ModularTrussResult struct {
 	// A proven lower bound on the compliance with every bar sized on its own, and so on that of any
 	// plan [force · length]. Unset if no such design exists, or with a `module_set` and no volume limit.
 	NonModularBound *float64 `protobuf:"fixed64,1,opt,name=non_modular_bound,json=nonModularBound,proto3,oneof" json:"non_modular_bound,omitempty"`
-	// The least compliance with one module everywhere, whatever colors are given [force · length].
-	// Unset if no such design was found.
+	// The least compliance with one unturned module in every cell, whatever plan is given
+	// [force · length]. Unset if no such design was found.
 	SingleModuleObjective *float64 `protobuf:"fixed64,2,opt,name=single_module_objective,json=singleModuleObjective,proto3,oneof" json:"single_module_objective,omitempty"`
 	// The modules that are used, ready to be a problem's `module_set`. Unset for `non_modular`.
 	ModuleSet *TrussModuleSet `protobuf:"bytes,3,opt,name=module_set,json=moduleSet,proto3" json:"module_set,omitempty"`

@@ -65,8 +65,9 @@ def _references(problem: Problem, result: Result) -> str:
     details, parts = result.modular_truss, []
     if details.HasField("non_modular_bound") and not problem.modular_truss.non_modular:
         parts.append(f"non-modular {details.non_modular_bound:.6g}")
+    single = "a single module" if has_colors(problem.modular_truss) else "one unturned module in every cell"
     if details.HasField("single_module_objective"):
-        parts.append(f"a single module {details.single_module_objective:.6g}")
+        parts.append(f"{single} {details.single_module_objective:.6g}")
     elif details.structures:
-        parts.append("no design found with a single module")
+        parts.append(f"no design found with {single}")
     return ", ".join(parts)

@@ -650,8 +650,8 @@ class ModularTrussResult(_message.Message):
     plan [force · length]. Unset if no such design exists, or with a `module_set` and no volume limit.
     """
     single_module_objective: _builtins.float
-    """The least compliance with one module everywhere, whatever colors are given [force · length].
-    Unset if no such design was found.
+    """The least compliance with one unturned module in every cell, whatever plan is given
+    [force · length]. Unset if no such design was found.
     """
     plans_solved: _builtins.int
     """The number of plans that the search solved, partly colored ones included."""

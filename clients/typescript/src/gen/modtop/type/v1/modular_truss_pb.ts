@@ -671,8 +671,8 @@ export type ModularTrussResult = Message<"modtop.type.v1.ModularTrussResult"> & 
   nonModularBound?: number | undefined;
 
   /**
-   * The least compliance with one module everywhere, whatever colors are given [force · length].
-   * Unset if no such design was found.
+   * The least compliance with one unturned module in every cell, whatever plan is given
+   * [force · length]. Unset if no such design was found.
    *
    * @generated from field: optional double single_module_objective = 2;
    */
