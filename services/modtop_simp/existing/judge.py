@@ -7,11 +7,11 @@ import numpy as np
 
 from modtop._shared.array_types import Flags, Indices, Reals
 from modtop_runtime.rigid_motions import around_nodes
-from modtop_simp.existing import contact
 from modtop_simp.existing.cell_fronts import MOST_SEGMENTS, VOID_STIFFNESS, CellFronts
 from modtop_simp.existing.fronts import Front, works
 from modtop_simp.existing.passes import Dissection
 from modtop_simp.existing.supply import EMPTY
+from modtop_simp.making import contact
 from modtop_simp.model import Model
 from modtop_simp.solvers.equations import Equations
 

@@ -9,9 +9,8 @@ from modtop._shared.array_types import Flags, Indices, Reals
 from modtop_simp.cells.resampling import resample
 from modtop_simp.existing.supply import Supply
 from modtop_simp.optimizer import Optimizer, rounded_down
+from modtop_simp.search.growth import FIRST_PULL, LAST_PULL, LEAST_DENSITY
 
-_FIRST_PULL, _LAST_PULL = 0.01, 0.6
-_LEAST_DENSITY = 0.02
 _FORBIDDEN = 1e6
 """The cost of a pose that a cell should not have. A mean squared difference of densities is at most 1."""
 _LARGEST_PRICE = 4.0
@@ -30,9 +29,7 @@ def grown_plan(
 ) -> tuple[Indices, float]:
     """A plan that about keeps the limits, and the objective of the gray design before any pull."""
     state, looks = optimizer.start(start), resample(supply.pictures.astype(np.float64), start.shape[1])
-    pulls = np.append(
-        np.zeros(iterations // 3 + 1), np.geomspace(_FIRST_PULL, _LAST_PULL, iterations * 2 // 3)
-    )
+    pulls = np.append(np.zeros(iterations // 3 + 1), np.geomspace(FIRST_PULL, LAST_PULL, iterations * 2 // 3))
     allowed, objective = None, 0.0
     for pull in pulls:
         state, line = optimizer.advance(state)
@@ -44,7 +41,7 @@ def grown_plan(
             costs = _costs(cells, looks, supply)
             allowed = _chosen_types(costs, supply, random) if allowed is None else allowed
             aims = looks[assigned(costs + _FORBIDDEN * ~allowed, supply)]
-            pulled = np.maximum(cells + pull * (aims - cells), _LEAST_DENSITY)
+            pulled = np.maximum(cells + pull * (aims - cells), LEAST_DENSITY)
             state = replace(state, variables=rounded_down(optimizer.regions.impose(pulled)))
     costs = _costs(state.variables.astype(np.float64), looks, supply)
     allowed = _chosen_types(costs, supply, random) if allowed is None else allowed

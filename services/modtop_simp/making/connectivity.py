@@ -14,12 +14,10 @@ from modtop_runtime.rigid_motions import FreeMotions, around_nodes
 from modtop_simp.cells.square import CORNERS
 from modtop_simp.making.assembly import Assembly
 from modtop_simp.making.bridges import cheapest_bridge
+from modtop_simp.making.contact import carries_loads
 from modtop_simp.model import PlacedStructure
-from modtop_simp.rigid import free_motions
 
 _MOST_PASSES = 40
-_MOST_PIECES = 200
-"""More pieces than this are not checked for their motions, and count as loose."""
 _MOST_LINKS_TRIED = 500
 _SHORT_BRIDGE = 4
 """Pieces that stand on supports of their own are joined only across so many elements."""
@@ -111,7 +109,7 @@ class Joining:
 
     def _reach_support(self, index: int, solid: Flags, kept: Flags) -> bool:
         """If a load can move its piece freely, bridge to the nearest support that no solid touches yet."""
-        if _carries_loads(self.assembly, index, solid):
+        if _is_held(self.assembly, index, solid):
             return False
         structure, numbers = self.assembly.model.structures[index], self.assembly.pictures[index]
         labels = self.assembly.picture(index, solid).astype(np.int64)
@@ -148,14 +146,9 @@ def loaded_pieces(structure: PlacedStructure, labels: Indices) -> Indices:
 
 def is_sound(assembly: Assembly, solid: Flags) -> bool:
     """Whether every structure carries its loads."""
-    return all(_carries_loads(assembly, index, solid) for index in range(len(assembly.pictures)))
+    return all(_is_held(assembly, index, solid) for index in range(len(assembly.pictures)))
 
 
-def _carries_loads(assembly: Assembly, index: int, solid: Flags) -> bool:
-    """Whether all loads and outputs of a structure stand on solid that they cannot move without strain."""
-    structure, filled = assembly.model.structures[index], assembly.picture(index, solid)[1:-1, 1:-1]
-    touched = (around_nodes(filled, vector.freedoms, 1).any(axis=1).all() for vector in structure.actions)
-    if not (all(touched) and 0 < ndimage.label(filled)[1] <= _MOST_PIECES):
-        return False
-    motions = free_motions(assembly.model, structure, filled, 1)
-    return not any(motions.are_driven_by(vector.freedoms, vector.values) for vector in structure.actions)
+def _is_held(assembly: Assembly, index: int, solid: Flags) -> bool:
+    filled = assembly.picture(index, solid)[1:-1, 1:-1]
+    return carries_loads(assembly.model, assembly.model.structures[index], filled)

@@ -18,9 +18,9 @@ from modtop_simp.optimizer import Optimizer, rounded_down
 from modtop_simp.search.clusters import Grouping, drawn_modules
 from modtop_simp.search.rules import Rules
 
-_FIRST_PULL, _LAST_PULL = 0.01, 0.6
+FIRST_PULL, LAST_PULL = 0.01, 0.6
 _OFFSET_RATE, _MEMORY = 0.3, 0.9
-_LEAST_DENSITY = 0.02
+LEAST_DENSITY = 0.02
 """An empty cell keeps a trace of material, from which a member can still grow."""
 
 
@@ -42,14 +42,14 @@ def grow(
     cells = state.variables.reshape(len(start), -1).astype(np.float64)
     modules, found = drawn_modules(cells, known, count, rules.orientations, random), None
     offsets = np.zeros_like(cells)
-    for pull in np.geomspace(_FIRST_PULL, _LAST_PULL, iterations):
+    for pull in np.geomspace(FIRST_PULL, LAST_PULL, iterations):
         state, _ = optimizer.advance(state)
         cells = state.variables.reshape(len(start), -1).astype(np.float64)
         if (grouping := rules.nearest(cells + offsets, modules)) is not None:
             modules = rules.imposed(grouping, grouping.means(cells + offsets, modules).clip(0, 1))
             found, placed = (grouping, modules), grouping.spread(modules)
             offsets = _MEMORY * (offsets + _OFFSET_RATE * (cells - placed))
-            pulled = np.clip(cells + pull * (placed - offsets - cells), _LEAST_DENSITY, 1)
+            pulled = np.clip(cells + pull * (placed - offsets - cells), LEAST_DENSITY, 1)
             variables = rounded_down(optimizer.regions.impose(pulled.reshape(start.shape)))
             state = replace(state, variables=variables)
         if time.monotonic() >= deadline:

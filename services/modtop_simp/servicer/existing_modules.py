@@ -14,11 +14,11 @@ from modtop.type.v1.element_grid_pb2 import GridStructure
 from modtop_runtime import inputs
 from modtop_runtime.call import Call
 from modtop_runtime.occupancy import Layout
-from modtop_simp.existing import contact
 from modtop_simp.existing.exchanges import Exchanges
 from modtop_simp.existing.judge import Judge, peak_bytes
 from modtop_simp.existing.starts import grown_plan
 from modtop_simp.existing.supply import Supply
+from modtop_simp.making import contact
 from modtop_simp.model import Model
 from modtop_simp.optimizer import Optimizer
 from modtop_simp.servicer._analysis import make_analysis, read_settings, refusing_singular

@@ -25,6 +25,7 @@ _SEGMENT_WORK = 5e7
 _SEGMENT_ITERATIONS = 10, 50
 _REFINEMENT_SHARE, _SHORTEST_REFINEMENT = 0.4, 50
 _THICK_RADIUS, _THICK_EROSION = 3.0, 0.1
+_SOFT_PENALTY = 1.5
 _DRAFT_RADIUS = 1.5
 _DRAFT_MOVE_LIMIT = 0.2
 DRAFT_TIME_SHARE = 0.15
@@ -120,6 +121,19 @@ def draft_settings(study: Study, iterations: int, least_radius: float = _DRAFT_R
         gray_start=iterations // 3,
         gray_growth=2 ** (1.5 / iterations),
     )
+
+
+def gray_settings(study: Study, iterations: int, radius: float, soft_for: int = 0) -> SimpSettings:
+    """A draft that stays gray, so that its members can still move. It may start softly, too."""
+    settings = draft_settings(study, iterations, radius)
+    settings.max_gray_exponent = 1
+    return softened(settings, soft_for) if soft_for else settings
+
+
+def softened(settings: SimpSettings, iterations: int) -> SimpSettings:
+    """The settings, with a penalty that rises from a low one over so many iterations."""
+    settings.start_penalty, settings.penalty_ramp = min(_SOFT_PENALTY, settings.penalty), iterations
+    return settings
 
 
 async def draft(study: Study, starts: Sequence[Candidate], iterations: int) -> list[Candidate]:

@@ -17,10 +17,9 @@ from modtop.type.v1.element_grid_pb2 import ElementGrid
 from modtop.type.v1.event_pb2 import Event
 from modtop.type.v1.modular_continuum_pb2 import ContinuumModule, ModularContinuumResult
 from modtop.type.v1.problem_pb2 import Result
-from modtop.type.v1.simp_settings_pb2 import SimpSettings
 from modtop_coordinator.pipelines._allowances import Allowance
 from modtop_coordinator.pipelines.modular_continuum import guides
-from modtop_coordinator.pipelines.modular_continuum.densities import draft_settings
+from modtop_coordinator.pipelines.modular_continuum.densities import gray_settings
 from modtop_coordinator.pipelines.modular_continuum.designs import FinishedDesign
 from modtop_coordinator.pipelines.modular_continuum.module_sets import ModuleSet, checked_set
 from modtop_coordinator.pipelines.modular_continuum.plans import Candidate, Found, Plan
@@ -31,7 +30,6 @@ _STARTS_PER_ROUND = 4
 _LEAST_SIDE = 6
 _RADII = 1.2, 1.5, 2.0, 1.35
 _ITERATIONS = 75
-_SOFT_PENALTY = 1.5
 _HAZE = 0.3  # the random gray that is mixed into the starts of later rounds
 _TIME_SHARE = 0.8
 _MOST_NAMED = 5
@@ -108,7 +106,7 @@ async def _search(study: Study, existing: ModuleSet, search: _Search) -> None:
                 max_module_types=problem.max_module_types,
                 orientations=problem.orientations,
                 coarse_model=coarse.model.grid,
-                settings=_gray_settings(coarse, _RADII[trial % len(_RADII)]),
+                settings=gray_settings(coarse, _ITERATIONS, _RADII[trial % len(_RADII)], _ITERATIONS // 3),
                 start=pack(_start(study, existing, search.best, trial)),
                 plans=None if given is None else map(pack, given.tables),
                 seed=job.seed << 32 | trial,
@@ -138,14 +136,6 @@ async def _search(study: Study, existing: ModuleSet, search: _Search) -> None:
 
 def _usable_cells(study: Study) -> int:
     return len(study.non_modular.placed)
-
-
-def _gray_settings(coarse: Study, radius: float) -> SimpSettings:
-    """The design starts soft and stays gray, so that its members can still move."""
-    settings = draft_settings(coarse, _ITERATIONS, radius)
-    settings.max_gray_exponent = 1
-    settings.start_penalty, settings.penalty_ramp = min(_SOFT_PENALTY, settings.penalty), _ITERATIONS // 3
-    return settings
 
 
 def _start(study: Study, existing: ModuleSet, best: _Built | None, trial: int) -> Reals:

@@ -14,13 +14,13 @@ from modtop.arrays import pack, unpack
 from modtop.errors import InvalidInput
 from modtop.simp.v1.grouping_pb2 import GroupCellsRequest, GroupCellsResponse
 from modtop.type.v1.event_pb2 import Event
-from modtop.type.v1.simp_settings_pb2 import SimpSettings
 from modtop_coordinator.pipelines._allowances import Allowance
 from modtop_coordinator.pipelines.modular_continuum import guides
 from modtop_coordinator.pipelines.modular_continuum.densities import (
     DRAFT_TIME_SHARE,
     draft,
     draft_settings,
+    gray_settings,
     make_solid,
     run_all,
 )
@@ -97,7 +97,11 @@ class GroupedPlanSearch:
             self._coarse = coarse = await guides.at_draft_resolution(self._study, _LEAST_SIDE)
             radii = _GUIDE_RADII[: self._problem.search.drafts_per_round or None]
             runs = [
-                (Candidate(coarse.non_modular, None), _guide_settings(coarse, radius)) for radius in radii
+                (
+                    Candidate(coarse.non_modular, None),
+                    gray_settings(coarse, _GUIDE_ITERATIONS, radius, _GUIDE_ITERATIONS),
+                )
+                for radius in radii
             ]
             found = await run_all(coarse, runs)
             self._guides = [_Start(guide, None, radius) for guide, radius in zip(found, radii, strict=True)]
@@ -121,7 +125,7 @@ class GroupedPlanSearch:
                 volume_fraction=coarse.volume_fraction(coarse.non_modular),
                 max_module_types=min(allowance.types, _MOST_TYPES) if given is None else len(given.counts),
                 orientations=allowance.orientations,
-                settings=_gray_settings(coarse, _GROWTH_ITERATIONS, start.radius),
+                settings=gray_settings(coarse, _GROWTH_ITERATIONS, start.radius),
                 start=pack(start.cells.densities),
                 modules=pack(_SOLID_MODULE if start.modules is None else start.modules),
                 seed=self._job.seed << 32 | trial,
@@ -151,19 +155,3 @@ class GroupedPlanSearch:
             )
         plan, _ = await make_solid(coarse, best := best_of(drafts), Duration())
         return replace(best, plan=plan)
-
-
-def _gray_settings(coarse: Study, iterations: int, radius: float) -> SimpSettings:
-    settings = draft_settings(coarse, iterations, radius)
-    settings.max_gray_exponent = 1
-    return settings
-
-
-def _guide_settings(coarse: Study, radius: float) -> SimpSettings:
-    """A guide starts soft and stays gray, so that its members can still move."""
-    settings = _gray_settings(coarse, _GUIDE_ITERATIONS, radius)
-    settings.start_penalty, settings.penalty_ramp = (
-        min(guides.SOFT_PENALTY, settings.penalty),
-        _GUIDE_ITERATIONS,
-    )
-    return settings

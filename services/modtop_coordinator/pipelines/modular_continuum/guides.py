@@ -10,7 +10,7 @@ from modtop.arrays import pack, unpack
 from modtop.simp.v1.simp_pb2 import AnalyzeRequest, AnalyzeResponse
 from modtop.tiling.v1.module_plans_pb2 import AnnealEdgesRequest, Mirrors
 from modtop_coordinator.pipelines.modular_continuum import free_material
-from modtop_coordinator.pipelines.modular_continuum.densities import draft, draft_settings, run_all
+from modtop_coordinator.pipelines.modular_continuum.densities import draft, draft_settings, run_all, softened
 from modtop_coordinator.pipelines.modular_continuum.plans import Candidate, Plan, best_of
 from modtop_coordinator.pipelines.modular_continuum.study import Study, assemble
 
@@ -19,7 +19,6 @@ _DRAFT_ELEMENTS = 12_000
 _SLENDER_BELOW = 0.3
 _DRAFT_SIDES = 8, 24
 _FREE_ITERATIONS, _RELEASE_ITERATIONS = 48, 9
-SOFT_PENALTY = 1.5  # at the start of a run whose members should still be able to move
 _FEATURE_SIDE = 16
 # The gray that is mixed into a start, so that members can move and grow.
 _HAZE = 0.1
@@ -119,8 +118,7 @@ async def non_modular_start(study: Study, known: Candidate | None) -> Candidate:
     coarse = await at_draft_resolution(study)
     if known is None and 2 * coarse.model.grid.elements_per_side > study.problem.elements_per_side:
         return await free_material.start(study, study.non_modular)
-    soft = draft_settings(coarse, _FREE_ITERATIONS)
-    soft.start_penalty, soft.penalty_ramp = min(SOFT_PENALTY, soft.penalty), _FREE_ITERATIONS // 2
+    soft = softened(draft_settings(coarse, _FREE_ITERATIONS), _FREE_ITERATIONS // 2)
     plain, start = (
         draft_settings(coarse, _FREE_ITERATIONS),
         await free_material.start(coarse, coarse.non_modular),
