@@ -7,7 +7,7 @@ from scipy import ndimage
 from modtop._shared.orientations import assembled
 from modtop.arrays import pack, unpack
 from modtop.simp.v1.simp_pb2 import MakeSolidRequest
-from tests.simp.cases import cantilever, case, clamped, model, structure, turned
+from tests.simp.cases import analysis, cantilever, case, clamped, model, structure, turned
 from tests.support.continua import displacements
 from tests.support.messages import filled
 
@@ -66,6 +66,24 @@ def test_random_densities_become_one_piece_that_performs_as_stated(call, seed):
     u = displacements(1.0 * solid, clamped(range(17)), {(32, 8, 1): -1})
     assert design.thresholded.objective == pytest.approx(-u[32, 8, 1], rel=1e-5)
     assert design.thresholded.objective < 1e5
+
+
+@pytest.mark.parametrize("level", [0.3, 0.5])
+def test_an_unfinished_design_becomes_a_structure_although_the_time_is_up(call, level):
+    fields = model(16, cantilever(16, [[0, 1]]))
+    request = MakeSolidRequest(**fields, densities=pack([level] * 2), volume_fraction=level, time_limit={})
+    design = call(filled(request)).design
+    gray = call(analysis(fields, [level] * 2)).performance.objective
+    assert 0 < design.thresholded.objective < gray
+
+
+@pytest.mark.parametrize(("across", "is_carried"), [(1, True), (-1, False)])
+def test_a_chain_of_hinges_counts_only_for_a_load_along_it(call, across, is_carried):
+    """There is no material for more than the diagonal, and it has too many hinges for a check of motions."""
+    pull = case((210, 210, 0, 1), (210, 210, 1, across))
+    fields = model(210, structure([[0]], clamped([0, 210]), pull))
+    design, _ = made(call, fields, [np.eye(210)[::-1]], 1 / 210)
+    assert design.HasField("thresholded") == is_carried
 
 
 def test_a_cell_whose_module_hangs_loose_may_be_left_empty(call):

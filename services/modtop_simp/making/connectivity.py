@@ -63,9 +63,17 @@ class Joining:
         for element in spare[np.argsort(benefits[spare], kind="stable")][:_MOST_LINKS_TRIED]:
             opened = solid.copy()
             opened[element] = False
-            if count(opened) <= before and is_sound(assembly, opened):
+            if count(opened) <= before and self.is_sound(opened):
                 return opened
         return solid
+
+    def is_sound(self, solid: Flags) -> bool:
+        """Whether every structure carries its loads. Very many hinges are left for an analysis to judge."""
+        return all(self._is_held(index, solid) for index in range(len(self.assembly.pictures)))
+
+    def _is_held(self, index: int, solid: Flags) -> bool:
+        model, filled = self.assembly.model, self.assembly.picture(index, solid)[1:-1, 1:-1]
+        return carries_loads(model, model.structures[index], filled, in_doubt=self.hinged)
 
     def _pieces(self, filled: Flags) -> tuple[Indices, int]:
         labels, count = ndimage.label(filled, np.ones((3, 3)) if self.hinged else None)
@@ -109,7 +117,7 @@ class Joining:
 
     def _reach_support(self, index: int, solid: Flags, kept: Flags) -> bool:
         """If a load can move its piece freely, bridge to the nearest support that no solid touches yet."""
-        if _is_held(self.assembly, index, solid):
+        if self._is_held(index, solid):
             return False
         structure, numbers = self.assembly.model.structures[index], self.assembly.pictures[index]
         labels = self.assembly.picture(index, solid).astype(np.int64)
@@ -142,13 +150,3 @@ def loaded_pieces(structure: PlacedStructure, labels: Indices) -> Indices:
     """The labels of the pieces that a load or an output touches, in a picture with its frame."""
     nodes = np.vstack([vector.freedoms for vector in structure.actions])
     return np.setdiff1d(around_nodes(labels[1:-1, 1:-1], nodes, 1), 0)
-
-
-def is_sound(assembly: Assembly, solid: Flags) -> bool:
-    """Whether every structure carries its loads."""
-    return all(_is_held(assembly, index, solid) for index in range(len(assembly.pictures)))
-
-
-def _is_held(assembly: Assembly, index: int, solid: Flags) -> bool:
-    filled = assembly.picture(index, solid)[1:-1, 1:-1]
-    return carries_loads(assembly.model, assembly.model.structures[index], filled)

@@ -9,7 +9,7 @@ from modtop_simp.model import Model, PlacedStructure
 from modtop_simp.rigid import free_motions
 
 _MOST_BODIES = 200
-"""More bodies than this, hinged to each other, are not checked, and count as free to move."""
+"""More bodies than this, hinged to each other, are not checked."""
 
 
 def assembled(pictures: Flags, table: Indices) -> Flags:
@@ -32,12 +32,15 @@ def loose(structure: PlacedStructure, solid: Flags) -> Flags:
     return np.asarray(is_loose[labels])
 
 
-def carries_loads(model: Model, structure: PlacedStructure, solid: Flags) -> bool:
-    """Whether all loads and outputs stand on solid that they cannot move without strain."""
+def carries_loads(model: Model, structure: PlacedStructure, solid: Flags, in_doubt: bool = False) -> bool:
+    """Whether all loads and outputs stand on solid that they cannot move without strain.
+
+    With too many hinged bodies to tell, the answer is `in_doubt`.
+    """
     if not all(around_nodes(solid, vector.freedoms, 1).any(axis=1).all() for vector in structure.actions):
         return False
     working = solid & ~loose(structure, solid)
-    if not 0 < ndimage.label(working)[1] <= _MOST_BODIES:
-        return False
+    if not 0 < (bodies := ndimage.label(working)[1]) <= _MOST_BODIES:
+        return in_doubt and bodies > 0
     motions = free_motions(model, structure, working, 1)
     return not any(motions.are_driven_by(vector.freedoms, vector.values) for vector in structure.actions)

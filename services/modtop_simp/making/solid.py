@@ -12,7 +12,7 @@ from modtop_simp.cells.placement import Placement
 from modtop_simp.cells.regions import Regions
 from modtop_simp.making import outline
 from modtop_simp.making.assembly import Assembly
-from modtop_simp.making.connectivity import Joining, is_sound
+from modtop_simp.making.connectivity import Joining
 from modtop_simp.model import Model
 from modtop_simp.responses.equilibrium import SimpAnalysis
 from modtop_simp.responses.objective import Objective
@@ -22,6 +22,8 @@ _VOID_STIFFNESS = 1e-9
 """Whatever the optimization allowed, the void of a part carries nothing."""
 _NOTABLE_LOSS = 0.01
 """If the design is this much worse than the gray one, other repairs and lower cuts are tried."""
+_LOSS_IN_HASTE = 1.0
+"""The same once the time is up: the first cut of an unfinished design may be no structure at all."""
 _LOSS_FOR_HINGES = 0.1
 """Members may be chains of one-node hinges only if that regains this much of the gray objective."""
 _NEGLIGIBLE_LOSS = 0.001
@@ -90,7 +92,9 @@ class Making:
         """The best of these cuts and ways to join them, optimized on."""
         best = None
         for level, joining in attempts:
-            if best and (self._loss(best) <= _NOTABLE_LOSS or time.monotonic() > deadline):
+            if best and self._loss(best) <= (
+                _LOSS_IN_HASTE if time.monotonic() > deadline else _NOTABLE_LOSS
+            ):
                 break
             design = self._within_volume((self._densities >= level) & self._allowed, joining)
             if design and (best is None or design.objective.value < best.objective.value):
@@ -129,13 +133,14 @@ class Making:
         with suppress(IllConditioned):
             for _ in range(_MOST_CUTS):
                 solid, kept = joining.joined(solid, kept)
-                if not is_sound(assembly, solid):
+                if not joining.is_sound(solid):
                     return None
                 objective = Objective(
                     self._analysis.equilibrium(solid.reshape(assembly.model.shape).astype(np.float64), 1)
                 )
                 if (volume := assembly.volume(solid)) <= self._volume:
-                    return SolidDesign(solid, objective)
+                    design = SolidDesign(solid, objective)
+                    return None if joining.hinged and self._leans_on_void(design) else design
                 step = max(_LARGEST_STEP * volume, (volume - self._volume) / 5)
                 target, benefits = max(volume - math.ceil(step), self._volume), self._benefits(objective)
                 thinner = outline.shrunk(assembly, solid, kept, benefits, target, joining.hinged)
@@ -146,6 +151,14 @@ class Making:
                     return None
                 solid = thinner
         return None
+
+    def _leans_on_void(self, design: SolidDesign) -> bool:
+        """Whether a load case answers to the stiffness of the void, as a chain of hinges may."""
+        stiffer = SimpAnalysis(self._analysis.equations, self._analysis.solver, 10 * _VOID_STIFFNESS)
+        densities = design.solid.reshape(self._assembly.model.shape).astype(np.float64)
+        return not np.allclose(
+            Objective(stiffer.equilibrium(densities, 1)).cases, design.objective.cases, 0.01, 0
+        )
 
     def _benefits(self, objective: Objective) -> Reals:
         """How much each solid element lowers the objective, in the mean over its instances."""

@@ -761,7 +761,8 @@ type MakeSolidRequest struct {
 	Densities *typev1.Array `protobuf:"bytes,5,opt,name=densities,proto3" json:"densities,omitempty"`
 	// Only `penalty` and `void_stiffness` are read, for the gray design. Default: each setting's own.
 	Settings *typev1.SimpSettings `protobuf:"bytes,6,opt,name=settings,proto3" json:"settings,omitempty"`
-	// After this long, the first design that carries its loads is good enough. Not negative, default none.
+	// After this long, the first design within twice the gray objective is good enough. Not negative,
+	// default none.
 	TimeLimit *durationpb.Duration `protobuf:"bytes,7,opt,name=time_limit,json=timeLimit,proto3" json:"time_limit,omitempty"`
 	// The solver. Default: chosen by size.
 	Solver Solver `protobuf:"varint,8,opt,name=solver,proto3,enum=modtop.simp.v1.Solver" json:"solver,omitempty"`

@@ -431,7 +431,9 @@ class MakeSolidRequest(_message.Message):
 
     @_builtins.property
     def time_limit(self) -> _duration_pb2.Duration:
-        """After this long, the first design that carries its loads is good enough. Not negative, default none."""
+        """After this long, the first design within twice the gray objective is good enough. Not negative,
+        default none.
+        """
 
     def __init__(
         self,

@@ -457,7 +457,8 @@ export type MakeSolidRequest = Message<"modtop.simp.v1.MakeSolidRequest"> & {
   settings?: SimpSettings | undefined;
 
   /**
-   * After this long, the first design that carries its loads is good enough. Not negative, default none.
+   * After this long, the first design within twice the gray objective is good enough. Not negative,
+   * default none.
    *
    * @generated from field: google.protobuf.Duration time_limit = 7;
    */
