@@ -32,10 +32,9 @@ class FinishedDesign:
     made: MakeSolidResponse
     gray_optimum: float | None = None  # the objective before any repair
 
-    @property
-    def has_lost_much(self) -> bool:
+    def has_lost(self, share: float) -> bool:
         optimum = self.gray_optimum
-        return optimum is not None and self.objective_as_made > optimum + _GREAT_LOSS * abs(optimum)
+        return optimum is not None and self.objective_as_made > optimum + share * abs(optimum)
 
     @property
     def objective_as_made(self) -> float:
@@ -91,7 +90,7 @@ class Designer:
 
         best = await made_from(gray)
         is_robust = study.problem.simp.filter == SimpSettings.FILTER_ROBUST
-        if best.has_lost_much and not is_robust and await study.job.remaining() != 0:
+        if best.has_lost(_GREAT_LOSS) and not is_robust and await study.job.remaining() != 0:
             with suppress(InvalidInput):  # the wider filter may spread the solid regions past the volume
                 thicker = await made_from(await thicken(study, found.candidate.plan, progress))
                 best = min(best, thicker, key=lambda design: design.objective_as_made)

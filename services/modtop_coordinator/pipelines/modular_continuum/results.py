@@ -15,6 +15,8 @@ from modtop_coordinator.pipelines._allowances import Allowance
 from modtop_coordinator.pipelines.modular_continuum.designs import FinishedDesign
 from modtop_coordinator.pipelines.modular_continuum.study import Study
 
+_NOTABLE_LOSS = 0.1  # of the gray objective
+
 
 async def described(study: Study, allowance: Allowance, finished: FinishedDesign) -> Result:
     found, design = finished.found, finished.made.design
@@ -107,10 +109,10 @@ def _notes(
             "parts, and the figures are those of the gray design. Raise `volume_fraction` or "
             "`elements_per_side`."
         )
-    elif finished.has_lost_much:
+    elif finished.has_lost(_NOTABLE_LOSS):
         notes.append(
-            f"The best gray design reached {finished.gray_optimum:.4g}, with members too thin to make. "
-            "More elements or more material may regain that."
+            f"The best gray design reached {finished.gray_optimum:.4g}, with members too thin to make or "
+            "pieces that had to be joined. More elements or more material may regain that."
         )
     if built.elements_added and problem.simp.filter == problem.simp.FILTER_ROBUST:
         notes.append(
