@@ -85,7 +85,7 @@ def _read_loads(
     path: str,
 ) -> tuple[tuple[Indices, Reals], Reals]:
     """The nodal loads, and the weight per volume."""
-    mechanics.refuse(case, path, ["outputs", "max_compliance"], "a frame")
+    mechanics.refuse(case, path, ["outputs", "max_compliance", "max_displacement"], "a frame")
     gravity = mechanics.vector(case.gravity or [0] * nodes.axes, nodes.axes, f"{path}.gravity")
     if gravity.any() and not problem.material.density:
         raise InvalidInput.at(f"{path}.gravity", "has no effect without `material.density`")

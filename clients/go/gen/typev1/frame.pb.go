@@ -116,8 +116,8 @@ type FrameProblem struct {
 	Supports []*Support `protobuf:"bytes,14,rep,name=supports,proto3" json:"supports,omitempty"`
 	// Elastic supports. At most 2,000, default none.
 	Springs []*Spring `protobuf:"bytes,15,rep,name=springs,proto3" json:"springs,omitempty"`
-	// The load cases, from 1 to 100, without `outputs` or `max_compliance`. An element's own weight is
-	// lumped at its nodes.
+	// The load cases, from 1 to 100, without `outputs`, `max_compliance` or `max_displacement`. An
+	// element's own weight is lumped at its nodes.
 	LoadCases []*LoadCase `protobuf:"bytes,16,rep,name=load_cases,json=loadCases,proto3" json:"load_cases,omitempty"`
 	// How the bound is proved. Default branch and bound.
 	Method CertificateMethod `protobuf:"varint,17,opt,name=method,proto3,enum=modtop.type.v1.CertificateMethod" json:"method,omitempty"`

@@ -579,8 +579,10 @@ type LoadCase struct {
 	Gravity []float64 `protobuf:"fixed64,5,rep,packed,name=gravity,proto3" json:"gravity,omitempty"`
 	// The largest allowed compliance f·u [force · length]. Positive, default none.
 	MaxCompliance *float64 `protobuf:"fixed64,6,opt,name=max_compliance,json=maxCompliance,proto3,oneof" json:"max_compliance,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	// No node may move further than this along any axis [length]. Positive, default none.
+	MaxDisplacement *float64 `protobuf:"fixed64,7,opt,name=max_displacement,json=maxDisplacement,proto3,oneof" json:"max_displacement,omitempty"`
+	unknownFields   protoimpl.UnknownFields
+	sizeCache       protoimpl.SizeCache
 }
 
 func (x *LoadCase) Reset() {
@@ -655,6 +657,13 @@ func (x *LoadCase) GetMaxCompliance() float64 {
 	return 0
 }
 
+func (x *LoadCase) GetMaxDisplacement() float64 {
+	if x != nil && x.MaxDisplacement != nil {
+		return *x.MaxDisplacement
+	}
+	return 0
+}
+
 var File_modtop_type_v1_mechanics_proto protoreflect.FileDescriptor
 
 const file_modtop_type_v1_mechanics_proto_rawDesc = "" +
@@ -693,16 +702,18 @@ const file_modtop_type_v1_mechanics_proto_rawDesc = "" +
 	"\abetween\x18\x02 \x03(\v2\x15.modtop.type.v1.PointB\b\xaa\xb8\x19\x048\x02@\x02R\abetween\x12(\n" +
 	"\tdirection\x18\x03 \x03(\x01B\n" +
 	"\xaa\xb8\x19\x06\b\x018\x02@\x03R\tdirection\x125\n" +
-	"\x05along\x18\x04 \x03(\v2\x15.modtop.type.v1.PointB\b\xaa\xb8\x19\x048\x02@\x02R\x05along\"\xc9\x02\n" +
+	"\x05along\x18\x04 \x03(\v2\x15.modtop.type.v1.PointB\b\xaa\xb8\x19\x048\x02@\x02R\x05along\"\x9d\x03\n" +
 	"\bLoadCase\x12\x1b\n" +
 	"\x04name\x18\x01 \x01(\tB\a\xaa\xb8\x19\x03@\xc8\x01R\x04name\x123\n" +
 	"\x06weight\x18\x02 \x01(\x01B\x16\xaa\xb8\x19\x12\x11\x00\x00\x00\x00\x00\x00\xf0?\x19\x00\x00\x00\x00\x00\x00\x00\x00H\x00R\x06weight\x88\x01\x01\x123\n" +
 	"\x05loads\x18\x03 \x03(\v2\x14.modtop.type.v1.LoadB\a\xaa\xb8\x19\x03@\x90NR\x05loads\x129\n" +
 	"\aoutputs\x18\x04 \x03(\v2\x16.modtop.type.v1.OutputB\a\xaa\xb8\x19\x03@\xe8\aR\aoutputs\x12\"\n" +
 	"\agravity\x18\x05 \x03(\x01B\b\xaa\xb8\x19\x048\x02@\x03R\agravity\x129\n" +
-	"\x0emax_compliance\x18\x06 \x01(\x01B\r\xaa\xb8\x19\t\x19\x00\x00\x00\x00\x00\x00\x00\x00H\x01R\rmaxCompliance\x88\x01\x01B\t\n" +
+	"\x0emax_compliance\x18\x06 \x01(\x01B\r\xaa\xb8\x19\t\x19\x00\x00\x00\x00\x00\x00\x00\x00H\x01R\rmaxCompliance\x88\x01\x01\x12=\n" +
+	"\x10max_displacement\x18\a \x01(\x01B\r\xaa\xb8\x19\t\x19\x00\x00\x00\x00\x00\x00\x00\x00H\x02R\x0fmaxDisplacement\x88\x01\x01B\t\n" +
 	"\a_weightB\x11\n" +
-	"\x0f_max_compliance*\x7f\n" +
+	"\x0f_max_complianceB\x13\n" +
+	"\x11_max_displacement*\x7f\n" +
 	"\aFreedom\x12\x17\n" +
 	"\x13FREEDOM_UNSPECIFIED\x10\x00\x12\r\n" +
 	"\tFREEDOM_X\x10\x01\x12\r\n" +

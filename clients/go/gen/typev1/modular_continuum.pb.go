@@ -117,6 +117,18 @@ type ModularContinuumProblem struct {
 	Sweep *ColorSweep `protobuf:"bytes,12,opt,name=sweep,proto3,oneof" json:"sweep,omitempty"`
 	// How a module may lie in its cell. Default fixed. Not with `colors`.
 	Orientations Orientations `protobuf:"varint,13,opt,name=orientations,proto3,enum=modtop.type.v1.Orientations" json:"orientations,omitempty"`
+	// The largest von Mises stress [force / length²]. Positive, default none.
+	MaxStress *float64 `protobuf:"fixed64,14,opt,name=max_stress,json=maxStress,proto3,oneof" json:"max_stress,omitempty"`
+	// The loads times this factor buckle nothing, in the plate's plane or out of it. Positive, at most 1,000,
+	// default none.
+	MinBucklingFactor *float64 `protobuf:"fixed64,15,opt,name=min_buckling_factor,json=minBucklingFactor,proto3,oneof" json:"min_buckling_factor,omitempty"`
+	// The thinnest wall or gap [length]. Positive, default none.
+	MinFeatureSize *float64 `protobuf:"fixed64,16,opt,name=min_feature_size,json=minFeatureSize,proto3,oneof" json:"min_feature_size,omitempty"`
+	// Makes every module one connected part. Default false.
+	OnePieceModules bool `protobuf:"varint,17,opt,name=one_piece_modules,json=onePieceModules,proto3" json:"one_piece_modules,omitempty"`
+	// The millimeters in the problem's unit of length, for the parts' files. From 1e-6 to 1e6. Default none:
+	// the files hold the problem's own numbers.
+	MillimetersPerUnit *float64 `protobuf:"fixed64,18,opt,name=millimeters_per_unit,json=millimetersPerUnit,proto3,oneof" json:"millimeters_per_unit,omitempty"`
 	// Existing modules, for which only the plan is searched. Plans then hold their numbers, with or without
 	// gaps, and `max_module_types` has no default. Default none: the modules are designed. Not with `colors`,
 	// `non_modular` or `sweep`.
@@ -244,6 +256,41 @@ func (x *ModularContinuumProblem) GetOrientations() Orientations {
 		return x.Orientations
 	}
 	return Orientations_ORIENTATIONS_UNSPECIFIED
+}
+
+func (x *ModularContinuumProblem) GetMaxStress() float64 {
+	if x != nil && x.MaxStress != nil {
+		return *x.MaxStress
+	}
+	return 0
+}
+
+func (x *ModularContinuumProblem) GetMinBucklingFactor() float64 {
+	if x != nil && x.MinBucklingFactor != nil {
+		return *x.MinBucklingFactor
+	}
+	return 0
+}
+
+func (x *ModularContinuumProblem) GetMinFeatureSize() float64 {
+	if x != nil && x.MinFeatureSize != nil {
+		return *x.MinFeatureSize
+	}
+	return 0
+}
+
+func (x *ModularContinuumProblem) GetOnePieceModules() bool {
+	if x != nil {
+		return x.OnePieceModules
+	}
+	return false
+}
+
+func (x *ModularContinuumProblem) GetMillimetersPerUnit() float64 {
+	if x != nil && x.MillimetersPerUnit != nil {
+		return *x.MillimetersPerUnit
+	}
+	return 0
 }
 
 func (x *ModularContinuumProblem) GetModuleSet() *SolidModuleSet {
@@ -1268,7 +1315,8 @@ var File_modtop_type_v1_modular_continuum_proto protoreflect.FileDescriptor
 
 const file_modtop_type_v1_modular_continuum_proto_rawDesc = "" +
 	"\n" +
-	"&modtop/type/v1/modular_continuum.proto\x12\x0emodtop.type.v1\x1a\x1amodtop/type/v1/array.proto\x1a\x1emodtop/type/v1/mechanics.proto\x1a!modtop/type/v1/orientations.proto\x1a\x19modtop/type/v1/rule.proto\x1a\"modtop/type/v1/simp_settings.proto\x1a%modtop/type/v1/solid_module_set.proto\"\xb2\a\n" +
+	"&modtop/type/v1/modular_continuum.proto\x12\x0emodtop.type.v1\x1a\x1amodtop/type/v1/array.proto\x1a\x1emodtop/type/v1/mechanics.proto\x1a!modtop/type/v1/orientations.proto\x1a\x19modtop/type/v1/rule.proto\x1a\"modtop/type/v1/simp_settings.proto\x1a%modtop/type/v1/solid_module_set.proto\"\xc0\n" +
+	"\n" +
 	"\x17ModularContinuumProblem\x129\n" +
 	"\vmodule_size\x18\x01 \x01(\x01B\x18\xaa\xb8\x19\x14\b\x01!\xa0\xc2\xeb\xfeKH\xb491ꌠ9Y>)FR\n" +
 	"moduleSize\x12;\n" +
@@ -1287,15 +1335,25 @@ const file_modtop_type_v1_modular_continuum_proto_rawDesc = "" +
 	" \x01(\v2#.modtop.type.v1.ContinuumPlanSearchH\x03R\x06search\x88\x01\x01\x120\n" +
 	"\x04simp\x18\v \x01(\v2\x1c.modtop.type.v1.SimpSettingsR\x04simp\x125\n" +
 	"\x05sweep\x18\f \x01(\v2\x1a.modtop.type.v1.ColorSweepH\x04R\x05sweep\x88\x01\x01\x12@\n" +
-	"\forientations\x18\r \x01(\x0e2\x1c.modtop.type.v1.OrientationsR\forientations\x12B\n" +
+	"\forientations\x18\r \x01(\x0e2\x1c.modtop.type.v1.OrientationsR\forientations\x121\n" +
 	"\n" +
-	"module_set\x18\x14 \x01(\v2\x1e.modtop.type.v1.SolidModuleSetH\x05R\tmoduleSet\x88\x01\x01B\f\n" +
+	"max_stress\x18\x0e \x01(\x01B\r\xaa\xb8\x19\t\x19\x00\x00\x00\x00\x00\x00\x00\x00H\x05R\tmaxStress\x88\x01\x01\x12K\n" +
+	"\x13min_buckling_factor\x18\x0f \x01(\x01B\x16\xaa\xb8\x19\x12\x19\x00\x00\x00\x00\x00\x00\x00\x001\x00\x00\x00\x00\x00@\x8f@H\x06R\x11minBucklingFactor\x88\x01\x01\x12<\n" +
+	"\x10min_feature_size\x18\x10 \x01(\x01B\r\xaa\xb8\x19\t\x19\x00\x00\x00\x00\x00\x00\x00\x00H\aR\x0eminFeatureSize\x88\x01\x01\x12*\n" +
+	"\x11one_piece_modules\x18\x11 \x01(\bR\x0fonePieceModules\x12M\n" +
+	"\x14millimeters_per_unit\x18\x12 \x01(\x01B\x16\xaa\xb8\x19\x12!\x8d\xed\xb5\xa0\xf7ư>1\x00\x00\x00\x00\x80\x84.AH\bR\x12millimetersPerUnit\x88\x01\x01\x12B\n" +
+	"\n" +
+	"module_set\x18\x14 \x01(\v2\x1e.modtop.type.v1.SolidModuleSetH\tR\tmoduleSet\x88\x01\x01B\f\n" +
 	"\n" +
 	"_thicknessB\t\n" +
 	"\a_colorsB\x13\n" +
 	"\x11_max_module_typesB\t\n" +
 	"\a_searchB\b\n" +
 	"\x06_sweepB\r\n" +
+	"\v_max_stressB\x16\n" +
+	"\x14_min_buckling_factorB\x13\n" +
+	"\x11_min_feature_sizeB\x17\n" +
+	"\x15_millimeters_per_unitB\r\n" +
 	"\v_module_set\"\x9c\x05\n" +
 	"\x12ContinuumStructure\x12\x1b\n" +
 	"\x04name\x18\x01 \x01(\tB\a\xaa\xb8\x19\x03@\xc8\x01R\x04name\x12<\n" +

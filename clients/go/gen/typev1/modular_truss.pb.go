@@ -236,7 +236,19 @@ type ModularTrussProblem struct {
 	// Default fixed. Not with colors.
 	Orientations Orientations `protobuf:"varint,12,opt,name=orientations,proto3,enum=modtop.type.v1.Orientations" json:"orientations,omitempty"`
 	// Further designs to compare with. Default none. Not with `non_modular` or given plans.
-	Sweep         *TrussSweep `protobuf:"bytes,13,opt,name=sweep,proto3,oneof" json:"sweep,omitempty"`
+	Sweep *TrussSweep `protobuf:"bytes,13,opt,name=sweep,proto3,oneof" json:"sweep,omitempty"`
+	// The law that gives a bar's second moment of area. Default: a solid round rod.
+	Section *FrameSection `protobuf:"bytes,14,opt,name=section,proto3,oneof" json:"section,omitempty"`
+	// The stock sections to choose from. Default none: any area may be chosen.
+	Catalog *SectionCatalog `protobuf:"bytes,15,opt,name=catalog,proto3,oneof" json:"catalog,omitempty"`
+	// The loads times this factor buckle no bar and not the whole truss, which then has no mechanism.
+	// Positive, at most 1,000, default none.
+	MinBucklingFactor *float64 `protobuf:"fixed64,16,opt,name=min_buckling_factor,json=minBucklingFactor,proto3,oneof" json:"min_buckling_factor,omitempty"`
+	// The most different areas among the bars. From 1 to 1,000, default none.
+	MaxSizes *uint32 `protobuf:"varint,17,opt,name=max_sizes,json=maxSizes,proto3,oneof" json:"max_sizes,omitempty"`
+	// The height of a module [length], whose width is then `module_size`. Positive. Default: that of
+	// `module_set`, or `module_size`.
+	ModuleHeight  *float64 `protobuf:"fixed64,18,opt,name=module_height,json=moduleHeight,proto3,oneof" json:"module_height,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -360,6 +372,41 @@ func (x *ModularTrussProblem) GetSweep() *TrussSweep {
 		return x.Sweep
 	}
 	return nil
+}
+
+func (x *ModularTrussProblem) GetSection() *FrameSection {
+	if x != nil {
+		return x.Section
+	}
+	return nil
+}
+
+func (x *ModularTrussProblem) GetCatalog() *SectionCatalog {
+	if x != nil {
+		return x.Catalog
+	}
+	return nil
+}
+
+func (x *ModularTrussProblem) GetMinBucklingFactor() float64 {
+	if x != nil && x.MinBucklingFactor != nil {
+		return *x.MinBucklingFactor
+	}
+	return 0
+}
+
+func (x *ModularTrussProblem) GetMaxSizes() uint32 {
+	if x != nil && x.MaxSizes != nil {
+		return *x.MaxSizes
+	}
+	return 0
+}
+
+func (x *ModularTrussProblem) GetModuleHeight() float64 {
+	if x != nil && x.ModuleHeight != nil {
+		return *x.ModuleHeight
+	}
+	return 0
 }
 
 // Designs that show what more modules buy. Each takes as long as the main design. One that allows more
@@ -1541,7 +1588,7 @@ var File_modtop_type_v1_modular_truss_proto protoreflect.FileDescriptor
 
 const file_modtop_type_v1_modular_truss_proto_rawDesc = "" +
 	"\n" +
-	"\"modtop/type/v1/modular_truss.proto\x12\x0emodtop.type.v1\x1a\x1emodtop/type/v1/mechanics.proto\x1a!modtop/type/v1/orientations.proto\x1a\x19modtop/type/v1/rule.proto\"\xe0\x06\n" +
+	"\"modtop/type/v1/modular_truss.proto\x12\x0emodtop.type.v1\x1a\x1cmodtop/type/v1/catalog.proto\x1a\x1amodtop/type/v1/frame.proto\x1a\x1emodtop/type/v1/mechanics.proto\x1a!modtop/type/v1/orientations.proto\x1a\x19modtop/type/v1/rule.proto\"\xec\t\n" +
 	"\x13ModularTrussProblem\x123\n" +
 	"\x06module\x18\x01 \x01(\v2\x1b.modtop.type.v1.TrussModuleR\x06module\x123\n" +
 	"\vmodule_size\x18\x02 \x01(\x01B\r\xaa\xb8\x19\t\x19\x00\x00\x00\x00\x00\x00\x00\x00H\x00R\n" +
@@ -1562,12 +1609,25 @@ const file_modtop_type_v1_modular_truss_proto_rawDesc = "" +
 	" \x01(\v2\x1e.modtop.type.v1.TrussModuleSetR\tmoduleSet\x12E\n" +
 	"\x10max_module_types\x18\v \x01(\rB\x16\xaa\xb8\x19\x12!\x00\x00\x00\x00\x00\x00\xf0?1\x00\x00\x00\x00\x00@\x8f@H\x03R\x0emaxModuleTypes\x88\x01\x01\x12@\n" +
 	"\forientations\x18\f \x01(\x0e2\x1c.modtop.type.v1.OrientationsR\forientations\x125\n" +
-	"\x05sweep\x18\r \x01(\v2\x1a.modtop.type.v1.TrussSweepH\x04R\x05sweep\x88\x01\x01B\x0e\n" +
+	"\x05sweep\x18\r \x01(\v2\x1a.modtop.type.v1.TrussSweepH\x04R\x05sweep\x88\x01\x01\x12;\n" +
+	"\asection\x18\x0e \x01(\v2\x1c.modtop.type.v1.FrameSectionH\x05R\asection\x88\x01\x01\x12=\n" +
+	"\acatalog\x18\x0f \x01(\v2\x1e.modtop.type.v1.SectionCatalogH\x06R\acatalog\x88\x01\x01\x12K\n" +
+	"\x13min_buckling_factor\x18\x10 \x01(\x01B\x16\xaa\xb8\x19\x12\x19\x00\x00\x00\x00\x00\x00\x00\x001\x00\x00\x00\x00\x00@\x8f@H\aR\x11minBucklingFactor\x88\x01\x01\x128\n" +
+	"\tmax_sizes\x18\x11 \x01(\rB\x16\xaa\xb8\x19\x12!\x00\x00\x00\x00\x00\x00\xf0?1\x00\x00\x00\x00\x00@\x8f@H\bR\bmaxSizes\x88\x01\x01\x127\n" +
+	"\rmodule_height\x18\x12 \x01(\x01B\r\xaa\xb8\x19\t\x19\x00\x00\x00\x00\x00\x00\x00\x00H\tR\fmoduleHeight\x88\x01\x01B\x0e\n" +
 	"\f_module_sizeB\t\n" +
 	"\a_colorsB\r\n" +
 	"\v_max_volumeB\x13\n" +
 	"\x11_max_module_typesB\b\n" +
-	"\x06_sweep\"\xe6\x01\n" +
+	"\x06_sweepB\n" +
+	"\n" +
+	"\b_sectionB\n" +
+	"\n" +
+	"\b_catalogB\x16\n" +
+	"\x14_min_buckling_factorB\f\n" +
+	"\n" +
+	"_max_sizesB\x10\n" +
+	"\x0e_module_height\"\xe6\x01\n" +
 	"\n" +
 	"TrussSweep\x120\n" +
 	"\x06colors\x18\x01 \x03(\rB\x18\xaa\xb8\x19\x14!\x00\x00\x00\x00\x00\x00\xf0?1\x00\x00\x00\x00\x00\x00 @@\bR\x06colors\x12\x1f\n" +
@@ -1739,10 +1799,12 @@ var file_modtop_type_v1_modular_truss_proto_goTypes = []any{
 	(*TrussVerification)(nil),           // 16: modtop.type.v1.TrussVerification
 	(*Material)(nil),                    // 17: modtop.type.v1.Material
 	(Orientations)(0),                   // 18: modtop.type.v1.Orientations
-	(*Point)(nil),                       // 19: modtop.type.v1.Point
-	(*IndexRow)(nil),                    // 20: modtop.type.v1.IndexRow
-	(*Support)(nil),                     // 21: modtop.type.v1.Support
-	(*LoadCase)(nil),                    // 22: modtop.type.v1.LoadCase
+	(*FrameSection)(nil),                // 19: modtop.type.v1.FrameSection
+	(*SectionCatalog)(nil),              // 20: modtop.type.v1.SectionCatalog
+	(*Point)(nil),                       // 21: modtop.type.v1.Point
+	(*IndexRow)(nil),                    // 22: modtop.type.v1.IndexRow
+	(*Support)(nil),                     // 23: modtop.type.v1.Support
+	(*LoadCase)(nil),                    // 24: modtop.type.v1.LoadCase
 }
 var file_modtop_type_v1_modular_truss_proto_depIdxs = []int32{
 	5,  // 0: modtop.type.v1.ModularTrussProblem.module:type_name -> modtop.type.v1.TrussModule
@@ -1753,37 +1815,39 @@ var file_modtop_type_v1_modular_truss_proto_depIdxs = []int32{
 	10, // 5: modtop.type.v1.ModularTrussProblem.module_set:type_name -> modtop.type.v1.TrussModuleSet
 	18, // 6: modtop.type.v1.ModularTrussProblem.orientations:type_name -> modtop.type.v1.Orientations
 	4,  // 7: modtop.type.v1.ModularTrussProblem.sweep:type_name -> modtop.type.v1.TrussSweep
-	18, // 8: modtop.type.v1.TrussSweep.orientations:type_name -> modtop.type.v1.Orientations
-	0,  // 9: modtop.type.v1.TrussModule.pattern:type_name -> modtop.type.v1.TrussModule.Pattern
-	19, // 10: modtop.type.v1.TrussModule.nodes:type_name -> modtop.type.v1.Point
-	20, // 11: modtop.type.v1.TrussModule.bars:type_name -> modtop.type.v1.IndexRow
-	1,  // 12: modtop.type.v1.ModularTrussStructure.symmetry:type_name -> modtop.type.v1.ModularTrussStructure.Symmetry
-	21, // 13: modtop.type.v1.ModularTrussStructure.supports:type_name -> modtop.type.v1.Support
-	22, // 14: modtop.type.v1.ModularTrussStructure.load_cases:type_name -> modtop.type.v1.LoadCase
-	20, // 15: modtop.type.v1.ModularTrussStructure.plan:type_name -> modtop.type.v1.IndexRow
-	8,  // 16: modtop.type.v1.ModularTrussStructure.pinned_colors:type_name -> modtop.type.v1.PinnedCorners
-	20, // 17: modtop.type.v1.ModularTrussStructure.plan_orientations:type_name -> modtop.type.v1.IndexRow
-	19, // 18: modtop.type.v1.PinnedCorners.between:type_name -> modtop.type.v1.Point
-	19, // 19: modtop.type.v1.PinnedCorners.along:type_name -> modtop.type.v1.Point
-	2,  // 20: modtop.type.v1.TrussPlanSearch.method:type_name -> modtop.type.v1.TrussPlanSearch.Method
-	5,  // 21: modtop.type.v1.TrussModuleSet.module:type_name -> modtop.type.v1.TrussModule
-	11, // 22: modtop.type.v1.TrussModuleSet.modules:type_name -> modtop.type.v1.SizedTrussModule
-	10, // 23: modtop.type.v1.ModularTrussResult.module_set:type_name -> modtop.type.v1.TrussModuleSet
-	14, // 24: modtop.type.v1.ModularTrussResult.structures:type_name -> modtop.type.v1.AssembledTruss
-	16, // 25: modtop.type.v1.ModularTrussResult.verification:type_name -> modtop.type.v1.TrussVerification
-	13, // 26: modtop.type.v1.ModularTrussResult.sweep:type_name -> modtop.type.v1.SweptTruss
-	18, // 27: modtop.type.v1.SweptTruss.orientations:type_name -> modtop.type.v1.Orientations
-	20, // 28: modtop.type.v1.AssembledTruss.plan:type_name -> modtop.type.v1.IndexRow
-	20, // 29: modtop.type.v1.AssembledTruss.cells:type_name -> modtop.type.v1.IndexRow
-	19, // 30: modtop.type.v1.AssembledTruss.nodes:type_name -> modtop.type.v1.Point
-	20, // 31: modtop.type.v1.AssembledTruss.bars:type_name -> modtop.type.v1.IndexRow
-	15, // 32: modtop.type.v1.AssembledTruss.load_cases:type_name -> modtop.type.v1.AssembledTrussResponse
-	20, // 33: modtop.type.v1.AssembledTruss.plan_orientations:type_name -> modtop.type.v1.IndexRow
-	34, // [34:34] is the sub-list for method output_type
-	34, // [34:34] is the sub-list for method input_type
-	34, // [34:34] is the sub-list for extension type_name
-	34, // [34:34] is the sub-list for extension extendee
-	0,  // [0:34] is the sub-list for field type_name
+	19, // 8: modtop.type.v1.ModularTrussProblem.section:type_name -> modtop.type.v1.FrameSection
+	20, // 9: modtop.type.v1.ModularTrussProblem.catalog:type_name -> modtop.type.v1.SectionCatalog
+	18, // 10: modtop.type.v1.TrussSweep.orientations:type_name -> modtop.type.v1.Orientations
+	0,  // 11: modtop.type.v1.TrussModule.pattern:type_name -> modtop.type.v1.TrussModule.Pattern
+	21, // 12: modtop.type.v1.TrussModule.nodes:type_name -> modtop.type.v1.Point
+	22, // 13: modtop.type.v1.TrussModule.bars:type_name -> modtop.type.v1.IndexRow
+	1,  // 14: modtop.type.v1.ModularTrussStructure.symmetry:type_name -> modtop.type.v1.ModularTrussStructure.Symmetry
+	23, // 15: modtop.type.v1.ModularTrussStructure.supports:type_name -> modtop.type.v1.Support
+	24, // 16: modtop.type.v1.ModularTrussStructure.load_cases:type_name -> modtop.type.v1.LoadCase
+	22, // 17: modtop.type.v1.ModularTrussStructure.plan:type_name -> modtop.type.v1.IndexRow
+	8,  // 18: modtop.type.v1.ModularTrussStructure.pinned_colors:type_name -> modtop.type.v1.PinnedCorners
+	22, // 19: modtop.type.v1.ModularTrussStructure.plan_orientations:type_name -> modtop.type.v1.IndexRow
+	21, // 20: modtop.type.v1.PinnedCorners.between:type_name -> modtop.type.v1.Point
+	21, // 21: modtop.type.v1.PinnedCorners.along:type_name -> modtop.type.v1.Point
+	2,  // 22: modtop.type.v1.TrussPlanSearch.method:type_name -> modtop.type.v1.TrussPlanSearch.Method
+	5,  // 23: modtop.type.v1.TrussModuleSet.module:type_name -> modtop.type.v1.TrussModule
+	11, // 24: modtop.type.v1.TrussModuleSet.modules:type_name -> modtop.type.v1.SizedTrussModule
+	10, // 25: modtop.type.v1.ModularTrussResult.module_set:type_name -> modtop.type.v1.TrussModuleSet
+	14, // 26: modtop.type.v1.ModularTrussResult.structures:type_name -> modtop.type.v1.AssembledTruss
+	16, // 27: modtop.type.v1.ModularTrussResult.verification:type_name -> modtop.type.v1.TrussVerification
+	13, // 28: modtop.type.v1.ModularTrussResult.sweep:type_name -> modtop.type.v1.SweptTruss
+	18, // 29: modtop.type.v1.SweptTruss.orientations:type_name -> modtop.type.v1.Orientations
+	22, // 30: modtop.type.v1.AssembledTruss.plan:type_name -> modtop.type.v1.IndexRow
+	22, // 31: modtop.type.v1.AssembledTruss.cells:type_name -> modtop.type.v1.IndexRow
+	21, // 32: modtop.type.v1.AssembledTruss.nodes:type_name -> modtop.type.v1.Point
+	22, // 33: modtop.type.v1.AssembledTruss.bars:type_name -> modtop.type.v1.IndexRow
+	15, // 34: modtop.type.v1.AssembledTruss.load_cases:type_name -> modtop.type.v1.AssembledTrussResponse
+	22, // 35: modtop.type.v1.AssembledTruss.plan_orientations:type_name -> modtop.type.v1.IndexRow
+	36, // [36:36] is the sub-list for method output_type
+	36, // [36:36] is the sub-list for method input_type
+	36, // [36:36] is the sub-list for extension type_name
+	36, // [36:36] is the sub-list for extension extendee
+	0,  // [0:36] is the sub-list for field type_name
 }
 
 func init() { file_modtop_type_v1_modular_truss_proto_init() }
@@ -1791,6 +1855,8 @@ func file_modtop_type_v1_modular_truss_proto_init() {
 	if File_modtop_type_v1_modular_truss_proto != nil {
 		return
 	}
+	file_modtop_type_v1_catalog_proto_init()
+	file_modtop_type_v1_frame_proto_init()
 	file_modtop_type_v1_mechanics_proto_init()
 	file_modtop_type_v1_orientations_proto_init()
 	file_modtop_type_v1_rule_proto_init()

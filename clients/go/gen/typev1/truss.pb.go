@@ -61,7 +61,18 @@ type TrussProblem struct {
 	// How many modes to report, at most 100. Default 3.
 	Modes *uint32 `protobuf:"varint,15,opt,name=modes,proto3,oneof" json:"modes,omitempty"`
 	// The solver's settings.
-	Solver        *BarSizingOptions `protobuf:"bytes,16,opt,name=solver,proto3" json:"solver,omitempty"`
+	Solver *BarSizingOptions `protobuf:"bytes,16,opt,name=solver,proto3" json:"solver,omitempty"`
+	// The stresses that no bar may exceed. Default none.
+	StressLimits *TrussStressLimits `protobuf:"bytes,17,opt,name=stress_limits,json=stressLimits,proto3" json:"stress_limits,omitempty"`
+	// The law that gives a bar's second moment of area. Default: a solid round rod.
+	Section *FrameSection `protobuf:"bytes,18,opt,name=section,proto3,oneof" json:"section,omitempty"`
+	// The stock sections to choose from. Default none: any area may be chosen.
+	Catalog *SectionCatalog `protobuf:"bytes,19,opt,name=catalog,proto3,oneof" json:"catalog,omitempty"`
+	// The loads times this factor buckle no bar and not the whole truss, which then has no mechanism.
+	// Positive, at most 1,000, default none.
+	MinBucklingFactor *float64 `protobuf:"fixed64,20,opt,name=min_buckling_factor,json=minBucklingFactor,proto3,oneof" json:"min_buckling_factor,omitempty"`
+	// The most different areas among the bars. From 1 to 1,000, default none.
+	MaxSizes      *uint32 `protobuf:"varint,21,opt,name=max_sizes,json=maxSizes,proto3,oneof" json:"max_sizes,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -206,6 +217,41 @@ func (x *TrussProblem) GetSolver() *BarSizingOptions {
 		return x.Solver
 	}
 	return nil
+}
+
+func (x *TrussProblem) GetStressLimits() *TrussStressLimits {
+	if x != nil {
+		return x.StressLimits
+	}
+	return nil
+}
+
+func (x *TrussProblem) GetSection() *FrameSection {
+	if x != nil {
+		return x.Section
+	}
+	return nil
+}
+
+func (x *TrussProblem) GetCatalog() *SectionCatalog {
+	if x != nil {
+		return x.Catalog
+	}
+	return nil
+}
+
+func (x *TrussProblem) GetMinBucklingFactor() float64 {
+	if x != nil && x.MinBucklingFactor != nil {
+		return *x.MinBucklingFactor
+	}
+	return 0
+}
+
+func (x *TrussProblem) GetMaxSizes() uint32 {
+	if x != nil && x.MaxSizes != nil {
+		return *x.MaxSizes
+	}
+	return 0
 }
 
 // A box of evenly spaced nodes, from the origin. Nodes are numbered with the last axis running
@@ -506,7 +552,8 @@ var File_modtop_type_v1_truss_proto protoreflect.FileDescriptor
 
 const file_modtop_type_v1_truss_proto_rawDesc = "" +
 	"\n" +
-	"\x1amodtop/type/v1/truss.proto\x12\x0emodtop.type.v1\x1a\x1amodtop/type/v1/array.proto\x1a\x1fmodtop/type/v1/bar_sizing.proto\x1a\x1emodtop/type/v1/mechanics.proto\x1a\x19modtop/type/v1/rule.proto\x1a\x1emodtop/type/v1/structure.proto\"\xbc\a\n" +
+	"\x1amodtop/type/v1/truss.proto\x12\x0emodtop.type.v1\x1a\x1amodtop/type/v1/array.proto\x1a\x1fmodtop/type/v1/bar_sizing.proto\x1a\x1cmodtop/type/v1/catalog.proto\x1a\x1amodtop/type/v1/frame.proto\x1a\x1emodtop/type/v1/mechanics.proto\x1a\"modtop/type/v1/modular_truss.proto\x1a\x19modtop/type/v1/rule.proto\x1a\x1emodtop/type/v1/structure.proto\"\xc5\n" +
+	"\n" +
 	"\fTrussProblem\x12-\n" +
 	"\x04grid\x18\x01 \x01(\v2\x19.modtop.type.v1.TrussGridR\x04grid\x127\n" +
 	"\x05nodes\x18\x02 \x03(\v2\x15.modtop.type.v1.PointB\n" +
@@ -527,11 +574,23 @@ const file_modtop_type_v1_truss_proto_rawDesc = "" +
 	"\bmax_area\x18\r \x01(\x01B\r\xaa\xb8\x19\t\x19\x00\x00\x00\x00\x00\x00\x00\x00H\x02R\amaxArea\x88\x01\x01\x12:\n" +
 	"\x06groups\x18\x0e \x03(\v2\x18.modtop.type.v1.IndexRowB\b\xaa\xb8\x19\x04@\xc0\x84=R\x06groups\x121\n" +
 	"\x05modes\x18\x0f \x01(\rB\x16\xaa\xb8\x19\x12\x11\x00\x00\x00\x00\x00\x00\b@1\x00\x00\x00\x00\x00\x00Y@H\x03R\x05modes\x88\x01\x01\x128\n" +
-	"\x06solver\x18\x10 \x01(\v2 .modtop.type.v1.BarSizingOptionsR\x06solverB\x10\n" +
+	"\x06solver\x18\x10 \x01(\v2 .modtop.type.v1.BarSizingOptionsR\x06solver\x12F\n" +
+	"\rstress_limits\x18\x11 \x01(\v2!.modtop.type.v1.TrussStressLimitsR\fstressLimits\x12;\n" +
+	"\asection\x18\x12 \x01(\v2\x1c.modtop.type.v1.FrameSectionH\x04R\asection\x88\x01\x01\x12=\n" +
+	"\acatalog\x18\x13 \x01(\v2\x1e.modtop.type.v1.SectionCatalogH\x05R\acatalog\x88\x01\x01\x12K\n" +
+	"\x13min_buckling_factor\x18\x14 \x01(\x01B\x16\xaa\xb8\x19\x12\x19\x00\x00\x00\x00\x00\x00\x00\x001\x00\x00\x00\x00\x00@\x8f@H\x06R\x11minBucklingFactor\x88\x01\x01\x128\n" +
+	"\tmax_sizes\x18\x15 \x01(\rB\x16\xaa\xb8\x19\x12!\x00\x00\x00\x00\x00\x00\xf0?1\x00\x00\x00\x00\x00@\x8f@H\aR\bmaxSizes\x88\x01\x01B\x10\n" +
 	"\x0e_min_frequencyB\r\n" +
 	"\v_max_volumeB\v\n" +
 	"\t_max_areaB\b\n" +
-	"\x06_modes\"\xb6\x01\n" +
+	"\x06_modesB\n" +
+	"\n" +
+	"\b_sectionB\n" +
+	"\n" +
+	"\b_catalogB\x16\n" +
+	"\x14_min_buckling_factorB\f\n" +
+	"\n" +
+	"_max_sizes\"\xb6\x01\n" +
 	"\tTrussGrid\x12'\n" +
 	"\x04size\x18\x01 \x03(\x01B\x13\xaa\xb8\x19\x0f\b\x01\x19\x00\x00\x00\x00\x00\x00\x00\x008\x02@\x03R\x04size\x12:\n" +
 	"\tdivisions\x18\x02 \x03(\rB\x1c\xaa\xb8\x19\x18\b\x01!\x00\x00\x00\x00\x00\x00\xf0?1\x00\x00\x00\x00\x00\x88\xc3@8\x02@\x03R\tdivisions\x12:\n" +
@@ -580,21 +639,24 @@ func file_modtop_type_v1_truss_proto_rawDescGZIP() []byte {
 
 var file_modtop_type_v1_truss_proto_msgTypes = make([]protoimpl.MessageInfo, 4)
 var file_modtop_type_v1_truss_proto_goTypes = []any{
-	(*TrussProblem)(nil),     // 0: modtop.type.v1.TrussProblem
-	(*TrussGrid)(nil),        // 1: modtop.type.v1.TrussGrid
-	(*TrussResult)(nil),      // 2: modtop.type.v1.TrussResult
-	(*TrussResponse)(nil),    // 3: modtop.type.v1.TrussResponse
-	(*Point)(nil),            // 4: modtop.type.v1.Point
-	(*IndexRow)(nil),         // 5: modtop.type.v1.IndexRow
-	(*Material)(nil),         // 6: modtop.type.v1.Material
-	(BarMass)(0),             // 7: modtop.type.v1.BarMass
-	(*Support)(nil),          // 8: modtop.type.v1.Support
-	(*Spring)(nil),           // 9: modtop.type.v1.Spring
-	(*PointMass)(nil),        // 10: modtop.type.v1.PointMass
-	(*LoadCase)(nil),         // 11: modtop.type.v1.LoadCase
-	(*BarSizingOptions)(nil), // 12: modtop.type.v1.BarSizingOptions
-	(*VibrationMode)(nil),    // 13: modtop.type.v1.VibrationMode
-	(*Array)(nil),            // 14: modtop.type.v1.Array
+	(*TrussProblem)(nil),      // 0: modtop.type.v1.TrussProblem
+	(*TrussGrid)(nil),         // 1: modtop.type.v1.TrussGrid
+	(*TrussResult)(nil),       // 2: modtop.type.v1.TrussResult
+	(*TrussResponse)(nil),     // 3: modtop.type.v1.TrussResponse
+	(*Point)(nil),             // 4: modtop.type.v1.Point
+	(*IndexRow)(nil),          // 5: modtop.type.v1.IndexRow
+	(*Material)(nil),          // 6: modtop.type.v1.Material
+	(BarMass)(0),              // 7: modtop.type.v1.BarMass
+	(*Support)(nil),           // 8: modtop.type.v1.Support
+	(*Spring)(nil),            // 9: modtop.type.v1.Spring
+	(*PointMass)(nil),         // 10: modtop.type.v1.PointMass
+	(*LoadCase)(nil),          // 11: modtop.type.v1.LoadCase
+	(*BarSizingOptions)(nil),  // 12: modtop.type.v1.BarSizingOptions
+	(*TrussStressLimits)(nil), // 13: modtop.type.v1.TrussStressLimits
+	(*FrameSection)(nil),      // 14: modtop.type.v1.FrameSection
+	(*SectionCatalog)(nil),    // 15: modtop.type.v1.SectionCatalog
+	(*VibrationMode)(nil),     // 16: modtop.type.v1.VibrationMode
+	(*Array)(nil),             // 17: modtop.type.v1.Array
 }
 var file_modtop_type_v1_truss_proto_depIdxs = []int32{
 	1,  // 0: modtop.type.v1.TrussProblem.grid:type_name -> modtop.type.v1.TrussGrid
@@ -608,16 +670,19 @@ var file_modtop_type_v1_truss_proto_depIdxs = []int32{
 	11, // 8: modtop.type.v1.TrussProblem.load_cases:type_name -> modtop.type.v1.LoadCase
 	5,  // 9: modtop.type.v1.TrussProblem.groups:type_name -> modtop.type.v1.IndexRow
 	12, // 10: modtop.type.v1.TrussProblem.solver:type_name -> modtop.type.v1.BarSizingOptions
-	4,  // 11: modtop.type.v1.TrussResult.nodes:type_name -> modtop.type.v1.Point
-	5,  // 12: modtop.type.v1.TrussResult.bars:type_name -> modtop.type.v1.IndexRow
-	3,  // 13: modtop.type.v1.TrussResult.load_cases:type_name -> modtop.type.v1.TrussResponse
-	13, // 14: modtop.type.v1.TrussResult.modes:type_name -> modtop.type.v1.VibrationMode
-	14, // 15: modtop.type.v1.TrussResponse.displacements:type_name -> modtop.type.v1.Array
-	16, // [16:16] is the sub-list for method output_type
-	16, // [16:16] is the sub-list for method input_type
-	16, // [16:16] is the sub-list for extension type_name
-	16, // [16:16] is the sub-list for extension extendee
-	0,  // [0:16] is the sub-list for field type_name
+	13, // 11: modtop.type.v1.TrussProblem.stress_limits:type_name -> modtop.type.v1.TrussStressLimits
+	14, // 12: modtop.type.v1.TrussProblem.section:type_name -> modtop.type.v1.FrameSection
+	15, // 13: modtop.type.v1.TrussProblem.catalog:type_name -> modtop.type.v1.SectionCatalog
+	4,  // 14: modtop.type.v1.TrussResult.nodes:type_name -> modtop.type.v1.Point
+	5,  // 15: modtop.type.v1.TrussResult.bars:type_name -> modtop.type.v1.IndexRow
+	3,  // 16: modtop.type.v1.TrussResult.load_cases:type_name -> modtop.type.v1.TrussResponse
+	16, // 17: modtop.type.v1.TrussResult.modes:type_name -> modtop.type.v1.VibrationMode
+	17, // 18: modtop.type.v1.TrussResponse.displacements:type_name -> modtop.type.v1.Array
+	19, // [19:19] is the sub-list for method output_type
+	19, // [19:19] is the sub-list for method input_type
+	19, // [19:19] is the sub-list for extension type_name
+	19, // [19:19] is the sub-list for extension extendee
+	0,  // [0:19] is the sub-list for field type_name
 }
 
 func init() { file_modtop_type_v1_truss_proto_init() }
@@ -627,7 +692,10 @@ func file_modtop_type_v1_truss_proto_init() {
 	}
 	file_modtop_type_v1_array_proto_init()
 	file_modtop_type_v1_bar_sizing_proto_init()
+	file_modtop_type_v1_catalog_proto_init()
+	file_modtop_type_v1_frame_proto_init()
 	file_modtop_type_v1_mechanics_proto_init()
+	file_modtop_type_v1_modular_truss_proto_init()
 	file_modtop_type_v1_rule_proto_init()
 	file_modtop_type_v1_structure_proto_init()
 	file_modtop_type_v1_truss_proto_msgTypes[0].OneofWrappers = []any{}

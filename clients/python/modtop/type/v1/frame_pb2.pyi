@@ -141,8 +141,8 @@ class FrameProblem(_message.Message):
 
     @_builtins.property
     def load_cases(self) -> _containers.RepeatedCompositeFieldContainer[_mechanics_pb2.LoadCase]:
-        """The load cases, from 1 to 100, without `outputs` or `max_compliance`. An element's own weight is
-        lumped at its nodes.
+        """The load cases, from 1 to 100, without `outputs`, `max_compliance` or `max_displacement`. An
+        element's own weight is lumped at its nodes.
         """
 
     @_builtins.property

@@ -343,12 +343,15 @@ class LoadCase(_message.Message):
     OUTPUTS_FIELD_NUMBER: _builtins.int
     GRAVITY_FIELD_NUMBER: _builtins.int
     MAX_COMPLIANCE_FIELD_NUMBER: _builtins.int
+    MAX_DISPLACEMENT_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """A label for results. Default none, at most 200 characters."""
     weight: _builtins.float
     """The factor on this case's share of the objective. Positive, default 1."""
     max_compliance: _builtins.float
     """The largest allowed compliance f·u [force · length]. Positive, default none."""
+    max_displacement: _builtins.float
+    """No node may move further than this along any axis [length]. Positive, default none."""
     @_builtins.property
     def loads(self) -> _containers.RepeatedCompositeFieldContainer[Global___Load]:
         """The loads, at most 10,000."""
@@ -372,17 +375,22 @@ class LoadCase(_message.Message):
         outputs: _abc.Iterable[Global___Output] | None = ...,
         gravity: _abc.Iterable[_builtins.float] | None = ...,
         max_compliance: _builtins.float | None = ...,
+        max_displacement: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_max_compliance", b"_max_compliance", "_weight", b"_weight", "max_compliance", b"max_compliance", "weight", b"weight"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_max_compliance", b"_max_compliance", "_max_displacement", b"_max_displacement", "_weight", b"_weight", "max_compliance", b"max_compliance", "max_displacement", b"max_displacement", "weight", b"weight"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_max_compliance", b"_max_compliance", "_weight", b"_weight", "gravity", b"gravity", "loads", b"loads", "max_compliance", b"max_compliance", "name", b"name", "outputs", b"outputs", "weight", b"weight"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_max_compliance", b"_max_compliance", "_max_displacement", b"_max_displacement", "_weight", b"_weight", "gravity", b"gravity", "loads", b"loads", "max_compliance", b"max_compliance", "max_displacement", b"max_displacement", "name", b"name", "outputs", b"outputs", "weight", b"weight"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__max_compliance: _TypeAlias = _typing.Literal["max_compliance"]  # noqa: Y015
     _WhichOneofArgType__max_compliance: _TypeAlias = _typing.Literal["_max_compliance", b"_max_compliance"]  # noqa: Y015
+    _WhichOneofReturnType__max_displacement: _TypeAlias = _typing.Literal["max_displacement"]  # noqa: Y015
+    _WhichOneofArgType__max_displacement: _TypeAlias = _typing.Literal["_max_displacement", b"_max_displacement"]  # noqa: Y015
     _WhichOneofReturnType__weight: _TypeAlias = _typing.Literal["weight"]  # noqa: Y015
     _WhichOneofArgType__weight: _TypeAlias = _typing.Literal["_weight", b"_weight"]  # noqa: Y015
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__max_compliance) -> _WhichOneofReturnType__max_compliance | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__max_displacement) -> _WhichOneofReturnType__max_displacement | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__weight) -> _WhichOneofReturnType__weight | None: ...
 

@@ -49,6 +49,11 @@ class ModularContinuumProblem(_message.Message):
     SIMP_FIELD_NUMBER: _builtins.int
     SWEEP_FIELD_NUMBER: _builtins.int
     ORIENTATIONS_FIELD_NUMBER: _builtins.int
+    MAX_STRESS_FIELD_NUMBER: _builtins.int
+    MIN_BUCKLING_FACTOR_FIELD_NUMBER: _builtins.int
+    MIN_FEATURE_SIZE_FIELD_NUMBER: _builtins.int
+    ONE_PIECE_MODULES_FIELD_NUMBER: _builtins.int
+    MILLIMETERS_PER_UNIT_FIELD_NUMBER: _builtins.int
     MODULE_SET_FIELD_NUMBER: _builtins.int
     module_size: _builtins.float
     """The side of a module [length]. Required, from 1e-30 to 1e30."""
@@ -77,6 +82,20 @@ class ModularContinuumProblem(_message.Message):
     """Gives every cell a module of its own. Default false."""
     orientations: _orientations_pb2.Orientations.ValueType
     """How a module may lie in its cell. Default fixed. Not with `colors`."""
+    max_stress: _builtins.float
+    """The largest von Mises stress [force / length²]. Positive, default none."""
+    min_buckling_factor: _builtins.float
+    """The loads times this factor buckle nothing, in the plate's plane or out of it. Positive, at most 1,000,
+    default none.
+    """
+    min_feature_size: _builtins.float
+    """The thinnest wall or gap [length]. Positive, default none."""
+    one_piece_modules: _builtins.bool
+    """Makes every module one connected part. Default false."""
+    millimeters_per_unit: _builtins.float
+    """The millimeters in the problem's unit of length, for the parts' files. From 1e-6 to 1e6. Default none:
+    the files hold the problem's own numbers.
+    """
     @_builtins.property
     def material(self) -> _mechanics_pb2.Material:
         """The solid. Required. Its density serves only to give the parts' masses."""
@@ -120,16 +139,29 @@ class ModularContinuumProblem(_message.Message):
         simp: _simp_settings_pb2.SimpSettings | None = ...,
         sweep: Global___ColorSweep | None = ...,
         orientations: _orientations_pb2.Orientations.ValueType = ...,
+        max_stress: _builtins.float | None = ...,
+        min_buckling_factor: _builtins.float | None = ...,
+        min_feature_size: _builtins.float | None = ...,
+        one_piece_modules: _builtins.bool = ...,
+        millimeters_per_unit: _builtins.float | None = ...,
         module_set: _solid_module_set_pb2.SolidModuleSet | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_colors", b"_colors", "_max_module_types", b"_max_module_types", "_module_set", b"_module_set", "_search", b"_search", "_sweep", b"_sweep", "_thickness", b"_thickness", "colors", b"colors", "material", b"material", "max_module_types", b"max_module_types", "module_set", b"module_set", "search", b"search", "simp", b"simp", "sweep", b"sweep", "thickness", b"thickness"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_colors", b"_colors", "_max_module_types", b"_max_module_types", "_max_stress", b"_max_stress", "_millimeters_per_unit", b"_millimeters_per_unit", "_min_buckling_factor", b"_min_buckling_factor", "_min_feature_size", b"_min_feature_size", "_module_set", b"_module_set", "_search", b"_search", "_sweep", b"_sweep", "_thickness", b"_thickness", "colors", b"colors", "material", b"material", "max_module_types", b"max_module_types", "max_stress", b"max_stress", "millimeters_per_unit", b"millimeters_per_unit", "min_buckling_factor", b"min_buckling_factor", "min_feature_size", b"min_feature_size", "module_set", b"module_set", "search", b"search", "simp", b"simp", "sweep", b"sweep", "thickness", b"thickness"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_colors", b"_colors", "_max_module_types", b"_max_module_types", "_module_set", b"_module_set", "_search", b"_search", "_sweep", b"_sweep", "_thickness", b"_thickness", "colors", b"colors", "elements_per_side", b"elements_per_side", "material", b"material", "max_module_types", b"max_module_types", "module_set", b"module_set", "module_size", b"module_size", "non_modular", b"non_modular", "orientations", b"orientations", "search", b"search", "simp", b"simp", "structures", b"structures", "sweep", b"sweep", "thickness", b"thickness", "volume_fraction", b"volume_fraction"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_colors", b"_colors", "_max_module_types", b"_max_module_types", "_max_stress", b"_max_stress", "_millimeters_per_unit", b"_millimeters_per_unit", "_min_buckling_factor", b"_min_buckling_factor", "_min_feature_size", b"_min_feature_size", "_module_set", b"_module_set", "_search", b"_search", "_sweep", b"_sweep", "_thickness", b"_thickness", "colors", b"colors", "elements_per_side", b"elements_per_side", "material", b"material", "max_module_types", b"max_module_types", "max_stress", b"max_stress", "millimeters_per_unit", b"millimeters_per_unit", "min_buckling_factor", b"min_buckling_factor", "min_feature_size", b"min_feature_size", "module_set", b"module_set", "module_size", b"module_size", "non_modular", b"non_modular", "one_piece_modules", b"one_piece_modules", "orientations", b"orientations", "search", b"search", "simp", b"simp", "structures", b"structures", "sweep", b"sweep", "thickness", b"thickness", "volume_fraction", b"volume_fraction"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__colors: _TypeAlias = _typing.Literal["colors"]  # noqa: Y015
     _WhichOneofArgType__colors: _TypeAlias = _typing.Literal["_colors", b"_colors"]  # noqa: Y015
     _WhichOneofReturnType__max_module_types: _TypeAlias = _typing.Literal["max_module_types"]  # noqa: Y015
     _WhichOneofArgType__max_module_types: _TypeAlias = _typing.Literal["_max_module_types", b"_max_module_types"]  # noqa: Y015
+    _WhichOneofReturnType__max_stress: _TypeAlias = _typing.Literal["max_stress"]  # noqa: Y015
+    _WhichOneofArgType__max_stress: _TypeAlias = _typing.Literal["_max_stress", b"_max_stress"]  # noqa: Y015
+    _WhichOneofReturnType__millimeters_per_unit: _TypeAlias = _typing.Literal["millimeters_per_unit"]  # noqa: Y015
+    _WhichOneofArgType__millimeters_per_unit: _TypeAlias = _typing.Literal["_millimeters_per_unit", b"_millimeters_per_unit"]  # noqa: Y015
+    _WhichOneofReturnType__min_buckling_factor: _TypeAlias = _typing.Literal["min_buckling_factor"]  # noqa: Y015
+    _WhichOneofArgType__min_buckling_factor: _TypeAlias = _typing.Literal["_min_buckling_factor", b"_min_buckling_factor"]  # noqa: Y015
+    _WhichOneofReturnType__min_feature_size: _TypeAlias = _typing.Literal["min_feature_size"]  # noqa: Y015
+    _WhichOneofArgType__min_feature_size: _TypeAlias = _typing.Literal["_min_feature_size", b"_min_feature_size"]  # noqa: Y015
     _WhichOneofReturnType__module_set: _TypeAlias = _typing.Literal["module_set"]  # noqa: Y015
     _WhichOneofArgType__module_set: _TypeAlias = _typing.Literal["_module_set", b"_module_set"]  # noqa: Y015
     _WhichOneofReturnType__search: _TypeAlias = _typing.Literal["search"]  # noqa: Y015
@@ -142,6 +174,14 @@ class ModularContinuumProblem(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__colors) -> _WhichOneofReturnType__colors | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__max_module_types) -> _WhichOneofReturnType__max_module_types | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__max_stress) -> _WhichOneofReturnType__max_stress | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__millimeters_per_unit) -> _WhichOneofReturnType__millimeters_per_unit | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__min_buckling_factor) -> _WhichOneofReturnType__min_buckling_factor | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__min_feature_size) -> _WhichOneofReturnType__min_feature_size | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__module_set) -> _WhichOneofReturnType__module_set | None: ...
     @_typing.overload

@@ -18,6 +18,8 @@ from google.protobuf import descriptor as _descriptor
 from google.protobuf import message as _message
 from google.protobuf.internal import containers as _containers
 from google.protobuf.internal import enum_type_wrapper as _enum_type_wrapper
+from modtop.type.v1 import catalog_pb2 as _catalog_pb2
+from modtop.type.v1 import frame_pb2 as _frame_pb2
 from modtop.type.v1 import mechanics_pb2 as _mechanics_pb2
 from modtop.type.v1 import orientations_pb2 as _orientations_pb2
 import builtins as _builtins
@@ -50,6 +52,11 @@ class ModularTrussProblem(_message.Message):
     MAX_MODULE_TYPES_FIELD_NUMBER: _builtins.int
     ORIENTATIONS_FIELD_NUMBER: _builtins.int
     SWEEP_FIELD_NUMBER: _builtins.int
+    SECTION_FIELD_NUMBER: _builtins.int
+    CATALOG_FIELD_NUMBER: _builtins.int
+    MIN_BUCKLING_FACTOR_FIELD_NUMBER: _builtins.int
+    MAX_SIZES_FIELD_NUMBER: _builtins.int
+    MODULE_HEIGHT_FIELD_NUMBER: _builtins.int
     module_size: _builtins.float
     """The side of a module [length]. Positive. Required, unless `module_set` is given."""
     colors: _builtins.int
@@ -72,6 +79,16 @@ class ModularTrussProblem(_message.Message):
     orientations: _orientations_pb2.Orientations.ValueType
     """How a module may lie in its cell. Its candidate bars must look the same in each of these ways.
     Default fixed. Not with colors.
+    """
+    min_buckling_factor: _builtins.float
+    """The loads times this factor buckle no bar and not the whole truss, which then has no mechanism.
+    Positive, at most 1,000, default none.
+    """
+    max_sizes: _builtins.int
+    """The most different areas among the bars. From 1 to 1,000, default none."""
+    module_height: _builtins.float
+    """The height of a module [length], whose width is then `module_size`. Positive. Default: that of
+    `module_set`, or `module_size`.
     """
     @_builtins.property
     def module(self) -> Global___TrussModule:
@@ -103,6 +120,14 @@ class ModularTrussProblem(_message.Message):
     def sweep(self) -> Global___TrussSweep:
         """Further designs to compare with. Default none. Not with `non_modular` or given plans."""
 
+    @_builtins.property
+    def section(self) -> _frame_pb2.FrameSection:
+        """The law that gives a bar's second moment of area. Default: a solid round rod."""
+
+    @_builtins.property
+    def catalog(self) -> _catalog_pb2.SectionCatalog:
+        """The stock sections to choose from. Default none: any area may be chosen."""
+
     def __init__(
         self,
         *,
@@ -119,29 +144,54 @@ class ModularTrussProblem(_message.Message):
         max_module_types: _builtins.int | None = ...,
         orientations: _orientations_pb2.Orientations.ValueType = ...,
         sweep: Global___TrussSweep | None = ...,
+        section: _frame_pb2.FrameSection | None = ...,
+        catalog: _catalog_pb2.SectionCatalog | None = ...,
+        min_buckling_factor: _builtins.float | None = ...,
+        max_sizes: _builtins.int | None = ...,
+        module_height: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_colors", b"_colors", "_max_module_types", b"_max_module_types", "_max_volume", b"_max_volume", "_module_size", b"_module_size", "_sweep", b"_sweep", "colors", b"colors", "material", b"material", "max_module_types", b"max_module_types", "max_volume", b"max_volume", "module", b"module", "module_set", b"module_set", "module_size", b"module_size", "search", b"search", "stress_limits", b"stress_limits", "sweep", b"sweep"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_catalog", b"_catalog", "_colors", b"_colors", "_max_module_types", b"_max_module_types", "_max_sizes", b"_max_sizes", "_max_volume", b"_max_volume", "_min_buckling_factor", b"_min_buckling_factor", "_module_height", b"_module_height", "_module_size", b"_module_size", "_section", b"_section", "_sweep", b"_sweep", "catalog", b"catalog", "colors", b"colors", "material", b"material", "max_module_types", b"max_module_types", "max_sizes", b"max_sizes", "max_volume", b"max_volume", "min_buckling_factor", b"min_buckling_factor", "module", b"module", "module_height", b"module_height", "module_set", b"module_set", "module_size", b"module_size", "search", b"search", "section", b"section", "stress_limits", b"stress_limits", "sweep", b"sweep"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_colors", b"_colors", "_max_module_types", b"_max_module_types", "_max_volume", b"_max_volume", "_module_size", b"_module_size", "_sweep", b"_sweep", "colors", b"colors", "material", b"material", "max_module_types", b"max_module_types", "max_volume", b"max_volume", "module", b"module", "module_set", b"module_set", "module_size", b"module_size", "non_modular", b"non_modular", "orientations", b"orientations", "search", b"search", "stress_limits", b"stress_limits", "structures", b"structures", "sweep", b"sweep"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_catalog", b"_catalog", "_colors", b"_colors", "_max_module_types", b"_max_module_types", "_max_sizes", b"_max_sizes", "_max_volume", b"_max_volume", "_min_buckling_factor", b"_min_buckling_factor", "_module_height", b"_module_height", "_module_size", b"_module_size", "_section", b"_section", "_sweep", b"_sweep", "catalog", b"catalog", "colors", b"colors", "material", b"material", "max_module_types", b"max_module_types", "max_sizes", b"max_sizes", "max_volume", b"max_volume", "min_buckling_factor", b"min_buckling_factor", "module", b"module", "module_height", b"module_height", "module_set", b"module_set", "module_size", b"module_size", "non_modular", b"non_modular", "orientations", b"orientations", "search", b"search", "section", b"section", "stress_limits", b"stress_limits", "structures", b"structures", "sweep", b"sweep"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__catalog: _TypeAlias = _typing.Literal["catalog"]  # noqa: Y015
+    _WhichOneofArgType__catalog: _TypeAlias = _typing.Literal["_catalog", b"_catalog"]  # noqa: Y015
     _WhichOneofReturnType__colors: _TypeAlias = _typing.Literal["colors"]  # noqa: Y015
     _WhichOneofArgType__colors: _TypeAlias = _typing.Literal["_colors", b"_colors"]  # noqa: Y015
     _WhichOneofReturnType__max_module_types: _TypeAlias = _typing.Literal["max_module_types"]  # noqa: Y015
     _WhichOneofArgType__max_module_types: _TypeAlias = _typing.Literal["_max_module_types", b"_max_module_types"]  # noqa: Y015
+    _WhichOneofReturnType__max_sizes: _TypeAlias = _typing.Literal["max_sizes"]  # noqa: Y015
+    _WhichOneofArgType__max_sizes: _TypeAlias = _typing.Literal["_max_sizes", b"_max_sizes"]  # noqa: Y015
     _WhichOneofReturnType__max_volume: _TypeAlias = _typing.Literal["max_volume"]  # noqa: Y015
     _WhichOneofArgType__max_volume: _TypeAlias = _typing.Literal["_max_volume", b"_max_volume"]  # noqa: Y015
+    _WhichOneofReturnType__min_buckling_factor: _TypeAlias = _typing.Literal["min_buckling_factor"]  # noqa: Y015
+    _WhichOneofArgType__min_buckling_factor: _TypeAlias = _typing.Literal["_min_buckling_factor", b"_min_buckling_factor"]  # noqa: Y015
+    _WhichOneofReturnType__module_height: _TypeAlias = _typing.Literal["module_height"]  # noqa: Y015
+    _WhichOneofArgType__module_height: _TypeAlias = _typing.Literal["_module_height", b"_module_height"]  # noqa: Y015
     _WhichOneofReturnType__module_size: _TypeAlias = _typing.Literal["module_size"]  # noqa: Y015
     _WhichOneofArgType__module_size: _TypeAlias = _typing.Literal["_module_size", b"_module_size"]  # noqa: Y015
+    _WhichOneofReturnType__section: _TypeAlias = _typing.Literal["section"]  # noqa: Y015
+    _WhichOneofArgType__section: _TypeAlias = _typing.Literal["_section", b"_section"]  # noqa: Y015
     _WhichOneofReturnType__sweep: _TypeAlias = _typing.Literal["sweep"]  # noqa: Y015
     _WhichOneofArgType__sweep: _TypeAlias = _typing.Literal["_sweep", b"_sweep"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__catalog) -> _WhichOneofReturnType__catalog | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__colors) -> _WhichOneofReturnType__colors | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__max_module_types) -> _WhichOneofReturnType__max_module_types | None: ...
     @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__max_sizes) -> _WhichOneofReturnType__max_sizes | None: ...
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__max_volume) -> _WhichOneofReturnType__max_volume | None: ...
     @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__min_buckling_factor) -> _WhichOneofReturnType__min_buckling_factor | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__module_height) -> _WhichOneofReturnType__module_height | None: ...
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__module_size) -> _WhichOneofReturnType__module_size | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__section) -> _WhichOneofReturnType__section | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__sweep) -> _WhichOneofReturnType__sweep | None: ...
 

@@ -9,7 +9,10 @@ from google.protobuf import message as _message
 from google.protobuf.internal import containers as _containers
 from modtop.type.v1 import array_pb2 as _array_pb2
 from modtop.type.v1 import bar_sizing_pb2 as _bar_sizing_pb2
+from modtop.type.v1 import catalog_pb2 as _catalog_pb2
+from modtop.type.v1 import frame_pb2 as _frame_pb2
 from modtop.type.v1 import mechanics_pb2 as _mechanics_pb2
+from modtop.type.v1 import modular_truss_pb2 as _modular_truss_pb2
 from modtop.type.v1 import structure_pb2 as _structure_pb2
 import builtins as _builtins
 import sys
@@ -46,6 +49,11 @@ class TrussProblem(_message.Message):
     GROUPS_FIELD_NUMBER: _builtins.int
     MODES_FIELD_NUMBER: _builtins.int
     SOLVER_FIELD_NUMBER: _builtins.int
+    STRESS_LIMITS_FIELD_NUMBER: _builtins.int
+    SECTION_FIELD_NUMBER: _builtins.int
+    CATALOG_FIELD_NUMBER: _builtins.int
+    MIN_BUCKLING_FACTOR_FIELD_NUMBER: _builtins.int
+    MAX_SIZES_FIELD_NUMBER: _builtins.int
     bar_mass: _structure_pb2.BarMass.ValueType
     """The bars' mass matrix. Default consistent."""
     min_frequency: _builtins.float
@@ -58,6 +66,12 @@ class TrussProblem(_message.Message):
     """The largest area [length²]. At least `min_area`, default none."""
     modes: _builtins.int
     """How many modes to report, at most 100. Default 3."""
+    min_buckling_factor: _builtins.float
+    """The loads times this factor buckle no bar and not the whole truss, which then has no mechanism.
+    Positive, at most 1,000, default none.
+    """
+    max_sizes: _builtins.int
+    """The most different areas among the bars. From 1 to 1,000, default none."""
     @_builtins.property
     def grid(self) -> Global___TrussGrid:
         """The nodes and candidate bars as a grid. Required, unless `nodes` are given."""
@@ -104,6 +118,18 @@ class TrussProblem(_message.Message):
     def solver(self) -> _bar_sizing_pb2.BarSizingOptions:
         """The solver's settings."""
 
+    @_builtins.property
+    def stress_limits(self) -> _modular_truss_pb2.TrussStressLimits:
+        """The stresses that no bar may exceed. Default none."""
+
+    @_builtins.property
+    def section(self) -> _frame_pb2.FrameSection:
+        """The law that gives a bar's second moment of area. Default: a solid round rod."""
+
+    @_builtins.property
+    def catalog(self) -> _catalog_pb2.SectionCatalog:
+        """The stock sections to choose from. Default none: any area may be chosen."""
+
     def __init__(
         self,
         *,
@@ -123,27 +149,48 @@ class TrussProblem(_message.Message):
         groups: _abc.Iterable[_mechanics_pb2.IndexRow] | None = ...,
         modes: _builtins.int | None = ...,
         solver: _bar_sizing_pb2.BarSizingOptions | None = ...,
+        stress_limits: _modular_truss_pb2.TrussStressLimits | None = ...,
+        section: _frame_pb2.FrameSection | None = ...,
+        catalog: _catalog_pb2.SectionCatalog | None = ...,
+        min_buckling_factor: _builtins.float | None = ...,
+        max_sizes: _builtins.int | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_max_area", b"_max_area", "_max_volume", b"_max_volume", "_min_frequency", b"_min_frequency", "_modes", b"_modes", "grid", b"grid", "material", b"material", "max_area", b"max_area", "max_volume", b"max_volume", "min_frequency", b"min_frequency", "modes", b"modes", "solver", b"solver"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_catalog", b"_catalog", "_max_area", b"_max_area", "_max_sizes", b"_max_sizes", "_max_volume", b"_max_volume", "_min_buckling_factor", b"_min_buckling_factor", "_min_frequency", b"_min_frequency", "_modes", b"_modes", "_section", b"_section", "catalog", b"catalog", "grid", b"grid", "material", b"material", "max_area", b"max_area", "max_sizes", b"max_sizes", "max_volume", b"max_volume", "min_buckling_factor", b"min_buckling_factor", "min_frequency", b"min_frequency", "modes", b"modes", "section", b"section", "solver", b"solver", "stress_limits", b"stress_limits"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_max_area", b"_max_area", "_max_volume", b"_max_volume", "_min_frequency", b"_min_frequency", "_modes", b"_modes", "bar_mass", b"bar_mass", "bars", b"bars", "grid", b"grid", "groups", b"groups", "load_cases", b"load_cases", "masses", b"masses", "material", b"material", "max_area", b"max_area", "max_volume", b"max_volume", "min_area", b"min_area", "min_frequency", b"min_frequency", "modes", b"modes", "nodes", b"nodes", "solver", b"solver", "springs", b"springs", "supports", b"supports"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_catalog", b"_catalog", "_max_area", b"_max_area", "_max_sizes", b"_max_sizes", "_max_volume", b"_max_volume", "_min_buckling_factor", b"_min_buckling_factor", "_min_frequency", b"_min_frequency", "_modes", b"_modes", "_section", b"_section", "bar_mass", b"bar_mass", "bars", b"bars", "catalog", b"catalog", "grid", b"grid", "groups", b"groups", "load_cases", b"load_cases", "masses", b"masses", "material", b"material", "max_area", b"max_area", "max_sizes", b"max_sizes", "max_volume", b"max_volume", "min_area", b"min_area", "min_buckling_factor", b"min_buckling_factor", "min_frequency", b"min_frequency", "modes", b"modes", "nodes", b"nodes", "section", b"section", "solver", b"solver", "springs", b"springs", "stress_limits", b"stress_limits", "supports", b"supports"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__catalog: _TypeAlias = _typing.Literal["catalog"]  # noqa: Y015
+    _WhichOneofArgType__catalog: _TypeAlias = _typing.Literal["_catalog", b"_catalog"]  # noqa: Y015
     _WhichOneofReturnType__max_area: _TypeAlias = _typing.Literal["max_area"]  # noqa: Y015
     _WhichOneofArgType__max_area: _TypeAlias = _typing.Literal["_max_area", b"_max_area"]  # noqa: Y015
+    _WhichOneofReturnType__max_sizes: _TypeAlias = _typing.Literal["max_sizes"]  # noqa: Y015
+    _WhichOneofArgType__max_sizes: _TypeAlias = _typing.Literal["_max_sizes", b"_max_sizes"]  # noqa: Y015
     _WhichOneofReturnType__max_volume: _TypeAlias = _typing.Literal["max_volume"]  # noqa: Y015
     _WhichOneofArgType__max_volume: _TypeAlias = _typing.Literal["_max_volume", b"_max_volume"]  # noqa: Y015
+    _WhichOneofReturnType__min_buckling_factor: _TypeAlias = _typing.Literal["min_buckling_factor"]  # noqa: Y015
+    _WhichOneofArgType__min_buckling_factor: _TypeAlias = _typing.Literal["_min_buckling_factor", b"_min_buckling_factor"]  # noqa: Y015
     _WhichOneofReturnType__min_frequency: _TypeAlias = _typing.Literal["min_frequency"]  # noqa: Y015
     _WhichOneofArgType__min_frequency: _TypeAlias = _typing.Literal["_min_frequency", b"_min_frequency"]  # noqa: Y015
     _WhichOneofReturnType__modes: _TypeAlias = _typing.Literal["modes"]  # noqa: Y015
     _WhichOneofArgType__modes: _TypeAlias = _typing.Literal["_modes", b"_modes"]  # noqa: Y015
+    _WhichOneofReturnType__section: _TypeAlias = _typing.Literal["section"]  # noqa: Y015
+    _WhichOneofArgType__section: _TypeAlias = _typing.Literal["_section", b"_section"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__catalog) -> _WhichOneofReturnType__catalog | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__max_area) -> _WhichOneofReturnType__max_area | None: ...
     @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__max_sizes) -> _WhichOneofReturnType__max_sizes | None: ...
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__max_volume) -> _WhichOneofReturnType__max_volume | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__min_buckling_factor) -> _WhichOneofReturnType__min_buckling_factor | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__min_frequency) -> _WhichOneofReturnType__min_frequency | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__modes) -> _WhichOneofReturnType__modes | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__section) -> _WhichOneofReturnType__section | None: ...
 
 Global___TrussProblem: _TypeAlias = TrussProblem  # noqa: Y015
 

@@ -138,8 +138,8 @@ export type FrameProblem = Message<"modtop.type.v1.FrameProblem"> & {
   springs: Spring[];
 
   /**
-   * The load cases, from 1 to 100, without `outputs` or `max_compliance`. An element's own weight is
-   * lumped at its nodes.
+   * The load cases, from 1 to 100, without `outputs`, `max_compliance` or `max_displacement`. An
+   * element's own weight is lumped at its nodes.
    *
    * @generated from field: repeated modtop.type.v1.LoadCase load_cases = 16;
    */

@@ -10,8 +10,14 @@ import type { Array } from "./array_pb.js";
 import { file_modtop_type_v1_array } from "./array_pb.js";
 import type { BarSizingOptions } from "./bar_sizing_pb.js";
 import { file_modtop_type_v1_bar_sizing } from "./bar_sizing_pb.js";
+import type { SectionCatalog } from "./catalog_pb.js";
+import { file_modtop_type_v1_catalog } from "./catalog_pb.js";
+import type { FrameSection } from "./frame_pb.js";
+import { file_modtop_type_v1_frame } from "./frame_pb.js";
 import type { IndexRow, LoadCase, Material, Point, Spring, Support } from "./mechanics_pb.js";
 import { file_modtop_type_v1_mechanics } from "./mechanics_pb.js";
+import type { TrussStressLimits } from "./modular_truss_pb.js";
+import { file_modtop_type_v1_modular_truss } from "./modular_truss_pb.js";
 import { file_modtop_type_v1_rule } from "./rule_pb.js";
 import type { BarMass, PointMass, VibrationMode } from "./structure_pb.js";
 import { file_modtop_type_v1_structure } from "./structure_pb.js";
@@ -21,7 +27,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file modtop/type/v1/truss.proto.
  */
 export const file_modtop_type_v1_truss: GenFile = /*@__PURE__*/
-  fileDesc("Chptb2R0b3AvdHlwZS92MS90cnVzcy5wcm90bxIObW9kdG9wLnR5cGUudjEirgYKDFRydXNzUHJvYmxlbRInCgRncmlkGAEgASgLMhkubW9kdG9wLnR5cGUudjEuVHJ1c3NHcmlkEjAKBW5vZGVzGAIgAygLMhUubW9kdG9wLnR5cGUudjEuUG9pbnRCCqq4GQY4AkCgjQYSMAoEYmFycxgDIAMoCzIYLm1vZHRvcC50eXBlLnYxLkluZGV4Um93QgiquBkEQMCEPRIyCghtYXRlcmlhbBgEIAEoCzIYLm1vZHRvcC50eXBlLnYxLk1hdGVyaWFsQgaquBkCCAESKQoIYmFyX21hc3MYBSABKA4yFy5tb2R0b3AudHlwZS52MS5CYXJNYXNzEjIKCHN1cHBvcnRzGAYgAygLMhcubW9kdG9wLnR5cGUudjEuU3VwcG9ydEIHqrgZA0CQThIwCgdzcHJpbmdzGAcgAygLMhYubW9kdG9wLnR5cGUudjEuU3ByaW5nQgequBkDQJBOEjIKBm1hc3NlcxgIIAMoCzIZLm1vZHRvcC50eXBlLnYxLlBvaW50TWFzc0IHqrgZA0CQThI0Cgpsb2FkX2Nhc2VzGAkgAygLMhgubW9kdG9wLnR5cGUudjEuTG9hZENhc2VCBqq4GQJAZBIpCg1taW5fZnJlcXVlbmN5GAogASgBQg2quBkJGQAAAAAAAAAASACIAQESJgoKbWF4X3ZvbHVtZRgLIAEoAUINqrgZCRkAAAAAAAAAAEgBiAEBEh8KCG1pbl9hcmVhGAwgASgBQg2quBkJIQAAAAAAAAAAEiQKCG1heF9hcmVhGA0gASgBQg2quBkJGQAAAAAAAAAASAKIAQESMgoGZ3JvdXBzGA4gAygLMhgubW9kdG9wLnR5cGUudjEuSW5kZXhSb3dCCKq4GQRAwIQ9EioKBW1vZGVzGA8gASgNQhaquBkSEQAAAAAAAAhAMQAAAAAAAFlASAOIAQESMAoGc29sdmVyGBAgASgLMiAubW9kdG9wLnR5cGUudjEuQmFyU2l6aW5nT3B0aW9uc0IQCg5fbWluX2ZyZXF1ZW5jeUINCgtfbWF4X3ZvbHVtZUILCglfbWF4X2FyZWFCCAoGX21vZGVzIp4BCglUcnVzc0dyaWQSIQoEc2l6ZRgBIAMoAUITqrgZDwgBGQAAAAAAAAAAOAJAAxIvCglkaXZpc2lvbnMYAiADKA1CHKq4GRgIASEAAAAAAADwPzEAAAAAAIjDQDgCQAMSMwoFcmVhY2gYAyABKA1CH6q4GRsRAAAAAAAA8D8hAAAAAAAA8D8xAAAAAACIw0BIAIgBAUIICgZfcmVhY2gihwMKC1RydXNzUmVzdWx0EhYKDmNhbmRpZGF0ZV9iYXJzGAEgASgNEhAKCHVua25vd25zGAIgASgNEiQKBW5vZGVzGAMgAygLMhUubW9kdG9wLnR5cGUudjEuUG9pbnQSJgoEYmFycxgEIAMoCzIYLm1vZHRvcC50eXBlLnYxLkluZGV4Um93EhMKC2Jhcl9pbmRpY2VzGAUgAygNEg0KBWFyZWFzGAYgAygBEg4KBnZvbHVtZRgHIAEoARIMCgRtYXNzGAggASgBEjEKCmxvYWRfY2FzZXMYCSADKAsyHS5tb2R0b3AudHlwZS52MS5UcnVzc1Jlc3BvbnNlEiwKBW1vZGVzGAogAygLMh0ubW9kdG9wLnR5cGUudjEuVmlicmF0aW9uTW9kZRITCgtsb29zZV9ub2RlcxgLIAMoDRIeChFmcmVxdWVuY3lfY2VpbGluZxgMIAEoAUgAiAEBEhIKCml0ZXJhdGlvbnMYDSABKA1CFAoSX2ZyZXF1ZW5jeV9jZWlsaW5nInEKDVRydXNzUmVzcG9uc2USDAoEbmFtZRgBIAEoCRISCgpjb21wbGlhbmNlGAIgASgBEiwKDWRpc3BsYWNlbWVudHMYAyABKAsyFS5tb2R0b3AudHlwZS52MS5BcnJheRIQCghzdHJlc3NlcxgEIAMoAWIGcHJvdG8z", [file_modtop_type_v1_array, file_modtop_type_v1_bar_sizing, file_modtop_type_v1_mechanics, file_modtop_type_v1_rule, file_modtop_type_v1_structure]);
+  fileDesc("Chptb2R0b3AvdHlwZS92MS90cnVzcy5wcm90bxIObW9kdG9wLnR5cGUudjEi+ggKDFRydXNzUHJvYmxlbRInCgRncmlkGAEgASgLMhkubW9kdG9wLnR5cGUudjEuVHJ1c3NHcmlkEjAKBW5vZGVzGAIgAygLMhUubW9kdG9wLnR5cGUudjEuUG9pbnRCCqq4GQY4AkCgjQYSMAoEYmFycxgDIAMoCzIYLm1vZHRvcC50eXBlLnYxLkluZGV4Um93QgiquBkEQMCEPRIyCghtYXRlcmlhbBgEIAEoCzIYLm1vZHRvcC50eXBlLnYxLk1hdGVyaWFsQgaquBkCCAESKQoIYmFyX21hc3MYBSABKA4yFy5tb2R0b3AudHlwZS52MS5CYXJNYXNzEjIKCHN1cHBvcnRzGAYgAygLMhcubW9kdG9wLnR5cGUudjEuU3VwcG9ydEIHqrgZA0CQThIwCgdzcHJpbmdzGAcgAygLMhYubW9kdG9wLnR5cGUudjEuU3ByaW5nQgequBkDQJBOEjIKBm1hc3NlcxgIIAMoCzIZLm1vZHRvcC50eXBlLnYxLlBvaW50TWFzc0IHqrgZA0CQThI0Cgpsb2FkX2Nhc2VzGAkgAygLMhgubW9kdG9wLnR5cGUudjEuTG9hZENhc2VCBqq4GQJAZBIpCg1taW5fZnJlcXVlbmN5GAogASgBQg2quBkJGQAAAAAAAAAASACIAQESJgoKbWF4X3ZvbHVtZRgLIAEoAUINqrgZCRkAAAAAAAAAAEgBiAEBEh8KCG1pbl9hcmVhGAwgASgBQg2quBkJIQAAAAAAAAAAEiQKCG1heF9hcmVhGA0gASgBQg2quBkJGQAAAAAAAAAASAKIAQESMgoGZ3JvdXBzGA4gAygLMhgubW9kdG9wLnR5cGUudjEuSW5kZXhSb3dCCKq4GQRAwIQ9EioKBW1vZGVzGA8gASgNQhaquBkSEQAAAAAAAAhAMQAAAAAAAFlASAOIAQESMAoGc29sdmVyGBAgASgLMiAubW9kdG9wLnR5cGUudjEuQmFyU2l6aW5nT3B0aW9ucxI4Cg1zdHJlc3NfbGltaXRzGBEgASgLMiEubW9kdG9wLnR5cGUudjEuVHJ1c3NTdHJlc3NMaW1pdHMSMgoHc2VjdGlvbhgSIAEoCzIcLm1vZHRvcC50eXBlLnYxLkZyYW1lU2VjdGlvbkgEiAEBEjQKB2NhdGFsb2cYEyABKAsyHi5tb2R0b3AudHlwZS52MS5TZWN0aW9uQ2F0YWxvZ0gFiAEBEjgKE21pbl9idWNrbGluZ19mYWN0b3IYFCABKAFCFqq4GRIZAAAAAAAAAAAxAAAAAABAj0BIBogBARIuCgltYXhfc2l6ZXMYFSABKA1CFqq4GRIhAAAAAAAA8D8xAAAAAABAj0BIB4gBAUIQCg5fbWluX2ZyZXF1ZW5jeUINCgtfbWF4X3ZvbHVtZUILCglfbWF4X2FyZWFCCAoGX21vZGVzQgoKCF9zZWN0aW9uQgoKCF9jYXRhbG9nQhYKFF9taW5fYnVja2xpbmdfZmFjdG9yQgwKCl9tYXhfc2l6ZXMingEKCVRydXNzR3JpZBIhCgRzaXplGAEgAygBQhOquBkPCAEZAAAAAAAAAAA4AkADEi8KCWRpdmlzaW9ucxgCIAMoDUIcqrgZGAgBIQAAAAAAAPA/MQAAAAAAiMNAOAJAAxIzCgVyZWFjaBgDIAEoDUIfqrgZGxEAAAAAAADwPyEAAAAAAADwPzEAAAAAAIjDQEgAiAEBQggKBl9yZWFjaCKHAwoLVHJ1c3NSZXN1bHQSFgoOY2FuZGlkYXRlX2JhcnMYASABKA0SEAoIdW5rbm93bnMYAiABKA0SJAoFbm9kZXMYAyADKAsyFS5tb2R0b3AudHlwZS52MS5Qb2ludBImCgRiYXJzGAQgAygLMhgubW9kdG9wLnR5cGUudjEuSW5kZXhSb3cSEwoLYmFyX2luZGljZXMYBSADKA0SDQoFYXJlYXMYBiADKAESDgoGdm9sdW1lGAcgASgBEgwKBG1hc3MYCCABKAESMQoKbG9hZF9jYXNlcxgJIAMoCzIdLm1vZHRvcC50eXBlLnYxLlRydXNzUmVzcG9uc2USLAoFbW9kZXMYCiADKAsyHS5tb2R0b3AudHlwZS52MS5WaWJyYXRpb25Nb2RlEhMKC2xvb3NlX25vZGVzGAsgAygNEh4KEWZyZXF1ZW5jeV9jZWlsaW5nGAwgASgBSACIAQESEgoKaXRlcmF0aW9ucxgNIAEoDUIUChJfZnJlcXVlbmN5X2NlaWxpbmcicQoNVHJ1c3NSZXNwb25zZRIMCgRuYW1lGAEgASgJEhIKCmNvbXBsaWFuY2UYAiABKAESLAoNZGlzcGxhY2VtZW50cxgDIAEoCzIVLm1vZHRvcC50eXBlLnYxLkFycmF5EhAKCHN0cmVzc2VzGAQgAygBYgZwcm90bzM", [file_modtop_type_v1_array, file_modtop_type_v1_bar_sizing, file_modtop_type_v1_catalog, file_modtop_type_v1_frame, file_modtop_type_v1_mechanics, file_modtop_type_v1_modular_truss, file_modtop_type_v1_rule, file_modtop_type_v1_structure]);
 
 /**
  * Minimizes the bars' volume or, with `max_volume`, the weighted compliance f·u. The candidate bars
@@ -144,6 +150,42 @@ export type TrussProblem = Message<"modtop.type.v1.TrussProblem"> & {
    * @generated from field: modtop.type.v1.BarSizingOptions solver = 16;
    */
   solver?: BarSizingOptions | undefined;
+
+  /**
+   * The stresses that no bar may exceed. Default none.
+   *
+   * @generated from field: modtop.type.v1.TrussStressLimits stress_limits = 17;
+   */
+  stressLimits?: TrussStressLimits | undefined;
+
+  /**
+   * The law that gives a bar's second moment of area. Default: a solid round rod.
+   *
+   * @generated from field: optional modtop.type.v1.FrameSection section = 18;
+   */
+  section?: FrameSection | undefined;
+
+  /**
+   * The stock sections to choose from. Default none: any area may be chosen.
+   *
+   * @generated from field: optional modtop.type.v1.SectionCatalog catalog = 19;
+   */
+  catalog?: SectionCatalog | undefined;
+
+  /**
+   * The loads times this factor buckle no bar and not the whole truss, which then has no mechanism.
+   * Positive, at most 1,000, default none.
+   *
+   * @generated from field: optional double min_buckling_factor = 20;
+   */
+  minBucklingFactor?: number | undefined;
+
+  /**
+   * The most different areas among the bars. From 1 to 1,000, default none.
+   *
+   * @generated from field: optional uint32 max_sizes = 21;
+   */
+  maxSizes?: number | undefined;
 };
 
 /**
