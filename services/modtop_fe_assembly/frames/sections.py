@@ -33,6 +33,13 @@ def i_shape(depth: float, width: float, flange: float, web: float) -> Family:
     return Family(quadratic=inertia / area**2, shear_factor=web / area, depth=area**-0.5)
 
 
+def i_shape_across(depth: float, width: float, flange: float, web: float) -> float:
+    """I / a² of that I, bent about its web's line."""
+    width, flange, web = width / depth, flange / depth, web / depth
+    clear = 1 - 2 * flange
+    return (2 * flange * width**3 + clear * web**3) / 12 / (2 * width * flange + web * clear) ** 2
+
+
 def tube(wall_ratio: float, poisson_ratio: float) -> Family:
     """A round tube whose wall is this share of its outer radius. The shear factor is Cowper's."""
     bore = (1 - wall_ratio) ** 2

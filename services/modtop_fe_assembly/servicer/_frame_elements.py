@@ -130,21 +130,25 @@ def _family(problem: pb.FrameProblem, section: pb.FrameSection, path: str) -> Fa
         refuse(section, path, ["shear_factor"], "Euler-Bernoulli members; set `theory: timoshenko`")
     elif problem.HasField("frozen_shear_parameter"):
         refuse(section, path, ["shear_factor"], "members with a `frozen_shear_parameter`")
+    family = shape_family(section, problem.material.poisson_ratio, path)
+    return replace(family, shear_factor=section.shear_factor or family.shear_factor)
+
+
+def shape_family(section: pb.FrameSection, poisson_ratio: float, path: str) -> Family:
     match section.WhichOneof("shape"):
         case "inertia":
-            family = Family(section.inertia.quadratic, section.inertia.cubic)
+            return Family(section.inertia.quadratic, section.inertia.cubic)
         case "rectangle":
-            family = sections.rectangle(section.rectangle.width)
+            return sections.rectangle(section.rectangle.width)
         case "tube":
-            family = sections.tube(section.tube.wall_ratio, problem.material.poisson_ratio)
+            return sections.tube(section.tube.wall_ratio, poisson_ratio)
         case "i_shape":
             shape = section.i_shape
             if 2 * shape.flange > shape.depth or shape.web > shape.width:
                 raise InvalidInput.at(f"{path}.i_shape", "needs 2 · flange ≤ depth and web ≤ width")
-            family = sections.i_shape(shape.depth, shape.width, shape.flange, shape.web)
+            return sections.i_shape(shape.depth, shape.width, shape.flange, shape.web)
         case _:
             raise InvalidInput.at(path, "needs one of `inertia`, `rectangle`, `i_shape` and `tube`")
-    return replace(family, shear_factor=section.shear_factor or family.shear_factor)
 
 
 def _hinged(problem: pb.FrameProblem, ends: Indices) -> Flags:

@@ -1,0 +1,53 @@
+"""A truss problem's `section` and `catalog`, checked. Paths start at `problem`."""
+
+import numpy as np
+
+from modtop.errors import InvalidInput
+from modtop.type.v1.frame_pb2 import FrameSection
+from modtop.type.v1.modular_truss_pb2 import ModularTrussProblem
+from modtop.type.v1.truss_pb2 import TrussProblem
+from modtop_fe_assembly.frames import sections
+from modtop_fe_assembly.servicer._frame_elements import shape_family
+from modtop_fe_assembly.servicer._mechanics import refuse
+from modtop_fe_assembly.structures.bar_sections import BarSections
+
+
+def bar_sections(problem: TrussProblem | ModularTrussProblem) -> BarSections:
+    """Where bars are sized against buckling, the law holds for every area that they may have."""
+    law = _law(problem.section) if problem.HasField("section") else BarSections()
+    if not problem.HasField("catalog"):
+        _refuse_deep_rectangles(problem, law)
+        return law
+    if not problem.catalog.sections:
+        raise InvalidInput.at("problem.catalog", "needs at least one of `sections`")
+    return law.with_catalog(
+        (section.name, section.area, section.inertia or float(law.inertia(np.array(section.area))))
+        for section in problem.catalog.sections
+    )
+
+
+def _law(section: FrameSection) -> BarSections:
+    refuse(section, "problem.section", ["shear_factor"], "a truss")
+    family = shape_family(section, 0.0, "problem.section")
+    if not family.quadratic and not family.cubic:
+        raise InvalidInput.at("problem.section.inertia", "needs a positive `quadratic` or `cubic`")
+    match section.WhichOneof("shape"):
+        case "rectangle":
+            return BarSections(0.0, family.cubic, width=section.rectangle.width)
+        case "i_shape":
+            shape = section.i_shape
+            across = sections.i_shape_across(shape.depth, shape.width, shape.flange, shape.web)
+            return BarSections(min(family.quadratic, across))
+        case _:
+            return BarSections(family.quadratic, family.cubic)
+
+
+def _refuse_deep_rectangles(problem: TrussProblem | ModularTrussProblem, law: BarSections) -> None:
+    largest = problem.max_area if isinstance(problem, TrussProblem) else 0.0
+    if problem.min_buckling_factor and (largest or np.inf) > law.width**2 * (1 + 1e-9):
+        advice = "list flat bars in a `catalog`, or take square ones with `inertia: {quadratic: 0.0833}`"
+        if isinstance(problem, TrussProblem):
+            advice = f"set `max_area: {law.width**2:.10g}` or less, {advice}"
+        raise InvalidInput.at(
+            "problem.section.rectangle", f"buckles across its width once it is deeper than wide: {advice}"
+        )
