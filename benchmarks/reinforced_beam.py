@@ -16,9 +16,10 @@ from benchmarks.harness import Row, benchmark, speedup
 from modtop._shared.rules import fill_defaults
 from modtop.fe_assembly.v1.reinforced_beam_pb2 import AssembleBeamRequest
 from modtop.type.v1.outcome_pb2 import OUTCOME_OPTIMAL
+from modtop_convex_design.bar_sizing.answer import Answer, Options
 from modtop_convex_design.bar_sizing.formulation import Formulation, formulate
 from modtop_convex_design.bar_sizing.problem import SizingProblem
-from modtop_convex_design.bar_sizing.sizing import Answer, Attainable, Options, size
+from modtop_convex_design.bar_sizing.sizing import Attainable, size
 from modtop_convex_design.servicer._bar_sizing_model import sizing_problem
 from modtop_fe_assembly.servicer.reinforced_beam import assemble_beam
 from modtop_runtime.call import Call

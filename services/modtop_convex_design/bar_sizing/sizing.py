@@ -1,19 +1,20 @@
-"""Sizing from the problem to its answer: what is plain without a solver, then either route."""
+"""Sizing from the problem to its answer: what is plain without a solver, then one of three routes."""
 
-import enum
 import math
 import time
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from modtop_convex_design.bar_sizing import path
+from modtop_convex_design.bar_sizing.answer import Answer, Options, Progress, Stop, judged
+from modtop_convex_design.bar_sizing.by_layout import by_layout
 from modtop_convex_design.bar_sizing.formulation import Formulation, formulate
 from modtop_convex_design.bar_sizing.problem import SizingProblem
 from modtop_convex_design.bar_sizing.reduction import compliance_floor, frequency_ceiling
 from modtop_convex_design.bar_sizing.rounding import Design, rounded
-from modtop_runtime.bounds import checked_bound, contradicts
+from modtop_runtime.bounds import contradicts
 
 # The solver aims at the first share of the tolerance, which leaves room to remove the vanishing bars.
 # If none could be removed yet, a small problem goes on to the next share, where they stand out more.
@@ -23,38 +24,8 @@ _MOST_TO_PRESS_ON = 2000
 _FEASIBLE = 1e-9
 _PATIENCE = 15
 _ROUNDING = 1e-9
-
-
-class Stop(enum.Enum):
-    TIME = enum.auto()
-    ITERATIONS = enum.auto()
-    PRECISION = enum.auto()
-
-
-@dataclass(frozen=True)
-class Options:
-    tolerance: float = 1e-4
-    max_iterations: int = 300
-    deadline: float = math.inf  # on the monotonic clock
-    reference: bool = False
-
-
-@dataclass(frozen=True)
-class Progress:
-    iterations: int
-    objective: float | None
-    bound: float
-    working: int
-
-
-@dataclass(frozen=True)
-class Answer:
-    """An infinite bound means that there is no design. Without a `stop`, any design is optimal."""
-
-    design: Design | None
-    bound: float
-    stop: Stop | None = None
-    iterations: int = 0
+# A layout that has a design but stalls is tried as a semidefinite program only up to this many bars.
+_MOST_TO_RETRY = 5000
 
 
 @dataclass(frozen=True)
@@ -86,6 +57,14 @@ def size(
     if answer := _without_solving(problem):
         yield answer
         return
+    if not options.reference and not attainable.rules_out(problem):
+        answer = yield from by_layout(problem, options, reserve)
+    if answer:
+        if answer.stop is Stop.PRECISION and (not answer.design or len(problem.lengths) <= _MOST_TO_RETRY):
+            yield from _retried(problem, answer, options, reserve)
+        else:
+            yield answer
+        return
     formulation = formulate(problem)
     if attainable.rules_out(problem):
         yield Answer(None, math.inf)
@@ -109,12 +88,27 @@ def _without_solving(problem: SizingProblem) -> Answer | None:
     return Answer(None, math.inf) if problem.refutes(problem.min_areas) else Answer(None, 0.0, Stop.PRECISION)
 
 
+def _retried(
+    problem: SizingProblem, first: Answer, options: Options, reserve: path.Reserve
+) -> Iterator[Progress | Answer]:
+    """The semidefinite program, with what is left of the limits. The better design and bound stay."""
+    rest = replace(options, max_iterations=options.max_iterations - first.iterations)
+    for report in _by_interior_point(formulate(problem), rest, reserve):
+        iterations, bound = first.iterations + report.iterations, max(first.bound, report.bound)
+        if isinstance(report, Progress):
+            yield replace(report, iterations=iterations, bound=bound)
+        else:
+            designs = [design for design in (first.design, report.design) if design]
+            best = min(designs, key=lambda design: design.objective, default=None)
+            yield judged(best, bound, options.tolerance, report.stop or Stop.PRECISION, iterations)
+
+
 def _by_reference(formulation: Formulation, options: Options, reserve: path.Reserve) -> Answer:
     from modtop_convex_design.bar_sizing import reference  # CVXPY takes a second to load
 
     seconds = max(options.deadline - time.monotonic(), 1e-3)
     step, iterations = reference.solve(formulation, options.max_iterations, seconds, reserve)
-    stop = _limit_met(iterations, options) or Stop.PRECISION
+    stop = options.limit_met(iterations) or Stop.PRECISION
     if step is None:
         return Answer(None, formulation.offset, stop, iterations)
     return _answer(formulation, step, step.bound, options, stop, iterations)
@@ -146,7 +140,7 @@ def _by_interior_point(
                 fallback, aims = answer, aims[1:]
         if fallback and iterations >= fallback.iterations + _PATIENCE:
             break
-        if stop := _limit_met(iterations, options) or stall.after(step, bound):
+        if stop := options.limit_met(iterations) or stall.after(step, bound):
             break
     answer = _answer(formulation, best, bound, options, stop or Stop.PRECISION, iterations)
     if fallback and fallback.design and contradicts(bound, fallback.design.objective):
@@ -160,18 +154,7 @@ def _answer(
     formulation: Formulation, step: path.Step, bound: float, options: Options, stop: Stop, iterations: int
 ) -> Answer:
     design = rounded(formulation, step.variables, bound, options.tolerance)
-    if design is None:
-        return Answer(None, bound, None if bound == math.inf else stop, iterations)
-    if contradicts(bound, design.objective):
-        stop = Stop.PRECISION
-    bound = checked_bound(bound, design.objective)
-    return Answer(design, bound, None if design.is_within(options.tolerance, bound) else stop, iterations)
-
-
-def _limit_met(iterations: int, options: Options) -> Stop | None:
-    if time.monotonic() >= options.deadline:
-        return Stop.TIME
-    return Stop.ITERATIONS if iterations >= options.max_iterations else None
+    return judged(design, bound, options.tolerance, stop, iterations)
 
 
 class _Stall:

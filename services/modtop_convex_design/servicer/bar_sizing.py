@@ -8,8 +8,9 @@ from modtop.convex_design.v1.bar_sizing_pb2 import SizeBarsRequest, SizeBarsResp
 from modtop.errors import InvalidInput
 from modtop.type.v1 import outcome_pb2 as pb
 from modtop.type.v1.bar_sizing_pb2 import BarSizingOptions
+from modtop_convex_design.bar_sizing.answer import Answer, Options, Progress, Stop
 from modtop_convex_design.bar_sizing.formulation import MechanismError
-from modtop_convex_design.bar_sizing.sizing import Answer, Attainable, Options, Progress, Stop, size
+from modtop_convex_design.bar_sizing.sizing import Attainable, size
 from modtop_convex_design.servicer._bar_sizing_model import sizing_problem
 from modtop_runtime.call import Call
 from modtop_runtime.inputs import deadline
