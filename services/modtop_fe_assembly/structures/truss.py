@@ -11,6 +11,8 @@ from modtop_fe_assembly.structures.analysis import LinearAnalysis
 from modtop_fe_assembly.structures.bars import Bars
 from modtop_fe_assembly.structures.structure import HostStructure
 
+_SHORT_BARS_PER_NODE = 12
+
 
 @dataclass(frozen=True)
 class Truss:
@@ -24,9 +26,21 @@ class Truss:
     bandwidth: int
 
     def kinematics(self) -> LinearAnalysis:
-        """With a stiffness of one in every bar and spring, so that the geometry alone decides what moves."""
+        """With a stiffness of one in every bar and spring, so that the geometry alone decides what moves.
+
+        Long bars fill the matrix, so they are left out if the short ones hold every node.
+        """
+        count = _SHORT_BARS_PER_NODE * len(self.structure.points)
+        if len(self.bars.ends) > 2 * count:
+            shortest = np.argpartition(self.bars.lengths(), count)[:count]
+            braced = self._kinematics(replace(self.bars, ends=self.bars.ends[shortest]))
+            if not len(braced.moving_nodes()):
+                return braced
+        return self._kinematics(self.bars)
+
+    def _kinematics(self, bars: Bars) -> LinearAnalysis:
         springs = None if self.structure.springs is None else np.sign(self.structure.springs)
-        stiffness = self.bars.stiffness().at(self.bars.lengths() / self.bars.youngs_modulus)
+        stiffness = bars.stiffness().at(bars.lengths() / bars.youngs_modulus)
         return LinearAnalysis(replace(self.structure, springs=springs), self.held, stiffness)
 
     def design(self, bars: Bars, areas: Reals) -> LinearAnalysis:
