@@ -223,14 +223,16 @@ def test_the_parts_agree_with_each_other_and_with_the_design(designed, tmp_path)
     listed = list(csv.DictReader((parts / "parts.csv").read_text().splitlines()))
     built = designed.modular_continuum
     assert sum(int(row["count"]) * float(row["mass"]) for row in listed) == pytest.approx(
-        built.thresholded_volume_fraction * 24 * 0.25 * 10
+        built.thresholded_volume_fraction * 24 * 0.25 * 10, rel=0.01
     )
     for number, module in enumerate(built.modules):
         solid = unpack(module.densities) >= built.threshold
         is_part = solid.any() and not module.HasField("same_as")
         assert (parts / f"module-{number}.stl").exists() == is_part
         if is_part:
-            area = solid.mean() + len(module.shape.hinges) / 16 / 64
+            stepped = closed_volume(tmp_path / "parts-stepped" / f"module-{number}.stl")
+            assert stepped == pytest.approx(0.25 * (solid.mean() + len(module.shape.hinges) / 16 / 64))
+            (area,) = (float(row["area"]) for row in listed if row["module"] == str(number))
             assert closed_volume(parts / f"module-{number}.stl") == pytest.approx(0.25 * area)
             polylines = ezdxf.readfile(parts / f"module-{number}.dxf").modelspace()
             assert sum(signed_area(line.get_points("xy")) for line in polylines) == pytest.approx(area)
@@ -255,4 +257,5 @@ def test_a_module_full_of_hinges_is_exported_watertight(call, designed, tmp_path
     modtop.write_result(speckled, tmp_path)
     assert len(shape.hinges) > 10
     area = solid.mean() + len(shape.hinges) / 16 / 256
-    assert closed_volume(tmp_path / "parts" / "module-0.stl") == pytest.approx(0.25 * area)
+    assert closed_volume(tmp_path / "parts-stepped" / "module-0.stl") == pytest.approx(0.25 * area)
+    assert closed_volume(tmp_path / "parts" / "module-0.stl") == pytest.approx(0.25 * shape.smooth_area)

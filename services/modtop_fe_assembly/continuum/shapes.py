@@ -8,9 +8,9 @@ from scipy import ndimage
 
 from modtop._shared.array_types import Flags, Indices, Reals
 
-_HEADINGS = np.array([[1, 0], [0, 1], [-1, 0], [0, -1]])
+HEADINGS = np.array([[1, 0], [0, 1], [-1, 0], [0, -1]])
 # How far the outline stops short of a hinge. The neck is then √2 times as wide.
-_CHAMFER = 0.25
+CHAMFER = 0.25
 
 
 def count_pieces(solid: Flags) -> int:
@@ -25,26 +25,38 @@ def hinges(solid: Flags) -> Indices:
     return np.argwhere(diagonals_even & (upright[1:, 1:] != upright[1:, :-1])) + 1
 
 
-def outlines(solid: Flags) -> list[Reals]:
-    """The boundaries as closed polygons [points, 2] with the solid on their left, no two touching.
+def boundary_edges(solid: Flags) -> tuple[Indices, Flags, list[list[int]]]:
+    """The sides of elements that have solid on their left and void on their right.
 
-    At a hinge both boundaries turn around the void and cut its corner, which leaves a narrow neck.
+    Gives [edges, 3] each one's first node and its number in `HEADINGS`, whether it ends in a hinge, and the
+    closed loops that the edges form. A loop starts at a corner, and at a hinge it turns around the void.
     """
     upright = np.pad(solid[::-1].T, 1)
     # The elements around each node, counterclockwise from its upper right.
     around = np.stack([upright[1:, 1:], upright[:-1, 1:], upright[:-1, :-1], upright[1:, :-1]], axis=2)
     leaves = around & ~np.roll(around, 1, axis=2)
     edges = np.argwhere(leaves)
-    ends, heading = edges[:, :2] + _HEADINGS[edges[:, 2]], edges[:, 2]
+    ends, heading = edges[:, :2] + HEADINGS[edges[:, 2]], edges[:, 2]
     options = (heading[:, None] + np.arange(-1, 2)) % 4
     possible = leaves[ends[:, :1], ends[:, 1:], options]
     onward = options[np.arange(len(edges)), possible.argmax(axis=1)]
     following = np.searchsorted(np.flatnonzero(leaves), np.ravel_multi_index((*ends.T, onward), leaves.shape))
-    at_hinge = possible.sum(axis=1) > 1
-    cut = _CHAMFER * at_hinge[:, None]
-    points = np.stack([ends - cut * _HEADINGS[heading], ends + cut * _HEADINGS[onward]], axis=1)
-    kept = np.column_stack([onward != heading, at_hinge])
-    return [points[loop][kept[loop]] for loop in _cycles(following.tolist())]
+    return edges, possible.sum(axis=1) > 1, _cycles(following.tolist())
+
+
+def outlines(solid: Flags) -> list[Reals]:
+    """The boundaries as closed polygons [points, 2] with the solid on their left, no two touching.
+
+    At a hinge both boundaries turn around the void and cut its corner, which leaves a narrow neck.
+    """
+    edges, at_hinge, loops = boundary_edges(solid)
+    polygons = []
+    for loop in loops:
+        heading, cut = edges[loop, 2], CHAMFER * at_hinge[loop, None]
+        ends, onward = edges[loop, :2] + HEADINGS[heading], np.roll(heading, -1)
+        points = np.stack([ends - cut * HEADINGS[heading], ends + cut * HEADINGS[onward]], axis=1)
+        polygons.append(points[np.column_stack([onward != heading, at_hinge[loop]])])
+    return polygons
 
 
 def _cycles(following: list[int]) -> list[list[int]]:

@@ -14,7 +14,7 @@ def check_places(
 ) -> list[str]:
     """Refuse a place that lies wholly in void regions. Gives a note for each load that partly does."""
     found, notes = Violations(), []
-    for place, name in _places(message):
+    for place, name in places_of(message):
         with found.catching():
             where = f"{path}.{name}"
             (left, is_left), (whole, is_met) = (
@@ -52,7 +52,7 @@ def check_paths(structure: GridStructure, path: str) -> None:
     found.raise_if_any()
 
 
-def _places(message: pb.ContinuumStructure) -> Iterator[tuple[_mechanics.Place, str]]:
+def places_of(message: pb.ContinuumStructure) -> Iterator[tuple[_mechanics.Place, str]]:
     for name in ("supports", "springs"):
         yield from ((place, f"{name}[{i}]") for i, place in enumerate(getattr(message, name)))
     for i, case in enumerate(message.load_cases):

@@ -3,20 +3,17 @@
 import numpy as np
 
 from modtop._shared.array_types import Flags, Indices
-from modtop._shared.orientations import assembled
-from modtop._shared.tables import point_messages
 from modtop.arrays import pack, pack_sparse
 from modtop.errors import InvalidInput, TooLarge
 from modtop.fe_assembly.v1 import modular_continuum_pb2 as pb
 from modtop.type.v1 import element_grid_pb2 as grid_pb
 from modtop.type.v1.cell_layout_pb2 import CellLayout
 from modtop.type.v1.free_material_pb2 import FreeMaterialModel
-from modtop.type.v1.modular_continuum_pb2 import AssemblyShape, ModularContinuumProblem, ModuleShape
-from modtop_fe_assembly.continuum import coarsening, elements, meshes, regions, restraint, shapes
+from modtop.type.v1.modular_continuum_pb2 import ModularContinuumProblem
+from modtop_fe_assembly.continuum import coarsening, elements, meshes, regions, restraint
 from modtop_fe_assembly.continuum.grid import SOLID, VOID, GridNodes, GridStructure, NodalValues, live_nodes
-from modtop_fe_assembly.servicer import _continuum
+from modtop_fe_assembly.servicer import _continuum, _outlines
 from modtop_fe_assembly.servicer._place_notes import notes_on_continuum
-from modtop_runtime import inputs
 from modtop_runtime.call import Call
 
 _MOST_BOXES = 10_000
@@ -33,6 +30,7 @@ def assemble_element_grid(
             "elements_per_side", f"must be at most the problem's {problem.elements_per_side}"
         )
     continuum = _continuum.read(problem, call)
+    _outlines.check_module_set(problem)
     structures = [coarsening.on_coarser_grid(structure, n) for structure in continuum.structures]
     element = elements.stiffness(elements.quadrilateral(elements.UNIT_SQUARE), continuum.elasticity)
     overfull = _continuum.solid_cells(structures) >= problem.volume_fraction * continuum.cells
@@ -135,34 +133,4 @@ def assemble_coarse_mesh(request: pb.AssembleCoarseMeshRequest, call: Call) -> p
 
 
 def trace_modules(request: pb.TraceModulesRequest, call: Call) -> pb.TraceModulesResponse:
-    call.require_memory(20 * len(request.solid.data), "tracing these modules")
-    modules = inputs.integers(request.solid, "solid", (None, None, None), high=2).astype(bool)
-    if not modules.size or modules.shape[1] != modules.shape[2]:
-        raise InvalidInput.at("solid", f"needs the shape [types, n, n], not {list(modules.shape)}")
-    if len(request.orientations) not in (0, len(request.plans)):
-        raise InvalidInput.at("orientations", "needs one table for each plan, or none")
-    n = modules.shape[1]
-    spacing = request.module_size / n
-    response = pb.TraceModulesResponse(modules=[_module_shape(module, spacing) for module in modules])
-    for i, message in enumerate(request.plans):
-        plan = inputs.integers(message, f"plans[{i}]", (None, None), low=-1, high=len(modules))
-        if not plan.size:
-            raise InvalidInput.at(f"plans[{i}]", "has no cell")
-        call.require_memory(12 * plan.size * n * n, "tracing this assembly")
-        turns = np.zeros_like(plan)
-        if request.orientations:
-            turns = inputs.integers(request.orientations[i], f"orientations[{i}]", plan.shape, high=8)
-        solid = assembled(modules, plan, turns)
-        hinges = shapes.hinges(solid)
-        on_borders = point_messages(spacing * hinges[(hinges % n == 0).any(axis=1)])
-        response.assemblies.append(AssemblyShape(pieces=shapes.count_pieces(solid), hinges=on_borders))
-    return response
-
-
-def _module_shape(solid: Flags, spacing: float) -> ModuleShape:
-    return ModuleShape(
-        area=int(solid.sum()) * spacing**2,
-        pieces=shapes.count_pieces(solid),
-        hinges=point_messages(np.multiply(spacing, shapes.hinges(solid))),
-        outlines=[pack(outline * spacing) for outline in shapes.outlines(solid)],
-    )
+    return _outlines.traced(request, call)

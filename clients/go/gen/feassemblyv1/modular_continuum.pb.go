@@ -347,7 +347,15 @@ type TraceModulesRequest struct {
 	// Integers, [rows, columns] each: the module type of each cell, or -1. Default none, at most 100.
 	Plans []*typev1.Array `protobuf:"bytes,3,rep,name=plans,proto3" json:"plans,omitempty"`
 	// Integers, [rows, columns] for each plan: each module's orientation, from 0 to 7. Default 0 everywhere.
-	Orientations  []*typev1.Array `protobuf:"bytes,4,rep,name=orientations,proto3" json:"orientations,omitempty"`
+	Orientations []*typev1.Array `protobuf:"bytes,4,rep,name=orientations,proto3" json:"orientations,omitempty"`
+	// For each plan, the structure whose regions, loads and supports the smooth outlines keep. Default none.
+	Structures []*typev1.ContinuumStructure `protobuf:"bytes,5,rep,name=structures,proto3" json:"structures,omitempty"`
+	// Modules that look alike in one of these orientations get the same smooth outlines. Default fixed.
+	AllowedOrientations typev1.Orientations `protobuf:"varint,6,opt,name=allowed_orientations,json=allowedOrientations,proto3,enum=modtop.type.v1.Orientations" json:"allowed_orientations,omitempty"`
+	// Smooths each structure as one part. No module may then be turned or placed twice. Default false.
+	NonModular bool `protobuf:"varint,7,opt,name=non_modular,json=nonModular,proto3" json:"non_modular,omitempty"`
+	// One module for each type. Those that have outlines keep them. Default none.
+	ModuleSet     *typev1.SolidModuleSet `protobuf:"bytes,8,opt,name=module_set,json=moduleSet,proto3,oneof" json:"module_set,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -406,6 +414,34 @@ func (x *TraceModulesRequest) GetPlans() []*typev1.Array {
 func (x *TraceModulesRequest) GetOrientations() []*typev1.Array {
 	if x != nil {
 		return x.Orientations
+	}
+	return nil
+}
+
+func (x *TraceModulesRequest) GetStructures() []*typev1.ContinuumStructure {
+	if x != nil {
+		return x.Structures
+	}
+	return nil
+}
+
+func (x *TraceModulesRequest) GetAllowedOrientations() typev1.Orientations {
+	if x != nil {
+		return x.AllowedOrientations
+	}
+	return typev1.Orientations(0)
+}
+
+func (x *TraceModulesRequest) GetNonModular() bool {
+	if x != nil {
+		return x.NonModular
+	}
+	return false
+}
+
+func (x *TraceModulesRequest) GetModuleSet() *typev1.SolidModuleSet {
+	if x != nil {
+		return x.ModuleSet
 	}
 	return nil
 }
@@ -469,7 +505,7 @@ var File_modtop_fe_assembly_v1_modular_continuum_proto protoreflect.FileDescript
 
 const file_modtop_fe_assembly_v1_modular_continuum_proto_rawDesc = "" +
 	"\n" +
-	"-modtop/fe_assembly/v1/modular_continuum.proto\x12\x15modtop.fe_assembly.v1\x1a\x1amodtop/type/v1/array.proto\x1a modtop/type/v1/cell_layout.proto\x1a!modtop/type/v1/element_grid.proto\x1a\"modtop/type/v1/free_material.proto\x1a&modtop/type/v1/modular_continuum.proto\x1a\x19modtop/type/v1/rule.proto\"\x93\x01\n" +
+	"-modtop/fe_assembly/v1/modular_continuum.proto\x12\x15modtop.fe_assembly.v1\x1a\x1amodtop/type/v1/array.proto\x1a modtop/type/v1/cell_layout.proto\x1a!modtop/type/v1/element_grid.proto\x1a\"modtop/type/v1/free_material.proto\x1a&modtop/type/v1/modular_continuum.proto\x1a!modtop/type/v1/orientations.proto\x1a\x19modtop/type/v1/rule.proto\x1a%modtop/type/v1/solid_module_set.proto\"\x93\x01\n" +
 	"\x1aAssembleElementGridRequest\x12I\n" +
 	"\aproblem\x18\x01 \x01(\v2'.modtop.type.v1.ModularContinuumProblemB\x06\xaa\xb8\x19\x02\b\x01R\aproblem\x12*\n" +
 	"\x11elements_per_side\x18\x02 \x01(\rR\x0felementsPerSide\"\xcf\x01\n" +
@@ -491,13 +527,22 @@ const file_modtop_fe_assembly_v1_modular_continuum_proto_rawDesc = "" +
 	"\x1aAssembleCoarseMeshResponse\x129\n" +
 	"\x06models\x18\x01 \x03(\v2!.modtop.type.v1.FreeMaterialModelR\x06models\x121\n" +
 	"\belements\x18\x02 \x03(\v2\x15.modtop.type.v1.ArrayR\belements\x120\n" +
-	"\x14free_volume_fraction\x18\x03 \x01(\x01R\x12freeVolumeFraction\"\xfd\x01\n" +
+	"\x14free_volume_fraction\x18\x03 \x01(\x01R\x12freeVolumeFraction\"\x8e\x04\n" +
 	"\x13TraceModulesRequest\x123\n" +
 	"\x05solid\x18\x01 \x01(\v2\x15.modtop.type.v1.ArrayB\x06\xaa\xb8\x19\x02\b\x01R\x05solid\x129\n" +
 	"\vmodule_size\x18\x02 \x01(\x01B\x18\xaa\xb8\x19\x14\b\x01!\xa0\xc2\xeb\xfeKH\xb491ꌠ9Y>)FR\n" +
 	"moduleSize\x123\n" +
 	"\x05plans\x18\x03 \x03(\v2\x15.modtop.type.v1.ArrayB\x06\xaa\xb8\x19\x02@dR\x05plans\x12A\n" +
-	"\forientations\x18\x04 \x03(\v2\x15.modtop.type.v1.ArrayB\x06\xaa\xb8\x19\x02@dR\forientations\"\x8c\x01\n" +
+	"\forientations\x18\x04 \x03(\v2\x15.modtop.type.v1.ArrayB\x06\xaa\xb8\x19\x02@dR\forientations\x12J\n" +
+	"\n" +
+	"structures\x18\x05 \x03(\v2\".modtop.type.v1.ContinuumStructureB\x06\xaa\xb8\x19\x02@dR\n" +
+	"structures\x12O\n" +
+	"\x14allowed_orientations\x18\x06 \x01(\x0e2\x1c.modtop.type.v1.OrientationsR\x13allowedOrientations\x12\x1f\n" +
+	"\vnon_modular\x18\a \x01(\bR\n" +
+	"nonModular\x12B\n" +
+	"\n" +
+	"module_set\x18\b \x01(\v2\x1e.modtop.type.v1.SolidModuleSetH\x00R\tmoduleSet\x88\x01\x01B\r\n" +
+	"\v_module_set\"\x8c\x01\n" +
 	"\x14TraceModulesResponse\x125\n" +
 	"\amodules\x18\x01 \x03(\v2\x1b.modtop.type.v1.ModuleShapeR\amodules\x12=\n" +
 	"\n" +
@@ -531,8 +576,11 @@ var file_modtop_fe_assembly_v1_modular_continuum_proto_goTypes = []any{
 	(*typev1.CellLayout)(nil),              // 9: modtop.type.v1.CellLayout
 	(*typev1.FreeMaterialModel)(nil),       // 10: modtop.type.v1.FreeMaterialModel
 	(*typev1.Array)(nil),                   // 11: modtop.type.v1.Array
-	(*typev1.ModuleShape)(nil),             // 12: modtop.type.v1.ModuleShape
-	(*typev1.AssemblyShape)(nil),           // 13: modtop.type.v1.AssemblyShape
+	(*typev1.ContinuumStructure)(nil),      // 12: modtop.type.v1.ContinuumStructure
+	(typev1.Orientations)(0),               // 13: modtop.type.v1.Orientations
+	(*typev1.SolidModuleSet)(nil),          // 14: modtop.type.v1.SolidModuleSet
+	(*typev1.ModuleShape)(nil),             // 15: modtop.type.v1.ModuleShape
+	(*typev1.AssemblyShape)(nil),           // 16: modtop.type.v1.AssemblyShape
 }
 var file_modtop_fe_assembly_v1_modular_continuum_proto_depIdxs = []int32{
 	7,  // 0: modtop.fe_assembly.v1.AssembleElementGridRequest.problem:type_name -> modtop.type.v1.ModularContinuumProblem
@@ -545,13 +593,16 @@ var file_modtop_fe_assembly_v1_modular_continuum_proto_depIdxs = []int32{
 	11, // 7: modtop.fe_assembly.v1.TraceModulesRequest.solid:type_name -> modtop.type.v1.Array
 	11, // 8: modtop.fe_assembly.v1.TraceModulesRequest.plans:type_name -> modtop.type.v1.Array
 	11, // 9: modtop.fe_assembly.v1.TraceModulesRequest.orientations:type_name -> modtop.type.v1.Array
-	12, // 10: modtop.fe_assembly.v1.TraceModulesResponse.modules:type_name -> modtop.type.v1.ModuleShape
-	13, // 11: modtop.fe_assembly.v1.TraceModulesResponse.assemblies:type_name -> modtop.type.v1.AssemblyShape
-	12, // [12:12] is the sub-list for method output_type
-	12, // [12:12] is the sub-list for method input_type
-	12, // [12:12] is the sub-list for extension type_name
-	12, // [12:12] is the sub-list for extension extendee
-	0,  // [0:12] is the sub-list for field type_name
+	12, // 10: modtop.fe_assembly.v1.TraceModulesRequest.structures:type_name -> modtop.type.v1.ContinuumStructure
+	13, // 11: modtop.fe_assembly.v1.TraceModulesRequest.allowed_orientations:type_name -> modtop.type.v1.Orientations
+	14, // 12: modtop.fe_assembly.v1.TraceModulesRequest.module_set:type_name -> modtop.type.v1.SolidModuleSet
+	15, // 13: modtop.fe_assembly.v1.TraceModulesResponse.modules:type_name -> modtop.type.v1.ModuleShape
+	16, // 14: modtop.fe_assembly.v1.TraceModulesResponse.assemblies:type_name -> modtop.type.v1.AssemblyShape
+	15, // [15:15] is the sub-list for method output_type
+	15, // [15:15] is the sub-list for method input_type
+	15, // [15:15] is the sub-list for extension type_name
+	15, // [15:15] is the sub-list for extension extendee
+	0,  // [0:15] is the sub-list for field type_name
 }
 
 func init() { file_modtop_fe_assembly_v1_modular_continuum_proto_init() }
@@ -559,6 +610,7 @@ func file_modtop_fe_assembly_v1_modular_continuum_proto_init() {
 	if File_modtop_fe_assembly_v1_modular_continuum_proto != nil {
 		return
 	}
+	file_modtop_fe_assembly_v1_modular_continuum_proto_msgTypes[4].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{

@@ -973,7 +973,13 @@ type ModuleShape struct {
 	// Reals, [points, 2] each: the closed boundaries [length], counterclockwise around solid and clockwise
 	// around holes. They follow the elements' edges, except that a hinge is widened to a neck of a third
 	// of an element, so that no two touch.
-	Outlines      []*Array `protobuf:"bytes,4,rep,name=outlines,proto3" json:"outlines,omitempty"`
+	Outlines []*Array `protobuf:"bytes,4,rep,name=outlines,proto3" json:"outlines,omitempty"`
+	// The same for the part that gets cut: smooth curves within about an element of `outlines`, with the same
+	// area, pieces and holes. They follow the true edges of regions, and keep loaded and supported faces. In a
+	// non-modular design they are the cell's share of the structure's. None in results from before this field.
+	SmoothOutlines []*Array `protobuf:"bytes,5,rep,name=smooth_outlines,json=smoothOutlines,proto3" json:"smooth_outlines,omitempty"`
+	// The area within `smooth_outlines` [length²].
+	SmoothArea    float64 `protobuf:"fixed64,6,opt,name=smooth_area,json=smoothArea,proto3" json:"smooth_area,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1034,6 +1040,20 @@ func (x *ModuleShape) GetOutlines() []*Array {
 		return x.Outlines
 	}
 	return nil
+}
+
+func (x *ModuleShape) GetSmoothOutlines() []*Array {
+	if x != nil {
+		return x.SmoothOutlines
+	}
+	return nil
+}
+
+func (x *ModuleShape) GetSmoothArea() float64 {
+	if x != nil {
+		return x.SmoothArea
+	}
+	return 0
 }
 
 // One structure, as built from the modules.
@@ -1162,7 +1182,13 @@ type AssemblyShape struct {
 	// The number of separate pieces. Elements that share only a node count as joined.
 	Pieces uint32 `protobuf:"varint,1,opt,name=pieces,proto3" json:"pieces,omitempty"`
 	// The nodes on the borders of cells at which two solid elements meet by their corners alone [length].
-	Hinges        []*Point `protobuf:"bytes,2,rep,name=hinges,proto3" json:"hinges,omitempty"`
+	Hinges []*Point `protobuf:"bytes,2,rep,name=hinges,proto3" json:"hinges,omitempty"`
+	// Non-modular designs only: the stepped outlines of the structure as one part, as those of a module.
+	Outlines []*Array `protobuf:"bytes,3,rep,name=outlines,proto3" json:"outlines,omitempty"`
+	// Non-modular designs only: its smooth outlines.
+	SmoothOutlines []*Array `protobuf:"bytes,4,rep,name=smooth_outlines,json=smoothOutlines,proto3" json:"smooth_outlines,omitempty"`
+	// The area within `smooth_outlines` [length²].
+	SmoothArea    float64 `protobuf:"fixed64,5,opt,name=smooth_area,json=smoothArea,proto3" json:"smooth_area,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1209,6 +1235,27 @@ func (x *AssemblyShape) GetHinges() []*Point {
 		return x.Hinges
 	}
 	return nil
+}
+
+func (x *AssemblyShape) GetOutlines() []*Array {
+	if x != nil {
+		return x.Outlines
+	}
+	return nil
+}
+
+func (x *AssemblyShape) GetSmoothOutlines() []*Array {
+	if x != nil {
+		return x.SmoothOutlines
+	}
+	return nil
+}
+
+func (x *AssemblyShape) GetSmoothArea() float64 {
+	if x != nil {
+		return x.SmoothArea
+	}
+	return 0
 }
 
 // One design of a sweep.
@@ -1433,12 +1480,15 @@ const file_modtop_type_v1_modular_continuum_proto_rawDesc = "" +
 	"\asame_as\x18\x05 \x01(\rH\x00R\x06sameAs\x88\x01\x01\x12.\n" +
 	"\x13same_as_orientation\x18\x06 \x01(\rR\x11sameAsOrientationB\n" +
 	"\n" +
-	"\b_same_as\"\x9b\x01\n" +
+	"\b_same_as\"\xfc\x01\n" +
 	"\vModuleShape\x12\x12\n" +
 	"\x04area\x18\x01 \x01(\x01R\x04area\x12\x16\n" +
 	"\x06pieces\x18\x02 \x01(\rR\x06pieces\x12-\n" +
 	"\x06hinges\x18\x03 \x03(\v2\x15.modtop.type.v1.PointR\x06hinges\x121\n" +
-	"\boutlines\x18\x04 \x03(\v2\x15.modtop.type.v1.ArrayR\boutlines\"\xd6\x03\n" +
+	"\boutlines\x18\x04 \x03(\v2\x15.modtop.type.v1.ArrayR\boutlines\x12>\n" +
+	"\x0fsmooth_outlines\x18\x05 \x03(\v2\x15.modtop.type.v1.ArrayR\x0esmoothOutlines\x12\x1f\n" +
+	"\vsmooth_area\x18\x06 \x01(\x01R\n" +
+	"smoothArea\"\xd6\x03\n" +
 	"\x12AssembledContinuum\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12,\n" +
 	"\x04plan\x18\x02 \x03(\v2\x18.modtop.type.v1.IndexRowR\x04plan\x12\x1c\n" +
@@ -1450,10 +1500,14 @@ const file_modtop_type_v1_modular_continuum_proto_rawDesc = "" +
 	"\rdisplacements\x18\a \x01(\v2\x15.modtop.type.v1.ArrayR\rdisplacements\x12E\n" +
 	"\x11plan_orientations\x18\b \x03(\v2\x18.modtop.type.v1.IndexRowR\x10planOrientations\x124\n" +
 	"\x16thresholded_load_cases\x18\t \x03(\x01R\x14thresholdedLoadCasesB\x18\n" +
-	"\x16_thresholded_objective\"V\n" +
+	"\x16_thresholded_objective\"\xea\x01\n" +
 	"\rAssemblyShape\x12\x16\n" +
 	"\x06pieces\x18\x01 \x01(\rR\x06pieces\x12-\n" +
-	"\x06hinges\x18\x02 \x03(\v2\x15.modtop.type.v1.PointR\x06hinges\"\xc7\x02\n" +
+	"\x06hinges\x18\x02 \x03(\v2\x15.modtop.type.v1.PointR\x06hinges\x121\n" +
+	"\boutlines\x18\x03 \x03(\v2\x15.modtop.type.v1.ArrayR\boutlines\x12>\n" +
+	"\x0fsmooth_outlines\x18\x04 \x03(\v2\x15.modtop.type.v1.ArrayR\x0esmoothOutlines\x12\x1f\n" +
+	"\vsmooth_area\x18\x05 \x01(\x01R\n" +
+	"smoothArea\"\xc7\x02\n" +
 	"\vSweptDesign\x12\x16\n" +
 	"\x06colors\x18\x01 \x01(\rR\x06colors\x12!\n" +
 	"\fmodule_types\x18\x02 \x01(\rR\vmoduleTypes\x12\x1c\n" +
@@ -1529,17 +1583,20 @@ var file_modtop_type_v1_modular_continuum_proto_depIdxs = []int32{
 	8,  // 22: modtop.type.v1.ContinuumModule.shape:type_name -> modtop.type.v1.ModuleShape
 	20, // 23: modtop.type.v1.ModuleShape.hinges:type_name -> modtop.type.v1.Point
 	21, // 24: modtop.type.v1.ModuleShape.outlines:type_name -> modtop.type.v1.Array
-	19, // 25: modtop.type.v1.AssembledContinuum.plan:type_name -> modtop.type.v1.IndexRow
-	10, // 26: modtop.type.v1.AssembledContinuum.shape:type_name -> modtop.type.v1.AssemblyShape
-	21, // 27: modtop.type.v1.AssembledContinuum.displacements:type_name -> modtop.type.v1.Array
-	19, // 28: modtop.type.v1.AssembledContinuum.plan_orientations:type_name -> modtop.type.v1.IndexRow
-	20, // 29: modtop.type.v1.AssemblyShape.hinges:type_name -> modtop.type.v1.Point
-	14, // 30: modtop.type.v1.SweptDesign.orientations:type_name -> modtop.type.v1.Orientations
-	31, // [31:31] is the sub-list for method output_type
-	31, // [31:31] is the sub-list for method input_type
-	31, // [31:31] is the sub-list for extension type_name
-	31, // [31:31] is the sub-list for extension extendee
-	0,  // [0:31] is the sub-list for field type_name
+	21, // 25: modtop.type.v1.ModuleShape.smooth_outlines:type_name -> modtop.type.v1.Array
+	19, // 26: modtop.type.v1.AssembledContinuum.plan:type_name -> modtop.type.v1.IndexRow
+	10, // 27: modtop.type.v1.AssembledContinuum.shape:type_name -> modtop.type.v1.AssemblyShape
+	21, // 28: modtop.type.v1.AssembledContinuum.displacements:type_name -> modtop.type.v1.Array
+	19, // 29: modtop.type.v1.AssembledContinuum.plan_orientations:type_name -> modtop.type.v1.IndexRow
+	20, // 30: modtop.type.v1.AssemblyShape.hinges:type_name -> modtop.type.v1.Point
+	21, // 31: modtop.type.v1.AssemblyShape.outlines:type_name -> modtop.type.v1.Array
+	21, // 32: modtop.type.v1.AssemblyShape.smooth_outlines:type_name -> modtop.type.v1.Array
+	14, // 33: modtop.type.v1.SweptDesign.orientations:type_name -> modtop.type.v1.Orientations
+	34, // [34:34] is the sub-list for method output_type
+	34, // [34:34] is the sub-list for method input_type
+	34, // [34:34] is the sub-list for extension type_name
+	34, // [34:34] is the sub-list for extension extendee
+	0,  // [0:34] is the sub-list for field type_name
 }
 
 func init() { file_modtop_type_v1_modular_continuum_proto_init() }

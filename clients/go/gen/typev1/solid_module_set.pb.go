@@ -79,7 +79,11 @@ type SolidModule struct {
 	Stock *uint32 `protobuf:"varint,2,opt,name=stock,proto3,oneof" json:"stock,omitempty"`
 	// How often the result places it, in all structures. In a problem it is only a record and limits nothing.
 	// Default 0.
-	Count         uint32 `protobuf:"varint,3,opt,name=count,proto3" json:"count,omitempty"`
+	Count uint32 `protobuf:"varint,3,opt,name=count,proto3" json:"count,omitempty"`
+	// The smooth outlines that the module was cut to, as `x,y x,y ...` for each closed loop, counterclockwise
+	// around solid. They count the picture's elements from its lower left corner, and must follow it within
+	// 1.5 of them. Default none: the picture is smoothed. At most 10,000.
+	Outlines      []string `protobuf:"bytes,4,rep,name=outlines,proto3" json:"outlines,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -135,17 +139,25 @@ func (x *SolidModule) GetCount() uint32 {
 	return 0
 }
 
+func (x *SolidModule) GetOutlines() []string {
+	if x != nil {
+		return x.Outlines
+	}
+	return nil
+}
+
 var File_modtop_type_v1_solid_module_set_proto protoreflect.FileDescriptor
 
 const file_modtop_type_v1_solid_module_set_proto_rawDesc = "" +
 	"\n" +
 	"%modtop/type/v1/solid_module_set.proto\x12\x0emodtop.type.v1\x1a\x19modtop/type/v1/rule.proto\"R\n" +
 	"\x0eSolidModuleSet\x12@\n" +
-	"\amodules\x18\x01 \x03(\v2\x1b.modtop.type.v1.SolidModuleB\t\xaa\xb8\x19\x05\b\x01@\xe8\aR\amodules\"i\n" +
+	"\amodules\x18\x01 \x03(\v2\x1b.modtop.type.v1.SolidModuleB\t\xaa\xb8\x19\x05\b\x01@\xe8\aR\amodules\"\x8e\x01\n" +
 	"\vSolidModule\x12\x1f\n" +
 	"\x05solid\x18\x01 \x03(\tB\t\xaa\xb8\x19\x05\b\x01@\xd0\x0fR\x05solid\x12\x19\n" +
 	"\x05stock\x18\x02 \x01(\rH\x00R\x05stock\x88\x01\x01\x12\x14\n" +
-	"\x05count\x18\x03 \x01(\rR\x05countB\b\n" +
+	"\x05count\x18\x03 \x01(\rR\x05count\x12#\n" +
+	"\boutlines\x18\x04 \x03(\tB\a\xaa\xb8\x19\x03@\x90NR\boutlinesB\b\n" +
 	"\x06_stockb\x06proto3"
 
 var (

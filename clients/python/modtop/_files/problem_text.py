@@ -56,6 +56,8 @@ def _plain(message: Message) -> Any:
     }
     if isinstance(message, SolidModule):
         fields["solid"] = _Picture(fields.pop("solid", []))
+        if message.outlines:
+            fields["outlines"] = _Picture(fields.pop("outlines"))
     is_list = len(descriptor.fields) == 1 and descriptor.fields[0].is_repeated
     return next(iter(fields.values()), []) if is_list else fields
 

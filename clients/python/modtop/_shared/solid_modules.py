@@ -5,10 +5,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from modtop._shared.array_types import Flags
+from modtop._shared.array_types import Flags, Reals
 from modtop.errors import InvalidInput, Violations
 from modtop.type.v1.solid_module_set_pb2 import SolidModuleSet
 
+OUTLINE_DECIMALS = 4  # of an element
 _WIDEST_SPELT_OUT = 100
 _RUN = re.compile(r"([0-9]{0,4})([#.])")
 
@@ -21,17 +22,34 @@ def rows_of(solid: Flags) -> list[str]:
     return [re.sub(r"#{3,}|\.{3,}", lambda run: f"{len(run[0])}{run[0][0]}", row) for row in rows]
 
 
+def outline_text(outline: Reals) -> str:
+    """A loop [points, 2] in elements, as a module set holds it."""
+    return " ".join(f"{x:.9g},{y:.9g}" for x, y in outline.round(OUTLINE_DECIMALS) + 0.0)
+
+
+def checked_outline(text: str, path: str) -> Reals:
+    try:
+        points = np.array([pair.split(",") for pair in text.split()], dtype=np.float64)
+    except ValueError:
+        points = np.empty(0)
+    if len(points) < 3 or points.shape[1] != 2 or not np.isfinite(points).all():
+        raise InvalidInput.at(path, "needs three points or more, written as x,y x,y x,y")
+    return points
+
+
 def checked_solid(module_set: SolidModuleSet, n: int, path: str) -> Flags:
     """[modules, n, n], top row first."""
     found, modules = Violations(), []
     for number, module in enumerate(module_set.modules):
         with found.catching():
-            modules.append(_elements(module.solid, n, f"{path}.modules[{number}].solid"))
+            picture = checked_picture(module.solid, n, f"{path}.modules[{number}].solid")
+            modules.append(picture.repeat(n // len(picture), axis=0).repeat(n // len(picture), axis=1))
     found.raise_if_any()
     return np.array(modules)
 
 
-def _elements(rows: Sequence[str], n: int, path: str) -> Flags:
+def checked_picture(rows: Sequence[str], n: int, path: str) -> Flags:
+    """At its own resolution, which must divide n."""
     side, picture = len(rows), []
     for i, row in enumerate(rows):
         if strange := _RUN.sub("", row):
@@ -46,4 +64,4 @@ def _elements(rows: Sequence[str], n: int, path: str) -> Flags:
         raise InvalidInput.at(path, f"has {side} rows, so `elements_per_side` must be a multiple of {side}")
     if not np.any(picture):
         raise InvalidInput.at(path, "has no solid; leave it out, since any cell may stay empty")
-    return np.repeat(np.repeat(picture, n // side, axis=0), n // side, axis=1)
+    return np.array(picture)

@@ -234,7 +234,9 @@ async def _number_as_in_the_set(
 ) -> None:
     """The result lists the whole set, so that its plans name the modules as their owner does."""
     request = TraceModulesRequest(
-        solid=pack(existing.solid.astype(np.uint8)), module_size=study.problem.module_size
+        solid=pack(existing.solid.astype(np.uint8)),
+        module_size=study.problem.module_size,
+        module_set=study.problem.module_set,
     )
     shapes = (await study.job.call(request, TraceModulesResponse)).modules
     counts = np.bincount(plan.placed, minlength=len(shapes))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from modtop._shared.array_types import Flags, Indices
-from modtop._shared.solid_modules import checked_solid, rows_of
+from modtop._shared.solid_modules import checked_solid, outline_text, rows_of
 from modtop.arrays import unpack
 from modtop.errors import TooLarge, Violations
 from modtop.type.v1.modular_continuum_pb2 import ContinuumPlanSearch, ModularContinuumProblem
@@ -79,11 +79,14 @@ def add_designed_set(problem: ModularContinuumProblem, result: Result) -> None:
         if module.shape.pieces:
             part = module.same_as if module.HasField("same_as") else number
             counts[part] = counts.get(part, 0) + module.count
-    parts, size = SolidModuleSet(), 0
+    parts, size, spacing = SolidModuleSet(), 0, problem.module_size / problem.elements_per_side
     for number, count in counts.items():
         rows = rows_of(unpack(built.modules[number].densities) >= np.float64(built.threshold))
-        parts.modules.add(solid=rows, count=count)
-        size += sum(len(row) + _BYTES_AROUND_A_ROW for row in rows)
+        outlines = [
+            outline_text(unpack(loop) / spacing) for loop in built.modules[number].shape.smooth_outlines
+        ]
+        parts.modules.add(solid=rows, count=count, outlines=outlines)
+        size += sum(len(row) + _BYTES_AROUND_A_ROW for row in rows + outlines)
         if size > _MOST_BYTES or len(counts) > _MOST_MODULES:
             result.notes.append(
                 "The parts are too many or too fine for a problem's `module_set`, so none is given."

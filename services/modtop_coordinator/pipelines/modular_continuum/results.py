@@ -21,7 +21,13 @@ _NOTABLE_LOSS = 0.1  # of the gray objective
 async def described(study: Study, allowance: Allowance, finished: FinishedDesign) -> Result:
     found, design = finished.found, finished.made.design
     plan, densities, solid = found.candidate.plan, unpack(design.densities), _solid(design)
-    request = TraceModulesRequest(solid=pack(solid), module_size=study.problem.module_size)
+    request = TraceModulesRequest(
+        solid=pack(solid),
+        module_size=study.problem.module_size,
+        structures=study.problem.structures,
+        allowed_orientations=allowance.orientations,
+        non_modular=allowance.non_modular,
+    )
     shapes = await study.job.call(plan.fill(request), TraceModulesResponse)
     parts = _parts(solid, allowance)
     built = pb.ModularContinuumResult(

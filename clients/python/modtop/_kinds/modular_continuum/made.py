@@ -9,7 +9,13 @@ from modtop._kinds.modular_continuum.densities import densities_of
 from modtop._shared.array_types import Flags, Indices, Reals
 from modtop._shared.orientations import COMPOSED, oriented
 from modtop._shared.tables import table
-from modtop.type.v1.modular_continuum_pb2 import AssembledContinuum, ModularContinuumResult
+from modtop.arrays import unpack
+from modtop.type.v1.modular_continuum_pb2 import (
+    AssembledContinuum,
+    AssemblyShape,
+    ModularContinuumResult,
+    ModuleShape,
+)
 
 _LARGEST_MARK = 0.4  # of a module's side
 
@@ -60,6 +66,11 @@ class Made:
             side = side * 9 // 10
         centers = (np.argwhere(filled == filled.max())[:, ::-1] + side / 2) / n
         return mark(centers[np.square(centers - 0.5).sum(axis=1).argmin()], 0.8 * side / n)
+
+
+def outlines_to_cut(shape: ModuleShape | AssemblyShape) -> list[Reals]:
+    """The smooth ones, unless the result has only stepped ones."""
+    return [unpack(outline) for outline in shape.smooth_outlines or shape.outlines]
 
 
 def orientations_of(built: AssembledContinuum) -> Indices:

@@ -1,60 +1,78 @@
-"""The files to make a design from, in the problem's unit of length."""
+"""The files to make a design from: which there are, and the lists that go with them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from pathlib import Path
-from xml.sax.saxutils import escape
 
 import numpy as np
 
 from modtop._kinds._orientations import in_words, placement_list, svg_mark, svg_placement
 from modtop._kinds._words import structure_label
-from modtop._kinds._writers import write_csv, write_stl
-from modtop._kinds.modular_continuum.made import Made
+from modtop._kinds._writers import write_3mf, write_csv
+from modtop._kinds.modular_continuum.made import Made, outlines_to_cut
+from modtop._kinds.modular_continuum.part_files import SVG_UNITS, Plate, path_data
 from modtop._kinds.modular_continuum.reuse import write_reuse
 from modtop._shared.array_types import Reals
+from modtop._shared.orientations import MATRICES
 from modtop.arrays import unpack
 from modtop.type.v1.modular_continuum_pb2 import (
+    AssemblyShape,
     ModularContinuumProblem,
     ModularContinuumResult,
+    ModuleShape,
 )
 from modtop.type.v1.outcome_pb2 import OUTCOME_UNKNOWN
 from modtop.type.v1.problem_pb2 import Problem, Result
 
-SVG_UNITS = 100  # to a module's side
-
 
 def export(problem: Problem, result: Result, folder: Path) -> None:
-    """Write `reuse.yaml`, and `parts/`: three files for each part, two for each assembly, and the lists."""
+    """Write `reuse.yaml`, `parts/`, the same with steps in `parts-stepped/`, and `assemblies/`."""
     given, design = problem.modular_continuum, result.modular_continuum
     if not design.modules or result.outcome == OUTCOME_UNKNOWN:
         return
     write_reuse(problem, result, folder)
-    (folder := folder / "parts").mkdir(exist_ok=True)
-    side, made, paths, marks = given.module_size, Made(design), {}, {}
-    thickness = given.thickness if given.HasField("thickness") else side / 10
+    (parts := folder / "parts").mkdir(exist_ok=True)
+    side, made, paths, marks, meshes = given.module_size, Made(design), {}, {}, {}
+    plate = Plate(side, given.thickness or side / 10, given.millimeters_per_unit or None)
     for number in made.numbers:
-        outlines = [unpack(outline) for outline in design.modules[number].shape.outlines]
-        engraving = made.mark(number) if made.may_turn else None
-        paths[number] = path_data(outlines, side)
+        shape, engraving = design.modules[number].shape, made.mark(number) if made.may_turn else None
+        paths[number] = path_data(outlines_to_cut(shape), side)
         marks[number] = "" if engraving is None else svg_mark(engraving, SVG_UNITS)
-        body = f'<path d="{paths[number]}"/>{marks[number]}'
-        _write_svg(folder / f"module-{number}.svg", f"module {number}", 1, 1, side, body)
-        _write_dxf(folder / f"module-{number}.dxf", outlines, None if engraving is None else side * engraving)
-        write_stl(folder / f"module-{number}.stl", _extruded(outlines, side) * [side, side, thickness])
+        meshes[number] = plate.write(parts, f"module-{number}", outlines_to_cut(shape), engraving=engraving)
+        if shape.smooth_outlines:
+            plate.write(folder / "parts-stepped", f"module-{number}", _stepped(shape), engraving=engraving)
     for number, (built, plan) in enumerate(zip(design.structures, made.plans, strict=True)):
         title, body = structure_label(built.name, number), _assembly(made, number, paths, marks)
-        _write_svg(folder / f"assembly-{number}.svg", title, plan.shape[1], len(plan), side, body)
-        write_csv(folder / f"assembly-{number}.csv", plan.tolist())
-    write_csv(folder / "parts.csv", _parts_list(given, design, made, thickness))
+        plate.write_svg(parts / f"assembly-{number}.svg", title, plan.shape, body)
+        write_csv(parts / f"assembly-{number}.csv", plan.tolist())
+        if built.shape.smooth_outlines:
+            plate.write(parts, f"structure-{number}", outlines_to_cut(built.shape), plan.shape)
+            plate.write(folder / "parts-stepped", f"structure-{number}", _stepped(built.shape), plan.shape)
+        elif (plan >= 0).any():
+            (folder / "assemblies").mkdir(exist_ok=True)
+            used = {f"module-{k}": meshes[k] for k in np.flatnonzero(made.counts[number]).tolist()}
+            write_3mf(folder / "assemblies" / f"assembly-{number}.3mf", used, _placed(made, number, plate))
+    write_csv(parts / "parts.csv", _parts_list(given, design, made, plate.thickness))
+    if any(built.shape.smooth_outlines for built in design.structures):
+        write_csv(parts / "structures.csv", _structures_list(given, design, plate.thickness))
     if made.may_turn:
-        write_csv(folder / "placements.csv", placement_list(made.plans, made.orientations))
+        write_csv(parts / "placements.csv", placement_list(made.plans, made.orientations))
 
 
-def path_data(outlines: Sequence[Reals], side: float) -> str:
-    """The outlines in a square of `SVG_UNITS`, whose y points down."""
-    loops = (SVG_UNITS * (outline / [side, -side] + [0, 1]) for outline in outlines)
-    points = (" ".join(f"{x:.7g},{y:.7g}" for x, y in loop.round(9) + 0.0) for loop in loops)
-    return "".join(f"M{loop}Z" for loop in points)
+def _stepped(shape: ModuleShape | AssemblyShape) -> list[Reals]:
+    return [unpack(outline) for outline in shape.outlines]
+
+
+def _placed(made: Made, index: int, plate: Plate) -> list[tuple[str, Reals]]:
+    """Each cell's part, and the motion [3, 4] that lays it there. A flipped part lies on its other face."""
+    plan, placed = made.plans[index], []
+    center = np.array([plate.side, plate.side, plate.thickness]) / 2
+    for row, column in np.argwhere(plan >= 0).tolist():
+        orientation = made.orientations[index][row, column]
+        turn = np.diag([1.0, 1.0, -1.0 if orientation >= 4 else 1.0])
+        turn[:2, :2] = MATRICES[orientation]
+        shift = plate.side * np.array([column, len(plan) - 1 - row, 0]) + center - turn @ center
+        placed.append((f"module-{plan[row, column]}", np.column_stack([turn, plate.scale * shift])))
+    return placed
 
 
 def _assembly(made: Made, index: int, paths: Mapping[int, str], marks: Mapping[int, str]) -> str:
@@ -78,36 +96,18 @@ def _assembly(made: Made, index: int, paths: Mapping[int, str], marks: Mapping[i
     return "\n".join(["<defs>", *symbols, "</defs>", *uses, '<g font-family="sans-serif">', *labels, "</g>"])
 
 
-def _write_svg(path: Path, title: str, columns: int, rows: int, side: float, body: str) -> None:
-    """The drawing has no size of its own, since the unit of length is not known. Its description gives it."""
-    text = escape("".join(letter for letter in title if letter.isprintable()))
-    path.write_text(
-        '<svg xmlns="http://www.w3.org/2000/svg" xmlns:xlink="http://www.w3.org/1999/xlink" '
-        f'viewBox="0 0 {columns * SVG_UNITS} {rows * SVG_UNITS}">\n<title>{text}</title>\n'
-        f"<desc>{columns * side:.9g} wide and {rows * side:.9g} high</desc>\n{body}\n</svg>\n",
-        encoding="utf-8",
-    )
+def _sizes(area: float, thickness: float, density: float) -> list[str]:
+    return [f"{value:.9g}" for value in (area, thickness, area * thickness, area * thickness * density)]
 
 
-def _write_dxf(path: Path, outlines: Sequence[Reals], engraving: Reals | None) -> None:
-    from ezdxf.filemanagement import new
-
-    drawing = new("R2000", units=0)
-    for outline in outlines:
-        drawing.modelspace().add_lwpolyline(outline.tolist(), format="xy", close=True)
-    if engraving is not None:
-        drawing.layers.add("ENGRAVE", color=30)
-        drawing.modelspace().add_lwpolyline(engraving.tolist(), format="xy", dxfattribs={"layer": "ENGRAVE"})
-    drawing.saveas(path)
-
-
-def _extruded(outlines: Sequence[Reals], side: float) -> Reals:
-    """[triangles, 3, 3]: the closed surface of a module whose side and thickness are 1."""
-    from manifold3d import CrossSection
-
-    mesh = CrossSection([outline / side for outline in outlines]).extrude(1.0).to_mesh64()
-    triangles: Reals = np.asarray(mesh.vert_properties)[:, :3][np.asarray(mesh.tri_verts)]
-    return triangles
+def _structures_list(
+    given: ModularContinuumProblem, design: ModularContinuumResult, thickness: float
+) -> list[list[object]]:
+    rows: list[list[object]] = [["structure", "area", "thickness", "volume", "mass", "pieces"]]
+    for number, built in enumerate(design.structures):
+        sizes = _sizes(built.shape.smooth_area, thickness, given.material.density)
+        rows.append([number, *sizes, built.shape.pieces])
+    return rows
 
 
 def _parts_list(
@@ -118,11 +118,7 @@ def _parts_list(
     rows: list[list[object]] = [list(header)]
     for number in made.numbers:
         module, counts = design.modules[number], made.counts[:, number]
-        volume = module.shape.area * thickness
-        sizes = [
-            f"{value:.9g}"
-            for value in (module.shape.area, thickness, volume, volume * given.material.density)
-        ]
+        sizes = _sizes(module.shape.smooth_area or module.shape.area, thickness, given.material.density)
         checks = [module.shape.pieces, len(module.shape.hinges)]
         rows.append([number, counts.sum(), *counts, *sizes, *checks, *(module.edge_colors or [""] * 4)])
     if made.may_turn:

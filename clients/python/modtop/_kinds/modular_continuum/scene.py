@@ -8,8 +8,8 @@ from modtop._kinds._orientations import svg_mark
 from modtop._kinds._scene import Catalogue, Mesh
 from modtop._kinds._words import case_label, structure_label
 from modtop._kinds.modular_continuum.densities import densities_of, pooled
-from modtop._kinds.modular_continuum.made import Made, orientations_of
-from modtop._kinds.modular_continuum.parts import SVG_UNITS, path_data
+from modtop._kinds.modular_continuum.made import Made, orientations_of, outlines_to_cut
+from modtop._kinds.modular_continuum.part_files import SVG_UNITS, path_data
 from modtop._shared.array_types import Indices, Reals
 from modtop._shared.orientations import assembled
 from modtop._shared.tables import table
@@ -72,7 +72,7 @@ def catalogue(problem: Problem, result: Result) -> Catalogue | None:
         return None
     pictures = [""] * len(design.modules)
     for number in made.numbers:
-        path = path_data([unpack(loop) for loop in design.modules[number].shape.outlines], given.module_size)
+        path = path_data(outlines_to_cut(design.modules[number].shape), given.module_size)
         pictures[number] = f'<path transform="scale({1 / SVG_UNITS})" fill="#263238" d="{path}"/>'
         pictures[number] += svg_mark(made.mark(number)) if made.may_turn else ""
     names = [structure_label(built.name, i) for i, built in enumerate(design.structures)]

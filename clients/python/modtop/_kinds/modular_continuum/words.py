@@ -44,6 +44,10 @@ def summary(problem: Problem, result: Result) -> list[str]:
             f"{structure_label(s.name, i)}: {s.thresholded_objective:.6g}"
             for i, s in enumerate(design.structures)
         ]
+    if not problem.modular_continuum.HasField("millimeters_per_unit"):
+        lines.append(
+            "the parts' files have no unit: for their true size set `millimeters_per_unit`, 1000 for meters"
+        )
     return [*lines, *_defects(design, made.numbers), *map(_swept, design.sweep)]
 
 

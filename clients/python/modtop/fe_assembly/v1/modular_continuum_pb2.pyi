@@ -13,6 +13,8 @@ from modtop.type.v1 import cell_layout_pb2 as _cell_layout_pb2
 from modtop.type.v1 import element_grid_pb2 as _element_grid_pb2
 from modtop.type.v1 import free_material_pb2 as _free_material_pb2
 from modtop.type.v1 import modular_continuum_pb2 as _modular_continuum_pb2
+from modtop.type.v1 import orientations_pb2 as _orientations_pb2
+from modtop.type.v1 import solid_module_set_pb2 as _solid_module_set_pb2
 import builtins as _builtins
 import sys
 import typing as _typing
@@ -199,8 +201,16 @@ class TraceModulesRequest(_message.Message):
     MODULE_SIZE_FIELD_NUMBER: _builtins.int
     PLANS_FIELD_NUMBER: _builtins.int
     ORIENTATIONS_FIELD_NUMBER: _builtins.int
+    STRUCTURES_FIELD_NUMBER: _builtins.int
+    ALLOWED_ORIENTATIONS_FIELD_NUMBER: _builtins.int
+    NON_MODULAR_FIELD_NUMBER: _builtins.int
+    MODULE_SET_FIELD_NUMBER: _builtins.int
     module_size: _builtins.float
     """The side of a module [length]. Required, from 1e-30 to 1e30."""
+    allowed_orientations: _orientations_pb2.Orientations.ValueType
+    """Modules that look alike in one of these orientations get the same smooth outlines. Default fixed."""
+    non_modular: _builtins.bool
+    """Smooths each structure as one part. No module may then be turned or placed twice. Default false."""
     @_builtins.property
     def solid(self) -> _array_pb2.Array:
         """Integers, [types, n, n]: 1 for a solid element and 0 for a void one. Required."""
@@ -213,6 +223,14 @@ class TraceModulesRequest(_message.Message):
     def orientations(self) -> _containers.RepeatedCompositeFieldContainer[_array_pb2.Array]:
         """Integers, [rows, columns] for each plan: each module's orientation, from 0 to 7. Default 0 everywhere."""
 
+    @_builtins.property
+    def structures(self) -> _containers.RepeatedCompositeFieldContainer[_modular_continuum_pb2.ContinuumStructure]:
+        """For each plan, the structure whose regions, loads and supports the smooth outlines keep. Default none."""
+
+    @_builtins.property
+    def module_set(self) -> _solid_module_set_pb2.SolidModuleSet:
+        """One module for each type. Those that have outlines keep them. Default none."""
+
     def __init__(
         self,
         *,
@@ -220,12 +238,18 @@ class TraceModulesRequest(_message.Message):
         module_size: _builtins.float = ...,
         plans: _abc.Iterable[_array_pb2.Array] | None = ...,
         orientations: _abc.Iterable[_array_pb2.Array] | None = ...,
+        structures: _abc.Iterable[_modular_continuum_pb2.ContinuumStructure] | None = ...,
+        allowed_orientations: _orientations_pb2.Orientations.ValueType = ...,
+        non_modular: _builtins.bool = ...,
+        module_set: _solid_module_set_pb2.SolidModuleSet | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["solid", b"solid"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_module_set", b"_module_set", "module_set", b"module_set", "solid", b"solid"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["module_size", b"module_size", "orientations", b"orientations", "plans", b"plans", "solid", b"solid"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_module_set", b"_module_set", "allowed_orientations", b"allowed_orientations", "module_set", b"module_set", "module_size", b"module_size", "non_modular", b"non_modular", "orientations", b"orientations", "plans", b"plans", "solid", b"solid", "structures", b"structures"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
+    _WhichOneofReturnType__module_set: _TypeAlias = _typing.Literal["module_set"]  # noqa: Y015
+    _WhichOneofArgType__module_set: _TypeAlias = _typing.Literal["_module_set", b"_module_set"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__module_set) -> _WhichOneofReturnType__module_set | None: ...
 
 Global___TraceModulesRequest: _TypeAlias = TraceModulesRequest  # noqa: Y015
 

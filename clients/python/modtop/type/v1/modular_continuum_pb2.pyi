@@ -623,10 +623,14 @@ class ModuleShape(_message.Message):
     PIECES_FIELD_NUMBER: _builtins.int
     HINGES_FIELD_NUMBER: _builtins.int
     OUTLINES_FIELD_NUMBER: _builtins.int
+    SMOOTH_OUTLINES_FIELD_NUMBER: _builtins.int
+    SMOOTH_AREA_FIELD_NUMBER: _builtins.int
     area: _builtins.float
     """Their area [length²]."""
     pieces: _builtins.int
     """The number of separate pieces. Elements that share only a node count as joined."""
+    smooth_area: _builtins.float
+    """The area within `smooth_outlines` [length²]."""
     @_builtins.property
     def hinges(self) -> _containers.RepeatedCompositeFieldContainer[_mechanics_pb2.Point]:
         """The nodes inside the module at which two solid elements meet by their corners alone [length]."""
@@ -638,6 +642,13 @@ class ModuleShape(_message.Message):
         of an element, so that no two touch.
         """
 
+    @_builtins.property
+    def smooth_outlines(self) -> _containers.RepeatedCompositeFieldContainer[_array_pb2.Array]:
+        """The same for the part that gets cut: smooth curves within about an element of `outlines`, with the same
+        area, pieces and holes. They follow the true edges of regions, and keep loaded and supported faces. In a
+        non-modular design they are the cell's share of the structure's. None in results from before this field.
+        """
+
     def __init__(
         self,
         *,
@@ -645,10 +656,12 @@ class ModuleShape(_message.Message):
         pieces: _builtins.int = ...,
         hinges: _abc.Iterable[_mechanics_pb2.Point] | None = ...,
         outlines: _abc.Iterable[_array_pb2.Array] | None = ...,
+        smooth_outlines: _abc.Iterable[_array_pb2.Array] | None = ...,
+        smooth_area: _builtins.float = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["area", b"area", "hinges", b"hinges", "outlines", b"outlines", "pieces", b"pieces"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["area", b"area", "hinges", b"hinges", "outlines", b"outlines", "pieces", b"pieces", "smooth_area", b"smooth_area", "smooth_outlines", b"smooth_outlines"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -733,21 +746,37 @@ class AssemblyShape(_message.Message):
 
     PIECES_FIELD_NUMBER: _builtins.int
     HINGES_FIELD_NUMBER: _builtins.int
+    OUTLINES_FIELD_NUMBER: _builtins.int
+    SMOOTH_OUTLINES_FIELD_NUMBER: _builtins.int
+    SMOOTH_AREA_FIELD_NUMBER: _builtins.int
     pieces: _builtins.int
     """The number of separate pieces. Elements that share only a node count as joined."""
+    smooth_area: _builtins.float
+    """The area within `smooth_outlines` [length²]."""
     @_builtins.property
     def hinges(self) -> _containers.RepeatedCompositeFieldContainer[_mechanics_pb2.Point]:
         """The nodes on the borders of cells at which two solid elements meet by their corners alone [length]."""
+
+    @_builtins.property
+    def outlines(self) -> _containers.RepeatedCompositeFieldContainer[_array_pb2.Array]:
+        """Non-modular designs only: the stepped outlines of the structure as one part, as those of a module."""
+
+    @_builtins.property
+    def smooth_outlines(self) -> _containers.RepeatedCompositeFieldContainer[_array_pb2.Array]:
+        """Non-modular designs only: its smooth outlines."""
 
     def __init__(
         self,
         *,
         pieces: _builtins.int = ...,
         hinges: _abc.Iterable[_mechanics_pb2.Point] | None = ...,
+        outlines: _abc.Iterable[_array_pb2.Array] | None = ...,
+        smooth_outlines: _abc.Iterable[_array_pb2.Array] | None = ...,
+        smooth_area: _builtins.float = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["hinges", b"hinges", "pieces", b"pieces"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["hinges", b"hinges", "outlines", b"outlines", "pieces", b"pieces", "smooth_area", b"smooth_area", "smooth_outlines", b"smooth_outlines"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -51,6 +51,7 @@ class SolidModule(_message.Message):
     SOLID_FIELD_NUMBER: _builtins.int
     STOCK_FIELD_NUMBER: _builtins.int
     COUNT_FIELD_NUMBER: _builtins.int
+    OUTLINES_FIELD_NUMBER: _builtins.int
     stock: _builtins.int
     """How many there are, for all structures together. Default: as many as are needed."""
     count: _builtins.int
@@ -63,16 +64,24 @@ class SolidModule(_message.Message):
         3#2. is ###.. written short. `elements_per_side` must be a multiple of the number of rows. Required.
         """
 
+    @_builtins.property
+    def outlines(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """The smooth outlines that the module was cut to, as `x,y x,y ...` for each closed loop, counterclockwise
+        around solid. They count the picture's elements from its lower left corner, and must follow it within
+        1.5 of them. Default none: the picture is smoothed. At most 10,000.
+        """
+
     def __init__(
         self,
         *,
         solid: _abc.Iterable[_builtins.str] | None = ...,
         stock: _builtins.int | None = ...,
         count: _builtins.int = ...,
+        outlines: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_stock", b"_stock", "stock", b"stock"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_stock", b"_stock", "count", b"count", "solid", b"solid", "stock", b"stock"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_stock", b"_stock", "count", b"count", "outlines", b"outlines", "solid", b"solid", "stock", b"stock"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__stock: _TypeAlias = _typing.Literal["stock"]  # noqa: Y015
     _WhichOneofArgType__stock: _TypeAlias = _typing.Literal["_stock", b"_stock"]  # noqa: Y015

@@ -14,16 +14,20 @@ import type { ElementGrid } from "../../type/v1/element_grid_pb.js";
 import { file_modtop_type_v1_element_grid } from "../../type/v1/element_grid_pb.js";
 import type { FreeMaterialModel } from "../../type/v1/free_material_pb.js";
 import { file_modtop_type_v1_free_material } from "../../type/v1/free_material_pb.js";
-import type { AssemblyShape, ModularContinuumProblem, ModuleShape } from "../../type/v1/modular_continuum_pb.js";
+import type { AssemblyShape, ContinuumStructure, ModularContinuumProblem, ModuleShape } from "../../type/v1/modular_continuum_pb.js";
 import { file_modtop_type_v1_modular_continuum } from "../../type/v1/modular_continuum_pb.js";
+import type { Orientations } from "../../type/v1/orientations_pb.js";
+import { file_modtop_type_v1_orientations } from "../../type/v1/orientations_pb.js";
 import { file_modtop_type_v1_rule } from "../../type/v1/rule_pb.js";
+import type { SolidModuleSet } from "../../type/v1/solid_module_set_pb.js";
+import { file_modtop_type_v1_solid_module_set } from "../../type/v1/solid_module_set_pb.js";
 import type { Message } from "@bufbuild/protobuf";
 
 /**
  * Describes the file modtop/fe_assembly/v1/modular_continuum.proto.
  */
 export const file_modtop_fe_assembly_v1_modular_continuum: GenFile = /*@__PURE__*/
-  fileDesc("Ci1tb2R0b3AvZmVfYXNzZW1ibHkvdjEvbW9kdWxhcl9jb250aW51dW0ucHJvdG8SFW1vZHRvcC5mZV9hc3NlbWJseS52MSJ5ChpBc3NlbWJsZUVsZW1lbnRHcmlkUmVxdWVzdBJACgdwcm9ibGVtGAEgASgLMicubW9kdG9wLnR5cGUudjEuTW9kdWxhckNvbnRpbnV1bVByb2JsZW1CBqq4GQIIARIZChFlbGVtZW50c19wZXJfc2lkZRgCIAEoDSKnAQobQXNzZW1ibGVFbGVtZW50R3JpZFJlc3BvbnNlEikKBGdyaWQYASABKAsyGy5tb2R0b3AudHlwZS52MS5FbGVtZW50R3JpZBIrCgdsYXlvdXRzGAIgAygLMhoubW9kdG9wLnR5cGUudjEuQ2VsbExheW91dBINCgVjZWxscxgDIAEoDRISCgp0b29fY29hcnNlGAQgASgIEg0KBW5vdGVzGAUgAygJIuIBChlBc3NlbWJsZUNvYXJzZU1lc2hSZXF1ZXN0EkAKB3Byb2JsZW0YASABKAsyJy5tb2R0b3AudHlwZS52MS5Nb2R1bGFyQ29udGludXVtUHJvYmxlbUIGqrgZAggBEkMKBG1lc2gYAiABKA4yNS5tb2R0b3AuZmVfYXNzZW1ibHkudjEuQXNzZW1ibGVDb2Fyc2VNZXNoUmVxdWVzdC5NZXNoIj4KBE1lc2gSFAoQTUVTSF9VTlNQRUNJRklFRBAAEg4KCk1FU0hfRURHRVMQARIQCgxNRVNIX01PRFVMRVMQAiKWAQoaQXNzZW1ibGVDb2Fyc2VNZXNoUmVzcG9uc2USMQoGbW9kZWxzGAEgAygLMiEubW9kdG9wLnR5cGUudjEuRnJlZU1hdGVyaWFsTW9kZWwSJwoIZWxlbWVudHMYAiADKAsyFS5tb2R0b3AudHlwZS52MS5BcnJheRIcChRmcmVlX3ZvbHVtZV9mcmFjdGlvbhgDIAEoASLVAQoTVHJhY2VNb2R1bGVzUmVxdWVzdBIsCgVzb2xpZBgBIAEoCzIVLm1vZHRvcC50eXBlLnYxLkFycmF5QgaquBkCCAESLQoLbW9kdWxlX3NpemUYAiABKAFCGKq4GRQIASGgwuv+S0i0OTHqjKA5WT4pRhIsCgVwbGFucxgDIAMoCzIVLm1vZHRvcC50eXBlLnYxLkFycmF5QgaquBkCQGQSMwoMb3JpZW50YXRpb25zGAQgAygLMhUubW9kdG9wLnR5cGUudjEuQXJyYXlCBqq4GQJAZCJ3ChRUcmFjZU1vZHVsZXNSZXNwb25zZRIsCgdtb2R1bGVzGAEgAygLMhsubW9kdG9wLnR5cGUudjEuTW9kdWxlU2hhcGUSMQoKYXNzZW1ibGllcxgCIAMoCzIdLm1vZHRvcC50eXBlLnYxLkFzc2VtYmx5U2hhcGViBnByb3RvMw", [file_modtop_type_v1_array, file_modtop_type_v1_cell_layout, file_modtop_type_v1_element_grid, file_modtop_type_v1_free_material, file_modtop_type_v1_modular_continuum, file_modtop_type_v1_rule]);
+  fileDesc("Ci1tb2R0b3AvZmVfYXNzZW1ibHkvdjEvbW9kdWxhcl9jb250aW51dW0ucHJvdG8SFW1vZHRvcC5mZV9hc3NlbWJseS52MSJ5ChpBc3NlbWJsZUVsZW1lbnRHcmlkUmVxdWVzdBJACgdwcm9ibGVtGAEgASgLMicubW9kdG9wLnR5cGUudjEuTW9kdWxhckNvbnRpbnV1bVByb2JsZW1CBqq4GQIIARIZChFlbGVtZW50c19wZXJfc2lkZRgCIAEoDSKnAQobQXNzZW1ibGVFbGVtZW50R3JpZFJlc3BvbnNlEikKBGdyaWQYASABKAsyGy5tb2R0b3AudHlwZS52MS5FbGVtZW50R3JpZBIrCgdsYXlvdXRzGAIgAygLMhoubW9kdG9wLnR5cGUudjEuQ2VsbExheW91dBINCgVjZWxscxgDIAEoDRISCgp0b29fY29hcnNlGAQgASgIEg0KBW5vdGVzGAUgAygJIuIBChlBc3NlbWJsZUNvYXJzZU1lc2hSZXF1ZXN0EkAKB3Byb2JsZW0YASABKAsyJy5tb2R0b3AudHlwZS52MS5Nb2R1bGFyQ29udGludXVtUHJvYmxlbUIGqrgZAggBEkMKBG1lc2gYAiABKA4yNS5tb2R0b3AuZmVfYXNzZW1ibHkudjEuQXNzZW1ibGVDb2Fyc2VNZXNoUmVxdWVzdC5NZXNoIj4KBE1lc2gSFAoQTUVTSF9VTlNQRUNJRklFRBAAEg4KCk1FU0hfRURHRVMQARIQCgxNRVNIX01PRFVMRVMQAiKWAQoaQXNzZW1ibGVDb2Fyc2VNZXNoUmVzcG9uc2USMQoGbW9kZWxzGAEgAygLMiEubW9kdG9wLnR5cGUudjEuRnJlZU1hdGVyaWFsTW9kZWwSJwoIZWxlbWVudHMYAiADKAsyFS5tb2R0b3AudHlwZS52MS5BcnJheRIcChRmcmVlX3ZvbHVtZV9mcmFjdGlvbhgDIAEoASKuAwoTVHJhY2VNb2R1bGVzUmVxdWVzdBIsCgVzb2xpZBgBIAEoCzIVLm1vZHRvcC50eXBlLnYxLkFycmF5QgaquBkCCAESLQoLbW9kdWxlX3NpemUYAiABKAFCGKq4GRQIASGgwuv+S0i0OTHqjKA5WT4pRhIsCgVwbGFucxgDIAMoCzIVLm1vZHRvcC50eXBlLnYxLkFycmF5QgaquBkCQGQSMwoMb3JpZW50YXRpb25zGAQgAygLMhUubW9kdG9wLnR5cGUudjEuQXJyYXlCBqq4GQJAZBI+CgpzdHJ1Y3R1cmVzGAUgAygLMiIubW9kdG9wLnR5cGUudjEuQ29udGludXVtU3RydWN0dXJlQgaquBkCQGQSOgoUYWxsb3dlZF9vcmllbnRhdGlvbnMYBiABKA4yHC5tb2R0b3AudHlwZS52MS5PcmllbnRhdGlvbnMSEwoLbm9uX21vZHVsYXIYByABKAgSNwoKbW9kdWxlX3NldBgIIAEoCzIeLm1vZHRvcC50eXBlLnYxLlNvbGlkTW9kdWxlU2V0SACIAQFCDQoLX21vZHVsZV9zZXQidwoUVHJhY2VNb2R1bGVzUmVzcG9uc2USLAoHbW9kdWxlcxgBIAMoCzIbLm1vZHRvcC50eXBlLnYxLk1vZHVsZVNoYXBlEjEKCmFzc2VtYmxpZXMYAiADKAsyHS5tb2R0b3AudHlwZS52MS5Bc3NlbWJseVNoYXBlYgZwcm90bzM", [file_modtop_type_v1_array, file_modtop_type_v1_cell_layout, file_modtop_type_v1_element_grid, file_modtop_type_v1_free_material, file_modtop_type_v1_modular_continuum, file_modtop_type_v1_orientations, file_modtop_type_v1_rule, file_modtop_type_v1_solid_module_set]);
 
 /**
  * A problem to put on a grid.
@@ -236,6 +240,34 @@ export type TraceModulesRequest = Message<"modtop.fe_assembly.v1.TraceModulesReq
    * @generated from field: repeated modtop.type.v1.Array orientations = 4;
    */
   orientations: Array[];
+
+  /**
+   * For each plan, the structure whose regions, loads and supports the smooth outlines keep. Default none.
+   *
+   * @generated from field: repeated modtop.type.v1.ContinuumStructure structures = 5;
+   */
+  structures: ContinuumStructure[];
+
+  /**
+   * Modules that look alike in one of these orientations get the same smooth outlines. Default fixed.
+   *
+   * @generated from field: modtop.type.v1.Orientations allowed_orientations = 6;
+   */
+  allowedOrientations: Orientations;
+
+  /**
+   * Smooths each structure as one part. No module may then be turned or placed twice. Default false.
+   *
+   * @generated from field: bool non_modular = 7;
+   */
+  nonModular: boolean;
+
+  /**
+   * One module for each type. Those that have outlines keep them. Default none.
+   *
+   * @generated from field: optional modtop.type.v1.SolidModuleSet module_set = 8;
+   */
+  moduleSet?: SolidModuleSet | undefined;
 };
 
 /**

@@ -13,7 +13,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file modtop/type/v1/solid_module_set.proto.
  */
 export const file_modtop_type_v1_solid_module_set: GenFile = /*@__PURE__*/
-  fileDesc("CiVtb2R0b3AvdHlwZS92MS9zb2xpZF9tb2R1bGVfc2V0LnByb3RvEg5tb2R0b3AudHlwZS52MSJJCg5Tb2xpZE1vZHVsZVNldBI3Cgdtb2R1bGVzGAEgAygLMhsubW9kdG9wLnR5cGUudjEuU29saWRNb2R1bGVCCaq4GQUIAUDoByJUCgtTb2xpZE1vZHVsZRIYCgVzb2xpZBgBIAMoCUIJqrgZBQgBQNAPEhIKBXN0b2NrGAIgASgNSACIAQESDQoFY291bnQYAyABKA1CCAoGX3N0b2NrYgZwcm90bzM", [file_modtop_type_v1_rule]);
+  fileDesc("CiVtb2R0b3AvdHlwZS92MS9zb2xpZF9tb2R1bGVfc2V0LnByb3RvEg5tb2R0b3AudHlwZS52MSJJCg5Tb2xpZE1vZHVsZVNldBI3Cgdtb2R1bGVzGAEgAygLMhsubW9kdG9wLnR5cGUudjEuU29saWRNb2R1bGVCCaq4GQUIAUDoByJvCgtTb2xpZE1vZHVsZRIYCgVzb2xpZBgBIAMoCUIJqrgZBQgBQNAPEhIKBXN0b2NrGAIgASgNSACIAQESDQoFY291bnQYAyABKA0SGQoIb3V0bGluZXMYBCADKAlCB6q4GQNAkE5CCAoGX3N0b2NrYgZwcm90bzM", [file_modtop_type_v1_rule]);
 
 /**
  * Modules to build from. They never change, and take the problem's size, thickness and material.
@@ -64,6 +64,15 @@ export type SolidModule = Message<"modtop.type.v1.SolidModule"> & {
    * @generated from field: uint32 count = 3;
    */
   count: number;
+
+  /**
+   * The smooth outlines that the module was cut to, as `x,y x,y ...` for each closed loop, counterclockwise
+   * around solid. They count the picture's elements from its lower left corner, and must follow it within
+   * 1.5 of them. Default none: the picture is smoothed. At most 10,000.
+   *
+   * @generated from field: repeated string outlines = 4;
+   */
+  outlines: string[];
 };
 
 /**

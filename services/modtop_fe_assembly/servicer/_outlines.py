@@ -1,0 +1,118 @@
+"""The shapes of modules and structures: stepped as their elements are, and smooth as they get cut."""
+
+import numpy as np
+import shapely
+
+from modtop._shared.array_types import Flags, Reals
+from modtop._shared.orientations import allowed_count, assembled
+from modtop._shared.solid_modules import checked_outline, checked_picture
+from modtop._shared.tables import point_messages
+from modtop.arrays import pack
+from modtop.errors import InvalidInput, Violations
+from modtop.fe_assembly.v1 import modular_continuum_pb2 as pb
+from modtop.type.v1.modular_continuum_pb2 import AssemblyShape, ModularContinuumProblem, ModuleShape
+from modtop.type.v1.solid_module_set_pb2 import SolidModule
+from modtop_fe_assembly.continuum import shapes
+from modtop_fe_assembly.continuum.smoothing import designs
+from modtop_fe_assembly.continuum.smoothing.outline import follows
+from modtop_fe_assembly.continuum.smoothing.true_shapes import TrueShapes
+from modtop_fe_assembly.servicer._true_shapes import true_shapes_of
+from modtop_runtime import inputs
+from modtop_runtime.call import Call
+
+_BYTES_PER_EDGE = 2_500
+
+
+def traced(request: pb.TraceModulesRequest, call: Call) -> pb.TraceModulesResponse:
+    call.require_memory(20 * len(request.solid.data), "tracing these modules")
+    modules = inputs.integers(request.solid, "solid", (None, None, None), high=2).astype(bool)
+    if not modules.size or modules.shape[1] != modules.shape[2]:
+        raise InvalidInput.at("solid", f"needs the shape [types, n, n], not {list(modules.shape)}")
+    edges = sum(int(np.count_nonzero(np.diff(modules, axis=axis))) for axis in (1, 2))
+    call.require_memory(_BYTES_PER_EDGE * edges, "smoothing these outlines")
+    n, response = modules.shape[1], pb.TraceModulesResponse()
+    spacing, structures = request.module_size / n, _structures(request, modules, call)
+    orientations = allowed_count(request.allowed_orientations)
+    smooth = (
+        [[] for _ in modules]
+        if request.non_modular
+        else designs.smooth_modules(modules, structures, orientations)
+    )
+    for structure in structures:
+        solid = assembled(modules, structure.plan, structure.orientations)
+        hinges = shapes.hinges(solid)
+        on_borders = point_messages(spacing * hinges[(hinges % n == 0).any(axis=1)])
+        shape = AssemblyShape(pieces=shapes.count_pieces(solid), hinges=on_borders)
+        if request.non_modular and solid.any():
+            whole = designs.smooth_whole(modules, structure)
+            for number, share in designs.cut_into_cells(whole, structure.plan, n).items():
+                smooth[number] = share
+            _add_outlines(shape, solid, whole, spacing)
+        response.assemblies.append(shape)
+    if request.HasField("module_set") and len(request.module_set.modules) != len(modules):
+        raise InvalidInput.at("module_set", "needs one module for each type")
+    for number, given in enumerate(request.module_set.modules):
+        smooth[number] = _given_outlines(given, n, f"module_set.modules[{number}]") or smooth[number]
+    for solid, loops in zip(modules, smooth, strict=True):
+        module = ModuleShape(
+            area=int(solid.sum()) * spacing**2,
+            pieces=shapes.count_pieces(solid),
+            hinges=point_messages(np.multiply(spacing, shapes.hinges(solid))),
+        )
+        _add_outlines(module, solid, loops, spacing)
+        response.modules.append(module)
+    return response
+
+
+def _structures(request: pb.TraceModulesRequest, modules: Flags, call: Call) -> list[designs.LaidStructure]:
+    for name in ("orientations", "structures"):
+        if len(getattr(request, name)) not in (0, len(request.plans)):
+            raise InvalidInput.at(name, "needs one entry for each plan, or none")
+    n, structures = modules.shape[1], []
+    for i, message in enumerate(request.plans):
+        plan = inputs.integers(message, f"plans[{i}]", (None, None), low=-1, high=len(modules))
+        if not plan.size:
+            raise InvalidInput.at(f"plans[{i}]", "has no cell")
+        call.require_memory((30 if request.non_modular else 12) * plan.size * n * n, "tracing this assembly")
+        turns, given = np.zeros_like(plan), TrueShapes()
+        if request.orientations:
+            turns = inputs.integers(request.orientations[i], f"orientations[{i}]", plan.shape, high=8)
+        if request.structures:
+            size = n * max(plan.shape)
+            given = true_shapes_of(request.structures[i], request.module_size / n, size, f"structures[{i}]")
+        structures.append(designs.LaidStructure(plan, turns, given))
+    if request.non_modular:
+        placed = [number for structure in structures for number in structure.plan[structure.plan >= 0]]
+        if sorted(placed) != list(range(len(modules))) or any(s.orientations.any() for s in structures):
+            raise InvalidInput.at("non_modular", "needs plans that place every module once, and turn none")
+    return structures
+
+
+def _add_outlines(
+    shape: ModuleShape | AssemblyShape, solid: Flags, smooth: list[Reals], spacing: float
+) -> None:
+    shape.outlines.extend(pack(spacing * loop) for loop in shapes.outlines(solid))
+    shape.smooth_outlines.extend(pack(spacing * loop) for loop in smooth)
+    rings = [shapely.LinearRing(loop) for loop in smooth]
+    shape.smooth_area = spacing**2 * sum(shapely.Polygon(r).area * (1 if r.is_ccw else -1) for r in rings)
+
+
+def check_module_set(problem: ModularContinuumProblem) -> None:
+    """Refuse outlines of existing modules that do not go with their pictures."""
+    found = Violations()
+    for number, module in enumerate(problem.module_set.modules):
+        with found.catching():
+            _given_outlines(module, problem.elements_per_side, f"problem.module_set.modules[{number}]")
+    found.raise_if_any()
+
+
+def _given_outlines(module: SolidModule, n: int, path: str) -> list[Reals]:
+    """In the elements of a grid with n to a side."""
+    if not module.outlines:
+        return []
+    loops = [checked_outline(text, f"{path}.outlines[{i}]") for i, text in enumerate(module.outlines)]
+    picture = checked_picture(module.solid, n, f"{path}.solid")
+    if not follows(loops, picture):
+        cause = "do not follow the picture under `solid`; if you have changed that, delete them"
+        raise InvalidInput.at(f"{path}.outlines", cause)
+    return [loop * (n // len(picture)) for loop in loops]
