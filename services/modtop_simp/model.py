@@ -1,6 +1,7 @@
-"""Structures on a fine grid of square elements, and the cells that their plans fill.
+"""Structures on a fine grid of square or cube elements, and the cells that their plans fill.
 
-Inside this service every grid is indexed [row, column] with row 0 at the bottom.
+Inside this service every grid is indexed [row, column], or [layer, row, column] in space, with row 0 at the
+bottom. Shapes are written for the plane: in space, [n, n] is [n, n, n] and (i, j, axis) is (i, j, k, axis).
 """
 
 from collections.abc import Sequence
@@ -10,8 +11,9 @@ from functools import cached_property
 import numpy as np
 
 from modtop._shared.array_types import Indices, Reals
+from modtop_runtime.rigid_motions import corners
+from modtop_simp.cells.cell import numbers
 from modtop_simp.cells.placement import Placement
-from modtop_simp.cells.square import CORNERS
 
 
 @dataclass(frozen=True)
@@ -79,9 +81,24 @@ class Model:
         return Placement([s.plan for s in self.structures], [s.orientations for s in self.structures])
 
     @property
-    def shape(self) -> tuple[int, int, int]:
-        """The shape of a design: [types, n, n]."""
-        return len(self.placement.instances), self.n, self.n
+    def axes(self) -> int:
+        """2 in the plane and 3 in space."""
+        return self.structures[0].plan.ndim
+
+    @property
+    def cell_shape(self) -> tuple[int, ...]:
+        """The elements of one cell: [n, n] or [n, n, n]."""
+        return (self.n,) * self.axes
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The shape of a design: [types, n, n] or [types, n, n, n]."""
+        return len(self.placement.instances), *self.cell_shape
+
+    @property
+    def elements(self) -> int:
+        """The number of elements in all cells that hold a module."""
+        return int(len(self.placement) * self.n**self.axes)
 
     @property
     def is_mechanism(self) -> bool:
@@ -96,11 +113,11 @@ class Model:
     def locate(self, structure: int, freedoms: Indices) -> Incidences:
         """Every cell that touches each freedom."""
         n, parts = self.n, []
-        i, j, axis = freedoms.T
-        for left, down in CORNERS:
-            column, row = i // n - left, j // n - down
-            local_i, local_j = i - column * n, j - row * n
-            cell = self.placement.find(column + self.placement.offsets[structure], row)
-            entry = np.flatnonzero((cell >= 0) & (local_i <= n) & (local_j <= n))
-            parts.append([entry, cell[entry], (2 * (local_j * (n + 1) + local_i) + axis)[entry]])
+        nodes, axis = freedoms[:, :-1], freedoms[:, -1]
+        for back in corners(self.axes):
+            places = nodes // n - back
+            local = nodes - places * n
+            cell = self.placement.find(places[:, 0] + self.placement.offsets[structure], *places.T[1:])
+            entry = np.flatnonzero((cell >= 0) & (local <= n).all(axis=1))
+            parts.append([entry, cell[entry], (self.axes * numbers(n + 1, local) + axis)[entry]])
         return Incidences(*np.concatenate(parts, axis=1))

@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from modtop_simp.cells.square import element_freedoms, node_freedoms, ring
+from modtop_simp.cells.cell import element_freedoms, node_freedoms
+from modtop_simp.cells.square import ring
 from modtop_simp.responses.objective import add_mutual_energies
 from modtop_simp.solvers.cholesky import frontal, interleaved
 from modtop_simp.solvers.cholesky.dissection import dissect

@@ -1,27 +1,28 @@
-"""What lies where in a cell whose module is turned or flipped. Each table covers all eight orientations."""
+"""What lies where in a cell whose module is turned or flipped. Each table covers all 8 or 48 ways."""
 
 from functools import lru_cache
 
 import numpy as np
 
 from modtop._shared.array_types import Indices, Reals
-from modtop._shared.orientations import MATRICES, oriented
-from modtop_simp.cells.square import boundary_places, element_freedoms, node_freedoms, ring
+from modtop._shared.orientations import matrices, oriented
+from modtop_simp.cells.cell import element_freedoms, node_freedoms
+from modtop_simp.cells.square import boundary_places, ring
 
 
 @lru_cache(maxsize=8)
-def source_points(size: int) -> Indices:
-    """[8, size²]: the module's element or node at each one of the cell, both numbered row by row."""
-    top_first = np.arange(size * size).reshape(size, size)[::-1]
-    return np.array([oriented(top_first, k)[::-1].ravel() for k in range(len(MATRICES))])
+def source_points(size: int, axes: int = 2) -> Indices:
+    """[ways, size^axes]: the module's element or node at each one of the cell, both numbered row by row."""
+    top_first = np.arange(size**axes).reshape((size,) * axes)[..., ::-1, :]
+    return np.array([oriented(top_first, k, axes)[..., ::-1, :].ravel() for k in range(len(matrices(axes)))])
 
 
 @lru_cache(maxsize=8)
-def source_freedoms(n: int) -> tuple[Indices, Reals]:
-    """[8, freedoms] each: the cell's freedom a is `signs[a]` times the module's freedom `sources[a]`."""
-    nodes, axes, signs = source_points(n + 1), np.abs(MATRICES).argmax(axis=2), MATRICES.sum(axis=2)
-    sources = (2 * nodes[:, :, None] + axes[:, None]).reshape(len(nodes), -1)
-    return sources, np.tile(signs.astype(np.float64), nodes.shape[1])
+def source_freedoms(n: int, axes: int = 2) -> tuple[Indices, Reals]:
+    """[ways, freedoms] each: the cell's freedom a is `signs[a]` times the module's freedom `sources[a]`."""
+    nodes, ways = source_points(n + 1, axes), matrices(axes)
+    sources = (axes * nodes[:, :, None] + np.abs(ways).argmax(axis=2)[:, None]).reshape(len(nodes), -1)
+    return sources, np.tile(ways.sum(axis=2).astype(np.float64), nodes.shape[1])
 
 
 def ring_sources(n: int) -> tuple[Indices, Reals]:
@@ -32,7 +33,8 @@ def ring_sources(n: int) -> tuple[Indices, Reals]:
 
 
 def anisotropy(element: Reals, orientation: int) -> float:
-    """The most by which an entry of an element's stiffness [8, 8] changes if the element lies that way."""
-    order, (sources, signs) = element_freedoms(1)[0], source_freedoms(1)
+    """The most by which an entry of an element's stiffness changes if the element lies that way."""
+    axes = 2 if len(element) == 8 else 3
+    order, (sources, signs) = element_freedoms(1, axes)[0], source_freedoms(1, axes)
     moved, sign = np.argsort(order)[sources[orientation, order]], signs[orientation, order]
     return float(np.abs(np.outer(sign, sign) * element[np.ix_(moved, moved)] - element).max())

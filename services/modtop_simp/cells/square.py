@@ -1,23 +1,11 @@
-"""A square cell of n x n elements. Its node (i, j) has the freedoms 2·(j·(n + 1) + i) + axis."""
+"""The boundary of a square cell of n x n elements, whose freedoms are numbered as in `cell`."""
 
 import numpy as np
 
 from modtop._shared.array_types import Indices
+from modtop_runtime.rigid_motions import corners
 
-CORNERS = np.array([(0, 0), (1, 0), (1, 1), (0, 1)])
-"""An element's nodes (i, j), in the order of its stiffness matrix."""
-
-
-def element_freedoms(n: int) -> Indices:
-    """[n², 8]: a module's freedoms at each of its elements, row by row."""
-    j, i = np.divmod(np.arange(n * n), n)
-    nodes = (j[:, None] + CORNERS[:, 1]) * (n + 1) + i[:, None] + CORNERS[:, 0]
-    return node_freedoms(nodes)
-
-
-def node_freedoms(nodes: Indices) -> Indices:
-    """[..., 2k]: the x and y freedoms of the nodes [..., k]."""
-    return (2 * nodes[..., None] + np.arange(2)).reshape(*nodes.shape[:-1], -1)
+CORNERS = corners(2)
 
 
 def ring(n: int) -> Indices:

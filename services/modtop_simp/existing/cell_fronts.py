@@ -4,7 +4,8 @@ import numpy as np
 
 from modtop._shared.array_types import Flags, Indices, Reals
 from modtop_runtime.rigid_motions import around_nodes
-from modtop_simp.cells.square import boundary_places, element_freedoms, node_freedoms, ring
+from modtop_simp.cells.cell import element_freedoms, node_freedoms
+from modtop_simp.cells.square import boundary_places, ring
 from modtop_simp.existing.fronts import Front, joined
 from modtop_simp.solvers.cholesky import frontal
 from modtop_simp.solvers.cholesky.dissection import Schedule, dissect

@@ -10,10 +10,19 @@ import numpy as np
 from modtop._shared.array_types import Indices, Reals
 from modtop_runtime.kernels import kernel
 from modtop_simp.model import Model
+from modtop_simp.solvers.cholesky.simd import (
+    LANES,
+    broadcast,
+    load,
+    load_first,
+    plus_product,
+    store,
+    store_first,
+)
 from modtop_simp.workers import Workers
 
 _LEAST_DIVISOR = 1e-3
-_CHUNK = 1024
+_BLOCK = 4 * LANES
 
 
 class Cone:
@@ -22,28 +31,38 @@ class Cone:
     def __init__(self, model: Model, radius: float, workers: Workers) -> None:
         self._model, self._workers = model, workers
         steps = np.arange(1 - math.ceil(radius), math.ceil(radius))
-        self._weights = np.maximum(1 - np.hypot(steps[:, None], steps) / radius, 0)
+        depths = steps if model.axes == 3 else np.zeros(1)
+        distances = np.hypot(depths[:, None, None], np.hypot(steps[:, None], steps))
+        self._weights = np.maximum(1 - distances / radius, 0)
         cells = model.placement
         self._starts = np.searchsorted(cells.structure, np.arange(len(model.structures) + 1))
-        self._cell_grids = cells.tables(np.arange(len(cells)))
+        self._cell_grids = [t.reshape(-1, *t.shape[-2:]) for t in cells.tables(np.arange(len(cells)))]
+        self._places = np.column_stack([cells.layer, cells.row, cells.column])
 
     def of_types(self, field: Reals) -> Reals:
         """[cells, n, n] from a field [types, n, n]."""
-        return self.of_products(field, np.empty((0, 0, 0)))
+        return self.of_products(field, np.empty((0, *field.shape[1:])))
 
     def of_products(self, by_type: Reals, by_cell: Reals) -> Reals:
         """[cells, n, n] from the product of a field [types, n, n] and a field [cells, n, n]."""
         cells = self._model.placement
-        sums, by_pose = np.empty((len(cells), *by_type.shape[1:])), cells.posed(by_type)
+        sums, by_pose = np.empty((len(cells), *by_type.shape[1:])), np.ascontiguousarray(cells.posed(by_type))
+        field = _layered(by_pose), cells.pose, _layered(np.ascontiguousarray(by_cell))
 
         def sum_range(start: int, stop: int) -> None:
             for index in np.unique(cells.structure[start:stop]):
                 own = slice(max(start, self._starts[index]), min(stop, self._starts[index + 1]))
-                places = self._cell_grids[index], cells.row[own], cells.column[own]
-                cone_sums(self._weights, by_pose, cells.pose, by_cell, *places, sums[own])
+                cone_sums(
+                    self._weights, *field, self._cell_grids[index], self._places[own], _layered(sums)[own]
+                )
 
         self._workers.split(sum_range, len(cells))
         return sums
+
+
+def _layered(field: Reals) -> Reals:
+    """[count, layers, n, n]: the kernels take the plane as one layer."""
+    return field if field.ndim == 4 else field.reshape(len(field), 1, *field.shape[1:])
 
 
 class SensitivityFilter:
@@ -79,61 +98,80 @@ class DensityFilter:
         return self._placement.gather(self._cone.of_types(field))
 
 
-@kernel(fastmath=True)
+@kernel
 def cone_sums(
-    weights: Reals,
-    by_pose: Reals,
-    poses: Indices,
-    by_cell: Reals,
-    grid: Indices,
-    rows: Indices,
-    columns: Indices,
-    out: Reals,
+    weights: Reals, by_pose: Reals, poses: Indices, by_cell: Reals, grid: Indices, places: Indices, out: Reals
 ) -> None:
-    """out[c] = the correlation of `weights` with the field around the cell at grid[rows[c], columns[c]].
+    """out[c] = the correlation of `weights` with the field around the cell at grid[*places[c]].
 
     The field in a cell is by_pose[poses[cell]], times by_cell[cell] unless that array is empty.
     """
-    n, reach = out.shape[1], len(weights) // 2
-    size = n + 2 * reach
-    window, sums = np.empty((size, size)), np.empty((n - 1) * size + n)
+    depth, n, reach = out.shape[1], out.shape[2], weights.shape[1] // 2
+    layers, size = depth + len(weights) - 1, n + 2 * reach
+    room, sums = np.zeros(layers * size * size + _BLOCK), np.empty(n * size + _BLOCK)
+    window = room[: layers * size * size].reshape(layers, size, size)
+    values, shifts = _taps(weights, size)
     for c in range(len(out)):
-        _fill_window(by_pose, poses, by_cell, grid, rows[c] * n - reach, columns[c] * n - reach, window)
-        _correlate(weights, window.reshape(-1), size, sums)
-        for j in range(n):
-            for i in range(n):
-                out[c, j, i] = sums[np.uint64(j * size + i)]
+        corner = places[c, 0] * depth - len(weights) // 2, places[c, 1] * n - reach, places[c, 2] * n - reach
+        _fill_window(by_pose, poses, by_cell, grid, corner, window)
+        for k in range(depth):
+            _correlate(values, shifts, room[k * size * size :], (n - 1) * size + n, sums)
+            for j in range(n):
+                for i in range(n):
+                    out[c, k, j, i] = sums[np.uint64(j * size + i)]
 
 
-@kernel(_nrt=False, fastmath=True)
-def _correlate(weights: Reals, window: Reals, size: int, sums: Reals) -> None:
-    """sums[k] = Σ weights[a, b]·window[k + a·size + b], in long loops across the ends of the rows."""
-    for start in range(0, len(sums), _CHUNK):
-        first, last = np.uint64(start), np.uint64(min(start + _CHUNK, len(sums)))
-        for k in range(first, last):
-            sums[k] = 0.0
-        for a in range(len(weights)):
-            for b in range(len(weights)):
-                weight, shift = weights[a, b], np.uint64(a * size + b)
-                if weight > 0:
-                    for k in range(first, last):
-                        sums[k] += weight * window[k + shift]
+@kernel
+def _taps(weights: Reals, size: int) -> tuple[Reals, Indices]:
+    """The weights that are not zero, and how far along a flat window each one reaches."""
+    values, shifts, count = np.empty(weights.size), np.empty(weights.size, np.int64), 0
+    for k in range(weights.shape[0]):
+        for j in range(weights.shape[1]):
+            for i in range(weights.shape[2]):
+                if weights[k, j, i] > 0:
+                    values[count], shifts[count] = weights[k, j, i], (k * size + j) * size + i
+                    count += 1
+    return values[:count], shifts[:count]
+
+
+@kernel(_nrt=False)
+def _correlate(weights: Reals, shifts: Indices, window: Reals, count: int, sums: Reals) -> None:
+    """sums[k] = Σ weights[t]·window[k + shifts[t]], four vectors at a time across the ends of the rows."""
+    for start in range(0, count, _BLOCK):
+        a = b = c = d = broadcast(0.0)
+        for t in range(len(weights)):
+            weight, at = broadcast(weights[t]), start + shifts[t]
+            a = plus_product(a, weight, load(window, at))
+            b = plus_product(b, weight, load(window, at + LANES))
+            c = plus_product(c, weight, load(window, at + 2 * LANES))
+            d = plus_product(d, weight, load(window, at + 3 * LANES))
+        store(sums, start, a)
+        store(sums, start + LANES, b)
+        store(sums, start + 2 * LANES, c)
+        store(sums, start + 3 * LANES, d)
 
 
 @kernel(_nrt=False)
 def _fill_window(
-    by_pose: Reals, poses: Indices, by_cell: Reals, grid: Indices, bottom: int, left: int, window: Reals
+    by_pose: Reals, poses: Indices, by_cell: Reals, grid: Indices, corner: tuple[int, int, int], window: Reals
 ) -> None:
-    """The field on the elements from (left, bottom) on, and zero where there are none."""
-    n, size = by_pose.shape[1], len(window)
+    """The field on the elements from `corner` (k, j, i) on, and zero where there are none."""
+    (back, bottom, left), (layers, size, _), (_, depth, n, _) = corner, window.shape, by_pose.shape
     window[:] = 0.0
-    for row in range(max(bottom // n, 0), min((bottom + size - 1) // n + 1, grid.shape[0])):
-        for column in range(max(left // n, 0), min((left + size - 1) // n + 1, grid.shape[1])):
-            cell, up, right = grid[row, column], row * n - bottom, column * n - left
-            if cell < 0:
-                continue
-            pose = poses[cell]
-            for j in range(max(-up, 0), min(size - up, n)):
-                for i in range(np.uint64(max(-right, 0)), np.uint64(min(size - right, n))):
-                    factor = by_cell[cell, j, i] if len(by_cell) else 1.0
-                    window[up + j, np.uint64(right + np.int64(i))] = factor * by_pose[pose, j, i]
+    for layer in range(max(back // depth, 0), min((back + layers - 1) // depth + 1, grid.shape[0])):
+        for row in range(max(bottom // n, 0), min((bottom + size - 1) // n + 1, grid.shape[1])):
+            for column in range(max(left // n, 0), min((left + size - 1) // n + 1, grid.shape[2])):
+                cell = grid[layer, row, column]
+                if cell < 0:
+                    continue
+                front, up, right = layer * depth - back, row * n - bottom, column * n - left
+                first, last = max(-right, 0), min(size - right, n)
+                in_pose, in_cell = poses[cell] * depth * n * n, cell * depth * n * n
+                for k in range(max(-front, 0), min(layers - front, depth)):
+                    for j in range(max(-up, 0), min(size - up, n)):
+                        source, target = (k * n + j) * n, ((front + k) * size + up + j) * size + right
+                        for i in range(first, last, LANES):
+                            values = load_first(by_pose, in_pose + source + i, last - i)
+                            if len(by_cell):
+                                values *= load_first(by_cell, in_cell + source + i, last - i)
+                            store_first(window, target + i, last - i, values)

@@ -1,11 +1,13 @@
 """Compliance and travel: the weighted sum over all load cases of a·u, as in (5.27b) and (5.34)."""
 
-from functools import cached_property
+from collections.abc import Callable
+from functools import cached_property, partial
 
 import numpy as np
 
 from modtop._shared.array_types import Indices, Reals
 from modtop_runtime.kernels import kernel
+from modtop_simp.responses.cube_energies import CubeEnergies
 from modtop_simp.responses.equilibrium import Equilibrium
 from modtop_simp.solvers.interface import IllConditioned
 
@@ -22,10 +24,9 @@ class Objective:
         model, displacements = equations.model, equilibrium.displacements
         self.stiffness_slopes = equilibrium.stiffness_slopes
         self.steps, self.warm_start = displacements.steps, displacements.warm_start
-        values, vectors = np.linalg.eigh(equations.element)
-        self._strains = np.ascontiguousarray((vectors[:, 3:] * np.sqrt(values[3:])).T)
+        self._add_energies = mutual_energies(equations.element)
         self._is_loaded = np.bincount(equations.loads.cell, minlength=len(model.placement)) > 0
-        self.energies = np.empty((len(model.placement), model.n, model.n))
+        self.energies = np.empty((len(model.placement), *model.cell_shape))
         work = sum(displacements.visit(self._reduce)) + displacements.residual_work(equations.pairs)
         self.cases: Reals = work * equations.units
         self.value = float((self.cases * equations.weights).sum())
@@ -42,7 +43,7 @@ class Objective:
         equations, structures = self._equations, self._equations.model.placement.structure[cells]
         energies = np.zeros((len(cells), *self.energies.shape[1:]))
         pairs, shares = equations.pairs[structures], equations.shares[structures]
-        add_mutual_energies(self._strains, fields, pairs, shares, energies)
+        self._add_energies(fields, pairs, shares, energies)
         self.energies[cells] = energies
         return self._work(cells, fields) if self._is_loaded[cells].any() else 0.0
 
@@ -52,11 +53,19 @@ class Objective:
         slots = np.full(len(placement), -1)
         slots[cells] = np.arange(len(cells))
         loads = equations.loads.where(slots[equations.loads.cell] >= 0)
-        j, i, axis = np.unravel_index(loads.local, (*fields.shape[3:], 2))
+        node, axis = np.divmod(loads.local, fields.shape[2])
         products = np.zeros((len(equations.pairs), equations.columns, equations.columns))
-        terms = loads.value[:, None] * fields[slots[loads.cell], :, axis, j, i]
+        terms = loads.value[:, None] * fields.reshape(*fields.shape[:3], -1)[slots[loads.cell], :, axis, node]
         np.add.at(products, (placement.structure[loads.cell], loads.column), terms)
         return products[np.arange(len(products))[:, None], equations.pairs[..., 1], equations.pairs[..., 0]]
+
+
+def mutual_energies(element: Reals) -> Callable[[Reals, Indices, Reals, Reals], None]:
+    """`add_mutual_energies` without its first argument, for a square or a cube of this stiffness."""
+    if len(element) == 24:
+        return CubeEnergies(element)
+    values, vectors = np.linalg.eigh(element)
+    return partial(add_mutual_energies, np.ascontiguousarray((vectors[:, 3:] * np.sqrt(values[3:])).T))
 
 
 @kernel(fastmath=True)

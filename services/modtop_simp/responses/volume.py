@@ -9,5 +9,5 @@ from modtop_simp.cells.placement import Placement
 class VolumeFraction:
     def __init__(self, placement: Placement, densities: Reals) -> None:
         self.value = placement.mean(densities)
-        shares = placement.instances[:, None, None] / (len(placement) * densities[0].size)
-        self.gradient: Reals = np.broadcast_to(shares, densities.shape)
+        shares = placement.instances / (len(placement) * densities[0].size)
+        self.gradient: Reals = np.broadcast_to(shares, densities.shape[::-1]).T

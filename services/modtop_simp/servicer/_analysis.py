@@ -46,10 +46,16 @@ def make_analysis(
     model: Model, method: Method | None, void_stiffness: float, workers: Workers, call: Call
 ) -> SimpAnalysis:
     """The analysis by that method or the fastest, if the call has the memory for it."""
-    what = f"a mesh of {len(model.placement) * model.n**2:,} elements in {model.shape[0]} module types"
+    what = f"a mesh of {model.elements:,} elements in {model.shape[0]} module types"
     equations = Equations(model)
+    require_method(model, method)
     solver = make_solver(equations, method, workers, lambda size: call.require_memory(size, what))
     return SimpAnalysis(equations, solver, void_stiffness)
+
+
+def require_method(model: Model, method: Method | None) -> None:
+    if model.axes == 3 and method in ("iterative", "direct"):
+        raise InvalidInput.at("solver", "the condensed solvers serve the plane only")
 
 
 @contextmanager
@@ -76,7 +82,7 @@ def performance_message(
         )
     for share, lattice in zip(performance.structures, displacements, strict=False):
         if np.abs(lattice).max() <= np.finfo(np.float32).max:
-            share.displacements.CopyFrom(pack(lattice[:, ::-1].astype(np.float32)))
+            share.displacements.CopyFrom(pack(lattice[..., ::-1, :, :].astype(np.float32)))
     return performance
 
 

@@ -10,9 +10,11 @@ from modtop.type.v1.cell_layout_pb2 import CellLayout
 from modtop.type.v1.element_grid_pb2 import ElementGrid
 from modtop_runtime.cell_layouts import read_layout
 from modtop_runtime.occupancy import Layout
+from modtop_simp.servicer._model import require_plane
 
 
 def read_layouts(messages: Sequence[CellLayout], grid: ElementGrid) -> list[Layout]:
+    require_plane(grid)
     structures = grid.structures
     if len(messages) != len(structures):
         raise InvalidInput.at("layouts", f"needs one layout for each of the {len(structures)} structures")

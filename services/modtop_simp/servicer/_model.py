@@ -1,22 +1,23 @@
 """Checks the model, plans and densities of a request, and converts them."""
 
-from collections.abc import Iterable, Sequence
+import itertools
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Protocol
 
 import numpy as np
 
 from modtop._shared.array_types import Flags, Indices, Reals
+from modtop._shared.orientations import assembled, inverse
 from modtop.errors import InvalidInput, TooLarge
 from modtop.type.v1.array_pb2 import Array
 from modtop.type.v1.element_grid_pb2 import ElementBox, ElementGrid, GridStructure, GridVector
 from modtop_runtime.call import Call
 from modtop_runtime.inputs import integers, reals
-from modtop_runtime.rigid_motions import count_bodies, rigid_rows
+from modtop_runtime.rigid_motions import all_freedoms, corners, count_bodies, rigid_rows
 from modtop_simp.cells.orientations import anisotropy
 from modtop_simp.cells.placement import Placement
 from modtop_simp.cells.regions import Regions
 from modtop_simp.cells.resampling import resample
-from modtop_simp.cells.square import CORNERS
 from modtop_simp.model import LoadCase, Model, PlacedStructure, SparseVector
 from modtop_simp.rigid import free_motions, pinned
 
@@ -46,7 +47,7 @@ def read_model(request: Placed, call: Call) -> Model:
 
 def checked(model: Model, call: Call) -> Model:
     """The model with those extra supports, if it fits and can carry its loads."""
-    elements = len(model.placement) * model.n**2
+    elements = model.elements
     call.require_memory(_LEAST_BYTES_PER_ELEMENT * elements, f"the mesh of {elements:,} elements alone")
     for index in range(len(model.structures)):
         _check_statics(model, index)
@@ -62,14 +63,14 @@ def read_bare_model(request: Placed) -> Model:
         raise InvalidInput.at("orientations", f"needs one table for each of the {count} structures, or none")
     plans, orientations = [], []
     for index, structure in enumerate(request.model.structures):
-        shape = structure.rows, structure.columns
-        plans.append(integers(request.plans[index], f"plans[{index}]", shape, low=-1)[::-1])
+        shape = plan_shape(structure)
+        plans.append(integers(request.plans[index], f"plans[{index}]", shape, low=-1)[..., ::-1, :])
         if plans[-1].max() < 0:
             raise InvalidInput.at(f"plans[{index}]", "places no module")
         if request.orientations:
-            orientations.append(
-                integers(request.orientations[index], f"orientations[{index}]", shape, high=8)[::-1]
-            )
+            ways = len(inverse(len(shape)))
+            turns = integers(request.orientations[index], f"orientations[{index}]", shape, high=ways)
+            orientations.append(turns[..., ::-1, :])
     placed = np.unique(np.concatenate([plan[plan >= 0] for plan in plans]))
     if len(missing := np.flatnonzero(placed != np.arange(len(placed)))):
         raise InvalidInput.at(
@@ -83,8 +84,25 @@ def read_bare_model(request: Placed) -> Model:
 def read_grid(grid: ElementGrid, plans: Sequence[Indices]) -> Model:
     """The model with these plans, bottom row first, and nothing turned."""
     n = grid.elements_per_side
+    for index, plan in enumerate(plans):
+        if plan.ndim != plans[0].ndim:
+            raise InvalidInput.at(
+                f"model.structures[{index}].layers", "must be set in all structures or none"
+            )
     structures = [_structure(*pair, s, n) for s, pair in enumerate(zip(grid.structures, plans, strict=True))]
-    return Model(n, _element(grid.element_stiffness), tuple(structures))
+    return Model(n, _element(grid.element_stiffness, plans[0].ndim), tuple(structures))
+
+
+def plan_shape(structure: GridStructure) -> tuple[int, ...]:
+    """[rows, columns], or [layers, rows, columns] in space."""
+    plane = structure.rows, structure.columns
+    return (structure.layers, *plane) if structure.layers else plane
+
+
+def require_plane(grid: ElementGrid) -> None:
+    for index, structure in enumerate(grid.structures):
+        if structure.layers:
+            raise InvalidInput.at(f"model.structures[{index}].layers", "this call serves the plane only")
 
 
 def require_isotropy(model: Model, orientations: Iterable[int]) -> None:
@@ -94,15 +112,15 @@ def require_isotropy(model: Model, orientations: Iterable[int]) -> None:
 
 
 def read_regions(grid: ElementGrid, model: Model) -> Regions:
-    """The solid and void boxes of all structures, carried over to the module types."""
+    """The solid and void regions of all structures, carried over to the module types."""
     placement = model.placement
-    solid, void = np.zeros((2, placement.pose.max() + 1, model.n, model.n), bool)
+    solid, void = np.zeros((2, placement.pose.max() + 1, *model.cell_shape), bool)
     for index, (structure, poses) in enumerate(
         zip(grid.structures, placement.tables(placement.pose), strict=True)
     ):
         for marks, name in ((solid, "solid"), (void, "void")):
-            for k, box in enumerate(getattr(structure, name)):
-                _mark(marks, box, poses, f"model.structures[{index}].{name}[{k}]")
+            for region, field in _regions(structure, index, name):
+                _mark(marks, region, poses, field)
     regions = Regions(*(placement.unposed(marks.astype(np.float64)) > 0 for marks in (solid, void)))
     if (clashes := regions.solid & regions.void).any():
         _refuse_clash(grid, placement, clashes)
@@ -110,50 +128,75 @@ def read_regions(grid: ElementGrid, model: Model) -> Regions:
 
 
 def _refuse_clash(grid: ElementGrid, placement: Placement, clashes: Flags) -> None:
-    """Name the first void box that holds one of the elements [types, n, n] that are also solid."""
+    """Name the first void region that holds one of the elements [types, n, n] that are also solid."""
     posed = placement.posed(clashes)
     for index, (structure, poses) in enumerate(
         zip(grid.structures, placement.tables(placement.pose), strict=True)
     ):
-        for k, box in enumerate(structure.void):
-            marks, field = np.zeros_like(posed), f"model.structures[{index}].void[{k}]"
-            _mark(marks, box, poses, field)
-            if len(cells := np.flatnonzero((marks & posed)[placement.pose].any(axis=(1, 2)))):
+        for region, field in _regions(structure, index, "void"):
+            marks = np.zeros_like(posed)
+            _mark(marks, region, poses, field)
+            poses_hit = np.nonzero(marks & posed)[0]
+            if len(cells := np.flatnonzero(np.isin(placement.pose, poses_hit))):
                 cause = f"makes an element of module type {placement.type[cells[0]]} both solid and void"
                 raise InvalidInput.at(field, cause)
 
 
-def read_densities(array: Array, field: str, n: int, types: int) -> Reals:
+def _regions(structure: GridStructure, index: int, name: str) -> Iterator[tuple[ElementBox | Array, str]]:
+    """The boxes and the mask that are "solid" or "void", each with its field."""
+    for k, box in enumerate(getattr(structure, name)):
+        yield box, f"model.structures[{index}].{name}[{k}]"
+    if structure.HasField("solid_mask" if name == "solid" else "void_mask"):
+        yield getattr(structure, f"{name}_mask"), f"model.structures[{index}].{name}_mask"
+
+
+def marked_elements(grid: ElementGrid, index: int, name: str) -> Flags:
+    """A table of a structure's elements, bottom row first: those in its "solid" or "void" regions."""
+    shape = plan_shape(grid.structures[index])
+    cells = np.arange(np.prod(shape)).reshape(shape)
+    marks = np.zeros((cells.size, *(grid.elements_per_side,) * cells.ndim), bool)
+    for region, field in _regions(grid.structures[index], index, name):
+        _mark(marks, region, cells, field)
+    return assembled(marks, cells, np.zeros_like(cells))
+
+
+def read_densities(array: Array, field: str, n: int, types: int, axes: int = 2) -> Reals:
     """[types, n, n], bottom row first, from [types] or [types, m, m]."""
     values = reals(array, field)
     if values.ndim == 1:
-        values = values[:, None, None]
-    if values.ndim != 3 or len(values) != types or not 0 < values.shape[1] == values.shape[2]:
-        raise InvalidInput.at(field, f"needs the shape [{types}] or [{types}, m, m], not {list(array.shape)}")
+        values = values.reshape(len(values), *(1,) * axes)
+    if (
+        values.ndim != axes + 1
+        or len(values) != types
+        or not 0 < min(values.shape[1:]) == max(values.shape[1:])
+    ):
+        shapes = f"[{types}] or [{types}{', m' * axes}]"
+        raise InvalidInput.at(field, f"needs the shape {shapes}, not {list(array.shape)}")
     if values.min() < 0 or values.max() > 1:
         raise InvalidInput.at(field, "densities must be from 0 to 1")
-    return np.ascontiguousarray(resample(values[:, ::-1], n))
+    return np.ascontiguousarray(resample(values[..., ::-1, :], n))
 
 
-def _element(array: Array) -> Reals:
+def _element(array: Array, axes: int) -> Reals:
     """The stiffness, with the rounding errors in its rigid motions projected out."""
     field = "model.element_stiffness"
-    matrix = reals(array, field, (8, 8))
+    freedoms = all_freedoms(corners(axes))
+    shape, motions = ("square", "three") if axes == 2 else ("cube", "six")
+    matrix = reals(array, field, (len(freedoms), len(freedoms)))
     unit = _require_moderate(np.abs(matrix).max(), field)
-    freedoms = np.column_stack([np.repeat(CORNERS, 2, axis=0), np.tile([0, 1], 4)])
-    rigid = np.linalg.qr(rigid_rows(freedoms, np.full(2, 0.5), 1.0)).Q
+    rigid = np.linalg.qr(rigid_rows(freedoms, np.full(axes, 0.5), 1.0)).Q
     if np.abs(matrix - matrix.T).max() > 1e-6 * unit:
         raise InvalidInput.at(field, "must be symmetric")
     if (flaw := np.abs(matrix @ rigid).max()) > 1e-6 * unit:
         raise InvalidInput.at(
-            field, "must not resist the rigid motions of a square; check the order of its nodes"
+            field, f"must not resist the rigid motions of a {shape}; check the order of its nodes"
         )
     if flaw > 1e-15 * unit:
-        strained = np.eye(8) - rigid @ rigid.T
+        strained = np.eye(len(matrix)) - rigid @ rigid.T
         matrix = strained @ matrix @ strained
     matrix = (matrix + matrix.T) / 2
-    if np.linalg.eigvalsh(matrix)[3] <= _ELEMENT_TOLERANCE * unit:
-        raise InvalidInput.at(field, "must be positive on every motion but the three rigid ones")
+    if np.linalg.eigvalsh(matrix)[rigid.shape[1]] <= _ELEMENT_TOLERANCE * unit:
+        raise InvalidInput.at(field, f"must be positive on every motion but the {motions} rigid ones")
     return matrix
 
 
@@ -165,8 +208,9 @@ def _require_moderate(size: float, field: str) -> float:
 
 def _structure(message: GridStructure, plan: Indices, index: int, n: int) -> PlacedStructure:
     field = f"model.structures[{index}]"
-    limits = np.array([message.columns * n, message.rows * n, 1])
-    fixed, springs = np.empty((0, 3), np.int64), SparseVector(np.empty((0, 3), np.int64), np.empty(0))
+    limits = np.array([*(n * cells for cells in plan.shape[::-1]), plan.ndim - 1])
+    fixed = np.empty((0, len(limits)), np.int64)
+    springs = SparseVector(fixed, np.empty(0))
     if message.HasField("fixed"):
         fixed = _freedoms(message.fixed, f"{field}.fixed", limits)
     if message.HasField("springs"):
@@ -184,7 +228,7 @@ def _structure(message: GridStructure, plan: Indices, index: int, n: int) -> Pla
 
 
 def _freedoms(array: Array, field: str, limits: Indices) -> Indices:
-    freedoms = integers(array, field, (None, 3))
+    freedoms = integers(array, field, (None, len(limits)))
     if len(outside := freedoms[(freedoms > limits).any(axis=1)]):
         raise InvalidInput.at(field, f"no freedom {outside[0].tolist()}; the last is {limits.tolist()}")
     return freedoms
@@ -201,8 +245,9 @@ def _check_statics(model: Model, index: int) -> None:
     """Refuse a structure with a load or output on a part that is missing, or free to move."""
     structure = model.structures[index]
     if (bodies := count_bodies(structure.plan >= 0)) > _MOST_BODIES:
+        side = "edge" if model.axes == 2 else "face"
         raise TooLarge(
-            f"plans[{index}] falls into {bodies} parts that share no edge; the limit is {_MOST_BODIES}"
+            f"plans[{index}] falls into {bodies} parts that share no {side}; the limit is {_MOST_BODIES}"
         )
     motions = free_motions(model, structure, structure.plan >= 0, model.n)
     for k, case in enumerate(structure.load_cases):
@@ -213,7 +258,7 @@ def _check_statics(model: Model, index: int) -> None:
             loose = np.delete(vector.freedoms, model.locate(index, vector.freedoms).entry, axis=0)
             if len(loose):
                 raise InvalidInput.at(
-                    field, f"the node {loose[0, :2].tolist()} belongs to no module of the plan"
+                    field, f"the node {loose[0, :-1].tolist()} belongs to no module of the plan"
                 )
             if motions.are_driven_by(vector.freedoms, vector.values):
                 raise InvalidInput.at(
@@ -221,16 +266,33 @@ def _check_statics(model: Model, index: int) -> None:
                 )
 
 
-def _mark(marks: Flags, box: ElementBox, table: Indices, field: str) -> None:
-    """Set the box's elements in `marks` [poses, n, n]. The table holds each cell's pose, or -1."""
+def _mark(marks: Flags, region: ElementBox | Array, table: Indices, field: str) -> None:
+    """Set the region's elements in `marks` [poses, n, n]. The table holds each cell's pose, or -1."""
     n = marks.shape[1]
-    height, width = n * table.shape[0], n * table.shape[1]
-    if not (box.left < box.right <= width and box.bottom < box.top <= height):
-        raise InvalidInput.at(field, f"needs left < right <= {width} and bottom < top <= {height}")
-    for rows, own_rows in _spans(box.bottom, box.top, n):
-        for columns, own_columns in _spans(box.left, box.right, n):
-            poses = np.unique(table[rows, columns])
-            marks[poses[poses >= 0], own_rows, own_columns] = True
+    if isinstance(region, Array):
+        np.logical_or.at(marks, table[table >= 0], _mask_by_cell(region, table.shape, n, field)[table >= 0])
+        return
+    ranges = [(region.back, region.front), (region.bottom, region.top), (region.left, region.right)]
+    if table.ndim == 2 and ranges.pop(0) != (0, 0):
+        raise InvalidInput.at(field, "has a back or a front, but its structure has no layers")
+    sizes = [n * cells for cells in table.shape]
+    if not all(start < stop <= size for (start, stop), size in zip(ranges, sizes, strict=True)):
+        names = "left < right", "bottom < top", "back < front"
+        needs = [f"{name} <= {size}" for name, size in zip(names, sizes[::-1], strict=False)]
+        raise InvalidInput.at(field, f"needs {' and '.join(needs)}")
+    for spans in itertools.product(*(_spans(start, stop, n) for start, stop in ranges)):
+        cells, own = zip(*spans, strict=True)
+        poses = np.unique(table[cells])
+        marks[poses[poses >= 0], *own] = True
+
+
+def _mask_by_cell(mask: Array, cells: tuple[int, ...], n: int, field: str) -> Flags:
+    """[rows, columns, n, n], bottom row first, from eight elements a byte."""
+    *others, width = (n * count for count in cells)
+    packed = integers(mask, field, (*others, -(-width // 8)), high=256).astype(np.uint8)
+    flags = np.unpackbits(packed[..., ::-1, :], axis=-1, count=width).view(bool)
+    split = flags.reshape([size for count in cells for size in (count, n)])
+    return split.transpose(*range(0, split.ndim, 2), *range(1, split.ndim, 2))
 
 
 def _spans(start: int, stop: int, n: int) -> list[tuple[slice, slice]]:

@@ -14,7 +14,13 @@ from modtop_simp.making.solid import Making, agreeing_densities
 from modtop_simp.model import Model
 from modtop_simp.optimizer import rounded_down
 from modtop_simp.servicer._analysis import analyzed, performance_message, read_analysis
-from modtop_simp.servicer._model import read_bare_model, read_densities, read_model, read_regions
+from modtop_simp.servicer._model import (
+    marked_elements,
+    read_bare_model,
+    read_densities,
+    read_model,
+    read_regions,
+)
 from modtop_simp.solvers.choice import make_workers
 
 
@@ -62,10 +68,14 @@ def _single(densities: Reals) -> Reals:
 
 
 def _in_solid_regions(grid: ElementGrid, model: Model) -> Flags:
-    """[cells]: those that a solid box of their own structure reaches into."""
+    """[cells]: those that a solid region of their own structure reaches into."""
     cells, n = model.placement, model.n
     inside = np.zeros(len(cells), bool)
     for index, structure in enumerate(grid.structures):
+        if structure.HasField("solid_mask"):
+            own = cells.structure == index
+            marked = marked_elements(grid, index, "solid").reshape(structure.rows, n, structure.columns, n)
+            inside[own] = marked[cells.row[own], :, cells.column[own]].any(axis=(1, 2))
         for box in structure.solid:
             across = (box.left // n <= cells.column) & (cells.column * n < box.right)
             inside |= (

@@ -10,7 +10,7 @@ from modtop.arrays import pack
 from modtop.errors import InvalidInput
 from modtop.simp.v1 import existing_modules_pb2 as pb
 from modtop.type.v1.array_pb2 import Array
-from modtop.type.v1.element_grid_pb2 import GridStructure
+from modtop.type.v1.element_grid_pb2 import ElementGrid
 from modtop_runtime import inputs
 from modtop_runtime.call import Call
 from modtop_runtime.occupancy import Layout
@@ -25,10 +25,12 @@ from modtop_simp.servicer._analysis import make_analysis, read_settings, refusin
 from modtop_simp.servicer._layouts import cell_tables, read_layouts
 from modtop_simp.servicer._model import (
     checked,
+    marked_elements,
     read_bare_model,
     read_densities,
     read_grid,
     read_regions,
+    require_plane,
 )
 from modtop_simp.solvers.choice import make_workers
 
@@ -62,20 +64,21 @@ def place_modules(request: pb.PlaceModulesRequest, call: Call) -> pb.PlaceModule
 
 
 def check_plans(request: pb.CheckPlansRequest, call: Call) -> pb.CheckPlansResponse:
+    require_plane(request.model)
     model = read_bare_model(request)
     placement, n = model.placement, model.n
     elements = n**2 * sum(structure.plan.size for structure in model.structures)
     call.require_memory(_BYTES_PER_ELEMENT * elements, f"a picture of {elements:,} elements")
     pictures = placement.posed(_modules(request.modules, model.shape[0], n, call))
     response = pb.CheckPlansResponse()
-    for given, structure, poses in zip(
-        request.model.structures, model.structures, placement.tables(placement.pose), strict=True
+    for index, (structure, poses) in enumerate(
+        zip(model.structures, placement.tables(placement.pose), strict=True)
     ):
         solid = contact.assembled(pictures, poses)
         response.structures.add(
             carries_loads=contact.carries_loads(model, structure, solid),
             loose_elements=pack(contact.by_cell(contact.loose(structure, solid), n)[::-1]),
-            misfit_elements=pack(contact.by_cell(_misfits(given, solid), n)[::-1]),
+            misfit_elements=pack(contact.by_cell(_misfits(request.model, index, solid), n)[::-1]),
         )
     return response
 
@@ -86,13 +89,8 @@ def _modules(array: Array, types: int | None, n: int, call: Call) -> Flags:
     return inputs.integers(array, "modules", (types, n, n), high=2)[:, ::-1].astype(bool)
 
 
-def _misfits(structure: GridStructure, solid: Flags) -> Flags:
-    misfits = np.zeros_like(solid)
-    for boxes, wanted in ((structure.solid, True), (structure.void, False)):
-        for box in boxes:
-            inside = slice(box.bottom, box.top), slice(box.left, box.right)
-            misfits[inside] |= solid[inside] != wanted
-    return misfits
+def _misfits(grid: ElementGrid, index: int, solid: Flags) -> Flags:
+    return np.where(solid, marked_elements(grid, index, "void"), marked_elements(grid, index, "solid"))
 
 
 def _supply(request: pb.PlaceModulesRequest, model: Model, layouts: list[Layout], call: Call) -> Supply:

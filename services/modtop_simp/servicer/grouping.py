@@ -71,7 +71,8 @@ def _given_types(request: GroupCellsRequest, layouts: list[Layout]) -> Indices |
 def _final_regions(request: GroupCellsRequest, model: Model, call: Call) -> list[Regions]:
     """Nothing, unless that grid has both solid and void regions."""
     grid, plans = request.final_model, [structure.plan for structure in model.structures]
-    if not (any(s.solid for s in grid.structures) and any(s.void for s in grid.structures)):
+    has_solid = any(s.solid or s.HasField("solid_mask") for s in grid.structures)
+    if not (has_solid and any(s.void or s.HasField("void_mask") for s in grid.structures)):
         return []
     if [(s.rows, s.columns) for s in grid.structures] != [plan.shape for plan in plans]:
         raise InvalidInput.at("final_model.structures", "needs the same cells as the model")

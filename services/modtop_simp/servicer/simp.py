@@ -29,13 +29,18 @@ from modtop_simp.servicer._analysis import (
     read_analysis,
     read_settings,
     refusing_singular,
+    require_method,
 )
-from modtop_simp.servicer._model import read_bare_model, read_densities, read_model, read_regions
+from modtop_simp.servicer._model import (
+    read_bare_model,
+    read_densities,
+    read_model,
+    read_regions,
+    require_plane,
+)
 from modtop_simp.servicer._solid import solid_response
 from modtop_simp.settings import Settings
-from modtop_simp.solvers.choice import fastest_method, make_workers, peak_bytes
-from modtop_simp.solvers.condensed.condensation import classify
-from modtop_simp.solvers.condensed.skeleton import Skeleton
+from modtop_simp.solvers.choice import fastest_method, make_workers, peak_bytes, warm_start_size
 from modtop_simp.solvers.equations import Equations
 from modtop_simp.solvers.interface import IllConditioned
 
@@ -67,6 +72,7 @@ def optimize(request: OptimizeRequest, call: Call) -> Iterator[OptimizeResponse]
 
 
 def make_solid(request: simp_pb2.MakeSolidRequest, call: Call) -> simp_pb2.MakeSolidResponse:
+    require_plane(request.model)
     with refusing_singular():
         return solid_response(request, call, inputs.deadline(request))
 
@@ -75,13 +81,15 @@ def analyze(request: AnalyzeRequest, call: Call) -> AnalyzeResponse:
     """Analyze the given densities."""
     model = read_model(request, call)
     analysis = read_analysis(request, model, make_workers(model, call.threads), call)
-    densities = read_densities(request.densities, "densities", model.n, model.shape[0])
+    densities = read_densities(request.densities, "densities", model.n, model.shape[0], model.axes)
     if request.HasField("threshold"):
         densities = (densities >= request.threshold).astype(np.float64)
     densities = read_regions(request.model, model).impose(densities)
     with refusing_singular():
         objective, performance = analyzed(analysis, densities, request.settings.penalty)
-    gradient = pack(analysis.equations.unit * objective.gradient[:, ::-1]) if request.with_gradient else None
+    gradient = (
+        pack(analysis.equations.unit * objective.gradient[..., ::-1, :]) if request.with_gradient else None
+    )
     return AnalyzeResponse(performance=performance, gradient=gradient)
 
 
@@ -89,7 +97,8 @@ def estimate_memory(request: simp_pb2.EstimateMemoryRequest, call: Call) -> simp
     """Size up an optimization."""
     equations = Equations(read_bare_model(request))
     method = METHODS.get(request.solver) or fastest_method(equations.model)
-    needed = peak_bytes(equations, classify(equations), method, call.threads)
+    require_method(equations.model, method)
+    needed = peak_bytes(equations, method, call.threads)
     return simp_pb2.EstimateMemoryResponse(
         memory_bytes=min(int(needed), 2**63), available_bytes=int(call.memory)
     )
@@ -98,13 +107,13 @@ def estimate_memory(request: simp_pb2.EstimateMemoryRequest, call: Call) -> simp
 def _first_state(request: OptimizeRequest, analysis: SimpAnalysis, optimizer: Optimizer) -> State:
     model = analysis.model
     if request.HasField("start"):
-        return optimizer.start(read_densities(request.start, "start", model.n, model.shape[0]))
+        return optimizer.start(read_densities(request.start, "start", model.n, model.shape[0], model.axes))
     if not request.HasField("checkpoint"):
         return optimizer.start(np.full(model.shape, request.volume_fraction))
     if request.checkpoint.format_version != checkpoint.FORMAT_VERSION:
         known = f"this release reads up to version {checkpoint.FORMAT_VERSION}"
         raise InvalidInput.at("checkpoint.format_version", known)
-    warm_shape = analysis.equations.columns, Skeleton(model.placement, model.n).size
+    warm_shape = analysis.equations.columns, warm_start_size(model)
     try:
         return checkpoint.decode(request.checkpoint.state, model.shape, warm_shape)
     except ValueError as error:
@@ -146,7 +155,7 @@ def _design(
     model = analysis.model
     threshold = feasible_threshold(model.placement, densities, volume_fraction)
     design = simp_pb2.Design(
-        densities=pack(densities[:, ::-1].astype(np.float32)),
+        densities=pack(densities[..., ::-1, :].astype(np.float32)),
         performance=analyzed(analysis, densities, penalty)[1],
         threshold=threshold,
     )

@@ -10,6 +10,7 @@ from modtop_simp.model import Model
 from modtop_simp.solvers.condensed.condensation import Classes, classify, interleaves
 from modtop_simp.solvers.condensed.interiors import BATCH_COLUMNS
 from modtop_simp.solvers.condensed.iterative import coarse_segments
+from modtop_simp.solvers.condensed.skeleton import Skeleton
 from modtop_simp.solvers.condensed.solver import CondensedSolver
 from modtop_simp.solvers.equations import Equations
 from modtop_simp.solvers.interface import Solver
@@ -28,21 +29,21 @@ _ELEMENTS_FOR_THREADS = 50_000
 
 def make_workers(model: Model, threads: int) -> Workers:
     """Threads, if the model is large enough to repay handing work to them."""
-    return Workers(threads if len(model.placement) * model.n**2 >= _ELEMENTS_FOR_THREADS else 1)
+    return Workers(threads if model.elements >= _ELEMENTS_FOR_THREADS else 1)
 
 
 def make_solver(
     equations: Equations, method: Method | None, workers: Workers, require_memory: Callable[[float], None]
 ) -> Solver:
     """The solver for a method, or the fastest one. `require_memory` is told its bytes, and may refuse."""
-    method, classes = method or fastest_method(equations.model), classify(equations)
-    needed = peak_bytes(equations, classes, method, workers.threads)
+    method = method or fastest_method(equations.model)
+    needed = peak_bytes(equations, method, workers.threads)
     require_memory(needed)
     if method == "sparse":
         return SparseSolver(equations)
     with_fallback = needed + _DOUBLE * _direct_skeleton(equations.model, equations.model.n)
     return CondensedSolver(
-        equations, classes, workers, method == "iterative", lambda: require_memory(with_fallback)
+        equations, classify(equations), workers, method == "iterative", lambda: require_memory(with_fallback)
     )
 
 
@@ -51,21 +52,26 @@ def fastest_method(model: Model) -> Method:
 
     With a module type for nearly every element, there is nothing to condense.
     """
-    if len(model.placement) * model.n**2 < _ELEMENTS_PER_TYPE * model.shape[0]:
+    if model.axes == 3 or model.elements < _ELEMENTS_PER_TYPE * model.shape[0]:
         return "sparse"
     width = max(min(structure.plan.shape) for structure in model.structures)
     return "direct" if model.n <= 4 or width == 1 or width * model.n <= _WIDEST_DIRECT else "iterative"
 
 
-def peak_bytes(equations: Equations, classes: Classes, method: Method, threads: int) -> float:
+def warm_start_size(model: Model) -> int:
+    """The values in each column of a warm start."""
+    return Skeleton(model.placement, model.n).size if model.axes == 2 else 0
+
+
+def peak_bytes(equations: Equations, method: Method, threads: int) -> float:
     """The peak bytes of a process that optimizes by this method. The factors are fitted to measurements."""
     model, n, columns = equations.model, equations.model.n, equations.columns
-    cells, elements = len(model.placement), len(model.placement) * n**2
+    cells, elements = len(model.placement), model.elements
     doubles = 5.0 * elements + 25 * math.prod(model.shape) + 30 * cells + min(100 * cells * columns, 1e8)
     if method == "sparse":
-        return _PROCESS_BYTES + _DOUBLE * (
-            doubles + elements * (8 * columns + 300 + 25 * math.log2(elements))
-        )
+        factors = 300 + 25 * math.log2(elements) if model.axes == 2 else 3000 + 250 * math.cbrt(elements)
+        return _PROCESS_BYTES + _DOUBLE * (doubles + elements * (4 * model.axes * columns + factors))
+    classes = classify(equations)
     variants, kinds = int(classes.variants.max()) + 1, int(classes.kinds.max()) + 1
     vector = 2 * (n + 1) ** 2
     doubles += variants * 24 * n**2 * math.log2(n + 1) + kinds * 64 * n**2 + 200 * n**2

@@ -73,7 +73,7 @@ class Equations:
         entries = Entries(
             found.cell, found.local, np.full_like(found.cell, column), vector.values[found.entry]
         )
-        stride = 2 * (self.model.n + 1) ** 2
+        stride = self.model.axes * (self.model.n + 1) ** self.model.axes
         fixed = np.isin(entries.cell * stride + entries.local, self.held.cell * stride + self.held.local)
         return entries.where(~fixed & (entries.value != 0))
 

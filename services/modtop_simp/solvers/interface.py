@@ -50,7 +50,7 @@ class Displacements(Protocol):
     def visit(self, function: Callable[[Indices, Reals], Visited]) -> list[Visited]:
         """Call `function(cells, fields)` on batches that cover all cells, perhaps on several threads.
 
-        The fields are [cells, columns, axes, n + 1, n + 1].
+        The fields are [cells, columns, axes, n + 1, n + 1], with one more n + 1 in space.
         """
         ...
 

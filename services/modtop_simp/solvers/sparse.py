@@ -8,7 +8,7 @@ import scipy.sparse
 
 from modtop._shared.array_types import Indices, Reals
 from modtop_runtime.sparse import symmetric_factors
-from modtop_simp.cells.square import element_freedoms
+from modtop_simp.cells.cell import element_freedoms, points
 from modtop_simp.solvers.equations import Equations
 from modtop_simp.solvers.interface import EXACT, Entries, IllConditioned, Solve, Visited, WarmStart
 
@@ -31,9 +31,8 @@ class SparseSolver:
 
     def __init__(self, equations: Equations) -> None:
         self._equations = equations
-        n = equations.model.n
-        j, i = np.divmod(np.arange((n + 1) ** 2), n + 1)
-        self._freedoms = equations.model.placement.freedoms(n, i, j)
+        model = equations.model
+        self._freedoms = model.placement.freedoms(model.n, *points(model.n + 1, model.axes).T)
         self._size = self._freedoms.max() + 1
         held = self._freedoms[equations.held.cell, equations.held.local]
         self._free = np.setdiff1d(np.arange(self._size), held)
@@ -51,18 +50,19 @@ class SparseSolver:
             np.add.at(forces, (self._freedoms[loads.cell, loads.local], loads.column), loads.value)
             displacements = np.zeros_like(forces)
             displacements[self._free] = factors.solve(forces[self._free])
-            side = self._equations.model.n + 1
-            fields = displacements[self._freedoms].reshape(-1, side, side, 2, columns)
-            return _WholeField(np.ascontiguousarray(fields.transpose(0, 4, 3, 1, 2)))
+            nodes = np.add(self._equations.model.cell_shape, 1)
+            fields = displacements[self._freedoms].reshape(-1, *nodes, len(nodes), columns)
+            return _WholeField(np.ascontiguousarray(np.moveaxis(fields, (-1, -2), (1, 2))))
 
         return solve
 
     def _assemble(self, stiffness: Reals) -> scipy.sparse.csc_array:
         model, springs = self._equations.model, self._equations.springs
-        freedoms = self._freedoms[:, element_freedoms(model.n)].reshape(-1, 8)
+        size = len(model.element)
+        freedoms = self._freedoms[:, element_freedoms(model.n, model.axes)].reshape(-1, size)
         sprung = self._freedoms[springs.cell, springs.local]
         blocks = np.outer(model.placement.scatter(stiffness), self._equations.element)
         values = np.append(blocks, springs.value)
-        rows = np.append(np.repeat(freedoms, 8, axis=1), sprung)
-        columns = np.append(np.tile(freedoms, 8), sprung)
+        rows = np.append(np.repeat(freedoms, size, axis=1), sprung)
+        columns = np.append(np.tile(freedoms, size), sprung)
         return scipy.sparse.csc_array((values, (rows, columns)), shape=(self._size, self._size))

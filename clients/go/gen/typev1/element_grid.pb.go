@@ -1,8 +1,16 @@
-// Plane structures on a fine grid of equal square elements, without any matrix of the whole mesh.
+// Structures on a fine grid of equal square or cube elements, without any matrix of the whole mesh.
 //
 // With n elements along a module's side, a structure has the nodes (i, j) with 0 <= i <= columns·n
 // and 0 <= j <= rows·n, counted right and up from its lower left corner. Element (i, j) has node
 // (i, j) as its lower left corner. A freedom is a row (i, j, axis), with axis 0 for x and 1 for y.
+//
+// Structures with `layers` lie in space, where x, y and z are right-handed. Their nodes are (i, j, k) with
+// 0 <= k <= layers·n along z, and a freedom is a row (i, j, k, axis), with axis 2 for z.
+//
+// A table with an entry for each cell, element or lattice point is [rows, columns] in the plane, top row
+// first. In space it is [layers, rows, columns]: such a table for each layer, from z = 0 on. So element
+// (i, j, k) is the entry [k, rows·n - 1 - j, i].
+//
 // Weights, and the largest entry of the stiffness and of each vector that is not zero, must have a
 // size from 1e-50 to 1e50.
 
@@ -36,7 +44,8 @@ type ElementGrid struct {
 	ElementsPerSide uint32 `protobuf:"varint,1,opt,name=elements_per_side,json=elementsPerSide,proto3" json:"elements_per_side,omitempty"`
 	// Reals, [8, 8]: the stiffness of a solid element [force / length], for x and y of its lower left,
 	// lower right, upper right and upper left nodes. Required. It must be symmetric, and positive on
-	// every motion but the three rigid ones.
+	// every motion but the three rigid ones. In space [24, 24], for x, y and z of those four nodes at k and
+	// then at k + 1, and with six rigid motions.
 	ElementStiffness *Array `protobuf:"bytes,2,opt,name=element_stiffness,json=elementStiffness,proto3" json:"element_stiffness,omitempty"`
 	// The structures. Required, at most 100.
 	Structures    []*GridStructure `protobuf:"bytes,3,rep,name=structures,proto3" json:"structures,omitempty"`
@@ -104,7 +113,7 @@ type GridStructure struct {
 	Rows uint32 `protobuf:"varint,2,opt,name=rows,proto3" json:"rows,omitempty"`
 	// The factor on this structure's share of the objective. Positive, default 1.
 	Weight *float64 `protobuf:"fixed64,3,opt,name=weight,proto3,oneof" json:"weight,omitempty"`
-	// Integers, [count, 3]: the freedoms held at zero. Default none. Those that no module touches have
+	// Integers, [count, 3] or [count, 4]: the freedoms held at zero. Default none. Those that no module touches have
 	// no effect.
 	Fixed *Array `protobuf:"bytes,4,opt,name=fixed,proto3" json:"fixed,omitempty"`
 	// Springs to the ground [force / length], not negative. Default none. Those that no module touches
@@ -116,7 +125,17 @@ type GridStructure struct {
 	// Default none, at most 10,000 boxes.
 	Solid []*ElementBox `protobuf:"bytes,7,rep,name=solid,proto3" json:"solid,omitempty"`
 	// Elements that stay void, in the same way. No element of a module may be both solid and void.
-	Void          []*ElementBox `protobuf:"bytes,8,rep,name=void,proto3" json:"void,omitempty"`
+	Void []*ElementBox `protobuf:"bytes,8,rep,name=void,proto3" json:"void,omitempty"`
+	// The number of module cells along z, which makes the modules cubes. At most 10,000. Default 0: the
+	// structure is plane. Either all structures have layers, or none.
+	Layers uint32 `protobuf:"varint,9,opt,name=layers,proto3" json:"layers,omitempty"`
+	// More elements that stay solid, in any shape. Integers from 0 to 255, [rows·n, bytes] or
+	// [layers·n, rows·n, bytes]: a table of flags for the elements, with each row packed eight to a byte from
+	// its highest bit down and filled up to a whole byte, as by NumPy's `packbits(flags, axis=-1)`. Default none.
+	SolidMask *Array `protobuf:"bytes,10,opt,name=solid_mask,json=solidMask,proto3" json:"solid_mask,omitempty"`
+	// More elements that stay void, such as those outside a design space, in the same form. They count
+	// toward the mean density like any other. Cells that are void throughout cost less if left empty.
+	VoidMask      *Array `protobuf:"bytes,11,opt,name=void_mask,json=voidMask,proto3" json:"void_mask,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -207,10 +226,31 @@ func (x *GridStructure) GetVoid() []*ElementBox {
 	return nil
 }
 
+func (x *GridStructure) GetLayers() uint32 {
+	if x != nil {
+		return x.Layers
+	}
+	return 0
+}
+
+func (x *GridStructure) GetSolidMask() *Array {
+	if x != nil {
+		return x.SolidMask
+	}
+	return nil
+}
+
+func (x *GridStructure) GetVoidMask() *Array {
+	if x != nil {
+		return x.VoidMask
+	}
+	return nil
+}
+
 // Values at a few freedoms. Entries given twice add up.
 type GridVector struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
-	// Integers, [count, 3]: the freedoms. Required.
+	// Integers, [count, 3] or [count, 4]: the freedoms. Required.
 	Freedoms *Array `protobuf:"bytes,1,opt,name=freedoms,proto3" json:"freedoms,omitempty"`
 	// Reals, [count]: the value at each. Required.
 	Values        *Array `protobuf:"bytes,2,opt,name=values,proto3" json:"values,omitempty"`
@@ -327,7 +367,8 @@ func (x *GridLoadCase) GetOutputs() *GridVector {
 	return nil
 }
 
-// The elements (i, j) with left <= i < right and bottom <= j < top, inside the structure's grid.
+// The elements (i, j) with left <= i < right and bottom <= j < top, inside the structure's grid. In
+// space, those with back <= k < front too.
 type ElementBox struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The first column of elements, from 0.
@@ -337,7 +378,11 @@ type ElementBox struct {
 	// One past the last column. More than left.
 	Right uint32 `protobuf:"varint,3,opt,name=right,proto3" json:"right,omitempty"`
 	// One past the last row. More than bottom.
-	Top           uint32 `protobuf:"varint,4,opt,name=top,proto3" json:"top,omitempty"`
+	Top uint32 `protobuf:"varint,4,opt,name=top,proto3" json:"top,omitempty"`
+	// In space, the first layer of elements, from 0. In the plane, 0.
+	Back uint32 `protobuf:"varint,5,opt,name=back,proto3" json:"back,omitempty"`
+	// In space, one past the last layer: more than back. In the plane, 0.
+	Front         uint32 `protobuf:"varint,6,opt,name=front,proto3" json:"front,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -400,6 +445,20 @@ func (x *ElementBox) GetTop() uint32 {
 	return 0
 }
 
+func (x *ElementBox) GetBack() uint32 {
+	if x != nil {
+		return x.Back
+	}
+	return 0
+}
+
+func (x *ElementBox) GetFront() uint32 {
+	if x != nil {
+		return x.Front
+	}
+	return 0
+}
+
 var File_modtop_type_v1_element_grid_proto protoreflect.FileDescriptor
 
 const file_modtop_type_v1_element_grid_proto_rawDesc = "" +
@@ -410,7 +469,7 @@ const file_modtop_type_v1_element_grid_proto_rawDesc = "" +
 	"\x11element_stiffness\x18\x02 \x01(\v2\x15.modtop.type.v1.ArrayB\x06\xaa\xb8\x19\x02\b\x01R\x10elementStiffness\x12G\n" +
 	"\n" +
 	"structures\x18\x03 \x03(\v2\x1d.modtop.type.v1.GridStructureB\b\xaa\xb8\x19\x04\b\x01@dR\n" +
-	"structures\"\xbd\x03\n" +
+	"structures\"\xce\x04\n" +
 	"\rGridStructure\x12)\n" +
 	"\acolumns\x18\x01 \x01(\rB\x0f\xaa\xb8\x19\v\b\x011\x00\x00\x00\x00\x00\x88\xc3@R\acolumns\x12#\n" +
 	"\x04rows\x18\x02 \x01(\rB\x0f\xaa\xb8\x19\v\b\x011\x00\x00\x00\x00\x00\x88\xc3@R\x04rows\x123\n" +
@@ -420,7 +479,12 @@ const file_modtop_type_v1_element_grid_proto_rawDesc = "" +
 	"\n" +
 	"load_cases\x18\x06 \x03(\v2\x1c.modtop.type.v1.GridLoadCaseB\b\xaa\xb8\x19\x04\b\x01@dR\tloadCases\x129\n" +
 	"\x05solid\x18\a \x03(\v2\x1a.modtop.type.v1.ElementBoxB\a\xaa\xb8\x19\x03@\x90NR\x05solid\x127\n" +
-	"\x04void\x18\b \x03(\v2\x1a.modtop.type.v1.ElementBoxB\a\xaa\xb8\x19\x03@\x90NR\x04voidB\t\n" +
+	"\x04void\x18\b \x03(\v2\x1a.modtop.type.v1.ElementBoxB\a\xaa\xb8\x19\x03@\x90NR\x04void\x12%\n" +
+	"\x06layers\x18\t \x01(\rB\r\xaa\xb8\x19\t1\x00\x00\x00\x00\x00\x88\xc3@R\x06layers\x124\n" +
+	"\n" +
+	"solid_mask\x18\n" +
+	" \x01(\v2\x15.modtop.type.v1.ArrayR\tsolidMask\x122\n" +
+	"\tvoid_mask\x18\v \x01(\v2\x15.modtop.type.v1.ArrayR\bvoidMaskB\t\n" +
 	"\a_weight\"~\n" +
 	"\n" +
 	"GridVector\x129\n" +
@@ -430,13 +494,15 @@ const file_modtop_type_v1_element_grid_proto_rawDesc = "" +
 	"\x06weight\x18\x01 \x01(\x01B\x16\xaa\xb8\x19\x12\x11\x00\x00\x00\x00\x00\x00\xf0?\x19\x00\x00\x00\x00\x00\x00\x00\x00H\x00R\x06weight\x88\x01\x01\x12:\n" +
 	"\x06forces\x18\x02 \x01(\v2\x1a.modtop.type.v1.GridVectorB\x06\xaa\xb8\x19\x02\b\x01R\x06forces\x124\n" +
 	"\aoutputs\x18\x03 \x01(\v2\x1a.modtop.type.v1.GridVectorR\aoutputsB\t\n" +
-	"\a_weight\"`\n" +
+	"\a_weight\"\x8a\x01\n" +
 	"\n" +
 	"ElementBox\x12\x12\n" +
 	"\x04left\x18\x01 \x01(\rR\x04left\x12\x16\n" +
 	"\x06bottom\x18\x02 \x01(\rR\x06bottom\x12\x14\n" +
 	"\x05right\x18\x03 \x01(\rR\x05right\x12\x10\n" +
-	"\x03top\x18\x04 \x01(\rR\x03topb\x06proto3"
+	"\x03top\x18\x04 \x01(\rR\x03top\x12\x12\n" +
+	"\x04back\x18\x05 \x01(\rR\x04back\x12\x14\n" +
+	"\x05front\x18\x06 \x01(\rR\x05frontb\x06proto3"
 
 var (
 	file_modtop_type_v1_element_grid_proto_rawDescOnce sync.Once
@@ -467,15 +533,17 @@ var file_modtop_type_v1_element_grid_proto_depIdxs = []int32{
 	3,  // 4: modtop.type.v1.GridStructure.load_cases:type_name -> modtop.type.v1.GridLoadCase
 	4,  // 5: modtop.type.v1.GridStructure.solid:type_name -> modtop.type.v1.ElementBox
 	4,  // 6: modtop.type.v1.GridStructure.void:type_name -> modtop.type.v1.ElementBox
-	5,  // 7: modtop.type.v1.GridVector.freedoms:type_name -> modtop.type.v1.Array
-	5,  // 8: modtop.type.v1.GridVector.values:type_name -> modtop.type.v1.Array
-	2,  // 9: modtop.type.v1.GridLoadCase.forces:type_name -> modtop.type.v1.GridVector
-	2,  // 10: modtop.type.v1.GridLoadCase.outputs:type_name -> modtop.type.v1.GridVector
-	11, // [11:11] is the sub-list for method output_type
-	11, // [11:11] is the sub-list for method input_type
-	11, // [11:11] is the sub-list for extension type_name
-	11, // [11:11] is the sub-list for extension extendee
-	0,  // [0:11] is the sub-list for field type_name
+	5,  // 7: modtop.type.v1.GridStructure.solid_mask:type_name -> modtop.type.v1.Array
+	5,  // 8: modtop.type.v1.GridStructure.void_mask:type_name -> modtop.type.v1.Array
+	5,  // 9: modtop.type.v1.GridVector.freedoms:type_name -> modtop.type.v1.Array
+	5,  // 10: modtop.type.v1.GridVector.values:type_name -> modtop.type.v1.Array
+	2,  // 11: modtop.type.v1.GridLoadCase.forces:type_name -> modtop.type.v1.GridVector
+	2,  // 12: modtop.type.v1.GridLoadCase.outputs:type_name -> modtop.type.v1.GridVector
+	13, // [13:13] is the sub-list for method output_type
+	13, // [13:13] is the sub-list for method input_type
+	13, // [13:13] is the sub-list for extension type_name
+	13, // [13:13] is the sub-list for extension extendee
+	0,  // [0:13] is the sub-list for field type_name
 }
 
 func init() { file_modtop_type_v1_element_grid_proto_init() }

@@ -1,33 +1,60 @@
-"""Vectors of eight doubles for compiled kernels, which the compiler fits to the processor's registers.
+"""Vectors of 8 doubles or 16 singles for kernels, which the compiler fits to the processor's registers.
 
 Every lane is computed alike and without regard to the others, and sums have a fixed order. Arrays
 are contiguous, and are addressed as if flat, without a check of their bounds.
 """
 
+import operator
 from collections.abc import Callable
-from typing import Any, NewType, cast
+from typing import Any, Protocol, cast
 
 import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, register_model
+from numba.core.typing import signature, templates
+from numba.extending import intrinsic, lower_builtin, models, register_model
+from numpy.typing import NDArray
 
 from modtop._shared.array_types import Reals
 
 LANES = 8
-Vector = NewType("Vector", object)
+SINGLE_LANES = 16
+Floats = NDArray[Any]
+"""An array of either precision, or a pointer to one."""
 
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
+_SINGLES = ir.VectorType(ir.FloatType(), SINGLE_LANES)
 _INDEX = ir.IntType(32)
+
+
+class Vector(Protocol):
+    def __add__(self, other: "Vector") -> "Vector": ...
+    def __sub__(self, other: "Vector") -> "Vector": ...
+    def __mul__(self, other: "Vector") -> "Vector": ...
 
 
 class _VectorType(types.Type):  # type: ignore[misc]
     pass
 
 
-_vector = _VectorType("modtop_simp_vector")
-register_model(_VectorType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
+_vector, _singles = _VectorType("modtop_simp_vector"), _VectorType("modtop_simp_singles")
+register_model(_VectorType)(
+    lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR if kind == _vector else _SINGLES)
+)
+
+
+def _define(function: Any, instruction: str) -> None:
+    cases = [signature(kind, kind, kind) for kind in (_vector, _singles)]
+    templates.infer_global(function)(type(instruction, (templates.ConcreteTemplate,), {"cases": cases}))
+    lower_builtin(function, _VectorType, _VectorType)(
+        lambda _context, builder, _signature, values: getattr(builder, instruction)(*values)
+    )
+
+
+for _name in ("add", "sub", "mul"):
+    _define(getattr(operator, _name), f"f{_name}")
+    _define(getattr(operator, f"i{_name}"), f"f{_name}")
 
 
 def aligned(count: int) -> Reals:
@@ -37,8 +64,16 @@ def aligned(count: int) -> Reals:
     return room[start : start + count * LANES]
 
 
-def _operation(result: Any, generate: Callable[..., Any]) -> Callable[..., Any]:
-    """A function for kernels, whose code is `generate(builder, *arguments)`. Arrays arrive as pointers."""
+def _like_first(first: Any) -> Any:
+    """The vector in the precision of a number, an array or a vector."""
+    return _singles if getattr(first, "dtype", first) in (types.float32, _singles) else _vector
+
+
+def operation(result: Any, generate: Callable[..., Any]) -> Callable[..., Any]:
+    """A function for kernels, whose code is `generate(builder, *arguments)`. Arrays arrive as pointers.
+
+    Without a `result` type, it gives a vector in the precision of its first argument.
+    """
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         arguments = []
@@ -53,7 +88,7 @@ def _operation(result: Any, generate: Callable[..., Any]) -> Callable[..., Any]:
         return context.get_dummy_value() if result is types.none else generated
 
     def declare(_context: Any, *values: Any) -> Any:
-        return result(types.StarArgTuple.from_types(values)), lower
+        return signature(result or _like_first(values[0]), types.StarArgTuple.from_types(values)), lower
 
     return cast(Callable[..., Any], intrinsic(declare))
 
@@ -63,21 +98,26 @@ def _call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
     return builder.call(cgutils.get_or_insert_function(builder.module, prototype, name), arguments)
 
 
+def _vector_of(number: Any) -> Any:
+    return _SINGLES if number == ir.FloatType() else _VECTOR
+
+
 def _address(builder: Any, array: Any, at: Any) -> Any:
-    return builder.bitcast(builder.gep(array, [at]), _VECTOR.as_pointer())
+    return builder.bitcast(builder.gep(array, [at]), _vector_of(array.type.pointee).as_pointer())
 
 
 def _shuffle(builder: Any, a: Any, b: Any, lanes: list[int]) -> Any:
-    return builder.shuffle_vector(a, b, ir.Constant(ir.VectorType(_INDEX, LANES), lanes))
+    return builder.shuffle_vector(a, b, ir.Constant(ir.VectorType(_INDEX, len(lanes)), lanes))
 
 
 def _broadcast(builder: Any, value: Any) -> Any:
-    first = builder.insert_element(ir.Constant(ir.VectorType(value.type, LANES), None), value, _INDEX(0))
-    return _shuffle(builder, first, first, [0] * LANES)
+    lanes = _vector_of(value.type).count
+    first = builder.insert_element(ir.Constant(ir.VectorType(value.type, lanes), None), value, _INDEX(0))
+    return _shuffle(builder, first, first, [0] * lanes)
 
 
 def _load(builder: Any, array: Any, at: Any) -> Any:
-    return builder.load(_address(builder, array, at), align=8)
+    return builder.load(_address(builder, array, at), align=4)
 
 
 def _first_lanes(builder: Any, count: Any) -> Any:
@@ -91,7 +131,7 @@ def _load_first(builder: Any, array: Any, at: Any, count: Any) -> Any:
 
 
 def _store(builder: Any, array: Any, at: Any, value: Any) -> None:
-    builder.store(value, _address(builder, array, at), align=8)
+    builder.store(value, _address(builder, array, at), align=4)
 
 
 def _store_first(builder: Any, array: Any, at: Any, count: Any, value: Any) -> None:
@@ -119,7 +159,9 @@ def _transpose(builder: Any, array: Any, at: Any) -> None:
 
 
 def _plus_product(builder: Any, c: Any, a: Any, b: Any) -> Any:
-    return _call(builder, "llvm.fmuladd.v8f64", _VECTOR, a, b, c)
+    return _call(
+        builder, "llvm.fmuladd.v8f64" if a.type == _VECTOR else "llvm.fmuladd.v16f32", a.type, a, b, c
+    )
 
 
 def _reciprocal_root(builder: Any, a: Any) -> Any:
@@ -132,22 +174,22 @@ def _total(builder: Any, a: Any) -> Any:
     return builder.extract_element(a, _INDEX(0))
 
 
-broadcast: Callable[[float], Vector] = _operation(_vector, _broadcast)
-load: Callable[[Reals, int], Vector] = _operation(_vector, _load)
-load_first: Callable[[Reals, int, int], Vector] = _operation(_vector, _load_first)
+broadcast: Callable[[float], Vector] = operation(None, _broadcast)
+load: Callable[[Floats, int], Vector] = operation(None, _load)
+load_first: Callable[[Reals, int, int], Vector] = operation(_vector, _load_first)
 """`load_first(array, at, count)` reads only the first `count` lanes, and leaves zeros in the others."""
-store: Callable[[Reals, int, Vector], None] = _operation(types.none, _store)
-store_first: Callable[[Reals, int, int, Vector], None] = _operation(types.none, _store_first)
-prefetch: Callable[[Reals, int], None] = _operation(types.none, _prefetch)
+store: Callable[[Floats, int, Vector], None] = operation(types.none, _store)
+store_first: Callable[[Reals, int, int, Vector], None] = operation(types.none, _store_first)
+prefetch: Callable[[Reals, int], None] = operation(types.none, _prefetch)
 """Asks for an entry to be brought into the cache. It may lie outside the array."""
-transpose: Callable[[Reals, int], None] = _operation(types.none, _transpose)
+transpose: Callable[[Reals, int], None] = operation(types.none, _transpose)
 """Transposes eight consecutive vectors in place."""
-plus: Callable[[Vector, Vector], Vector] = _operation(_vector, lambda builder, a, b: builder.fadd(a, b))
-times: Callable[[Vector, Vector], Vector] = _operation(_vector, lambda builder, a, b: builder.fmul(a, b))
-plus_product: Callable[[Vector, Vector, Vector], Vector] = _operation(_vector, _plus_product)
+plus: Callable[[Vector, Vector], Vector] = operation(_vector, lambda builder, a, b: builder.fadd(a, b))
+times: Callable[[Vector, Vector], Vector] = operation(_vector, lambda builder, a, b: builder.fmul(a, b))
+plus_product: Callable[[Vector, Vector, Vector], Vector] = operation(None, _plus_product)
 """`plus_product(c, a, b)` is c + a·b."""
-minus_product: Callable[[Vector, Vector, Vector], Vector] = _operation(
-    _vector, lambda builder, c, a, b: _plus_product(builder, c, builder.fneg(a), b)
+minus_product: Callable[[Vector, Vector, Vector], Vector] = operation(
+    None, lambda builder, c, a, b: _plus_product(builder, c, builder.fneg(a), b)
 )
-reciprocal_root: Callable[[Vector], Vector] = _operation(_vector, _reciprocal_root)
-total: Callable[[Vector], float] = _operation(types.float64, _total)
+reciprocal_root: Callable[[Vector], Vector] = operation(_vector, _reciprocal_root)
+total: Callable[[Vector], float] = operation(types.float64, _total)

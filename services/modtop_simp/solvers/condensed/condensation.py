@@ -13,8 +13,9 @@ import numpy as np
 
 from modtop._shared.array_types import Indices, Reals
 from modtop_runtime.kernels import kernel
+from modtop_simp.cells.cell import element_freedoms, node_freedoms
 from modtop_simp.cells.orientations import ring_sources, source_freedoms
-from modtop_simp.cells.square import boundary_places, element_freedoms, node_freedoms, ring
+from modtop_simp.cells.square import boundary_places, ring
 from modtop_simp.model import Model
 from modtop_simp.solvers.cholesky import frontal, interleaved
 from modtop_simp.solvers.cholesky.dissection import dissect

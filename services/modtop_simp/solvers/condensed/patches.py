@@ -4,7 +4,8 @@ import numpy as np
 
 from modtop._shared.array_types import Flags, Indices, Reals
 from modtop_runtime.kernels import kernel
-from modtop_simp.cells.square import CORNERS, node_freedoms, ring_places
+from modtop_simp.cells.cell import node_freedoms
+from modtop_simp.cells.square import CORNERS, ring_places
 from modtop_simp.solvers.cholesky.interleaved import clear, eliminate, front_size, row_start
 from modtop_simp.solvers.cholesky.simd import LANES, aligned, load, minus_product, store, times
 from modtop_simp.solvers.condensed.cell_products import scatter

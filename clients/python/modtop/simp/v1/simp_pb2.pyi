@@ -5,6 +5,11 @@ Density-based topology optimization of modules that are placed by a plan.
 
 Densities run from 0 (void) to 1 (solid). Plans and densities list their top row first. The
 objective is the sum over structures and load cases of both weights times the case's objective.
+
+Shapes are given for the plane. In space, as `element_grid.proto` lays out, [rows, columns] is
+[layers, rows, columns], [types, n, n] is [types, n, n, n], and [types, m, m] is [types, m, m, m]. So a
+module's element (i, j, k) is the entry [type, k, n - 1 - j, i]. `Optimize`, `Analyze` and `EstimateMemory`
+serve space; the other calls refuse it.
 """
 
 from collections import abc as _abc
@@ -93,7 +98,7 @@ class OptimizeRequest(_message.Message):
         """For each structure, integers [rows, columns]: each cell's module type from 0, or -1 for an empty
         cell. Required. Every type up to the largest must be placed somewhere. Cells that touch at a
         corner share that node. A part may be free to move only if no load or output works on that motion.
-        A plan may fall into at most 500 parts that share no edge.
+        A plan may fall into at most 500 parts that share no edge, or in space no face.
         """
 
     @_builtins.property
@@ -120,8 +125,8 @@ class OptimizeRequest(_message.Message):
 
     @_builtins.property
     def orientations(self) -> _containers.RepeatedCompositeFieldContainer[_array_pb2.Array]:
-        """For each structure, integers [rows, columns]: each module's orientation from 0 to 7, as in
-        `orientations.proto`. The element must be as stiff in each of them. Default 0 everywhere.
+        """For each structure, integers [rows, columns]: each module's orientation from 0 to 7, or to 47 in
+        space, as in `orientations.proto`. The element must be as stiff in each of them. Default 0 everywhere.
         """
 
     def __init__(
@@ -318,7 +323,8 @@ class StructurePerformance(_message.Message):
         """32-bit reals, [load cases, rows·k + 1, columns·k + 1, 2]: the x and y displacements [length] on an
         even lattice with k steps along each cell, top row first, and 0 where there is no module. k is 4,
         or 2 or 1 where all structures together would have over a million values. Absent if they still
-        would, if a value is beyond 32 bits, and in `Design.thresholded`.
+        would, if a value is beyond 32 bits, and in `Design.thresholded`. In space it is
+        [load cases, layers·k + 1, rows·k + 1, columns·k + 1, 3].
         """
 
     def __init__(

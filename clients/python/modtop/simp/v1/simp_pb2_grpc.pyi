@@ -5,6 +5,11 @@ Density-based topology optimization of modules that are placed by a plan.
 
 Densities run from 0 (void) to 1 (solid). Plans and densities list their top row first. The
 objective is the sum over structures and load cases of both weights times the case's objective.
+
+Shapes are given for the plane. In space, as `element_grid.proto` lays out, [rows, columns] is
+[layers, rows, columns], [types, n, n] is [types, n, n, n], and [types, m, m] is [types, m, m, m]. So a
+module's element (i, j, k) is the entry [type, k, n - 1 - j, i]. `Optimize`, `Analyze` and `EstimateMemory`
+serve space; the other calls refuse it.
 """
 
 from collections import abc as _abc

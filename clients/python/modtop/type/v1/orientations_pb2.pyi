@@ -6,6 +6,11 @@ The ways to lay a module into its cell.
 An orientation is a number. From 0 to 3, the module is turned counterclockwise by so many quarter
 turns. From 4 to 7, it is first flipped over, so that its left and right change places, and then turned
 by 0 to 3 quarter turns.
+
+A cube has 48. From 0 to 7 it turns about z in the same way, and flipping it over is half a turn about y.
+From 8 to 15, it is laid as for 0 to 7 and then turned so that x becomes y, y becomes z and z becomes x.
+From 16 to 23, that last turn is made twice. From 24 to 47, its mirror image, with z reversed, is laid as
+for 0 to 23. No turn makes a mirror image: it has to be made as a part of its own.
 """
 
 from google.protobuf import descriptor as _descriptor
@@ -32,9 +37,9 @@ class _OrientationsEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Orientat
     ORIENTATIONS_FIXED: _Orientations.ValueType  # 1
     """Only as it is drawn: orientation 0."""
     ORIENTATIONS_TURNS: _Orientations.ValueType  # 2
-    """Turned by quarter turns: 0 to 3."""
+    """Turned by quarter turns: 0 to 3, or 0 to 23 for a cube."""
     ORIENTATIONS_TURNS_AND_FLIPS: _Orientations.ValueType  # 3
-    """Turned, and flipped over: 0 to 7."""
+    """Turned, and flipped over: 0 to 7. A cube is turned and mirrored: 0 to 47."""
 
 class Orientations(_Orientations, metaclass=_OrientationsEnumTypeWrapper):
     """The orientations that a module may take. Those of one module count as one type."""
@@ -44,7 +49,7 @@ ORIENTATIONS_UNSPECIFIED: Orientations.ValueType  # 0
 ORIENTATIONS_FIXED: Orientations.ValueType  # 1
 """Only as it is drawn: orientation 0."""
 ORIENTATIONS_TURNS: Orientations.ValueType  # 2
-"""Turned by quarter turns: 0 to 3."""
+"""Turned by quarter turns: 0 to 3, or 0 to 23 for a cube."""
 ORIENTATIONS_TURNS_AND_FLIPS: Orientations.ValueType  # 3
-"""Turned, and flipped over: 0 to 7."""
+"""Turned, and flipped over: 0 to 7. A cube is turned and mirrored: 0 to 47."""
 Global___Orientations: _TypeAlias = Orientations  # noqa: Y015

@@ -1,8 +1,16 @@
-// Plane structures on a fine grid of equal square elements, without any matrix of the whole mesh.
+// Structures on a fine grid of equal square or cube elements, without any matrix of the whole mesh.
 //
 // With n elements along a module's side, a structure has the nodes (i, j) with 0 <= i <= columns·n
 // and 0 <= j <= rows·n, counted right and up from its lower left corner. Element (i, j) has node
 // (i, j) as its lower left corner. A freedom is a row (i, j, axis), with axis 0 for x and 1 for y.
+//
+// Structures with `layers` lie in space, where x, y and z are right-handed. Their nodes are (i, j, k) with
+// 0 <= k <= layers·n along z, and a freedom is a row (i, j, k, axis), with axis 2 for z.
+//
+// A table with an entry for each cell, element or lattice point is [rows, columns] in the plane, top row
+// first. In space it is [layers, rows, columns]: such a table for each layer, from z = 0 on. So element
+// (i, j, k) is the entry [k, rows·n - 1 - j, i].
+//
 // Weights, and the largest entry of the stiffness and of each vector that is not zero, must have a
 // size from 1e-50 to 1e50.
 
@@ -21,7 +29,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file modtop/type/v1/element_grid.proto.
  */
 export const file_modtop_type_v1_element_grid: GenFile = /*@__PURE__*/
-  fileDesc("CiFtb2R0b3AvdHlwZS92MS9lbGVtZW50X2dyaWQucHJvdG8SDm1vZHRvcC50eXBlLnYxIrABCgtFbGVtZW50R3JpZBIqChFlbGVtZW50c19wZXJfc2lkZRgBIAEoDUIPqrgZCwgBMQAAAAAAQJ9AEjgKEWVsZW1lbnRfc3RpZmZuZXNzGAIgASgLMhUubW9kdG9wLnR5cGUudjEuQXJyYXlCBqq4GQIIARI7CgpzdHJ1Y3R1cmVzGAMgAygLMh0ubW9kdG9wLnR5cGUudjEuR3JpZFN0cnVjdHVyZUIIqrgZBAgBQGQi/gIKDUdyaWRTdHJ1Y3R1cmUSIAoHY29sdW1ucxgBIAEoDUIPqrgZCwgBMQAAAAAAiMNAEh0KBHJvd3MYAiABKA1CD6q4GQsIATEAAAAAAIjDQBIrCgZ3ZWlnaHQYAyABKAFCFqq4GRIRAAAAAAAA8D8ZAAAAAAAAAABIAIgBARIkCgVmaXhlZBgEIAEoCzIVLm1vZHRvcC50eXBlLnYxLkFycmF5EisKB3NwcmluZ3MYBSABKAsyGi5tb2R0b3AudHlwZS52MS5HcmlkVmVjdG9yEjoKCmxvYWRfY2FzZXMYBiADKAsyHC5tb2R0b3AudHlwZS52MS5HcmlkTG9hZENhc2VCCKq4GQQIAUBkEjIKBXNvbGlkGAcgAygLMhoubW9kdG9wLnR5cGUudjEuRWxlbWVudEJveEIHqrgZA0CQThIxCgR2b2lkGAggAygLMhoubW9kdG9wLnR5cGUudjEuRWxlbWVudEJveEIHqrgZA0CQTkIJCgdfd2VpZ2h0ImwKCkdyaWRWZWN0b3ISLwoIZnJlZWRvbXMYASABKAsyFS5tb2R0b3AudHlwZS52MS5BcnJheUIGqrgZAggBEi0KBnZhbHVlcxgCIAEoCzIVLm1vZHRvcC50eXBlLnYxLkFycmF5QgaquBkCCAEipwEKDEdyaWRMb2FkQ2FzZRIrCgZ3ZWlnaHQYASABKAFCFqq4GRIRAAAAAAAA8D8ZAAAAAAAAAABIAIgBARIyCgZmb3JjZXMYAiABKAsyGi5tb2R0b3AudHlwZS52MS5HcmlkVmVjdG9yQgaquBkCCAESKwoHb3V0cHV0cxgDIAEoCzIaLm1vZHRvcC50eXBlLnYxLkdyaWRWZWN0b3JCCQoHX3dlaWdodCJGCgpFbGVtZW50Qm94EgwKBGxlZnQYASABKA0SDgoGYm90dG9tGAIgASgNEg0KBXJpZ2h0GAMgASgNEgsKA3RvcBgEIAEoDWIGcHJvdG8z", [file_modtop_type_v1_array, file_modtop_type_v1_rule]);
+  fileDesc("CiFtb2R0b3AvdHlwZS92MS9lbGVtZW50X2dyaWQucHJvdG8SDm1vZHRvcC50eXBlLnYxIrABCgtFbGVtZW50R3JpZBIqChFlbGVtZW50c19wZXJfc2lkZRgBIAEoDUIPqrgZCwgBMQAAAAAAQJ9AEjgKEWVsZW1lbnRfc3RpZmZuZXNzGAIgASgLMhUubW9kdG9wLnR5cGUudjEuQXJyYXlCBqq4GQIIARI7CgpzdHJ1Y3R1cmVzGAMgAygLMh0ubW9kdG9wLnR5cGUudjEuR3JpZFN0cnVjdHVyZUIIqrgZBAgBQGQi8gMKDUdyaWRTdHJ1Y3R1cmUSIAoHY29sdW1ucxgBIAEoDUIPqrgZCwgBMQAAAAAAiMNAEh0KBHJvd3MYAiABKA1CD6q4GQsIATEAAAAAAIjDQBIrCgZ3ZWlnaHQYAyABKAFCFqq4GRIRAAAAAAAA8D8ZAAAAAAAAAABIAIgBARIkCgVmaXhlZBgEIAEoCzIVLm1vZHRvcC50eXBlLnYxLkFycmF5EisKB3NwcmluZ3MYBSABKAsyGi5tb2R0b3AudHlwZS52MS5HcmlkVmVjdG9yEjoKCmxvYWRfY2FzZXMYBiADKAsyHC5tb2R0b3AudHlwZS52MS5HcmlkTG9hZENhc2VCCKq4GQQIAUBkEjIKBXNvbGlkGAcgAygLMhoubW9kdG9wLnR5cGUudjEuRWxlbWVudEJveEIHqrgZA0CQThIxCgR2b2lkGAggAygLMhoubW9kdG9wLnR5cGUudjEuRWxlbWVudEJveEIHqrgZA0CQThIdCgZsYXllcnMYCSABKA1CDaq4GQkxAAAAAACIw0ASKQoKc29saWRfbWFzaxgKIAEoCzIVLm1vZHRvcC50eXBlLnYxLkFycmF5EigKCXZvaWRfbWFzaxgLIAEoCzIVLm1vZHRvcC50eXBlLnYxLkFycmF5QgkKB193ZWlnaHQibAoKR3JpZFZlY3RvchIvCghmcmVlZG9tcxgBIAEoCzIVLm1vZHRvcC50eXBlLnYxLkFycmF5QgaquBkCCAESLQoGdmFsdWVzGAIgASgLMhUubW9kdG9wLnR5cGUudjEuQXJyYXlCBqq4GQIIASKnAQoMR3JpZExvYWRDYXNlEisKBndlaWdodBgBIAEoAUIWqrgZEhEAAAAAAADwPxkAAAAAAAAAAEgAiAEBEjIKBmZvcmNlcxgCIAEoCzIaLm1vZHRvcC50eXBlLnYxLkdyaWRWZWN0b3JCBqq4GQIIARIrCgdvdXRwdXRzGAMgASgLMhoubW9kdG9wLnR5cGUudjEuR3JpZFZlY3RvckIJCgdfd2VpZ2h0ImMKCkVsZW1lbnRCb3gSDAoEbGVmdBgBIAEoDRIOCgZib3R0b20YAiABKA0SDQoFcmlnaHQYAyABKA0SCwoDdG9wGAQgASgNEgwKBGJhY2sYBSABKA0SDQoFZnJvbnQYBiABKA1iBnByb3RvMw", [file_modtop_type_v1_array, file_modtop_type_v1_rule]);
 
 /**
  * Structures that share one element and one set of modules.
@@ -39,7 +47,8 @@ export type ElementGrid = Message<"modtop.type.v1.ElementGrid"> & {
   /**
    * Reals, [8, 8]: the stiffness of a solid element [force / length], for x and y of its lower left,
    * lower right, upper right and upper left nodes. Required. It must be symmetric, and positive on
-   * every motion but the three rigid ones.
+   * every motion but the three rigid ones. In space [24, 24], for x, y and z of those four nodes at k and
+   * then at k + 1, and with six rigid motions.
    *
    * @generated from field: modtop.type.v1.Array element_stiffness = 2;
    */
@@ -88,7 +97,7 @@ export type GridStructure = Message<"modtop.type.v1.GridStructure"> & {
   weight?: number | undefined;
 
   /**
-   * Integers, [count, 3]: the freedoms held at zero. Default none. Those that no module touches have
+   * Integers, [count, 3] or [count, 4]: the freedoms held at zero. Default none. Those that no module touches have
    * no effect.
    *
    * @generated from field: modtop.type.v1.Array fixed = 4;
@@ -124,6 +133,31 @@ export type GridStructure = Message<"modtop.type.v1.GridStructure"> & {
    * @generated from field: repeated modtop.type.v1.ElementBox void = 8;
    */
   void: ElementBox[];
+
+  /**
+   * The number of module cells along z, which makes the modules cubes. At most 10,000. Default 0: the
+   * structure is plane. Either all structures have layers, or none.
+   *
+   * @generated from field: uint32 layers = 9;
+   */
+  layers: number;
+
+  /**
+   * More elements that stay solid, in any shape. Integers from 0 to 255, [rows·n, bytes] or
+   * [layers·n, rows·n, bytes]: a table of flags for the elements, with each row packed eight to a byte from
+   * its highest bit down and filled up to a whole byte, as by NumPy's `packbits(flags, axis=-1)`. Default none.
+   *
+   * @generated from field: modtop.type.v1.Array solid_mask = 10;
+   */
+  solidMask?: Array | undefined;
+
+  /**
+   * More elements that stay void, such as those outside a design space, in the same form. They count
+   * toward the mean density like any other. Cells that are void throughout cost less if left empty.
+   *
+   * @generated from field: modtop.type.v1.Array void_mask = 11;
+   */
+  voidMask?: Array | undefined;
 };
 
 /**
@@ -140,7 +174,7 @@ export const GridStructureSchema: GenMessage<GridStructure> = /*@__PURE__*/
  */
 export type GridVector = Message<"modtop.type.v1.GridVector"> & {
   /**
-   * Integers, [count, 3]: the freedoms. Required.
+   * Integers, [count, 3] or [count, 4]: the freedoms. Required.
    *
    * @generated from field: modtop.type.v1.Array freedoms = 1;
    */
@@ -198,7 +232,8 @@ export const GridLoadCaseSchema: GenMessage<GridLoadCase> = /*@__PURE__*/
   messageDesc(file_modtop_type_v1_element_grid, 3);
 
 /**
- * The elements (i, j) with left <= i < right and bottom <= j < top, inside the structure's grid.
+ * The elements (i, j) with left <= i < right and bottom <= j < top, inside the structure's grid. In
+ * space, those with back <= k < front too.
  *
  * @generated from message modtop.type.v1.ElementBox
  */
@@ -230,6 +265,20 @@ export type ElementBox = Message<"modtop.type.v1.ElementBox"> & {
    * @generated from field: uint32 top = 4;
    */
   top: number;
+
+  /**
+   * In space, the first layer of elements, from 0. In the plane, 0.
+   *
+   * @generated from field: uint32 back = 5;
+   */
+  back: number;
+
+  /**
+   * In space, one past the last layer: more than back. In the plane, 0.
+   *
+   * @generated from field: uint32 front = 6;
+   */
+  front: number;
 };
 
 /**
