@@ -148,9 +148,9 @@ PATCH = {"between": [[1, 0], [1.5, 0.5]]}
         ({"load_cases": loaded({"at": [0, 0]})}, "load_cases[0].loads", "load nothing"),
         ({"load_cases": loaded({"at": [3, 2]}, [0, 1e200])}, "load_cases[0].loads", "1e+30"),
         (
-            {"load_cases": loaded({"at": [3, 2]}, gravity=[0, -9.8])},
+            {"load_cases": loaded({"at": [3, 2]}, gravity=[0, -9.8, 0])},
             "load_cases[0].gravity",
-            "does not apply",
+            "needs 2 numbers",
         ),
         ({"void": [{"center": [3, 2], "radius": 0.3}]}, "load_cases[0].loads[0].at", "in a void region"),
         ({"void": [{"center": [3, 2], "radius": 1.5}]}, "load_cases[0].loads[0].at", "in a void region"),

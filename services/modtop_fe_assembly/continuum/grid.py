@@ -1,5 +1,6 @@
 """A structure on a grid of square elements, with n of them along a module's side."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TypeVar
@@ -51,6 +52,7 @@ class GridStructure:
     springs: NodalValues
     cases: list[LoadCase]
     weight: float
+    sideways_supports: Sequence[Indices] = ()  # as `supports`, with the axes 2, 3 and 4 for z, rx and ry
 
     @property
     def n(self) -> int:
@@ -168,9 +170,9 @@ class GridNodes(MeshNodes):
         steps: Indices = np.column_stack(np.divmod(nodes, self._live.shape[1]))
         return steps.astype(np.float64) * self._spacing
 
-    def located(self, freedoms: Indices) -> Indices:
+    def located(self, freedoms: Indices, per_node: int = 2) -> Indices:
         """[count, 3]: i, j and the axis of freedoms that are numbered node by node."""
-        return np.column_stack(np.unravel_index(freedoms, (*self._live.shape, 2)))
+        return np.column_stack(np.unravel_index(freedoms, (*self._live.shape, per_node)))
 
     def _steps(self, point: Reals) -> Reals:
         steps: Reals = point.clip(-self._spacing, np.array(self._live.shape) * self._spacing) / self._spacing

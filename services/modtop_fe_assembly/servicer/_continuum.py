@@ -27,7 +27,6 @@ from modtop_fe_assembly.servicer._continuum_domain import Domain, bind_plans, re
 from modtop_runtime.call import Call
 from modtop_runtime.rigid_motions import count_bodies
 
-_KIND = "a modular continuum"
 _MOST_CELLS = 100_000
 _MOST_BODIES = 200
 _MOST_PLACED_NODES = 10_000_000
@@ -84,6 +83,7 @@ def read(problem: pb.ModularContinuumProblem, call: Call) -> Continuum:
         with found.catching():
             structures.append(_structure(message, domain, n, spacing, path, notes))
     found.raise_if_any()
+    _check_density(problem)
     thickness = problem.thickness if problem.HasField("thickness") else 1.0
     continuum = Continuum(
         structures,
@@ -95,6 +95,13 @@ def read(problem: pb.ModularContinuumProblem, call: Call) -> Continuum:
     )
     _check_room(problem, continuum)
     return continuum
+
+
+def _check_density(problem: pb.ModularContinuumProblem) -> None:
+    has_weight = any(case.gravity for message in problem.structures for case in message.load_cases)
+    if has_weight and not _SMALLEST <= problem.material.density <= _LARGEST:
+        cause = f"must be from {_SMALLEST:g} to {_LARGEST:g} with `gravity`"
+        raise InvalidInput.at("problem.material.density", cause)
 
 
 def _structure(
@@ -114,7 +121,7 @@ def _structure(
         notes += _continuum_voids.check_places(message, *counters, path)
     found, cases = Violations(), []
     with found.catching():
-        _mechanics.fixed_freedoms(message.supports, nodes, _mechanics.PLANE, f"{path}.supports")
+        _mechanics.fixed_freedoms(message.supports, nodes, _mechanics.PLATE, f"{path}.supports")
     with found.catching():
         where = f"{path}.springs"
         springs = _nodal(
@@ -124,10 +131,15 @@ def _structure(
         with found.catching():
             cases.append(_load_case(case, nodes, f"{path}.load_cases[{i}]"))
     found.raise_if_any()
-    supports = [
-        nodes.located(_mechanics.fixed_freedoms([s], nodes, _mechanics.PLANE, path)) for s in message.supports
+    held = [
+        nodes.located(
+            _mechanics.fixed_freedoms([support], nodes, _mechanics.PLATE, path), len(_mechanics.PLATE)
+        )
+        for support in message.supports
     ]
-    structure = GridStructure(cells, domain.regions, supports, springs, cases, message.weight)
+    supports = [part for freedoms in held if len(part := freedoms[freedoms[:, 2] < 2])]
+    sideways = [part for freedoms in held if len(part := freedoms[freedoms[:, 2] >= 2])]
+    structure = GridStructure(cells, domain.regions, supports, springs, cases, message.weight, sideways)
     if has_voids and restraint.loose_cell(replace(structure, cells=domain.mask)) is None:
         _continuum_voids.check_paths(structure, path)
     _check_statics(structure, path)
@@ -135,7 +147,8 @@ def _structure(
 
 
 def _load_case(case: mechanics_pb2.LoadCase, nodes: GridNodes, path: str) -> LoadCase:
-    _mechanics.refuse(case, path, ["gravity", "max_compliance"], _KIND)
+    if case.gravity and abs(_mechanics.vector(case.gravity, 2, f"{path}.gravity")).max() > _LARGEST:
+        raise InvalidInput.at(f"{path}.gravity", f"must be at most {_LARGEST:g} in size")
     if not _SMALLEST <= case.weight <= _LARGEST:
         raise InvalidInput.at(f"{path}.weight", f"must be from {_SMALLEST:g} to {_LARGEST:g}")
     if not case.loads:

@@ -23,6 +23,7 @@ Freedoms = Sequence[pb.Freedom.ValueType]
 PLANE: Freedoms = (pb.FREEDOM_X, pb.FREEDOM_Y)
 SPACE: Freedoms = (pb.FREEDOM_X, pb.FREEDOM_Y, pb.FREEDOM_Z)
 PLANE_FRAME: Freedoms = (pb.FREEDOM_X, pb.FREEDOM_Y, pb.FREEDOM_RZ)
+PLATE: Freedoms = (*SPACE, pb.FREEDOM_RX, pb.FREEDOM_RY)
 SHELL: Freedoms = (*SPACE, pb.FREEDOM_RX, pb.FREEDOM_RY, pb.FREEDOM_RZ)
 _FARTHEST = 1e150
 

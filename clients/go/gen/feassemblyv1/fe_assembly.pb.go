@@ -24,7 +24,7 @@ var File_modtop_fe_assembly_v1_fe_assembly_proto protoreflect.FileDescriptor
 
 const file_modtop_fe_assembly_v1_fe_assembly_proto_rawDesc = "" +
 	"\n" +
-	"'modtop/fe_assembly/v1/fe_assembly.proto\x12\x15modtop.fe_assembly.v1\x1a$modtop/fe_assembly/v1/analysis.proto\x1a!modtop/fe_assembly/v1/frame.proto\x1a-modtop/fe_assembly/v1/modular_continuum.proto\x1a)modtop/fe_assembly/v1/modular_truss.proto\x1a+modtop/fe_assembly/v1/reinforced_beam.proto\x1a!modtop/fe_assembly/v1/truss.proto2\xae\f\n" +
+	"'modtop/fe_assembly/v1/fe_assembly.proto\x12\x15modtop.fe_assembly.v1\x1a$modtop/fe_assembly/v1/analysis.proto\x1a!modtop/fe_assembly/v1/frame.proto\x1a-modtop/fe_assembly/v1/modular_continuum.proto\x1a)modtop/fe_assembly/v1/modular_truss.proto\x1a&modtop/fe_assembly/v1/part_check.proto\x1a+modtop/fe_assembly/v1/reinforced_beam.proto\x1a!modtop/fe_assembly/v1/truss.proto2\x91\r\n" +
 	"\x11FeAssemblyService\x12m\n" +
 	"\x0eAnalyzeStatics\x12,.modtop.fe_assembly.v1.AnalyzeStaticsRequest\x1a-.modtop.fe_assembly.v1.AnalyzeStaticsResponse\x12g\n" +
 	"\fAnalyzeModes\x12*.modtop.fe_assembly.v1.AnalyzeModesRequest\x1a+.modtop.fe_assembly.v1.AnalyzeModesResponse\x12j\n" +
@@ -32,7 +32,9 @@ const file_modtop_fe_assembly_v1_fe_assembly_proto_rawDesc = "" +
 	"\fAnalyzeFrame\x12*.modtop.fe_assembly.v1.AnalyzeFrameRequest\x1a+.modtop.fe_assembly.v1.AnalyzeFrameResponse\x12|\n" +
 	"\x13AssembleElementGrid\x121.modtop.fe_assembly.v1.AssembleElementGridRequest\x1a2.modtop.fe_assembly.v1.AssembleElementGridResponse\x12y\n" +
 	"\x12AssembleCoarseMesh\x120.modtop.fe_assembly.v1.AssembleCoarseMeshRequest\x1a1.modtop.fe_assembly.v1.AssembleCoarseMeshResponse\x12g\n" +
-	"\fTraceModules\x12*.modtop.fe_assembly.v1.TraceModulesRequest\x1a+.modtop.fe_assembly.v1.TraceModulesResponse\x12\x7f\n" +
+	"\fTraceModules\x12*.modtop.fe_assembly.v1.TraceModulesRequest\x1a+.modtop.fe_assembly.v1.TraceModulesResponse\x12a\n" +
+	"\n" +
+	"CheckParts\x12(.modtop.fe_assembly.v1.CheckPartsRequest\x1a).modtop.fe_assembly.v1.CheckPartsResponse\x12\x7f\n" +
 	"\x14AssembleModularTruss\x122.modtop.fe_assembly.v1.AssembleModularTrussRequest\x1a3.modtop.fe_assembly.v1.AssembleModularTrussResponse\x12y\n" +
 	"\x12VerifyModularTruss\x120.modtop.fe_assembly.v1.VerifyModularTrussRequest\x1a1.modtop.fe_assembly.v1.VerifyModularTrussResponse\x12g\n" +
 	"\fAssembleBeam\x12*.modtop.fe_assembly.v1.AssembleBeamRequest\x1a+.modtop.fe_assembly.v1.AssembleBeamResponse\x12d\n" +
@@ -49,27 +51,29 @@ var file_modtop_fe_assembly_v1_fe_assembly_proto_goTypes = []any{
 	(*AssembleElementGridRequest)(nil),   // 4: modtop.fe_assembly.v1.AssembleElementGridRequest
 	(*AssembleCoarseMeshRequest)(nil),    // 5: modtop.fe_assembly.v1.AssembleCoarseMeshRequest
 	(*TraceModulesRequest)(nil),          // 6: modtop.fe_assembly.v1.TraceModulesRequest
-	(*AssembleModularTrussRequest)(nil),  // 7: modtop.fe_assembly.v1.AssembleModularTrussRequest
-	(*VerifyModularTrussRequest)(nil),    // 8: modtop.fe_assembly.v1.VerifyModularTrussRequest
-	(*AssembleBeamRequest)(nil),          // 9: modtop.fe_assembly.v1.AssembleBeamRequest
-	(*AnalyzeBeamRequest)(nil),           // 10: modtop.fe_assembly.v1.AnalyzeBeamRequest
-	(*BuildSegmentsRequest)(nil),         // 11: modtop.fe_assembly.v1.BuildSegmentsRequest
-	(*AssembleTrussRequest)(nil),         // 12: modtop.fe_assembly.v1.AssembleTrussRequest
-	(*AnalyzeTrussRequest)(nil),          // 13: modtop.fe_assembly.v1.AnalyzeTrussRequest
-	(*AnalyzeStaticsResponse)(nil),       // 14: modtop.fe_assembly.v1.AnalyzeStaticsResponse
-	(*AnalyzeModesResponse)(nil),         // 15: modtop.fe_assembly.v1.AnalyzeModesResponse
-	(*AssembleFrameResponse)(nil),        // 16: modtop.fe_assembly.v1.AssembleFrameResponse
-	(*AnalyzeFrameResponse)(nil),         // 17: modtop.fe_assembly.v1.AnalyzeFrameResponse
-	(*AssembleElementGridResponse)(nil),  // 18: modtop.fe_assembly.v1.AssembleElementGridResponse
-	(*AssembleCoarseMeshResponse)(nil),   // 19: modtop.fe_assembly.v1.AssembleCoarseMeshResponse
-	(*TraceModulesResponse)(nil),         // 20: modtop.fe_assembly.v1.TraceModulesResponse
-	(*AssembleModularTrussResponse)(nil), // 21: modtop.fe_assembly.v1.AssembleModularTrussResponse
-	(*VerifyModularTrussResponse)(nil),   // 22: modtop.fe_assembly.v1.VerifyModularTrussResponse
-	(*AssembleBeamResponse)(nil),         // 23: modtop.fe_assembly.v1.AssembleBeamResponse
-	(*AnalyzeBeamResponse)(nil),          // 24: modtop.fe_assembly.v1.AnalyzeBeamResponse
-	(*BuildSegmentsResponse)(nil),        // 25: modtop.fe_assembly.v1.BuildSegmentsResponse
-	(*AssembleTrussResponse)(nil),        // 26: modtop.fe_assembly.v1.AssembleTrussResponse
-	(*AnalyzeTrussResponse)(nil),         // 27: modtop.fe_assembly.v1.AnalyzeTrussResponse
+	(*CheckPartsRequest)(nil),            // 7: modtop.fe_assembly.v1.CheckPartsRequest
+	(*AssembleModularTrussRequest)(nil),  // 8: modtop.fe_assembly.v1.AssembleModularTrussRequest
+	(*VerifyModularTrussRequest)(nil),    // 9: modtop.fe_assembly.v1.VerifyModularTrussRequest
+	(*AssembleBeamRequest)(nil),          // 10: modtop.fe_assembly.v1.AssembleBeamRequest
+	(*AnalyzeBeamRequest)(nil),           // 11: modtop.fe_assembly.v1.AnalyzeBeamRequest
+	(*BuildSegmentsRequest)(nil),         // 12: modtop.fe_assembly.v1.BuildSegmentsRequest
+	(*AssembleTrussRequest)(nil),         // 13: modtop.fe_assembly.v1.AssembleTrussRequest
+	(*AnalyzeTrussRequest)(nil),          // 14: modtop.fe_assembly.v1.AnalyzeTrussRequest
+	(*AnalyzeStaticsResponse)(nil),       // 15: modtop.fe_assembly.v1.AnalyzeStaticsResponse
+	(*AnalyzeModesResponse)(nil),         // 16: modtop.fe_assembly.v1.AnalyzeModesResponse
+	(*AssembleFrameResponse)(nil),        // 17: modtop.fe_assembly.v1.AssembleFrameResponse
+	(*AnalyzeFrameResponse)(nil),         // 18: modtop.fe_assembly.v1.AnalyzeFrameResponse
+	(*AssembleElementGridResponse)(nil),  // 19: modtop.fe_assembly.v1.AssembleElementGridResponse
+	(*AssembleCoarseMeshResponse)(nil),   // 20: modtop.fe_assembly.v1.AssembleCoarseMeshResponse
+	(*TraceModulesResponse)(nil),         // 21: modtop.fe_assembly.v1.TraceModulesResponse
+	(*CheckPartsResponse)(nil),           // 22: modtop.fe_assembly.v1.CheckPartsResponse
+	(*AssembleModularTrussResponse)(nil), // 23: modtop.fe_assembly.v1.AssembleModularTrussResponse
+	(*VerifyModularTrussResponse)(nil),   // 24: modtop.fe_assembly.v1.VerifyModularTrussResponse
+	(*AssembleBeamResponse)(nil),         // 25: modtop.fe_assembly.v1.AssembleBeamResponse
+	(*AnalyzeBeamResponse)(nil),          // 26: modtop.fe_assembly.v1.AnalyzeBeamResponse
+	(*BuildSegmentsResponse)(nil),        // 27: modtop.fe_assembly.v1.BuildSegmentsResponse
+	(*AssembleTrussResponse)(nil),        // 28: modtop.fe_assembly.v1.AssembleTrussResponse
+	(*AnalyzeTrussResponse)(nil),         // 29: modtop.fe_assembly.v1.AnalyzeTrussResponse
 }
 var file_modtop_fe_assembly_v1_fe_assembly_proto_depIdxs = []int32{
 	0,  // 0: modtop.fe_assembly.v1.FeAssemblyService.AnalyzeStatics:input_type -> modtop.fe_assembly.v1.AnalyzeStaticsRequest
@@ -79,29 +83,31 @@ var file_modtop_fe_assembly_v1_fe_assembly_proto_depIdxs = []int32{
 	4,  // 4: modtop.fe_assembly.v1.FeAssemblyService.AssembleElementGrid:input_type -> modtop.fe_assembly.v1.AssembleElementGridRequest
 	5,  // 5: modtop.fe_assembly.v1.FeAssemblyService.AssembleCoarseMesh:input_type -> modtop.fe_assembly.v1.AssembleCoarseMeshRequest
 	6,  // 6: modtop.fe_assembly.v1.FeAssemblyService.TraceModules:input_type -> modtop.fe_assembly.v1.TraceModulesRequest
-	7,  // 7: modtop.fe_assembly.v1.FeAssemblyService.AssembleModularTruss:input_type -> modtop.fe_assembly.v1.AssembleModularTrussRequest
-	8,  // 8: modtop.fe_assembly.v1.FeAssemblyService.VerifyModularTruss:input_type -> modtop.fe_assembly.v1.VerifyModularTrussRequest
-	9,  // 9: modtop.fe_assembly.v1.FeAssemblyService.AssembleBeam:input_type -> modtop.fe_assembly.v1.AssembleBeamRequest
-	10, // 10: modtop.fe_assembly.v1.FeAssemblyService.AnalyzeBeam:input_type -> modtop.fe_assembly.v1.AnalyzeBeamRequest
-	11, // 11: modtop.fe_assembly.v1.FeAssemblyService.BuildSegments:input_type -> modtop.fe_assembly.v1.BuildSegmentsRequest
-	12, // 12: modtop.fe_assembly.v1.FeAssemblyService.AssembleTruss:input_type -> modtop.fe_assembly.v1.AssembleTrussRequest
-	13, // 13: modtop.fe_assembly.v1.FeAssemblyService.AnalyzeTruss:input_type -> modtop.fe_assembly.v1.AnalyzeTrussRequest
-	14, // 14: modtop.fe_assembly.v1.FeAssemblyService.AnalyzeStatics:output_type -> modtop.fe_assembly.v1.AnalyzeStaticsResponse
-	15, // 15: modtop.fe_assembly.v1.FeAssemblyService.AnalyzeModes:output_type -> modtop.fe_assembly.v1.AnalyzeModesResponse
-	16, // 16: modtop.fe_assembly.v1.FeAssemblyService.AssembleFrame:output_type -> modtop.fe_assembly.v1.AssembleFrameResponse
-	17, // 17: modtop.fe_assembly.v1.FeAssemblyService.AnalyzeFrame:output_type -> modtop.fe_assembly.v1.AnalyzeFrameResponse
-	18, // 18: modtop.fe_assembly.v1.FeAssemblyService.AssembleElementGrid:output_type -> modtop.fe_assembly.v1.AssembleElementGridResponse
-	19, // 19: modtop.fe_assembly.v1.FeAssemblyService.AssembleCoarseMesh:output_type -> modtop.fe_assembly.v1.AssembleCoarseMeshResponse
-	20, // 20: modtop.fe_assembly.v1.FeAssemblyService.TraceModules:output_type -> modtop.fe_assembly.v1.TraceModulesResponse
-	21, // 21: modtop.fe_assembly.v1.FeAssemblyService.AssembleModularTruss:output_type -> modtop.fe_assembly.v1.AssembleModularTrussResponse
-	22, // 22: modtop.fe_assembly.v1.FeAssemblyService.VerifyModularTruss:output_type -> modtop.fe_assembly.v1.VerifyModularTrussResponse
-	23, // 23: modtop.fe_assembly.v1.FeAssemblyService.AssembleBeam:output_type -> modtop.fe_assembly.v1.AssembleBeamResponse
-	24, // 24: modtop.fe_assembly.v1.FeAssemblyService.AnalyzeBeam:output_type -> modtop.fe_assembly.v1.AnalyzeBeamResponse
-	25, // 25: modtop.fe_assembly.v1.FeAssemblyService.BuildSegments:output_type -> modtop.fe_assembly.v1.BuildSegmentsResponse
-	26, // 26: modtop.fe_assembly.v1.FeAssemblyService.AssembleTruss:output_type -> modtop.fe_assembly.v1.AssembleTrussResponse
-	27, // 27: modtop.fe_assembly.v1.FeAssemblyService.AnalyzeTruss:output_type -> modtop.fe_assembly.v1.AnalyzeTrussResponse
-	14, // [14:28] is the sub-list for method output_type
-	0,  // [0:14] is the sub-list for method input_type
+	7,  // 7: modtop.fe_assembly.v1.FeAssemblyService.CheckParts:input_type -> modtop.fe_assembly.v1.CheckPartsRequest
+	8,  // 8: modtop.fe_assembly.v1.FeAssemblyService.AssembleModularTruss:input_type -> modtop.fe_assembly.v1.AssembleModularTrussRequest
+	9,  // 9: modtop.fe_assembly.v1.FeAssemblyService.VerifyModularTruss:input_type -> modtop.fe_assembly.v1.VerifyModularTrussRequest
+	10, // 10: modtop.fe_assembly.v1.FeAssemblyService.AssembleBeam:input_type -> modtop.fe_assembly.v1.AssembleBeamRequest
+	11, // 11: modtop.fe_assembly.v1.FeAssemblyService.AnalyzeBeam:input_type -> modtop.fe_assembly.v1.AnalyzeBeamRequest
+	12, // 12: modtop.fe_assembly.v1.FeAssemblyService.BuildSegments:input_type -> modtop.fe_assembly.v1.BuildSegmentsRequest
+	13, // 13: modtop.fe_assembly.v1.FeAssemblyService.AssembleTruss:input_type -> modtop.fe_assembly.v1.AssembleTrussRequest
+	14, // 14: modtop.fe_assembly.v1.FeAssemblyService.AnalyzeTruss:input_type -> modtop.fe_assembly.v1.AnalyzeTrussRequest
+	15, // 15: modtop.fe_assembly.v1.FeAssemblyService.AnalyzeStatics:output_type -> modtop.fe_assembly.v1.AnalyzeStaticsResponse
+	16, // 16: modtop.fe_assembly.v1.FeAssemblyService.AnalyzeModes:output_type -> modtop.fe_assembly.v1.AnalyzeModesResponse
+	17, // 17: modtop.fe_assembly.v1.FeAssemblyService.AssembleFrame:output_type -> modtop.fe_assembly.v1.AssembleFrameResponse
+	18, // 18: modtop.fe_assembly.v1.FeAssemblyService.AnalyzeFrame:output_type -> modtop.fe_assembly.v1.AnalyzeFrameResponse
+	19, // 19: modtop.fe_assembly.v1.FeAssemblyService.AssembleElementGrid:output_type -> modtop.fe_assembly.v1.AssembleElementGridResponse
+	20, // 20: modtop.fe_assembly.v1.FeAssemblyService.AssembleCoarseMesh:output_type -> modtop.fe_assembly.v1.AssembleCoarseMeshResponse
+	21, // 21: modtop.fe_assembly.v1.FeAssemblyService.TraceModules:output_type -> modtop.fe_assembly.v1.TraceModulesResponse
+	22, // 22: modtop.fe_assembly.v1.FeAssemblyService.CheckParts:output_type -> modtop.fe_assembly.v1.CheckPartsResponse
+	23, // 23: modtop.fe_assembly.v1.FeAssemblyService.AssembleModularTruss:output_type -> modtop.fe_assembly.v1.AssembleModularTrussResponse
+	24, // 24: modtop.fe_assembly.v1.FeAssemblyService.VerifyModularTruss:output_type -> modtop.fe_assembly.v1.VerifyModularTrussResponse
+	25, // 25: modtop.fe_assembly.v1.FeAssemblyService.AssembleBeam:output_type -> modtop.fe_assembly.v1.AssembleBeamResponse
+	26, // 26: modtop.fe_assembly.v1.FeAssemblyService.AnalyzeBeam:output_type -> modtop.fe_assembly.v1.AnalyzeBeamResponse
+	27, // 27: modtop.fe_assembly.v1.FeAssemblyService.BuildSegments:output_type -> modtop.fe_assembly.v1.BuildSegmentsResponse
+	28, // 28: modtop.fe_assembly.v1.FeAssemblyService.AssembleTruss:output_type -> modtop.fe_assembly.v1.AssembleTrussResponse
+	29, // 29: modtop.fe_assembly.v1.FeAssemblyService.AnalyzeTruss:output_type -> modtop.fe_assembly.v1.AnalyzeTrussResponse
+	15, // [15:30] is the sub-list for method output_type
+	0,  // [0:15] is the sub-list for method input_type
 	0,  // [0:0] is the sub-list for extension type_name
 	0,  // [0:0] is the sub-list for extension extendee
 	0,  // [0:0] is the sub-list for field type_name
@@ -116,6 +122,7 @@ func file_modtop_fe_assembly_v1_fe_assembly_proto_init() {
 	file_modtop_fe_assembly_v1_frame_proto_init()
 	file_modtop_fe_assembly_v1_modular_continuum_proto_init()
 	file_modtop_fe_assembly_v1_modular_truss_proto_init()
+	file_modtop_fe_assembly_v1_part_check_proto_init()
 	file_modtop_fe_assembly_v1_reinforced_beam_proto_init()
 	file_modtop_fe_assembly_v1_truss_proto_init()
 	type x struct{}

@@ -26,6 +26,7 @@ const (
 	FeAssemblyService_AssembleElementGrid_FullMethodName  = "/modtop.fe_assembly.v1.FeAssemblyService/AssembleElementGrid"
 	FeAssemblyService_AssembleCoarseMesh_FullMethodName   = "/modtop.fe_assembly.v1.FeAssemblyService/AssembleCoarseMesh"
 	FeAssemblyService_TraceModules_FullMethodName         = "/modtop.fe_assembly.v1.FeAssemblyService/TraceModules"
+	FeAssemblyService_CheckParts_FullMethodName           = "/modtop.fe_assembly.v1.FeAssemblyService/CheckParts"
 	FeAssemblyService_AssembleModularTruss_FullMethodName = "/modtop.fe_assembly.v1.FeAssemblyService/AssembleModularTruss"
 	FeAssemblyService_VerifyModularTruss_FullMethodName   = "/modtop.fe_assembly.v1.FeAssemblyService/VerifyModularTruss"
 	FeAssemblyService_AssembleBeam_FullMethodName         = "/modtop.fe_assembly.v1.FeAssemblyService/AssembleBeam"
@@ -55,6 +56,8 @@ type FeAssemblyServiceClient interface {
 	AssembleCoarseMesh(ctx context.Context, in *AssembleCoarseMeshRequest, opts ...grpc.CallOption) (*AssembleCoarseMeshResponse, error)
 	// Traces the outlines of black-and-white modules, and finds their pieces and one-node hinges.
 	TraceModules(ctx context.Context, in *TraceModulesRequest, opts ...grpc.CallOption) (*TraceModulesResponse, error)
+	// Analyzes the outlines that get made on a fitted mesh: stress, displacement and buckling.
+	CheckParts(ctx context.Context, in *CheckPartsRequest, opts ...grpc.CallOption) (*CheckPartsResponse, error)
 	// Checks a problem and turns it into operators. At most 1,000,000 candidate bars.
 	AssembleModularTruss(ctx context.Context, in *AssembleModularTrussRequest, opts ...grpc.CallOption) (*AssembleModularTrussResponse, error)
 	// Builds a design from its modules, analyzes it, and checks the forces that it is said to carry.
@@ -143,6 +146,16 @@ func (c *feAssemblyServiceClient) TraceModules(ctx context.Context, in *TraceMod
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
 	out := new(TraceModulesResponse)
 	err := c.cc.Invoke(ctx, FeAssemblyService_TraceModules_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *feAssemblyServiceClient) CheckParts(ctx context.Context, in *CheckPartsRequest, opts ...grpc.CallOption) (*CheckPartsResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(CheckPartsResponse)
+	err := c.cc.Invoke(ctx, FeAssemblyService_CheckParts_FullMethodName, in, out, cOpts...)
 	if err != nil {
 		return nil, err
 	}
@@ -239,6 +252,8 @@ type FeAssemblyServiceServer interface {
 	AssembleCoarseMesh(context.Context, *AssembleCoarseMeshRequest) (*AssembleCoarseMeshResponse, error)
 	// Traces the outlines of black-and-white modules, and finds their pieces and one-node hinges.
 	TraceModules(context.Context, *TraceModulesRequest) (*TraceModulesResponse, error)
+	// Analyzes the outlines that get made on a fitted mesh: stress, displacement and buckling.
+	CheckParts(context.Context, *CheckPartsRequest) (*CheckPartsResponse, error)
 	// Checks a problem and turns it into operators. At most 1,000,000 candidate bars.
 	AssembleModularTruss(context.Context, *AssembleModularTrussRequest) (*AssembleModularTrussResponse, error)
 	// Builds a design from its modules, analyzes it, and checks the forces that it is said to carry.
@@ -283,6 +298,9 @@ func (UnimplementedFeAssemblyServiceServer) AssembleCoarseMesh(context.Context, 
 }
 func (UnimplementedFeAssemblyServiceServer) TraceModules(context.Context, *TraceModulesRequest) (*TraceModulesResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method TraceModules not implemented")
+}
+func (UnimplementedFeAssemblyServiceServer) CheckParts(context.Context, *CheckPartsRequest) (*CheckPartsResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method CheckParts not implemented")
 }
 func (UnimplementedFeAssemblyServiceServer) AssembleModularTruss(context.Context, *AssembleModularTrussRequest) (*AssembleModularTrussResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method AssembleModularTruss not implemented")
@@ -452,6 +470,24 @@ func _FeAssemblyService_TraceModules_Handler(srv interface{}, ctx context.Contex
 	return interceptor(ctx, in, info, handler)
 }
 
+func _FeAssemblyService_CheckParts_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(CheckPartsRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(FeAssemblyServiceServer).CheckParts(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: FeAssemblyService_CheckParts_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(FeAssemblyServiceServer).CheckParts(ctx, req.(*CheckPartsRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
 func _FeAssemblyService_AssembleModularTruss_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
 	in := new(AssembleModularTrussRequest)
 	if err := dec(in); err != nil {
@@ -612,6 +648,10 @@ var FeAssemblyService_ServiceDesc = grpc.ServiceDesc{
 		{
 			MethodName: "TraceModules",
 			Handler:    _FeAssemblyService_TraceModules_Handler,
+		},
+		{
+			MethodName: "CheckParts",
+			Handler:    _FeAssemblyService_CheckParts_Handler,
 		},
 		{
 			MethodName: "AssembleModularTruss",

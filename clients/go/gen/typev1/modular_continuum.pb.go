@@ -314,7 +314,8 @@ type ContinuumStructure struct {
 	// One string for each row: # for a cell that may hold a module, . for none. Default: every cell may.
 	// A structure has at most 100,000 cells.
 	Mask []string `protobuf:"bytes,5,rep,name=mask,proto3" json:"mask,omitempty"`
-	// The supports, which hold x or y. With the springs they must stop all rigid motion. At most 10,000.
+	// The supports, which hold x or y and, against buckling sideways, z, rx or ry. With the springs they must
+	// stop all rigid motion in the plane. At most 10,000.
 	Supports []*Support `protobuf:"bytes,6,rep,name=supports,proto3" json:"supports,omitempty"`
 	// Springs to the ground. Default none, at most 10,000.
 	Springs []*Spring `protobuf:"bytes,7,rep,name=springs,proto3" json:"springs,omitempty"`
@@ -1079,8 +1080,10 @@ type AssembledContinuum struct {
 	PlanOrientations []*IndexRow `protobuf:"bytes,8,rep,name=plan_orientations,json=planOrientations,proto3" json:"plan_orientations,omitempty"`
 	// `load_cases` for the design that gets made, if known.
 	ThresholdedLoadCases []float64 `protobuf:"fixed64,9,rep,packed,name=thresholded_load_cases,json=thresholdedLoadCases,proto3" json:"thresholded_load_cases,omitempty"`
-	unknownFields        protoimpl.UnknownFields
-	sizeCache            protoimpl.SizeCache
+	// The stress, displacement and buckling of what gets made. Unset if nothing can be made.
+	Check         *PartCheck `protobuf:"bytes,20,opt,name=check,proto3" json:"check,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *AssembledContinuum) Reset() {
@@ -1172,6 +1175,13 @@ func (x *AssembledContinuum) GetPlanOrientations() []*IndexRow {
 func (x *AssembledContinuum) GetThresholdedLoadCases() []float64 {
 	if x != nil {
 		return x.ThresholdedLoadCases
+	}
+	return nil
+}
+
+func (x *AssembledContinuum) GetCheck() *PartCheck {
+	if x != nil {
+		return x.Check
 	}
 	return nil
 }
@@ -1362,7 +1372,7 @@ var File_modtop_type_v1_modular_continuum_proto protoreflect.FileDescriptor
 
 const file_modtop_type_v1_modular_continuum_proto_rawDesc = "" +
 	"\n" +
-	"&modtop/type/v1/modular_continuum.proto\x12\x0emodtop.type.v1\x1a\x1amodtop/type/v1/array.proto\x1a\x1emodtop/type/v1/mechanics.proto\x1a!modtop/type/v1/orientations.proto\x1a\x19modtop/type/v1/rule.proto\x1a\"modtop/type/v1/simp_settings.proto\x1a%modtop/type/v1/solid_module_set.proto\"\xc0\n" +
+	"&modtop/type/v1/modular_continuum.proto\x12\x0emodtop.type.v1\x1a\x1amodtop/type/v1/array.proto\x1a\x1emodtop/type/v1/mechanics.proto\x1a!modtop/type/v1/orientations.proto\x1a\x1fmodtop/type/v1/part_check.proto\x1a\x19modtop/type/v1/rule.proto\x1a\"modtop/type/v1/simp_settings.proto\x1a%modtop/type/v1/solid_module_set.proto\"\xc0\n" +
 	"\n" +
 	"\x17ModularContinuumProblem\x129\n" +
 	"\vmodule_size\x18\x01 \x01(\x01B\x18\xaa\xb8\x19\x14\b\x01!\xa0\xc2\xeb\xfeKH\xb491ꌠ9Y>)FR\n" +
@@ -1488,7 +1498,7 @@ const file_modtop_type_v1_modular_continuum_proto_rawDesc = "" +
 	"\boutlines\x18\x04 \x03(\v2\x15.modtop.type.v1.ArrayR\boutlines\x12>\n" +
 	"\x0fsmooth_outlines\x18\x05 \x03(\v2\x15.modtop.type.v1.ArrayR\x0esmoothOutlines\x12\x1f\n" +
 	"\vsmooth_area\x18\x06 \x01(\x01R\n" +
-	"smoothArea\"\xd6\x03\n" +
+	"smoothArea\"\x87\x04\n" +
 	"\x12AssembledContinuum\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12,\n" +
 	"\x04plan\x18\x02 \x03(\v2\x18.modtop.type.v1.IndexRowR\x04plan\x12\x1c\n" +
@@ -1499,7 +1509,8 @@ const file_modtop_type_v1_modular_continuum_proto_rawDesc = "" +
 	"\x05shape\x18\x06 \x01(\v2\x1d.modtop.type.v1.AssemblyShapeR\x05shape\x12;\n" +
 	"\rdisplacements\x18\a \x01(\v2\x15.modtop.type.v1.ArrayR\rdisplacements\x12E\n" +
 	"\x11plan_orientations\x18\b \x03(\v2\x18.modtop.type.v1.IndexRowR\x10planOrientations\x124\n" +
-	"\x16thresholded_load_cases\x18\t \x03(\x01R\x14thresholdedLoadCasesB\x18\n" +
+	"\x16thresholded_load_cases\x18\t \x03(\x01R\x14thresholdedLoadCases\x12/\n" +
+	"\x05check\x18\x14 \x01(\v2\x19.modtop.type.v1.PartCheckR\x05checkB\x18\n" +
 	"\x16_thresholded_objective\"\xea\x01\n" +
 	"\rAssemblyShape\x12\x16\n" +
 	"\x06pieces\x18\x01 \x01(\rR\x06pieces\x12-\n" +
@@ -1556,6 +1567,7 @@ var file_modtop_type_v1_modular_continuum_proto_goTypes = []any{
 	(*IndexRow)(nil),                // 19: modtop.type.v1.IndexRow
 	(*Point)(nil),                   // 20: modtop.type.v1.Point
 	(*Array)(nil),                   // 21: modtop.type.v1.Array
+	(*PartCheck)(nil),               // 22: modtop.type.v1.PartCheck
 }
 var file_modtop_type_v1_modular_continuum_proto_depIdxs = []int32{
 	12, // 0: modtop.type.v1.ModularContinuumProblem.material:type_name -> modtop.type.v1.Material
@@ -1588,15 +1600,16 @@ var file_modtop_type_v1_modular_continuum_proto_depIdxs = []int32{
 	10, // 27: modtop.type.v1.AssembledContinuum.shape:type_name -> modtop.type.v1.AssemblyShape
 	21, // 28: modtop.type.v1.AssembledContinuum.displacements:type_name -> modtop.type.v1.Array
 	19, // 29: modtop.type.v1.AssembledContinuum.plan_orientations:type_name -> modtop.type.v1.IndexRow
-	20, // 30: modtop.type.v1.AssemblyShape.hinges:type_name -> modtop.type.v1.Point
-	21, // 31: modtop.type.v1.AssemblyShape.outlines:type_name -> modtop.type.v1.Array
-	21, // 32: modtop.type.v1.AssemblyShape.smooth_outlines:type_name -> modtop.type.v1.Array
-	14, // 33: modtop.type.v1.SweptDesign.orientations:type_name -> modtop.type.v1.Orientations
-	34, // [34:34] is the sub-list for method output_type
-	34, // [34:34] is the sub-list for method input_type
-	34, // [34:34] is the sub-list for extension type_name
-	34, // [34:34] is the sub-list for extension extendee
-	0,  // [0:34] is the sub-list for field type_name
+	22, // 30: modtop.type.v1.AssembledContinuum.check:type_name -> modtop.type.v1.PartCheck
+	20, // 31: modtop.type.v1.AssemblyShape.hinges:type_name -> modtop.type.v1.Point
+	21, // 32: modtop.type.v1.AssemblyShape.outlines:type_name -> modtop.type.v1.Array
+	21, // 33: modtop.type.v1.AssemblyShape.smooth_outlines:type_name -> modtop.type.v1.Array
+	14, // 34: modtop.type.v1.SweptDesign.orientations:type_name -> modtop.type.v1.Orientations
+	35, // [35:35] is the sub-list for method output_type
+	35, // [35:35] is the sub-list for method input_type
+	35, // [35:35] is the sub-list for extension type_name
+	35, // [35:35] is the sub-list for extension extendee
+	0,  // [0:35] is the sub-list for field type_name
 }
 
 func init() { file_modtop_type_v1_modular_continuum_proto_init() }
@@ -1607,6 +1620,7 @@ func file_modtop_type_v1_modular_continuum_proto_init() {
 	file_modtop_type_v1_array_proto_init()
 	file_modtop_type_v1_mechanics_proto_init()
 	file_modtop_type_v1_orientations_proto_init()
+	file_modtop_type_v1_part_check_proto_init()
 	file_modtop_type_v1_rule_proto_init()
 	file_modtop_type_v1_simp_settings_proto_init()
 	file_modtop_type_v1_solid_module_set_proto_init()

@@ -57,7 +57,9 @@ def oriented(tables: NDArray[_Entry], orientation: int, axes: int = 2) -> NDArra
     """A view of modules' tables, on any leading axes, as they lie in that orientation."""
     order, steps = _reindexing(int(orientation), axes)
     leading = tables.ndim - axes
-    return tables.transpose(*range(leading), *(leading + axis for axis in order))[(slice(None),) * leading + steps]
+    return tables.transpose(*range(leading), *(leading + axis for axis in order))[
+        (slice(None),) * leading + steps
+    ]
 
 
 @cache

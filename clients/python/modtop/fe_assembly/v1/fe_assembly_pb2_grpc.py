@@ -7,6 +7,7 @@ from modtop.fe_assembly.v1 import analysis_pb2 as modtop_dot_fe__assembly_dot_v1
 from modtop.fe_assembly.v1 import frame_pb2 as modtop_dot_fe__assembly_dot_v1_dot_frame__pb2
 from modtop.fe_assembly.v1 import modular_continuum_pb2 as modtop_dot_fe__assembly_dot_v1_dot_modular__continuum__pb2
 from modtop.fe_assembly.v1 import modular_truss_pb2 as modtop_dot_fe__assembly_dot_v1_dot_modular__truss__pb2
+from modtop.fe_assembly.v1 import part_check_pb2 as modtop_dot_fe__assembly_dot_v1_dot_part__check__pb2
 from modtop.fe_assembly.v1 import reinforced_beam_pb2 as modtop_dot_fe__assembly_dot_v1_dot_reinforced__beam__pb2
 from modtop.fe_assembly.v1 import truss_pb2 as modtop_dot_fe__assembly_dot_v1_dot_truss__pb2
 
@@ -74,6 +75,11 @@ class FeAssemblyServiceStub:
                 '/modtop.fe_assembly.v1.FeAssemblyService/TraceModules',
                 request_serializer=modtop_dot_fe__assembly_dot_v1_dot_modular__continuum__pb2.TraceModulesRequest.SerializeToString,
                 response_deserializer=modtop_dot_fe__assembly_dot_v1_dot_modular__continuum__pb2.TraceModulesResponse.FromString,
+                _registered_method=True)
+        self.CheckParts = channel.unary_unary(
+                '/modtop.fe_assembly.v1.FeAssemblyService/CheckParts',
+                request_serializer=modtop_dot_fe__assembly_dot_v1_dot_part__check__pb2.CheckPartsRequest.SerializeToString,
+                response_deserializer=modtop_dot_fe__assembly_dot_v1_dot_part__check__pb2.CheckPartsResponse.FromString,
                 _registered_method=True)
         self.AssembleModularTruss = channel.unary_unary(
                 '/modtop.fe_assembly.v1.FeAssemblyService/AssembleModularTruss',
@@ -165,6 +171,13 @@ class FeAssemblyServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def CheckParts(self, request, context):
+        """Analyzes the outlines that get made on a fitted mesh: stress, displacement and buckling.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
     def AssembleModularTruss(self, request, context):
         """Checks a problem and turns it into operators. At most 1,000,000 candidate bars.
         """
@@ -251,6 +264,11 @@ def add_FeAssemblyServiceServicer_to_server(servicer, server):
                     servicer.TraceModules,
                     request_deserializer=modtop_dot_fe__assembly_dot_v1_dot_modular__continuum__pb2.TraceModulesRequest.FromString,
                     response_serializer=modtop_dot_fe__assembly_dot_v1_dot_modular__continuum__pb2.TraceModulesResponse.SerializeToString,
+            ),
+            'CheckParts': grpc.unary_unary_rpc_method_handler(
+                    servicer.CheckParts,
+                    request_deserializer=modtop_dot_fe__assembly_dot_v1_dot_part__check__pb2.CheckPartsRequest.FromString,
+                    response_serializer=modtop_dot_fe__assembly_dot_v1_dot_part__check__pb2.CheckPartsResponse.SerializeToString,
             ),
             'AssembleModularTruss': grpc.unary_unary_rpc_method_handler(
                     servicer.AssembleModularTruss,
@@ -478,6 +496,33 @@ class FeAssemblyService:
             '/modtop.fe_assembly.v1.FeAssemblyService/TraceModules',
             modtop_dot_fe__assembly_dot_v1_dot_modular__continuum__pb2.TraceModulesRequest.SerializeToString,
             modtop_dot_fe__assembly_dot_v1_dot_modular__continuum__pb2.TraceModulesResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def CheckParts(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/modtop.fe_assembly.v1.FeAssemblyService/CheckParts',
+            modtop_dot_fe__assembly_dot_v1_dot_part__check__pb2.CheckPartsRequest.SerializeToString,
+            modtop_dot_fe__assembly_dot_v1_dot_part__check__pb2.CheckPartsResponse.FromString,
             options,
             channel_credentials,
             insecure,

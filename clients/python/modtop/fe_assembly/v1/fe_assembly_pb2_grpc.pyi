@@ -9,6 +9,7 @@ from modtop.fe_assembly.v1 import analysis_pb2 as _analysis_pb2
 from modtop.fe_assembly.v1 import frame_pb2 as _frame_pb2
 from modtop.fe_assembly.v1 import modular_continuum_pb2 as _modular_continuum_pb2
 from modtop.fe_assembly.v1 import modular_truss_pb2 as _modular_truss_pb2
+from modtop.fe_assembly.v1 import part_check_pb2 as _part_check_pb2
 from modtop.fe_assembly.v1 import reinforced_beam_pb2 as _reinforced_beam_pb2
 from modtop.fe_assembly.v1 import truss_pb2 as _truss_pb2
 import abc as _abc_1
@@ -52,6 +53,8 @@ class FeAssemblyServiceStub:
     """Builds a coarse mesh for free material optimization."""
     TraceModules: _grpc.UnaryUnaryMultiCallable[_modular_continuum_pb2.TraceModulesRequest, _modular_continuum_pb2.TraceModulesResponse]
     """Traces the outlines of black-and-white modules, and finds their pieces and one-node hinges."""
+    CheckParts: _grpc.UnaryUnaryMultiCallable[_part_check_pb2.CheckPartsRequest, _part_check_pb2.CheckPartsResponse]
+    """Analyzes the outlines that get made on a fitted mesh: stress, displacement and buckling."""
     AssembleModularTruss: _grpc.UnaryUnaryMultiCallable[_modular_truss_pb2.AssembleModularTrussRequest, _modular_truss_pb2.AssembleModularTrussResponse]
     """Checks a problem and turns it into operators. At most 1,000,000 candidate bars."""
     VerifyModularTruss: _grpc.UnaryUnaryMultiCallable[_modular_truss_pb2.VerifyModularTrussRequest, _modular_truss_pb2.VerifyModularTrussResponse]
@@ -86,6 +89,8 @@ class FeAssemblyServiceAsyncStub(FeAssemblyServiceStub):
     """Builds a coarse mesh for free material optimization."""
     TraceModules: _aio.UnaryUnaryMultiCallable[_modular_continuum_pb2.TraceModulesRequest, _modular_continuum_pb2.TraceModulesResponse]  # type: ignore[assignment]
     """Traces the outlines of black-and-white modules, and finds their pieces and one-node hinges."""
+    CheckParts: _aio.UnaryUnaryMultiCallable[_part_check_pb2.CheckPartsRequest, _part_check_pb2.CheckPartsResponse]  # type: ignore[assignment]
+    """Analyzes the outlines that get made on a fitted mesh: stress, displacement and buckling."""
     AssembleModularTruss: _aio.UnaryUnaryMultiCallable[_modular_truss_pb2.AssembleModularTrussRequest, _modular_truss_pb2.AssembleModularTrussResponse]  # type: ignore[assignment]
     """Checks a problem and turns it into operators. At most 1,000,000 candidate bars."""
     VerifyModularTruss: _aio.UnaryUnaryMultiCallable[_modular_truss_pb2.VerifyModularTrussRequest, _modular_truss_pb2.VerifyModularTrussResponse]  # type: ignore[assignment]
@@ -159,6 +164,14 @@ class FeAssemblyServiceServicer(metaclass=_abc_1.ABCMeta):
         context: _ServicerContext,
     ) -> _typing.Union[_modular_continuum_pb2.TraceModulesResponse, _abc.Awaitable[_modular_continuum_pb2.TraceModulesResponse]]:
         """Traces the outlines of black-and-white modules, and finds their pieces and one-node hinges."""
+
+    @_abc_1.abstractmethod
+    def CheckParts(
+        self,
+        request: _part_check_pb2.CheckPartsRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_part_check_pb2.CheckPartsResponse, _abc.Awaitable[_part_check_pb2.CheckPartsResponse]]:
+        """Analyzes the outlines that get made on a fitted mesh: stress, displacement and buckling."""
 
     @_abc_1.abstractmethod
     def AssembleModularTruss(

@@ -15,6 +15,7 @@ from google.protobuf.internal import enum_type_wrapper as _enum_type_wrapper
 from modtop.type.v1 import array_pb2 as _array_pb2
 from modtop.type.v1 import mechanics_pb2 as _mechanics_pb2
 from modtop.type.v1 import orientations_pb2 as _orientations_pb2
+from modtop.type.v1 import part_check_pb2 as _part_check_pb2
 from modtop.type.v1 import simp_settings_pb2 as _simp_settings_pb2
 from modtop.type.v1 import solid_module_set_pb2 as _solid_module_set_pb2
 import builtins as _builtins
@@ -227,7 +228,9 @@ class ContinuumStructure(_message.Message):
 
     @_builtins.property
     def supports(self) -> _containers.RepeatedCompositeFieldContainer[_mechanics_pb2.Support]:
-        """The supports, which hold x or y. With the springs they must stop all rigid motion. At most 10,000."""
+        """The supports, which hold x or y and, against buckling sideways, z, rx or ry. With the springs they must
+        stop all rigid motion in the plane. At most 10,000.
+        """
 
     @_builtins.property
     def springs(self) -> _containers.RepeatedCompositeFieldContainer[_mechanics_pb2.Spring]:
@@ -682,6 +685,7 @@ class AssembledContinuum(_message.Message):
     DISPLACEMENTS_FIELD_NUMBER: _builtins.int
     PLAN_ORIENTATIONS_FIELD_NUMBER: _builtins.int
     THRESHOLDED_LOAD_CASES_FIELD_NUMBER: _builtins.int
+    CHECK_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """The name given in the problem."""
     objective: _builtins.float
@@ -715,6 +719,10 @@ class AssembledContinuum(_message.Message):
     def thresholded_load_cases(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
         """`load_cases` for the design that gets made, if known."""
 
+    @_builtins.property
+    def check(self) -> _part_check_pb2.PartCheck:
+        """The stress, displacement and buckling of what gets made. Unset if nothing can be made."""
+
     def __init__(
         self,
         *,
@@ -727,10 +735,11 @@ class AssembledContinuum(_message.Message):
         displacements: _array_pb2.Array | None = ...,
         plan_orientations: _abc.Iterable[_mechanics_pb2.IndexRow] | None = ...,
         thresholded_load_cases: _abc.Iterable[_builtins.float] | None = ...,
+        check: _part_check_pb2.PartCheck | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_thresholded_objective", b"_thresholded_objective", "displacements", b"displacements", "shape", b"shape", "thresholded_objective", b"thresholded_objective"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_thresholded_objective", b"_thresholded_objective", "check", b"check", "displacements", b"displacements", "shape", b"shape", "thresholded_objective", b"thresholded_objective"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_thresholded_objective", b"_thresholded_objective", "displacements", b"displacements", "load_cases", b"load_cases", "name", b"name", "objective", b"objective", "plan", b"plan", "plan_orientations", b"plan_orientations", "shape", b"shape", "thresholded_load_cases", b"thresholded_load_cases", "thresholded_objective", b"thresholded_objective"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_thresholded_objective", b"_thresholded_objective", "check", b"check", "displacements", b"displacements", "load_cases", b"load_cases", "name", b"name", "objective", b"objective", "plan", b"plan", "plan_orientations", b"plan_orientations", "shape", b"shape", "thresholded_load_cases", b"thresholded_load_cases", "thresholded_objective", b"thresholded_objective"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__thresholded_objective: _TypeAlias = _typing.Literal["thresholded_objective"]  # noqa: Y015
     _WhichOneofArgType__thresholded_objective: _TypeAlias = _typing.Literal["_thresholded_objective", b"_thresholded_objective"]  # noqa: Y015
