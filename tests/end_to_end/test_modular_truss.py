@@ -281,5 +281,6 @@ def test_yielding_that_the_design_relies_on_is_pointed_out(client):
     assert client.solve(problem).outcome == outcomes.OUTCOME_INFEASIBLE
     limits.tension = 1.18
     result = client.solve(problem)
-    assert result.outcome == outcomes.OUTCOME_OPTIMAL and not result.notes
+    assert result.outcome == outcomes.OUTCOME_OPTIMAL
+    assert result.notes == result.modular_truss.structures[0].check.failures
     assert result.objective == pytest.approx(2 * 2 / (1 + 2**-0.5))

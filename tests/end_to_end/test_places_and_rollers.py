@@ -96,7 +96,7 @@ def test_a_modular_truss_tells_a_slope_from_a_box(client):
     supports, slope = [{"between": [[0, 0], [2, 0]], "fix": PIN}], [[0, 0], [2, 2]]
     stairs = {"mask": [".#", "##"], "rows": 2}
     assert (
-        "`along`" in client.solve(modules(supports, {"between": slope, "force": [1, 0]}, **stairs)).notes[-1]
+        "`along`" in client.solve(modules(supports, {"between": slope, "force": [1, 0]}, **stairs)).notes[-2]
     )
     assert not notes(client, modules(supports, {"along": slope, "force": [1, 0]}, **stairs))
     assert not notes(client, modules(supports, {"between": slope, "force": [1, 0]}, rows=2))

@@ -42,6 +42,8 @@ def test_a_catalog_rises_by_area_and_keeps_the_stiffest_of_equal_areas():
     ("fields", "cause"),
     [
         ({"catalog": {}}, "catalog: needs"),
+        ({"catalog": {"file": "a.csv"}}, "a server needs its `sections`"),
+        ({"catalog": {"stock": "STOCK_ROUND_TUBES"}}, "millimeters_per_unit: is required"),
         ({"section": {"inertia": {}}}, "needs a positive"),
         ({"section": {"rectangle": {"width": 4}}, "min_buckling_factor": 2}, "max_area: 16"),
     ],
@@ -49,3 +51,17 @@ def test_a_catalog_rises_by_area_and_keeps_the_stiffest_of_equal_areas():
 def test_sections_that_cannot_serve_are_refused(fields, cause):
     with pytest.raises(InvalidInput, match=cause):
         sections_of(**fields)
+
+
+@pytest.mark.parametrize(
+    ("stock", "name", "area", "inertia"),
+    [
+        ("ROUND", "CHS 48.3x3.2", 4.53, 11.6),
+        ("SQUARE", "SHS 100x5", 18.4, 271),
+        ("SQUARE", "SHS 200x10", 72.6, 4251),
+    ],
+)
+def test_stock_tubes_have_the_areas_and_inertias_of_steel_tables(stock, name, area, inertia):
+    found = sections_of(catalog={"stock": f"STOCK_{stock}_TUBES"}, millimeters_per_unit=10)
+    k = found.names.index(name)
+    assert (found.areas[k], found.inertias[k]) == pytest.approx((area, inertia), rel=3e-3)

@@ -13,6 +13,7 @@ from types import ModuleType
 from google.protobuf.message import Message
 
 from modtop._shared import rules
+from modtop._shared.bar_checks import failures_of
 from modtop._shared.version import VERSION
 from modtop.errors import InvalidInput
 from modtop.type.v1.estimate_pb2 import Estimate
@@ -29,6 +30,7 @@ async def validate(job: Job, problem: Problem) -> Estimate:
 async def run(job: Job, problem: Problem) -> Result:
     with _pipeline(problem) as (pipeline, content):
         result: Result = await pipeline.run(job, content)
+    result.notes.extend(failures_of(result))
     result.version = VERSION
     result.problem.CopyFrom(problem)
     return result

@@ -40,9 +40,4 @@ async def run(job: Job, problem: TrussProblem) -> Result:
     for i, (case, floor) in enumerate(zip(problem.load_cases, sized.compliance_floors, strict=True)):
         if case.max_compliance and floor >= case.max_compliance:
             result.notes.append(f"Load case {i} has a compliance of {floor:.6g} from the springs alone.")
-    if truss.loose_nodes:
-        result.notes.append(
-            f"With pinned joints, {len(truss.loose_nodes)} of the nodes can move without straining a bar. "
-            "No load drives that motion, but a built truss needs bracing or stiff joints there."
-        )
     return result

@@ -99,11 +99,20 @@ class SupportedFrame:
             part[:] = part.max(axis=1, keepdims=True)
         return np.flatnonzero((abs(lost[: by_node.size]).reshape(by_node.shape) > 1e-6 * by_node).any(axis=1))
 
+    def even_strains(self) -> scipy.sparse.csr_array:
+        """The rows that have a stiffness, each of length 1, on unknowns that are free of units."""
+        return self._even_rows(np.flatnonzero(self.laws.any(axis=1)))
+
+    def translations(self, motion: Reals) -> Reals:
+        """[nodes, axes], for a motion in the unknowns of `even_strains`."""
+        nodal = (self.basis @ (self._units * motion))[: len(self.points) * self.per_node]
+        return np.asarray(nodal.reshape(len(self.points), -1)[:, : self.points.shape[1]])
+
     def loose_nodes(self) -> Indices:
         """The nodes that move in a motion without strain, if there is one while all elements are there."""
         if not self.basis.shape[1]:
             return np.empty(0, np.int64)
-        rows = self._even_rows(np.flatnonzero(self.laws.any(axis=1)))
+        rows = self.even_strains()
         values, motions = scipy.linalg.eigh((rows.T @ rows).toarray(), subset_by_index=[0, 0])
         if values[0] > 1e-13:
             return np.empty(0, np.int64)

@@ -2,13 +2,16 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from modtop._shared.array_types import Reals
+from modtop._shared.array_types import Indices, Reals
+from modtop._shared.truss_members import merged_members
+from modtop_fe_assembly.checks.truss import LoadedTruss, joints_of, own_weights
 from modtop_fe_assembly.modular_truss.analysis import PlaneTruss
 from modtop_fe_assembly.modular_truss.structure import LoadedStructure
+from modtop_fe_assembly.structures.structure import HostStructure
 
 _TOLERANCE = 1e-4
 
@@ -29,13 +32,14 @@ class TrussLimits:
 
 @dataclass(frozen=True)
 class BuiltTruss:
-    """The bars that have an area, and how they carry each load case.
+    """The `bars` that have an area, between the nodes of `truss`, and how they carry each load case.
 
-    Stresses are [cases, bars], and `displacements` [cases, 2·nodes] run along x and y. `imbalances` are
-    the largest force that `stresses` leave unbalanced at a node, over the case's total load.
+    Stresses are [cases, bars]. `imbalances` are the largest force that `stresses` leave unbalanced at a
+    node, over the case's total load.
     """
 
-    truss: PlaneTruss
+    truss: LoadedTruss
+    bars: Indices
     areas: Reals
     volume: float
     weights: Reals
@@ -44,7 +48,6 @@ class BuiltTruss:
     imbalances: Reals
     elastic_stresses: Reals
     elastic_compliances: Reals
-    displacements: Reals
 
 
 @dataclass(frozen=True)
@@ -68,26 +71,42 @@ class Verification:
         )
 
 
-def build(structure: LoadedStructure, modulus: float, areas: Reals, forces: Reals | None) -> BuiltTruss:
-    """Analyze the structure for its candidate bars' `areas`. Without `forces` they are the elastic ones."""
-    ground, loads, present = structure.ground, structure.loads, areas > 0
-    truss = PlaneTruss(ground.points, ground.bars[present], structure.fixed, structure.node_axes)
-    areas, volumes = areas[present], areas[present] * truss.lengths()
-    displacements = truss.displacements(modulus * areas, loads)
-    elastic_stresses = modulus * truss.strains(displacements)
+def build(
+    structure: LoadedStructure, modulus: float, specific_weights: Reals, areas: Reals, forces: Reals | None
+) -> BuiltTruss:
+    """Analyze the structure for its candidate bars' `areas`. Without `forces` they are the elastic ones.
+
+    `specific_weights` [cases, 2] are the density times each case's gravity. Bars in line are one member.
+    """
+    present, node_axes = areas > 0, structure.node_axes
+    nodes, bars = np.unique(structure.ground.bars[present], return_inverse=True)
+    points, areas = structure.ground.points, areas[present]
+    truss = PlaneTruss(points, structure.ground.bars[present], structure.fixed, node_axes)
+    host = HostStructure(points, node_axes=node_axes)
+    members = merged_members(points, truss.bars, areas, joints_of(host, structure.fixed, structure.loads))
+    loads = structure.loads + node_axes.to_own(own_weights(host, members, 1.0, specific_weights))
+    loads[:, structure.fixed] = 0
+    merged, volumes = replace(truss, bars=members.ends), areas * truss.lengths()
+    displacements = merged.displacements(modulus * members.stiffness_areas, loads)
+    elastic_forces = modulus * members.stiffness_areas * merged.strains(displacements)
+    elastic_stresses = elastic_forces[:, members.of_bars] / areas
     stresses = elastic_stresses if forces is None else forces[:, present] / areas
     unbalanced = np.abs(truss.unbalanced(stresses * areas, loads)).max(axis=1)
+    motions = members.with_inner_nodes(host.translations(node_axes.to_global(displacements)))
+    whole = LoadedTruss(
+        host, structure.fixed, members, modulus, node_axes.to_global(loads), motions.reshape(loads.shape)
+    )
     return BuiltTruss(
-        truss,
+        whole.within(nodes),
+        bars.reshape(-1, 2),
         areas,
         float(volumes.sum()),
         structure.weights,
         stresses,
         compliances=stresses**2 @ volumes / modulus,
-        imbalances=unbalanced / np.abs(loads).sum(axis=1),
+        imbalances=unbalanced / np.maximum(np.abs(loads).sum(axis=1), np.finfo(np.float64).tiny),
         elastic_stresses=elastic_stresses,
         elastic_compliances=(loads * displacements).sum(axis=1),
-        displacements=np.array([structure.node_axes.to_global(case) for case in displacements]),
     )
 
 

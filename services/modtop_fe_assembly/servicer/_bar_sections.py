@@ -9,6 +9,7 @@ from modtop.type.v1.truss_pb2 import TrussProblem
 from modtop_fe_assembly.frames import sections
 from modtop_fe_assembly.servicer._frame_elements import shape_family
 from modtop_fe_assembly.servicer._mechanics import refuse
+from modtop_fe_assembly.structures import stock_tubes
 from modtop_fe_assembly.structures.bar_sections import BarSections
 
 
@@ -18,12 +19,28 @@ def bar_sections(problem: TrussProblem | ModularTrussProblem) -> BarSections:
     if not problem.HasField("catalog"):
         _refuse_deep_rectangles(problem, law)
         return law
-    if not problem.catalog.sections:
-        raise InvalidInput.at("problem.catalog", "needs at least one of `sections`")
-    return law.with_catalog(
+    catalog = problem.catalog
+    if catalog.file:
+        cause = "is read when the Python client loads a problem file; a server needs its `sections`"
+        raise InvalidInput.at("problem.catalog.file", cause)
+    if not catalog.sections and not catalog.stock:
+        raise InvalidInput.at("problem.catalog", "needs `sections`, a `file` or a `stock`")
+    listed = [
         (section.name, section.area, section.inertia or float(law.inertia(np.array(section.area))))
-        for section in problem.catalog.sections
-    )
+        for section in catalog.sections
+    ]
+    return law.with_catalog([*listed, *_stock(problem)])
+
+
+def _stock(problem: TrussProblem | ModularTrussProblem) -> list[tuple[str, float, float]]:
+    if not problem.catalog.stock:
+        return []
+    if not (unit := problem.millimeters_per_unit):
+        cause = "is required with a catalog's `stock`: 1000 if lengths are in meters, 1 for millimeters"
+        raise InvalidInput.at("problem.millimeters_per_unit", cause)
+    is_round = problem.catalog.stock == problem.catalog.STOCK_ROUND_TUBES
+    tubes = stock_tubes.round_tubes() if is_round else stock_tubes.square_tubes()
+    return [(name, area / unit**2, inertia / unit**4) for name, area, inertia in tubes]
 
 
 def _law(section: FrameSection) -> BarSections:

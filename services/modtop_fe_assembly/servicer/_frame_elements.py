@@ -177,8 +177,13 @@ def build_elements(
     if problem.theory != pb.FrameProblem.THEORY_TIMOSHENKO:
         kind = "Euler-Bernoulli members; set `theory: timoshenko`"
         refuse(problem, "problem", ["frozen_shear_parameter"], kind)
-    elif not problem.HasField("frozen_shear_parameter"):
-        return elements.members(points, nodes, hinged, families, modulus, modulus / (2 + 2 * poisson_ratio))
     return elements.members(
-        points, nodes, hinged, families, modulus, frozen_shear=problem.frozen_shear_parameter
+        points, nodes, hinged, families, modulus, shear_modulus(problem), problem.frozen_shear_parameter
     )
+
+
+def shear_modulus(problem: pb.FrameProblem) -> float | None:
+    """None unless the members' shear strain is a freedom."""
+    if problem.theory != pb.FrameProblem.THEORY_TIMOSHENKO or problem.HasField("frozen_shear_parameter"):
+        return None
+    return problem.material.youngs_modulus / (2 + 2 * problem.material.poisson_ratio)

@@ -18,6 +18,8 @@ from modtop_fe_assembly.modular_truss.module_sets import (
 )
 from modtop_fe_assembly.modular_truss.structure import cell_bars
 from modtop_fe_assembly.modular_truss.verification import BuiltTruss, build
+from modtop_fe_assembly.servicer._bar_checks import gravities_of
+from modtop_fe_assembly.servicer._bar_sections import bar_sections
 from modtop_fe_assembly.servicer._modular_truss_problem import TrussModel
 from modtop_fe_assembly.servicer._modular_truss_results import truss_message, verification_message
 from modtop_fe_assembly.servicer._truss_modules import module_set_message
@@ -32,8 +34,14 @@ def verified_design(request: pb.VerifyModularTrussRequest, model: TrussModel) ->
     if request.problem.non_modular:
         return _analyzed(request, model, areas, np.zeros(len(bars), dtype=np.int64))
     if model.kit.colors:
-        return _colored_result(request, model, areas)
-    return _typed_result(request, model, areas.reshape(bars.shape))
+        result = _colored_result(request, model, areas)
+    else:
+        result = _typed_result(request, model, areas.reshape(bars.shape))
+    catalog = bar_sections(request.problem)
+    chosen = catalog.catalog_indices(np.array([module.areas for module in result.module_set.modules]))
+    for k in np.unique(chosen[chosen >= 0]):
+        result.sections.add(name=catalog.names[k], area=catalog.areas[k], inertia=catalog.inertias[k])
+    return result
 
 
 def _typed_result(
@@ -112,8 +120,10 @@ def _analyzed(
                 structure.merged(own_areas),
                 None if forces is None else structure.merged(forces),
             )
-        trusses.append(build(structure, problem.material.youngs_modulus, own_areas, forces))
-        result.structures.append(truss_message(problem.structures[i], trusses[i]))
+        entry, material = problem.structures[i], problem.material
+        weights = material.density * gravities_of(entry.load_cases, 2, f"problem.structures[{i}].load_cases")
+        trusses.append(build(structure, material.youngs_modulus, weights, own_areas, forces))
+        result.structures.append(truss_message(problem, entry, trusses[i]))
         result.structures[i].cells.extend(row_messages(cells))
     result.verification.CopyFrom(verification_message(problem, trusses))
     return result

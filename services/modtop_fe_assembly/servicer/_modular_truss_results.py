@@ -4,16 +4,15 @@ import math
 from collections.abc import Sequence
 from dataclasses import asdict
 
-import numpy as np
-
 from modtop._shared.tables import point_messages, row_messages
 from modtop.type.v1 import modular_truss_pb2 as pb
 from modtop_fe_assembly.modular_truss.verification import BuiltTruss, TrussLimits, verify
+from modtop_fe_assembly.servicer._bar_checks import truss_check
 
 
-def truss_message(entry: pb.ModularTrussStructure, built: BuiltTruss) -> pb.AssembledTruss:
-    """Nodes without bars are left out."""
-    nodes, bars = np.unique(built.truss.bars, return_inverse=True)
+def truss_message(
+    problem: pb.ModularTrussProblem, entry: pb.ModularTrussStructure, built: BuiltTruss
+) -> pb.AssembledTruss:
     responses = [
         pb.AssembledTrussResponse(
             name=case.name,
@@ -21,17 +20,18 @@ def truss_message(entry: pb.ModularTrussStructure, built: BuiltTruss) -> pb.Asse
             stresses=built.stresses[k].tolist(),
             elastic_compliance=built.elastic_compliances[k],
             elastic_stresses=built.elastic_stresses[k].tolist(),
-            displacements=built.displacements[k].reshape(-1, 2)[nodes].ravel().tolist(),
+            displacements=built.truss.motions[k].tolist(),
         )
         for k, case in enumerate(entry.load_cases)
     ]
     return pb.AssembledTruss(
         name=entry.name,
-        nodes=point_messages(built.truss.points[nodes]),
-        bars=row_messages(bars.reshape(-1, 2)),
+        nodes=point_messages(built.truss.structure.points),
+        bars=row_messages(built.bars),
         areas=built.areas.tolist(),
         volume=built.volume,
         load_cases=responses,
+        check=truss_check(problem, entry.load_cases, built.truss),
     )
 
 

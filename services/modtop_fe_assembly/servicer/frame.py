@@ -7,14 +7,19 @@ from modtop._shared.tables import point_messages, row_messages
 from modtop.arrays import pack, pack_sparse
 from modtop.errors import InvalidInput
 from modtop.fe_assembly.v1 import frame_pb2 as pb
+from modtop.type.v1.bar_check_pb2 import BarCheck
 from modtop.type.v1.frame_pb2 import FrameProblem, FrameResult
 from modtop.type.v1.stiffness_pencil_pb2 import StiffnessPencil
+from modtop_fe_assembly.checks.frame import LoadedFrame
 from modtop_fe_assembly.frames.elements import Members
-from modtop_fe_assembly.frames.frame import Frame
+from modtop_fe_assembly.frames.frame import Frame, FrameResponse
 from modtop_fe_assembly.frames.member_response import member_response
 from modtop_fe_assembly.frames.pencil import pencil_of
 from modtop_fe_assembly.frames.structure import SupportedFrame
 from modtop_fe_assembly.places import edges_of
+from modtop_fe_assembly.servicer._bar_checks import frame_check
+from modtop_fe_assembly.servicer._check_words import SHELLS
+from modtop_fe_assembly.servicer._frame_elements import shear_modulus
 from modtop_fe_assembly.servicer._frame_problem import noun_of, read_frame
 from modtop_fe_assembly.servicer._joint_notes import notes_on_joints
 from modtop_fe_assembly.servicer._place_notes import first_few, notes_on_nodes
@@ -79,21 +84,31 @@ def analyze_frame(request: pb.AnalyzeFrameRequest, call: Call) -> pb.AnalyzeFram
         frame = read_frame(request.problem, call)
     sizes = not_negative(request.sizes, "sizes", frame.variables.shape)
     with within_range("sizes"):
-        result = _analyzed(request.problem, frame, sizes)
+        if (solved := frame.respond(sizes)) is None:
+            raise InvalidInput.at("sizes", "the elements of positive size cannot carry the loads")
+        result = _analyzed(request.problem, frame, sizes, solved)
         weights = np.array([case.weight for case in request.problem.load_cases])
         objective = weights @ [case.compliance for case in result.load_cases]
         response = pb.AnalyzeFrameResponse(result=result, objective=objective)
         if result.members and any(loading.weight.any() for loading in frame.loadings):
-            spread = frame.with_spread_weight(sizes).respond(sizes)
-            if spread is not None:
+            with_spread_weight = frame.with_spread_weight(sizes)
+            if (spread := with_spread_weight.respond(sizes)) is not None:
                 response.spread_weight_objective = weights @ spread.compliances
+                frame, solved = with_spread_weight, spread
+        response.result.check.CopyFrom(_checked(request.problem, frame, sizes, solved))
     return response
 
 
-def _analyzed(problem: FrameProblem, frame: Frame, sizes: Reals) -> FrameResult:
+def _checked(problem: FrameProblem, frame: Frame, sizes: Reals, solved: FrameResponse) -> BarCheck:
+    if not isinstance(members := frame.structure.elements, Members):
+        return BarCheck(assumptions=[SHELLS])
+    if not sizes.any():
+        return BarCheck()
+    return frame_check(problem, LoadedFrame(frame, members, sizes, solved, shear_modulus(problem)))
+
+
+def _analyzed(problem: FrameProblem, frame: Frame, sizes: Reals, solved: FrameResponse) -> FrameResult:
     structure, elements = frame.structure, frame.structure.elements
-    if (solved := frame.respond(sizes)) is None:
-        raise InvalidInput.at("sizes", "the elements of positive size cannot carry the loads")
     result = _geometry(structure)
     result.sizes.extend(sizes)
     result.volume = frame.volume(sizes)

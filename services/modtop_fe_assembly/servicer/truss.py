@@ -1,19 +1,16 @@
 """The operators of a truss, and the analysis of a finished one."""
 
-from dataclasses import replace
-
 import numpy as np
 
-from modtop._shared.tables import point_messages, row_messages
 from modtop.arrays import pack
-from modtop.errors import InvalidInput
 from modtop.fe_assembly.v1 import truss_pb2 as pb
 from modtop.type.v1.bar_sizing_pb2 import BarSizingLoadCase, BarSizingModel, BarSizingSetting
-from modtop.type.v1.truss_pb2 import TrussProblem, TrussResponse, TrussResult
+from modtop.type.v1.truss_pb2 import TrussProblem
 from modtop_fe_assembly.places import Nodes
 from modtop_fe_assembly.servicer import _structures as structures
 from modtop_fe_assembly.servicer._joint_notes import naming_loose_joints, notes_on_joints
 from modtop_fe_assembly.servicer._place_notes import notes_on_nodes
+from modtop_fe_assembly.servicer._truss_design import analyzed_design
 from modtop_fe_assembly.servicer._truss_problem import truss_of
 from modtop_fe_assembly.structures.truss import Truss
 from modtop_runtime.call import Call
@@ -67,34 +64,4 @@ def analyze_truss(request: pb.AnalyzeTrussRequest, call: Call) -> pb.AnalyzeTrus
     with within_range("problem"):
         problem, truss = request.problem, truss_of(request.problem, call)
         areas = not_negative(request.areas, "areas", [len(truss.bars.ends)])
-        used = np.flatnonzero(areas)
-        bars, areas = replace(truss.bars, ends=truss.bars.ends[used]), areas[used]
-        analysis = truss.design(bars, areas)
-        motions = analysis.displacements(truss.loads)
-        if len(driven := analysis.unbalanced_nodes(truss.loads, motions)):
-            where = structures.named_nodes(truss.structure.points, driven)
-            raise InvalidInput.at("areas", f"leave a mechanism that the loads drive, at {where}")
-        responses = zip(problem.load_cases, truss.loads, motions, bars.stresses(motions), strict=True)
-        volume = float(bars.lengths() @ areas)
-        result = TrussResult(
-            candidate_bars=len(truss.bars.ends),
-            unknowns=truss.structure.freedoms - len(truss.held),
-            nodes=point_messages(truss.structure.points),
-            bars=row_messages(bars.ends),
-            bar_indices=used.tolist(),
-            areas=areas,
-            volume=volume,
-            mass=volume * bars.density,
-            load_cases=[
-                TrussResponse(
-                    name=case.name,
-                    compliance=f @ u,
-                    displacements=pack(truss.structure.translations(u)),
-                    stresses=stresses,
-                )
-                for case, f, u, stresses in responses
-            ],
-            modes=structures.vibration_modes(analysis, problem.modes),
-            loose_nodes=analysis.moving_nodes().tolist(),
-        )
-        return pb.AnalyzeTrussResponse(result=result)
+        return pb.AnalyzeTrussResponse(result=analyzed_design(problem, truss, areas))

@@ -52,6 +52,15 @@ class Bars:
             self.elongations(), csr_array(scipy.sparse.diags_array(self.youngs_modulus / self.lengths()))
         )
 
+    def geometric_stiffness(self) -> RankOneSum:
+        """Linear in the tensions N, not the areas: N/L times the square of the ends' motion across a bar."""
+        inverse_lengths = 1 / self.lengths()
+        whole = self._by_bar(np.repeat(inverse_lengths[:, None], self.points.shape[1], axis=1)).T
+        return RankOneSum(
+            scipy.sparse.vstack([self._differences(), self.elongations()], format="csr"),
+            scipy.sparse.vstack([whole, scipy.sparse.diags_array(-inverse_lengths)], format="csr"),
+        )
+
     def mass(self) -> RankOneSum:
         """Half of a bar's mass m at each end; consistent mass takes m/6·|u₂ − u₁|² off that."""
         axes, masses = self.points.shape[1], self.density * self.lengths()

@@ -23,11 +23,70 @@ const (
 	_ = protoimpl.EnforceVersion(protoimpl.MaxVersion - 20)
 )
 
-// Each bar is one of these sections, or absent.
+// Common tubes, computed from their dimensions.
+type SectionCatalog_Stock int32
+
+const (
+	// None.
+	SectionCatalog_STOCK_UNSPECIFIED SectionCatalog_Stock = 0
+	// Round tubes from 21.3 to 508 mm across.
+	SectionCatalog_STOCK_ROUND_TUBES SectionCatalog_Stock = 1
+	// Square tubes from 20 to 400 mm wide, with the rounded corners of cold-formed ones.
+	SectionCatalog_STOCK_SQUARE_TUBES SectionCatalog_Stock = 2
+)
+
+// Enum value maps for SectionCatalog_Stock.
+var (
+	SectionCatalog_Stock_name = map[int32]string{
+		0: "STOCK_UNSPECIFIED",
+		1: "STOCK_ROUND_TUBES",
+		2: "STOCK_SQUARE_TUBES",
+	}
+	SectionCatalog_Stock_value = map[string]int32{
+		"STOCK_UNSPECIFIED":  0,
+		"STOCK_ROUND_TUBES":  1,
+		"STOCK_SQUARE_TUBES": 2,
+	}
+)
+
+func (x SectionCatalog_Stock) Enum() *SectionCatalog_Stock {
+	p := new(SectionCatalog_Stock)
+	*p = x
+	return p
+}
+
+func (x SectionCatalog_Stock) String() string {
+	return protoimpl.X.EnumStringOf(x.Descriptor(), protoreflect.EnumNumber(x))
+}
+
+func (SectionCatalog_Stock) Descriptor() protoreflect.EnumDescriptor {
+	return file_modtop_type_v1_catalog_proto_enumTypes[0].Descriptor()
+}
+
+func (SectionCatalog_Stock) Type() protoreflect.EnumType {
+	return &file_modtop_type_v1_catalog_proto_enumTypes[0]
+}
+
+func (x SectionCatalog_Stock) Number() protoreflect.EnumNumber {
+	return protoreflect.EnumNumber(x)
+}
+
+// Deprecated: Use SectionCatalog_Stock.Descriptor instead.
+func (SectionCatalog_Stock) EnumDescriptor() ([]byte, []int) {
+	return file_modtop_type_v1_catalog_proto_rawDescGZIP(), []int{0, 0}
+}
+
+// Each bar is one of these sections, or absent. Those of `sections`, `file` and `stock` add up, and of
+// sections with equal areas only the stiffest is used.
 type SectionCatalog struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The sections, in any order. At most 2,000.
-	Sections      []*CatalogSection `protobuf:"bytes,1,rep,name=sections,proto3" json:"sections,omitempty"`
+	Sections []*CatalogSection `protobuf:"bytes,1,rep,name=sections,proto3" json:"sections,omitempty"`
+	// A CSV file with columns for the name, the area and the inertia, relative to the problem file. The
+	// Python client reads it into `sections`; servers refuse it. Default none, at most 4,096 characters.
+	File string `protobuf:"bytes,2,opt,name=file,proto3" json:"file,omitempty"`
+	// Sections that come with modtop. They need the problem's `millimeters_per_unit`. Default none.
+	Stock         SectionCatalog_Stock `protobuf:"varint,3,opt,name=stock,proto3,enum=modtop.type.v1.SectionCatalog_Stock" json:"stock,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -67,6 +126,20 @@ func (x *SectionCatalog) GetSections() []*CatalogSection {
 		return x.Sections
 	}
 	return nil
+}
+
+func (x *SectionCatalog) GetFile() string {
+	if x != nil {
+		return x.File
+	}
+	return ""
+}
+
+func (x *SectionCatalog) GetStock() SectionCatalog_Stock {
+	if x != nil {
+		return x.Stock
+	}
+	return SectionCatalog_STOCK_UNSPECIFIED
 }
 
 // One stock section.
@@ -137,9 +210,15 @@ var File_modtop_type_v1_catalog_proto protoreflect.FileDescriptor
 
 const file_modtop_type_v1_catalog_proto_rawDesc = "" +
 	"\n" +
-	"\x1cmodtop/type/v1/catalog.proto\x12\x0emodtop.type.v1\x1a\x19modtop/type/v1/rule.proto\"U\n" +
+	"\x1cmodtop/type/v1/catalog.proto\x12\x0emodtop.type.v1\x1a\x19modtop/type/v1/rule.proto\"\xfd\x01\n" +
 	"\x0eSectionCatalog\x12C\n" +
-	"\bsections\x18\x01 \x03(\v2\x1e.modtop.type.v1.CatalogSectionB\a\xaa\xb8\x19\x03@\xd0\x0fR\bsections\"\x9a\x01\n" +
+	"\bsections\x18\x01 \x03(\v2\x1e.modtop.type.v1.CatalogSectionB\a\xaa\xb8\x19\x03@\xd0\x0fR\bsections\x12\x1b\n" +
+	"\x04file\x18\x02 \x01(\tB\a\xaa\xb8\x19\x03@\x80 R\x04file\x12:\n" +
+	"\x05stock\x18\x03 \x01(\x0e2$.modtop.type.v1.SectionCatalog.StockR\x05stock\"M\n" +
+	"\x05Stock\x12\x15\n" +
+	"\x11STOCK_UNSPECIFIED\x10\x00\x12\x15\n" +
+	"\x11STOCK_ROUND_TUBES\x10\x01\x12\x16\n" +
+	"\x12STOCK_SQUARE_TUBES\x10\x02\"\x9a\x01\n" +
 	"\x0eCatalogSection\x12\x1b\n" +
 	"\x04name\x18\x01 \x01(\tB\a\xaa\xb8\x19\x03@\xc8\x01R\x04name\x12(\n" +
 	"\x04area\x18\x02 \x01(\x01B\x0f\xaa\xb8\x19\v\b\x01\x19\x00\x00\x00\x00\x00\x00\x00\x00H\x00R\x04area\x88\x01\x01\x12,\n" +
@@ -160,18 +239,21 @@ func file_modtop_type_v1_catalog_proto_rawDescGZIP() []byte {
 	return file_modtop_type_v1_catalog_proto_rawDescData
 }
 
+var file_modtop_type_v1_catalog_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
 var file_modtop_type_v1_catalog_proto_msgTypes = make([]protoimpl.MessageInfo, 2)
 var file_modtop_type_v1_catalog_proto_goTypes = []any{
-	(*SectionCatalog)(nil), // 0: modtop.type.v1.SectionCatalog
-	(*CatalogSection)(nil), // 1: modtop.type.v1.CatalogSection
+	(SectionCatalog_Stock)(0), // 0: modtop.type.v1.SectionCatalog.Stock
+	(*SectionCatalog)(nil),    // 1: modtop.type.v1.SectionCatalog
+	(*CatalogSection)(nil),    // 2: modtop.type.v1.CatalogSection
 }
 var file_modtop_type_v1_catalog_proto_depIdxs = []int32{
-	1, // 0: modtop.type.v1.SectionCatalog.sections:type_name -> modtop.type.v1.CatalogSection
-	1, // [1:1] is the sub-list for method output_type
-	1, // [1:1] is the sub-list for method input_type
-	1, // [1:1] is the sub-list for extension type_name
-	1, // [1:1] is the sub-list for extension extendee
-	0, // [0:1] is the sub-list for field type_name
+	2, // 0: modtop.type.v1.SectionCatalog.sections:type_name -> modtop.type.v1.CatalogSection
+	0, // 1: modtop.type.v1.SectionCatalog.stock:type_name -> modtop.type.v1.SectionCatalog.Stock
+	2, // [2:2] is the sub-list for method output_type
+	2, // [2:2] is the sub-list for method input_type
+	2, // [2:2] is the sub-list for extension type_name
+	2, // [2:2] is the sub-list for extension extendee
+	0, // [0:2] is the sub-list for field type_name
 }
 
 func init() { file_modtop_type_v1_catalog_proto_init() }
@@ -186,13 +268,14 @@ func file_modtop_type_v1_catalog_proto_init() {
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_modtop_type_v1_catalog_proto_rawDesc), len(file_modtop_type_v1_catalog_proto_rawDesc)),
-			NumEnums:      0,
+			NumEnums:      1,
 			NumMessages:   2,
 			NumExtensions: 0,
 			NumServices:   0,
 		},
 		GoTypes:           file_modtop_type_v1_catalog_proto_goTypes,
 		DependencyIndexes: file_modtop_type_v1_catalog_proto_depIdxs,
+		EnumInfos:         file_modtop_type_v1_catalog_proto_enumTypes,
 		MessageInfos:      file_modtop_type_v1_catalog_proto_msgTypes,
 	}.Build()
 	File_modtop_type_v1_catalog_proto = out.File

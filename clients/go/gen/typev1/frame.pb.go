@@ -648,7 +648,9 @@ type FrameResult struct {
 	// Where optimality criteria end from a uniform start, for comparison.
 	LocalDesign *SizedDesign `protobuf:"bytes,9,opt,name=local_design,json=localDesign,proto3" json:"local_design,omitempty"`
 	// The distinct global optima that the hierarchy extracted. Empty for branch and bound.
-	Optima        []*SizedDesign `protobuf:"bytes,10,rep,name=optima,proto3" json:"optima,omitempty"`
+	Optima []*SizedDesign `protobuf:"bytes,10,rep,name=optima,proto3" json:"optima,omitempty"`
+	// Whether the design stands.
+	Check         *BarCheck `protobuf:"bytes,11,opt,name=check,proto3" json:"check,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -749,6 +751,13 @@ func (x *FrameResult) GetLocalDesign() *SizedDesign {
 func (x *FrameResult) GetOptima() []*SizedDesign {
 	if x != nil {
 		return x.Optima
+	}
+	return nil
+}
+
+func (x *FrameResult) GetCheck() *BarCheck {
+	if x != nil {
+		return x.Check
 	}
 	return nil
 }
@@ -1091,7 +1100,7 @@ var File_modtop_type_v1_frame_proto protoreflect.FileDescriptor
 
 const file_modtop_type_v1_frame_proto_rawDesc = "" +
 	"\n" +
-	"\x1amodtop/type/v1/frame.proto\x12\x0emodtop.type.v1\x1a modtop/type/v1/certificate.proto\x1a\x1emodtop/type/v1/mechanics.proto\x1a\x19modtop/type/v1/rule.proto\"\xc5\v\n" +
+	"\x1amodtop/type/v1/frame.proto\x12\x0emodtop.type.v1\x1a\x1emodtop/type/v1/bar_check.proto\x1a modtop/type/v1/certificate.proto\x1a\x1emodtop/type/v1/mechanics.proto\x1a\x19modtop/type/v1/rule.proto\"\xc5\v\n" +
 	"\fFrameProblem\x124\n" +
 	"\x05nodes\x18\x01 \x03(\v2\x15.modtop.type.v1.PointB\a\xaa\xb8\x19\x03@\xd0\x0fR\x05nodes\x12;\n" +
 	"\amembers\x18\x02 \x03(\v2\x18.modtop.type.v1.IndexRowB\a\xaa\xb8\x19\x03@\x88'R\amembers\x12-\n" +
@@ -1172,7 +1181,7 @@ const file_modtop_type_v1_frame_proto_rawDesc = "" +
 	"\x04size\x18\x02 \x01(\x01B\x0f\xaa\xb8\x19\v\b\x01\x19\x00\x00\x00\x00\x00\x00\x00\x00R\x04size\x12;\n" +
 	"\asection\x18\x03 \x01(\v2\x1c.modtop.type.v1.FrameSectionH\x00R\asection\x88\x01\x01B\n" +
 	"\n" +
-	"\b_section\"\xd8\x03\n" +
+	"\b_section\"\x88\x04\n" +
 	"\vFrameResult\x12+\n" +
 	"\x05nodes\x18\x01 \x03(\v2\x15.modtop.type.v1.PointR\x05nodes\x122\n" +
 	"\amembers\x18\x02 \x03(\v2\x18.modtop.type.v1.IndexRowR\amembers\x120\n" +
@@ -1185,7 +1194,8 @@ const file_modtop_type_v1_frame_proto_rawDesc = "" +
 	"\vcertificate\x18\b \x01(\v2\x1b.modtop.type.v1.CertificateR\vcertificate\x12>\n" +
 	"\flocal_design\x18\t \x01(\v2\x1b.modtop.type.v1.SizedDesignR\vlocalDesign\x123\n" +
 	"\x06optima\x18\n" +
-	" \x03(\v2\x1b.modtop.type.v1.SizedDesignR\x06optima\"\xbb\x02\n" +
+	" \x03(\v2\x1b.modtop.type.v1.SizedDesignR\x06optima\x12.\n" +
+	"\x05check\x18\v \x01(\v2\x18.modtop.type.v1.BarCheckR\x05check\"\xbb\x02\n" +
 	"\rFrameResponse\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x1e\n" +
 	"\n" +
@@ -1237,6 +1247,7 @@ var file_modtop_type_v1_frame_proto_goTypes = []any{
 	(*MomentSosSettings)(nil),      // 20: modtop.type.v1.MomentSosSettings
 	(*Certificate)(nil),            // 21: modtop.type.v1.Certificate
 	(*SizedDesign)(nil),            // 22: modtop.type.v1.SizedDesign
+	(*BarCheck)(nil),               // 23: modtop.type.v1.BarCheck
 }
 var file_modtop_type_v1_frame_proto_depIdxs = []int32{
 	12, // 0: modtop.type.v1.FrameProblem.nodes:type_name -> modtop.type.v1.Point
@@ -1267,11 +1278,12 @@ var file_modtop_type_v1_frame_proto_depIdxs = []int32{
 	21, // 25: modtop.type.v1.FrameResult.certificate:type_name -> modtop.type.v1.Certificate
 	22, // 26: modtop.type.v1.FrameResult.local_design:type_name -> modtop.type.v1.SizedDesign
 	22, // 27: modtop.type.v1.FrameResult.optima:type_name -> modtop.type.v1.SizedDesign
-	28, // [28:28] is the sub-list for method output_type
-	28, // [28:28] is the sub-list for method input_type
-	28, // [28:28] is the sub-list for extension type_name
-	28, // [28:28] is the sub-list for extension extendee
-	0,  // [0:28] is the sub-list for field type_name
+	23, // 28: modtop.type.v1.FrameResult.check:type_name -> modtop.type.v1.BarCheck
+	29, // [29:29] is the sub-list for method output_type
+	29, // [29:29] is the sub-list for method input_type
+	29, // [29:29] is the sub-list for extension type_name
+	29, // [29:29] is the sub-list for extension extendee
+	0,  // [0:29] is the sub-list for field type_name
 }
 
 func init() { file_modtop_type_v1_frame_proto_init() }
@@ -1279,6 +1291,7 @@ func file_modtop_type_v1_frame_proto_init() {
 	if File_modtop_type_v1_frame_proto != nil {
 		return
 	}
+	file_modtop_type_v1_bar_check_proto_init()
 	file_modtop_type_v1_certificate_proto_init()
 	file_modtop_type_v1_mechanics_proto_init()
 	file_modtop_type_v1_rule_proto_init()

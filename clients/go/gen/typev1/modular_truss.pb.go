@@ -248,9 +248,12 @@ type ModularTrussProblem struct {
 	MaxSizes *uint32 `protobuf:"varint,17,opt,name=max_sizes,json=maxSizes,proto3,oneof" json:"max_sizes,omitempty"`
 	// The height of a module [length], whose width is then `module_size`. Positive. Default: that of
 	// `module_set`, or `module_size`.
-	ModuleHeight  *float64 `protobuf:"fixed64,18,opt,name=module_height,json=moduleHeight,proto3,oneof" json:"module_height,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	ModuleHeight *float64 `protobuf:"fixed64,18,opt,name=module_height,json=moduleHeight,proto3,oneof" json:"module_height,omitempty"`
+	// The length of the problem's unit in millimeters, such as 1000 for meters. From 1e-6 to 1e6. Required
+	// for a catalog's `stock`, and for a `file` that names its units. Default none.
+	MillimetersPerUnit *float64 `protobuf:"fixed64,19,opt,name=millimeters_per_unit,json=millimetersPerUnit,proto3,oneof" json:"millimeters_per_unit,omitempty"`
+	unknownFields      protoimpl.UnknownFields
+	sizeCache          protoimpl.SizeCache
 }
 
 func (x *ModularTrussProblem) Reset() {
@@ -405,6 +408,13 @@ func (x *ModularTrussProblem) GetMaxSizes() uint32 {
 func (x *ModularTrussProblem) GetModuleHeight() float64 {
 	if x != nil && x.ModuleHeight != nil {
 		return *x.ModuleHeight
+	}
+	return 0
+}
+
+func (x *ModularTrussProblem) GetMillimetersPerUnit() float64 {
+	if x != nil && x.MillimetersPerUnit != nil {
+		return *x.MillimetersPerUnit
 	}
 	return 0
 }
@@ -1088,7 +1098,9 @@ type ModularTrussResult struct {
 	Rounds uint32 `protobuf:"varint,7,opt,name=rounds,proto3" json:"rounds,omitempty"`
 	// With a sweep: every design that the time limit allowed, the main one included, by rising
 	// orientations, colors and types, and the non-modular one last.
-	Sweep         []*SweptTruss `protobuf:"bytes,8,rep,name=sweep,proto3" json:"sweep,omitempty"`
+	Sweep []*SweptTruss `protobuf:"bytes,8,rep,name=sweep,proto3" json:"sweep,omitempty"`
+	// The sections of the catalog that the modules' bars have, by rising area. None for `non_modular`.
+	Sections      []*CatalogSection `protobuf:"bytes,9,rep,name=sections,proto3" json:"sections,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1175,6 +1187,13 @@ func (x *ModularTrussResult) GetRounds() uint32 {
 func (x *ModularTrussResult) GetSweep() []*SweptTruss {
 	if x != nil {
 		return x.Sweep
+	}
+	return nil
+}
+
+func (x *ModularTrussResult) GetSections() []*CatalogSection {
+	if x != nil {
+		return x.Sections
 	}
 	return nil
 }
@@ -1293,8 +1312,10 @@ type AssembledTruss struct {
 	LoadCases []*AssembledTrussResponse `protobuf:"bytes,8,rep,name=load_cases,json=loadCases,proto3" json:"load_cases,omitempty"`
 	// The orientation of each cell's module, from 0 to 7. None unless the problem allows turns.
 	PlanOrientations []*IndexRow `protobuf:"bytes,9,rep,name=plan_orientations,json=planOrientations,proto3" json:"plan_orientations,omitempty"`
-	unknownFields    protoimpl.UnknownFields
-	sizeCache        protoimpl.SizeCache
+	// Whether it stands.
+	Check         *BarCheck `protobuf:"bytes,10,opt,name=check,proto3" json:"check,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *AssembledTruss) Reset() {
@@ -1386,6 +1407,13 @@ func (x *AssembledTruss) GetLoadCases() []*AssembledTrussResponse {
 func (x *AssembledTruss) GetPlanOrientations() []*IndexRow {
 	if x != nil {
 		return x.PlanOrientations
+	}
+	return nil
+}
+
+func (x *AssembledTruss) GetCheck() *BarCheck {
+	if x != nil {
+		return x.Check
 	}
 	return nil
 }
@@ -1588,7 +1616,8 @@ var File_modtop_type_v1_modular_truss_proto protoreflect.FileDescriptor
 
 const file_modtop_type_v1_modular_truss_proto_rawDesc = "" +
 	"\n" +
-	"\"modtop/type/v1/modular_truss.proto\x12\x0emodtop.type.v1\x1a\x1cmodtop/type/v1/catalog.proto\x1a\x1amodtop/type/v1/frame.proto\x1a\x1emodtop/type/v1/mechanics.proto\x1a!modtop/type/v1/orientations.proto\x1a\x19modtop/type/v1/rule.proto\"\xec\t\n" +
+	"\"modtop/type/v1/modular_truss.proto\x12\x0emodtop.type.v1\x1a\x1emodtop/type/v1/bar_check.proto\x1a\x1cmodtop/type/v1/catalog.proto\x1a\x1amodtop/type/v1/frame.proto\x1a\x1emodtop/type/v1/mechanics.proto\x1a!modtop/type/v1/orientations.proto\x1a\x19modtop/type/v1/rule.proto\"\xd4\n" +
+	"\n" +
 	"\x13ModularTrussProblem\x123\n" +
 	"\x06module\x18\x01 \x01(\v2\x1b.modtop.type.v1.TrussModuleR\x06module\x123\n" +
 	"\vmodule_size\x18\x02 \x01(\x01B\r\xaa\xb8\x19\t\x19\x00\x00\x00\x00\x00\x00\x00\x00H\x00R\n" +
@@ -1614,7 +1643,9 @@ const file_modtop_type_v1_modular_truss_proto_rawDesc = "" +
 	"\acatalog\x18\x0f \x01(\v2\x1e.modtop.type.v1.SectionCatalogH\x06R\acatalog\x88\x01\x01\x12K\n" +
 	"\x13min_buckling_factor\x18\x10 \x01(\x01B\x16\xaa\xb8\x19\x12\x19\x00\x00\x00\x00\x00\x00\x00\x001\x00\x00\x00\x00\x00@\x8f@H\aR\x11minBucklingFactor\x88\x01\x01\x128\n" +
 	"\tmax_sizes\x18\x11 \x01(\rB\x16\xaa\xb8\x19\x12!\x00\x00\x00\x00\x00\x00\xf0?1\x00\x00\x00\x00\x00@\x8f@H\bR\bmaxSizes\x88\x01\x01\x127\n" +
-	"\rmodule_height\x18\x12 \x01(\x01B\r\xaa\xb8\x19\t\x19\x00\x00\x00\x00\x00\x00\x00\x00H\tR\fmoduleHeight\x88\x01\x01B\x0e\n" +
+	"\rmodule_height\x18\x12 \x01(\x01B\r\xaa\xb8\x19\t\x19\x00\x00\x00\x00\x00\x00\x00\x00H\tR\fmoduleHeight\x88\x01\x01\x12M\n" +
+	"\x14millimeters_per_unit\x18\x13 \x01(\x01B\x16\xaa\xb8\x19\x12!\x8d\xed\xb5\xa0\xf7ư>1\x00\x00\x00\x00\x80\x84.AH\n" +
+	"R\x12millimetersPerUnit\x88\x01\x01B\x0e\n" +
 	"\f_module_sizeB\t\n" +
 	"\a_colorsB\r\n" +
 	"\v_max_volumeB\x13\n" +
@@ -1627,7 +1658,8 @@ const file_modtop_type_v1_modular_truss_proto_rawDesc = "" +
 	"\x14_min_buckling_factorB\f\n" +
 	"\n" +
 	"_max_sizesB\x10\n" +
-	"\x0e_module_height\"\xe6\x01\n" +
+	"\x0e_module_heightB\x17\n" +
+	"\x15_millimeters_per_unit\"\xe6\x01\n" +
 	"\n" +
 	"TrussSweep\x120\n" +
 	"\x06colors\x18\x01 \x03(\rB\x18\xaa\xb8\x19\x14!\x00\x00\x00\x00\x00\x00\xf0?1\x00\x00\x00\x00\x00\x00 @@\bR\x06colors\x12\x1f\n" +
@@ -1708,7 +1740,7 @@ const file_modtop_type_v1_modular_truss_proto_rawDesc = "" +
 	"\x05areas\x18\x02 \x03(\x01B\x12\xaa\xb8\x19\x0e\b\x01!\x00\x00\x00\x00\x00\x00\x00\x00@\x88'R\x05areas\x12\x14\n" +
 	"\x05count\x18\x03 \x01(\rR\x05count\x12\x19\n" +
 	"\x05stock\x18\x04 \x01(\rH\x00R\x05stock\x88\x01\x01B\b\n" +
-	"\x06_stock\"\xe7\x03\n" +
+	"\x06_stock\"\xa3\x04\n" +
 	"\x12ModularTrussResult\x12/\n" +
 	"\x11non_modular_bound\x18\x01 \x01(\x01H\x00R\x0fnonModularBound\x88\x01\x01\x12;\n" +
 	"\x17single_module_objective\x18\x02 \x01(\x01H\x01R\x15singleModuleObjective\x88\x01\x01\x12=\n" +
@@ -1720,7 +1752,8 @@ const file_modtop_type_v1_modular_truss_proto_rawDesc = "" +
 	"\fverification\x18\x05 \x01(\v2!.modtop.type.v1.TrussVerificationR\fverification\x12!\n" +
 	"\fplans_solved\x18\x06 \x01(\x04R\vplansSolved\x12\x16\n" +
 	"\x06rounds\x18\a \x01(\rR\x06rounds\x120\n" +
-	"\x05sweep\x18\b \x03(\v2\x1a.modtop.type.v1.SweptTrussR\x05sweepB\x14\n" +
+	"\x05sweep\x18\b \x03(\v2\x1a.modtop.type.v1.SweptTrussR\x05sweep\x12:\n" +
+	"\bsections\x18\t \x03(\v2\x1e.modtop.type.v1.CatalogSectionR\bsectionsB\x14\n" +
 	"\x12_non_modular_boundB\x1a\n" +
 	"\x18_single_module_objective\"\x85\x02\n" +
 	"\n" +
@@ -1733,7 +1766,7 @@ const file_modtop_type_v1_modular_truss_proto_rawDesc = "" +
 	"\vnon_modular\x18\x06 \x01(\bR\n" +
 	"nonModularB\f\n" +
 	"\n" +
-	"_objective\"\x99\x03\n" +
+	"_objective\"\xc9\x03\n" +
 	"\x0eAssembledTruss\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12,\n" +
 	"\x04plan\x18\x02 \x03(\v2\x18.modtop.type.v1.IndexRowR\x04plan\x12.\n" +
@@ -1744,7 +1777,9 @@ const file_modtop_type_v1_modular_truss_proto_rawDesc = "" +
 	"\x06volume\x18\a \x01(\x01R\x06volume\x12E\n" +
 	"\n" +
 	"load_cases\x18\b \x03(\v2&.modtop.type.v1.AssembledTrussResponseR\tloadCases\x12E\n" +
-	"\x11plan_orientations\x18\t \x03(\v2\x18.modtop.type.v1.IndexRowR\x10planOrientations\"\xe8\x01\n" +
+	"\x11plan_orientations\x18\t \x03(\v2\x18.modtop.type.v1.IndexRowR\x10planOrientations\x12.\n" +
+	"\x05check\x18\n" +
+	" \x01(\v2\x18.modtop.type.v1.BarCheckR\x05check\"\xe8\x01\n" +
 	"\x16AssembledTrussResponse\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x1e\n" +
 	"\n" +
@@ -1805,6 +1840,8 @@ var file_modtop_type_v1_modular_truss_proto_goTypes = []any{
 	(*IndexRow)(nil),                    // 22: modtop.type.v1.IndexRow
 	(*Support)(nil),                     // 23: modtop.type.v1.Support
 	(*LoadCase)(nil),                    // 24: modtop.type.v1.LoadCase
+	(*CatalogSection)(nil),              // 25: modtop.type.v1.CatalogSection
+	(*BarCheck)(nil),                    // 26: modtop.type.v1.BarCheck
 }
 var file_modtop_type_v1_modular_truss_proto_depIdxs = []int32{
 	5,  // 0: modtop.type.v1.ModularTrussProblem.module:type_name -> modtop.type.v1.TrussModule
@@ -1836,18 +1873,20 @@ var file_modtop_type_v1_modular_truss_proto_depIdxs = []int32{
 	14, // 26: modtop.type.v1.ModularTrussResult.structures:type_name -> modtop.type.v1.AssembledTruss
 	16, // 27: modtop.type.v1.ModularTrussResult.verification:type_name -> modtop.type.v1.TrussVerification
 	13, // 28: modtop.type.v1.ModularTrussResult.sweep:type_name -> modtop.type.v1.SweptTruss
-	18, // 29: modtop.type.v1.SweptTruss.orientations:type_name -> modtop.type.v1.Orientations
-	22, // 30: modtop.type.v1.AssembledTruss.plan:type_name -> modtop.type.v1.IndexRow
-	22, // 31: modtop.type.v1.AssembledTruss.cells:type_name -> modtop.type.v1.IndexRow
-	21, // 32: modtop.type.v1.AssembledTruss.nodes:type_name -> modtop.type.v1.Point
-	22, // 33: modtop.type.v1.AssembledTruss.bars:type_name -> modtop.type.v1.IndexRow
-	15, // 34: modtop.type.v1.AssembledTruss.load_cases:type_name -> modtop.type.v1.AssembledTrussResponse
-	22, // 35: modtop.type.v1.AssembledTruss.plan_orientations:type_name -> modtop.type.v1.IndexRow
-	36, // [36:36] is the sub-list for method output_type
-	36, // [36:36] is the sub-list for method input_type
-	36, // [36:36] is the sub-list for extension type_name
-	36, // [36:36] is the sub-list for extension extendee
-	0,  // [0:36] is the sub-list for field type_name
+	25, // 29: modtop.type.v1.ModularTrussResult.sections:type_name -> modtop.type.v1.CatalogSection
+	18, // 30: modtop.type.v1.SweptTruss.orientations:type_name -> modtop.type.v1.Orientations
+	22, // 31: modtop.type.v1.AssembledTruss.plan:type_name -> modtop.type.v1.IndexRow
+	22, // 32: modtop.type.v1.AssembledTruss.cells:type_name -> modtop.type.v1.IndexRow
+	21, // 33: modtop.type.v1.AssembledTruss.nodes:type_name -> modtop.type.v1.Point
+	22, // 34: modtop.type.v1.AssembledTruss.bars:type_name -> modtop.type.v1.IndexRow
+	15, // 35: modtop.type.v1.AssembledTruss.load_cases:type_name -> modtop.type.v1.AssembledTrussResponse
+	22, // 36: modtop.type.v1.AssembledTruss.plan_orientations:type_name -> modtop.type.v1.IndexRow
+	26, // 37: modtop.type.v1.AssembledTruss.check:type_name -> modtop.type.v1.BarCheck
+	38, // [38:38] is the sub-list for method output_type
+	38, // [38:38] is the sub-list for method input_type
+	38, // [38:38] is the sub-list for extension type_name
+	38, // [38:38] is the sub-list for extension extendee
+	0,  // [0:38] is the sub-list for field type_name
 }
 
 func init() { file_modtop_type_v1_modular_truss_proto_init() }
@@ -1855,6 +1894,7 @@ func file_modtop_type_v1_modular_truss_proto_init() {
 	if File_modtop_type_v1_modular_truss_proto != nil {
 		return
 	}
+	file_modtop_type_v1_bar_check_proto_init()
 	file_modtop_type_v1_catalog_proto_init()
 	file_modtop_type_v1_frame_proto_init()
 	file_modtop_type_v1_mechanics_proto_init()

@@ -72,9 +72,12 @@ type TrussProblem struct {
 	// Positive, at most 1,000, default none.
 	MinBucklingFactor *float64 `protobuf:"fixed64,20,opt,name=min_buckling_factor,json=minBucklingFactor,proto3,oneof" json:"min_buckling_factor,omitempty"`
 	// The most different areas among the bars. From 1 to 1,000, default none.
-	MaxSizes      *uint32 `protobuf:"varint,21,opt,name=max_sizes,json=maxSizes,proto3,oneof" json:"max_sizes,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	MaxSizes *uint32 `protobuf:"varint,21,opt,name=max_sizes,json=maxSizes,proto3,oneof" json:"max_sizes,omitempty"`
+	// The length of the problem's unit in millimeters, such as 1000 for meters. From 1e-6 to 1e6. Required
+	// for a catalog's `stock`, and for a `file` that names its units. Default none.
+	MillimetersPerUnit *float64 `protobuf:"fixed64,22,opt,name=millimeters_per_unit,json=millimetersPerUnit,proto3,oneof" json:"millimeters_per_unit,omitempty"`
+	unknownFields      protoimpl.UnknownFields
+	sizeCache          protoimpl.SizeCache
 }
 
 func (x *TrussProblem) Reset() {
@@ -254,6 +257,13 @@ func (x *TrussProblem) GetMaxSizes() uint32 {
 	return 0
 }
 
+func (x *TrussProblem) GetMillimetersPerUnit() float64 {
+	if x != nil && x.MillimetersPerUnit != nil {
+		return *x.MillimetersPerUnit
+	}
+	return 0
+}
+
 // A box of evenly spaced nodes, from the origin. Nodes are numbered with the last axis running
 // fastest, and bars are sorted by their two nodes. At most 100,000 nodes and 1,000,000 bars.
 type TrussGrid struct {
@@ -344,12 +354,15 @@ type TrussResult struct {
 	// The lowest modes, rising. Fewer than were asked for if fewer motions have mass.
 	Modes []*VibrationMode `protobuf:"bytes,10,rep,name=modes,proto3" json:"modes,omitempty"`
 	// The nodes of the design that can move without straining a bar. No load case drives that motion,
-	// but a built truss needs bracing or stiff joints there.
+	// but a built truss needs bracing or stiff joints there. The joints within a member of `check` are
+	// not among them: they follow its ends, in `load_cases` and `modes` too.
 	LooseNodes []uint32 `protobuf:"varint,11,rep,packed,name=loose_nodes,json=looseNodes,proto3" json:"loose_nodes,omitempty"`
 	// A frequency that no design exceeds, if some motion with mass touches no bar [1 / time].
 	FrequencyCeiling *float64 `protobuf:"fixed64,12,opt,name=frequency_ceiling,json=frequencyCeiling,proto3,oneof" json:"frequency_ceiling,omitempty"`
 	// The solver's iterations.
-	Iterations    uint32 `protobuf:"varint,13,opt,name=iterations,proto3" json:"iterations,omitempty"`
+	Iterations uint32 `protobuf:"varint,13,opt,name=iterations,proto3" json:"iterations,omitempty"`
+	// Whether the design stands.
+	Check         *BarCheck `protobuf:"bytes,14,opt,name=check,proto3" json:"check,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -475,6 +488,13 @@ func (x *TrussResult) GetIterations() uint32 {
 	return 0
 }
 
+func (x *TrussResult) GetCheck() *BarCheck {
+	if x != nil {
+		return x.Check
+	}
+	return nil
+}
+
 // The linear elastic response to one load case.
 type TrussResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -552,8 +572,7 @@ var File_modtop_type_v1_truss_proto protoreflect.FileDescriptor
 
 const file_modtop_type_v1_truss_proto_rawDesc = "" +
 	"\n" +
-	"\x1amodtop/type/v1/truss.proto\x12\x0emodtop.type.v1\x1a\x1amodtop/type/v1/array.proto\x1a\x1fmodtop/type/v1/bar_sizing.proto\x1a\x1cmodtop/type/v1/catalog.proto\x1a\x1amodtop/type/v1/frame.proto\x1a\x1emodtop/type/v1/mechanics.proto\x1a\"modtop/type/v1/modular_truss.proto\x1a\x19modtop/type/v1/rule.proto\x1a\x1emodtop/type/v1/structure.proto\"\xc5\n" +
-	"\n" +
+	"\x1amodtop/type/v1/truss.proto\x12\x0emodtop.type.v1\x1a\x1amodtop/type/v1/array.proto\x1a\x1emodtop/type/v1/bar_check.proto\x1a\x1fmodtop/type/v1/bar_sizing.proto\x1a\x1cmodtop/type/v1/catalog.proto\x1a\x1amodtop/type/v1/frame.proto\x1a\x1emodtop/type/v1/mechanics.proto\x1a\"modtop/type/v1/modular_truss.proto\x1a\x19modtop/type/v1/rule.proto\x1a\x1emodtop/type/v1/structure.proto\"\xad\v\n" +
 	"\fTrussProblem\x12-\n" +
 	"\x04grid\x18\x01 \x01(\v2\x19.modtop.type.v1.TrussGridR\x04grid\x127\n" +
 	"\x05nodes\x18\x02 \x03(\v2\x15.modtop.type.v1.PointB\n" +
@@ -579,7 +598,8 @@ const file_modtop_type_v1_truss_proto_rawDesc = "" +
 	"\asection\x18\x12 \x01(\v2\x1c.modtop.type.v1.FrameSectionH\x04R\asection\x88\x01\x01\x12=\n" +
 	"\acatalog\x18\x13 \x01(\v2\x1e.modtop.type.v1.SectionCatalogH\x05R\acatalog\x88\x01\x01\x12K\n" +
 	"\x13min_buckling_factor\x18\x14 \x01(\x01B\x16\xaa\xb8\x19\x12\x19\x00\x00\x00\x00\x00\x00\x00\x001\x00\x00\x00\x00\x00@\x8f@H\x06R\x11minBucklingFactor\x88\x01\x01\x128\n" +
-	"\tmax_sizes\x18\x15 \x01(\rB\x16\xaa\xb8\x19\x12!\x00\x00\x00\x00\x00\x00\xf0?1\x00\x00\x00\x00\x00@\x8f@H\aR\bmaxSizes\x88\x01\x01B\x10\n" +
+	"\tmax_sizes\x18\x15 \x01(\rB\x16\xaa\xb8\x19\x12!\x00\x00\x00\x00\x00\x00\xf0?1\x00\x00\x00\x00\x00@\x8f@H\aR\bmaxSizes\x88\x01\x01\x12M\n" +
+	"\x14millimeters_per_unit\x18\x16 \x01(\x01B\x16\xaa\xb8\x19\x12!\x8d\xed\xb5\xa0\xf7ư>1\x00\x00\x00\x00\x80\x84.AH\bR\x12millimetersPerUnit\x88\x01\x01B\x10\n" +
 	"\x0e_min_frequencyB\r\n" +
 	"\v_max_volumeB\v\n" +
 	"\t_max_areaB\b\n" +
@@ -590,12 +610,13 @@ const file_modtop_type_v1_truss_proto_rawDesc = "" +
 	"\b_catalogB\x16\n" +
 	"\x14_min_buckling_factorB\f\n" +
 	"\n" +
-	"_max_sizes\"\xb6\x01\n" +
+	"_max_sizesB\x17\n" +
+	"\x15_millimeters_per_unit\"\xb6\x01\n" +
 	"\tTrussGrid\x12'\n" +
 	"\x04size\x18\x01 \x03(\x01B\x13\xaa\xb8\x19\x0f\b\x01\x19\x00\x00\x00\x00\x00\x00\x00\x008\x02@\x03R\x04size\x12:\n" +
 	"\tdivisions\x18\x02 \x03(\rB\x1c\xaa\xb8\x19\x18\b\x01!\x00\x00\x00\x00\x00\x00\xf0?1\x00\x00\x00\x00\x00\x88\xc3@8\x02@\x03R\tdivisions\x12:\n" +
 	"\x05reach\x18\x03 \x01(\rB\x1f\xaa\xb8\x19\x1b\x11\x00\x00\x00\x00\x00\x00\xf0?!\x00\x00\x00\x00\x00\x00\xf0?1\x00\x00\x00\x00\x00\x88\xc3@H\x00R\x05reach\x88\x01\x01B\b\n" +
-	"\x06_reach\"\x8a\x04\n" +
+	"\x06_reach\"\xba\x04\n" +
 	"\vTrussResult\x12%\n" +
 	"\x0ecandidate_bars\x18\x01 \x01(\rR\rcandidateBars\x12\x1a\n" +
 	"\bunknowns\x18\x02 \x01(\rR\bunknowns\x12+\n" +
@@ -615,7 +636,8 @@ const file_modtop_type_v1_truss_proto_rawDesc = "" +
 	"\x11frequency_ceiling\x18\f \x01(\x01H\x00R\x10frequencyCeiling\x88\x01\x01\x12\x1e\n" +
 	"\n" +
 	"iterations\x18\r \x01(\rR\n" +
-	"iterationsB\x14\n" +
+	"iterations\x12.\n" +
+	"\x05check\x18\x0e \x01(\v2\x18.modtop.type.v1.BarCheckR\x05checkB\x14\n" +
 	"\x12_frequency_ceiling\"\x9c\x01\n" +
 	"\rTrussResponse\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x1e\n" +
@@ -656,7 +678,8 @@ var file_modtop_type_v1_truss_proto_goTypes = []any{
 	(*FrameSection)(nil),      // 14: modtop.type.v1.FrameSection
 	(*SectionCatalog)(nil),    // 15: modtop.type.v1.SectionCatalog
 	(*VibrationMode)(nil),     // 16: modtop.type.v1.VibrationMode
-	(*Array)(nil),             // 17: modtop.type.v1.Array
+	(*BarCheck)(nil),          // 17: modtop.type.v1.BarCheck
+	(*Array)(nil),             // 18: modtop.type.v1.Array
 }
 var file_modtop_type_v1_truss_proto_depIdxs = []int32{
 	1,  // 0: modtop.type.v1.TrussProblem.grid:type_name -> modtop.type.v1.TrussGrid
@@ -677,12 +700,13 @@ var file_modtop_type_v1_truss_proto_depIdxs = []int32{
 	5,  // 15: modtop.type.v1.TrussResult.bars:type_name -> modtop.type.v1.IndexRow
 	3,  // 16: modtop.type.v1.TrussResult.load_cases:type_name -> modtop.type.v1.TrussResponse
 	16, // 17: modtop.type.v1.TrussResult.modes:type_name -> modtop.type.v1.VibrationMode
-	17, // 18: modtop.type.v1.TrussResponse.displacements:type_name -> modtop.type.v1.Array
-	19, // [19:19] is the sub-list for method output_type
-	19, // [19:19] is the sub-list for method input_type
-	19, // [19:19] is the sub-list for extension type_name
-	19, // [19:19] is the sub-list for extension extendee
-	0,  // [0:19] is the sub-list for field type_name
+	17, // 18: modtop.type.v1.TrussResult.check:type_name -> modtop.type.v1.BarCheck
+	18, // 19: modtop.type.v1.TrussResponse.displacements:type_name -> modtop.type.v1.Array
+	20, // [20:20] is the sub-list for method output_type
+	20, // [20:20] is the sub-list for method input_type
+	20, // [20:20] is the sub-list for extension type_name
+	20, // [20:20] is the sub-list for extension extendee
+	0,  // [0:20] is the sub-list for field type_name
 }
 
 func init() { file_modtop_type_v1_truss_proto_init() }
@@ -691,6 +715,7 @@ func file_modtop_type_v1_truss_proto_init() {
 		return
 	}
 	file_modtop_type_v1_array_proto_init()
+	file_modtop_type_v1_bar_check_proto_init()
 	file_modtop_type_v1_bar_sizing_proto_init()
 	file_modtop_type_v1_catalog_proto_init()
 	file_modtop_type_v1_frame_proto_init()

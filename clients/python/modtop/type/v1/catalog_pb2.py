@@ -25,7 +25,7 @@ _sym_db = _symbol_database.Default()
 from modtop.type.v1 import rule_pb2 as modtop_dot_type_dot_v1_dot_rule__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1cmodtop/type/v1/catalog.proto\x12\x0emodtop.type.v1\x1a\x19modtop/type/v1/rule.proto\"K\n\x0eSectionCatalog\x12\x39\n\x08sections\x18\x01 \x03(\x0b\x32\x1e.modtop.type.v1.CatalogSectionB\x07\xaa\xb8\x19\x03@\xd0\x0f\"\x85\x01\n\x0e\x43\x61talogSection\x12\x15\n\x04name\x18\x01 \x01(\tB\x07\xaa\xb8\x19\x03@\xc8\x01\x12\"\n\x04\x61rea\x18\x02 \x01(\x01\x42\x0f\xaa\xb8\x19\x0b\x08\x01\x19\x00\x00\x00\x00\x00\x00\x00\x00H\x00\x88\x01\x01\x12#\n\x07inertia\x18\x03 \x01(\x01\x42\r\xaa\xb8\x19\t\x19\x00\x00\x00\x00\x00\x00\x00\x00H\x01\x88\x01\x01\x42\x07\n\x05_areaB\n\n\x08_inertiab\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1cmodtop/type/v1/catalog.proto\x12\x0emodtop.type.v1\x1a\x19modtop/type/v1/rule.proto\"\xe6\x01\n\x0eSectionCatalog\x12\x39\n\x08sections\x18\x01 \x03(\x0b\x32\x1e.modtop.type.v1.CatalogSectionB\x07\xaa\xb8\x19\x03@\xd0\x0f\x12\x15\n\x04\x66ile\x18\x02 \x01(\tB\x07\xaa\xb8\x19\x03@\x80 \x12\x33\n\x05stock\x18\x03 \x01(\x0e\x32$.modtop.type.v1.SectionCatalog.Stock\"M\n\x05Stock\x12\x15\n\x11STOCK_UNSPECIFIED\x10\x00\x12\x15\n\x11STOCK_ROUND_TUBES\x10\x01\x12\x16\n\x12STOCK_SQUARE_TUBES\x10\x02\"\x85\x01\n\x0e\x43\x61talogSection\x12\x15\n\x04name\x18\x01 \x01(\tB\x07\xaa\xb8\x19\x03@\xc8\x01\x12\"\n\x04\x61rea\x18\x02 \x01(\x01\x42\x0f\xaa\xb8\x19\x0b\x08\x01\x19\x00\x00\x00\x00\x00\x00\x00\x00H\x00\x88\x01\x01\x12#\n\x07inertia\x18\x03 \x01(\x01\x42\r\xaa\xb8\x19\t\x19\x00\x00\x00\x00\x00\x00\x00\x00H\x01\x88\x01\x01\x42\x07\n\x05_areaB\n\n\x08_inertiab\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -34,14 +34,18 @@ if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
   _globals['_SECTIONCATALOG'].fields_by_name['sections']._loaded_options = None
   _globals['_SECTIONCATALOG'].fields_by_name['sections']._serialized_options = b'\252\270\031\003@\320\017'
+  _globals['_SECTIONCATALOG'].fields_by_name['file']._loaded_options = None
+  _globals['_SECTIONCATALOG'].fields_by_name['file']._serialized_options = b'\252\270\031\003@\200 '
   _globals['_CATALOGSECTION'].fields_by_name['name']._loaded_options = None
   _globals['_CATALOGSECTION'].fields_by_name['name']._serialized_options = b'\252\270\031\003@\310\001'
   _globals['_CATALOGSECTION'].fields_by_name['area']._loaded_options = None
   _globals['_CATALOGSECTION'].fields_by_name['area']._serialized_options = b'\252\270\031\013\010\001\031\000\000\000\000\000\000\000\000'
   _globals['_CATALOGSECTION'].fields_by_name['inertia']._loaded_options = None
   _globals['_CATALOGSECTION'].fields_by_name['inertia']._serialized_options = b'\252\270\031\t\031\000\000\000\000\000\000\000\000'
-  _globals['_SECTIONCATALOG']._serialized_start=75
-  _globals['_SECTIONCATALOG']._serialized_end=150
-  _globals['_CATALOGSECTION']._serialized_start=153
-  _globals['_CATALOGSECTION']._serialized_end=286
+  _globals['_SECTIONCATALOG']._serialized_start=76
+  _globals['_SECTIONCATALOG']._serialized_end=306
+  _globals['_SECTIONCATALOG_STOCK']._serialized_start=229
+  _globals['_SECTIONCATALOG_STOCK']._serialized_end=306
+  _globals['_CATALOGSECTION']._serialized_start=309
+  _globals['_CATALOGSECTION']._serialized_end=442
 # @@protoc_insertion_point(module_scope)

@@ -7,6 +7,7 @@ from collections import abc as _abc
 from google.protobuf import descriptor as _descriptor
 from google.protobuf import message as _message
 from google.protobuf.internal import containers as _containers
+from google.protobuf.internal import enum_type_wrapper as _enum_type_wrapper
 import builtins as _builtins
 import sys
 import typing as _typing
@@ -20,11 +21,44 @@ DESCRIPTOR: _descriptor.FileDescriptor
 
 @_typing.final
 class SectionCatalog(_message.Message):
-    """Each bar is one of these sections, or absent."""
+    """Each bar is one of these sections, or absent. Those of `sections`, `file` and `stock` add up, and of
+    sections with equal areas only the stiffest is used.
+    """
 
     DESCRIPTOR: _descriptor.Descriptor
 
+    class _Stock:
+        ValueType = _typing.NewType("ValueType", _builtins.int)
+        V: _TypeAlias = ValueType  # noqa: Y015
+
+    class _StockEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[SectionCatalog._Stock.ValueType], _builtins.type):
+        DESCRIPTOR: _descriptor.EnumDescriptor
+        STOCK_UNSPECIFIED: SectionCatalog._Stock.ValueType  # 0
+        """None."""
+        STOCK_ROUND_TUBES: SectionCatalog._Stock.ValueType  # 1
+        """Round tubes from 21.3 to 508 mm across."""
+        STOCK_SQUARE_TUBES: SectionCatalog._Stock.ValueType  # 2
+        """Square tubes from 20 to 400 mm wide, with the rounded corners of cold-formed ones."""
+
+    class Stock(_Stock, metaclass=_StockEnumTypeWrapper):
+        """Common tubes, computed from their dimensions."""
+
+    STOCK_UNSPECIFIED: SectionCatalog.Stock.ValueType  # 0
+    """None."""
+    STOCK_ROUND_TUBES: SectionCatalog.Stock.ValueType  # 1
+    """Round tubes from 21.3 to 508 mm across."""
+    STOCK_SQUARE_TUBES: SectionCatalog.Stock.ValueType  # 2
+    """Square tubes from 20 to 400 mm wide, with the rounded corners of cold-formed ones."""
+
     SECTIONS_FIELD_NUMBER: _builtins.int
+    FILE_FIELD_NUMBER: _builtins.int
+    STOCK_FIELD_NUMBER: _builtins.int
+    file: _builtins.str
+    """A CSV file with columns for the name, the area and the inertia, relative to the problem file. The
+    Python client reads it into `sections`; servers refuse it. Default none, at most 4,096 characters.
+    """
+    stock: Global___SectionCatalog.Stock.ValueType
+    """Sections that come with modtop. They need the problem's `millimeters_per_unit`. Default none."""
     @_builtins.property
     def sections(self) -> _containers.RepeatedCompositeFieldContainer[Global___CatalogSection]:
         """The sections, in any order. At most 2,000."""
@@ -33,10 +67,12 @@ class SectionCatalog(_message.Message):
         self,
         *,
         sections: _abc.Iterable[Global___CatalogSection] | None = ...,
+        file: _builtins.str = ...,
+        stock: Global___SectionCatalog.Stock.ValueType = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["sections", b"sections"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["file", b"file", "sections", b"sections", "stock", b"stock"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -12,6 +12,7 @@ from google.protobuf import descriptor as _descriptor
 from google.protobuf import message as _message
 from google.protobuf.internal import containers as _containers
 from google.protobuf.internal import enum_type_wrapper as _enum_type_wrapper
+from modtop.type.v1 import bar_check_pb2 as _bar_check_pb2
 from modtop.type.v1 import certificate_pb2 as _certificate_pb2
 from modtop.type.v1 import mechanics_pb2 as _mechanics_pb2
 import builtins as _builtins
@@ -504,6 +505,7 @@ class FrameResult(_message.Message):
     CERTIFICATE_FIELD_NUMBER: _builtins.int
     LOCAL_DESIGN_FIELD_NUMBER: _builtins.int
     OPTIMA_FIELD_NUMBER: _builtins.int
+    CHECK_FIELD_NUMBER: _builtins.int
     volume: _builtins.float
     """The volume of the elements that are not fixed [length³]."""
     @_builtins.property
@@ -542,6 +544,10 @@ class FrameResult(_message.Message):
     def optima(self) -> _containers.RepeatedCompositeFieldContainer[_certificate_pb2.SizedDesign]:
         """The distinct global optima that the hierarchy extracted. Empty for branch and bound."""
 
+    @_builtins.property
+    def check(self) -> _bar_check_pb2.BarCheck:
+        """Whether the design stands."""
+
     def __init__(
         self,
         *,
@@ -555,10 +561,11 @@ class FrameResult(_message.Message):
         certificate: _certificate_pb2.Certificate | None = ...,
         local_design: _certificate_pb2.SizedDesign | None = ...,
         optima: _abc.Iterable[_certificate_pb2.SizedDesign] | None = ...,
+        check: _bar_check_pb2.BarCheck | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["certificate", b"certificate", "local_design", b"local_design"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["certificate", b"certificate", "check", b"check", "local_design", b"local_design"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["certificate", b"certificate", "depths", b"depths", "load_cases", b"load_cases", "local_design", b"local_design", "members", b"members", "nodes", b"nodes", "optima", b"optima", "shells", b"shells", "sizes", b"sizes", "volume", b"volume"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["certificate", b"certificate", "check", b"check", "depths", b"depths", "load_cases", b"load_cases", "local_design", b"local_design", "members", b"members", "nodes", b"nodes", "optima", b"optima", "shells", b"shells", "sizes", b"sizes", "volume", b"volume"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -18,6 +18,7 @@ from google.protobuf import descriptor as _descriptor
 from google.protobuf import message as _message
 from google.protobuf.internal import containers as _containers
 from google.protobuf.internal import enum_type_wrapper as _enum_type_wrapper
+from modtop.type.v1 import bar_check_pb2 as _bar_check_pb2
 from modtop.type.v1 import catalog_pb2 as _catalog_pb2
 from modtop.type.v1 import frame_pb2 as _frame_pb2
 from modtop.type.v1 import mechanics_pb2 as _mechanics_pb2
@@ -57,6 +58,7 @@ class ModularTrussProblem(_message.Message):
     MIN_BUCKLING_FACTOR_FIELD_NUMBER: _builtins.int
     MAX_SIZES_FIELD_NUMBER: _builtins.int
     MODULE_HEIGHT_FIELD_NUMBER: _builtins.int
+    MILLIMETERS_PER_UNIT_FIELD_NUMBER: _builtins.int
     module_size: _builtins.float
     """The side of a module [length]. Positive. Required, unless `module_set` is given."""
     colors: _builtins.int
@@ -89,6 +91,10 @@ class ModularTrussProblem(_message.Message):
     module_height: _builtins.float
     """The height of a module [length], whose width is then `module_size`. Positive. Default: that of
     `module_set`, or `module_size`.
+    """
+    millimeters_per_unit: _builtins.float
+    """The length of the problem's unit in millimeters, such as 1000 for meters. From 1e-6 to 1e6. Required
+    for a catalog's `stock`, and for a `file` that names its units. Default none.
     """
     @_builtins.property
     def module(self) -> Global___TrussModule:
@@ -149,10 +155,11 @@ class ModularTrussProblem(_message.Message):
         min_buckling_factor: _builtins.float | None = ...,
         max_sizes: _builtins.int | None = ...,
         module_height: _builtins.float | None = ...,
+        millimeters_per_unit: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_catalog", b"_catalog", "_colors", b"_colors", "_max_module_types", b"_max_module_types", "_max_sizes", b"_max_sizes", "_max_volume", b"_max_volume", "_min_buckling_factor", b"_min_buckling_factor", "_module_height", b"_module_height", "_module_size", b"_module_size", "_section", b"_section", "_sweep", b"_sweep", "catalog", b"catalog", "colors", b"colors", "material", b"material", "max_module_types", b"max_module_types", "max_sizes", b"max_sizes", "max_volume", b"max_volume", "min_buckling_factor", b"min_buckling_factor", "module", b"module", "module_height", b"module_height", "module_set", b"module_set", "module_size", b"module_size", "search", b"search", "section", b"section", "stress_limits", b"stress_limits", "sweep", b"sweep"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_catalog", b"_catalog", "_colors", b"_colors", "_max_module_types", b"_max_module_types", "_max_sizes", b"_max_sizes", "_max_volume", b"_max_volume", "_millimeters_per_unit", b"_millimeters_per_unit", "_min_buckling_factor", b"_min_buckling_factor", "_module_height", b"_module_height", "_module_size", b"_module_size", "_section", b"_section", "_sweep", b"_sweep", "catalog", b"catalog", "colors", b"colors", "material", b"material", "max_module_types", b"max_module_types", "max_sizes", b"max_sizes", "max_volume", b"max_volume", "millimeters_per_unit", b"millimeters_per_unit", "min_buckling_factor", b"min_buckling_factor", "module", b"module", "module_height", b"module_height", "module_set", b"module_set", "module_size", b"module_size", "search", b"search", "section", b"section", "stress_limits", b"stress_limits", "sweep", b"sweep"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_catalog", b"_catalog", "_colors", b"_colors", "_max_module_types", b"_max_module_types", "_max_sizes", b"_max_sizes", "_max_volume", b"_max_volume", "_min_buckling_factor", b"_min_buckling_factor", "_module_height", b"_module_height", "_module_size", b"_module_size", "_section", b"_section", "_sweep", b"_sweep", "catalog", b"catalog", "colors", b"colors", "material", b"material", "max_module_types", b"max_module_types", "max_sizes", b"max_sizes", "max_volume", b"max_volume", "min_buckling_factor", b"min_buckling_factor", "module", b"module", "module_height", b"module_height", "module_set", b"module_set", "module_size", b"module_size", "non_modular", b"non_modular", "orientations", b"orientations", "search", b"search", "section", b"section", "stress_limits", b"stress_limits", "structures", b"structures", "sweep", b"sweep"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_catalog", b"_catalog", "_colors", b"_colors", "_max_module_types", b"_max_module_types", "_max_sizes", b"_max_sizes", "_max_volume", b"_max_volume", "_millimeters_per_unit", b"_millimeters_per_unit", "_min_buckling_factor", b"_min_buckling_factor", "_module_height", b"_module_height", "_module_size", b"_module_size", "_section", b"_section", "_sweep", b"_sweep", "catalog", b"catalog", "colors", b"colors", "material", b"material", "max_module_types", b"max_module_types", "max_sizes", b"max_sizes", "max_volume", b"max_volume", "millimeters_per_unit", b"millimeters_per_unit", "min_buckling_factor", b"min_buckling_factor", "module", b"module", "module_height", b"module_height", "module_set", b"module_set", "module_size", b"module_size", "non_modular", b"non_modular", "orientations", b"orientations", "search", b"search", "section", b"section", "stress_limits", b"stress_limits", "structures", b"structures", "sweep", b"sweep"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__catalog: _TypeAlias = _typing.Literal["catalog"]  # noqa: Y015
     _WhichOneofArgType__catalog: _TypeAlias = _typing.Literal["_catalog", b"_catalog"]  # noqa: Y015
@@ -164,6 +171,8 @@ class ModularTrussProblem(_message.Message):
     _WhichOneofArgType__max_sizes: _TypeAlias = _typing.Literal["_max_sizes", b"_max_sizes"]  # noqa: Y015
     _WhichOneofReturnType__max_volume: _TypeAlias = _typing.Literal["max_volume"]  # noqa: Y015
     _WhichOneofArgType__max_volume: _TypeAlias = _typing.Literal["_max_volume", b"_max_volume"]  # noqa: Y015
+    _WhichOneofReturnType__millimeters_per_unit: _TypeAlias = _typing.Literal["millimeters_per_unit"]  # noqa: Y015
+    _WhichOneofArgType__millimeters_per_unit: _TypeAlias = _typing.Literal["_millimeters_per_unit", b"_millimeters_per_unit"]  # noqa: Y015
     _WhichOneofReturnType__min_buckling_factor: _TypeAlias = _typing.Literal["min_buckling_factor"]  # noqa: Y015
     _WhichOneofArgType__min_buckling_factor: _TypeAlias = _typing.Literal["_min_buckling_factor", b"_min_buckling_factor"]  # noqa: Y015
     _WhichOneofReturnType__module_height: _TypeAlias = _typing.Literal["module_height"]  # noqa: Y015
@@ -184,6 +193,8 @@ class ModularTrussProblem(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__max_sizes) -> _WhichOneofReturnType__max_sizes | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__max_volume) -> _WhichOneofReturnType__max_volume | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__millimeters_per_unit) -> _WhichOneofReturnType__millimeters_per_unit | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__min_buckling_factor) -> _WhichOneofReturnType__min_buckling_factor | None: ...
     @_typing.overload
@@ -695,6 +706,7 @@ class ModularTrussResult(_message.Message):
     PLANS_SOLVED_FIELD_NUMBER: _builtins.int
     ROUNDS_FIELD_NUMBER: _builtins.int
     SWEEP_FIELD_NUMBER: _builtins.int
+    SECTIONS_FIELD_NUMBER: _builtins.int
     non_modular_bound: _builtins.float
     """A proven lower bound on the compliance with every bar sized on its own, and so on that of any
     plan [force · length]. Unset if no such design exists, or with a `module_set` and no volume limit.
@@ -725,6 +737,10 @@ class ModularTrussResult(_message.Message):
         orientations, colors and types, and the non-modular one last.
         """
 
+    @_builtins.property
+    def sections(self) -> _containers.RepeatedCompositeFieldContainer[_catalog_pb2.CatalogSection]:
+        """The sections of the catalog that the modules' bars have, by rising area. None for `non_modular`."""
+
     def __init__(
         self,
         *,
@@ -736,10 +752,11 @@ class ModularTrussResult(_message.Message):
         plans_solved: _builtins.int = ...,
         rounds: _builtins.int = ...,
         sweep: _abc.Iterable[Global___SweptTruss] | None = ...,
+        sections: _abc.Iterable[_catalog_pb2.CatalogSection] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_non_modular_bound", b"_non_modular_bound", "_single_module_objective", b"_single_module_objective", "module_set", b"module_set", "non_modular_bound", b"non_modular_bound", "single_module_objective", b"single_module_objective", "verification", b"verification"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_non_modular_bound", b"_non_modular_bound", "_single_module_objective", b"_single_module_objective", "module_set", b"module_set", "non_modular_bound", b"non_modular_bound", "plans_solved", b"plans_solved", "rounds", b"rounds", "single_module_objective", b"single_module_objective", "structures", b"structures", "sweep", b"sweep", "verification", b"verification"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_non_modular_bound", b"_non_modular_bound", "_single_module_objective", b"_single_module_objective", "module_set", b"module_set", "non_modular_bound", b"non_modular_bound", "plans_solved", b"plans_solved", "rounds", b"rounds", "sections", b"sections", "single_module_objective", b"single_module_objective", "structures", b"structures", "sweep", b"sweep", "verification", b"verification"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__non_modular_bound: _TypeAlias = _typing.Literal["non_modular_bound"]  # noqa: Y015
     _WhichOneofArgType__non_modular_bound: _TypeAlias = _typing.Literal["_non_modular_bound", b"_non_modular_bound"]  # noqa: Y015
@@ -811,6 +828,7 @@ class AssembledTruss(_message.Message):
     VOLUME_FIELD_NUMBER: _builtins.int
     LOAD_CASES_FIELD_NUMBER: _builtins.int
     PLAN_ORIENTATIONS_FIELD_NUMBER: _builtins.int
+    CHECK_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """The structure's label."""
     volume: _builtins.float
@@ -847,6 +865,10 @@ class AssembledTruss(_message.Message):
     def plan_orientations(self) -> _containers.RepeatedCompositeFieldContainer[_mechanics_pb2.IndexRow]:
         """The orientation of each cell's module, from 0 to 7. None unless the problem allows turns."""
 
+    @_builtins.property
+    def check(self) -> _bar_check_pb2.BarCheck:
+        """Whether it stands."""
+
     def __init__(
         self,
         *,
@@ -859,10 +881,11 @@ class AssembledTruss(_message.Message):
         volume: _builtins.float = ...,
         load_cases: _abc.Iterable[Global___AssembledTrussResponse] | None = ...,
         plan_orientations: _abc.Iterable[_mechanics_pb2.IndexRow] | None = ...,
+        check: _bar_check_pb2.BarCheck | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["check", b"check"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["areas", b"areas", "bars", b"bars", "cells", b"cells", "load_cases", b"load_cases", "name", b"name", "nodes", b"nodes", "plan", b"plan", "plan_orientations", b"plan_orientations", "volume", b"volume"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["areas", b"areas", "bars", b"bars", "cells", b"cells", "check", b"check", "load_cases", b"load_cases", "name", b"name", "nodes", b"nodes", "plan", b"plan", "plan_orientations", b"plan_orientations", "volume", b"volume"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -8,6 +8,7 @@ from google.protobuf import descriptor as _descriptor
 from google.protobuf import message as _message
 from google.protobuf.internal import containers as _containers
 from modtop.type.v1 import array_pb2 as _array_pb2
+from modtop.type.v1 import bar_check_pb2 as _bar_check_pb2
 from modtop.type.v1 import bar_sizing_pb2 as _bar_sizing_pb2
 from modtop.type.v1 import catalog_pb2 as _catalog_pb2
 from modtop.type.v1 import frame_pb2 as _frame_pb2
@@ -54,6 +55,7 @@ class TrussProblem(_message.Message):
     CATALOG_FIELD_NUMBER: _builtins.int
     MIN_BUCKLING_FACTOR_FIELD_NUMBER: _builtins.int
     MAX_SIZES_FIELD_NUMBER: _builtins.int
+    MILLIMETERS_PER_UNIT_FIELD_NUMBER: _builtins.int
     bar_mass: _structure_pb2.BarMass.ValueType
     """The bars' mass matrix. Default consistent."""
     min_frequency: _builtins.float
@@ -72,6 +74,10 @@ class TrussProblem(_message.Message):
     """
     max_sizes: _builtins.int
     """The most different areas among the bars. From 1 to 1,000, default none."""
+    millimeters_per_unit: _builtins.float
+    """The length of the problem's unit in millimeters, such as 1000 for meters. From 1e-6 to 1e6. Required
+    for a catalog's `stock`, and for a `file` that names its units. Default none.
+    """
     @_builtins.property
     def grid(self) -> Global___TrussGrid:
         """The nodes and candidate bars as a grid. Required, unless `nodes` are given."""
@@ -154,10 +160,11 @@ class TrussProblem(_message.Message):
         catalog: _catalog_pb2.SectionCatalog | None = ...,
         min_buckling_factor: _builtins.float | None = ...,
         max_sizes: _builtins.int | None = ...,
+        millimeters_per_unit: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_catalog", b"_catalog", "_max_area", b"_max_area", "_max_sizes", b"_max_sizes", "_max_volume", b"_max_volume", "_min_buckling_factor", b"_min_buckling_factor", "_min_frequency", b"_min_frequency", "_modes", b"_modes", "_section", b"_section", "catalog", b"catalog", "grid", b"grid", "material", b"material", "max_area", b"max_area", "max_sizes", b"max_sizes", "max_volume", b"max_volume", "min_buckling_factor", b"min_buckling_factor", "min_frequency", b"min_frequency", "modes", b"modes", "section", b"section", "solver", b"solver", "stress_limits", b"stress_limits"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_catalog", b"_catalog", "_max_area", b"_max_area", "_max_sizes", b"_max_sizes", "_max_volume", b"_max_volume", "_millimeters_per_unit", b"_millimeters_per_unit", "_min_buckling_factor", b"_min_buckling_factor", "_min_frequency", b"_min_frequency", "_modes", b"_modes", "_section", b"_section", "catalog", b"catalog", "grid", b"grid", "material", b"material", "max_area", b"max_area", "max_sizes", b"max_sizes", "max_volume", b"max_volume", "millimeters_per_unit", b"millimeters_per_unit", "min_buckling_factor", b"min_buckling_factor", "min_frequency", b"min_frequency", "modes", b"modes", "section", b"section", "solver", b"solver", "stress_limits", b"stress_limits"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_catalog", b"_catalog", "_max_area", b"_max_area", "_max_sizes", b"_max_sizes", "_max_volume", b"_max_volume", "_min_buckling_factor", b"_min_buckling_factor", "_min_frequency", b"_min_frequency", "_modes", b"_modes", "_section", b"_section", "bar_mass", b"bar_mass", "bars", b"bars", "catalog", b"catalog", "grid", b"grid", "groups", b"groups", "load_cases", b"load_cases", "masses", b"masses", "material", b"material", "max_area", b"max_area", "max_sizes", b"max_sizes", "max_volume", b"max_volume", "min_area", b"min_area", "min_buckling_factor", b"min_buckling_factor", "min_frequency", b"min_frequency", "modes", b"modes", "nodes", b"nodes", "section", b"section", "solver", b"solver", "springs", b"springs", "stress_limits", b"stress_limits", "supports", b"supports"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_catalog", b"_catalog", "_max_area", b"_max_area", "_max_sizes", b"_max_sizes", "_max_volume", b"_max_volume", "_millimeters_per_unit", b"_millimeters_per_unit", "_min_buckling_factor", b"_min_buckling_factor", "_min_frequency", b"_min_frequency", "_modes", b"_modes", "_section", b"_section", "bar_mass", b"bar_mass", "bars", b"bars", "catalog", b"catalog", "grid", b"grid", "groups", b"groups", "load_cases", b"load_cases", "masses", b"masses", "material", b"material", "max_area", b"max_area", "max_sizes", b"max_sizes", "max_volume", b"max_volume", "millimeters_per_unit", b"millimeters_per_unit", "min_area", b"min_area", "min_buckling_factor", b"min_buckling_factor", "min_frequency", b"min_frequency", "modes", b"modes", "nodes", b"nodes", "section", b"section", "solver", b"solver", "springs", b"springs", "stress_limits", b"stress_limits", "supports", b"supports"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__catalog: _TypeAlias = _typing.Literal["catalog"]  # noqa: Y015
     _WhichOneofArgType__catalog: _TypeAlias = _typing.Literal["_catalog", b"_catalog"]  # noqa: Y015
@@ -167,6 +174,8 @@ class TrussProblem(_message.Message):
     _WhichOneofArgType__max_sizes: _TypeAlias = _typing.Literal["_max_sizes", b"_max_sizes"]  # noqa: Y015
     _WhichOneofReturnType__max_volume: _TypeAlias = _typing.Literal["max_volume"]  # noqa: Y015
     _WhichOneofArgType__max_volume: _TypeAlias = _typing.Literal["_max_volume", b"_max_volume"]  # noqa: Y015
+    _WhichOneofReturnType__millimeters_per_unit: _TypeAlias = _typing.Literal["millimeters_per_unit"]  # noqa: Y015
+    _WhichOneofArgType__millimeters_per_unit: _TypeAlias = _typing.Literal["_millimeters_per_unit", b"_millimeters_per_unit"]  # noqa: Y015
     _WhichOneofReturnType__min_buckling_factor: _TypeAlias = _typing.Literal["min_buckling_factor"]  # noqa: Y015
     _WhichOneofArgType__min_buckling_factor: _TypeAlias = _typing.Literal["_min_buckling_factor", b"_min_buckling_factor"]  # noqa: Y015
     _WhichOneofReturnType__min_frequency: _TypeAlias = _typing.Literal["min_frequency"]  # noqa: Y015
@@ -183,6 +192,8 @@ class TrussProblem(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__max_sizes) -> _WhichOneofReturnType__max_sizes | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__max_volume) -> _WhichOneofReturnType__max_volume | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__millimeters_per_unit) -> _WhichOneofReturnType__millimeters_per_unit | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__min_buckling_factor) -> _WhichOneofReturnType__min_buckling_factor | None: ...
     @_typing.overload
@@ -253,6 +264,7 @@ class TrussResult(_message.Message):
     LOOSE_NODES_FIELD_NUMBER: _builtins.int
     FREQUENCY_CEILING_FIELD_NUMBER: _builtins.int
     ITERATIONS_FIELD_NUMBER: _builtins.int
+    CHECK_FIELD_NUMBER: _builtins.int
     candidate_bars: _builtins.int
     """The number of candidate bars."""
     unknowns: _builtins.int
@@ -292,8 +304,13 @@ class TrussResult(_message.Message):
     @_builtins.property
     def loose_nodes(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
         """The nodes of the design that can move without straining a bar. No load case drives that motion,
-        but a built truss needs bracing or stiff joints there.
+        but a built truss needs bracing or stiff joints there. The joints within a member of `check` are
+        not among them: they follow its ends, in `load_cases` and `modes` too.
         """
+
+    @_builtins.property
+    def check(self) -> _bar_check_pb2.BarCheck:
+        """Whether the design stands."""
 
     def __init__(
         self,
@@ -311,10 +328,11 @@ class TrussResult(_message.Message):
         loose_nodes: _abc.Iterable[_builtins.int] | None = ...,
         frequency_ceiling: _builtins.float | None = ...,
         iterations: _builtins.int = ...,
+        check: _bar_check_pb2.BarCheck | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_frequency_ceiling", b"_frequency_ceiling", "frequency_ceiling", b"frequency_ceiling"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_frequency_ceiling", b"_frequency_ceiling", "check", b"check", "frequency_ceiling", b"frequency_ceiling"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_frequency_ceiling", b"_frequency_ceiling", "areas", b"areas", "bar_indices", b"bar_indices", "bars", b"bars", "candidate_bars", b"candidate_bars", "frequency_ceiling", b"frequency_ceiling", "iterations", b"iterations", "load_cases", b"load_cases", "loose_nodes", b"loose_nodes", "mass", b"mass", "modes", b"modes", "nodes", b"nodes", "unknowns", b"unknowns", "volume", b"volume"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_frequency_ceiling", b"_frequency_ceiling", "areas", b"areas", "bar_indices", b"bar_indices", "bars", b"bars", "candidate_bars", b"candidate_bars", "check", b"check", "frequency_ceiling", b"frequency_ceiling", "iterations", b"iterations", "load_cases", b"load_cases", "loose_nodes", b"loose_nodes", "mass", b"mass", "modes", b"modes", "nodes", b"nodes", "unknowns", b"unknowns", "volume", b"volume"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__frequency_ceiling: _TypeAlias = _typing.Literal["frequency_ceiling"]  # noqa: Y015
     _WhichOneofArgType__frequency_ceiling: _TypeAlias = _typing.Literal["_frequency_ceiling", b"_frequency_ceiling"]  # noqa: Y015

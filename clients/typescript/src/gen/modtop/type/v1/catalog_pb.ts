@@ -4,8 +4,8 @@
 // @generated from file modtop/type/v1/catalog.proto (package modtop.type.v1, syntax proto3)
 /* eslint-disable */
 
-import type { GenFile, GenMessage } from "@bufbuild/protobuf/codegenv2";
-import { fileDesc, messageDesc } from "@bufbuild/protobuf/codegenv2";
+import type { GenEnum, GenFile, GenMessage } from "@bufbuild/protobuf/codegenv2";
+import { enumDesc, fileDesc, messageDesc } from "@bufbuild/protobuf/codegenv2";
 import { file_modtop_type_v1_rule } from "./rule_pb.js";
 import type { Message } from "@bufbuild/protobuf";
 
@@ -13,10 +13,11 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file modtop/type/v1/catalog.proto.
  */
 export const file_modtop_type_v1_catalog: GenFile = /*@__PURE__*/
-  fileDesc("Chxtb2R0b3AvdHlwZS92MS9jYXRhbG9nLnByb3RvEg5tb2R0b3AudHlwZS52MSJLCg5TZWN0aW9uQ2F0YWxvZxI5CghzZWN0aW9ucxgBIAMoCzIeLm1vZHRvcC50eXBlLnYxLkNhdGFsb2dTZWN0aW9uQgequBkDQNAPIoUBCg5DYXRhbG9nU2VjdGlvbhIVCgRuYW1lGAEgASgJQgequBkDQMgBEiIKBGFyZWEYAiABKAFCD6q4GQsIARkAAAAAAAAAAEgAiAEBEiMKB2luZXJ0aWEYAyABKAFCDaq4GQkZAAAAAAAAAABIAYgBAUIHCgVfYXJlYUIKCghfaW5lcnRpYWIGcHJvdG8z", [file_modtop_type_v1_rule]);
+  fileDesc("Chxtb2R0b3AvdHlwZS92MS9jYXRhbG9nLnByb3RvEg5tb2R0b3AudHlwZS52MSLmAQoOU2VjdGlvbkNhdGFsb2cSOQoIc2VjdGlvbnMYASADKAsyHi5tb2R0b3AudHlwZS52MS5DYXRhbG9nU2VjdGlvbkIHqrgZA0DQDxIVCgRmaWxlGAIgASgJQgequBkDQIAgEjMKBXN0b2NrGAMgASgOMiQubW9kdG9wLnR5cGUudjEuU2VjdGlvbkNhdGFsb2cuU3RvY2siTQoFU3RvY2sSFQoRU1RPQ0tfVU5TUEVDSUZJRUQQABIVChFTVE9DS19ST1VORF9UVUJFUxABEhYKElNUT0NLX1NRVUFSRV9UVUJFUxACIoUBCg5DYXRhbG9nU2VjdGlvbhIVCgRuYW1lGAEgASgJQgequBkDQMgBEiIKBGFyZWEYAiABKAFCD6q4GQsIARkAAAAAAAAAAEgAiAEBEiMKB2luZXJ0aWEYAyABKAFCDaq4GQkZAAAAAAAAAABIAYgBAUIHCgVfYXJlYUIKCghfaW5lcnRpYWIGcHJvdG8z", [file_modtop_type_v1_rule]);
 
 /**
- * Each bar is one of these sections, or absent.
+ * Each bar is one of these sections, or absent. Those of `sections`, `file` and `stock` add up, and of
+ * sections with equal areas only the stiffest is used.
  *
  * @generated from message modtop.type.v1.SectionCatalog
  */
@@ -27,6 +28,21 @@ export type SectionCatalog = Message<"modtop.type.v1.SectionCatalog"> & {
    * @generated from field: repeated modtop.type.v1.CatalogSection sections = 1;
    */
   sections: CatalogSection[];
+
+  /**
+   * A CSV file with columns for the name, the area and the inertia, relative to the problem file. The
+   * Python client reads it into `sections`; servers refuse it. Default none, at most 4,096 characters.
+   *
+   * @generated from field: string file = 2;
+   */
+  file: string;
+
+  /**
+   * Sections that come with modtop. They need the problem's `millimeters_per_unit`. Default none.
+   *
+   * @generated from field: modtop.type.v1.SectionCatalog.Stock stock = 3;
+   */
+  stock: SectionCatalog_Stock;
 };
 
 /**
@@ -35,6 +51,40 @@ export type SectionCatalog = Message<"modtop.type.v1.SectionCatalog"> & {
  */
 export const SectionCatalogSchema: GenMessage<SectionCatalog> = /*@__PURE__*/
   messageDesc(file_modtop_type_v1_catalog, 0);
+
+/**
+ * Common tubes, computed from their dimensions.
+ *
+ * @generated from enum modtop.type.v1.SectionCatalog.Stock
+ */
+export enum SectionCatalog_Stock {
+  /**
+   * None.
+   *
+   * @generated from enum value: STOCK_UNSPECIFIED = 0;
+   */
+  UNSPECIFIED = 0,
+
+  /**
+   * Round tubes from 21.3 to 508 mm across.
+   *
+   * @generated from enum value: STOCK_ROUND_TUBES = 1;
+   */
+  ROUND_TUBES = 1,
+
+  /**
+   * Square tubes from 20 to 400 mm wide, with the rounded corners of cold-formed ones.
+   *
+   * @generated from enum value: STOCK_SQUARE_TUBES = 2;
+   */
+  SQUARE_TUBES = 2,
+}
+
+/**
+ * Describes the enum modtop.type.v1.SectionCatalog.Stock.
+ */
+export const SectionCatalog_StockSchema: GenEnum<SectionCatalog_Stock> = /*@__PURE__*/
+  enumDesc(file_modtop_type_v1_catalog, 0, 0);
 
 /**
  * One stock section.

@@ -1,0 +1,1 @@
+"""Whether a finished truss or frame stands: mechanisms, buckling, stress and displacement."""
