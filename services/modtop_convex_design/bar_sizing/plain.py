@@ -7,7 +7,7 @@ from scipy.sparse import csr_array
 from modtop._shared.array_types import Indices, Reals
 from modtop_convex_design.bar_sizing.problem import AffineMatrix, SizingProblem
 from modtop_convex_design.bar_sizing.rounding import Design
-from modtop_convex_design.layout.problem import Layout, LayoutCase
+from modtop_convex_design.layout.problem import Layout, LayoutCase, scaled_rows
 
 # The layout's Newton matrix has a row for each unknown of each load case, and the semidefinite program's has
 # one for each group. Beyond a size at which neither costs much, the layout's may be this many times larger.
@@ -65,8 +65,7 @@ def _strains(stiffness: AffineMatrix, groups: Indices, lengths: Reals) -> tuple[
     vectors, weights = stiffness.terms.vectors, stiffness.terms.weights.tocoo()
     moving = np.diff(vectors.indptr)[weights.row] > 0
     terms, owners = weights.row[moving], groups[weights.col[moving]]
-    bars = vectors[terms]
-    bars.data *= np.repeat(np.sqrt(weights.data[moving] / lengths[owners]), np.diff(bars.indptr))
+    bars = scaled_rows(vectors[terms], np.sqrt(weights.data[moving] / lengths[owners]))
     held = np.flatnonzero((springs := stiffness.fixed.diagonal()) > 0)
     ground = csr_array(
         (np.sqrt(springs[held]), (np.arange(len(held)), held)), shape=(len(held), len(springs))

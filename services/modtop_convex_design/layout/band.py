@@ -34,9 +34,10 @@ class BandFactors:
     """Of a symmetric matrix without repeated entries. LinAlgError if it is clearly indefinite."""
 
     def __init__(self, matrix: csr_array, bandwidth: int) -> None:
-        order, entries = matrix.shape[0], matrix.tocoo()
-        lower = entries.row >= entries.col
-        rows, columns, values = entries.row[lower], entries.col[lower], entries.data[lower]
+        order = matrix.shape[0]
+        columns = np.repeat(np.arange(order), np.diff(matrix.indptr))
+        lower = matrix.indices >= columns
+        rows, columns, values = matrix.indices[lower], columns[lower], matrix.data[lower]
         self._is_full = bandwidth > _WIDE * order
         for grounding in _GROUNDINGS:
             grounded = np.where(rows == columns, (1 + grounding) * values, values)

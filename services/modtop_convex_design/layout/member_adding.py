@@ -30,8 +30,9 @@ _LOOSE = 1e-12
 _SOLVED = 0.3
 # The most that the set grows by at a time, as a share of itself.
 _GROWTH = 0.3
-# Bars that are nearly overstrained join too: those short of it by this share of what the bound loses.
-_NEAR = 0.3
+# Bars that are nearly overstrained join too: those short of it by this share of what the bound loses, or by
+# the margin. Each addition costs iterations, and the late ones most.
+_NEAR, _MARGIN = 0.3, 0.03
 _FEASIBLE = 1e-7
 # The path ends if this many iterations have not halved the gap.
 _PATIENCE = 12
@@ -115,7 +116,7 @@ def _iterates(layout: Layout, first: Flags, reserve: Reserve) -> Iterator[Iterat
             return
         if max(gap, objective - own_bound) < _SOLVED * (own_bound - bound):
             lost = 1.0 if math.isinf(own_bound) else 1 - bound / own_bound
-            added = _overstrained(problem, state.densities, volume_cost * (1 - _NEAR * lost))
+            added = _overstrained(problem, state.densities, volume_cost * (1 - max(_NEAR * lost, _MARGIN)))
             if added.any():
                 before, problem = problem, _subproblem(layout, problem.chosen | added, reserve)
                 point, gaps = warm_start(problem, before, point, lost), []

@@ -6,13 +6,12 @@ bordered by a row for each cap.
 """
 
 import numpy as np
-import scipy.sparse
 from scipy.sparse import csr_array
 
 from modtop._shared.array_types import Reals
 from modtop_convex_design.layout.band import BandFactors
 from modtop_convex_design.layout.point import Cones, Point, Side, side_changes, sides
-from modtop_convex_design.layout.problem import Subproblem
+from modtop_convex_design.layout.problem import Subproblem, scaled_rows
 
 _TO_BOUNDARY = 0.95
 
@@ -85,11 +84,12 @@ class _NewtonSystem:
         return step
 
     def _matrix(self) -> csr_array:
-        problem, diagonal = self.problem, scipy.sparse.diags_array
-        gradients = problem.by_group @ diagonal(self.by_strain) @ problem.strains
-        return csr_array(
-            problem.equilibrium @ (diagonal(self.stiffness) @ problem.strains)
-            + gradients.T.tocsr() @ (diagonal(self.group_factors) @ gradients)
+        problem = self.problem
+        if len(problem.groups) == len(problem.lower):  # each member is a group, as in the linear program
+            return problem.stiffness(self.stiffness + self.group_factors[problem.groups] * self.by_strain**2)
+        gradients = problem.by_group @ scaled_rows(problem.strains, self.by_strain)
+        return problem.stiffness(self.stiffness) + gradients.T.tocsr() @ scaled_rows(
+            gradients, self.group_factors
         )
 
     def _targets(self, barrier: float, predicted: tuple[Side, Side] | None) -> Side:

@@ -95,7 +95,7 @@ class Subproblem:
 
         strains = csr_array(scipy.sparse.block_diag([case.strains for case in cases], format="csr"))
         places = np.concatenate([np.arange(len(case.loads)) for case in layout.cases])
-        touched = np.unique(strains.indices)
+        touched = np.flatnonzero(np.bincount(strains.indices))
         touched = touched[np.argsort(places[touched], kind="stable")]
         order, self.bandwidth = narrow_order(self.by_group @ abs(strains[:, touched]))
         self.unknowns = touched[order]
@@ -112,6 +112,10 @@ class Subproblem:
         self.bounded = np.concatenate([below, above])
         self.signs = np.repeat([1.0, -1.0], [len(below), len(above)])
         self.bound_values = np.concatenate([self.lower[below], self.upper[above]])
+
+    def stiffness(self, members: Reals) -> csr_array:
+        """[unknowns, unknowns], from the members' own stiffnesses."""
+        return csr_array(self.equilibrium @ scaled_rows(self.strains, members))
 
     def case_sums(self, values: Reals) -> Reals:
         """[cases] from [members]."""
@@ -157,3 +161,8 @@ class Subproblem:
         spread = np.zeros(sum(len(case.loads) for case in self.layout.cases))
         spread[self.unknowns] = displacements
         return spread
+
+
+def scaled_rows(matrix: csr_array, factors: Reals) -> csr_array:
+    values = matrix.data * np.repeat(factors, np.diff(matrix.indptr))
+    return csr_array((values, matrix.indices, matrix.indptr), shape=matrix.shape)

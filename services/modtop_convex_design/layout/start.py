@@ -1,8 +1,6 @@
 """First iterates. Their forces are in equilibrium, and so are those of all that follow."""
 
 import numpy as np
-import scipy.sparse
-from scipy.sparse import csr_array
 
 from modtop._shared.array_types import Reals
 from modtop_convex_design.layout.band import BandFactors
@@ -14,24 +12,27 @@ _OF_VOLUME, _OF_COMPLIANCE = 0.9, 0.4
 _SCALINGS = 4
 
 
-def cold_start(problem: Subproblem) -> Point:
-    """The elastic forces of an even design, in volumes halfway between even and fully stressed."""
+def cold_start(problem: Subproblem, cap_multipliers: Reals | None = None) -> Point:
+    """The elastic forces of an even design, in volumes halfway between even and fully stressed.
+
+    `cap_multipliers` from an earlier solve tell which load cases matter.
+    """
     layout, free = problem.layout, problem.free
     forces, spare = _even_design(problem)
-    scales = layout.weights if layout.max_volume is not None else 1 / layout.limits
+    if cap_multipliers is not None:
+        scales = problem.costs(cap_multipliers)[0]
+    else:
+        scales = 1 / layout.limits if layout.max_volume is None else layout.weights
     needs = np.sqrt(problem.by_group @ (scales[problem.cases] * forces**2))
     volumes = _volumes(problem, spare * (1 + needs / (needs[free].mean() or 1.0)) / 2)
-    own, volume = volumes[problem.groups], volumes[free].sum()
+    own = volumes[problem.groups]
     energies = forces**2 / own
-
-    volume_cost = 1.0 if layout.max_volume is None else problem.objective(volumes, energies) / volume
-    compliances = np.maximum(problem.case_sums(energies), _OF_COMPLIANCE * layout.limits)
-    cap_multipliers = volume_cost * volume / (len(layout.cases) * compliances[problem.limited])
-    if layout.max_volume is not None:
-        cap_multipliers = np.append(cap_multipliers, volume_cost)
+    if cap_multipliers is None:
+        cap_multipliers = _fair_multipliers(problem, volumes, energies)
+    case_costs, volume_cost = problem.costs(cap_multipliers)
     products = volume_cost * np.where(free, volumes, volumes[free].mean())
     products /= np.bincount(problem.groups)
-    energies += products[problem.groups] / problem.costs(cap_multipliers)[0][problem.cases]
+    energies += products[problem.groups] / case_costs[problem.cases]
     slacks = problem.caps - problem.totals(volumes, energies)
     return Point(
         volumes,
@@ -50,7 +51,7 @@ def warm_start(problem: Subproblem, before: Subproblem, last: Point, share: floa
 
     The mixture is that of Skajaa, Andersen and Ye (2013). New members get the allowance that they need.
     """
-    cold = cold_start(problem)
+    cold = cold_start(problem, last.cap_multipliers)
     old_groups = before.chosen[problem.chosen]
     old_members, old_bounds = old_groups[problem.groups], old_groups[problem.bounded]
     warm = Point(*(np.zeros_like(part) for part in cold))
@@ -66,6 +67,15 @@ def warm_start(problem: Subproblem, before: Subproblem, last: Point, share: floa
     return Point(*((1 - share) * a + share * b for a, b in zip(warm, cold, strict=True)))
 
 
+def _fair_multipliers(problem: Subproblem, volumes: Reals, energies: Reals) -> Reals:
+    """Such that the volume costs as much as the weighted compliances, and as all limited ones."""
+    layout, volume = problem.layout, volumes[problem.free].sum()
+    cost = problem.objective(volumes, energies) if layout.max_volume is not None else volume
+    compliances = np.maximum(problem.case_sums(energies), _OF_COMPLIANCE * layout.limits)
+    of_cases = cost / (len(layout.cases) * compliances[problem.limited])
+    return of_cases if layout.max_volume is None else np.append(of_cases, cost / volume)
+
+
 def _volumes(problem: Subproblem, spare: Reals | float) -> Reals:
     return problem.lower + np.minimum(spare, _OF_VOLUME * (problem.upper - problem.lower))
 
@@ -75,20 +85,20 @@ def _even_design(problem: Subproblem) -> tuple[Reals, float]:
     layout = problem.layout
     if layout.max_volume is not None:
         spare = _OF_VOLUME * (layout.max_volume - layout.least_volume) / int(problem.free.sum())
-        return _elastic_forces(problem, _volumes(problem, spare)), spare
+        return elastic_forces(problem, _volumes(problem, spare)), spare
     stiffest = (problem.strains**2).sum(axis=1)[problem.free[problem.groups]].max()
     spare = max(float(case.loads @ case.loads) / case.max_compliance for case in layout.cases) / stiffest
     is_proportional = not len(problem.bounded) and problem.free.all()
     for _ in range(1 if is_proportional else _SCALINGS):
         volumes = _volumes(problem, spare)
-        forces = _elastic_forces(problem, volumes)
+        forces = elastic_forces(problem, volumes)
         excess = float((problem.case_sums(forces**2 / volumes[problem.groups]) / layout.limits).max())
         spare = float((volumes if excess > 1 else volumes - problem.lower)[problem.free].mean())
         spare *= excess / _OF_COMPLIANCE
     return forces, spare
 
 
-def _elastic_forces(problem: Subproblem, volumes: Reals) -> Reals:
-    to_forces = scipy.sparse.diags_array(volumes[problem.groups]) @ problem.strains
-    factors = BandFactors(csr_array(problem.equilibrium @ to_forces), problem.bandwidth)
-    return np.asarray(to_forces @ factors.solve(problem.loads))
+def elastic_forces(problem: Subproblem, volumes: Reals) -> Reals:
+    own = volumes[problem.groups]
+    displacements = BandFactors(problem.stiffness(own), problem.bandwidth).solve(problem.loads)
+    return np.asarray(own * (problem.strains @ displacements))

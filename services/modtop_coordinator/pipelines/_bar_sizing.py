@@ -1,5 +1,6 @@
 """What the truss and the reinforced beam share: the call that sizes their bars, and its estimate."""
 
+from modtop.arrays import unpack
 from modtop.convex_design.v1.bar_sizing_pb2 import SizeBarsRequest, SizeBarsResponse
 from modtop.errors import InvalidInput
 from modtop.type.v1.bar_sizing_pb2 import BarSizingModel, BarSizingOptions
@@ -12,6 +13,9 @@ from modtop_coordinator.job import Job
 _BYTES_PER_ENTRY = 560
 # For each pair of bars in the working set, which holds about one bar for each unknown.
 _BYTES_PER_PAIR = 24
+# A plain layout: for each candidate, and for each working bar in each load case.
+_BYTES_PER_BAR, _BYTES_PER_MEMBER = 350, 1500
+_WORKING_BARS_PER_UNKNOWN = 8
 
 
 def estimate(model: BarSizingModel, bandwidth: int) -> Estimate:
@@ -19,10 +23,21 @@ def estimate(model: BarSizingModel, bandwidth: int) -> Estimate:
     rows = sum(
         s.stiffness.vectors.columns * (len(s.load_cases) + bool(s.min_frequency)) for s in model.settings
     )
-    return Estimate(
-        memory_bytes=_BYTES_PER_ENTRY * rows * bandwidth + _BYTES_PER_PAIR * min(bars, unknowns + 400) ** 2,
-        sizes=[f"{bars:,} candidate bars", f"{unknowns:,} unknowns"],
-    )
+    if _is_plain_layout(model, rows):
+        cases = rows // unknowns
+        working = bars if unpack(model.min_areas).any() else min(bars, _WORKING_BARS_PER_UNKNOWN * unknowns)
+        band = min(rows, 2 * cases * bandwidth)
+        memory = _BYTES_PER_BAR * bars + _BYTES_PER_MEMBER * working * cases + 8 * rows * band
+    else:
+        memory = _BYTES_PER_ENTRY * rows * bandwidth + _BYTES_PER_PAIR * min(bars, unknowns + 400) ** 2
+    return Estimate(memory_bytes=memory, sizes=[f"{bars:,} candidate bars", f"{unknowns:,} unknowns"])
+
+
+def _is_plain_layout(model: BarSizingModel, rows: int) -> bool:
+    """Whether convex-design can be expected to do without the semidefinite program."""
+    (setting, *others), bars = model.settings, model.lengths.shape[0]
+    has_only_springs = sum(setting.stiffness.fixed.values.shape) <= setting.stiffness.vectors.columns
+    return not others and not setting.min_frequency and has_only_springs and rows <= 2 * bars
 
 
 async def size_bars(
