@@ -1,4 +1,4 @@
-// The areas of bars under limits on frequency, compliance and volume, by semidefinite programming.
+// The areas of bars under limits on frequency, compliance and volume, by conic programming.
 //
 // Bars under frequency limits.
 

@@ -35,6 +35,7 @@ const (
 	// The interior-point method.
 	BarSizingOptions_METHOD_UNSPECIFIED BarSizingOptions_Method = 0
 	// modtop's own, which uses the bars' low rank and the matrices' band, and adds bars on demand.
+	// Without a `min_frequency` it solves a cone program, which is far smaller.
 	BarSizingOptions_METHOD_INTERIOR_POINT BarSizingOptions_Method = 1
 	// The whole program on condensed matrices, by CVXPY and Clarabel. For checking small problems:
 	// its memory grows with the fourth power of the unknowns.
@@ -377,7 +378,7 @@ func (x *BarSizingLoadCase) GetMaxCompliance() float64 {
 	return 0
 }
 
-// How the semidefinite program is solved.
+// How the sizing problem is solved.
 type BarSizingOptions struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The solver. Default: the interior-point method.

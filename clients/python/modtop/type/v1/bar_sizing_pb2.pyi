@@ -209,7 +209,7 @@ Global___BarSizingLoadCase: _TypeAlias = BarSizingLoadCase  # noqa: Y015
 
 @_typing.final
 class BarSizingOptions(_message.Message):
-    """How the semidefinite program is solved."""
+    """How the sizing problem is solved."""
 
     DESCRIPTOR: _descriptor.Descriptor
 
@@ -222,7 +222,9 @@ class BarSizingOptions(_message.Message):
         METHOD_UNSPECIFIED: BarSizingOptions._Method.ValueType  # 0
         """The interior-point method."""
         METHOD_INTERIOR_POINT: BarSizingOptions._Method.ValueType  # 1
-        """modtop's own, which uses the bars' low rank and the matrices' band, and adds bars on demand."""
+        """modtop's own, which uses the bars' low rank and the matrices' band, and adds bars on demand.
+        Without a `min_frequency` it solves a cone program, which is far smaller.
+        """
         METHOD_REFERENCE: BarSizingOptions._Method.ValueType  # 2
         """The whole program on condensed matrices, by CVXPY and Clarabel. For checking small problems:
         its memory grows with the fourth power of the unknowns.
@@ -234,7 +236,9 @@ class BarSizingOptions(_message.Message):
     METHOD_UNSPECIFIED: BarSizingOptions.Method.ValueType  # 0
     """The interior-point method."""
     METHOD_INTERIOR_POINT: BarSizingOptions.Method.ValueType  # 1
-    """modtop's own, which uses the bars' low rank and the matrices' band, and adds bars on demand."""
+    """modtop's own, which uses the bars' low rank and the matrices' band, and adds bars on demand.
+    Without a `min_frequency` it solves a cone program, which is far smaller.
+    """
     METHOD_REFERENCE: BarSizingOptions.Method.ValueType  # 2
     """The whole program on condensed matrices, by CVXPY and Clarabel. For checking small problems:
     its memory grows with the fourth power of the unknowns.

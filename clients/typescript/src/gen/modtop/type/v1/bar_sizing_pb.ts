@@ -194,7 +194,7 @@ export const BarSizingLoadCaseSchema: GenMessage<BarSizingLoadCase> = /*@__PURE_
   messageDesc(file_modtop_type_v1_bar_sizing, 3);
 
 /**
- * How the semidefinite program is solved.
+ * How the sizing problem is solved.
  *
  * @generated from message modtop.type.v1.BarSizingOptions
  */
@@ -245,6 +245,7 @@ export enum BarSizingOptions_Method {
 
   /**
    * modtop's own, which uses the bars' low rank and the matrices' band, and adds bars on demand.
+   * Without a `min_frequency` it solves a cone program, which is far smaller.
    *
    * @generated from enum value: METHOD_INTERIOR_POINT = 1;
    */
