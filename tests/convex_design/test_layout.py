@@ -2,6 +2,7 @@
 
 import itertools
 import time
+import tracemalloc
 
 import numpy as np
 import pytest
@@ -15,6 +16,7 @@ from modtop_convex_design.bar_sizing import by_layout, sizing
 from modtop_convex_design.bar_sizing.plain import layout_of
 from modtop_convex_design.layout.bounds import VirtualState
 from modtop_convex_design.servicer._bar_sizing_model import sizing_problem
+from modtop_coordinator.pipelines._bar_sizing import estimate
 from modtop_runtime.call import Call
 from tests.support.layouts import CALL, cantilever, least_weighted_forces, model_of, responses
 
@@ -219,6 +221,17 @@ def test_the_semidefinite_program_takes_over_from_a_stall(monkeypatch, iteration
         by_layout, "optimize_layout", lambda *given: itertools.islice(whole(*given), iterations)
     )
     assert_brackets(responses(model), optimum, slack=1e-5)
+
+
+def test_the_estimate_is_near_the_memory_that_is_used():
+    model = model_of(cantilever(16, 8))
+    tracemalloc.start()
+    try:
+        responses(model)
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert peak < estimate(model, bandwidth=144).memory_bytes < 4 * peak
 
 
 def test_too_little_memory_is_refused():
