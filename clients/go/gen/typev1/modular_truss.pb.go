@@ -944,7 +944,9 @@ type TrussModuleSet struct {
 	// The side of a module [length]. Required, positive.
 	ModuleSize *float64 `protobuf:"fixed64,2,opt,name=module_size,json=moduleSize,proto3,oneof" json:"module_size,omitempty"`
 	// The modules, no two with the same corners. From 1 to 4,096.
-	Modules       []*SizedTrussModule `protobuf:"bytes,3,rep,name=modules,proto3" json:"modules,omitempty"`
+	Modules []*SizedTrussModule `protobuf:"bytes,3,rep,name=modules,proto3" json:"modules,omitempty"`
+	// The height of a module [length], whose width is then `module_size`. Positive, default `module_size`.
+	ModuleHeight  *float64 `protobuf:"fixed64,4,opt,name=module_height,json=moduleHeight,proto3,oneof" json:"module_height,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -998,6 +1000,13 @@ func (x *TrussModuleSet) GetModules() []*SizedTrussModule {
 		return x.Modules
 	}
 	return nil
+}
+
+func (x *TrussModuleSet) GetModuleHeight() float64 {
+	if x != nil && x.ModuleHeight != nil {
+		return *x.ModuleHeight
+	}
+	return 0
 }
 
 // One module of a set.
@@ -1728,13 +1737,15 @@ const file_modtop_type_v1_modular_truss_proto_rawDesc = "" +
 	"\v_populationB\t\n" +
 	"\a_targetB\f\n" +
 	"\n" +
-	"_tolerance\"\xdb\x01\n" +
+	"_tolerance\"\xa6\x02\n" +
 	"\x0eTrussModuleSet\x12;\n" +
 	"\x06module\x18\x01 \x01(\v2\x1b.modtop.type.v1.TrussModuleB\x06\xaa\xb8\x19\x02\b\x01R\x06module\x125\n" +
 	"\vmodule_size\x18\x02 \x01(\x01B\x0f\xaa\xb8\x19\v\b\x01\x19\x00\x00\x00\x00\x00\x00\x00\x00H\x00R\n" +
 	"moduleSize\x88\x01\x01\x12E\n" +
-	"\amodules\x18\x03 \x03(\v2 .modtop.type.v1.SizedTrussModuleB\t\xaa\xb8\x19\x05\b\x01@\x80 R\amodulesB\x0e\n" +
-	"\f_module_size\"\xa4\x01\n" +
+	"\amodules\x18\x03 \x03(\v2 .modtop.type.v1.SizedTrussModuleB\t\xaa\xb8\x19\x05\b\x01@\x80 R\amodules\x127\n" +
+	"\rmodule_height\x18\x04 \x01(\x01B\r\xaa\xb8\x19\t\x19\x00\x00\x00\x00\x00\x00\x00\x00H\x01R\fmoduleHeight\x88\x01\x01B\x0e\n" +
+	"\f_module_sizeB\x10\n" +
+	"\x0e_module_height\"\xa4\x01\n" +
 	"\x10SizedTrussModule\x12+\n" +
 	"\acorners\x18\x01 \x03(\rB\x11\xaa\xb8\x19\r1\x00\x00\x00\x00\x00\x00\x1c@8\x04@\x04R\acorners\x12(\n" +
 	"\x05areas\x18\x02 \x03(\x01B\x12\xaa\xb8\x19\x0e\b\x01!\x00\x00\x00\x00\x00\x00\x00\x00@\x88'R\x05areas\x12\x14\n" +

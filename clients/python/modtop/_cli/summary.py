@@ -5,14 +5,15 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from modtop._cli.output import printable
-from modtop._kinds import summary_of
+from modtop._kinds import failures_and_notes, summary_of
 from modtop._report.words import sentence
 from modtop.type.v1.problem_pb2 import Result
 
 
 def print_summary(result: Result) -> None:
     print(sentence(result))
-    for line in (*summary_of(result), *(f"Note: {note}" for note in result.notes)):
+    failures, notes = failures_and_notes(result)
+    for line in (*failures, *summary_of(result), *(f"Note: {note}" for note in notes)):
         print(f"  {printable(line)}")
 
 

@@ -4,7 +4,7 @@ Each has `terms(problem) -> Terms`, `summary(problem, result) -> list[str]` and
 `draw(problem, result) -> Figure`, which shows the bare problem for an empty result. For a result with a
 design, it may have `objective_as_made(result) -> float | None`, `export(problem, result, folder)`
 for further files, `meshes(problem, result, most_cells) -> list[Mesh]`, and
-`catalogue(problem, result) -> Catalogue | None`.
+`catalogue(problem, result) -> Catalogue | None`. A kind with bars has `cutting_list(problem, result)`.
 """
 
 import importlib
@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING
 
 from modtop._kinds._words import Terms
 from modtop._shared import rules
+from modtop._shared.bar_checks import failures_of
 from modtop.type.v1.problem_pb2 import Problem, Result
 
 if TYPE_CHECKING:
@@ -48,6 +49,17 @@ def catalogue_of(result: Result) -> "Catalogue | None":
     shown = result.HasField("objective") and hasattr(kind, "catalogue")
     catalogue: Catalogue | None = kind.catalogue(problem, result) if shown else None
     return catalogue
+
+
+def cutting_list_of(result: Result) -> list[list[str]]:
+    kind, problem = presenter(result.problem)
+    return list(kind.cutting_list(problem, result)) if hasattr(kind, "cutting_list") else []
+
+
+def failures_and_notes(result: Result) -> tuple[list[str], list[str]]:
+    """How the design fails its check, which a reader must see first, and the result's other notes."""
+    failures = failures_of(result)
+    return failures, [note for note in result.notes if note not in failures]
 
 
 def terms_of(result: Result) -> Terms:

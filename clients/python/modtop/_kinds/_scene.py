@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from modtop._shared.array_types import Reals
+from modtop.type.v1.bar_check_pb2 import BarCheck
 from modtop.type.v1.mechanics_pb2 import Support
 
 
@@ -34,6 +35,16 @@ class Mesh:
     supports: Sequence[Support] = ()
 
 
+def check_fields(check: BarCheck) -> dict[str, Reals]:
+    """A mesh's `cell_data` from the check of its bars. A result stored without one has none."""
+    fields = {
+        "utilization": check.utilizations,
+        "euler_ratio": check.euler_ratios,
+        "peak_stress": check.stresses,
+    }
+    return {name: np.array(values) for name, values in fields.items() if values}
+
+
 @dataclass(frozen=True)
 class Catalogue:
     """A set of modules or tiles, and where they are placed.
@@ -41,9 +52,11 @@ class Catalogue:
     `pictures` holds SVG elements for each, drawn in the unit square with y down, and free of users' text.
     `plans` holds each structure's name and its table of indices, top row first, with -1 for none.
     Where modules may turn, `orientations` holds such a table for each plan, and the pictures bear a mark.
+    The unit square is shown `aspect` times as high as wide.
     """
 
     pictures: list[str]
     plans: Sequence[tuple[str, NDArray[np.integer[Any]]]]
     noun: str = "module"
     orientations: Sequence[NDArray[np.integer[Any]]] = ()
+    aspect: float = 1.0

@@ -36,6 +36,11 @@ def write_csv(path: Path, rows: Iterable[Iterable[object]]) -> None:
     path.write_text(text, encoding="utf-8" if text.isascii() else "utf-8-sig", newline="")
 
 
+def as_text(name: str) -> str:
+    """With an apostrophe before a name that a spreadsheet would take for a formula."""
+    return f"'{name}" if name.lstrip(" ").startswith(tuple("=+-@\t\r\n")) else name
+
+
 def write_stl(path: Path, triangles: Reals) -> None:
     """Binary STL from (triangles, 3 corners, 3 axes), each counterclockwise as seen from outside."""
     facets = np.zeros(len(triangles), _FACET)

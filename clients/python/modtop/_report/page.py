@@ -9,7 +9,8 @@ from importlib import metadata, resources
 from string import Template
 
 from modtop._files.problem_text import format_problem
-from modtop._kinds import meshes_of, summary_of
+from modtop._kinds import cutting_list_of, failures_and_notes, meshes_of, summary_of
+from modtop._kinds._bars.cutting_list import HEADER
 from modtop._kinds._scene import Catalogue
 from modtop._report import catalogue, plots, shapes
 from modtop._report.words import kind_name, numbers, sentence
@@ -17,6 +18,7 @@ from modtop.type.v1.event_pb2 import Event
 from modtop.type.v1.problem_pb2 import Result
 
 _MOST_SHAPES = 8
+_MOST_ROWS = 200
 _MOST_DRAWN_CELLS = 30_000
 _LIBRARIES = ("numpy", "scipy", "numba", "cvxpy", "clarabel", "ortools", "python-sat")
 
@@ -26,10 +28,12 @@ def image(png: bytes, description: str) -> str:
 
 
 def answer(result: Result) -> str:
-    """The sentence, the kind's summary as a list, and the notes."""
+    """The sentence, how the design fails, the kind's summary as a list, and the notes."""
+    failures, others = failures_and_notes(result)
+    alerts = "".join(f'<p class="note failure"><b>{escape(failure)}</b></p>' for failure in failures)
     lines = "".join(f"<li>{escape(line)}</li>" for line in summary_of(result))
-    notes = "".join(f'<p class="note"><b>Note:</b> {escape(note)}</p>' for note in result.notes)
-    return f'<p class="answer">{escape(sentence(result))}</p>\n<ul>{lines}</ul>{notes}'
+    notes = "".join(f'<p class="note"><b>Note:</b> {escape(note)}</p>' for note in others)
+    return f'<p class="answer">{escape(sentence(result))}</p>\n{alerts}<ul>{lines}</ul>{notes}'
 
 
 def report(result: Result, design: bytes, modules: Catalogue | None, events: Sequence[Event]) -> str:
@@ -39,6 +43,7 @@ def report(result: Result, design: bytes, modules: Catalogue | None, events: Seq
         "Design": _enlargeable(design, "The design with its supports and loads"),
         "Deformed shape": _deformed_shapes(result),
         **({f"The {modules.noun}s": catalogue.section(modules)} if modules else {}),
+        "Cutting list": _cutting_list(cutting_list_of(result)),
         "Convergence": "" if result.frame.certificate.steps else _convergence(events),
         "To reproduce it": _reproduction(result),
     }
@@ -73,6 +78,19 @@ def _deformed_shapes(result: Result) -> str:
         hints.append(f"The VTU files hold {len(fields) - _MOST_SHAPES} more shapes.")
     hint = f'<p class="hint">{" ".join(hints)}</p>' if hints else ""
     return f'<div class="shapes">{"".join(figures)}</div>{hint}' if figures else ""
+
+
+def _cutting_list(rows: Sequence[Sequence[str]]) -> str:
+    if not rows:
+        return ""
+    head = "".join(f"<th>{name.replace('_', ' ')}</th>" for name in HEADER)
+    body = "".join(
+        f"<tr>{''.join(f'<td>{escape(cell)}</td>' for cell in row)}</tr>" for row in rows[:_MOST_ROWS]
+    )
+    hint = "Lengths run from joint to joint, with no allowance for connections."
+    if len(rows) > _MOST_ROWS:
+        hint += f" cutting-list.csv holds all {len(rows):,} rows."
+    return f'<div class="table"><table><tr>{head}</tr>{body}</table></div><p class="hint">{hint}</p>'
 
 
 def _convergence(events: Sequence[Event]) -> str:

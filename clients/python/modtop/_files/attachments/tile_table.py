@@ -1,18 +1,17 @@
 """Tile sets in CSV: a header that names four sides, four corners or both, and then a tile in each row."""
 
-import csv
 import difflib
-import io
 import re
 import unicodedata
 import warnings
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from modtop._files import scalars
 from modtop._files.attachments.misspellings import near_twins
+from modtop._files.attachments.spreadsheets import is_comment, rows_of
 from modtop._shared.rgb import is_rgb
 from modtop._shared.text import file_error
 from modtop.type.v1.tile_set_pb2 import TILE_KIND_CORNER, TILE_KIND_EDGE, TileKind, TileSet
@@ -64,8 +63,8 @@ def read_table(text: str, path: Path, numbers_matter: bool) -> TileSet:
     delimiter, header = _find_header(text, path)
     tile_set, lines = TileSet(kind=header.kind), []
     colors: list[list[str]] = []
-    for line, cells in _rows(text, delimiter, path):
-        if line <= header.line or cells == header.cells or _is_comment(cells):
+    for line, cells in rows_of(text, delimiter, path):
+        if line <= header.line or cells == header.cells or is_comment(cells):
             continue
         if len(colors) == MOST_TILES:
             raise file_error(path, f"has more than the limit of {MOST_TILES:,} tiles", line)
@@ -92,28 +91,10 @@ def read_table(text: str, path: Path, numbers_matter: bool) -> TileSet:
     return tile_set
 
 
-def _rows(text: str, delimiter: str, path: Path) -> Iterator[tuple[int, list[str]]]:
-    """The rows that hold anything, trimmed and without empty cells at their end, with their line numbers."""
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-    try:
-        for row in reader:
-            cells = [re.sub("[\ufeff\u200b]", "", cell).strip() for cell in row]
-            while cells and not cells[-1]:
-                cells.pop()
-            if cells:
-                yield reader.line_num, cells
-    except csv.Error as error:
-        raise file_error(path, f"is not a valid table: {error}", reader.line_num) from None
-
-
-def _is_comment(cells: list[str]) -> bool:
-    return bool(re.match(r"#(\s|$)", cells[0])) or (len(cells) == 1 and cells[0].startswith(("#", "```")))
-
-
 def _find_header(text: str, path: Path) -> tuple[str, _Header]:
     for delimiter in ",;\t| ":
         for _, (line, cells) in zip(
-            range(_MOST_LINES_ABOVE_HEADER), _rows(text, delimiter, path), strict=False
+            range(_MOST_LINES_ABOVE_HEADER), rows_of(text, delimiter, path), strict=False
         ):
             if header := _header(line, cells, path):
                 return delimiter, header

@@ -1,9 +1,12 @@
-"""The table of sizes of a frame."""
+"""The files of a frame: its sizes, its cutting list and its CalculiX deck."""
 
 from collections.abc import Sequence
 from pathlib import Path
 
+from modtop._kinds._bars.cutting_list import pieces_of, table_of, write_cutting_list
+from modtop._kinds._bars.deck import write_decks
 from modtop._kinds._writers import write_csv
+from modtop._shared.tables import positions
 from modtop.type.v1.problem_pb2 import Problem, Result
 
 
@@ -22,3 +25,17 @@ def export(problem: Problem, result: Result, folder: Path) -> None:
         if size:
             rows.append([i, *element.values, size, *frame.depths[i : i + 1]])
     write_csv(folder / "sizes.csv", rows)
+    write_cutting_list(folder, cutting_list(problem, result))
+    write_decks(folder, problem.frame.material.youngs_modulus, [(positions(frame.nodes), frame.check)])
+
+
+def cutting_list(problem: Problem, result: Result) -> list[list[str]]:
+    if not (structure := result.frame.check.structure).members:
+        return []
+    own = {
+        k: fixed.section for fixed in problem.frame.fixed if fixed.HasField("section") for k in fixed.elements
+    }
+    shapes = [own.get(k, problem.frame.section) for k, size in enumerate(result.frame.sizes) if size]
+    return table_of(
+        pieces_of(positions(result.frame.nodes), structure, shapes), problem.frame.material.density
+    )

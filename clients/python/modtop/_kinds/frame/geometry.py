@@ -5,7 +5,7 @@ from typing import Literal
 import numpy as np
 
 from modtop._kinds._places import nodes_in
-from modtop._kinds._scene import Mesh
+from modtop._kinds._scene import Mesh, check_fields
 from modtop._kinds._words import case_label
 from modtop._shared.array_types import Flags, Indices, Reals
 from modtop._shared.ground import grid_by_rows
@@ -47,7 +47,9 @@ def meshes(problem: Problem, result: Result, most_cells: int) -> list[Mesh]:
     if not (used := sizes > 0).any():
         return []
     if frame.members:
-        data = {"area": sizes[used]}
+        data = {"area": sizes[used]} | {
+            name: values[used] for name, values in check_fields(frame.check).items()
+        }
     else:
         data = {"thickness": sizes[used], "density": sizes[used] / sizes.max()}
     motions, bends, stiff = [], [], _stiff(problem.frame, len(sizes))

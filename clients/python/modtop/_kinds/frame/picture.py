@@ -1,4 +1,4 @@
-"""The design beside its rivals, above the bounds as they close."""
+"""The design beside its rivals, above its check and the bounds as they close."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -9,6 +9,7 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullLocator
 
+from modtop._kinds._bars.picture import CheckPanels, shown_checks
 from modtop._kinds._key import draw_key, load_entries
 from modtop._kinds.frame.geometry import geometry
 from modtop._kinds.frame.numbers import draw_numbers
@@ -27,7 +28,8 @@ def draw(problem: Problem, result: Result) -> Figure:
     steps, shape, in_space = frame.certificate.steps, geometry(problem.frame, frame), problem.frame.shells
     width, height = np.ptp(shape[0], axis=0)[:2] + 0.24 * np.ptp(shape[0], axis=0).max()
     tall = 4.5 if frame.sizes else 6.5 if in_space else min(9.3 * height / width + 0.8, 7.5)
-    heights = [tall, 3] if steps else [tall]
+    checks = shown_checks([CheckPanels(shape[0], frame.check, problem.frame.load_cases)])
+    heights = [tall, *(check.height(10) for check in checks), *([3] if steps else [])]
     figure = Figure(figsize=(10, sum(heights)), layout="constrained")
     upper, *lower = figure.subfigures(len(heights), squeeze=False, height_ratios=heights).flat
     largest = max(max(sizes, default=0.0) for _, sizes in designs)
@@ -37,8 +39,10 @@ def draw(problem: Problem, result: Result) -> Figure:
         axes.set_title(title, fontsize=10, y=1)
     numbers = [] if frame.sizes else draw_numbers(axes, shape)
     draw_key(upper, load_entries([problem.frame], bool(frame.sizes)), numbers)
+    for check in checks:
+        check.draw(lower[0], lower[0].add_gridspec(1, 1)[0])
     if steps:
-        bounds, gaps = lower[0].subplots(1, 2, sharex=True)
+        bounds, gaps = lower[-1].subplots(1, 2, sharex=True)
         _draw_bounds(bounds, gaps, steps, frame.local_design.objective, problem.frame.tolerance)
     return figure
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from modtop._kinds._bars.words import check_lines
 from modtop._kinds._words import MOST_CASES, Terms, case_label, largest_motion
 from modtop.type.v1.certificate_pb2 import CERTIFICATE_METHOD_MOMENT_SOS
 from modtop.type.v1.frame_pb2 import FrameResult
@@ -21,6 +22,7 @@ def summary(problem: Problem, result: Result) -> list[str]:
     lines = [
         f"{used:,} of {len(frame.sizes):,} {noun}, {volume}",
         *(_response(frame, number) for number in range(min(len(frame.load_cases), MOST_CASES))),
+        *check_lines([frame.check]),
         _proof(frame),
         f"Optimality criteria from a uniform start: {local_verdict(result)}",
     ]

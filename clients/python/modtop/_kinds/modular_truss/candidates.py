@@ -1,4 +1,4 @@
-"""The candidate bars of a modular truss problem's module."""
+"""The size and the candidate bars of a modular truss problem's module."""
 
 import numpy as np
 
@@ -17,3 +17,9 @@ def module_bars(truss: ModularTrussProblem) -> Reals:
         return np.asarray(positions(module.nodes)[table(module.bars)])
     nodes, bars = cross_pattern(module.divisions or DEFAULT_DIVISIONS)
     return nodes[bars]
+
+
+def module_sides(truss: ModularTrussProblem) -> Reals:
+    """Its width and its height."""
+    width = truss.module_size or truss.module_set.module_size
+    return np.array([width, truss.module_height or truss.module_set.module_height or width])

@@ -1,4 +1,4 @@
-"""The picture of a modular truss: each assembled structure, beside the set of modules."""
+"""The picture of a modular truss: each assembled structure, beside the set of modules, and its check."""
 
 import math
 from collections import defaultdict
@@ -12,18 +12,22 @@ from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
 from numpy.typing import ArrayLike
 
+from modtop._kinds._bars.picture import CheckPanels, shown_checks
 from modtop._kinds._drawing import COMPRESSION, FAINT, INK, TENSION, Signs, load_colors, show_box
 from modtop._kinds._key import Entry, draw_key, load_entries
 from modtop._kinds._orientations import MARK_COLOR, ORIENTATION_NAMES, laid_points
 from modtop._kinds._sweep_curve import draw_sweep
-from modtop._kinds.modular_truss.candidates import SQUARE, module_bars
+from modtop._kinds._words import structure_label
+from modtop._kinds.modular_truss.candidates import SQUARE, module_bars, module_sides
 from modtop._kinds.modular_truss.placed import MARK, is_colored, may_turn, orientations_of
+from modtop._kinds.modular_truss.words import objective_name
 from modtop._shared.array_types import Flags, Indices, Reals
 from modtop._shared.masks import cells_of
 from modtop._shared.orientations import allowed_count
 from modtop._shared.tables import positions, table
 from modtop.type.v1.modular_truss_pb2 import (
     AssembledTruss,
+    ModularTrussProblem,
     ModularTrussResult,
     ModularTrussStructure,
     TrussModuleSet,
@@ -58,22 +62,25 @@ class _Pen:
 
 def draw(problem: Problem, result: Result) -> Figure:
     truss, details = problem.modular_truss, result.modular_truss
-    size = truss.module_size or truss.module_set.module_size
+    size, objective = module_sides(truss), objective_name(problem)
     designed, bars, colors = bool(details.structures), module_bars(truss), load_colors()
     masks = [cells_of(structure) for structure in truss.structures]
-    margin = 0.1 * max(max(mask.shape) for mask in masks)
-    extents = np.array([mask.shape for mask in masks]) + 2 * margin
+    boxes = size[::-1] * [mask.shape for mask in masks]
+    margin = 0.1 * boxes.max()
+    extents = boxes + 2 * margin
     inches = min(
         _STRUCTURES_WIDTH / extents[:, 1].max(), 6.5 / extents[:, 0].max(), _MOST_HEIGHT / extents[:, 0].sum()
     )
     heights, width = inches * extents[:, 0] + 0.35, max(inches * extents[:, 1].max(), 4)
     beside = _SET_WIDTH if details.HasField("module_set") else 0
     height = max(heights.sum(), beside) + (0.7 if designed else 0.5 * len(masks) + 0.2)
-    panel_heights = [height, _SWEEP_HEIGHT] if details.sweep else [height]
+    checks, side = _checks(truss, details), 72 * inches * size.min()
+    panel_heights = [height, *(check.height(width + beside) for check in checks)]
+    panel_heights += [_SWEEP_HEIGHT] if details.sweep else []
     figure = Figure(figsize=(width + beside + 0.3, sum(panel_heights)), layout="constrained")
     panels = figure.add_gridspec(len(panel_heights), 1, height_ratios=panel_heights)
     if details.sweep:
-        _draw_sweep(figure.add_subplot(panels[1]), details)
+        _draw_sweep(figure.add_subplot(panels[-1]), details, objective)
     grid = panels[0].subgridspec(
         len(masks), 1 + bool(beside), height_ratios=heights, width_ratios=[width, beside][: 1 + bool(beside)]
     )
@@ -83,26 +90,34 @@ def draw(problem: Problem, result: Result) -> Figure:
     for i, (structure, mask) in enumerate(zip(truss.structures, masks, strict=True)):
         axes = figure.add_subplot(grid[i, 0])
         _draw_domain(axes, structure, mask, nodes, size, margin, colors)
-        show_box(
-            axes, [(0, 0), size * np.array(mask.shape[::-1])], margin * size, structure.name, not designed
-        )
+        show_box(axes, [(0, 0), boxes[i, ::-1]], margin, structure.name, not designed)
         if designed:
-            _draw_assembly(axes, details.structures[i], pen, size, 72 * inches)
-            _draw_plan(axes, details.structures[i], is_colored(details), size, 72 * inches)
+            _draw_assembly(axes, details.structures[i], pen, side)
+            _draw_plan(axes, details.structures[i], is_colored(details), size, side)
         elif mask.sum() * len(bars) <= _MOST_CANDIDATES:
             origins = _lower_left_corners(mask)[:, None]
             lines = size * (origins[:, None] + bars).reshape(-1, 2, 2)
             axes.add_collection(LineCollection(list(lines), colors=FAINT, linewidths=0.4, zorder=1))
             axes.add_collection(PolyCollection(size * (origins + SQUARE), fc="none", ec=_IDLE, lw=0.7))
     if beside:
-        _draw_module_set(figure.add_subplot(grid[:, 1]), details.module_set, pen, may_turn(details))
+        _draw_module_set(figure.add_subplot(grid[:, 1]), details.module_set, size, pen, may_turn(details))
+    for row, check in enumerate(checks, 1):
+        check.draw(figure, panels[row])
     if result.outcome:
-        figure.suptitle(f"Compliance {result.objective:.6g}" if designed else "No design")
+        figure.suptitle(f"{objective.capitalize()} {result.objective:.6g}" if designed else "No design")
     keys = {"tension": TENSION, "compression": COMPRESSION, "hardly loaded": _IDLE}
     keys |= {"either, by load case": _BOTH} if any(len(s.load_cases) > 1 for s in truss.structures) else {}
     stresses: list[Entry] = [(label, {"color": color, "ls": "-", "lw": 2.5}) for label, color in keys.items()]
     draw_key(figure, load_entries(truss.structures, designed), stresses if designed else [])
     return figure
+
+
+def _checks(truss: ModularTrussProblem, details: ModularTrussResult) -> list[CheckPanels]:
+    panels = []
+    for i, (given, built) in enumerate(zip(truss.structures, details.structures, strict=False)):
+        name = structure_label(built.name, i) if len(details.structures) > 1 else ""
+        panels.append(CheckPanels(positions(built.nodes), built.check, given.load_cases, name))
+    return shown_checks(panels)
 
 
 def _lower_left_corners(cells: Flags) -> Reals:
@@ -116,7 +131,7 @@ def _draw_domain(
     structure: ModularTrussStructure,
     mask: Flags,
     nodes: Reals,
-    size: float,
+    size: Reals,
     margin: float,
     colors: Iterator[str],
 ) -> None:
@@ -125,7 +140,7 @@ def _draw_domain(
     squares = size * (origins + SQUARE)
     axes.add_collection(PolyCollection(squares, facecolors=_CELL, edgecolors=FAINT, linewidths=0.6, zorder=0))
     points = size * _distinct(origins + nodes)
-    signs = Signs(axes, 0.9 * margin * size, size * np.array(mask.shape[::-1]) / 2, points)
+    signs = Signs(axes, 0.9 * margin, size * np.array(mask.shape[::-1]) / 2, points)
     signs.draw(structure.supports, [], structure.load_cases, colors)
 
 
@@ -134,7 +149,7 @@ def _distinct(points: Reals) -> Reals:
     return np.unique(points.round(9) @ [1, 1j]).view(np.float64).reshape(-1, 2)
 
 
-def _draw_assembly(axes: Axes, built: AssembledTruss, pen: _Pen, size: float, side: float) -> None:
+def _draw_assembly(axes: Axes, built: AssembledTruss, pen: _Pen, side: float) -> None:
     nodes = positions(built.nodes)
     stresses = np.array([case.stresses for case in built.load_cases])
     notable = np.maximum(0.1 * np.abs(stresses).max(axis=0), 0.02 * np.abs(stresses).max())
@@ -143,7 +158,7 @@ def _draw_assembly(axes: Axes, built: AssembledTruss, pen: _Pen, size: float, si
     pen.draw(axes, nodes[table(built.bars)], np.array(built.areas), colors, side)
 
 
-def _draw_plan(axes: Axes, built: AssembledTruss, colored: bool, size: float, side: float) -> None:
+def _draw_plan(axes: Axes, built: AssembledTruss, colored: bool, size: Reals, side: float) -> None:
     """Each module's number, with its corners' colors or else its outline and its mark."""
     if not built.plan:
         return
@@ -187,35 +202,38 @@ def _draw_corners(axes: Axes, points: Reals, colors: Indices, side: float) -> No
     )
 
 
-def _draw_module_set(axes: Axes, module_set: TrussModuleSet, pen: _Pen, marked: bool) -> None:
+def _draw_module_set(axes: Axes, module_set: TrussModuleSet, size: Reals, pen: _Pen, marked: bool) -> None:
     """The modules that are used, each under its number and count."""
     used = [(i, module) for i, module in enumerate(module_set.modules) if module.count]
-    shown, pitch = used[:_MOST_MODULES], np.array([1.3, 1.45])
+    shown, box = used[:_MOST_MODULES], size / size.max()
+    pitch, outline = box + np.array([0.3, 0.45]), box * SQUARE
     columns = max(math.ceil(math.sqrt(len(shown))), 2)
-    rows, side = math.ceil(len(shown) / columns), 72 * _SET_WIDTH / (columns * pitch[1])
-    ends = positions(module_set.module.nodes)[table(module_set.module.bars)]
+    rows, side = math.ceil(len(shown) / columns), 72 * _SET_WIDTH / (columns * pitch.max())
+    ends = box * positions(module_set.module.nodes)[table(module_set.module.bars)]
     origins = pitch * [(place % columns, -(place // columns)) for place in range(len(shown))]
     areas = np.array([module.areas for _, module in shown])
     axes.add_collection(
-        PolyCollection(list(origins[:, None] + SQUARE), facecolors=_CELL, edgecolors=FAINT, zorder=0)
+        PolyCollection(list(origins[:, None] + outline), facecolors=_CELL, edgecolors=FAINT, zorder=0)
     )
-    pen.draw(axes, (origins[:, None, None] + ends)[areas > 0], areas[areas > 0], INK, side)
+    pen.draw(axes, (origins[:, None, None] + ends)[areas > 0], areas[areas > 0], INK, side * box.min())
     if module_set.modules[0].corners:
-        corners = (origins[:, None] + SQUARE[[3, 2, 0, 1]]).reshape(-1, 2)
+        corners = (origins[:, None] + outline[[3, 2, 0, 1]]).reshape(-1, 2)
         _draw_corners(axes, corners, np.ravel([module.corners for _, module in shown]), side)
     if marked:
-        _draw_marks(axes, origins[:, None] + MARK, side)
+        _draw_marks(axes, origins[:, None] + box * MARK, side)
     for (x, y), (number, module) in zip(origins, shown, strict=True):
         axes.text(
-            x + 0.5,
-            y + 1.1,
+            x + box[0] / 2,
+            y + box[1] + 0.1,
             f"{number}: ×{module.count}",
             ha="center",
             fontsize=min(side / 5.5, 9),
             color=INK,
         )
     axes.set(
-        xlim=(-0.15, columns * pitch[0] - 0.15), ylim=(-(rows - 1) * pitch[1] - 0.15, 1.35), aspect="equal"
+        xlim=(-0.15, columns * pitch[0] - 0.15),
+        ylim=(-(rows - 1) * pitch[1] - 0.15, box[1] + 0.35),
+        aspect="equal",
     )
     axes.set_title(
         "Modules" if shown == used else f"The first {len(shown)} of {len(used)} modules", fontsize=11, y=1
@@ -223,7 +241,7 @@ def _draw_module_set(axes: Axes, module_set: TrussModuleSet, pen: _Pen, marked: 
     axes.set_axis_off()
 
 
-def _draw_sweep(axes: Axes, details: ModularTrussResult) -> None:
+def _draw_sweep(axes: Axes, details: ModularTrussResult, objective: str) -> None:
     curves, non_modular = defaultdict[str, list[tuple[int, float, str]]](list), None
     for entry in details.sweep:
         if entry.HasField("objective") and entry.non_modular:
@@ -231,4 +249,4 @@ def _draw_sweep(axes: Axes, details: ModularTrussResult) -> None:
         elif entry.HasField("objective"):
             label = "by colors" if entry.colors else ORIENTATION_NAMES[allowed_count(entry.orientations)]
             curves[label].append((entry.module_types, entry.objective, f"{entry.objective:.4g}"))
-    draw_sweep(axes, curves, non_modular, "compliance")
+    draw_sweep(axes, curves, non_modular, objective)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from modtop._kinds._bars.words import check_lines
 from modtop._kinds._orientations import ORIENTATION_NAMES
 from modtop._kinds._words import Terms, counted, largest_motion
 from modtop._kinds.modular_truss.placed import may_turn
@@ -15,7 +16,13 @@ def terms(problem: Problem) -> Terms:
     structures = problem.modular_truss.structures
     planned = any(structure.plan or structure.pinned_colors for structure in structures)
     given = "colors" if has_colors(problem.modular_truss) else "plan"
-    return Terms("compliance", f"design with the given {given}" if planned else "design")
+    return Terms(objective_name(problem), f"design with the given {given}" if planned else "design")
+
+
+def objective_name(problem: Problem) -> str:
+    """Existing modules need no volume limit, and are then assembled for the least compliance."""
+    truss = problem.modular_truss
+    return "compliance" if truss.HasField("max_volume") or truss.HasField("module_set") else "volume"
 
 
 def summary(problem: Problem, result: Result) -> list[str]:
@@ -40,6 +47,7 @@ def summary(problem: Problem, result: Result) -> list[str]:
         share = f" ({checks.stress_ratio:.0%} of a limit is used)" if checks.stress_ratio else ""
         figures = f"compliance {checks.compliance:.7g}, {motion}, largest stress {stress:.4g}{share}"
         lines.append(f"Analyzed anew: {figures}")
+        lines += check_lines([built.check for built in details.structures])
     if details.rounds:
         lines.append(
             f"Searched {counted(details.plans_solved, 'plan')} in {counted(details.rounds, 'round')}"

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from modtop._kinds._drawing import FAINT, INK, SUPPORT_COLOR, show_box
 from modtop._kinds._key import MASS_STYLE, Entry, draw_key, mass_entries
-from modtop._kinds.truss.view import View, displaced, widths_of
+from modtop._kinds._view import View, displaced, widths_of
 from modtop._shared.array_types import Reals
 from modtop._shared.ground import grid_points
 from modtop._shared.tables import pairs, positions

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.image import imsave
 
 from modtop._kinds._scene import Catalogue
-from modtop._kinds._writers import write_csv
+from modtop._kinds._writers import as_text, write_csv
 from modtop._kinds.tiling.looks import Looks, csv_lines, grid_of
 from modtop._kinds.tiling.tiled_map import id_and_flips, write_map
 from modtop._kinds.tiling.words import MOST_SVG_CELLS
@@ -69,7 +69,7 @@ def _svg(looks: Looks, grid: Indices) -> str:
 
 def _write_parts(tile_set: TileSet, looks: Looks, grid: Indices, path: Path) -> None:
     """Each tile with how often it is placed. The file can be read back as a tile set."""
-    names = [f"'{name}" if name.startswith(tuple("=+-@\t\r")) else name for name in looks.names]
+    names = [as_text(name) for name in looks.names]
     if len({name.casefold() for name in names}) < len(names) or len({name.isdigit() for name in names}) > 1:
         names = [str(color) for color in looks.colors]
     in_tiled = ["tiled_id", "tiled_flips"] if tile_set.HasField("tiled") else []

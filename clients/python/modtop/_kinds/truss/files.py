@@ -1,10 +1,12 @@
-"""The parts list of a truss."""
+"""The files of a truss: its bars, its cutting list and its CalculiX deck."""
 
 from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
+from modtop._kinds._bars.cutting_list import pieces_of, table_of, write_cutting_list
+from modtop._kinds._bars.deck import write_decks
 from modtop._kinds._writers import write_csv
 from modtop._shared.tables import pairs, positions
 from modtop.type.v1.mechanics_pb2 import IndexRow, Point
@@ -17,6 +19,15 @@ def export(problem: Problem, result: Result, folder: Path) -> None:
         write_bars(
             folder / "bars.csv", truss.nodes, truss.bars, candidate=truss.bar_indices, area=truss.areas
         )
+        write_cutting_list(folder, cutting_list(problem, result))
+        write_decks(folder, problem.truss.material.youngs_modulus, [(positions(truss.nodes), truss.check)])
+
+
+def cutting_list(problem: Problem, result: Result) -> list[list[str]]:
+    if not (structure := result.truss.check.structure).members:
+        return []
+    pieces = pieces_of(positions(result.truss.nodes), structure, [problem.truss.section])
+    return table_of(pieces, problem.truss.material.density)
 
 
 def write_bars(

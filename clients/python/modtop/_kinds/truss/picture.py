@@ -1,4 +1,4 @@
-"""The picture of a truss: the design with its supports and loads, and below it the first modes."""
+"""The picture of a truss: the design with its supports and loads, and below it its check and first modes."""
 
 from typing import Any
 
@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from modtop._kinds._bars.picture import CheckPanels, shown_checks
 from modtop._kinds._drawing import (
     COMPRESSION,
     FAINT,
@@ -21,9 +22,9 @@ from modtop._kinds._drawing import (
 )
 from modtop._kinds._key import MASS_STYLE, draw_key, load_entries, mass_entries
 from modtop._kinds._places import nodes_in
+from modtop._kinds._view import View, displaced, widths_of
 from modtop._kinds._words import counted
 from modtop._kinds.truss.candidates import legible_bars, nodes_of
-from modtop._kinds.truss.view import View, displaced, widths_of
 from modtop._shared.array_types import Reals
 from modtop._shared.tables import pairs
 from modtop.arrays import unpack
@@ -42,6 +43,8 @@ def draw(problem: Problem, result: Result) -> Figure:
     modes = [(k, mode) for k, mode in enumerate(truss.modes) if mode.frequency][:_MOST_MODES]
     aspect = float(extent[1] / extent[0])
     heights = [min(_WIDTH * aspect, 6.5) + (0.4 if designed else 0.7)]
+    checks = shown_checks([CheckPanels(points, truss.check, given.load_cases)])
+    heights += [check.height(_WIDTH) for check in checks]
     if modes:
         heights.append(min(_WIDTH / 3 * aspect, 3.5) + 0.4)
     figure = Figure(figsize=(_WIDTH, sum(heights)), layout="constrained")
@@ -58,8 +61,10 @@ def draw(problem: Problem, result: Result) -> Figure:
     shown = flat if plane or designed else np.vstack([flat, view.draw_directions(axes, points, size)])
     show_box(axes, shown, 1.2 * size, title, ticks=plane and not designed)
     draw_key(figure, load_entries([given], designed) + mass_entries([] if designed else given.masses))
+    for check in checks:
+        check.draw(figure, grid[1, :])
     for column, (number, mode) in enumerate(modes):
-        axes = figure.add_subplot(grid[1, column])
+        axes = figure.add_subplot(grid[-1, column])
         view.draw_bars(axes, lines, widths_of(areas, 2.5), FAINT)
         view.draw_bars(
             axes, displaced(points, unpack(mode.shape), size)[pairs(truss.bars)], widths_of(areas, 2.5), INK

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from modtop._kinds._scene import Mesh
+from modtop._kinds._scene import Mesh, check_fields
 from modtop._kinds._words import case_label
 from modtop._shared.array_types import Reals
 from modtop._shared.tables import pairs, positions
@@ -26,6 +26,7 @@ def meshes(problem: Problem, result: Result, most_cells: int) -> list[Mesh]:
     data = {"area": np.array(truss.areas)} | {
         f"stress_{k}": np.array(case.stresses) for k, case in enumerate(truss.load_cases)
     }
+    data |= check_fields(truss.check)
     motions = [
         (case_label(case.name, k), unpack(case.displacements)) for k, case in enumerate(truss.load_cases)
     ]

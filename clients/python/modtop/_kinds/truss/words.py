@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from modtop._kinds._bars.words import check_lines
 from modtop._kinds._words import MOST_CASES, Terms, case_label, largest_motion
 from modtop.arrays import unpack
 from modtop.type.v1.problem_pb2 import Problem, Result
@@ -24,7 +25,7 @@ def summary(problem: Problem, result: Result) -> list[str]:
         motion, stress = largest_motion(unpack(case.displacements)), max(map(abs, case.stresses), default=0)
         figures = f"compliance {case.compliance:.6g}, {motion}, largest stress {stress:.4g}"
         lines.append(f"{case_label(case.name, number)}: {figures}")
-    return lines
+    return lines + check_lines([truss.check])
 
 
 def frequencies(modes: Sequence[VibrationMode]) -> str:

@@ -618,8 +618,11 @@ class TrussModuleSet(_message.Message):
     MODULE_FIELD_NUMBER: _builtins.int
     MODULE_SIZE_FIELD_NUMBER: _builtins.int
     MODULES_FIELD_NUMBER: _builtins.int
+    MODULE_HEIGHT_FIELD_NUMBER: _builtins.int
     module_size: _builtins.float
     """The side of a module [length]. Required, positive."""
+    module_height: _builtins.float
+    """The height of a module [length], whose width is then `module_size`. Positive, default `module_size`."""
     @_builtins.property
     def module(self) -> Global___TrussModule:
         """The bars that the areas refer to. Required. Results give it as nodes and bars."""
@@ -634,13 +637,19 @@ class TrussModuleSet(_message.Message):
         module: Global___TrussModule | None = ...,
         module_size: _builtins.float | None = ...,
         modules: _abc.Iterable[Global___SizedTrussModule] | None = ...,
+        module_height: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_module_size", b"_module_size", "module", b"module", "module_size", b"module_size"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_module_height", b"_module_height", "_module_size", b"_module_size", "module", b"module", "module_height", b"module_height", "module_size", b"module_size"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_module_size", b"_module_size", "module", b"module", "module_size", b"module_size", "modules", b"modules"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_module_height", b"_module_height", "_module_size", b"_module_size", "module", b"module", "module_height", b"module_height", "module_size", b"module_size", "modules", b"modules"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__module_height: _TypeAlias = _typing.Literal["module_height"]  # noqa: Y015
+    _WhichOneofArgType__module_height: _TypeAlias = _typing.Literal["_module_height", b"_module_height"]  # noqa: Y015
     _WhichOneofReturnType__module_size: _TypeAlias = _typing.Literal["module_size"]  # noqa: Y015
     _WhichOneofArgType__module_size: _TypeAlias = _typing.Literal["_module_size", b"_module_size"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__module_height) -> _WhichOneofReturnType__module_height | None: ...
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__module_size) -> _WhichOneofReturnType__module_size | None: ...
 
 Global___TrussModuleSet: _TypeAlias = TrussModuleSet  # noqa: Y015

@@ -29,8 +29,15 @@ class View:
     def nearness(self, points: Reals) -> Reals:
         return np.zeros(points.shape[:-1]) if points.shape[-1] == 2 else points @ self._axes[2]
 
+    def across(self, direction: Reals) -> Reals:
+        """The unit vector at right angles to a direction that is seen in full."""
+        if len(direction) == 2:
+            return np.asarray(direction[::-1] * [-1, 1] / np.linalg.norm(direction))
+        normal = np.cross(self._axes[2], direction)
+        return np.asarray(normal / np.linalg.norm(normal) if normal.any() else self._axes[0])
+
     def draw_bars(self, axes: Axes, lines: Reals, widths: ArrayLike, colors: ArrayLike) -> None:
-        """Lines [bars, 2, axes] with widths in points, the nearest on top."""
+        """Lines [bars, points, axes] with widths in points, the nearest on top."""
         widths = np.broadcast_to(widths, len(lines))
         order = np.lexsort([widths, self.nearness(lines).mean(axis=1)])
         shades = np.broadcast_to(colors, len(lines))[order].tolist()
