@@ -229,13 +229,14 @@ def test_fine_modules_are_written_short_and_read_back(client, tmp_path):
     first = client.solve(problem(cantilever(2, 1, plan=[[0, 0]]), elements_per_side=n, **fields))
     modtop.write_result(first, tmp_path)
     outlines = sum(
-        len(line) for module in result.modular_continuum.module_set.modules for line in module.outlines
+        len(line) for module in first.modular_continuum.module_set.modules for line in module.outlines
     )
     assert (tmp_path / "reuse.yaml").stat().st_size - outlines < n * n / 2
     reuse = modtop.load_problem(tmp_path / "reuse.yaml")
     reuse.modular_continuum.structures[0].plan.add(values=[0, 0])
     again = client.solve(reuse)
     assert np.array_equal(solid_of(again), solid_of(first))
+    assert again.modular_continuum.modules[0].shape == first.modular_continuum.modules[0].shape
     assert again.objective == pytest.approx(first.modular_continuum.thresholded_objective)
 
 
