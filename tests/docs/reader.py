@@ -34,6 +34,7 @@ SHORTENED = {
     "best-cover": (r"time_limit: .*", "time_limit: 1s"),
     "footbridge": (r"colors: .*", r"\g<0>\n  search: {rounds: 2}"),
     "mbb-four-types": (r"elements_per_side: .*", "elements_per_side: 4\n  search: {drafts_per_round: 1}"),
+    "pipe-hanger": (r"elements_per_side: .*", "elements_per_side: 5"),
     "composite-beam": (r"blocks: .*", "blocks: [2, 4, 4]"),
     "composite-beam-draft": (r"blocks: .*", "blocks: [2, 4, 4]"),
 }

@@ -106,16 +106,39 @@ def live_nodes(cells: Flags, regions: Regions) -> Flags:
 
 
 class GridNodes(MeshNodes):
-    """The nodes that `live` marks, found by arithmetic. Node (i, j) has the number of `live[i, j]`."""
+    """The nodes that `live` marks, found by arithmetic. Node (i, j) has the number of `live[i, j]`.
 
-    def __init__(self, live: Flags, spacing: float) -> None:
+    With an `origin`, node (0, 0) lies there. Places then come from a drawing, which knows nothing of the
+    grid, so one that falls between nodes takes the nearest.
+    """
+
+    def __init__(self, live: Flags, spacing: float, origin: Reals | None = None) -> None:
         super().__init__(np.array([[0, 0], live.shape]) * spacing)
         self.tolerance = min(self.tolerance, spacing / 10)
         self._live, self._spacing = live, spacing
+        self.origin = np.zeros(2) if origin is None else origin
+        self.leeway = 0.0 if origin is None else spacing  # how far a place may lie from its nodes
 
     def within(self, low: Reals, high: Reals) -> Indices:
-        first = np.ceil(self._steps(low - self.tolerance)).astype(np.int64).clip(0)
-        stop = np.floor(self._steps(high + self.tolerance)).astype(np.int64) + 1
+        found = self._in_box(low, high, self.tolerance)
+        if len(found) or not self.leeway:
+            return found
+        is_thin = high - low < self._spacing
+        for reach in (0.5, 1):
+            margin = np.where(is_thin, reach * self.leeway, 0) + self.tolerance
+            if len(found := self._in_box(low, high, margin)):
+                return self._nearest_across(found, (low + high) / 2, is_thin)
+        return found
+
+    def _nearest_across(self, nodes: Indices, middle: Reals, is_thin: Flags) -> Indices:
+        """Of the nodes about a line or a point, the nearest one at each station along it."""
+        points = self.coordinates(nodes)
+        order = np.argsort(np.square(points - middle) @ is_thin, kind="stable")
+        return np.sort(nodes[order[np.unique((points * ~is_thin)[order], axis=0, return_index=True)[1]]])
+
+    def _in_box(self, low: Reals, high: Reals, margin: float | Reals) -> Indices:
+        first = np.ceil(self._steps(low - margin)).astype(np.int64).clip(0)
+        stop = np.floor(self._steps(high + margin)).astype(np.int64) + 1
         i, j = np.nonzero(self._live[first[0] : stop[0], first[1] : stop[1]])
         numbers: Indices = (i + first[0]) * self._live.shape[1] + j + first[1]
         return numbers
@@ -139,7 +162,7 @@ class GridNodes(MeshNodes):
         return pairs[shares > 0], shares[shares > 0] / shares.sum()
 
     def nearest_along(self, start: Reals, end: Reals) -> int:
-        nearest = segment_distances(self._rim.astype(np.float64) * self._spacing, start, end).argmin()
+        nearest = segment_distances(self.origin + self._rim * self._spacing, start, end).argmin()
         middle = self.nearest((start + end) / 2, (start + end) / 2)
         candidates = np.array([middle, np.ravel_multi_index(self._rim[nearest], self._live.shape)])
         return int(candidates[segment_distances(self.coordinates(candidates), start, end).argmin()])
@@ -152,7 +175,7 @@ class GridNodes(MeshNodes):
         """
         major = int(abs(end - start).argmax())
         live, slack = (self._live.T if major else self._live), self.tolerance / self._spacing
-        (x0, y0), (x1, _) = (np.roll(point, major) / self._spacing for point in (start, end))
+        (x0, y0), (x1, _) = (np.roll(point - self.origin, major) / self._spacing for point in (start, end))
         lines = np.arange(len(live))
         lines = lines[(lines >= min(x0, x1) - slack) & (lines <= max(x0, x1) + slack)]
         run, rise = np.roll(end - start, major)
@@ -168,14 +191,15 @@ class GridNodes(MeshNodes):
 
     def coordinates(self, nodes: Indices) -> Reals:
         steps: Indices = np.column_stack(np.divmod(nodes, self._live.shape[1]))
-        return steps.astype(np.float64) * self._spacing
+        return self.origin + steps.astype(np.float64) * self._spacing
 
     def located(self, freedoms: Indices, per_node: int = 2) -> Indices:
         """[count, 3]: i, j and the axis of freedoms that are numbered node by node."""
         return np.column_stack(np.unravel_index(freedoms, (*self._live.shape, per_node)))
 
     def _steps(self, point: Reals) -> Reals:
-        steps: Reals = point.clip(-self._spacing, np.array(self._live.shape) * self._spacing) / self._spacing
+        reach = np.array(self._live.shape) * self._spacing
+        steps: Reals = (point - self.origin).clip(-self._spacing, reach) / self._spacing
         return steps
 
     @cached_property

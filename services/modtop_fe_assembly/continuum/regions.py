@@ -1,13 +1,16 @@
 """Solid and void regions, as tables of elements with the top row first. Lengths are in elements."""
 
 import numpy as np
+import shapely
 
 from modtop._shared.array_types import Flags, Indices, Reals
 from modtop._shared.orientations import INVERSE, laid, oriented
+from modtop.errors import TooLarge
 from modtop_fe_assembly.continuum.grid import FREE, SOLID, VOID, Regions, by_cell
 
 # A center that lies on a region's boundary up to rounding counts as inside, on every side alike.
 _SLACK = 1e-6
+_MOST_CROSSINGS = 10_000_000
 
 
 def box(shape: tuple[int, ...], low: Reals, high: Reals) -> Flags:
@@ -23,6 +26,24 @@ def disk(shape: tuple[int, ...], center: Reals, radius: float) -> Flags:
     x, y = _centers(shape)
     inside: Flags = (x - center[0]) ** 2 <= np.square(radius + _SLACK) - (y - center[1]) ** 2
     return inside
+
+
+def polygons(shape: tuple[int, ...], area: shapely.Geometry) -> Flags:
+    """The elements whose centers lie in an area: to the right of an odd number of its sides."""
+    rings = shapely.get_rings(shapely.get_parts(area.buffer(_SLACK, join_style="mitre")))
+    points, ring = shapely.get_coordinates(rings, return_index=True)
+    starts, ends = points[:-1][np.diff(ring) == 0], points[1:][np.diff(ring) == 0]
+    heights = np.sort(np.column_stack([starts[:, 1], ends[:, 1]]))
+    first, stop = np.ceil(heights - 0.5).clip(0, shape[0]).astype(np.int64).T
+    if (counts := stop - first).sum() > _MOST_CROSSINGS:
+        raise TooLarge(f"an outline crosses the rows of elements more than {_MOST_CROSSINGS:,} times")
+    side = np.arange(len(counts)).repeat(counts)
+    row = np.arange(len(side)) + (stop - counts.cumsum())[side]
+    (x, y), (run, rise) = starts[side].T, (ends - starts)[side].T
+    column = np.ceil(x + (row + 0.5 - y) * run / rise - 0.5).clip(0, shape[1]).astype(np.int64)
+    crossed = np.zeros((shape[0], shape[1] + 1), bool)
+    np.logical_xor.at(crossed, (shape[0] - 1 - row, column), True)
+    return np.ascontiguousarray(np.logical_xor.accumulate(crossed, axis=1)[:, :-1])
 
 
 def _centers(shape: tuple[int, ...]) -> tuple[Reals, Reals]:

@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from modtop._shared.array_types import Indices, Reals
-from modtop._shared.masks import checked_cells
 from modtop.errors import InvalidInput, TooLarge, Violations
 from modtop.type.v1 import mechanics_pb2
 from modtop.type.v1 import modular_continuum_pb2 as pb
@@ -23,11 +22,10 @@ from modtop_fe_assembly.continuum.grid import (
     live_nodes,
 )
 from modtop_fe_assembly.servicer import _continuum_voids, _mechanics
-from modtop_fe_assembly.servicer._continuum_domain import Domain, bind_plans, read_domain
+from modtop_fe_assembly.servicer._continuum_domain import Domain, bind_plans, grid_shape, read_domain
 from modtop_runtime.call import Call
 from modtop_runtime.rigid_motions import count_bodies
 
-_MOST_CELLS = 100_000
 _MOST_BODIES = 200
 _MOST_PLACED_NODES = 10_000_000
 _BYTES_PER_ELEMENT = 50
@@ -40,6 +38,7 @@ class Continuum:
     patterns: list[Indices]  # [rows, columns] each
     elasticity: Reals  # [3, 3], times the thickness
     cells: int  # in the masks
+    area: float  # in cells: those, less what lies outside a design space
     has_plans: bool
     notes: list[str]
 
@@ -71,10 +70,10 @@ def read(problem: pb.ModularContinuumProblem, call: Call) -> Continuum:
         found.add("problem.material.youngs_modulus", f"must be from {_SMALLEST:g} to {_LARGEST:g}")
     for message, path in zip(problem.structures, paths, strict=True):
         with found.catching():
-            mask = checked_cells(message, path, _MOST_CELLS)
-            elements += mask.size * n * n
+            shape = grid_shape(message, problem.module_size, n, path)
+            elements += shape[0] * shape[1] * n * n
             call.require_memory(elements * _BYTES_PER_ELEMENT, f"a grid of {elements:,} elements")
-            domains.append(read_domain(message, mask, n, spacing, path))
+            domains.append(read_domain(message, shape, problem.module_size, n, path))
     found.raise_if_any()
     has_plans = bind_plans(problem, domains, paths)
     structures: list[GridStructure] = []
@@ -90,6 +89,7 @@ def read(problem: pb.ModularContinuumProblem, call: Call) -> Continuum:
         regions.patterns([structure.regions for structure in structures], n),
         thickness * plane_stress(problem.material.youngs_modulus, problem.material.poisson_ratio),
         sum(int(domain.mask.sum()) for domain in domains),
+        sum(domain.area for domain in domains),
         has_plans,
         notes,
     )
@@ -114,10 +114,10 @@ def _structure(
     if count_bodies(cells) > _MOST_BODIES:
         raise TooLarge(f"a structure falls into more than {_MOST_BODIES} groups of cells that share no edge")
     live = live_nodes(cells, domain.regions)
-    nodes = _CountedNodes(live, spacing)
+    nodes = _CountedNodes(live, spacing, domain.origin)
     if has_voids := (domain.regions == VOID).any():
-        whole = live_nodes(domain.mask if domain.plan is None else cells, np.zeros_like(domain.regions))
-        counters = _CountedNodes(live, spacing), _CountedNodes(whole, spacing)
+        whole = live_nodes(domain.mask if domain.plan is None else cells, domain.outside)
+        counters = _CountedNodes(live, spacing, domain.origin), _CountedNodes(whole, spacing, domain.origin)
         notes += _continuum_voids.check_places(message, *counters, path)
     found, cases = Violations(), []
     with found.catching():
@@ -185,9 +185,7 @@ def solid_cells(structures: Sequence[GridStructure]) -> float:
 
 
 def _check_room(problem: pb.ModularContinuumProblem, continuum: Continuum) -> None:
-    if (
-        taken := solid_cells(continuum.structures) / continuum.cells
-    ) >= problem.volume_fraction and taken < 1:
+    if (taken := solid_cells(continuum.structures) / continuum.area) >= problem.volume_fraction and taken < 1:
         raise InvalidInput.at(
             "problem.volume_fraction", f"must exceed the solid regions' share of {taken:.4g}"
         )

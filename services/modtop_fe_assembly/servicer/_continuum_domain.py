@@ -5,10 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from modtop._shared.array_types import Flags, Indices
+from modtop._shared.array_types import Flags, Indices, Reals
+from modtop._shared.design_space import extent_in_cells
+from modtop._shared.masks import cells_of, checked_cells
 from modtop._shared.orientations import allowed_count
 from modtop._shared.tables import table
-from modtop.errors import InvalidInput, Violations
+from modtop.errors import InvalidInput, TooLarge, Violations
 from modtop.type.v1 import mechanics_pb2
 from modtop.type.v1 import modular_continuum_pb2 as pb
 from modtop_fe_assembly.continuum import regions
@@ -19,21 +21,62 @@ from modtop_fe_assembly.continuum.grid import (
     Regions,
     by_cell,
 )
-from modtop_fe_assembly.servicer import _mechanics
+from modtop_fe_assembly.servicer._drawn_areas import GridFrame, checked_points, is_drawn
+
+_MOST_CELLS = 100_000
 
 
 @dataclass(frozen=True)
 class Domain:
     mask: Flags
-    regions: Regions
+    regions: Regions  # VOID also where a cell reaches out of the design space
+    outside: Regions  # VOID there alone
     plan: Indices | None
+    origin: Reals | None  # of the cells, if they were laid over a design space
+
+    @property
+    def area(self) -> float:
+        """In cells."""
+        return float(self.mask.sum() - np.count_nonzero(self.outside) * self.mask.size / self.outside.size)
 
 
-def read_domain(message: pb.ContinuumStructure, mask: Flags, n: int, spacing: float, path: str) -> Domain:
+def grid_shape(message: pb.ContinuumStructure, side: float, n: int, path: str) -> tuple[int, ...]:
+    """The rows and columns of cells."""
+    if not message.HasField("domain"):
+        return checked_cells(message, path, _MOST_CELLS).shape
+    if message.columns or message.rows or message.mask:
+        raise InvalidInput.at(f"{path}.domain", "does not go with `columns`, `rows` or `mask`")
+    GridFrame.of(message, side, n, path)
+    rows, columns = extent_in_cells(message, side, n)
+    if rows * columns > _MOST_CELLS:
+        raise TooLarge(
+            f"the domain takes {columns:,.0f} x {rows:,.0f} cells, past the limit of {_MOST_CELLS:,}; "
+            "check `module_size` and `millimeters_per_unit` against its unit"
+        )
+    return int(rows), int(columns)
+
+
+def read_domain(
+    message: pb.ContinuumStructure, shape: tuple[int, ...], side: float, n: int, path: str
+) -> Domain:
+    """`shape` is its `grid_shape`."""
     if message.plan_orientations and not message.plan:
         raise InvalidInput.at(f"{path}.plan_orientations", "needs a `plan`")
+    frame, outside = GridFrame.of(message, side, n, path), np.full(np.multiply(shape, n), FREE, np.uint8)
+    if has_domain := message.HasField("domain"):
+        inside = regions.polygons(outside.shape, frame.area(message.domain, f"{path}.domain"))
+        if not (mask := np.asarray(by_cell(inside, n).any(axis=(2, 3)))).any():
+            raise InvalidInput.at(
+                f"{path}.domain",
+                f"holds no element's center; elements are {frame.spacing:.8g} wide. Check `module_size` and "
+                "`millimeters_per_unit` against its unit",
+            )
+        outside[~inside & mask.repeat(n, 0).repeat(n, 1)] = VOID
+    else:
+        mask = cells_of(message)
     plan = _plan(message.plan, mask, f"{path}.plan") if message.plan else None
-    return Domain(mask, _regions(message, mask, plan, n, spacing, path), plan)
+    kinds = _regions(message, mask, outside, plan, frame, path)
+    return Domain(mask, kinds, outside, plan, frame.origin if has_domain else None)
 
 
 def _plan(rows: Sequence[mechanics_pb2.IndexRow], mask: Flags, path: str) -> Indices:
@@ -54,18 +97,25 @@ def _plan(rows: Sequence[mechanics_pb2.IndexRow], mask: Flags, path: str) -> Ind
 
 
 def _regions(
-    message: pb.ContinuumStructure, mask: Flags, plan: Indices | None, n: int, spacing: float, path: str
+    message: pb.ContinuumStructure,
+    mask: Flags,
+    outside: Regions,
+    plan: Indices | None,
+    frame: GridFrame,
+    path: str,
 ) -> Regions:
-    found, kinds = Violations(), np.full(np.multiply(mask.shape, n), FREE, np.uint8)
+    found, kinds, n = Violations(), outside.copy(), len(outside) // len(mask)
     for kind, name in ((SOLID, "solid"), (VOID, "void")):
         for i, region in enumerate(getattr(message, name)):
             with found.catching():
                 where = f"{path}.{name}[{i}]"
-                inside = _region(region, kinds.shape, spacing, where)
+                inside = _region(region, kinds.shape, frame, where)
                 by_cell(inside, n)[~mask] = False
+                if kind == SOLID:
+                    inside &= outside == FREE
                 if not inside.any():
                     raise InvalidInput.at(
-                        where, f"holds no element's center; elements are {spacing:.8g} wide"
+                        where, f"holds no element's center; elements are {frame.spacing:.8g} wide"
                     )
                 if kind == VOID and (kinds[inside] == SOLID).any():
                     raise InvalidInput.at(where, "overlaps a solid region")
@@ -77,15 +127,14 @@ def _regions(
 
 
 @np.errstate(over="ignore", invalid="ignore")
-def _region(region: pb.PlaneRegion, shape: tuple[int, ...], spacing: float, path: str) -> Flags:
-    if region.center and region.HasField("radius") and not region.between:
-        return regions.disk(shape, np.array(region.center) / spacing, region.radius / spacing)
-    if not region.between or region.center or region.HasField("radius"):
-        raise InvalidInput.at(path, "needs either `between`, or `center` and `radius`")
-    corners = [
-        _mechanics.vector(p.coordinates, 2, f"{path}.between[{i}]") for i, p in enumerate(region.between)
-    ]
-    return regions.box(shape, np.minimum(*corners) / spacing, np.maximum(*corners) / spacing)
+def _region(region: pb.PlaneRegion, shape: tuple[int, ...], frame: GridFrame, path: str) -> Flags:
+    if is_drawn(region, path):
+        return regions.polygons(shape, frame.area(region, path))
+    if region.center:
+        center = (np.array(region.center) - frame.origin) / frame.spacing
+        return regions.disk(shape, center, region.radius / frame.spacing)
+    corners = frame.steps(checked_points(region.between, f"{path}.between"))
+    return regions.box(shape, corners.min(axis=0), corners.max(axis=0))
 
 
 def bind_plans(problem: pb.ModularContinuumProblem, domains: list[Domain], paths: list[str]) -> bool:

@@ -4,6 +4,7 @@ import numpy as np
 import shapely
 
 from modtop._shared.array_types import Flags, Reals
+from modtop._shared.design_space import origin_of
 from modtop._shared.orientations import allowed_count, assembled
 from modtop._shared.solid_modules import checked_outline, checked_picture
 from modtop._shared.tables import point_messages
@@ -16,6 +17,7 @@ from modtop_fe_assembly.continuum import shapes
 from modtop_fe_assembly.continuum.smoothing import designs
 from modtop_fe_assembly.continuum.smoothing.outline import follows
 from modtop_fe_assembly.continuum.smoothing.true_shapes import TrueShapes
+from modtop_fe_assembly.servicer._drawn_areas import GridFrame
 from modtop_fe_assembly.servicer._true_shapes import true_shapes_of
 from modtop_runtime import inputs
 from modtop_runtime.call import Call
@@ -38,16 +40,17 @@ def traced(request: pb.TraceModulesRequest, call: Call) -> pb.TraceModulesRespon
         if request.non_modular
         else designs.smooth_modules(modules, structures, orientations)
     )
-    for structure in structures:
+    origins = [origin_of(given, request.module_size) for given in request.structures]
+    for structure, origin in zip(structures, origins or np.zeros((len(structures), 2)), strict=True):
         solid = assembled(modules, structure.plan, structure.orientations)
         hinges = shapes.hinges(solid)
-        on_borders = point_messages(spacing * hinges[(hinges % n == 0).any(axis=1)])
+        on_borders = point_messages(origin + spacing * hinges[(hinges % n == 0).any(axis=1)])
         shape = AssemblyShape(pieces=shapes.count_pieces(solid), hinges=on_borders)
         if request.non_modular and solid.any():
             whole = designs.smooth_whole(modules, structure)
             for number, share in designs.cut_into_cells(whole, structure.plan, n).items():
                 smooth[number] = share
-            _add_outlines(shape, solid, whole, spacing)
+            _add_outlines(shape, solid, whole, spacing, origin)
         response.assemblies.append(shape)
     if request.HasField("module_set") and len(request.module_set.modules) != len(modules):
         raise InvalidInput.at("module_set", "needs one module for each type")
@@ -59,7 +62,7 @@ def traced(request: pb.TraceModulesRequest, call: Call) -> pb.TraceModulesRespon
             pieces=shapes.count_pieces(solid),
             hinges=point_messages(np.multiply(spacing, shapes.hinges(solid))),
         )
-        _add_outlines(module, solid, loops, spacing)
+        _add_outlines(module, solid, loops, spacing, np.zeros(2))
         response.modules.append(module)
     return response
 
@@ -78,8 +81,8 @@ def _structures(request: pb.TraceModulesRequest, modules: Flags, call: Call) -> 
         if request.orientations:
             turns = inputs.integers(request.orientations[i], f"orientations[{i}]", plan.shape, high=8)
         if request.structures:
-            size = n * max(plan.shape)
-            given = true_shapes_of(request.structures[i], request.module_size / n, size, f"structures[{i}]")
+            frame = GridFrame.of(request.structures[i], request.module_size, n, f"structures[{i}]")
+            given = true_shapes_of(request.structures[i], frame, n * max(plan.shape), f"structures[{i}]")
         structures.append(designs.LaidStructure(plan, turns, given))
     if request.non_modular:
         placed = [number for structure in structures for number in structure.plan[structure.plan >= 0]]
@@ -89,10 +92,10 @@ def _structures(request: pb.TraceModulesRequest, modules: Flags, call: Call) -> 
 
 
 def _add_outlines(
-    shape: ModuleShape | AssemblyShape, solid: Flags, smooth: list[Reals], spacing: float
+    shape: ModuleShape | AssemblyShape, solid: Flags, smooth: list[Reals], spacing: float, origin: Reals
 ) -> None:
-    shape.outlines.extend(pack(spacing * loop) for loop in shapes.outlines(solid))
-    shape.smooth_outlines.extend(pack(spacing * loop) for loop in smooth)
+    shape.outlines.extend(pack(origin + spacing * loop) for loop in shapes.outlines(solid))
+    shape.smooth_outlines.extend(pack(origin + spacing * loop) for loop in smooth)
     rings = [shapely.LinearRing(loop) for loop in smooth]
     shape.smooth_area = spacing**2 * sum(shapely.Polygon(r).area * (1 if r.is_ccw else -1) for r in rings)
 

@@ -10,6 +10,7 @@ from modtop._shared.places import box_distances, segment_distances
 from modtop.type.v1.mechanics_pb2 import Load, Output
 from modtop.type.v1.modular_continuum_pb2 import ContinuumStructure
 from modtop_fe_assembly import doubtful_places as doubtful
+from modtop_fe_assembly.continuum.grid import GridNodes
 from modtop_fe_assembly.places import Nodes
 from modtop_fe_assembly.servicer._mechanics import Place, box_of, nodes_of, segment_of, shares_of, spelt
 
@@ -40,17 +41,20 @@ def notes_on_nodes(
     return first_few(notes)
 
 
-def notes_on_continuum(structure: ContinuumStructure, size: Reals, nodes: Nodes, prefix: str) -> list[str]:
+def notes_on_continuum(
+    structure: ContinuumStructure, size: Reals, nodes: GridNodes, prefix: str
+) -> list[str]:
     """`size` is its width and height."""
     notes = []
-    solids = [_corners(region) for region in structure.solid if region.between]
+    solids = [_corners(region) - nodes.origin for region in structure.solid if region.between]
     for path, place in _places(structure, prefix):
         if place.along and isinstance(place, Load | Output):
-            notes += _off_center(place, nodes, path)
+            notes += _off_center(place, nodes, path, nodes.leeway)
         if not place.between:
             continue
-        low, high = box_of(place, 2, path)
-        if doubtful.is_doubtful_area(low, high, size, solids, bool(structure.mask), nodes.tolerance):
+        low, high = box_of(place, 2, path) - nodes.origin
+        is_masked = bool(structure.mask) or structure.HasField("domain")
+        if doubtful.is_doubtful_area(low, high, size, solids, is_masked, nodes.tolerance):
             notes.append(_box_note(path, "all the area"))
     return first_few(notes)
 
@@ -93,11 +97,11 @@ def _near_miss(place: Place, nodes: Nodes, path: str) -> list[str]:
     ]
 
 
-def _off_center(place: Place, nodes: Nodes, path: str) -> list[str]:
+def _off_center(place: Place, nodes: Nodes, path: str, leeway: float = 0) -> list[str]:
     start, end = (segment_of if place.along else box_of)(place, nodes.axes, path)
     chosen, shares = shares_of(place, nodes, path)
     center = shares @ nodes.coordinates(chosen)
-    if not doubtful.is_off_center(center, start, end):
+    if np.linalg.norm(center - (start + end) / 2) < leeway or not doubtful.is_off_center(center, start, end):
         return []
     return [
         f"{path} acts on the nodes of its segment alone, which lie unevenly on it: its resultant is at "

@@ -4,6 +4,7 @@ import numpy as np
 import shapely
 
 from modtop._shared.array_types import Reals
+from modtop._shared.design_space import origin_of
 from modtop.arrays import pack
 from modtop.fe_assembly.v1.part_check_pb2 import CheckPartsRequest, OverstressedElements
 from modtop.type.v1 import part_check_pb2 as pb
@@ -35,6 +36,7 @@ class PlateCheck:
         self._request, self._structure = request, structure
         self._problem = problem = request.problem
         self._cases = problem.structures[index].load_cases
+        self._origin = origin_of(problem.structures[index], problem.module_size)
         self._spacing = problem.module_size / problem.elements_per_side
         self._thickness = problem.thickness if problem.HasField("thickness") else 1.0
         self._stiffness = problem.material.youngs_modulus * self._thickness
@@ -161,7 +163,7 @@ class PlateCheck:
         return list(self._in_the_problem(self._mesh.nodes[node]).tolist())
 
     def _in_the_problem(self, points: Reals) -> Reals:
-        return points * self._spacing
+        return self._origin + points * self._spacing
 
 
 def _mesh_vector(values: Reals) -> pb.MeshVector:

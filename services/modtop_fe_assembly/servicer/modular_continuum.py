@@ -3,6 +3,7 @@
 import numpy as np
 
 from modtop._shared.array_types import Flags, Indices
+from modtop._shared.design_space import origin_of
 from modtop.arrays import pack, pack_sparse
 from modtop.errors import InvalidInput, TooLarge
 from modtop.fe_assembly.v1 import modular_continuum_pb2 as pb
@@ -33,13 +34,14 @@ def assemble_element_grid(
     _outlines.check_module_set(problem)
     structures = [coarsening.on_coarser_grid(structure, n) for structure in continuum.structures]
     element = elements.stiffness(elements.quadrilateral(elements.UNIT_SQUARE), continuum.elasticity)
-    overfull = _continuum.solid_cells(structures) >= problem.volume_fraction * continuum.cells
+    overfull = _continuum.solid_cells(structures) >= problem.volume_fraction * continuum.area
     return pb.AssembleElementGridResponse(
         grid=grid_pb.ElementGrid(
             elements_per_side=n, element_stiffness=pack(element), structures=map(_grid_structure, structures)
         ),
         layouts=map(_layout, continuum.structures, continuum.patterns),
         cells=continuum.cells,
+        area=continuum.area,
         too_coarse=overfull or any(map(_lost_an_action, structures)),
         notes=continuum.notes + _notes(problem, continuum.structures),
     )
@@ -49,7 +51,8 @@ def _notes(problem: ModularContinuumProblem, structures: list[GridStructure]) ->
     notes, spacing = [], problem.module_size / problem.elements_per_side
     for i, (given, structure) in enumerate(zip(problem.structures, structures, strict=True)):
         size = problem.module_size * np.array(structure.cells.shape[::-1], dtype=np.float64)
-        nodes = GridNodes(live_nodes(structure.cells, structure.regions), spacing)
+        origin = origin_of(given, problem.module_size) if given.HasField("domain") else None
+        nodes = GridNodes(live_nodes(structure.cells, structure.regions), spacing, origin)
         notes += notes_on_continuum(given, size, nodes, f"structures[{i}].")
     return notes
 
@@ -107,7 +110,7 @@ def assemble_coarse_mesh(request: pb.AssembleCoarseMeshRequest, call: Call) -> p
     continuum = _continuum.read(request.problem, call)
     usable = sum(int(structure.cells.sum()) for structure in continuum.structures)
     call.require_memory(usable * _BYTES_PER_COARSE_CELL, f"a coarse mesh of {usable:,} cells")
-    free = request.problem.volume_fraction * continuum.cells - _continuum.solid_cells(continuum.structures)
+    free = request.problem.volume_fraction * continuum.area - _continuum.solid_cells(continuum.structures)
     response = pb.AssembleCoarseMeshResponse(free_volume_fraction=min(free / usable, 1))
     on_edges = request.mesh != pb.AssembleCoarseMeshRequest.MESH_MODULES
     for structure in continuum.structures:

@@ -140,13 +140,15 @@ type AssembleElementGridResponse struct {
 	Grid *typev1.ElementGrid `protobuf:"bytes,1,opt,name=grid,proto3" json:"grid,omitempty"`
 	// What plans must respect, for each structure.
 	Layouts []*typev1.CellLayout `protobuf:"bytes,2,rep,name=layouts,proto3" json:"layouts,omitempty"`
-	// The number of cells in the masks of all structures, to which the volume fraction refers.
+	// The number of cells in the masks of all structures, or that reach into their domains.
 	Cells uint32 `protobuf:"varint,3,opt,name=cells,proto3" json:"cells,omitempty"`
 	// Whether the grid is too coarse to stand for the problem: a load case or its outputs fell on the
 	// supports, into a void region or behind one, or the solid regions grew past the volume.
 	TooCoarse bool `protobuf:"varint,4,opt,name=too_coarse,json=tooCoarse,proto3" json:"too_coarse,omitempty"`
 	// Where the model may mean something else than its author thinks, in sentences for people.
-	Notes         []string `protobuf:"bytes,5,rep,name=notes,proto3" json:"notes,omitempty"`
+	Notes []string `protobuf:"bytes,5,rep,name=notes,proto3" json:"notes,omitempty"`
+	// The area to which the volume fraction refers, in cells: `cells`, less what lies outside a domain.
+	Area          float64 `protobuf:"fixed64,10,opt,name=area,proto3" json:"area,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -214,6 +216,13 @@ func (x *AssembleElementGridResponse) GetNotes() []string {
 		return x.Notes
 	}
 	return nil
+}
+
+func (x *AssembleElementGridResponse) GetArea() float64 {
+	if x != nil {
+		return x.Area
+	}
+	return 0
 }
 
 // A problem to mesh coarsely. Whatever acts on a node of its grid moves to the nearest coarse ones.
@@ -508,14 +517,16 @@ const file_modtop_fe_assembly_v1_modular_continuum_proto_rawDesc = "" +
 	"-modtop/fe_assembly/v1/modular_continuum.proto\x12\x15modtop.fe_assembly.v1\x1a\x1amodtop/type/v1/array.proto\x1a modtop/type/v1/cell_layout.proto\x1a!modtop/type/v1/element_grid.proto\x1a\"modtop/type/v1/free_material.proto\x1a&modtop/type/v1/modular_continuum.proto\x1a!modtop/type/v1/orientations.proto\x1a\x19modtop/type/v1/rule.proto\x1a%modtop/type/v1/solid_module_set.proto\"\x93\x01\n" +
 	"\x1aAssembleElementGridRequest\x12I\n" +
 	"\aproblem\x18\x01 \x01(\v2'.modtop.type.v1.ModularContinuumProblemB\x06\xaa\xb8\x19\x02\b\x01R\aproblem\x12*\n" +
-	"\x11elements_per_side\x18\x02 \x01(\rR\x0felementsPerSide\"\xcf\x01\n" +
+	"\x11elements_per_side\x18\x02 \x01(\rR\x0felementsPerSide\"\xe3\x01\n" +
 	"\x1bAssembleElementGridResponse\x12/\n" +
 	"\x04grid\x18\x01 \x01(\v2\x1b.modtop.type.v1.ElementGridR\x04grid\x124\n" +
 	"\alayouts\x18\x02 \x03(\v2\x1a.modtop.type.v1.CellLayoutR\alayouts\x12\x14\n" +
 	"\x05cells\x18\x03 \x01(\rR\x05cells\x12\x1d\n" +
 	"\n" +
 	"too_coarse\x18\x04 \x01(\bR\ttooCoarse\x12\x14\n" +
-	"\x05notes\x18\x05 \x03(\tR\x05notes\"\xf1\x01\n" +
+	"\x05notes\x18\x05 \x03(\tR\x05notes\x12\x12\n" +
+	"\x04area\x18\n" +
+	" \x01(\x01R\x04area\"\xf1\x01\n" +
 	"\x19AssembleCoarseMeshRequest\x12I\n" +
 	"\aproblem\x18\x01 \x01(\v2'.modtop.type.v1.ModularContinuumProblemB\x06\xaa\xb8\x19\x02\b\x01R\aproblem\x12I\n" +
 	"\x04mesh\x18\x02 \x01(\x0e25.modtop.fe_assembly.v1.AssembleCoarseMeshRequest.MeshR\x04mesh\">\n" +

@@ -77,7 +77,7 @@ func (x ContinuumPlanSearch_Method) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use ContinuumPlanSearch_Method.Descriptor instead.
 func (ContinuumPlanSearch_Method) EnumDescriptor() ([]byte, []int) {
-	return file_modtop_type_v1_modular_continuum_proto_rawDescGZIP(), []int{3, 0}
+	return file_modtop_type_v1_modular_continuum_proto_rawDescGZIP(), []int{5, 0}
 }
 
 // Minimizes the weighted sum over all structures and load cases of the compliance f·u or, for a case
@@ -94,7 +94,7 @@ type ModularContinuumProblem struct {
 	// The solid. Required. Its density serves only to give the parts' masses.
 	Material *Material `protobuf:"bytes,4,opt,name=material,proto3" json:"material,omitempty"`
 	// The largest share of the cells of all structures that is solid. Cells that end up empty and solid
-	// and void regions count. Required, from 0.01 to 1.
+	// and void regions count, but not what lies outside a `domain`. Required, from 0.01 to 1.
 	VolumeFraction float64 `protobuf:"fixed64,5,opt,name=volume_fraction,json=volumeFraction,proto3" json:"volume_fraction,omitempty"`
 	// The structures, which share one set of modules. Required, at most 100.
 	Structures []*ContinuumStructure `protobuf:"bytes,6,rep,name=structures,proto3" json:"structures,omitempty"`
@@ -307,9 +307,9 @@ type ContinuumStructure struct {
 	Name string `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
 	// The factor on this structure's share of the objective. From 1e-30 to 1e30, default 1.
 	Weight *float64 `protobuf:"fixed64,2,opt,name=weight,proto3,oneof" json:"weight,omitempty"`
-	// The number of cells along x, at most 10,000. Required unless there is a mask.
+	// The number of cells along x, at most 10,000. Required unless there is a mask or a domain.
 	Columns uint32 `protobuf:"varint,3,opt,name=columns,proto3" json:"columns,omitempty"`
-	// The number of cells along y, at most 10,000. Required unless there is a mask.
+	// The number of cells along y, at most 10,000. Required unless there is a mask or a domain.
 	Rows uint32 `protobuf:"varint,4,opt,name=rows,proto3" json:"rows,omitempty"`
 	// One string for each row: # for a cell that may hold a module, . for none. Default: every cell may.
 	// A structure has at most 100,000 cells.
@@ -332,8 +332,11 @@ type ContinuumStructure struct {
 	// The orientation of each module of `plan`, from 0 to 7 and as far as `orientations` allows. Either all
 	// structures have these or none. Default none: they are searched for.
 	PlanOrientations []*IndexRow `protobuf:"bytes,12,rep,name=plan_orientations,json=planOrientations,proto3" json:"plan_orientations,omitempty"`
-	unknownFields    protoimpl.UnknownFields
-	sizeCache        protoimpl.SizeCache
+	// The design space, in coordinates with any origin, in which places, regions and results then are too.
+	// Default none: the cells, from (0, 0). Not with `columns`, `rows` or `mask`.
+	Domain        *DesignSpace `protobuf:"bytes,14,opt,name=domain,proto3,oneof" json:"domain,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *ContinuumStructure) Reset() {
@@ -450,15 +453,37 @@ func (x *ContinuumStructure) GetPlanOrientations() []*IndexRow {
 	return nil
 }
 
-// The elements whose centers lie in a box or a disk. It must hold at least one.
+func (x *ContinuumStructure) GetDomain() *DesignSpace {
+	if x != nil {
+		return x.Domain
+	}
+	return nil
+}
+
+// The elements whose centers lie in a box, a disk, a polygon or a drawing. It must hold at least one.
 type PlaneRegion struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
-	// Two opposite corners of a box [length]. Required unless there is a center.
+	// Two opposite corners of a box [length]. Default none.
 	Between []*Point `protobuf:"bytes,1,rep,name=between,proto3" json:"between,omitempty"`
 	// The center of a disk [length]. Default none.
 	Center []float64 `protobuf:"fixed64,2,rep,packed,name=center,proto3" json:"center,omitempty"`
 	// The disk's radius [length]. Positive, and required with a center.
-	Radius        *float64 `protobuf:"fixed64,3,opt,name=radius,proto3,oneof" json:"radius,omitempty"`
+	Radius *float64 `protobuf:"fixed64,3,opt,name=radius,proto3,oneof" json:"radius,omitempty"`
+	// The corners of a polygon, in order and either way round [length]. It may not cross itself. Default none.
+	Polygon []*Point `protobuf:"bytes,4,rep,name=polygon,proto3" json:"polygon,omitempty"`
+	// Polygons that are cut out of `polygon`. Default none, at most 10,000.
+	Holes []*Contour `protobuf:"bytes,5,rep,name=holes,proto3" json:"holes,omitempty"`
+	// A DXF file, from the problem file's folder. The client reads it into `contours`, and servers refuse it.
+	// Default none.
+	File string `protobuf:"bytes,6,opt,name=file,proto3" json:"file,omitempty"`
+	// The file's layer, or several with commas between them. Default: all that are shown.
+	Layer string `protobuf:"bytes,7,opt,name=layer,proto3" json:"layer,omitempty"`
+	// The problem's units of length in one of the file's. From 1e-30 to 1e30. Default: by the file's unit and
+	// `millimeters_per_unit`, or 1 if either is missing.
+	Scale *float64 `protobuf:"fixed64,8,opt,name=scale,proto3,oneof" json:"scale,omitempty"`
+	// Closed boundaries [length]: a point is inside if it lies within an odd number of them. Default none, at
+	// most 10,000, and 200,000 points in all.
+	Contours      []*Contour `protobuf:"bytes,9,rep,name=contours,proto3" json:"contours,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -514,6 +539,198 @@ func (x *PlaneRegion) GetRadius() float64 {
 	return 0
 }
 
+func (x *PlaneRegion) GetPolygon() []*Point {
+	if x != nil {
+		return x.Polygon
+	}
+	return nil
+}
+
+func (x *PlaneRegion) GetHoles() []*Contour {
+	if x != nil {
+		return x.Holes
+	}
+	return nil
+}
+
+func (x *PlaneRegion) GetFile() string {
+	if x != nil {
+		return x.File
+	}
+	return ""
+}
+
+func (x *PlaneRegion) GetLayer() string {
+	if x != nil {
+		return x.Layer
+	}
+	return ""
+}
+
+func (x *PlaneRegion) GetScale() float64 {
+	if x != nil && x.Scale != nil {
+		return *x.Scale
+	}
+	return 0
+}
+
+func (x *PlaneRegion) GetContours() []*Contour {
+	if x != nil {
+		return x.Contours
+	}
+	return nil
+}
+
+// Where a structure may have material: in the elements whose centers lie in a polygon or a drawing. Cells cover
+// it, and the rest of those that its edge cuts is void. A place takes the nearest nodes within an element.
+type DesignSpace struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The corners of a polygon, in order and either way round [length]. It may not cross itself. Default none.
+	Polygon []*Point `protobuf:"bytes,1,rep,name=polygon,proto3" json:"polygon,omitempty"`
+	// Polygons that are cut out of `polygon`. Default none, at most 10,000.
+	Holes []*Contour `protobuf:"bytes,2,rep,name=holes,proto3" json:"holes,omitempty"`
+	// A DXF file, from the problem file's folder. The client reads it into `contours`, and servers refuse it.
+	// Default none.
+	File string `protobuf:"bytes,3,opt,name=file,proto3" json:"file,omitempty"`
+	// The file's layer, or several with commas between them. Default: all that are shown.
+	Layer string `protobuf:"bytes,4,opt,name=layer,proto3" json:"layer,omitempty"`
+	// The problem's units of length in one of the file's. From 1e-30 to 1e30. Default: by the file's unit and
+	// `millimeters_per_unit`, or 1 if either is missing.
+	Scale *float64 `protobuf:"fixed64,5,opt,name=scale,proto3,oneof" json:"scale,omitempty"`
+	// Closed boundaries [length]: a point is inside if it lies within an odd number of them. Default none, at
+	// most 10,000, and 200,000 points in all.
+	Contours []*Contour `protobuf:"bytes,6,rep,name=contours,proto3" json:"contours,omitempty"`
+	// A point at which corners of cells meet [length]. Default: the lowest x and y of the design space.
+	CellCorner    []float64 `protobuf:"fixed64,7,rep,packed,name=cell_corner,json=cellCorner,proto3" json:"cell_corner,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *DesignSpace) Reset() {
+	*x = DesignSpace{}
+	mi := &file_modtop_type_v1_modular_continuum_proto_msgTypes[3]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *DesignSpace) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*DesignSpace) ProtoMessage() {}
+
+func (x *DesignSpace) ProtoReflect() protoreflect.Message {
+	mi := &file_modtop_type_v1_modular_continuum_proto_msgTypes[3]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use DesignSpace.ProtoReflect.Descriptor instead.
+func (*DesignSpace) Descriptor() ([]byte, []int) {
+	return file_modtop_type_v1_modular_continuum_proto_rawDescGZIP(), []int{3}
+}
+
+func (x *DesignSpace) GetPolygon() []*Point {
+	if x != nil {
+		return x.Polygon
+	}
+	return nil
+}
+
+func (x *DesignSpace) GetHoles() []*Contour {
+	if x != nil {
+		return x.Holes
+	}
+	return nil
+}
+
+func (x *DesignSpace) GetFile() string {
+	if x != nil {
+		return x.File
+	}
+	return ""
+}
+
+func (x *DesignSpace) GetLayer() string {
+	if x != nil {
+		return x.Layer
+	}
+	return ""
+}
+
+func (x *DesignSpace) GetScale() float64 {
+	if x != nil && x.Scale != nil {
+		return *x.Scale
+	}
+	return 0
+}
+
+func (x *DesignSpace) GetContours() []*Contour {
+	if x != nil {
+		return x.Contours
+	}
+	return nil
+}
+
+func (x *DesignSpace) GetCellCorner() []float64 {
+	if x != nil {
+		return x.CellCorner
+	}
+	return nil
+}
+
+// A closed polygon.
+type Contour struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Its corners, in order [length]. Required, at least three.
+	Points        []*Point `protobuf:"bytes,1,rep,name=points,proto3" json:"points,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Contour) Reset() {
+	*x = Contour{}
+	mi := &file_modtop_type_v1_modular_continuum_proto_msgTypes[4]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Contour) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Contour) ProtoMessage() {}
+
+func (x *Contour) ProtoReflect() protoreflect.Message {
+	mi := &file_modtop_type_v1_modular_continuum_proto_msgTypes[4]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Contour.ProtoReflect.Descriptor instead.
+func (*Contour) Descriptor() ([]byte, []int) {
+	return file_modtop_type_v1_modular_continuum_proto_rawDescGZIP(), []int{4}
+}
+
+func (x *Contour) GetPoints() []*Point {
+	if x != nil {
+		return x.Points
+	}
+	return nil
+}
+
 // How the plan is found. No field has a unit.
 type ContinuumPlanSearch struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -540,7 +757,7 @@ type ContinuumPlanSearch struct {
 
 func (x *ContinuumPlanSearch) Reset() {
 	*x = ContinuumPlanSearch{}
-	mi := &file_modtop_type_v1_modular_continuum_proto_msgTypes[3]
+	mi := &file_modtop_type_v1_modular_continuum_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -552,7 +769,7 @@ func (x *ContinuumPlanSearch) String() string {
 func (*ContinuumPlanSearch) ProtoMessage() {}
 
 func (x *ContinuumPlanSearch) ProtoReflect() protoreflect.Message {
-	mi := &file_modtop_type_v1_modular_continuum_proto_msgTypes[3]
+	mi := &file_modtop_type_v1_modular_continuum_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -565,7 +782,7 @@ func (x *ContinuumPlanSearch) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ContinuumPlanSearch.ProtoReflect.Descriptor instead.
 func (*ContinuumPlanSearch) Descriptor() ([]byte, []int) {
-	return file_modtop_type_v1_modular_continuum_proto_rawDescGZIP(), []int{3}
+	return file_modtop_type_v1_modular_continuum_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *ContinuumPlanSearch) GetMethod() ContinuumPlanSearch_Method {
@@ -629,7 +846,7 @@ type ColorSweep struct {
 
 func (x *ColorSweep) Reset() {
 	*x = ColorSweep{}
-	mi := &file_modtop_type_v1_modular_continuum_proto_msgTypes[4]
+	mi := &file_modtop_type_v1_modular_continuum_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -641,7 +858,7 @@ func (x *ColorSweep) String() string {
 func (*ColorSweep) ProtoMessage() {}
 
 func (x *ColorSweep) ProtoReflect() protoreflect.Message {
-	mi := &file_modtop_type_v1_modular_continuum_proto_msgTypes[4]
+	mi := &file_modtop_type_v1_modular_continuum_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -654,7 +871,7 @@ func (x *ColorSweep) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ColorSweep.ProtoReflect.Descriptor instead.
 func (*ColorSweep) Descriptor() ([]byte, []int) {
-	return file_modtop_type_v1_modular_continuum_proto_rawDescGZIP(), []int{4}
+	return file_modtop_type_v1_modular_continuum_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *ColorSweep) GetColors() []uint32 {
@@ -730,7 +947,7 @@ type ModularContinuumResult struct {
 
 func (x *ModularContinuumResult) Reset() {
 	*x = ModularContinuumResult{}
-	mi := &file_modtop_type_v1_modular_continuum_proto_msgTypes[5]
+	mi := &file_modtop_type_v1_modular_continuum_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -742,7 +959,7 @@ func (x *ModularContinuumResult) String() string {
 func (*ModularContinuumResult) ProtoMessage() {}
 
 func (x *ModularContinuumResult) ProtoReflect() protoreflect.Message {
-	mi := &file_modtop_type_v1_modular_continuum_proto_msgTypes[5]
+	mi := &file_modtop_type_v1_modular_continuum_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -755,7 +972,7 @@ func (x *ModularContinuumResult) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ModularContinuumResult.ProtoReflect.Descriptor instead.
 func (*ModularContinuumResult) Descriptor() ([]byte, []int) {
-	return file_modtop_type_v1_modular_continuum_proto_rawDescGZIP(), []int{5}
+	return file_modtop_type_v1_modular_continuum_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *ModularContinuumResult) GetModules() []*ContinuumModule {
@@ -892,7 +1109,7 @@ type ContinuumModule struct {
 
 func (x *ContinuumModule) Reset() {
 	*x = ContinuumModule{}
-	mi := &file_modtop_type_v1_modular_continuum_proto_msgTypes[6]
+	mi := &file_modtop_type_v1_modular_continuum_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -904,7 +1121,7 @@ func (x *ContinuumModule) String() string {
 func (*ContinuumModule) ProtoMessage() {}
 
 func (x *ContinuumModule) ProtoReflect() protoreflect.Message {
-	mi := &file_modtop_type_v1_modular_continuum_proto_msgTypes[6]
+	mi := &file_modtop_type_v1_modular_continuum_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -917,7 +1134,7 @@ func (x *ContinuumModule) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ContinuumModule.ProtoReflect.Descriptor instead.
 func (*ContinuumModule) Descriptor() ([]byte, []int) {
-	return file_modtop_type_v1_modular_continuum_proto_rawDescGZIP(), []int{6}
+	return file_modtop_type_v1_modular_continuum_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *ContinuumModule) GetCount() uint32 {
@@ -987,7 +1204,7 @@ type ModuleShape struct {
 
 func (x *ModuleShape) Reset() {
 	*x = ModuleShape{}
-	mi := &file_modtop_type_v1_modular_continuum_proto_msgTypes[7]
+	mi := &file_modtop_type_v1_modular_continuum_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -999,7 +1216,7 @@ func (x *ModuleShape) String() string {
 func (*ModuleShape) ProtoMessage() {}
 
 func (x *ModuleShape) ProtoReflect() protoreflect.Message {
-	mi := &file_modtop_type_v1_modular_continuum_proto_msgTypes[7]
+	mi := &file_modtop_type_v1_modular_continuum_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1012,7 +1229,7 @@ func (x *ModuleShape) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ModuleShape.ProtoReflect.Descriptor instead.
 func (*ModuleShape) Descriptor() ([]byte, []int) {
-	return file_modtop_type_v1_modular_continuum_proto_rawDescGZIP(), []int{7}
+	return file_modtop_type_v1_modular_continuum_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *ModuleShape) GetArea() float64 {
@@ -1081,14 +1298,16 @@ type AssembledContinuum struct {
 	// `load_cases` for the design that gets made, if known.
 	ThresholdedLoadCases []float64 `protobuf:"fixed64,9,rep,packed,name=thresholded_load_cases,json=thresholdedLoadCases,proto3" json:"thresholded_load_cases,omitempty"`
 	// The stress, displacement and buckling of what gets made. Unset if nothing can be made.
-	Check         *PartCheck `protobuf:"bytes,20,opt,name=check,proto3" json:"check,omitempty"`
+	Check *PartCheck `protobuf:"bytes,20,opt,name=check,proto3" json:"check,omitempty"`
+	// With a `domain`: the lower left corner of `plan` and of `displacements` [length].
+	Origin        []float64 `protobuf:"fixed64,10,rep,packed,name=origin,proto3" json:"origin,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *AssembledContinuum) Reset() {
 	*x = AssembledContinuum{}
-	mi := &file_modtop_type_v1_modular_continuum_proto_msgTypes[8]
+	mi := &file_modtop_type_v1_modular_continuum_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1100,7 +1319,7 @@ func (x *AssembledContinuum) String() string {
 func (*AssembledContinuum) ProtoMessage() {}
 
 func (x *AssembledContinuum) ProtoReflect() protoreflect.Message {
-	mi := &file_modtop_type_v1_modular_continuum_proto_msgTypes[8]
+	mi := &file_modtop_type_v1_modular_continuum_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1113,7 +1332,7 @@ func (x *AssembledContinuum) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AssembledContinuum.ProtoReflect.Descriptor instead.
 func (*AssembledContinuum) Descriptor() ([]byte, []int) {
-	return file_modtop_type_v1_modular_continuum_proto_rawDescGZIP(), []int{8}
+	return file_modtop_type_v1_modular_continuum_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *AssembledContinuum) GetName() string {
@@ -1186,6 +1405,13 @@ func (x *AssembledContinuum) GetCheck() *PartCheck {
 	return nil
 }
 
+func (x *AssembledContinuum) GetOrigin() []float64 {
+	if x != nil {
+		return x.Origin
+	}
+	return nil
+}
+
 // The solid elements of a structure whose modules are bonded along their edges.
 type AssemblyShape struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -1205,7 +1431,7 @@ type AssemblyShape struct {
 
 func (x *AssemblyShape) Reset() {
 	*x = AssemblyShape{}
-	mi := &file_modtop_type_v1_modular_continuum_proto_msgTypes[9]
+	mi := &file_modtop_type_v1_modular_continuum_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1217,7 +1443,7 @@ func (x *AssemblyShape) String() string {
 func (*AssemblyShape) ProtoMessage() {}
 
 func (x *AssemblyShape) ProtoReflect() protoreflect.Message {
-	mi := &file_modtop_type_v1_modular_continuum_proto_msgTypes[9]
+	mi := &file_modtop_type_v1_modular_continuum_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1230,7 +1456,7 @@ func (x *AssemblyShape) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AssemblyShape.ProtoReflect.Descriptor instead.
 func (*AssemblyShape) Descriptor() ([]byte, []int) {
-	return file_modtop_type_v1_modular_continuum_proto_rawDescGZIP(), []int{9}
+	return file_modtop_type_v1_modular_continuum_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *AssemblyShape) GetPieces() uint32 {
@@ -1291,7 +1517,7 @@ type SweptDesign struct {
 
 func (x *SweptDesign) Reset() {
 	*x = SweptDesign{}
-	mi := &file_modtop_type_v1_modular_continuum_proto_msgTypes[10]
+	mi := &file_modtop_type_v1_modular_continuum_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1303,7 +1529,7 @@ func (x *SweptDesign) String() string {
 func (*SweptDesign) ProtoMessage() {}
 
 func (x *SweptDesign) ProtoReflect() protoreflect.Message {
-	mi := &file_modtop_type_v1_modular_continuum_proto_msgTypes[10]
+	mi := &file_modtop_type_v1_modular_continuum_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1316,7 +1542,7 @@ func (x *SweptDesign) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SweptDesign.ProtoReflect.Descriptor instead.
 func (*SweptDesign) Descriptor() ([]byte, []int) {
-	return file_modtop_type_v1_modular_continuum_proto_rawDescGZIP(), []int{10}
+	return file_modtop_type_v1_modular_continuum_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *SweptDesign) GetColors() uint32 {
@@ -1411,7 +1637,7 @@ const file_modtop_type_v1_modular_continuum_proto_rawDesc = "" +
 	"\x14_min_buckling_factorB\x13\n" +
 	"\x11_min_feature_sizeB\x17\n" +
 	"\x15_millimeters_per_unitB\r\n" +
-	"\v_module_set\"\x9c\x05\n" +
+	"\v_module_set\"\xe1\x05\n" +
 	"\x12ContinuumStructure\x12\x1b\n" +
 	"\x04name\x18\x01 \x01(\tB\a\xaa\xb8\x19\x03@\xc8\x01R\x04name\x12<\n" +
 	"\x06weight\x18\x02 \x01(\x01B\x1f\xaa\xb8\x19\x1b\x11\x00\x00\x00\x00\x00\x00\xf0?!\xa0\xc2\xeb\xfeKH\xb491ꌠ9Y>)FH\x00R\x06weight\x88\x01\x01\x12'\n" +
@@ -1426,13 +1652,35 @@ const file_modtop_type_v1_modular_continuum_proto_rawDesc = "" +
 	"\x04void\x18\n" +
 	" \x03(\v2\x1b.modtop.type.v1.PlaneRegionB\a\xaa\xb8\x19\x03@\xe8\aR\x04void\x125\n" +
 	"\x04plan\x18\v \x03(\v2\x18.modtop.type.v1.IndexRowB\a\xaa\xb8\x19\x03@\x90NR\x04plan\x12N\n" +
-	"\x11plan_orientations\x18\f \x03(\v2\x18.modtop.type.v1.IndexRowB\a\xaa\xb8\x19\x03@\x90NR\x10planOrientationsB\t\n" +
-	"\a_weight\"\xa1\x01\n" +
+	"\x11plan_orientations\x18\f \x03(\v2\x18.modtop.type.v1.IndexRowB\a\xaa\xb8\x19\x03@\x90NR\x10planOrientations\x128\n" +
+	"\x06domain\x18\x0e \x01(\v2\x1b.modtop.type.v1.DesignSpaceH\x01R\x06domain\x88\x01\x01B\t\n" +
+	"\a_weightB\t\n" +
+	"\a_domain\"\xcb\x03\n" +
 	"\vPlaneRegion\x129\n" +
 	"\abetween\x18\x01 \x03(\v2\x15.modtop.type.v1.PointB\b\xaa\xb8\x19\x048\x02@\x02R\abetween\x12 \n" +
 	"\x06center\x18\x02 \x03(\x01B\b\xaa\xb8\x19\x048\x02@\x02R\x06center\x12*\n" +
-	"\x06radius\x18\x03 \x01(\x01B\r\xaa\xb8\x19\t\x19\x00\x00\x00\x00\x00\x00\x00\x00H\x00R\x06radius\x88\x01\x01B\t\n" +
-	"\a_radius\"\xdc\x04\n" +
+	"\x06radius\x18\x03 \x01(\x01B\r\xaa\xb8\x19\t\x19\x00\x00\x00\x00\x00\x00\x00\x00H\x00R\x06radius\x88\x01\x01\x129\n" +
+	"\apolygon\x18\x04 \x03(\v2\x15.modtop.type.v1.PointB\b\xaa\xb8\x19\x04@\xc0\x9a\fR\apolygon\x126\n" +
+	"\x05holes\x18\x05 \x03(\v2\x17.modtop.type.v1.ContourB\a\xaa\xb8\x19\x03@\x90NR\x05holes\x12\x1b\n" +
+	"\x04file\x18\x06 \x01(\tB\a\xaa\xb8\x19\x03@\x80 R\x04file\x12\x1d\n" +
+	"\x05layer\x18\a \x01(\tB\a\xaa\xb8\x19\x03@\x80 R\x05layer\x121\n" +
+	"\x05scale\x18\b \x01(\x01B\x16\xaa\xb8\x19\x12!\xa0\xc2\xeb\xfeKH\xb491ꌠ9Y>)FH\x01R\x05scale\x88\x01\x01\x12<\n" +
+	"\bcontours\x18\t \x03(\v2\x17.modtop.type.v1.ContourB\a\xaa\xb8\x19\x03@\x90NR\bcontoursB\t\n" +
+	"\a_radiusB\b\n" +
+	"\x06_scale\"\xe2\x02\n" +
+	"\vDesignSpace\x129\n" +
+	"\apolygon\x18\x01 \x03(\v2\x15.modtop.type.v1.PointB\b\xaa\xb8\x19\x04@\xc0\x9a\fR\apolygon\x126\n" +
+	"\x05holes\x18\x02 \x03(\v2\x17.modtop.type.v1.ContourB\a\xaa\xb8\x19\x03@\x90NR\x05holes\x12\x1b\n" +
+	"\x04file\x18\x03 \x01(\tB\a\xaa\xb8\x19\x03@\x80 R\x04file\x12\x1d\n" +
+	"\x05layer\x18\x04 \x01(\tB\a\xaa\xb8\x19\x03@\x80 R\x05layer\x121\n" +
+	"\x05scale\x18\x05 \x01(\x01B\x16\xaa\xb8\x19\x12!\xa0\xc2\xeb\xfeKH\xb491ꌠ9Y>)FH\x00R\x05scale\x88\x01\x01\x12<\n" +
+	"\bcontours\x18\x06 \x03(\v2\x17.modtop.type.v1.ContourB\a\xaa\xb8\x19\x03@\x90NR\bcontours\x12)\n" +
+	"\vcell_corner\x18\a \x03(\x01B\b\xaa\xb8\x19\x048\x02@\x02R\n" +
+	"cellCornerB\b\n" +
+	"\x06_scale\"D\n" +
+	"\aContour\x129\n" +
+	"\x06points\x18\x01 \x03(\v2\x15.modtop.type.v1.PointB\n" +
+	"\xaa\xb8\x19\x06\b\x01@\xc0\x9a\fR\x06points\"\xdc\x04\n" +
 	"\x13ContinuumPlanSearch\x12B\n" +
 	"\x06method\x18\x01 \x01(\x0e2*.modtop.type.v1.ContinuumPlanSearch.MethodR\x06method\x123\n" +
 	"\x06rounds\x18\x02 \x01(\rB\x16\xaa\xb8\x19\x12!\x00\x00\x00\x00\x00\x00\xf0?1\x00\x00\x00\x00\x00@\x8f@H\x00R\x06rounds\x88\x01\x01\x12E\n" +
@@ -1498,7 +1746,7 @@ const file_modtop_type_v1_modular_continuum_proto_rawDesc = "" +
 	"\boutlines\x18\x04 \x03(\v2\x15.modtop.type.v1.ArrayR\boutlines\x12>\n" +
 	"\x0fsmooth_outlines\x18\x05 \x03(\v2\x15.modtop.type.v1.ArrayR\x0esmoothOutlines\x12\x1f\n" +
 	"\vsmooth_area\x18\x06 \x01(\x01R\n" +
-	"smoothArea\"\x87\x04\n" +
+	"smoothArea\"\x9f\x04\n" +
 	"\x12AssembledContinuum\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12,\n" +
 	"\x04plan\x18\x02 \x03(\v2\x18.modtop.type.v1.IndexRowR\x04plan\x12\x1c\n" +
@@ -1510,7 +1758,9 @@ const file_modtop_type_v1_modular_continuum_proto_rawDesc = "" +
 	"\rdisplacements\x18\a \x01(\v2\x15.modtop.type.v1.ArrayR\rdisplacements\x12E\n" +
 	"\x11plan_orientations\x18\b \x03(\v2\x18.modtop.type.v1.IndexRowR\x10planOrientations\x124\n" +
 	"\x16thresholded_load_cases\x18\t \x03(\x01R\x14thresholdedLoadCases\x12/\n" +
-	"\x05check\x18\x14 \x01(\v2\x19.modtop.type.v1.PartCheckR\x05checkB\x18\n" +
+	"\x05check\x18\x14 \x01(\v2\x19.modtop.type.v1.PartCheckR\x05check\x12\x16\n" +
+	"\x06origin\x18\n" +
+	" \x03(\x01R\x06originB\x18\n" +
 	"\x16_thresholded_objective\"\xea\x01\n" +
 	"\rAssemblyShape\x12\x16\n" +
 	"\x06pieces\x18\x01 \x01(\rR\x06pieces\x12-\n" +
@@ -1543,73 +1793,83 @@ func file_modtop_type_v1_modular_continuum_proto_rawDescGZIP() []byte {
 }
 
 var file_modtop_type_v1_modular_continuum_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_modtop_type_v1_modular_continuum_proto_msgTypes = make([]protoimpl.MessageInfo, 11)
+var file_modtop_type_v1_modular_continuum_proto_msgTypes = make([]protoimpl.MessageInfo, 13)
 var file_modtop_type_v1_modular_continuum_proto_goTypes = []any{
 	(ContinuumPlanSearch_Method)(0), // 0: modtop.type.v1.ContinuumPlanSearch.Method
 	(*ModularContinuumProblem)(nil), // 1: modtop.type.v1.ModularContinuumProblem
 	(*ContinuumStructure)(nil),      // 2: modtop.type.v1.ContinuumStructure
 	(*PlaneRegion)(nil),             // 3: modtop.type.v1.PlaneRegion
-	(*ContinuumPlanSearch)(nil),     // 4: modtop.type.v1.ContinuumPlanSearch
-	(*ColorSweep)(nil),              // 5: modtop.type.v1.ColorSweep
-	(*ModularContinuumResult)(nil),  // 6: modtop.type.v1.ModularContinuumResult
-	(*ContinuumModule)(nil),         // 7: modtop.type.v1.ContinuumModule
-	(*ModuleShape)(nil),             // 8: modtop.type.v1.ModuleShape
-	(*AssembledContinuum)(nil),      // 9: modtop.type.v1.AssembledContinuum
-	(*AssemblyShape)(nil),           // 10: modtop.type.v1.AssemblyShape
-	(*SweptDesign)(nil),             // 11: modtop.type.v1.SweptDesign
-	(*Material)(nil),                // 12: modtop.type.v1.Material
-	(*SimpSettings)(nil),            // 13: modtop.type.v1.SimpSettings
-	(Orientations)(0),               // 14: modtop.type.v1.Orientations
-	(*SolidModuleSet)(nil),          // 15: modtop.type.v1.SolidModuleSet
-	(*Support)(nil),                 // 16: modtop.type.v1.Support
-	(*Spring)(nil),                  // 17: modtop.type.v1.Spring
-	(*LoadCase)(nil),                // 18: modtop.type.v1.LoadCase
-	(*IndexRow)(nil),                // 19: modtop.type.v1.IndexRow
-	(*Point)(nil),                   // 20: modtop.type.v1.Point
-	(*Array)(nil),                   // 21: modtop.type.v1.Array
-	(*PartCheck)(nil),               // 22: modtop.type.v1.PartCheck
+	(*DesignSpace)(nil),             // 4: modtop.type.v1.DesignSpace
+	(*Contour)(nil),                 // 5: modtop.type.v1.Contour
+	(*ContinuumPlanSearch)(nil),     // 6: modtop.type.v1.ContinuumPlanSearch
+	(*ColorSweep)(nil),              // 7: modtop.type.v1.ColorSweep
+	(*ModularContinuumResult)(nil),  // 8: modtop.type.v1.ModularContinuumResult
+	(*ContinuumModule)(nil),         // 9: modtop.type.v1.ContinuumModule
+	(*ModuleShape)(nil),             // 10: modtop.type.v1.ModuleShape
+	(*AssembledContinuum)(nil),      // 11: modtop.type.v1.AssembledContinuum
+	(*AssemblyShape)(nil),           // 12: modtop.type.v1.AssemblyShape
+	(*SweptDesign)(nil),             // 13: modtop.type.v1.SweptDesign
+	(*Material)(nil),                // 14: modtop.type.v1.Material
+	(*SimpSettings)(nil),            // 15: modtop.type.v1.SimpSettings
+	(Orientations)(0),               // 16: modtop.type.v1.Orientations
+	(*SolidModuleSet)(nil),          // 17: modtop.type.v1.SolidModuleSet
+	(*Support)(nil),                 // 18: modtop.type.v1.Support
+	(*Spring)(nil),                  // 19: modtop.type.v1.Spring
+	(*LoadCase)(nil),                // 20: modtop.type.v1.LoadCase
+	(*IndexRow)(nil),                // 21: modtop.type.v1.IndexRow
+	(*Point)(nil),                   // 22: modtop.type.v1.Point
+	(*Array)(nil),                   // 23: modtop.type.v1.Array
+	(*PartCheck)(nil),               // 24: modtop.type.v1.PartCheck
 }
 var file_modtop_type_v1_modular_continuum_proto_depIdxs = []int32{
-	12, // 0: modtop.type.v1.ModularContinuumProblem.material:type_name -> modtop.type.v1.Material
+	14, // 0: modtop.type.v1.ModularContinuumProblem.material:type_name -> modtop.type.v1.Material
 	2,  // 1: modtop.type.v1.ModularContinuumProblem.structures:type_name -> modtop.type.v1.ContinuumStructure
-	4,  // 2: modtop.type.v1.ModularContinuumProblem.search:type_name -> modtop.type.v1.ContinuumPlanSearch
-	13, // 3: modtop.type.v1.ModularContinuumProblem.simp:type_name -> modtop.type.v1.SimpSettings
-	5,  // 4: modtop.type.v1.ModularContinuumProblem.sweep:type_name -> modtop.type.v1.ColorSweep
-	14, // 5: modtop.type.v1.ModularContinuumProblem.orientations:type_name -> modtop.type.v1.Orientations
-	15, // 6: modtop.type.v1.ModularContinuumProblem.module_set:type_name -> modtop.type.v1.SolidModuleSet
-	16, // 7: modtop.type.v1.ContinuumStructure.supports:type_name -> modtop.type.v1.Support
-	17, // 8: modtop.type.v1.ContinuumStructure.springs:type_name -> modtop.type.v1.Spring
-	18, // 9: modtop.type.v1.ContinuumStructure.load_cases:type_name -> modtop.type.v1.LoadCase
+	6,  // 2: modtop.type.v1.ModularContinuumProblem.search:type_name -> modtop.type.v1.ContinuumPlanSearch
+	15, // 3: modtop.type.v1.ModularContinuumProblem.simp:type_name -> modtop.type.v1.SimpSettings
+	7,  // 4: modtop.type.v1.ModularContinuumProblem.sweep:type_name -> modtop.type.v1.ColorSweep
+	16, // 5: modtop.type.v1.ModularContinuumProblem.orientations:type_name -> modtop.type.v1.Orientations
+	17, // 6: modtop.type.v1.ModularContinuumProblem.module_set:type_name -> modtop.type.v1.SolidModuleSet
+	18, // 7: modtop.type.v1.ContinuumStructure.supports:type_name -> modtop.type.v1.Support
+	19, // 8: modtop.type.v1.ContinuumStructure.springs:type_name -> modtop.type.v1.Spring
+	20, // 9: modtop.type.v1.ContinuumStructure.load_cases:type_name -> modtop.type.v1.LoadCase
 	3,  // 10: modtop.type.v1.ContinuumStructure.solid:type_name -> modtop.type.v1.PlaneRegion
 	3,  // 11: modtop.type.v1.ContinuumStructure.void:type_name -> modtop.type.v1.PlaneRegion
-	19, // 12: modtop.type.v1.ContinuumStructure.plan:type_name -> modtop.type.v1.IndexRow
-	19, // 13: modtop.type.v1.ContinuumStructure.plan_orientations:type_name -> modtop.type.v1.IndexRow
-	20, // 14: modtop.type.v1.PlaneRegion.between:type_name -> modtop.type.v1.Point
-	0,  // 15: modtop.type.v1.ContinuumPlanSearch.method:type_name -> modtop.type.v1.ContinuumPlanSearch.Method
-	14, // 16: modtop.type.v1.ColorSweep.orientations:type_name -> modtop.type.v1.Orientations
-	7,  // 17: modtop.type.v1.ModularContinuumResult.modules:type_name -> modtop.type.v1.ContinuumModule
-	9,  // 18: modtop.type.v1.ModularContinuumResult.structures:type_name -> modtop.type.v1.AssembledContinuum
-	11, // 19: modtop.type.v1.ModularContinuumResult.sweep:type_name -> modtop.type.v1.SweptDesign
-	15, // 20: modtop.type.v1.ModularContinuumResult.module_set:type_name -> modtop.type.v1.SolidModuleSet
-	21, // 21: modtop.type.v1.ContinuumModule.densities:type_name -> modtop.type.v1.Array
-	8,  // 22: modtop.type.v1.ContinuumModule.shape:type_name -> modtop.type.v1.ModuleShape
-	20, // 23: modtop.type.v1.ModuleShape.hinges:type_name -> modtop.type.v1.Point
-	21, // 24: modtop.type.v1.ModuleShape.outlines:type_name -> modtop.type.v1.Array
-	21, // 25: modtop.type.v1.ModuleShape.smooth_outlines:type_name -> modtop.type.v1.Array
-	19, // 26: modtop.type.v1.AssembledContinuum.plan:type_name -> modtop.type.v1.IndexRow
-	10, // 27: modtop.type.v1.AssembledContinuum.shape:type_name -> modtop.type.v1.AssemblyShape
-	21, // 28: modtop.type.v1.AssembledContinuum.displacements:type_name -> modtop.type.v1.Array
-	19, // 29: modtop.type.v1.AssembledContinuum.plan_orientations:type_name -> modtop.type.v1.IndexRow
-	22, // 30: modtop.type.v1.AssembledContinuum.check:type_name -> modtop.type.v1.PartCheck
-	20, // 31: modtop.type.v1.AssemblyShape.hinges:type_name -> modtop.type.v1.Point
-	21, // 32: modtop.type.v1.AssemblyShape.outlines:type_name -> modtop.type.v1.Array
-	21, // 33: modtop.type.v1.AssemblyShape.smooth_outlines:type_name -> modtop.type.v1.Array
-	14, // 34: modtop.type.v1.SweptDesign.orientations:type_name -> modtop.type.v1.Orientations
-	35, // [35:35] is the sub-list for method output_type
-	35, // [35:35] is the sub-list for method input_type
-	35, // [35:35] is the sub-list for extension type_name
-	35, // [35:35] is the sub-list for extension extendee
-	0,  // [0:35] is the sub-list for field type_name
+	21, // 12: modtop.type.v1.ContinuumStructure.plan:type_name -> modtop.type.v1.IndexRow
+	21, // 13: modtop.type.v1.ContinuumStructure.plan_orientations:type_name -> modtop.type.v1.IndexRow
+	4,  // 14: modtop.type.v1.ContinuumStructure.domain:type_name -> modtop.type.v1.DesignSpace
+	22, // 15: modtop.type.v1.PlaneRegion.between:type_name -> modtop.type.v1.Point
+	22, // 16: modtop.type.v1.PlaneRegion.polygon:type_name -> modtop.type.v1.Point
+	5,  // 17: modtop.type.v1.PlaneRegion.holes:type_name -> modtop.type.v1.Contour
+	5,  // 18: modtop.type.v1.PlaneRegion.contours:type_name -> modtop.type.v1.Contour
+	22, // 19: modtop.type.v1.DesignSpace.polygon:type_name -> modtop.type.v1.Point
+	5,  // 20: modtop.type.v1.DesignSpace.holes:type_name -> modtop.type.v1.Contour
+	5,  // 21: modtop.type.v1.DesignSpace.contours:type_name -> modtop.type.v1.Contour
+	22, // 22: modtop.type.v1.Contour.points:type_name -> modtop.type.v1.Point
+	0,  // 23: modtop.type.v1.ContinuumPlanSearch.method:type_name -> modtop.type.v1.ContinuumPlanSearch.Method
+	16, // 24: modtop.type.v1.ColorSweep.orientations:type_name -> modtop.type.v1.Orientations
+	9,  // 25: modtop.type.v1.ModularContinuumResult.modules:type_name -> modtop.type.v1.ContinuumModule
+	11, // 26: modtop.type.v1.ModularContinuumResult.structures:type_name -> modtop.type.v1.AssembledContinuum
+	13, // 27: modtop.type.v1.ModularContinuumResult.sweep:type_name -> modtop.type.v1.SweptDesign
+	17, // 28: modtop.type.v1.ModularContinuumResult.module_set:type_name -> modtop.type.v1.SolidModuleSet
+	23, // 29: modtop.type.v1.ContinuumModule.densities:type_name -> modtop.type.v1.Array
+	10, // 30: modtop.type.v1.ContinuumModule.shape:type_name -> modtop.type.v1.ModuleShape
+	22, // 31: modtop.type.v1.ModuleShape.hinges:type_name -> modtop.type.v1.Point
+	23, // 32: modtop.type.v1.ModuleShape.outlines:type_name -> modtop.type.v1.Array
+	23, // 33: modtop.type.v1.ModuleShape.smooth_outlines:type_name -> modtop.type.v1.Array
+	21, // 34: modtop.type.v1.AssembledContinuum.plan:type_name -> modtop.type.v1.IndexRow
+	12, // 35: modtop.type.v1.AssembledContinuum.shape:type_name -> modtop.type.v1.AssemblyShape
+	23, // 36: modtop.type.v1.AssembledContinuum.displacements:type_name -> modtop.type.v1.Array
+	21, // 37: modtop.type.v1.AssembledContinuum.plan_orientations:type_name -> modtop.type.v1.IndexRow
+	24, // 38: modtop.type.v1.AssembledContinuum.check:type_name -> modtop.type.v1.PartCheck
+	22, // 39: modtop.type.v1.AssemblyShape.hinges:type_name -> modtop.type.v1.Point
+	23, // 40: modtop.type.v1.AssemblyShape.outlines:type_name -> modtop.type.v1.Array
+	23, // 41: modtop.type.v1.AssemblyShape.smooth_outlines:type_name -> modtop.type.v1.Array
+	16, // 42: modtop.type.v1.SweptDesign.orientations:type_name -> modtop.type.v1.Orientations
+	43, // [43:43] is the sub-list for method output_type
+	43, // [43:43] is the sub-list for method input_type
+	43, // [43:43] is the sub-list for extension type_name
+	43, // [43:43] is the sub-list for extension extendee
+	0,  // [0:43] is the sub-list for field type_name
 }
 
 func init() { file_modtop_type_v1_modular_continuum_proto_init() }
@@ -1629,16 +1889,17 @@ func file_modtop_type_v1_modular_continuum_proto_init() {
 	file_modtop_type_v1_modular_continuum_proto_msgTypes[2].OneofWrappers = []any{}
 	file_modtop_type_v1_modular_continuum_proto_msgTypes[3].OneofWrappers = []any{}
 	file_modtop_type_v1_modular_continuum_proto_msgTypes[5].OneofWrappers = []any{}
-	file_modtop_type_v1_modular_continuum_proto_msgTypes[6].OneofWrappers = []any{}
+	file_modtop_type_v1_modular_continuum_proto_msgTypes[7].OneofWrappers = []any{}
 	file_modtop_type_v1_modular_continuum_proto_msgTypes[8].OneofWrappers = []any{}
 	file_modtop_type_v1_modular_continuum_proto_msgTypes[10].OneofWrappers = []any{}
+	file_modtop_type_v1_modular_continuum_proto_msgTypes[12].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_modtop_type_v1_modular_continuum_proto_rawDesc), len(file_modtop_type_v1_modular_continuum_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   11,
+			NumMessages:   13,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

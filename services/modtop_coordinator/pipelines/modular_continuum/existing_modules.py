@@ -102,7 +102,7 @@ async def _search(study: Study, existing: ModuleSet, search: _Search) -> None:
                 layouts=study.model.layouts,
                 modules=pack(existing.solid.astype(np.uint8)),
                 stock=pack(existing.stock),
-                volume_fraction=min(problem.volume_fraction * study.model.cells / _usable_cells(study), 1),
+                volume_fraction=min(problem.volume_fraction * study.area / _usable_cells(study), 1),
                 max_module_types=problem.max_module_types,
                 orientations=problem.orientations,
                 coarse_model=coarse.model.grid,

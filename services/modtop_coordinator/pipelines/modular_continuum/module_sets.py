@@ -63,7 +63,7 @@ def _check_plan(study: Study, existing: ModuleSet, plan: Plan) -> None:
     for number in np.flatnonzero((existing.stock >= 0) & (counts > existing.stock)):
         cause = f"is {existing.stock[number]}, but the plans place {counts[number]}"
         found.add(f"problem.module_set.modules[{number}].stock", cause)
-    share = counts @ existing.solid.mean(axis=(1, 2)) / study.model.cells
+    share = counts @ existing.solid.mean(axis=(1, 2)) / study.area
     if share > study.problem.volume_fraction + _ROUNDING:
         found.add("problem.volume_fraction", f"is less than the solid share of the plans, {share:.6g}")
     found.raise_if_any()

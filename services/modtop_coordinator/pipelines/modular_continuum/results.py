@@ -3,6 +3,7 @@
 import numpy as np
 
 from modtop._shared.array_types import Flags
+from modtop._shared.design_space import origin_of
 from modtop._shared.orientations import allowed_count, oriented
 from modtop._shared.tables import row_messages
 from modtop.arrays import pack, unpack
@@ -31,10 +32,10 @@ async def described(study: Study, allowance: Allowance, finished: FinishedDesign
     shapes = await study.job.call(plan.fill(request), TraceModulesResponse)
     parts = _parts(solid, allowance)
     built = pb.ModularContinuumResult(
-        volume_fraction=design.performance.volume_fraction * (len(plan.placed) / study.model.cells),
+        volume_fraction=design.performance.volume_fraction * (len(plan.placed) / study.area),
         grayness=design.performance.grayness,
         threshold=design.threshold,
-        thresholded_volume_fraction=float(plan.counts @ solid.mean(axis=(1, 2))) / study.model.cells,
+        thresholded_volume_fraction=float(plan.counts @ solid.mean(axis=(1, 2))) / study.area,
         iterations=design.iterations,
         plans_priced=found.priced,
         plans_drafted=found.drafted,
@@ -50,8 +51,10 @@ async def described(study: Study, allowance: Allowance, finished: FinishedDesign
         if number in parts and parts[number][0] != number:
             module.same_as, module.same_as_orientation = parts[number]
     for i, performance in enumerate(design.performance.structures):
+        given = study.problem.structures[i]
         built.structures.add(
-            name=study.problem.structures[i].name,
+            name=given.name,
+            origin=origin_of(given, study.problem.module_size) if given.HasField("domain") else None,
             plan=row_messages(plan.tables[i]),
             plan_orientations=row_messages(plan.orientations[i])
             if allowed_count(allowance.orientations) > 1

@@ -22,6 +22,11 @@ class Study:
     model: AssembleElementGridResponse
 
     @property
+    def area(self) -> float:
+        """That to which the volume fraction refers, in cells. Stored answers of older servers have none."""
+        return self.model.area or self.model.cells
+
+    @property
     def is_mechanism(self) -> bool:
         return any(case.outputs for structure in self.problem.structures for case in structure.load_cases)
 
@@ -39,7 +44,7 @@ class Study:
 
     def volume_fraction(self, plan: Plan) -> float:
         """That of the plan's occupied cells: the material that empty ones do not take goes to them."""
-        return min(self.problem.volume_fraction * (self.model.cells / len(plan.placed)), 1)
+        return min(self.problem.volume_fraction * (self.area / len(plan.placed)), 1)
 
     @property
     def non_modular(self) -> Plan:

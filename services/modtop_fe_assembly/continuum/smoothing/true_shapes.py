@@ -30,10 +30,11 @@ class TrueShapes:
         return TrueShapes(*(change(getattr(self, kind.name)) for kind in fields(self)))
 
 
-def is_near(shape: Geometry, points: Reals) -> Flags:
+def is_near(shape: Geometry, points: Reals, distance: float = _NEAR) -> Flags:
+    """Whether points lie within a distance of the shape or, if that is negative, so deep inside it."""
     if shape.is_empty:
         return np.zeros(len(points), bool)
-    shapely.prepare(margin := shape.buffer(_NEAR))
+    shapely.prepare(margin := shape.buffer(distance))
     return np.asarray(shapely.intersects_xy(margin, points))
 
 
@@ -42,8 +43,9 @@ class RegionEdges:
 
     def __init__(self, stairs: Staircase, shapes: TrueShapes) -> None:
         self._stairs = stairs
-        on_void = is_near(shapes.void, stairs.outer_centers) & ~is_near(shapes.void, stairs.inner_centers)
-        on_solid = is_near(shapes.solid, stairs.inner_centers) & ~is_near(shapes.solid, stairs.outer_centers)
+        inner, outer = stairs.inner_centers, stairs.outer_centers
+        on_void = is_near(shapes.void, outer) & ~is_near(shapes.void, inner, -_NEAR)
+        on_solid = is_near(shapes.solid, inner) & ~is_near(shapes.solid, outer, -_NEAR)
         self.on_edges: Flags = (on_void | on_solid) & ~stairs.on_border
         # Where a solid region borders a void one, their edges are one.
         self._points = np.flatnonzero(stairs.with_end_nodes(self.on_edges) & ~stairs.is_hinge)

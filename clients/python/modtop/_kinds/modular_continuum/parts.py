@@ -44,13 +44,18 @@ def export(problem: Problem, result: Result, folder: Path) -> None:
         title, body = structure_label(built.name, number), _assembly(made, number, paths, marks)
         plate.write_svg(parts / f"assembly-{number}.svg", title, plan.shape, body)
         write_csv(parts / f"assembly-{number}.csv", plan.tolist())
+        origin = np.array(built.origin or [0.0, 0.0])
         if built.shape.smooth_outlines:
-            plate.write(parts, f"structure-{number}", outlines_to_cut(built.shape), plan.shape)
-            plate.write(folder / "parts-stepped", f"structure-{number}", _stepped(built.shape), plan.shape)
+            plate.write(parts, f"structure-{number}", outlines_to_cut(built.shape), plan.shape, origin)
+            plate.write(
+                folder / "parts-stepped", f"structure-{number}", _stepped(built.shape), plan.shape, origin
+            )
         elif (plan >= 0).any():
             (folder / "assemblies").mkdir(exist_ok=True)
             used = {f"module-{k}": meshes[k] for k in np.flatnonzero(made.counts[number]).tolist()}
-            write_3mf(folder / "assemblies" / f"assembly-{number}.3mf", used, _placed(made, number, plate))
+            write_3mf(
+                folder / "assemblies" / f"assembly-{number}.3mf", used, _placed(made, number, plate, origin)
+            )
     write_csv(parts / "parts.csv", _parts_list(given, design, made, plate.thickness))
     if any(built.shape.smooth_outlines for built in design.structures):
         write_csv(parts / "structures.csv", _structures_list(given, design, plate.thickness))
@@ -62,7 +67,7 @@ def _stepped(shape: ModuleShape | AssemblyShape) -> list[Reals]:
     return [unpack(outline) for outline in shape.outlines]
 
 
-def _placed(made: Made, index: int, plate: Plate) -> list[tuple[str, Reals]]:
+def _placed(made: Made, index: int, plate: Plate, origin: Reals) -> list[tuple[str, Reals]]:
     """Each cell's part, and the motion [3, 4] that lays it there. A flipped part lies on its other face."""
     plan, placed = made.plans[index], []
     center = np.array([plate.side, plate.side, plate.thickness]) / 2
@@ -71,6 +76,7 @@ def _placed(made: Made, index: int, plate: Plate) -> list[tuple[str, Reals]]:
         turn = np.diag([1.0, 1.0, -1.0 if orientation >= 4 else 1.0])
         turn[:2, :2] = MATRICES[orientation]
         shift = plate.side * np.array([column, len(plan) - 1 - row, 0]) + center - turn @ center
+        shift[:2] += origin
         placed.append((f"module-{plan[row, column]}", np.column_stack([turn, plate.scale * shift])))
     return placed
 

@@ -8,7 +8,7 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
-from matplotlib.patches import Circle, Patch, Rectangle
+from matplotlib.patches import Circle, Patch, Polygon, Rectangle
 
 from modtop._kinds._drawing import Signs, load_colors, show_box
 from modtop._kinds._key import draw_key, load_entries
@@ -19,11 +19,13 @@ from modtop._kinds.modular_continuum.densities import densities_of, pooled
 from modtop._kinds.modular_continuum.made import Made, orientations_of
 from modtop._kinds.modular_continuum.words import is_non_modular, objective_as_made, objective_name
 from modtop._shared.array_types import Indices, Reals
+from modtop._shared.design_space import contours_of, extent_in_cells, origin_of
 from modtop._shared.masks import cells_of
 from modtop._shared.orientations import allowed_count, assembled
 from modtop._shared.tables import table
 from modtop.type.v1.modular_continuum_pb2 import (
     ContinuumStructure,
+    ModularContinuumProblem,
     ModularContinuumResult,
     PlaneRegion,
 )
@@ -50,7 +52,10 @@ def draw(problem: Problem, result: Result) -> Figure:
         densities, plans = densities_of(design), [table(built.plan) for built in design.structures]
         orientations = [orientations_of(built) for built in design.structures]
     else:
-        densities, plans = np.full((1, 1, 1), _BARE), [_domain(structure) for structure in given.structures]
+        densities, plans = (
+            np.full((1, 1, 1), _BARE),
+            [_domain(structure, given) for structure in given.structures],
+        )
         orientations = [np.zeros_like(plan) for plan in plans]
     plans = plans[:_MOST_STRUCTURES_SHOWN]
     aspect = max(plan.shape[0] / plan.shape[1] for plan in plans)
@@ -71,15 +76,20 @@ def draw(problem: Problem, result: Result) -> Figure:
         axes = figure.add_subplot(places[divmod(i, across)])
         _draw_structure(axes, structure, plan, orientations[i], densities, given.module_size)
         if shown:
-            _label_cells(axes, shown, i, given.module_size, wide / across)
+            _label_cells(
+                axes, shown, i, origin_of(structure, given.module_size), given.module_size, wide / across
+            )
         suffix = f": {design.structures[i].thresholded_objective:.5g}" if made and len(made.plans) > 1 else ""
-        corner = given.module_size * np.array(plan.shape[::-1])
-        size = 0.08 * corner.max()
-        Signs(axes, size, corner / 2).draw(
+        origin, extent = (
+            origin_of(structure, given.module_size),
+            given.module_size * np.array(plan.shape[::-1]),
+        )
+        size = 0.08 * extent.max()
+        Signs(axes, size, origin + extent / 2).draw(
             structure.supports, structure.springs, structure.load_cases, colors
         )
         title = structure_label(structure.name, i) + suffix
-        show_box(axes, [(0, 0), corner], 1.1 * size, title, ticks=not designed)
+        show_box(axes, [origin, origin + extent], 1.1 * size, title, ticks=not designed)
     draw_key(figure, load_entries(given.structures[: len(plans)], designed))
     if shown:
         _draw_set(figure.add_subplot(panels[0, 1]), design, shown, tall / _SET_INCHES)
@@ -93,48 +103,56 @@ def draw(problem: Problem, result: Result) -> Figure:
     return figure
 
 
-def _domain(structure: ContinuumStructure) -> Indices:
+def _domain(structure: ContinuumStructure, problem: ModularContinuumProblem) -> Indices:
     """A plan with module 0 in every cell that may hold one."""
     if structure.plan:
         return np.minimum(table(structure.plan), 0)
+    if structure.HasField("domain"):
+        shape = extent_in_cells(structure, problem.module_size, problem.elements_per_side)
+        return np.zeros(shape.astype(np.int64), np.int64)
     return np.where(cells_of(structure), 0, -1)
 
 
 def _draw_structure(
     axes: Axes, given: ContinuumStructure, plan: Indices, orientations: Indices, densities: Reals, side: float
 ) -> None:
-    height, width = np.array(plan.shape) * side
+    origin = origin_of(given, side)
+    (left, bottom), (right, top) = origin, origin + side * np.array(plan.shape[::-1])
     densities = pooled(densities, math.isqrt(_MOST_PIXELS // plan.size))
     image = assembled(densities, plan, orientations, np.nan)
-    axes.imshow(image, cmap=_GRAYS, vmin=-0.04, vmax=1.1, extent=(0, width, 0, height))
+    axes.imshow(image, cmap=_GRAYS, vmin=-0.04, vmax=1.1, extent=(left, right, bottom, top))
     corners = np.argwhere(plan[::-1].T >= 0)
-    borders = side * (corners[:, None, None] + _SIDES).reshape(-1, 2, 2)
+    borders = origin + side * (corners[:, None, None] + _SIDES).reshape(-1, 2, 2)
     axes.add_collection(LineCollection(list(borders), colors="#90a4ae", linewidths=0.3))
     for region in [*given.solid, *given.void]:
-        axes.add_patch(_outline(region))
+        for patch in _outlines(region):
+            patch.set(fill=False, edgecolor=_ACCENT, linestyle="--", linewidth=0.8)
+            axes.add_patch(patch)
+    for contour in contours_of(given.domain):
+        axes.add_patch(Polygon(contour, fill=False, edgecolor=_ACCENT, linewidth=0.8))
 
 
-def _outline(region: PlaneRegion) -> Patch:
+def _outlines(region: PlaneRegion) -> list[Patch]:
     if region.center:
-        patch: Patch = Circle((region.center[0], region.center[1]), region.radius)
-    else:
+        return [Circle((region.center[0], region.center[1]), region.radius)]
+    if region.between:
         (left, bottom), (right, top) = (corner.coordinates for corner in region.between)
-        patch = Rectangle((left, bottom), right - left, top - bottom)
-    patch.set(fill=False, edgecolor=_ACCENT, linestyle="--", linewidth=0.8)
-    return patch
+        return [Rectangle((left, bottom), right - left, top - bottom)]
+    return [Polygon(contour) for contour in contours_of(region)]
 
 
-def _label_cells(axes: Axes, made: Made, index: int, side: float, inches: float) -> None:
+def _label_cells(axes: Axes, made: Made, index: int, origin: Reals, side: float, inches: float) -> None:
     """Each cell's module type in its upper left corner, and its mark, if there is room to read them."""
     plan, orientations = made.plans[index], made.orientations[index]
     if (points := min(22 * inches / max(plan.shape), 8)) >= 4:
         for row, column in np.argwhere(plan >= 0):
-            x, y = (column + 0.06) * side, (len(plan) - row - 0.06) * side
+            x, y = origin + side * np.array([column + 0.06, len(plan) - row - 0.06])
             axes.text(x, y, str(plan[row, column]), va="top", fontsize=points, color=_ACCENT)
         if made.may_turn:
             marks = {number: made.mark(number) for number in made.numbers}
             lines = [
-                side
+                origin
+                + side
                 * (
                     laid_points(marks[plan[row, column]], orientations[row, column])
                     + np.array([column, len(plan) - 1 - row])

@@ -11,6 +11,7 @@ from modtop._kinds.modular_continuum.densities import densities_of, pooled
 from modtop._kinds.modular_continuum.made import Made, orientations_of, outlines_to_cut
 from modtop._kinds.modular_continuum.part_files import SVG_UNITS, path_data
 from modtop._shared.array_types import Indices, Reals
+from modtop._shared.design_space import origin_of
 from modtop._shared.orientations import assembled
 from modtop._shared.tables import table
 from modtop.arrays import unpack
@@ -35,7 +36,8 @@ def meshes(problem: Problem, result: Result, most_cells: int) -> list[Mesh]:
         found.append(
             Mesh(
                 name=structure_label(built.name, i),
-                points=np.column_stack([nodes[:, 1], len(plan) * m - nodes[:, 0]]) * (given.module_size / m),
+                points=origin_of(structure, given.module_size)
+                + np.column_stack([nodes[:, 1], len(plan) * m - nodes[:, 0]]) * (given.module_size / m),
                 cell_type="quad",
                 cells=quads,
                 cell_data={

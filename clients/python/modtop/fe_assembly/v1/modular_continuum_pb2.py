@@ -32,7 +32,7 @@ from modtop.type.v1 import rule_pb2 as modtop_dot_type_dot_v1_dot_rule__pb2
 from modtop.type.v1 import solid_module_set_pb2 as modtop_dot_type_dot_v1_dot_solid__module__set__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n-modtop/fe_assembly/v1/modular_continuum.proto\x12\x15modtop.fe_assembly.v1\x1a\x1amodtop/type/v1/array.proto\x1a modtop/type/v1/cell_layout.proto\x1a!modtop/type/v1/element_grid.proto\x1a\"modtop/type/v1/free_material.proto\x1a&modtop/type/v1/modular_continuum.proto\x1a!modtop/type/v1/orientations.proto\x1a\x19modtop/type/v1/rule.proto\x1a%modtop/type/v1/solid_module_set.proto\"y\n\x1a\x41ssembleElementGridRequest\x12@\n\x07problem\x18\x01 \x01(\x0b\x32\'.modtop.type.v1.ModularContinuumProblemB\x06\xaa\xb8\x19\x02\x08\x01\x12\x19\n\x11\x65lements_per_side\x18\x02 \x01(\r\"\xa7\x01\n\x1b\x41ssembleElementGridResponse\x12)\n\x04grid\x18\x01 \x01(\x0b\x32\x1b.modtop.type.v1.ElementGrid\x12+\n\x07layouts\x18\x02 \x03(\x0b\x32\x1a.modtop.type.v1.CellLayout\x12\r\n\x05\x63\x65lls\x18\x03 \x01(\r\x12\x12\n\ntoo_coarse\x18\x04 \x01(\x08\x12\r\n\x05notes\x18\x05 \x03(\t\"\xe2\x01\n\x19\x41ssembleCoarseMeshRequest\x12@\n\x07problem\x18\x01 \x01(\x0b\x32\'.modtop.type.v1.ModularContinuumProblemB\x06\xaa\xb8\x19\x02\x08\x01\x12\x43\n\x04mesh\x18\x02 \x01(\x0e\x32\x35.modtop.fe_assembly.v1.AssembleCoarseMeshRequest.Mesh\">\n\x04Mesh\x12\x14\n\x10MESH_UNSPECIFIED\x10\x00\x12\x0e\n\nMESH_EDGES\x10\x01\x12\x10\n\x0cMESH_MODULES\x10\x02\"\x96\x01\n\x1a\x41ssembleCoarseMeshResponse\x12\x31\n\x06models\x18\x01 \x03(\x0b\x32!.modtop.type.v1.FreeMaterialModel\x12\'\n\x08\x65lements\x18\x02 \x03(\x0b\x32\x15.modtop.type.v1.Array\x12\x1c\n\x14\x66ree_volume_fraction\x18\x03 \x01(\x01\"\xae\x03\n\x13TraceModulesRequest\x12,\n\x05solid\x18\x01 \x01(\x0b\x32\x15.modtop.type.v1.ArrayB\x06\xaa\xb8\x19\x02\x08\x01\x12-\n\x0bmodule_size\x18\x02 \x01(\x01\x42\x18\xaa\xb8\x19\x14\x08\x01!\xa0\xc2\xeb\xfeKH\xb4\x39\x31\xea\x8c\xa0\x39Y>)F\x12,\n\x05plans\x18\x03 \x03(\x0b\x32\x15.modtop.type.v1.ArrayB\x06\xaa\xb8\x19\x02@d\x12\x33\n\x0corientations\x18\x04 \x03(\x0b\x32\x15.modtop.type.v1.ArrayB\x06\xaa\xb8\x19\x02@d\x12>\n\nstructures\x18\x05 \x03(\x0b\x32\".modtop.type.v1.ContinuumStructureB\x06\xaa\xb8\x19\x02@d\x12:\n\x14\x61llowed_orientations\x18\x06 \x01(\x0e\x32\x1c.modtop.type.v1.Orientations\x12\x13\n\x0bnon_modular\x18\x07 \x01(\x08\x12\x37\n\nmodule_set\x18\x08 \x01(\x0b\x32\x1e.modtop.type.v1.SolidModuleSetH\x00\x88\x01\x01\x42\r\n\x0b_module_set\"w\n\x14TraceModulesResponse\x12,\n\x07modules\x18\x01 \x03(\x0b\x32\x1b.modtop.type.v1.ModuleShape\x12\x31\n\nassemblies\x18\x02 \x03(\x0b\x32\x1d.modtop.type.v1.AssemblyShapeb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n-modtop/fe_assembly/v1/modular_continuum.proto\x12\x15modtop.fe_assembly.v1\x1a\x1amodtop/type/v1/array.proto\x1a modtop/type/v1/cell_layout.proto\x1a!modtop/type/v1/element_grid.proto\x1a\"modtop/type/v1/free_material.proto\x1a&modtop/type/v1/modular_continuum.proto\x1a!modtop/type/v1/orientations.proto\x1a\x19modtop/type/v1/rule.proto\x1a%modtop/type/v1/solid_module_set.proto\"y\n\x1a\x41ssembleElementGridRequest\x12@\n\x07problem\x18\x01 \x01(\x0b\x32\'.modtop.type.v1.ModularContinuumProblemB\x06\xaa\xb8\x19\x02\x08\x01\x12\x19\n\x11\x65lements_per_side\x18\x02 \x01(\r\"\xb5\x01\n\x1b\x41ssembleElementGridResponse\x12)\n\x04grid\x18\x01 \x01(\x0b\x32\x1b.modtop.type.v1.ElementGrid\x12+\n\x07layouts\x18\x02 \x03(\x0b\x32\x1a.modtop.type.v1.CellLayout\x12\r\n\x05\x63\x65lls\x18\x03 \x01(\r\x12\x12\n\ntoo_coarse\x18\x04 \x01(\x08\x12\r\n\x05notes\x18\x05 \x03(\t\x12\x0c\n\x04\x61rea\x18\n \x01(\x01\"\xe2\x01\n\x19\x41ssembleCoarseMeshRequest\x12@\n\x07problem\x18\x01 \x01(\x0b\x32\'.modtop.type.v1.ModularContinuumProblemB\x06\xaa\xb8\x19\x02\x08\x01\x12\x43\n\x04mesh\x18\x02 \x01(\x0e\x32\x35.modtop.fe_assembly.v1.AssembleCoarseMeshRequest.Mesh\">\n\x04Mesh\x12\x14\n\x10MESH_UNSPECIFIED\x10\x00\x12\x0e\n\nMESH_EDGES\x10\x01\x12\x10\n\x0cMESH_MODULES\x10\x02\"\x96\x01\n\x1a\x41ssembleCoarseMeshResponse\x12\x31\n\x06models\x18\x01 \x03(\x0b\x32!.modtop.type.v1.FreeMaterialModel\x12\'\n\x08\x65lements\x18\x02 \x03(\x0b\x32\x15.modtop.type.v1.Array\x12\x1c\n\x14\x66ree_volume_fraction\x18\x03 \x01(\x01\"\xae\x03\n\x13TraceModulesRequest\x12,\n\x05solid\x18\x01 \x01(\x0b\x32\x15.modtop.type.v1.ArrayB\x06\xaa\xb8\x19\x02\x08\x01\x12-\n\x0bmodule_size\x18\x02 \x01(\x01\x42\x18\xaa\xb8\x19\x14\x08\x01!\xa0\xc2\xeb\xfeKH\xb4\x39\x31\xea\x8c\xa0\x39Y>)F\x12,\n\x05plans\x18\x03 \x03(\x0b\x32\x15.modtop.type.v1.ArrayB\x06\xaa\xb8\x19\x02@d\x12\x33\n\x0corientations\x18\x04 \x03(\x0b\x32\x15.modtop.type.v1.ArrayB\x06\xaa\xb8\x19\x02@d\x12>\n\nstructures\x18\x05 \x03(\x0b\x32\".modtop.type.v1.ContinuumStructureB\x06\xaa\xb8\x19\x02@d\x12:\n\x14\x61llowed_orientations\x18\x06 \x01(\x0e\x32\x1c.modtop.type.v1.Orientations\x12\x13\n\x0bnon_modular\x18\x07 \x01(\x08\x12\x37\n\nmodule_set\x18\x08 \x01(\x0b\x32\x1e.modtop.type.v1.SolidModuleSetH\x00\x88\x01\x01\x42\r\n\x0b_module_set\"w\n\x14TraceModulesResponse\x12,\n\x07modules\x18\x01 \x03(\x0b\x32\x1b.modtop.type.v1.ModuleShape\x12\x31\n\nassemblies\x18\x02 \x03(\x0b\x32\x1d.modtop.type.v1.AssemblyShapeb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -56,15 +56,15 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_ASSEMBLEELEMENTGRIDREQUEST']._serialized_start=346
   _globals['_ASSEMBLEELEMENTGRIDREQUEST']._serialized_end=467
   _globals['_ASSEMBLEELEMENTGRIDRESPONSE']._serialized_start=470
-  _globals['_ASSEMBLEELEMENTGRIDRESPONSE']._serialized_end=637
-  _globals['_ASSEMBLECOARSEMESHREQUEST']._serialized_start=640
-  _globals['_ASSEMBLECOARSEMESHREQUEST']._serialized_end=866
-  _globals['_ASSEMBLECOARSEMESHREQUEST_MESH']._serialized_start=804
-  _globals['_ASSEMBLECOARSEMESHREQUEST_MESH']._serialized_end=866
-  _globals['_ASSEMBLECOARSEMESHRESPONSE']._serialized_start=869
-  _globals['_ASSEMBLECOARSEMESHRESPONSE']._serialized_end=1019
-  _globals['_TRACEMODULESREQUEST']._serialized_start=1022
-  _globals['_TRACEMODULESREQUEST']._serialized_end=1452
-  _globals['_TRACEMODULESRESPONSE']._serialized_start=1454
-  _globals['_TRACEMODULESRESPONSE']._serialized_end=1573
+  _globals['_ASSEMBLEELEMENTGRIDRESPONSE']._serialized_end=651
+  _globals['_ASSEMBLECOARSEMESHREQUEST']._serialized_start=654
+  _globals['_ASSEMBLECOARSEMESHREQUEST']._serialized_end=880
+  _globals['_ASSEMBLECOARSEMESHREQUEST_MESH']._serialized_start=818
+  _globals['_ASSEMBLECOARSEMESHREQUEST_MESH']._serialized_end=880
+  _globals['_ASSEMBLECOARSEMESHRESPONSE']._serialized_start=883
+  _globals['_ASSEMBLECOARSEMESHRESPONSE']._serialized_end=1033
+  _globals['_TRACEMODULESREQUEST']._serialized_start=1036
+  _globals['_TRACEMODULESREQUEST']._serialized_end=1466
+  _globals['_TRACEMODULESRESPONSE']._serialized_start=1468
+  _globals['_TRACEMODULESRESPONSE']._serialized_end=1587
 # @@protoc_insertion_point(module_scope)

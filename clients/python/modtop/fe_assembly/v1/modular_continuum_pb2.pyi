@@ -67,12 +67,15 @@ class AssembleElementGridResponse(_message.Message):
     CELLS_FIELD_NUMBER: _builtins.int
     TOO_COARSE_FIELD_NUMBER: _builtins.int
     NOTES_FIELD_NUMBER: _builtins.int
+    AREA_FIELD_NUMBER: _builtins.int
     cells: _builtins.int
-    """The number of cells in the masks of all structures, to which the volume fraction refers."""
+    """The number of cells in the masks of all structures, or that reach into their domains."""
     too_coarse: _builtins.bool
     """Whether the grid is too coarse to stand for the problem: a load case or its outputs fell on the
     supports, into a void region or behind one, or the solid regions grew past the volume.
     """
+    area: _builtins.float
+    """The area to which the volume fraction refers, in cells: `cells`, less what lies outside a domain."""
     @_builtins.property
     def grid(self) -> _element_grid_pb2.ElementGrid:
         """The input of simp."""
@@ -93,10 +96,11 @@ class AssembleElementGridResponse(_message.Message):
         cells: _builtins.int = ...,
         too_coarse: _builtins.bool = ...,
         notes: _abc.Iterable[_builtins.str] | None = ...,
+        area: _builtins.float = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["grid", b"grid"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["cells", b"cells", "grid", b"grid", "layouts", b"layouts", "notes", b"notes", "too_coarse", b"too_coarse"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["area", b"area", "cells", b"cells", "grid", b"grid", "layouts", b"layouts", "notes", b"notes", "too_coarse", b"too_coarse"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

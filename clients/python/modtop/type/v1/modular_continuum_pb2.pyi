@@ -66,7 +66,7 @@ class ModularContinuumProblem(_message.Message):
     """
     volume_fraction: _builtins.float
     """The largest share of the cells of all structures that is solid. Cells that end up empty and solid
-    and void regions count. Required, from 0.01 to 1.
+    and void regions count, but not what lies outside a `domain`. Required, from 0.01 to 1.
     """
     colors: _builtins.int
     """The most kinds of horizontal edge, and of vertical edge. Cells whose four edges have the same colors
@@ -212,14 +212,15 @@ class ContinuumStructure(_message.Message):
     VOID_FIELD_NUMBER: _builtins.int
     PLAN_FIELD_NUMBER: _builtins.int
     PLAN_ORIENTATIONS_FIELD_NUMBER: _builtins.int
+    DOMAIN_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """A label for results. Default none, at most 200 characters."""
     weight: _builtins.float
     """The factor on this structure's share of the objective. From 1e-30 to 1e30, default 1."""
     columns: _builtins.int
-    """The number of cells along x, at most 10,000. Required unless there is a mask."""
+    """The number of cells along x, at most 10,000. Required unless there is a mask or a domain."""
     rows: _builtins.int
-    """The number of cells along y, at most 10,000. Required unless there is a mask."""
+    """The number of cells along y, at most 10,000. Required unless there is a mask or a domain."""
     @_builtins.property
     def mask(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """One string for each row: # for a cell that may hold a module, . for none. Default: every cell may.
@@ -261,6 +262,12 @@ class ContinuumStructure(_message.Message):
         structures have these or none. Default none: they are searched for.
         """
 
+    @_builtins.property
+    def domain(self) -> Global___DesignSpace:
+        """The design space, in coordinates with any origin, in which places, regions and results then are too.
+        Default none: the cells, from (0, 0). Not with `columns`, `rows` or `mask`.
+        """
+
     def __init__(
         self,
         *,
@@ -276,35 +283,71 @@ class ContinuumStructure(_message.Message):
         void: _abc.Iterable[Global___PlaneRegion] | None = ...,
         plan: _abc.Iterable[_mechanics_pb2.IndexRow] | None = ...,
         plan_orientations: _abc.Iterable[_mechanics_pb2.IndexRow] | None = ...,
+        domain: Global___DesignSpace | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_weight", b"_weight", "weight", b"weight"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_domain", b"_domain", "_weight", b"_weight", "domain", b"domain", "weight", b"weight"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_weight", b"_weight", "columns", b"columns", "load_cases", b"load_cases", "mask", b"mask", "name", b"name", "plan", b"plan", "plan_orientations", b"plan_orientations", "rows", b"rows", "solid", b"solid", "springs", b"springs", "supports", b"supports", "void", b"void", "weight", b"weight"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_domain", b"_domain", "_weight", b"_weight", "columns", b"columns", "domain", b"domain", "load_cases", b"load_cases", "mask", b"mask", "name", b"name", "plan", b"plan", "plan_orientations", b"plan_orientations", "rows", b"rows", "solid", b"solid", "springs", b"springs", "supports", b"supports", "void", b"void", "weight", b"weight"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__domain: _TypeAlias = _typing.Literal["domain"]  # noqa: Y015
+    _WhichOneofArgType__domain: _TypeAlias = _typing.Literal["_domain", b"_domain"]  # noqa: Y015
     _WhichOneofReturnType__weight: _TypeAlias = _typing.Literal["weight"]  # noqa: Y015
     _WhichOneofArgType__weight: _TypeAlias = _typing.Literal["_weight", b"_weight"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__domain) -> _WhichOneofReturnType__domain | None: ...
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__weight) -> _WhichOneofReturnType__weight | None: ...
 
 Global___ContinuumStructure: _TypeAlias = ContinuumStructure  # noqa: Y015
 
 @_typing.final
 class PlaneRegion(_message.Message):
-    """The elements whose centers lie in a box or a disk. It must hold at least one."""
+    """The elements whose centers lie in a box, a disk, a polygon or a drawing. It must hold at least one."""
 
     DESCRIPTOR: _descriptor.Descriptor
 
     BETWEEN_FIELD_NUMBER: _builtins.int
     CENTER_FIELD_NUMBER: _builtins.int
     RADIUS_FIELD_NUMBER: _builtins.int
+    POLYGON_FIELD_NUMBER: _builtins.int
+    HOLES_FIELD_NUMBER: _builtins.int
+    FILE_FIELD_NUMBER: _builtins.int
+    LAYER_FIELD_NUMBER: _builtins.int
+    SCALE_FIELD_NUMBER: _builtins.int
+    CONTOURS_FIELD_NUMBER: _builtins.int
     radius: _builtins.float
     """The disk's radius [length]. Positive, and required with a center."""
+    file: _builtins.str
+    """A DXF file, from the problem file's folder. The client reads it into `contours`, and servers refuse it.
+    Default none.
+    """
+    layer: _builtins.str
+    """The file's layer, or several with commas between them. Default: all that are shown."""
+    scale: _builtins.float
+    """The problem's units of length in one of the file's. From 1e-30 to 1e30. Default: by the file's unit and
+    `millimeters_per_unit`, or 1 if either is missing.
+    """
     @_builtins.property
     def between(self) -> _containers.RepeatedCompositeFieldContainer[_mechanics_pb2.Point]:
-        """Two opposite corners of a box [length]. Required unless there is a center."""
+        """Two opposite corners of a box [length]. Default none."""
 
     @_builtins.property
     def center(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
         """The center of a disk [length]. Default none."""
+
+    @_builtins.property
+    def polygon(self) -> _containers.RepeatedCompositeFieldContainer[_mechanics_pb2.Point]:
+        """The corners of a polygon, in order and either way round [length]. It may not cross itself. Default none."""
+
+    @_builtins.property
+    def holes(self) -> _containers.RepeatedCompositeFieldContainer[Global___Contour]:
+        """Polygons that are cut out of `polygon`. Default none, at most 10,000."""
+
+    @_builtins.property
+    def contours(self) -> _containers.RepeatedCompositeFieldContainer[Global___Contour]:
+        """Closed boundaries [length]: a point is inside if it lies within an odd number of them. Default none, at
+        most 10,000, and 200,000 points in all.
+        """
 
     def __init__(
         self,
@@ -312,16 +355,115 @@ class PlaneRegion(_message.Message):
         between: _abc.Iterable[_mechanics_pb2.Point] | None = ...,
         center: _abc.Iterable[_builtins.float] | None = ...,
         radius: _builtins.float | None = ...,
+        polygon: _abc.Iterable[_mechanics_pb2.Point] | None = ...,
+        holes: _abc.Iterable[Global___Contour] | None = ...,
+        file: _builtins.str = ...,
+        layer: _builtins.str = ...,
+        scale: _builtins.float | None = ...,
+        contours: _abc.Iterable[Global___Contour] | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_radius", b"_radius", "radius", b"radius"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_radius", b"_radius", "_scale", b"_scale", "radius", b"radius", "scale", b"scale"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_radius", b"_radius", "between", b"between", "center", b"center", "radius", b"radius"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_radius", b"_radius", "_scale", b"_scale", "between", b"between", "center", b"center", "contours", b"contours", "file", b"file", "holes", b"holes", "layer", b"layer", "polygon", b"polygon", "radius", b"radius", "scale", b"scale"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__radius: _TypeAlias = _typing.Literal["radius"]  # noqa: Y015
     _WhichOneofArgType__radius: _TypeAlias = _typing.Literal["_radius", b"_radius"]  # noqa: Y015
+    _WhichOneofReturnType__scale: _TypeAlias = _typing.Literal["scale"]  # noqa: Y015
+    _WhichOneofArgType__scale: _TypeAlias = _typing.Literal["_scale", b"_scale"]  # noqa: Y015
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__radius) -> _WhichOneofReturnType__radius | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__scale) -> _WhichOneofReturnType__scale | None: ...
 
 Global___PlaneRegion: _TypeAlias = PlaneRegion  # noqa: Y015
+
+@_typing.final
+class DesignSpace(_message.Message):
+    """Where a structure may have material: in the elements whose centers lie in a polygon or a drawing. Cells cover
+    it, and the rest of those that its edge cuts is void. A place takes the nearest nodes within an element.
+    """
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    POLYGON_FIELD_NUMBER: _builtins.int
+    HOLES_FIELD_NUMBER: _builtins.int
+    FILE_FIELD_NUMBER: _builtins.int
+    LAYER_FIELD_NUMBER: _builtins.int
+    SCALE_FIELD_NUMBER: _builtins.int
+    CONTOURS_FIELD_NUMBER: _builtins.int
+    CELL_CORNER_FIELD_NUMBER: _builtins.int
+    file: _builtins.str
+    """A DXF file, from the problem file's folder. The client reads it into `contours`, and servers refuse it.
+    Default none.
+    """
+    layer: _builtins.str
+    """The file's layer, or several with commas between them. Default: all that are shown."""
+    scale: _builtins.float
+    """The problem's units of length in one of the file's. From 1e-30 to 1e30. Default: by the file's unit and
+    `millimeters_per_unit`, or 1 if either is missing.
+    """
+    @_builtins.property
+    def polygon(self) -> _containers.RepeatedCompositeFieldContainer[_mechanics_pb2.Point]:
+        """The corners of a polygon, in order and either way round [length]. It may not cross itself. Default none."""
+
+    @_builtins.property
+    def holes(self) -> _containers.RepeatedCompositeFieldContainer[Global___Contour]:
+        """Polygons that are cut out of `polygon`. Default none, at most 10,000."""
+
+    @_builtins.property
+    def contours(self) -> _containers.RepeatedCompositeFieldContainer[Global___Contour]:
+        """Closed boundaries [length]: a point is inside if it lies within an odd number of them. Default none, at
+        most 10,000, and 200,000 points in all.
+        """
+
+    @_builtins.property
+    def cell_corner(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """A point at which corners of cells meet [length]. Default: the lowest x and y of the design space."""
+
+    def __init__(
+        self,
+        *,
+        polygon: _abc.Iterable[_mechanics_pb2.Point] | None = ...,
+        holes: _abc.Iterable[Global___Contour] | None = ...,
+        file: _builtins.str = ...,
+        layer: _builtins.str = ...,
+        scale: _builtins.float | None = ...,
+        contours: _abc.Iterable[Global___Contour] | None = ...,
+        cell_corner: _abc.Iterable[_builtins.float] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_scale", b"_scale", "scale", b"scale"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_scale", b"_scale", "cell_corner", b"cell_corner", "contours", b"contours", "file", b"file", "holes", b"holes", "layer", b"layer", "polygon", b"polygon", "scale", b"scale"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__scale: _TypeAlias = _typing.Literal["scale"]  # noqa: Y015
+    _WhichOneofArgType__scale: _TypeAlias = _typing.Literal["_scale", b"_scale"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__scale) -> _WhichOneofReturnType__scale | None: ...
+
+Global___DesignSpace: _TypeAlias = DesignSpace  # noqa: Y015
+
+@_typing.final
+class Contour(_message.Message):
+    """A closed polygon."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    POINTS_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def points(self) -> _containers.RepeatedCompositeFieldContainer[_mechanics_pb2.Point]:
+        """Its corners, in order [length]. Required, at least three."""
+
+    def __init__(
+        self,
+        *,
+        points: _abc.Iterable[_mechanics_pb2.Point] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["points", b"points"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Contour: _TypeAlias = Contour  # noqa: Y015
 
 @_typing.final
 class ContinuumPlanSearch(_message.Message):
@@ -686,6 +828,7 @@ class AssembledContinuum(_message.Message):
     PLAN_ORIENTATIONS_FIELD_NUMBER: _builtins.int
     THRESHOLDED_LOAD_CASES_FIELD_NUMBER: _builtins.int
     CHECK_FIELD_NUMBER: _builtins.int
+    ORIGIN_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """The name given in the problem."""
     objective: _builtins.float
@@ -723,6 +866,10 @@ class AssembledContinuum(_message.Message):
     def check(self) -> _part_check_pb2.PartCheck:
         """The stress, displacement and buckling of what gets made. Unset if nothing can be made."""
 
+    @_builtins.property
+    def origin(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """With a `domain`: the lower left corner of `plan` and of `displacements` [length]."""
+
     def __init__(
         self,
         *,
@@ -736,10 +883,11 @@ class AssembledContinuum(_message.Message):
         plan_orientations: _abc.Iterable[_mechanics_pb2.IndexRow] | None = ...,
         thresholded_load_cases: _abc.Iterable[_builtins.float] | None = ...,
         check: _part_check_pb2.PartCheck | None = ...,
+        origin: _abc.Iterable[_builtins.float] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_thresholded_objective", b"_thresholded_objective", "check", b"check", "displacements", b"displacements", "shape", b"shape", "thresholded_objective", b"thresholded_objective"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_thresholded_objective", b"_thresholded_objective", "check", b"check", "displacements", b"displacements", "load_cases", b"load_cases", "name", b"name", "objective", b"objective", "plan", b"plan", "plan_orientations", b"plan_orientations", "shape", b"shape", "thresholded_load_cases", b"thresholded_load_cases", "thresholded_objective", b"thresholded_objective"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_thresholded_objective", b"_thresholded_objective", "check", b"check", "displacements", b"displacements", "load_cases", b"load_cases", "name", b"name", "objective", b"objective", "origin", b"origin", "plan", b"plan", "plan_orientations", b"plan_orientations", "shape", b"shape", "thresholded_load_cases", b"thresholded_load_cases", "thresholded_objective", b"thresholded_objective"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__thresholded_objective: _TypeAlias = _typing.Literal["thresholded_objective"]  # noqa: Y015
     _WhichOneofArgType__thresholded_objective: _TypeAlias = _typing.Literal["_thresholded_objective", b"_thresholded_objective"]  # noqa: Y015

@@ -28,7 +28,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file modtop/type/v1/modular_continuum.proto.
  */
 export const file_modtop_type_v1_modular_continuum: GenFile = /*@__PURE__*/
-  fileDesc("CiZtb2R0b3AvdHlwZS92MS9tb2R1bGFyX2NvbnRpbnV1bS5wcm90bxIObW9kdG9wLnR5cGUudjEizQgKF01vZHVsYXJDb250aW51dW1Qcm9ibGVtEi0KC21vZHVsZV9zaXplGAEgASgBQhiquBkUCAEhoMLr/ktItDkx6oygOVk+KUYSKgoRZWxlbWVudHNfcGVyX3NpZGUYAiABKA1CD6q4GQsIATEAAAAAAECfQBIuCgl0aGlja25lc3MYAyABKAFCFqq4GRIhoMLr/ktItDkx6oygOVk+KUZIAIgBARIyCghtYXRlcmlhbBgEIAEoCzIYLm1vZHRvcC50eXBlLnYxLk1hdGVyaWFsQgaquBkCCAESMQoPdm9sdW1lX2ZyYWN0aW9uGAUgASgBQhiquBkUCAEhexSuR+F6hD8xAAAAAAAA8D8SQAoKc3RydWN0dXJlcxgGIAMoCzIiLm1vZHRvcC50eXBlLnYxLkNvbnRpbnV1bVN0cnVjdHVyZUIIqrgZBAgBQGQSKwoGY29sb3JzGAcgASgNQhaquBkSIQAAAAAAAPA/MQAAAAAAADBASAGIAQESLAoQbWF4X21vZHVsZV90eXBlcxgIIAEoDUINqrgZCSEAAAAAAADwP0gCiAEBEhMKC25vbl9tb2R1bGFyGAkgASgIEjgKBnNlYXJjaBgKIAEoCzIjLm1vZHRvcC50eXBlLnYxLkNvbnRpbnV1bVBsYW5TZWFyY2hIA4gBARIqCgRzaW1wGAsgASgLMhwubW9kdG9wLnR5cGUudjEuU2ltcFNldHRpbmdzEi4KBXN3ZWVwGAwgASgLMhoubW9kdG9wLnR5cGUudjEuQ29sb3JTd2VlcEgEiAEBEjIKDG9yaWVudGF0aW9ucxgNIAEoDjIcLm1vZHRvcC50eXBlLnYxLk9yaWVudGF0aW9ucxImCgptYXhfc3RyZXNzGA4gASgBQg2quBkJGQAAAAAAAAAASAWIAQESOAoTbWluX2J1Y2tsaW5nX2ZhY3RvchgPIAEoAUIWqrgZEhkAAAAAAAAAADEAAAAAAECPQEgGiAEBEiwKEG1pbl9mZWF0dXJlX3NpemUYECABKAFCDaq4GQkZAAAAAAAAAABIB4gBARIZChFvbmVfcGllY2VfbW9kdWxlcxgRIAEoCBI5ChRtaWxsaW1ldGVyc19wZXJfdW5pdBgSIAEoAUIWqrgZEiGN7bWg98awPjEAAAAAgIQuQUgIiAEBEjcKCm1vZHVsZV9zZXQYFCABKAsyHi5tb2R0b3AudHlwZS52MS5Tb2xpZE1vZHVsZVNldEgJiAEBQgwKCl90aGlja25lc3NCCQoHX2NvbG9yc0ITChFfbWF4X21vZHVsZV90eXBlc0IJCgdfc2VhcmNoQggKBl9zd2VlcEINCgtfbWF4X3N0cmVzc0IWChRfbWluX2J1Y2tsaW5nX2ZhY3RvckITChFfbWluX2ZlYXR1cmVfc2l6ZUIXChVfbWlsbGltZXRlcnNfcGVyX3VuaXRCDQoLX21vZHVsZV9zZXQitgQKEkNvbnRpbnV1bVN0cnVjdHVyZRIVCgRuYW1lGAEgASgJQgequBkDQMgBEjQKBndlaWdodBgCIAEoAUIfqrgZGxEAAAAAAADwPyGgwuv+S0i0OTHqjKA5WT4pRkgAiAEBEh4KB2NvbHVtbnMYAyABKA1CDaq4GQkxAAAAAACIw0ASGwoEcm93cxgEIAEoDUINqrgZCTEAAAAAAIjDQBIVCgRtYXNrGAUgAygJQgequBkDQJBOEjIKCHN1cHBvcnRzGAYgAygLMhcubW9kdG9wLnR5cGUudjEuU3VwcG9ydEIHqrgZA0CQThIwCgdzcHJpbmdzGAcgAygLMhYubW9kdG9wLnR5cGUudjEuU3ByaW5nQgequBkDQJBOEjYKCmxvYWRfY2FzZXMYCCADKAsyGC5tb2R0b3AudHlwZS52MS5Mb2FkQ2FzZUIIqrgZBAgBQGQSMwoFc29saWQYCSADKAsyGy5tb2R0b3AudHlwZS52MS5QbGFuZVJlZ2lvbkIHqrgZA0DoBxIyCgR2b2lkGAogAygLMhsubW9kdG9wLnR5cGUudjEuUGxhbmVSZWdpb25CB6q4GQNA6AcSLwoEcGxhbhgLIAMoCzIYLm1vZHRvcC50eXBlLnYxLkluZGV4Um93QgequBkDQJBOEjwKEXBsYW5fb3JpZW50YXRpb25zGAwgAygLMhgubW9kdG9wLnR5cGUudjEuSW5kZXhSb3dCB6q4GQNAkE5CCQoHX3dlaWdodCKIAQoLUGxhbmVSZWdpb24SMAoHYmV0d2VlbhgBIAMoCzIVLm1vZHRvcC50eXBlLnYxLlBvaW50QgiquBkEOAJAAhIYCgZjZW50ZXIYAiADKAFCCKq4GQQ4AkACEiIKBnJhZGl1cxgDIAEoAUINqrgZCRkAAAAAAAAAAEgAiAEBQgkKB19yYWRpdXMiiQQKE0NvbnRpbnV1bVBsYW5TZWFyY2gSOgoGbWV0aG9kGAEgASgOMioubW9kdG9wLnR5cGUudjEuQ29udGludXVtUGxhblNlYXJjaC5NZXRob2QSKwoGcm91bmRzGAIgASgNQhaquBkSIQAAAAAAAPA/MQAAAAAAQI9ASACIAQESNQoQZHJhZnRzX3Blcl9yb3VuZBgDIAEoDUIWqrgZEiEAAAAAAADwPzEAAAAAAABQQEgBiAEBEjwKF2RyYWZ0X2VsZW1lbnRzX3Blcl9zaWRlGAQgASgNQhaquBkSIQAAAAAAAABAMQAAAAAAQJ9ASAKIAQESMAoLZW1wdHlfYmVsb3cYBSABKAFCFqq4GRIhAAAAAAAAAAAxAAAAAAAA8D9IA4gBARI1ChByZWZpbmVtZW50X3NoYXJlGAYgASgBQhaquBkSGQAAAAAAAAAAMQAAAAAAAPA/SASIAQEiSgoGTWV0aG9kEhYKEk1FVEhPRF9VTlNQRUNJRklFRBAAEhEKDU1FVEhPRF9EUkFGVFMQARIVChFNRVRIT0RfQ0xVU1RFUklORxACQgkKB19yb3VuZHNCEwoRX2RyYWZ0c19wZXJfcm91bmRCGgoYX2RyYWZ0X2VsZW1lbnRzX3Blcl9zaWRlQg4KDF9lbXB0eV9iZWxvd0ITChFfcmVmaW5lbWVudF9zaGFyZSK3AQoKQ29sb3JTd2VlcBIoCgZjb2xvcnMYASADKA1CGKq4GRQhAAAAAAAA8D8xAAAAAAAAMEBAEBITCgtub25fbW9kdWxhchgCIAEoCBIuCgxtb2R1bGVfdHlwZXMYAyADKA1CGKq4GRQhAAAAAAAA8D8xAAAAAABAj0BAIBI6CgxvcmllbnRhdGlvbnMYBCADKA4yHC5tb2R0b3AudHlwZS52MS5PcmllbnRhdGlvbnNCBqq4GQJAAyKkBAoWTW9kdWxhckNvbnRpbnV1bVJlc3VsdBIwCgdtb2R1bGVzGAEgAygLMh8ubW9kdG9wLnR5cGUudjEuQ29udGludXVtTW9kdWxlEjYKCnN0cnVjdHVyZXMYAiADKAsyIi5tb2R0b3AudHlwZS52MS5Bc3NlbWJsZWRDb250aW51dW0SFwoPdm9sdW1lX2ZyYWN0aW9uGAMgASgBEhAKCGdyYXluZXNzGAQgASgBEhEKCXRocmVzaG9sZBgFIAEoARIiChV0aHJlc2hvbGRlZF9vYmplY3RpdmUYBiABKAFIAIgBARIjCht0aHJlc2hvbGRlZF92b2x1bWVfZnJhY3Rpb24YByABKAESEgoKaXRlcmF0aW9ucxgIIAEoDRIUCgxwbGFuc19wcmljZWQYCSABKA0SFQoNcGxhbnNfZHJhZnRlZBgKIAEoDRIqCgVzd2VlcBgLIAMoCzIbLm1vZHRvcC50eXBlLnYxLlN3ZXB0RGVzaWduEhQKDG1vZHVsZV90eXBlcxgMIAEoDRIWCg5lbGVtZW50c19hZGRlZBgNIAEoDRIYChBlbGVtZW50c19yZW1vdmVkGA4gASgNEjIKCm1vZHVsZV9zZXQYFCABKAsyHi5tb2R0b3AudHlwZS52MS5Tb2xpZE1vZHVsZVNldBIWCg5wbGFuc19hbmFseXplZBgVIAEoBEIYChZfdGhyZXNob2xkZWRfb2JqZWN0aXZlIsoBCg9Db250aW51dW1Nb2R1bGUSDQoFY291bnQYASABKA0SEwoLZWRnZV9jb2xvcnMYAiADKA0SKAoJZGVuc2l0aWVzGAMgASgLMhUubW9kdG9wLnR5cGUudjEuQXJyYXkSKgoFc2hhcGUYBCABKAsyGy5tb2R0b3AudHlwZS52MS5Nb2R1bGVTaGFwZRIUCgdzYW1lX2FzGAUgASgNSACIAQESGwoTc2FtZV9hc19vcmllbnRhdGlvbhgGIAEoDUIKCghfc2FtZV9hcyLAAQoLTW9kdWxlU2hhcGUSDAoEYXJlYRgBIAEoARIOCgZwaWVjZXMYAiABKA0SJQoGaGluZ2VzGAMgAygLMhUubW9kdG9wLnR5cGUudjEuUG9pbnQSJwoIb3V0bGluZXMYBCADKAsyFS5tb2R0b3AudHlwZS52MS5BcnJheRIuCg9zbW9vdGhfb3V0bGluZXMYBSADKAsyFS5tb2R0b3AudHlwZS52MS5BcnJheRITCgtzbW9vdGhfYXJlYRgGIAEoASKKAwoSQXNzZW1ibGVkQ29udGludXVtEgwKBG5hbWUYASABKAkSJgoEcGxhbhgCIAMoCzIYLm1vZHRvcC50eXBlLnYxLkluZGV4Um93EhEKCW9iamVjdGl2ZRgDIAEoARISCgpsb2FkX2Nhc2VzGAQgAygBEiIKFXRocmVzaG9sZGVkX29iamVjdGl2ZRgFIAEoAUgAiAEBEiwKBXNoYXBlGAYgASgLMh0ubW9kdG9wLnR5cGUudjEuQXNzZW1ibHlTaGFwZRIsCg1kaXNwbGFjZW1lbnRzGAcgASgLMhUubW9kdG9wLnR5cGUudjEuQXJyYXkSMwoRcGxhbl9vcmllbnRhdGlvbnMYCCADKAsyGC5tb2R0b3AudHlwZS52MS5JbmRleFJvdxIeChZ0aHJlc2hvbGRlZF9sb2FkX2Nhc2VzGAkgAygBEigKBWNoZWNrGBQgASgLMhkubW9kdG9wLnR5cGUudjEuUGFydENoZWNrQhgKFl90aHJlc2hvbGRlZF9vYmplY3RpdmUitAEKDUFzc2VtYmx5U2hhcGUSDgoGcGllY2VzGAEgASgNEiUKBmhpbmdlcxgCIAMoCzIVLm1vZHRvcC50eXBlLnYxLlBvaW50EicKCG91dGxpbmVzGAMgAygLMhUubW9kdG9wLnR5cGUudjEuQXJyYXkSLgoPc21vb3RoX291dGxpbmVzGAQgAygLMhUubW9kdG9wLnR5cGUudjEuQXJyYXkSEwoLc21vb3RoX2FyZWEYBSABKAEi5wEKC1N3ZXB0RGVzaWduEg4KBmNvbG9ycxgBIAEoDRIUCgxtb2R1bGVfdHlwZXMYAiABKA0SEQoJb2JqZWN0aXZlGAMgASgBEiIKFXRocmVzaG9sZGVkX29iamVjdGl2ZRgEIAEoAUgAiAEBEhgKEG1heF9tb2R1bGVfdHlwZXMYBSABKA0SMgoMb3JpZW50YXRpb25zGAYgASgOMhwubW9kdG9wLnR5cGUudjEuT3JpZW50YXRpb25zEhMKC25vbl9tb2R1bGFyGAcgASgIQhgKFl90aHJlc2hvbGRlZF9vYmplY3RpdmViBnByb3RvMw", [file_modtop_type_v1_array, file_modtop_type_v1_mechanics, file_modtop_type_v1_orientations, file_modtop_type_v1_part_check, file_modtop_type_v1_rule, file_modtop_type_v1_simp_settings, file_modtop_type_v1_solid_module_set]);
+  fileDesc("CiZtb2R0b3AvdHlwZS92MS9tb2R1bGFyX2NvbnRpbnV1bS5wcm90bxIObW9kdG9wLnR5cGUudjEizQgKF01vZHVsYXJDb250aW51dW1Qcm9ibGVtEi0KC21vZHVsZV9zaXplGAEgASgBQhiquBkUCAEhoMLr/ktItDkx6oygOVk+KUYSKgoRZWxlbWVudHNfcGVyX3NpZGUYAiABKA1CD6q4GQsIATEAAAAAAECfQBIuCgl0aGlja25lc3MYAyABKAFCFqq4GRIhoMLr/ktItDkx6oygOVk+KUZIAIgBARIyCghtYXRlcmlhbBgEIAEoCzIYLm1vZHRvcC50eXBlLnYxLk1hdGVyaWFsQgaquBkCCAESMQoPdm9sdW1lX2ZyYWN0aW9uGAUgASgBQhiquBkUCAEhexSuR+F6hD8xAAAAAAAA8D8SQAoKc3RydWN0dXJlcxgGIAMoCzIiLm1vZHRvcC50eXBlLnYxLkNvbnRpbnV1bVN0cnVjdHVyZUIIqrgZBAgBQGQSKwoGY29sb3JzGAcgASgNQhaquBkSIQAAAAAAAPA/MQAAAAAAADBASAGIAQESLAoQbWF4X21vZHVsZV90eXBlcxgIIAEoDUINqrgZCSEAAAAAAADwP0gCiAEBEhMKC25vbl9tb2R1bGFyGAkgASgIEjgKBnNlYXJjaBgKIAEoCzIjLm1vZHRvcC50eXBlLnYxLkNvbnRpbnV1bVBsYW5TZWFyY2hIA4gBARIqCgRzaW1wGAsgASgLMhwubW9kdG9wLnR5cGUudjEuU2ltcFNldHRpbmdzEi4KBXN3ZWVwGAwgASgLMhoubW9kdG9wLnR5cGUudjEuQ29sb3JTd2VlcEgEiAEBEjIKDG9yaWVudGF0aW9ucxgNIAEoDjIcLm1vZHRvcC50eXBlLnYxLk9yaWVudGF0aW9ucxImCgptYXhfc3RyZXNzGA4gASgBQg2quBkJGQAAAAAAAAAASAWIAQESOAoTbWluX2J1Y2tsaW5nX2ZhY3RvchgPIAEoAUIWqrgZEhkAAAAAAAAAADEAAAAAAECPQEgGiAEBEiwKEG1pbl9mZWF0dXJlX3NpemUYECABKAFCDaq4GQkZAAAAAAAAAABIB4gBARIZChFvbmVfcGllY2VfbW9kdWxlcxgRIAEoCBI5ChRtaWxsaW1ldGVyc19wZXJfdW5pdBgSIAEoAUIWqrgZEiGN7bWg98awPjEAAAAAgIQuQUgIiAEBEjcKCm1vZHVsZV9zZXQYFCABKAsyHi5tb2R0b3AudHlwZS52MS5Tb2xpZE1vZHVsZVNldEgJiAEBQgwKCl90aGlja25lc3NCCQoHX2NvbG9yc0ITChFfbWF4X21vZHVsZV90eXBlc0IJCgdfc2VhcmNoQggKBl9zd2VlcEINCgtfbWF4X3N0cmVzc0IWChRfbWluX2J1Y2tsaW5nX2ZhY3RvckITChFfbWluX2ZlYXR1cmVfc2l6ZUIXChVfbWlsbGltZXRlcnNfcGVyX3VuaXRCDQoLX21vZHVsZV9zZXQi8wQKEkNvbnRpbnV1bVN0cnVjdHVyZRIVCgRuYW1lGAEgASgJQgequBkDQMgBEjQKBndlaWdodBgCIAEoAUIfqrgZGxEAAAAAAADwPyGgwuv+S0i0OTHqjKA5WT4pRkgAiAEBEh4KB2NvbHVtbnMYAyABKA1CDaq4GQkxAAAAAACIw0ASGwoEcm93cxgEIAEoDUINqrgZCTEAAAAAAIjDQBIVCgRtYXNrGAUgAygJQgequBkDQJBOEjIKCHN1cHBvcnRzGAYgAygLMhcubW9kdG9wLnR5cGUudjEuU3VwcG9ydEIHqrgZA0CQThIwCgdzcHJpbmdzGAcgAygLMhYubW9kdG9wLnR5cGUudjEuU3ByaW5nQgequBkDQJBOEjYKCmxvYWRfY2FzZXMYCCADKAsyGC5tb2R0b3AudHlwZS52MS5Mb2FkQ2FzZUIIqrgZBAgBQGQSMwoFc29saWQYCSADKAsyGy5tb2R0b3AudHlwZS52MS5QbGFuZVJlZ2lvbkIHqrgZA0DoBxIyCgR2b2lkGAogAygLMhsubW9kdG9wLnR5cGUudjEuUGxhbmVSZWdpb25CB6q4GQNA6AcSLwoEcGxhbhgLIAMoCzIYLm1vZHRvcC50eXBlLnYxLkluZGV4Um93QgequBkDQJBOEjwKEXBsYW5fb3JpZW50YXRpb25zGAwgAygLMhgubW9kdG9wLnR5cGUudjEuSW5kZXhSb3dCB6q4GQNAkE4SMAoGZG9tYWluGA4gASgLMhsubW9kdG9wLnR5cGUudjEuRGVzaWduU3BhY2VIAYgBAUIJCgdfd2VpZ2h0QgkKB19kb21haW4ihAMKC1BsYW5lUmVnaW9uEjAKB2JldHdlZW4YASADKAsyFS5tb2R0b3AudHlwZS52MS5Qb2ludEIIqrgZBDgCQAISGAoGY2VudGVyGAIgAygBQgiquBkEOAJAAhIiCgZyYWRpdXMYAyABKAFCDaq4GQkZAAAAAAAAAABIAIgBARIwCgdwb2x5Z29uGAQgAygLMhUubW9kdG9wLnR5cGUudjEuUG9pbnRCCKq4GQRAwJoMEi8KBWhvbGVzGAUgAygLMhcubW9kdG9wLnR5cGUudjEuQ29udG91ckIHqrgZA0CQThIVCgRmaWxlGAYgASgJQgequBkDQIAgEhYKBWxheWVyGAcgASgJQgequBkDQIAgEioKBXNjYWxlGAggASgBQhaquBkSIaDC6/5LSLQ5MeqMoDlZPilGSAGIAQESMgoIY29udG91cnMYCSADKAsyFy5tb2R0b3AudHlwZS52MS5Db250b3VyQgequBkDQJBOQgkKB19yYWRpdXNCCAoGX3NjYWxlIqgCCgtEZXNpZ25TcGFjZRIwCgdwb2x5Z29uGAEgAygLMhUubW9kdG9wLnR5cGUudjEuUG9pbnRCCKq4GQRAwJoMEi8KBWhvbGVzGAIgAygLMhcubW9kdG9wLnR5cGUudjEuQ29udG91ckIHqrgZA0CQThIVCgRmaWxlGAMgASgJQgequBkDQIAgEhYKBWxheWVyGAQgASgJQgequBkDQIAgEioKBXNjYWxlGAUgASgBQhaquBkSIaDC6/5LSLQ5MeqMoDlZPilGSACIAQESMgoIY29udG91cnMYBiADKAsyFy5tb2R0b3AudHlwZS52MS5Db250b3VyQgequBkDQJBOEh0KC2NlbGxfY29ybmVyGAcgAygBQgiquBkEOAJAAkIICgZfc2NhbGUiPAoHQ29udG91chIxCgZwb2ludHMYASADKAsyFS5tb2R0b3AudHlwZS52MS5Qb2ludEIKqrgZBggBQMCaDCKJBAoTQ29udGludXVtUGxhblNlYXJjaBI6CgZtZXRob2QYASABKA4yKi5tb2R0b3AudHlwZS52MS5Db250aW51dW1QbGFuU2VhcmNoLk1ldGhvZBIrCgZyb3VuZHMYAiABKA1CFqq4GRIhAAAAAAAA8D8xAAAAAABAj0BIAIgBARI1ChBkcmFmdHNfcGVyX3JvdW5kGAMgASgNQhaquBkSIQAAAAAAAPA/MQAAAAAAAFBASAGIAQESPAoXZHJhZnRfZWxlbWVudHNfcGVyX3NpZGUYBCABKA1CFqq4GRIhAAAAAAAAAEAxAAAAAABAn0BIAogBARIwCgtlbXB0eV9iZWxvdxgFIAEoAUIWqrgZEiEAAAAAAAAAADEAAAAAAADwP0gDiAEBEjUKEHJlZmluZW1lbnRfc2hhcmUYBiABKAFCFqq4GRIZAAAAAAAAAAAxAAAAAAAA8D9IBIgBASJKCgZNZXRob2QSFgoSTUVUSE9EX1VOU1BFQ0lGSUVEEAASEQoNTUVUSE9EX0RSQUZUUxABEhUKEU1FVEhPRF9DTFVTVEVSSU5HEAJCCQoHX3JvdW5kc0ITChFfZHJhZnRzX3Blcl9yb3VuZEIaChhfZHJhZnRfZWxlbWVudHNfcGVyX3NpZGVCDgoMX2VtcHR5X2JlbG93QhMKEV9yZWZpbmVtZW50X3NoYXJlIrcBCgpDb2xvclN3ZWVwEigKBmNvbG9ycxgBIAMoDUIYqrgZFCEAAAAAAADwPzEAAAAAAAAwQEAQEhMKC25vbl9tb2R1bGFyGAIgASgIEi4KDG1vZHVsZV90eXBlcxgDIAMoDUIYqrgZFCEAAAAAAADwPzEAAAAAAECPQEAgEjoKDG9yaWVudGF0aW9ucxgEIAMoDjIcLm1vZHRvcC50eXBlLnYxLk9yaWVudGF0aW9uc0IGqrgZAkADIqQEChZNb2R1bGFyQ29udGludXVtUmVzdWx0EjAKB21vZHVsZXMYASADKAsyHy5tb2R0b3AudHlwZS52MS5Db250aW51dW1Nb2R1bGUSNgoKc3RydWN0dXJlcxgCIAMoCzIiLm1vZHRvcC50eXBlLnYxLkFzc2VtYmxlZENvbnRpbnV1bRIXCg92b2x1bWVfZnJhY3Rpb24YAyABKAESEAoIZ3JheW5lc3MYBCABKAESEQoJdGhyZXNob2xkGAUgASgBEiIKFXRocmVzaG9sZGVkX29iamVjdGl2ZRgGIAEoAUgAiAEBEiMKG3RocmVzaG9sZGVkX3ZvbHVtZV9mcmFjdGlvbhgHIAEoARISCgppdGVyYXRpb25zGAggASgNEhQKDHBsYW5zX3ByaWNlZBgJIAEoDRIVCg1wbGFuc19kcmFmdGVkGAogASgNEioKBXN3ZWVwGAsgAygLMhsubW9kdG9wLnR5cGUudjEuU3dlcHREZXNpZ24SFAoMbW9kdWxlX3R5cGVzGAwgASgNEhYKDmVsZW1lbnRzX2FkZGVkGA0gASgNEhgKEGVsZW1lbnRzX3JlbW92ZWQYDiABKA0SMgoKbW9kdWxlX3NldBgUIAEoCzIeLm1vZHRvcC50eXBlLnYxLlNvbGlkTW9kdWxlU2V0EhYKDnBsYW5zX2FuYWx5emVkGBUgASgEQhgKFl90aHJlc2hvbGRlZF9vYmplY3RpdmUiygEKD0NvbnRpbnV1bU1vZHVsZRINCgVjb3VudBgBIAEoDRITCgtlZGdlX2NvbG9ycxgCIAMoDRIoCglkZW5zaXRpZXMYAyABKAsyFS5tb2R0b3AudHlwZS52MS5BcnJheRIqCgVzaGFwZRgEIAEoCzIbLm1vZHRvcC50eXBlLnYxLk1vZHVsZVNoYXBlEhQKB3NhbWVfYXMYBSABKA1IAIgBARIbChNzYW1lX2FzX29yaWVudGF0aW9uGAYgASgNQgoKCF9zYW1lX2FzIsABCgtNb2R1bGVTaGFwZRIMCgRhcmVhGAEgASgBEg4KBnBpZWNlcxgCIAEoDRIlCgZoaW5nZXMYAyADKAsyFS5tb2R0b3AudHlwZS52MS5Qb2ludBInCghvdXRsaW5lcxgEIAMoCzIVLm1vZHRvcC50eXBlLnYxLkFycmF5Ei4KD3Ntb290aF9vdXRsaW5lcxgFIAMoCzIVLm1vZHRvcC50eXBlLnYxLkFycmF5EhMKC3Ntb290aF9hcmVhGAYgASgBIpoDChJBc3NlbWJsZWRDb250aW51dW0SDAoEbmFtZRgBIAEoCRImCgRwbGFuGAIgAygLMhgubW9kdG9wLnR5cGUudjEuSW5kZXhSb3cSEQoJb2JqZWN0aXZlGAMgASgBEhIKCmxvYWRfY2FzZXMYBCADKAESIgoVdGhyZXNob2xkZWRfb2JqZWN0aXZlGAUgASgBSACIAQESLAoFc2hhcGUYBiABKAsyHS5tb2R0b3AudHlwZS52MS5Bc3NlbWJseVNoYXBlEiwKDWRpc3BsYWNlbWVudHMYByABKAsyFS5tb2R0b3AudHlwZS52MS5BcnJheRIzChFwbGFuX29yaWVudGF0aW9ucxgIIAMoCzIYLm1vZHRvcC50eXBlLnYxLkluZGV4Um93Eh4KFnRocmVzaG9sZGVkX2xvYWRfY2FzZXMYCSADKAESKAoFY2hlY2sYFCABKAsyGS5tb2R0b3AudHlwZS52MS5QYXJ0Q2hlY2sSDgoGb3JpZ2luGAogAygBQhgKFl90aHJlc2hvbGRlZF9vYmplY3RpdmUitAEKDUFzc2VtYmx5U2hhcGUSDgoGcGllY2VzGAEgASgNEiUKBmhpbmdlcxgCIAMoCzIVLm1vZHRvcC50eXBlLnYxLlBvaW50EicKCG91dGxpbmVzGAMgAygLMhUubW9kdG9wLnR5cGUudjEuQXJyYXkSLgoPc21vb3RoX291dGxpbmVzGAQgAygLMhUubW9kdG9wLnR5cGUudjEuQXJyYXkSEwoLc21vb3RoX2FyZWEYBSABKAEi5wEKC1N3ZXB0RGVzaWduEg4KBmNvbG9ycxgBIAEoDRIUCgxtb2R1bGVfdHlwZXMYAiABKA0SEQoJb2JqZWN0aXZlGAMgASgBEiIKFXRocmVzaG9sZGVkX29iamVjdGl2ZRgEIAEoAUgAiAEBEhgKEG1heF9tb2R1bGVfdHlwZXMYBSABKA0SMgoMb3JpZW50YXRpb25zGAYgASgOMhwubW9kdG9wLnR5cGUudjEuT3JpZW50YXRpb25zEhMKC25vbl9tb2R1bGFyGAcgASgIQhgKFl90aHJlc2hvbGRlZF9vYmplY3RpdmViBnByb3RvMw", [file_modtop_type_v1_array, file_modtop_type_v1_mechanics, file_modtop_type_v1_orientations, file_modtop_type_v1_part_check, file_modtop_type_v1_rule, file_modtop_type_v1_simp_settings, file_modtop_type_v1_solid_module_set]);
 
 /**
  * Minimizes the weighted sum over all structures and load cases of the compliance f·u or, for a case
@@ -68,7 +68,7 @@ export type ModularContinuumProblem = Message<"modtop.type.v1.ModularContinuumPr
 
   /**
    * The largest share of the cells of all structures that is solid. Cells that end up empty and solid
-   * and void regions count. Required, from 0.01 to 1.
+   * and void regions count, but not what lies outside a `domain`. Required, from 0.01 to 1.
    *
    * @generated from field: double volume_fraction = 5;
    */
@@ -210,14 +210,14 @@ export type ContinuumStructure = Message<"modtop.type.v1.ContinuumStructure"> & 
   weight?: number | undefined;
 
   /**
-   * The number of cells along x, at most 10,000. Required unless there is a mask.
+   * The number of cells along x, at most 10,000. Required unless there is a mask or a domain.
    *
    * @generated from field: uint32 columns = 3;
    */
   columns: number;
 
   /**
-   * The number of cells along y, at most 10,000. Required unless there is a mask.
+   * The number of cells along y, at most 10,000. Required unless there is a mask or a domain.
    *
    * @generated from field: uint32 rows = 4;
    */
@@ -283,6 +283,14 @@ export type ContinuumStructure = Message<"modtop.type.v1.ContinuumStructure"> & 
    * @generated from field: repeated modtop.type.v1.IndexRow plan_orientations = 12;
    */
   planOrientations: IndexRow[];
+
+  /**
+   * The design space, in coordinates with any origin, in which places, regions and results then are too.
+   * Default none: the cells, from (0, 0). Not with `columns`, `rows` or `mask`.
+   *
+   * @generated from field: optional modtop.type.v1.DesignSpace domain = 14;
+   */
+  domain?: DesignSpace | undefined;
 };
 
 /**
@@ -293,13 +301,13 @@ export const ContinuumStructureSchema: GenMessage<ContinuumStructure> = /*@__PUR
   messageDesc(file_modtop_type_v1_modular_continuum, 1);
 
 /**
- * The elements whose centers lie in a box or a disk. It must hold at least one.
+ * The elements whose centers lie in a box, a disk, a polygon or a drawing. It must hold at least one.
  *
  * @generated from message modtop.type.v1.PlaneRegion
  */
 export type PlaneRegion = Message<"modtop.type.v1.PlaneRegion"> & {
   /**
-   * Two opposite corners of a box [length]. Required unless there is a center.
+   * Two opposite corners of a box [length]. Default none.
    *
    * @generated from field: repeated modtop.type.v1.Point between = 1;
    */
@@ -318,6 +326,51 @@ export type PlaneRegion = Message<"modtop.type.v1.PlaneRegion"> & {
    * @generated from field: optional double radius = 3;
    */
   radius?: number | undefined;
+
+  /**
+   * The corners of a polygon, in order and either way round [length]. It may not cross itself. Default none.
+   *
+   * @generated from field: repeated modtop.type.v1.Point polygon = 4;
+   */
+  polygon: Point[];
+
+  /**
+   * Polygons that are cut out of `polygon`. Default none, at most 10,000.
+   *
+   * @generated from field: repeated modtop.type.v1.Contour holes = 5;
+   */
+  holes: Contour[];
+
+  /**
+   * A DXF file, from the problem file's folder. The client reads it into `contours`, and servers refuse it.
+   * Default none.
+   *
+   * @generated from field: string file = 6;
+   */
+  file: string;
+
+  /**
+   * The file's layer, or several with commas between them. Default: all that are shown.
+   *
+   * @generated from field: string layer = 7;
+   */
+  layer: string;
+
+  /**
+   * The problem's units of length in one of the file's. From 1e-30 to 1e30. Default: by the file's unit and
+   * `millimeters_per_unit`, or 1 if either is missing.
+   *
+   * @generated from field: optional double scale = 8;
+   */
+  scale?: number | undefined;
+
+  /**
+   * Closed boundaries [length]: a point is inside if it lies within an odd number of them. Default none, at
+   * most 10,000, and 200,000 points in all.
+   *
+   * @generated from field: repeated modtop.type.v1.Contour contours = 9;
+   */
+  contours: Contour[];
 };
 
 /**
@@ -326,6 +379,94 @@ export type PlaneRegion = Message<"modtop.type.v1.PlaneRegion"> & {
  */
 export const PlaneRegionSchema: GenMessage<PlaneRegion> = /*@__PURE__*/
   messageDesc(file_modtop_type_v1_modular_continuum, 2);
+
+/**
+ * Where a structure may have material: in the elements whose centers lie in a polygon or a drawing. Cells cover
+ * it, and the rest of those that its edge cuts is void. A place takes the nearest nodes within an element.
+ *
+ * @generated from message modtop.type.v1.DesignSpace
+ */
+export type DesignSpace = Message<"modtop.type.v1.DesignSpace"> & {
+  /**
+   * The corners of a polygon, in order and either way round [length]. It may not cross itself. Default none.
+   *
+   * @generated from field: repeated modtop.type.v1.Point polygon = 1;
+   */
+  polygon: Point[];
+
+  /**
+   * Polygons that are cut out of `polygon`. Default none, at most 10,000.
+   *
+   * @generated from field: repeated modtop.type.v1.Contour holes = 2;
+   */
+  holes: Contour[];
+
+  /**
+   * A DXF file, from the problem file's folder. The client reads it into `contours`, and servers refuse it.
+   * Default none.
+   *
+   * @generated from field: string file = 3;
+   */
+  file: string;
+
+  /**
+   * The file's layer, or several with commas between them. Default: all that are shown.
+   *
+   * @generated from field: string layer = 4;
+   */
+  layer: string;
+
+  /**
+   * The problem's units of length in one of the file's. From 1e-30 to 1e30. Default: by the file's unit and
+   * `millimeters_per_unit`, or 1 if either is missing.
+   *
+   * @generated from field: optional double scale = 5;
+   */
+  scale?: number | undefined;
+
+  /**
+   * Closed boundaries [length]: a point is inside if it lies within an odd number of them. Default none, at
+   * most 10,000, and 200,000 points in all.
+   *
+   * @generated from field: repeated modtop.type.v1.Contour contours = 6;
+   */
+  contours: Contour[];
+
+  /**
+   * A point at which corners of cells meet [length]. Default: the lowest x and y of the design space.
+   *
+   * @generated from field: repeated double cell_corner = 7;
+   */
+  cellCorner: number[];
+};
+
+/**
+ * Describes the message modtop.type.v1.DesignSpace.
+ * Use `create(DesignSpaceSchema)` to create a new message.
+ */
+export const DesignSpaceSchema: GenMessage<DesignSpace> = /*@__PURE__*/
+  messageDesc(file_modtop_type_v1_modular_continuum, 3);
+
+/**
+ * A closed polygon.
+ *
+ * @generated from message modtop.type.v1.Contour
+ */
+export type Contour = Message<"modtop.type.v1.Contour"> & {
+  /**
+   * Its corners, in order [length]. Required, at least three.
+   *
+   * @generated from field: repeated modtop.type.v1.Point points = 1;
+   */
+  points: Point[];
+};
+
+/**
+ * Describes the message modtop.type.v1.Contour.
+ * Use `create(ContourSchema)` to create a new message.
+ */
+export const ContourSchema: GenMessage<Contour> = /*@__PURE__*/
+  messageDesc(file_modtop_type_v1_modular_continuum, 4);
 
 /**
  * How the plan is found. No field has a unit.
@@ -386,7 +527,7 @@ export type ContinuumPlanSearch = Message<"modtop.type.v1.ContinuumPlanSearch"> 
  * Use `create(ContinuumPlanSearchSchema)` to create a new message.
  */
 export const ContinuumPlanSearchSchema: GenMessage<ContinuumPlanSearch> = /*@__PURE__*/
-  messageDesc(file_modtop_type_v1_modular_continuum, 3);
+  messageDesc(file_modtop_type_v1_modular_continuum, 5);
 
 /**
  * The methods.
@@ -421,7 +562,7 @@ export enum ContinuumPlanSearch_Method {
  * Describes the enum modtop.type.v1.ContinuumPlanSearch.Method.
  */
 export const ContinuumPlanSearch_MethodSchema: GenEnum<ContinuumPlanSearch_Method> = /*@__PURE__*/
-  enumDesc(file_modtop_type_v1_modular_continuum, 3, 0);
+  enumDesc(file_modtop_type_v1_modular_continuum, 5, 0);
 
 /**
  * Designs that show what more modules buy. Each takes as long as the main design. One that allows more is
@@ -465,7 +606,7 @@ export type ColorSweep = Message<"modtop.type.v1.ColorSweep"> & {
  * Use `create(ColorSweepSchema)` to create a new message.
  */
 export const ColorSweepSchema: GenMessage<ColorSweep> = /*@__PURE__*/
-  messageDesc(file_modtop_type_v1_modular_continuum, 4);
+  messageDesc(file_modtop_type_v1_modular_continuum, 6);
 
 /**
  * A set of modules and the structures built from it. Nothing proves it the best.
@@ -595,7 +736,7 @@ export type ModularContinuumResult = Message<"modtop.type.v1.ModularContinuumRes
  * Use `create(ModularContinuumResultSchema)` to create a new message.
  */
 export const ModularContinuumResultSchema: GenMessage<ModularContinuumResult> = /*@__PURE__*/
-  messageDesc(file_modtop_type_v1_modular_continuum, 5);
+  messageDesc(file_modtop_type_v1_modular_continuum, 7);
 
 /**
  * One module type. Lengths are measured from its lower left corner.
@@ -652,7 +793,7 @@ export type ContinuumModule = Message<"modtop.type.v1.ContinuumModule"> & {
  * Use `create(ContinuumModuleSchema)` to create a new message.
  */
 export const ContinuumModuleSchema: GenMessage<ContinuumModule> = /*@__PURE__*/
-  messageDesc(file_modtop_type_v1_modular_continuum, 6);
+  messageDesc(file_modtop_type_v1_modular_continuum, 8);
 
 /**
  * The solid elements of a module.
@@ -712,7 +853,7 @@ export type ModuleShape = Message<"modtop.type.v1.ModuleShape"> & {
  * Use `create(ModuleShapeSchema)` to create a new message.
  */
 export const ModuleShapeSchema: GenMessage<ModuleShape> = /*@__PURE__*/
-  messageDesc(file_modtop_type_v1_modular_continuum, 7);
+  messageDesc(file_modtop_type_v1_modular_continuum, 9);
 
 /**
  * One structure, as built from the modules.
@@ -791,6 +932,13 @@ export type AssembledContinuum = Message<"modtop.type.v1.AssembledContinuum"> & 
    * @generated from field: modtop.type.v1.PartCheck check = 20;
    */
   check?: PartCheck | undefined;
+
+  /**
+   * With a `domain`: the lower left corner of `plan` and of `displacements` [length].
+   *
+   * @generated from field: repeated double origin = 10;
+   */
+  origin: number[];
 };
 
 /**
@@ -798,7 +946,7 @@ export type AssembledContinuum = Message<"modtop.type.v1.AssembledContinuum"> & 
  * Use `create(AssembledContinuumSchema)` to create a new message.
  */
 export const AssembledContinuumSchema: GenMessage<AssembledContinuum> = /*@__PURE__*/
-  messageDesc(file_modtop_type_v1_modular_continuum, 8);
+  messageDesc(file_modtop_type_v1_modular_continuum, 10);
 
 /**
  * The solid elements of a structure whose modules are bonded along their edges.
@@ -847,7 +995,7 @@ export type AssemblyShape = Message<"modtop.type.v1.AssemblyShape"> & {
  * Use `create(AssemblyShapeSchema)` to create a new message.
  */
 export const AssemblyShapeSchema: GenMessage<AssemblyShape> = /*@__PURE__*/
-  messageDesc(file_modtop_type_v1_modular_continuum, 9);
+  messageDesc(file_modtop_type_v1_modular_continuum, 11);
 
 /**
  * One design of a sweep.
@@ -910,5 +1058,5 @@ export type SweptDesign = Message<"modtop.type.v1.SweptDesign"> & {
  * Use `create(SweptDesignSchema)` to create a new message.
  */
 export const SweptDesignSchema: GenMessage<SweptDesign> = /*@__PURE__*/
-  messageDesc(file_modtop_type_v1_modular_continuum, 10);
+  messageDesc(file_modtop_type_v1_modular_continuum, 12);
 
