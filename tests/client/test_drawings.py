@@ -193,6 +193,7 @@ def test_damaged_files(read, drawing, tmp_path):
     drawing.modelspace().add_circle((50, 30), 10)
     read(drawing)
     data = (tmp_path / "part.dxf").read_bytes()
+    assert read(b"\xef\xbb\xbf" + data.replace(b"\n", b"  \r\n"), "layer: '0'").equals(read(data))
     for damaged, cause in (
         (b"", "not a DXF file"),
         (b"AC1032" + bytes(100), "DWG"),

@@ -53,7 +53,7 @@ def test_the_part_lies_in_its_design_space(whole):
     assert np.load(folder / "design.npz")["0/points"].min(axis=0)[:2] == pytest.approx(CORNERS[0])
     (case,) = structure.check.load_cases
     assert space.buffer(1e-4).covers(shapely.Point(case.peak_stress_at))
-    assert case.compliance == pytest.approx(built.thresholded_objective, rel=0.2)
+    assert case.compliance == pytest.approx(built.thresholded_objective, rel=0.1)
 
 
 def test_the_files_are_in_millimeters(whole):

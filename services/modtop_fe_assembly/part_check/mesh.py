@@ -114,10 +114,13 @@ class FittedMesh:
 
     def nodes_on(self, place: GridPlace) -> Indices:
         """The nodes that a support holds. If the outline just misses it, the nearest ones."""
-        if len(found := np.flatnonzero(place.covers(self.nodes))):
+        if len(found := np.flatnonzero(place.covers(self.nodes))) and not place.is_slanted:
             return found
+        if place.is_slanted:  # the outline follows the line itself, and not its staircase
+            distances = KDTree(place.nodes).query(self.nodes[self.edge_nodes])[0]
+            found = np.union1d(found, self.edge_nodes[distances <= _REACH])
         distances, nearest = self._node_tree.query(place.nodes)
-        return np.unique(nearest[distances <= _REACH + self.tolerance])
+        return np.union1d(found, nearest[distances <= _REACH + self.tolerance])
 
     def forces(self, nodal: NodalValues) -> Reals:
         """[nodes, 2]: the consistent forces for the tractions that forces on the grid stand for."""

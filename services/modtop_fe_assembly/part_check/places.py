@@ -42,6 +42,15 @@ class GridPlace:
     def is_single(self) -> Flags:
         return np.asarray(~(self._before | self._after).any(axis=1))
 
+    @property
+    def is_slanted(self) -> bool:
+        """Whether the nodes are a staircase, which stands for a slanted line."""
+        for step in np.array([[1, 1], [1, -1]]):
+            beside = self._has(self.nodes + step * _AXES[0]) | self._has(self.nodes + step * _AXES[1])
+            if (self._has(self.nodes + step) & ~beside).any():
+                return True
+        return False
+
     def tributary_points(self, room: Flags) -> tuple[Reals, Reals]:
         """Points [count, k, 2] halfway to each node's neighbors, and their shares [count, k] of its value.
 

@@ -83,7 +83,8 @@ def _structures(request: pb.TraceModulesRequest, modules: Flags, call: Call) -> 
         if request.structures:
             frame = GridFrame.of(request.structures[i], request.module_size, n, f"structures[{i}]")
             given = true_shapes_of(request.structures[i], frame, n * max(plan.shape), f"structures[{i}]")
-        structures.append(designs.LaidStructure(plan, turns, given))
+        has_domain = bool(request.structures) and request.structures[i].HasField("domain")
+        structures.append(designs.LaidStructure(plan, turns, given, has_domain))
     if request.non_modular:
         placed = [number for structure in structures for number in structure.plan[structure.plan >= 0]]
         if sorted(placed) != list(range(len(modules))) or any(s.orientations.any() for s in structures):

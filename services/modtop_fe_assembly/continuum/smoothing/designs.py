@@ -23,6 +23,7 @@ class LaidStructure:
     plan: Indices
     orientations: Indices
     true_shapes: TrueShapes
+    has_domain: bool = False  # whether the true void takes in all that lies outside a design space
 
 
 def smooth_modules(modules: Flags, structures: Sequence[LaidStructure], orientations: int) -> list[Loops]:
@@ -68,12 +69,14 @@ def smooth_modules(modules: Flags, structures: Sequence[LaidStructure], orientat
 
 
 def smooth_whole(modules: Flags, structure: LaidStructure) -> Loops:
-    """The outlines of a structure as one part. They stay out of the cells without material."""
+    """The outlines of a structure as one part. They stay in its design space, or else in its cells."""
     n, solid = modules.shape[1], assembled(modules, structure.plan, structure.orientations)
     if not solid.any():
         return []
-    filled = np.append(modules.any(axis=(1, 2)), False)[structure.plan]
-    return Outline(solid, structure.true_shapes, filled.repeat(n, 0).repeat(n, 1)).loops()
+    room = (structure.plan >= 0) | structure.has_domain
+    outline = Outline(solid, structure.true_shapes, room.repeat(n, 0).repeat(n, 1))
+    outline.slide_to_regions()
+    return outline.loops()
 
 
 def cut_into_cells(loops: Loops, plan: Indices, n: int) -> dict[int, Loops]:

@@ -131,7 +131,7 @@ def _ends(part: int, outline: Outline, n: int) -> Iterable[_End]:
             if position == 0 or outline.held[point]:
                 low = high = position
             elif outline.region_edges.on_edges[stairs.before[point] if sense > 0 else point]:
-                reach = min(gap, stairs.lengths[run], 6) / 2
-                crossing = outline.region_edges.crossing(stairs.points[point], inward, reach)
+                room = min(gap, stairs.lengths[run])
+                crossing = outline.region_edges.crossing(stairs.points[point], inward, room)
                 low = high = round(position + (crossing or 0), OUTLINE_DECIMALS)
             yield _End(part, point, side, inward, position, position + offsets[free] @ inward, low, high)

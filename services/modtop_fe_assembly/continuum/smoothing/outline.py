@@ -23,10 +23,21 @@ class Outline:
 
     def __init__(self, solid: Flags, given: TrueShapes, room: Flags | None = None) -> None:
         self.stairs = stairs = Staircase(solid, room)
-        self.region_edges = RegionEdges(stairs, given)
         self.slides = np.zeros_like(stairs.points)
         self.held = true_shapes.is_near(given.held, stairs.points) & ~stairs.is_hinge
+        self.region_edges = RegionEdges(stairs, given, self.held)
         self._given = given
+
+    def slide_to_regions(self) -> None:
+        """End the runs along the border where the regions' true edges cross it."""
+        stairs, on_edges = self.stairs, self.region_edges.on_edges
+        for run in np.flatnonzero(stairs.on_border[stairs.corners]):
+            first, last = stairs.corners[[run, stairs.next_run[run]]]
+            for end, beyond in ((first, stairs.before[first]), (last, last)):
+                if on_edges[beyond]:
+                    along = stairs.tangents[first]
+                    distance = self.region_edges.crossing(stairs.points[end], along, stairs.lengths[run])
+                    self.slides[end] = (distance or 0) * along
 
     def loops(self) -> list[Reals]:
         """Closed polygons [points, 2] with the solid on their left, no two touching."""

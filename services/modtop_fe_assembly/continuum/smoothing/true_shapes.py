@@ -12,7 +12,9 @@ from modtop_fe_assembly.continuum.smoothing.staircase import Staircase, cyclic_n
 
 _NEAR = 0.01
 _LONGEST_DETOUR = 8  # along a region's edge, between two points of the outline: into a pointed corner
+_FARTHEST_CROSSING = 3
 _PARALLEL = 0.9
+_LEAVING = 6  # points
 
 
 @dataclass(frozen=True)
@@ -41,10 +43,15 @@ def is_near(shape: Geometry, points: Reals, distance: float = _NEAR) -> Flags:
 class RegionEdges:
     """The regions' true edges, as segments with the material on their left, and the points on them."""
 
-    def __init__(self, stairs: Staircase, shapes: TrueShapes) -> None:
+    def __init__(self, stairs: Staircase, shapes: TrueShapes, held: Flags) -> None:
         self._stairs = stairs
         inner, outer = stairs.inner_centers, stairs.outer_centers
         on_void = is_near(shapes.void, outer) & ~is_near(shapes.void, inner, -_NEAR)
+        # Where the outline leaves a void's edge, often at a grazing angle, it needs room to do so smoothly.
+        is_bound = on_void | stairs.on_border
+        for _ in range(_LEAVING):
+            is_bound &= is_bound[stairs.after] & is_bound[stairs.before]
+        on_void &= is_bound | held | held[stairs.after]
         on_solid = is_near(shapes.solid, inner) & ~is_near(shapes.solid, outer, -_NEAR)
         self.on_edges: Flags = (on_void | on_solid) & ~stairs.on_border
         # Where a solid region borders a void one, their edges are one.
@@ -72,8 +79,9 @@ class RegionEdges:
         ramps[moved] = _projected(ramps[moved], self._starts[first], self._starts[self._following[first]])
         return self._segment >= 0
 
-    def crossing(self, node: Reals, direction: Indices, reach: float) -> float | None:
-        """How far from a node, in a direction, the nearest edge crosses; None if none does within `reach`."""
+    def crossing(self, node: Reals, direction: Indices, room: float) -> float | None:
+        """How far from a node, in a direction, the nearest edge crosses, if within half the `room`."""
+        reach = min(room / 2, _FARTHEST_CROSSING)
         line = shapely.LineString([node - reach * direction, node + reach * direction])
         met = shapely.intersection(self._lines[shapely.intersects(self._lines, line)], line)
         distances = (shapely.get_coordinates(met) - node) @ direction

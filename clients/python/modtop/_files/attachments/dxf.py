@@ -171,7 +171,8 @@ def _checked_bytes(path: Path) -> bytes:
     if not data.startswith(b"AutoCAD Binary DXF"):
         if data.startswith((b"\xff\xfe", b"\xfe\xff")):
             data = data.decode("utf-16", errors="replace").encode()
-        data = data.removeprefix(b"\xef\xbb\xbf").replace(b"\r\n", b"\n").replace(b"\r", b"\n").lstrip()
+        lines = data.removeprefix(b"\xef\xbb\xbf").lstrip().splitlines()
+        data = b"".join(line.rstrip() + b"\n" for line in lines)
     if b"SECTION" not in data or b"ENTITIES" not in data:
         raise file_error(path, "is not a DXF file")
     if b"ENDSEC" not in data[data.rfind(b"SECTION\n") :] and b"EOF" not in data[-100:]:
