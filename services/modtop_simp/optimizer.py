@@ -11,12 +11,15 @@ from modtop_simp.filters.formulations import Linearization, WarmStarts, formulat
 from modtop_simp.filters.projection import grayness
 from modtop_simp.responses.equilibrium import SimpAnalysis
 from modtop_simp.settings import Settings
+from modtop_simp.solvers.choice import cold_start_period
 from modtop_simp.updates import Constraint, Update
 from modtop_simp.updates.optimality_criteria import OptimalityCriteria, largest_scale
 from modtop_simp.workers import Workers
 
 TOLERANCE = 1e-7
 """The relative error in energy of the analyses that steer the updates."""
+SPACE_TOLERANCE = 1e-6
+"""The same in space, where the solver estimates that error with more caution."""
 
 _LEAST_START = 1e-3
 _NEGLIGIBLE = 1e-20
@@ -51,6 +54,8 @@ class Optimizer:
     ) -> None:
         self._placement, self.regions, self._settings = analysis.model.placement, regions, settings
         self._volume_fraction = volume_fraction
+        self._tolerance = TOLERANCE if analysis.model.axes == 2 else SPACE_TOLERANCE
+        self._cold_period = cold_start_period(analysis.equations)
         self._formulation = formulate(analysis, regions, settings, workers)
         self._update: Update = OptimalityCriteria(settings)
 
@@ -68,7 +73,7 @@ class Optimizer:
     def advance(self, state: State) -> tuple[State, Linearization]:
         """The state after one update, and the analysis of the given state that led to it."""
         settings, x = self._settings, state.variables.astype(np.float64)
-        line = self._formulation.linearize(x, state.iteration, TOLERANCE, state.warm_starts)
+        line = self._formulation.linearize(x, state.iteration, self._tolerance, state.warm_starts)
         move = np.abs(state.moves) if state.moves.size else settings.move_limit
         lower = self.regions.impose(np.maximum(x - move, settings.least_ratio * x))
         upper = self.regions.impose(np.minimum(x + move, 1))
@@ -79,7 +84,9 @@ class Optimizer:
         )
         step = new - state.variables
         moves = self._adapted_moves(state.moves, step)
-        return State(state.iteration + 1, float(np.abs(step).max()), new, moves, line.warm_starts), line
+        is_cold = self._cold_period and (state.iteration + 1) % self._cold_period == 0
+        warm_starts = () if is_cold else line.warm_starts
+        return State(state.iteration + 1, float(np.abs(step).max()), new, moves, warm_starts), line
 
     def has_converged(self, state: State) -> bool:
         """Whether the variables have settled, with nothing left to change the problem or to turn black."""

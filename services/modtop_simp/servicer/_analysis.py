@@ -19,15 +19,16 @@ from modtop_simp.responses.deformation import lattices
 from modtop_simp.responses.equilibrium import SimpAnalysis
 from modtop_simp.responses.objective import Objective
 from modtop_simp.settings import Settings
-from modtop_simp.solvers.choice import Method, make_solver
+from modtop_simp.solvers.choice import Method, fastest_method, make_solver
 from modtop_simp.solvers.equations import Equations
-from modtop_simp.solvers.interface import IllConditioned
+from modtop_simp.solvers.interface import IllConditioned, NotConverged
 from modtop_simp.workers import Workers
 
 METHODS: dict[int, Method] = {
     simp_pb2.SOLVER_CONDENSED_ITERATIVE: "iterative",
     simp_pb2.SOLVER_CONDENSED_DIRECT: "direct",
     simp_pb2.SOLVER_SPARSE: "sparse",
+    simp_pb2.SOLVER_MULTIGRID: "multigrid",
 }
 _FILTERS = {SimpSettings.FILTER_DENSITY: "density", SimpSettings.FILTER_ROBUST: "robust"}
 
@@ -56,12 +57,22 @@ def make_analysis(
 def require_method(model: Model, method: Method | None) -> None:
     if model.axes == 3 and method in ("iterative", "direct"):
         raise InvalidInput.at("solver", "the condensed solvers serve the plane only")
+    if method == "multigrid" and model.axes == 2:
+        raise InvalidInput.at("solver", "multigrid serves space only")
+    if method == "multigrid" and fastest_method(model) != method:
+        needs = "passes the patch test, of a material that is symmetric about x, y and z"
+        raise InvalidInput.at("solver", f"multigrid needs an element that {needs}")
 
 
 @contextmanager
 def refusing_singular() -> Iterator[None]:
     try:
         yield
+    except NotConverged:
+        causes = (
+            "a load stands on a piece that hangs loose in void, or the material is all but incompressible"
+        )
+        raise InvalidInput.at("model", f"the solver does not converge, as when {causes}") from None
     except IllConditioned:
         advice = "raise void_stiffness, or support the structure more stiffly"
         raise InvalidInput.at("model", f"the stiffness is singular to working precision; {advice}") from None

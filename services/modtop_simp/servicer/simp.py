@@ -40,7 +40,13 @@ from modtop_simp.servicer._model import (
 )
 from modtop_simp.servicer._solid import solid_response
 from modtop_simp.settings import Settings
-from modtop_simp.solvers.choice import fastest_method, make_workers, peak_bytes, warm_start_size
+from modtop_simp.solvers.choice import (
+    cold_start_period,
+    fastest_method,
+    make_workers,
+    peak_bytes,
+    warm_start_size,
+)
 from modtop_simp.solvers.equations import Equations
 from modtop_simp.solvers.interface import IllConditioned
 
@@ -58,9 +64,10 @@ def optimize(request: OptimizeRequest, call: Call) -> Iterator[OptimizeResponse]
         raise InvalidInput.at("volume_fraction", f"the solid regions alone take a fraction of {least:.6g}")
     state = _first_state(request, analysis, optimizer)
     pause = state.iteration + (request.segment_iterations or math.inf)
+    period = cold_start_period(analysis.equations) or 1
     with refusing_singular():
         while (limit := _limit(optimizer, state, settings, deadline)) is None:
-            if state.iteration == pause:
+            if state.iteration >= pause and state.iteration % period == 0:
                 yield OptimizeResponse(checkpoint=_checkpoint(state))
                 return
             following, line = optimizer.advance(state)

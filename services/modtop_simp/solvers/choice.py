@@ -14,15 +14,21 @@ from modtop_simp.solvers.condensed.skeleton import Skeleton
 from modtop_simp.solvers.condensed.solver import CondensedSolver
 from modtop_simp.solvers.equations import Equations
 from modtop_simp.solvers.interface import Solver
+from modtop_simp.solvers.multigrid.box import Box
+from modtop_simp.solvers.multigrid.product import falls_into_blocks
+from modtop_simp.solvers.multigrid.solver import MultigridSolver, field_sizes
 from modtop_simp.solvers.sparse import SparseSolver
 from modtop_simp.workers import Workers
 
-Method = Literal["iterative", "direct", "sparse"]
+Method = Literal["iterative", "direct", "sparse", "multigrid"]
 
 _DOUBLE = 8
 _PROCESS_BYTES = 2.5e8
 _WIDEST_DIRECT = 160
 """The skeleton is factored if no structure is more than this many elements wide."""
+_WIDEST_FALLBACK = 400
+"""The elements in a cross section."""
+_LARGE_WARM_START, _COLD_PERIOD = 4_000_000, 10
 _ELEMENTS_PER_TYPE = 3
 _ELEMENTS_FOR_THREADS = 50_000
 
@@ -41,10 +47,24 @@ def make_solver(
     require_memory(needed)
     if method == "sparse":
         return SparseSolver(equations)
+    if method == "multigrid":
+        return MultigridSolver(equations, workers, _sparse_fallback(equations, needed, require_memory))
     with_fallback = needed + _DOUBLE * _direct_skeleton(equations.model, equations.model.n)
     return CondensedSolver(
         equations, classify(equations), workers, method == "iterative", lambda: require_memory(with_fallback)
     )
+
+
+def _sparse_fallback(
+    equations: Equations, in_use: float, require_memory: Callable[[float], None]
+) -> Callable[[], Solver] | None:
+    """What takes over if multigrid fails, unless the mesh is so thick that its factors would take hours."""
+
+    def fallback() -> Solver:
+        require_memory(in_use + peak_bytes(equations, "sparse", 1) - _PROCESS_BYTES)
+        return SparseSolver(equations)
+
+    return fallback if _section(equations.model) <= _WIDEST_FALLBACK else None
 
 
 def fastest_method(model: Model) -> Method:
@@ -52,7 +72,9 @@ def fastest_method(model: Model) -> Method:
 
     With a module type for nearly every element, there is nothing to condense.
     """
-    if model.axes == 3 or model.elements < _ELEMENTS_PER_TYPE * model.shape[0]:
+    if model.axes == 3:
+        return "multigrid" if falls_into_blocks(model.element) else "sparse"
+    if model.elements < _ELEMENTS_PER_TYPE * model.shape[0]:
         return "sparse"
     width = max(min(structure.plan.shape) for structure in model.structures)
     return "direct" if model.n <= 4 or width == 1 or width * model.n <= _WIDEST_DIRECT else "iterative"
@@ -60,7 +82,15 @@ def fastest_method(model: Model) -> Method:
 
 def warm_start_size(model: Model) -> int:
     """The values in each column of a warm start."""
-    return Skeleton(model.placement, model.n).size if model.axes == 2 else 0
+    return Skeleton(model.placement, model.n).size if model.axes == 2 else sum(field_sizes(model))
+
+
+def cold_start_period(equations: Equations) -> int | None:
+    """Every so many iterations a run drops warm starts that would swell a checkpoint, and may pause."""
+    is_large = (
+        equations.model.axes == 3 and equations.columns * warm_start_size(equations.model) > _LARGE_WARM_START
+    )
+    return _COLD_PERIOD if is_large else None
 
 
 def peak_bytes(equations: Equations, method: Method, threads: int) -> float:
@@ -68,8 +98,12 @@ def peak_bytes(equations: Equations, method: Method, threads: int) -> float:
     model, n, columns = equations.model, equations.model.n, equations.columns
     cells, elements = len(model.placement), model.elements
     doubles = 5.0 * elements + 25 * math.prod(model.shape) + 30 * cells + min(100 * cells * columns, 1e8)
+    if method == "multigrid":
+        return _PROCESS_BYTES + _multigrid_bytes(model, columns)
     if method == "sparse":
-        factors = 300 + 25 * math.log2(elements) if model.axes == 2 else 3000 + 250 * math.cbrt(elements)
+        factors = (
+            300 + 25 * math.log2(elements) if model.axes == 2 else 3500 + 300 * math.sqrt(_section(model))
+        )
         return _PROCESS_BYTES + _DOUBLE * (doubles + elements * (4 * model.axes * columns + factors))
     classes = classify(equations)
     variants, kinds = int(classes.variants.max()) + 1, int(classes.kinds.max()) + 1
@@ -83,6 +117,18 @@ def peak_bytes(equations: Equations, method: Method, threads: int) -> float:
     coarse = coarse_segments(n)
     doubles += kinds * 64 * coarse * (n + coarse) + _edge_pairs(model, classes) * 4 * n**2 + cells * 2500
     return _PROCESS_BYTES + _DOUBLE * (doubles + _direct_skeleton(model, coarse))
+
+
+def _multigrid_bytes(model: Model, columns: int) -> float:
+    """The fields fill each structure's box. Instances share the rest, but for the energies."""
+    nodes, analyses = sum(field_sizes(model)) / 3, 3 if model.is_mechanism else 1
+    by_node = 215 + columns * (36 + 24 * analyses)
+    return nodes * by_node + 100 * model.elements + 150 * math.prod(model.shape) + 100 * len(model.placement)
+
+
+def _section(model: Model) -> int:
+    """The most elements in a cut across the length of a structure in space."""
+    return max(math.prod(Box(model, index).shape[1:]) for index in range(len(model.structures)))
 
 
 def _direct_skeleton(model: Model, n: int) -> float:

@@ -20,6 +20,10 @@ class IllConditioned(ArithmeticError):
     """The stiffness matrix is singular to working precision."""
 
 
+class NotConverged(IllConditioned):
+    """The steps of an iterative solver fell short of their tolerance."""
+
+
 @dataclass(frozen=True)
 class Entries:
     """`value[k]` at the freedom `local[k]` of `cell[k]`, in the given column."""

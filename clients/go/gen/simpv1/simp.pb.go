@@ -46,6 +46,11 @@ const (
 	Solver_SOLVER_CONDENSED_DIRECT Solver = 2
 	// Assembles and factors the whole mesh: the slow reference.
 	Solver_SOLVER_SPARSE Solver = 3
+	// In space, where the condensed solvers do not serve: conjugate gradients with multigrid. The element must
+	// pass the patch test, and its material be symmetric about x, y and z; any other gets SOLVER_SPARSE by
+	// default. If the steps do not converge, a mesh with at most 400 elements in a cross section turns to
+	// SOLVER_SPARSE, and any other call fails.
+	Solver_SOLVER_MULTIGRID Solver = 4
 )
 
 // Enum value maps for Solver.
@@ -55,12 +60,14 @@ var (
 		1: "SOLVER_CONDENSED_ITERATIVE",
 		2: "SOLVER_CONDENSED_DIRECT",
 		3: "SOLVER_SPARSE",
+		4: "SOLVER_MULTIGRID",
 	}
 	Solver_value = map[string]int32{
 		"SOLVER_UNSPECIFIED":         0,
 		"SOLVER_CONDENSED_ITERATIVE": 1,
 		"SOLVER_CONDENSED_DIRECT":    2,
 		"SOLVER_SPARSE":              3,
+		"SOLVER_MULTIGRID":           4,
 	}
 )
 
@@ -114,6 +121,8 @@ type OptimizeRequest struct {
 	//	*OptimizeRequest_Checkpoint
 	Origin isOptimizeRequest_Origin `protobuf_oneof:"origin"`
 	// Ends with a checkpoint after this many iterations, if the run is not over. Default 0: never.
+	// In space, a segment goes on to the next multiple of 10 iterations if the displacements have more than
+	// about 4 million values. Such a run drops them there, so that its checkpoint stays small.
 	SegmentIterations uint32 `protobuf:"varint,7,opt,name=segment_iterations,json=segmentIterations,proto3" json:"segment_iterations,omitempty"`
 	// Ends with the design so far once this call has lasted so long, after at least one analysis.
 	// Not negative, default none.
@@ -376,7 +385,8 @@ type Progress struct {
 	Change float64 `protobuf:"fixed64,4,opt,name=change,proto3" json:"change,omitempty"`
 	// The mean of 4·density·(1 - density): 0 for black and white.
 	Grayness float64 `protobuf:"fixed64,5,opt,name=grayness,proto3" json:"grayness,omitempty"`
-	// The conjugate gradient steps of this analysis. 0 for a direct solve.
+	// The conjugate gradient steps of this analysis: in space, the sum over all structures, loads and
+	// outputs. 0 for a direct solve.
 	SolverSteps   uint32 `protobuf:"varint,6,opt,name=solver_steps,json=solverSteps,proto3" json:"solver_steps,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -463,6 +473,7 @@ type Checkpoint struct {
 	Iteration uint32 `protobuf:"varint,2,opt,name=iteration,proto3" json:"iteration,omitempty"`
 	// Opaque. Required. At most 4 bytes for each element of each module type (8 under the robust
 	// filter), and 4 for each freedom on a cell's edge in each vector of forces or outputs analyzed.
+	// In space, those are the freedoms of all nodes, or none: see `segment_iterations`.
 	State         []byte `protobuf:"bytes,3,opt,name=state,proto3" json:"state,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -1348,12 +1359,13 @@ const file_modtop_simp_v1_simp_proto_rawDesc = "" +
 	"\forientations\x18\x05 \x03(\v2\x15.modtop.type.v1.ArrayB\x06\xaa\xb8\x19\x02@dR\forientations\"d\n" +
 	"\x16EstimateMemoryResponse\x12!\n" +
 	"\fmemory_bytes\x18\x01 \x01(\x04R\vmemoryBytes\x12'\n" +
-	"\x0favailable_bytes\x18\x02 \x01(\x04R\x0eavailableBytes*p\n" +
+	"\x0favailable_bytes\x18\x02 \x01(\x04R\x0eavailableBytes*\x86\x01\n" +
 	"\x06Solver\x12\x16\n" +
 	"\x12SOLVER_UNSPECIFIED\x10\x00\x12\x1e\n" +
 	"\x1aSOLVER_CONDENSED_ITERATIVE\x10\x01\x12\x1b\n" +
 	"\x17SOLVER_CONDENSED_DIRECT\x10\x02\x12\x11\n" +
-	"\rSOLVER_SPARSE\x10\x032\xe2\x04\n" +
+	"\rSOLVER_SPARSE\x10\x03\x12\x14\n" +
+	"\x10SOLVER_MULTIGRID\x10\x042\xe2\x04\n" +
 	"\vSimpService\x12O\n" +
 	"\bOptimize\x12\x1f.modtop.simp.v1.OptimizeRequest\x1a .modtop.simp.v1.OptimizeResponse0\x01\x12S\n" +
 	"\n" +

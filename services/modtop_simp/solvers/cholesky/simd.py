@@ -25,6 +25,7 @@ Floats = NDArray[Any]
 
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 _SINGLES = ir.VectorType(ir.FloatType(), SINGLE_LANES)
+_HALF = ir.VectorType(ir.FloatType(), LANES)
 _INDEX = ir.IntType(32)
 
 
@@ -139,6 +140,26 @@ def _store_first(builder: Any, array: Any, at: Any, count: Any, value: Any) -> N
     _call(builder, "llvm.masked.store.v8f64.p0", ir.VoidType(), value, *where)
 
 
+def _load_like(builder: Any, like: Any, array: Any, at: Any) -> Any:
+    if like.type == array.type:
+        return _load(builder, array, at)
+    narrow = builder.bitcast(builder.gep(array, [at]), _HALF.as_pointer())
+    return builder.fpext(builder.load(narrow, align=4), _VECTOR)
+
+
+def _store_rounded(builder: Any, array: Any, at: Any, value: Any) -> None:
+    narrow = builder.bitcast(builder.gep(array, [at]), _HALF.as_pointer())
+    builder.store(builder.fptrunc(value, _HALF), narrow, align=4)
+
+
+def _shifted(builder: Any, before: Any, a: Any) -> Any:
+    return _shuffle(builder, before, a, list(range(a.type.count - 1, 2 * a.type.count - 1)))
+
+
+def _absolute(builder: Any, a: Any) -> Any:
+    return _call(builder, "llvm.fabs.v8f64", _VECTOR, a)
+
+
 def _prefetch(builder: Any, array: Any, at: Any) -> None:
     for_reading, to_keep, as_data = _INDEX(0), _INDEX(3), _INDEX(1)
     address = _address(builder, array, at)
@@ -169,6 +190,9 @@ def _reciprocal_root(builder: Any, a: Any) -> Any:
 
 
 def _total(builder: Any, a: Any) -> Any:
+    if a.type == _SINGLES:
+        low, high = (_shuffle(builder, a, a, list(range(k, k + LANES))) for k in (0, LANES))
+        a = builder.fpext(builder.fadd(low, high), _VECTOR)
     for distance in (4, 2, 1):
         a = builder.fadd(a, _shuffle(builder, a, a, [lane ^ distance for lane in range(LANES)]))
     return builder.extract_element(a, _INDEX(0))
@@ -180,6 +204,22 @@ load_first: Callable[[Reals, int, int], Vector] = operation(_vector, _load_first
 """`load_first(array, at, count)` reads only the first `count` lanes, and leaves zeros in the others."""
 store: Callable[[Floats, int, Vector], None] = operation(types.none, _store)
 store_first: Callable[[Reals, int, int, Vector], None] = operation(types.none, _store_first)
+load_like: Callable[[Floats, Floats, int], Vector] = operation(None, _load_like)
+"""`load_like(like, array, at)` loads in the precision of the array `like`, which is the same or higher."""
+store_rounded: Callable[[Floats, int, Vector], None] = operation(types.none, _store_rounded)
+"""Stores a vector of doubles as singles."""
+address: Callable[[Floats, int], int] = operation(
+    types.int64, lambda builder, array, at: builder.ptrtoint(builder.gep(array, [at]), ir.IntType(64))
+)
+lanes_of: Callable[[Floats], int] = operation(
+    types.int64, lambda _, array: ir.IntType(64)(_vector_of(array.type.pointee).count)
+)
+zeros_like: Callable[[Floats], Vector] = operation(
+    None, lambda _, array: ir.Constant(_vector_of(array.type.pointee), None)
+)
+shifted: Callable[[Vector, Vector], Vector] = operation(None, _shifted)
+"""`shifted(before, a)` moves a up by one lane, and fills the first with the last of `before`."""
+absolute: Callable[[Vector], Vector] = operation(_vector, _absolute)
 prefetch: Callable[[Reals, int], None] = operation(types.none, _prefetch)
 """Asks for an entry to be brought into the cache. It may lie outside the array."""
 transpose: Callable[[Reals, int], None] = operation(types.none, _transpose)

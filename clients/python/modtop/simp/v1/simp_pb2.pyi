@@ -49,6 +49,12 @@ class _SolverEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Solver.ValueTy
     """Condenses each module type once, and factors the equations of the module edges."""
     SOLVER_SPARSE: _Solver.ValueType  # 3
     """Assembles and factors the whole mesh: the slow reference."""
+    SOLVER_MULTIGRID: _Solver.ValueType  # 4
+    """In space, where the condensed solvers do not serve: conjugate gradients with multigrid. The element must
+    pass the patch test, and its material be symmetric about x, y and z; any other gets SOLVER_SPARSE by
+    default. If the steps do not converge, a mesh with at most 400 elements in a cross section turns to
+    SOLVER_SPARSE, and any other call fails.
+    """
 
 class Solver(_Solver, metaclass=_SolverEnumTypeWrapper):
     """How the equations of equilibrium are solved. The answers agree up to the solvers' accuracy."""
@@ -63,6 +69,12 @@ SOLVER_CONDENSED_DIRECT: Solver.ValueType  # 2
 """Condenses each module type once, and factors the equations of the module edges."""
 SOLVER_SPARSE: Solver.ValueType  # 3
 """Assembles and factors the whole mesh: the slow reference."""
+SOLVER_MULTIGRID: Solver.ValueType  # 4
+"""In space, where the condensed solvers do not serve: conjugate gradients with multigrid. The element must
+pass the patch test, and its material be symmetric about x, y and z; any other gets SOLVER_SPARSE by
+default. If the steps do not converge, a mesh with at most 400 elements in a cross section turns to
+SOLVER_SPARSE, and any other call fails.
+"""
 Global___Solver: _TypeAlias = Solver  # noqa: Y015
 
 @_typing.final
@@ -86,7 +98,10 @@ class OptimizeRequest(_message.Message):
     void regions included. Required, positive, at most 1.
     """
     segment_iterations: _builtins.int
-    """Ends with a checkpoint after this many iterations, if the run is not over. Default 0: never."""
+    """Ends with a checkpoint after this many iterations, if the run is not over. Default 0: never.
+    In space, a segment goes on to the next multiple of 10 iterations if the displacements have more than
+    about 4 million values. Such a run drops them there, so that its checkpoint stays small.
+    """
     solver: Global___Solver.ValueType
     """The solver. Default: chosen by size."""
     @_builtins.property
@@ -216,7 +231,9 @@ class Progress(_message.Message):
     grayness: _builtins.float
     """The mean of 4·density·(1 - density): 0 for black and white."""
     solver_steps: _builtins.int
-    """The conjugate gradient steps of this analysis. 0 for a direct solve."""
+    """The conjugate gradient steps of this analysis: in space, the sum over all structures, loads and
+    outputs. 0 for a direct solve.
+    """
     def __init__(
         self,
         *,
@@ -251,6 +268,7 @@ class Checkpoint(_message.Message):
     state: _builtins.bytes
     """Opaque. Required. At most 4 bytes for each element of each module type (8 under the robust
     filter), and 4 for each freedom on a cell's edge in each vector of forces or outputs analyzed.
+    In space, those are the freedoms of all nodes, or none: see `segment_iterations`.
     """
     def __init__(
         self,

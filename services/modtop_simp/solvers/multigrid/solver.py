@@ -1,0 +1,144 @@
+"""The solver for space. Each structure has its own levels, and is solved one column after the other."""
+
+import itertools
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache, partial
+
+import numpy as np
+
+from modtop._shared.array_types import Indices, Reals
+from modtop_runtime.kernels import kernel
+from modtop_simp.model import Model
+from modtop_simp.solvers.cholesky.simd import Floats
+from modtop_simp.solvers.equations import Equations
+from modtop_simp.solvers.interface import (
+    EXACT,
+    Displacements,
+    Entries,
+    NotConverged,
+    Solve,
+    Solver,
+    Visited,
+    WarmStart,
+)
+from modtop_simp.solvers.multigrid.box import Box
+from modtop_simp.solvers.multigrid.cycle import Cycle
+from modtop_simp.solvers.multigrid.fine import FineLevel
+from modtop_simp.solvers.multigrid.grid import field_size
+from modtop_simp.solvers.multigrid.iteration import ConjugateGradients
+from modtop_simp.solvers.multigrid.team import Team
+from modtop_simp.workers import Workers
+
+_BATCH_NODES = 25_000
+
+
+def field_sizes(model: Model) -> list[int]:
+    """The values that each structure has in a column of the solution."""
+    return [field_size(Box(model, index).shape) for index in range(len(model.structures))]
+
+
+class _Hierarchy:
+    """The levels of one structure. In a field, a cell's freedom lies at `origins[cell] + offsets[local]`."""
+
+    def __init__(self, equations: Equations, box: Box, stiffness: Reals, team: Team, span: slice) -> None:
+        self.box, self.span, self.fine = box, span, FineLevel(equations, box, stiffness, team)
+        self.cycle = Cycle(self.fine, team)
+        self.iteration = ConjugateGradients(self.fine, self.cycle, team)
+        grid, cells, local = self.fine.grid, np.array(box.cells), np.arange(3 * (box.model.n + 1) ** 3)
+        self.origins = grid.entries(box.freedoms(cells, np.zeros_like(cells)))
+        self.offsets = grid.entries(box.freedoms(np.full_like(local, cells[0]), local)) - self.origins[0]
+        self.offsets_by_axis = self.offsets.reshape(-1, 3).T.ravel()
+
+
+@dataclass(frozen=True)
+class _Solution:
+    hierarchies: list[_Hierarchy]
+    workers: Workers
+    x: Reals
+    residuals: Floats
+    steps: int
+
+    @property
+    def warm_start(self) -> WarmStart:
+        return self.x.astype(np.float32)
+
+    def visit(self, function: Callable[[Indices, Reals], Visited]) -> list[Visited]:
+        side = self.hierarchies[0].box.model.n + 1
+        size = max(_BATCH_NODES // side**3, 1)
+
+        def visit_batch(batch: tuple[_Hierarchy, int]) -> Visited:
+            own, first = batch
+            origins = own.span.start + own.origins[first : first + size]
+            fields = np.empty((len(origins), len(self.x), len(own.offsets)))
+            _copy_cells(self.x, origins, own.offsets_by_axis, fields)
+            cells = own.box.cells.start + first + np.arange(len(origins))
+            return function(cells, fields.reshape(*fields.shape[:2], 3, side, side, side))
+
+        batches = [(own, first) for own in self.hierarchies for first in range(0, len(own.origins), size)]
+        return self.workers.map(visit_batch, batches)
+
+    def residual_work(self, pairs: Indices) -> Reals:
+        work = np.zeros(pairs.shape[:2])
+        for s, k in np.ndindex(work.shape):
+            span = self.hierarchies[s].span
+            work[s, k] = np.einsum("i,i", self.x[pairs[s, k, 1], span], self.residuals[pairs[s, k, 0], span])
+        return work
+
+
+class MultigridSolver:
+    """If its steps fail, it turns to the solver that `fallback` gives, or without one raises NotConverged."""
+
+    def __init__(self, equations: Equations, workers: Workers, fallback: Callable[[], Solver] | None) -> None:
+        self._workers, self._team, model = workers, Team(workers), equations.model
+        self._fallback, self._stiffness = fallback and cache(fallback), np.zeros(model.shape)
+        ends = itertools.pairwise(itertools.accumulate(field_sizes(model), initial=0))
+        self._hierarchies = [
+            _Hierarchy(equations, Box(model, index), self._stiffness, self._team, slice(*span))
+            for index, span in enumerate(ends)
+        ]
+        self._direct: Solve | None = None
+
+    def factor(self, stiffness: Reals) -> Solve:
+        self._stiffness[:], self._direct = stiffness, None
+        for own in self._hierarchies:
+            self._team.at_work(own.cycle.refresh)
+        return self._solve
+
+    def _solve(
+        self, loads: Entries, columns: int, tolerance: float = EXACT, warm_start: WarmStart | None = None
+    ) -> Displacements:
+        try:
+            return self._team.at_work(partial(self._iterate, loads, columns, tolerance, warm_start))
+        except NotConverged:
+            if self._fallback is None:
+                raise
+        self._direct = self._direct or self._fallback().factor(self._stiffness)
+        return self._direct(loads, columns)
+
+    def _iterate(
+        self, loads: Entries, columns: int, tolerance: float, warm_start: WarmStart | None
+    ) -> _Solution:
+        x, steps = np.zeros((columns, self._hierarchies[-1].span.stop)), 0
+        residuals = np.zeros(x.shape, np.float32)
+        for own in self._hierarchies:
+            acting = own.box.own(loads)
+            entries = own.origins[acting.cell - own.box.cells.start] + own.offsets[acting.local]
+            for column in np.flatnonzero(np.bincount(acting.column)):
+                chosen, start = (
+                    acting.column == column,
+                    None if warm_start is None else warm_start[column, own.span],
+                )
+                steps += own.iteration.solve(
+                    entries[chosen], acting.value[chosen], tolerance, start, x[column, own.span]
+                )
+                residuals[column, own.span] = own.fine.loads
+        return _Solution(self._hierarchies, self._workers, x, residuals, steps)
+
+
+@kernel(_nrt=False)
+def _copy_cells(x: Reals, origins: Indices, offsets: Indices, out: Reals) -> None:
+    for cell in range(len(origins)):
+        for column in range(len(x)):
+            for k in range(len(offsets)):
+                out[cell, column, k] = x[column, np.uint64(origins[cell] + offsets[k])]
