@@ -29,9 +29,10 @@ def read(folder, text, encoding="utf-8", more="millimeters_per_unit: 1"):
         ('Name,A,I\r\n"Ø48,3",453.4,"115,900"\r\n\r\n,,\r\nbig,"1,840","2,711,000"\r\n', "utf-8"),
         ("INERTIA\tAREA\tSection\n115 900\t453,4\tØ48,3\n2\u00a0711\u00a0000\t1'840\tbig\n", "utf-16"),
         ("sep=;\nTubes;;\nProfil;A [cm²];I [cm4]\nØ48,3;4,534;11,59\nbig;18,4;271,1\n", "cp1252"),
-        ("name;area;inertia\nØ48,3;453,4;115.900\nbig;1.840;2.711.000\n", "utf-8"),
+        ("name;area;inertia\nØ48,3;453,4;115.900\nbig;1.840;2.711.000\n-;-;-\nTotal;1;2\n", "utf-8"),
         (
-            "Size;a;A;Iy;Iz;iy;It\n;mm;mm²;10⁶ mm⁴;cm^4;mm;cm4\nØ48,3;1;453.4;9;11.59;2;1\nbig;1;1840;2.711;300;2;1",
+            "Size;a;A;Iy;Iz;iy;It\n;mm;mm²;10⁶ mm⁴;cm^4;mm;cm4\n"
+            "Ø48,3;1;453.4;9;11.59;2;1\nbig;1;1840;2.711;300;2;1",
             "utf-8",
         ),
         ("Tube|area_m2|Moment of inertia (x10^4 mm4)\nØ48,3|453.4e-6|11.59\nbig|0.00184|271.1\n", "utf-8"),
@@ -70,3 +71,7 @@ def test_a_catalog_without_inertias_says_so(tmp_path):
 def test_a_doubtful_catalog_is_refused_with_its_line(tmp_path, text, cause):
     with pytest.raises(modtop.InvalidInput, match=cause):
         read(tmp_path, text, more="")
+
+
+def test_a_catalog_needs_no_names(tmp_path):
+    assert read(tmp_path, "A [cm2],I [cm4]\n1,2\n") == [("", 100, 20_000)]

@@ -171,6 +171,7 @@ def test_frames_buckle_at_eulers_four_loads(base, top, hinges, coefficient):
     check = column(base, top, hinges=hinges)
     assert check.buckling_factor == pytest.approx(coefficient * RIGIDITY / 4, rel=5e-4)
     assert check.euler_ratio == pytest.approx(4 / (math.pi**2 * RIGIDITY))
+    assert check.utilizations == pytest.approx([1 / check.buckling_factor] * 2)
     assert "`min_size`" in check.failures[0]
 
 

@@ -99,7 +99,7 @@ class LoadedFrame:
     def _unbraced_lengths(self) -> Reals:
         """Members that are rigidly joined in line, with nothing else to hold their joint, count as one."""
         structure, ends = self.frame.structure, self.members.nodes[self.used]
-        is_joint = structure.springs[: 3 * len(structure.points)].reshape(-1, 3).any(axis=1)
+        is_joint = np.asarray(structure.springs[: 3 * len(structure.points)].reshape(-1, 3).any(axis=1))
         is_joint[structure.fixed // 3] = True
         is_joint[ends[self.members.hinged[self.used] | ~self.bends[:, None]]] = True
         chains = merged_members(structure.points, ends, np.ones(len(ends)), is_joint)

@@ -66,7 +66,10 @@ def frame_check(problem: FrameProblem, frame: LoadedFrame) -> pb.BarCheck:
     structure, used, found = frame.frame.structure, frame.used, frame.check()
     of_bars = np.full(len(frame.sizes), -1)
     of_bars[used] = np.arange(len(used))
-    check, nodal = _message(found, found.euler_ratios, of_bars), 3 * len(structure.points)
+    utilizations = found.euler_ratios
+    if 0 < found.buckling_factor < math.inf:
+        utilizations = utilizations / utilizations.max() / found.buckling_factor
+    check, nodal = _message(found, utilizations, of_bars), 3 * len(structure.points)
     check.structure.MergeFrom(
         pb.CheckedStructure(
             members=row_messages(frame.members.nodes[used]),

@@ -60,7 +60,8 @@ type BarCheck struct {
 	// Each bar's largest elastic stress in size, with that of bending in a frame [force / length²].
 	Stresses []float64 `protobuf:"fixed64,13,rep,packed,name=stresses,proto3" json:"stresses,omitempty"`
 	// For each bar, the larger of its stress over the limit and its Euler ratio times
-	// `min_buckling_factor`, or times 1 without that.
+	// `min_buckling_factor`, or times 1 without that. In a frame, whose joints change the buckling
+	// lengths, the Euler ratios scaled so that the largest is 1 / `buckling_factor`.
 	Utilizations []float64 `protobuf:"fixed64,14,rep,packed,name=utilizations,proto3" json:"utilizations,omitempty"`
 	// The first buckling mode, or a motion of a mechanism. Unset if nothing buckles.
 	Mode *BucklingMode `protobuf:"bytes,15,opt,name=mode,proto3" json:"mode,omitempty"`

@@ -34,6 +34,7 @@ _INERTIA = re.compile(
     r"i(min|[xyzuv]{1,2}|[12]{1,2})?|(least|min)?((second|area)?momentof)?inertia(i?(min|[xyzuv]))?"
     r"|secondmoment(ofarea)?(i?[xyzuv]?)"
 )
+_TOTAL = re.compile(r"(grand |sub)?totals?:?|sum:?|average:?")
 _UNIT = re.compile(
     r"(?:[x×*·]?\s*(?:10\s*\^?|1e)\s*(?P<exponent>[-+]?\d{1,2})\s*[x×*·]?\s*)?"
     r"(?P<unit>mm|cm|dm|m|inch|in|ft)\.?\s*(?:\^|\*\*)?(?P<power>[1-6]?)"
@@ -64,7 +65,7 @@ def read_sections(text: str, path: Path, millimeters_per_unit: float) -> list[Ca
     rows = [
         (line, cells)
         for line, cells in rows_of(text, delimiter, path)
-        if line > max(header.line, units_line) and cells != header.cells and not is_comment(cells)
+        if line > max(header.line, units_line) and cells != header.cells and not _is_remark(cells)
     ]
     if not rows:
         raise file_error(path, "has no sections below its header", header.line)
@@ -99,6 +100,12 @@ def read_sections(text: str, path: Path, millimeters_per_unit: float) -> list[Ca
     return sections
 
 
+def _is_remark(cells: list[str]) -> bool:
+    """A comment, a rule, or a spreadsheet's row of totals."""
+    is_rule = all(re.fullmatch("[-–=:]*", cell) for cell in cells)
+    return is_comment(cells) or is_rule or any(_TOTAL.fullmatch(cell.lower()) for cell in cells)
+
+
 def _find_header(text: str, path: Path) -> tuple[str, _Header, int]:
     """The delimiter, the header, and the line of a row of units below it or 0."""
     declared = re.match(r'\s*"?sep=(.)', text, re.IGNORECASE)
@@ -126,7 +133,7 @@ def _is_unit(cell: str) -> bool:
 def _split(title: str) -> tuple[str, str]:
     """A column's bare name, and what stands for its unit, in brackets or at its end."""
     plain = _plain(title)
-    found = re.fullmatch(r"(.*?)[\[({](.*)[\])}]", plain) or re.fullmatch(
+    found = re.fullmatch(r"([^\[({]*)[\[({]([^\[({]*)[\])}]", plain) or re.fullmatch(
         rf"(.+?)(?:\s+in\s+|[\s_,/]+)({_UNIT.pattern})", plain
     )
     name, unit = (found[1], found[2].strip()) if found else (plain, "")

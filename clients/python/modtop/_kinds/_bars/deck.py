@@ -16,6 +16,7 @@ from modtop.type.v1.bar_check_pb2 import BarCheck, CheckedLoads
 _MOST_MEMBERS = 5000
 _TRUSS_ELEMENTS, _FRAME_ELEMENTS = 4, 8  # in each member
 _CUBE = np.array([(x, y, z) for z in (0, 1) for x, y in ((0, 0), (1, 0), (1, 1), (0, 1))])
+_MOST_SLENDER = 1000
 _WEAK = 1e-8  # of the stiffness of a loose node's members
 _LEAST_FACTOR = 2.0  # ccx looks for buckling factors above 1, and can miss lower ones
 
@@ -50,6 +51,8 @@ class _Deck:
         yield "** Member k is the solid elements of the set Mk, with its E*A and E*I. Equations join them."
         if self.axes == 3:
             yield "** Each is square with a modulus of its own: multiply its stresses by E over that."
+        if any(member.length > _MOST_SLENDER * member.depth for member in self.members):
+            yield f"** A member is over {_MOST_SLENDER} times as long as deep, so rounding may spoil buckling."
         if self.check.mechanisms:
             yield "** The design is a mechanism. Weak springs hold its loose nodes; no step buckles it."
         for part in (self._nodes, self._elements, self._joints, self._supports, self._springs, self._steps):
@@ -62,7 +65,8 @@ class _Deck:
         yield from (_row(self._rotation(node), *self.points[node]) for node in sorted(self.turning))
         yield "*NODE, NSET=MEMBERS"
         for member in self.members:
-            yield from (_row(k, *point) for k, point in enumerate(member.points().tolist(), member.first))
+            rows = np.column_stack([member.first + np.arange(len(member.strip.places)), member.points()])
+            yield "\n".join(["%d, %.13g, %.13g, %.13g"] * len(rows)) % tuple(rows.ravel().tolist())
 
     def _elements(self) -> Iterator[str]:
         if self.axes == 2:
@@ -168,7 +172,7 @@ def _loads(forces: dict[tuple[int, int], float], scale: float) -> list[str]:
 
 
 def _equation(terms: Iterable[Term]) -> str:
-    rows = [_row(node, axis + 1, factor) for node, axis, factor in terms if factor]
+    rows = [f"{node}, {axis + 1}, {factor:.13g}" for node, axis, factor in terms if factor]
     return "\n".join([str(len(rows)), *(", ".join(rows[k : k + 3]) for k in range(0, len(rows), 3))])
 
 

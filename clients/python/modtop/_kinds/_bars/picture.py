@@ -51,14 +51,15 @@ class CheckPanels:
         check, grid = self.check, place.subgridspec(*self._layout)
         panels = [figure.add_subplot(grid[k]) for k in range(self._count)]
         limits = "stress limit or Euler load" if check.HasField("stress_ratio") else "Euler load"
-        title = f"Utilization, of the {limits}: up to {100 * max(check.utilizations):,.0f}%"
+        against = "against buckling" if self._is_frame else f"of the {limits}"
+        title = f"Utilization {against}: up to {100 * max(check.utilizations):,.0f}%"
         self._draw_shares(panels[0], np.array(check.utilizations), title)
         handles = [Line2D([], [], color=color, lw=3, label=label) for label, color in _CLASSES.values()]
         style = {"frameon": False, "fontsize": 8, "handlelength": 1, "columnspacing": 1, "handletextpad": 0.5}
         panels[0].legend(handles=handles, ncols=5, loc="upper center", bbox_to_anchor=(0.5, 0), **style)
         if self._is_frame:
             shares = np.array(check.stresses) / (check.peak_stress or 1)
-            self._draw_shares(panels[1], shares, f"Stress, of its peak {check.peak_stress:.4g}")
+            self._draw_shares(panels[1], shares, f"Stress, as a share of its peak {check.peak_stress:.4g}")
         if check.HasField("mode"):
             self._draw_mode(panels[-1])
 

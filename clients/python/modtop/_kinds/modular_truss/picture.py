@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, SubFigure
 from matplotlib.patheffects import withStroke
 from numpy.typing import ArrayLike
 
@@ -78,19 +78,23 @@ def draw(problem: Problem, result: Result) -> Figure:
     panel_heights = [height, *(check.height(width + beside) for check in checks)]
     panel_heights += [_SWEEP_HEIGHT] if details.sweep else []
     figure = Figure(figsize=(width + beside + 0.3, sum(panel_heights)), layout="constrained")
-    panels = figure.add_gridspec(len(panel_heights), 1, height_ratios=panel_heights)
-    if details.sweep:
-        _draw_sweep(figure.add_subplot(panels[-1]), details, objective)
-    grid = panels[0].subgridspec(
+    upper: Figure | SubFigure = figure
+    if len(panel_heights) > 1:
+        upper, *lower = figure.subfigures(len(panel_heights), squeeze=False, height_ratios=panel_heights).flat
+        for check, panel in zip(checks, lower, strict=False):
+            check.draw(panel, panel.add_gridspec(1, 1)[0])
+        if details.sweep:
+            _draw_sweep(lower[-1].add_subplot(), details, objective)
+    grid = upper.add_gridspec(
         len(masks), 1 + bool(beside), height_ratios=heights, width_ratios=[width, beside][: 1 + bool(beside)]
     )
 
     nodes = _distinct(bars)
     pen = _Pen(max((max(built.areas) for built in details.structures), default=1))
     for i, (structure, mask) in enumerate(zip(truss.structures, masks, strict=True)):
-        axes = figure.add_subplot(grid[i, 0])
+        axes = upper.add_subplot(grid[i, 0])
         _draw_domain(axes, structure, mask, nodes, size, margin, colors)
-        show_box(axes, [(0, 0), boxes[i, ::-1]], margin, structure.name, not designed)
+        show_box(axes, boxes[i, ::-1] * SQUARE, margin, structure.name, not designed)
         if designed:
             _draw_assembly(axes, details.structures[i], pen, side)
             _draw_plan(axes, details.structures[i], is_colored(details), size, side)
@@ -100,15 +104,13 @@ def draw(problem: Problem, result: Result) -> Figure:
             axes.add_collection(LineCollection(list(lines), colors=FAINT, linewidths=0.4, zorder=1))
             axes.add_collection(PolyCollection(size * (origins + SQUARE), fc="none", ec=_IDLE, lw=0.7))
     if beside:
-        _draw_module_set(figure.add_subplot(grid[:, 1]), details.module_set, size, pen, may_turn(details))
-    for row, check in enumerate(checks, 1):
-        check.draw(figure, panels[row])
+        _draw_module_set(upper.add_subplot(grid[:, 1]), details.module_set, size, pen, may_turn(details))
     if result.outcome:
-        figure.suptitle(f"{objective.capitalize()} {result.objective:.6g}" if designed else "No design")
+        upper.suptitle(f"{objective.capitalize()} {result.objective:.6g}" if designed else "No design")
     keys = {"tension": TENSION, "compression": COMPRESSION, "hardly loaded": _IDLE}
     keys |= {"either, by load case": _BOTH} if any(len(s.load_cases) > 1 for s in truss.structures) else {}
     stresses: list[Entry] = [(label, {"color": color, "ls": "-", "lw": 2.5}) for label, color in keys.items()]
-    draw_key(figure, load_entries(truss.structures, designed), stresses if designed else [])
+    draw_key(upper, load_entries(truss.structures, designed), stresses if designed else [])
     return figure
 
 

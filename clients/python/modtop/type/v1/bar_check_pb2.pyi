@@ -93,7 +93,8 @@ class BarCheck(_message.Message):
     @_builtins.property
     def utilizations(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
         """For each bar, the larger of its stress over the limit and its Euler ratio times
-        `min_buckling_factor`, or times 1 without that.
+        `min_buckling_factor`, or times 1 without that. In a frame, whose joints change the buckling
+        lengths, the Euler ratios scaled so that the largest is 1 / `buckling_factor`.
         """
 
     @_builtins.property

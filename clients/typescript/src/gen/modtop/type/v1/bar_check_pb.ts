@@ -124,7 +124,8 @@ export type BarCheck = Message<"modtop.type.v1.BarCheck"> & {
 
   /**
    * For each bar, the larger of its stress over the limit and its Euler ratio times
-   * `min_buckling_factor`, or times 1 without that.
+   * `min_buckling_factor`, or times 1 without that. In a frame, whose joints change the buckling
+   * lengths, the Euler ratios scaled so that the largest is 1 / `buckling_factor`.
    *
    * @generated from field: repeated double utilizations = 14;
    */
