@@ -179,7 +179,7 @@ def test_a_tall_truss_keeps_its_title_and_its_modes_have_no_factor(client, tmp_p
     plots.png(figure)
     title = figure.axes[0].title.get_window_extent()
     assert 0 < title.x0 < title.x1 < figure.bbox.x1
-    assert not key(figure)
+    assert key(figure) == ["up to 25%", "50%", "75%", "100%", "over 100%"]
     captions = re.findall("<figcaption>(.*?)<", report(result, tmp_path))
     assert ["displacements ×" in caption for caption in captions] == [True, False, False, False]
     (marks,) = shapes.deformed(meshes_of(result, 100)[0], 0)[0].axes[0].lines

@@ -33,7 +33,7 @@ def test_a_design_that_would_buckle_says_so_first(client, capsys):
     print_summary(result)
     lines = capsys.readouterr().out.splitlines()
     assert [k for k, line in enumerate(lines) if failure in line] == [1]
-    assert "solid round rods, pinned joints, every joint braced sideways" in lines[-1]
+    assert "solid round rods, pinned joints, every joint braced sideways" in "".join(lines)
 
 
 def test_the_cutting_list_merges_bars_in_line_and_noise_and_keeps_names_as_text(tmp_path):

@@ -26,6 +26,7 @@ from modtop_fe_assembly.servicer._truss_modules import module_set_message
 from modtop_fe_assembly.servicer._truss_plans import check_stock
 from modtop_runtime.inputs import integers, not_negative, reals
 from modtop_runtime.placement import ANY_ORIENTATION, Placement, orientations_in, types_in
+from modtop_runtime.ranges import within_range
 
 
 def verified_design(request: pb.VerifyModularTrussRequest, model: TrussModel) -> truss_pb.ModularTrussResult:
@@ -123,7 +124,8 @@ def _analyzed(
         entry, material = problem.structures[i], problem.material
         weights = material.density * gravities_of(entry.load_cases, 2, f"problem.structures[{i}].load_cases")
         trusses.append(build(structure, material.youngs_modulus, weights, own_areas, forces))
-        result.structures.append(truss_message(problem, entry, trusses[i]))
+        with within_range("problem"):
+            result.structures.append(truss_message(problem, entry, trusses[i]))
         result.structures[i].cells.extend(row_messages(cells))
     result.verification.CopyFrom(verification_message(problem, trusses))
     return result
