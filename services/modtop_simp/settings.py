@@ -28,6 +28,7 @@ class Settings:
     least_ratio: float
     start_penalty: float
     penalty_ramp: int
+    one_piece_modules: bool = False
 
     @property
     def suppresses_gray(self) -> bool:

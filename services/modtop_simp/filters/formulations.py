@@ -9,6 +9,7 @@ from modtop._shared.array_types import Reals
 from modtop_simp.cells.regions import Regions
 from modtop_simp.filters.projection import project
 from modtop_simp.filters.smoothing import DensityFilter, SensitivityFilter
+from modtop_simp.responses.connectivity import LooseFraction
 from modtop_simp.responses.equilibrium import SimpAnalysis
 from modtop_simp.responses.objective import Objective
 from modtop_simp.responses.volume import VolumeFraction
@@ -76,7 +77,12 @@ class FilteredGradient:
         penalty = self.settings.penalty_at(iteration)
         objective = Objective(self.analysis.equilibrium(variables, penalty, tolerance, _nth(warm, 0)))
         gradient = self.filter(variables, -objective.stiffness_slopes, objective.energies)
-        volume = VolumeFraction(self.analysis.model.placement, variables)
+        placement = self.analysis.model.placement
+        if self.settings.one_piece_modules:
+            by_type = _loose_penalty_gradient(self.analysis, variables, objective.value)
+            by_instance = placement.scatter((by_type.T / placement.instances).T)
+            gradient += self.filter(variables, np.ones_like(variables), by_instance)
+        volume = VolumeFraction(placement, variables)
         return Linearization(
             objective.value, variables, gradient, volume.gradient, objective.steps, _warm([objective])
         )
@@ -116,6 +122,8 @@ class FilteredDensities:
         for weight, response, (_, slopes) in zip(weights, responses, analyzed, strict=True):
             gradient += weight * slopes * response.gradient
         nominal, (dilated, dilated_slopes) = designs[0.0][0], designs[-erosion]
+        if self.settings.one_piece_modules:
+            gradient += designs[0.0][1] * _loose_penalty_gradient(self.analysis, nominal, objective)
         volume = VolumeFraction(model.placement, dilated)
         ratio = model.placement.mean(nominal) / (volume.value or 1)
         volume_gradient = self.filter.transposed(ratio * dilated_slopes * volume.gradient)
@@ -140,6 +148,13 @@ def smooth_maximum(values: Reals) -> tuple[float, Reals]:
     terms = np.exp(_MAXIMUM_STEEPNESS * relative)
     maximum, shares = np.log(terms.mean()) / _MAXIMUM_STEEPNESS, terms / terms.sum()
     return float(size * maximum), shares + (maximum - shares @ relative) * relative
+
+
+def _loose_penalty_gradient(analysis: SimpAnalysis, densities: Reals, objective: float) -> Reals:
+    """Each percent of the material that hangs loose in its module counts as a percent of the objective."""
+    placement = analysis.model.placement
+    weight = abs(objective) / analysis.equations.unit / (placement.mean(densities) or 1)
+    return weight * LooseFraction(placement, densities).gradient
 
 
 def _nth(warm: WarmStarts, index: int) -> WarmStart | None:

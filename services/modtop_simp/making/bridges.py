@@ -5,8 +5,9 @@ from scipy import ndimage, sparse
 from scipy.sparse.csgraph import dijkstra
 
 from modtop._shared.array_types import Flags, Indices, Reals
+from modtop_simp.cells.neighbors import neighbor_pairs
 
-Box = tuple[slice, slice]
+Box = tuple[slice, ...]
 
 
 def cheapest_bridge(
@@ -38,11 +39,7 @@ def _shortest_path(costs: Reals, sources: Flags, targets: Flags) -> Indices | No
     ends = nodes[targets & is_open]
     if not len(ends):
         return None
-    up, across = is_open[1:] & is_open[:-1], is_open[:, 1:] & is_open[:, :-1]
-    first, second = (
-        np.append(nodes[1:][up], nodes[:, 1:][across]),
-        np.append(nodes[:-1][up], nodes[:, :-1][across]),
-    )
+    first, second = (nodes.ravel()[side] for side in neighbor_pairs(is_open))
     tolls = costs[is_open]
     graph = sparse.csr_array((tolls[first] + tolls[second], (first, second)), (len(places),) * 2)
     distances, previous, _ = dijkstra(graph, False, nodes[sources & is_open], True, min_only=True)

@@ -63,21 +63,21 @@ class Making:
             densities.ravel(),
             ~regions.void.ravel(),
         )
-        self._volume = math.floor((volume_fraction + _ROUNDING) * len(model.placement) * model.n**2)
+        self.volume = math.floor((volume_fraction + _ROUNDING) * len(model.placement) * model.n**2)
         self._gray = gray.value
-        self._needed = regions.solid.ravel() | self._assembly.loaded_elements(self._densities, self._allowed)
+        self.needed = regions.solid.ravel() | self._assembly.loaded_elements(self._densities, self._allowed)
         benefits = self._benefits(gray) * self._densities**2
         # At an optimum, the least useful of the solid elements just pay for their volume.
         dense = self._densities >= min(0.5, self._densities.max())
         price = float(np.quantile(abs(benefits[dense]), 0.1))
-        self._joining = Joining(self._assembly, self._densities, benefits, self._allowed, price)
+        self.joining = Joining(self._assembly, self._densities, benefits, self._allowed, price)
 
     def best(self, threshold: float, deadline: float) -> SolidDesign | None:
         """The plain cut at `threshold` once repaired, or a better design if that has lost much.
 
         None if no design was found that carries every load within the volume.
         """
-        frugal, levels = self._joining, [level for level in self._lower_levels() if level < threshold]
+        frugal, levels = self.joining, [level for level in self._lower_levels() if level < threshold]
         attempts = [(threshold, frugal), (threshold, replace(frugal, price=0))]
         best = self._best_of([*attempts, *((level, frugal) for level in levels)], deadline)
         if best is not None and (self._loss(best) <= _LOSS_FOR_HINGES or time.monotonic() > deadline):
@@ -87,6 +87,10 @@ class Making:
         if best is None or (thinner and self._loss(thinner) < self._loss(best) - _LOSS_FOR_HINGES):
             return thinner
         return best
+
+    def analyze(self, solid: Flags) -> Objective:
+        densities = solid.reshape(self._assembly.model.shape).astype(np.float64)
+        return Objective(self._analysis.equilibrium(densities, 1))
 
     def _best_of(self, attempts: list[tuple[float, Joining]], deadline: float) -> SolidDesign | None:
         """The best of these cuts and ways to join them, optimized on."""
@@ -107,13 +111,13 @@ class Making:
     def _lower_levels(self) -> list[float]:
         """Cuts that keep thin members: at a half or where they fill the volume, and at half of that."""
         order = np.argsort(-self._densities, kind="stable")
-        last = int(np.searchsorted(np.cumsum(self._assembly.instances[order]), self._volume))
+        last = int(np.searchsorted(np.cumsum(self._assembly.instances[order]), self.volume))
         level = float(np.clip(self._densities[order[min(last, len(order) - 1)]], 0.01, 0.5))
         return [level, level / 2]
 
     def _exchanged(self, best: SolidDesign, joining: Joining, deadline: float) -> SolidDesign:
         """Add material where the strain is highest and take it where that is lowest, while it helps."""
-        amount = math.ceil(np.clip(2 * self._loss(best), 0, _LARGEST_STEP) * self._volume)
+        amount = math.ceil(np.clip(2 * self._loss(best), 0, _LARGEST_STEP) * self.volume)
         least = 8 if self._loss(best) > _NOTABLE_LOSS else 0
         for _ in range(int(np.clip(_EXCHANGE_WORK / len(self._assembly.numbers), least, _MOST_EXCHANGES))):
             if not amount or self._loss(best) <= _NEGLIGIBLE_LOSS or time.monotonic() > deadline:
@@ -129,20 +133,18 @@ class Making:
 
     def _within_volume(self, solid: Flags, joining: Joining) -> SolidDesign | None:
         """Join the pieces, and drop the least strained elements until the volume is kept."""
-        assembly, kept = self._assembly, self._needed
+        assembly, kept = self._assembly, self.needed
         with suppress(IllConditioned):
             for _ in range(_MOST_CUTS):
                 solid, kept = joining.joined(solid, kept)
                 if not joining.is_sound(solid):
                     return None
-                objective = Objective(
-                    self._analysis.equilibrium(solid.reshape(assembly.model.shape).astype(np.float64), 1)
-                )
-                if (volume := assembly.volume(solid)) <= self._volume:
+                objective = self.analyze(solid)
+                if (volume := assembly.volume(solid)) <= self.volume:
                     design = SolidDesign(solid, objective)
                     return None if joining.hinged and self._leans_on_void(design) else design
-                step = max(_LARGEST_STEP * volume, (volume - self._volume) / 5)
-                target, benefits = max(volume - math.ceil(step), self._volume), self._benefits(objective)
+                step = max(_LARGEST_STEP * volume, (volume - self.volume) / 5)
+                target, benefits = max(volume - math.ceil(step), self.volume), self._benefits(objective)
                 thinner = outline.shrunk(assembly, solid, kept, benefits, target, joining.hinged)
                 if assembly.volume(thinner) > target:  # members that are as thin as can be must go whole
                     opened = joining.without_weakest_link(thinner, kept, benefits)

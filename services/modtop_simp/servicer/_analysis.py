@@ -31,12 +31,15 @@ METHODS: dict[int, Method] = {
     simp_pb2.SOLVER_MULTIGRID: "multigrid",
 }
 _FILTERS = {SimpSettings.FILTER_DENSITY: "density", SimpSettings.FILTER_ROBUST: "robust"}
+_FILTER_RADIUS = 3.5
 
 
-def read_settings(message: SimpSettings, model: Model) -> Settings:
+def read_settings(message: SimpSettings, model: Model, one_piece_modules: bool = False) -> Settings:
     """The settings of a message whose defaults are filled in."""
-    values = {field.name: getattr(message, field.name) for field in dataclasses.fields(Settings)}
+    values = {field.name: getattr(message, field.name, None) for field in dataclasses.fields(Settings)}
+    values["one_piece_modules"] = one_piece_modules
     values["filter"] = _FILTERS.get(message.filter, "sensitivity")
+    values["filter_radius"] = message.filter_radius or _FILTER_RADIUS
     values["damping"] = message.damping or (0.3 if model.is_mechanism else 0.5)
     values["least_ratio"] = message.least_ratio or (0.5 if model.is_mechanism else 0.001)
     values["start_penalty"] = message.start_penalty or message.penalty

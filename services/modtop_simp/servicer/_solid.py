@@ -1,5 +1,7 @@
 """`MakeSolid`: cuts the densities, repairs the cut, and analyzes both."""
 
+from functools import partial
+
 import numpy as np
 
 from modtop._shared.array_types import Flags, Reals
@@ -9,11 +11,13 @@ from modtop.type.v1.element_grid_pb2 import ElementGrid
 from modtop_runtime.call import Call
 from modtop_simp.filters.projection import feasible_threshold
 from modtop_simp.making.assembly import Assembly
+from modtop_simp.making.fitting import Fitting, resumed
 from modtop_simp.making.loose_cells import without_loose_cells
 from modtop_simp.making.solid import Making, agreeing_densities
 from modtop_simp.model import Model
 from modtop_simp.optimizer import rounded_down
-from modtop_simp.servicer._analysis import analyzed, performance_message, read_analysis
+from modtop_simp.servicer._analysis import analyzed, performance_message, read_analysis, read_settings
+from modtop_simp.servicer._fabrication import check_message, read_rules
 from modtop_simp.servicer._model import (
     marked_elements,
     read_bare_model,
@@ -27,7 +31,8 @@ from modtop_simp.solvers.choice import make_workers
 def solid_response(request: MakeSolidRequest, call: Call, deadline: float) -> MakeSolidResponse:
     # The part has only the true supports, and not the pins that stop free motions in the analysis.
     model, part = read_model(request, call), read_bare_model(request)
-    analysis = read_analysis(request, model, make_workers(model, call.threads), call)
+    workers = make_workers(model, call.threads)
+    analysis = read_analysis(request, model, workers, call)
     regions, limit = read_regions(request.model, model), request.volume_fraction
     densities = _single(
         regions.impose(read_densities(request.densities, "densities", model.n, model.shape[0]))
@@ -48,8 +53,18 @@ def solid_response(request: MakeSolidRequest, call: Call, deadline: float) -> Ma
             return solid_response(request, call, deadline)
     threshold = feasible_threshold(model.placement, densities, limit)
     response = MakeSolidResponse(design=Design(threshold=threshold), plans=request.plans)
-    if made := Making(analysis, part, regions, limit, densities, gray).best(threshold, deadline):
+    making, rules = Making(analysis, part, regions, limit, densities, gray), read_rules(request.fabrication)
+    made = None
+    if rules:
+        resume = partial(resumed, analysis, read_settings(request.settings, model), limit, workers, deadline)
+        fitting = Fitting(
+            rules, making.joining, regions, making.needed, making.volume, making.analyze, workers
+        )
+        made = fitting.best(gray.value, resume, deadline)
+    if made := made or making.best(threshold, deadline):
         solid, cut = made.solid.reshape(model.shape), densities >= threshold
+        if rules:
+            response.fabrication.CopyFrom(check_message(rules, making.joining.assembly, solid, regions.void))
         response.design.thresholded.CopyFrom(
             performance_message(model, solid.astype(np.float64), made.objective, [])
         )

@@ -19,9 +19,12 @@ from modtop_simp.existing.judge import Judge, peak_bytes
 from modtop_simp.existing.starts import grown_plan
 from modtop_simp.existing.supply import Supply
 from modtop_simp.making import contact
+from modtop_simp.making.assembly import Assembly
+from modtop_simp.making.fabrication import is_unfit
 from modtop_simp.model import Model
 from modtop_simp.optimizer import Optimizer
 from modtop_simp.servicer._analysis import make_analysis, read_settings, refusing_singular
+from modtop_simp.servicer._fabrication import check_message, read_rules
 from modtop_simp.servicer._layouts import cell_tables, read_layouts
 from modtop_simp.servicer._model import (
     checked,
@@ -45,9 +48,9 @@ def place_modules(request: pb.PlaceModulesRequest, call: Call) -> pb.PlaceModule
     numbers = cell_tables(layouts, np.arange(sum(layout.allowed.sum() for layout in layouts)), -1)
     model = read_grid(request.model, [table[::-1] for table in numbers])
     supported = checked(model, call)
-    supply = _supply(request, model, layouts, call)
+    supply, unfit = _supply(request, model, layouts, call)
     if obstacle := _obstacle(supply, numbers):
-        return pb.PlaceModulesResponse(obstacle=obstacle)
+        return pb.PlaceModulesResponse(obstacle=obstacle, unfit_modules=unfit)
     random = np.random.default_rng(request.seed)
     with refusing_singular():
         start, typical = _start(request, model, supply, random, deadline, call)
@@ -55,6 +58,7 @@ def place_modules(request: pb.PlaceModulesRequest, call: Call) -> pb.PlaceModule
         search = Exchanges(judge, supply, random, deadline)
         search.run(start)
     response = pb.PlaceModulesResponse(plans_analyzed=judge.analyses, ran_out_of_time=search.is_late)
+    response.unfit_modules.extend(unfit)
     if search.best is None:
         response.obstacle = f"the plans that were tried {_overdrawn(supply, judge.plan)}"
     else:
@@ -69,8 +73,10 @@ def check_plans(request: pb.CheckPlansRequest, call: Call) -> pb.CheckPlansRespo
     placement, n = model.placement, model.n
     elements = n**2 * sum(structure.plan.size for structure in model.structures)
     call.require_memory(_BYTES_PER_ELEMENT * elements, f"a picture of {elements:,} elements")
-    pictures = placement.posed(_modules(request.modules, model.shape[0], n, call))
-    response = pb.CheckPlansResponse()
+    modules = _modules(request.modules, model.shape[0], n, call)
+    pictures, response = placement.posed(modules), pb.CheckPlansResponse()
+    if rules := read_rules(request.fabrication):
+        response.fabrication.CopyFrom(check_message(rules, Assembly(model), modules, np.zeros_like(modules)))
     for index, (structure, poses) in enumerate(
         zip(model.structures, placement.tables(placement.pose), strict=True)
     ):
@@ -93,7 +99,10 @@ def _misfits(grid: ElementGrid, index: int, solid: Flags) -> Flags:
     return np.where(solid, marked_elements(grid, index, "void"), marked_elements(grid, index, "solid"))
 
 
-def _supply(request: pb.PlaceModulesRequest, model: Model, layouts: list[Layout], call: Call) -> Supply:
+def _supply(
+    request: pb.PlaceModulesRequest, model: Model, layouts: list[Layout], call: Call
+) -> tuple[Supply, list[int]]:
+    """What may be placed, and the modules that the rules of fabrication leave out."""
     modules, cells = _modules(request.modules, None, model.n, call), model.shape[0]
     if not 0 < len(modules) <= _MOST_TYPES:
         raise InvalidInput.at("modules", f"needs from 1 to {_MOST_TYPES:,} types, not {len(modules):,}")
@@ -101,6 +110,9 @@ def _supply(request: pb.PlaceModulesRequest, model: Model, layouts: list[Layout]
     if request.HasField("stock"):
         given = inputs.integers(request.stock, "stock", stock.shape, low=-1)
         stock = np.where(given < 0, cells, np.minimum(given, cells))
+    rules = read_rules(request.fabrication)
+    unfit = [number for number, module in enumerate(modules) if is_unfit(rules, module)]
+    stock[unfit] = 0
     ways = allowed_count(request.orientations)
     what = f"placing {len(modules):,} modules in {cells:,} cells"
     call.require_memory(peak_bytes(model, len(modules), ways), what)
@@ -108,14 +120,14 @@ def _supply(request: pb.PlaceModulesRequest, model: Model, layouts: list[Layout]
     regions = read_regions(request.model, model)
     supply = Supply.of(modules, ways, regions, stock, volume, request.max_module_types or len(modules))
     if not request.plans:
-        return supply
+        return supply, unfit
     if len(request.plans) != len(layouts):
         raise InvalidInput.at("plans", f"needs one plan for each of the {len(layouts)} structures, or none")
     types = [
         inputs.integers(plan, f"plans[{i}]", layout.allowed.shape, -1, len(modules))[layout.allowed]
         for i, (plan, layout) in enumerate(zip(request.plans, layouts, strict=True))
     ]
-    return supply.restricted(np.concatenate(types)[:, None] == supply.types)
+    return supply.restricted(np.concatenate(types)[:, None] == supply.types), unfit
 
 
 def _obstacle(supply: Supply, numbers: list[Indices]) -> str:

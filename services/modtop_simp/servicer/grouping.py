@@ -32,7 +32,8 @@ def group_cells(request: GroupCellsRequest, call: Call) -> GroupCellsResponse:
     regions = [read_regions(request.model, model), *_final_regions(request, model, call)]
     bound = sum(int((~grid.free).any(axis=(1, 2)).sum()) for grid in regions)
     call.require_memory(32 * cells * count * orientations + 40 * bound**2, f"grouping {cells:,} cells")
-    settings, workers = read_settings(request.settings, model), make_workers(model, call.threads)
+    settings = read_settings(request.settings, model, request.one_piece_modules)
+    workers = make_workers(model, call.threads)
     analysis = make_analysis(model, None, settings.void_stiffness, workers, call)
     optimizer = Optimizer(analysis, regions[0], request.volume_fraction, settings, workers)
     start, known = (

@@ -55,7 +55,8 @@ def optimize(request: OptimizeRequest, call: Call) -> Iterator[OptimizeResponse]
     """Iterate until the segment, the time or the run is over."""
     deadline = inputs.deadline(request)
     model = read_model(request, call)
-    settings, workers = read_settings(request.settings, model), make_workers(model, call.threads)
+    settings = read_settings(request.settings, model, request.one_piece_modules)
+    workers = make_workers(model, call.threads)
     analysis = read_analysis(request, model, workers, call)
     optimizer = Optimizer(
         analysis, read_regions(request.model, model), request.volume_fraction, settings, workers

@@ -55,7 +55,9 @@ type PlaceModulesRequest struct {
 	// The seed of the random choices. Default 0.
 	Seed uint64 `protobuf:"varint,12,opt,name=seed,proto3" json:"seed,omitempty"`
 	// Ends with the best plan so far once this call has lasted so long. Not negative, default none.
-	TimeLimit     *durationpb.Duration `protobuf:"bytes,13,opt,name=time_limit,json=timeLimit,proto3" json:"time_limit,omitempty"`
+	TimeLimit *durationpb.Duration `protobuf:"bytes,13,opt,name=time_limit,json=timeLimit,proto3" json:"time_limit,omitempty"`
+	// Modules that break these rules beside any neighbor are not placed. Default none.
+	Fabrication   *FabricationRules `protobuf:"bytes,30,opt,name=fabrication,proto3" json:"fabrication,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -181,6 +183,13 @@ func (x *PlaceModulesRequest) GetTimeLimit() *durationpb.Duration {
 	return nil
 }
 
+func (x *PlaceModulesRequest) GetFabrication() *FabricationRules {
+	if x != nil {
+		return x.Fabrication
+	}
+	return nil
+}
+
 // The best plan that the search met. It agrees with the regions; `CheckPlans` tells whether it serves.
 type PlaceModulesResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -194,7 +203,9 @@ type PlaceModulesResponse struct {
 	// The number of plans that were analyzed.
 	PlansAnalyzed uint64 `protobuf:"varint,4,opt,name=plans_analyzed,json=plansAnalyzed,proto3" json:"plans_analyzed,omitempty"`
 	// Whether the time limit ended the search.
-	RanOutOfTime  bool `protobuf:"varint,5,opt,name=ran_out_of_time,json=ranOutOfTime,proto3" json:"ran_out_of_time,omitempty"`
+	RanOutOfTime bool `protobuf:"varint,5,opt,name=ran_out_of_time,json=ranOutOfTime,proto3" json:"ran_out_of_time,omitempty"`
+	// The modules that break the request's `fabrication` beside any neighbor.
+	UnfitModules  []uint32 `protobuf:"varint,30,rep,packed,name=unfit_modules,json=unfitModules,proto3" json:"unfit_modules,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -264,6 +275,13 @@ func (x *PlaceModulesResponse) GetRanOutOfTime() bool {
 	return false
 }
 
+func (x *PlaceModulesResponse) GetUnfitModules() []uint32 {
+	if x != nil {
+		return x.UnfitModules
+	}
+	return nil
+}
+
 // Plans to check on the elements of their modules.
 type CheckPlansRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -275,7 +293,9 @@ type CheckPlansRequest struct {
 	// For each structure, integers [rows, columns]: each module's orientation. Default 0 everywhere.
 	Orientations []*typev1.Array `protobuf:"bytes,3,rep,name=orientations,proto3" json:"orientations,omitempty"`
 	// Integers, [types, n, n]: 1 for a solid element and 0 for a void one. Required.
-	Modules       *typev1.Array `protobuf:"bytes,4,opt,name=modules,proto3" json:"modules,omitempty"`
+	Modules *typev1.Array `protobuf:"bytes,4,opt,name=modules,proto3" json:"modules,omitempty"`
+	// Rules to measure the structures against. Default none.
+	Fabrication   *FabricationRules `protobuf:"bytes,30,opt,name=fabrication,proto3" json:"fabrication,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -338,11 +358,20 @@ func (x *CheckPlansRequest) GetModules() *typev1.Array {
 	return nil
 }
 
+func (x *CheckPlansRequest) GetFabrication() *FabricationRules {
+	if x != nil {
+		return x.Fabrication
+	}
+	return nil
+}
+
 // How the solid of each structure holds together. Elements that share only a node count as joined.
 type CheckPlansResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// One for each structure.
-	Structures    []*CheckPlansResponse_Structure `protobuf:"bytes,1,rep,name=structures,proto3" json:"structures,omitempty"`
+	Structures []*CheckPlansResponse_Structure `protobuf:"bytes,1,rep,name=structures,proto3" json:"structures,omitempty"`
+	// How far they meet the request's `fabrication`. Absent without rules.
+	Fabrication   *FabricationCheck `protobuf:"bytes,30,opt,name=fabrication,proto3" json:"fabrication,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -380,6 +409,13 @@ func (*CheckPlansResponse) Descriptor() ([]byte, []int) {
 func (x *CheckPlansResponse) GetStructures() []*CheckPlansResponse_Structure {
 	if x != nil {
 		return x.Structures
+	}
+	return nil
+}
+
+func (x *CheckPlansResponse) GetFabrication() *FabricationCheck {
+	if x != nil {
+		return x.Fabrication
 	}
 	return nil
 }
@@ -452,7 +488,7 @@ var File_modtop_simp_v1_existing_modules_proto protoreflect.FileDescriptor
 
 const file_modtop_simp_v1_existing_modules_proto_rawDesc = "" +
 	"\n" +
-	"%modtop/simp/v1/existing_modules.proto\x12\x0emodtop.simp.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1amodtop/type/v1/array.proto\x1a modtop/type/v1/cell_layout.proto\x1a!modtop/type/v1/element_grid.proto\x1a!modtop/type/v1/orientations.proto\x1a\x19modtop/type/v1/rule.proto\x1a\"modtop/type/v1/simp_settings.proto\"\xde\x05\n" +
+	"%modtop/simp/v1/existing_modules.proto\x12\x0emodtop.simp.v1\x1a\x1egoogle/protobuf/duration.proto\x1a modtop/simp/v1/fabrication.proto\x1a\x1amodtop/type/v1/array.proto\x1a modtop/type/v1/cell_layout.proto\x1a!modtop/type/v1/element_grid.proto\x1a!modtop/type/v1/orientations.proto\x1a\x19modtop/type/v1/rule.proto\x1a\"modtop/type/v1/simp_settings.proto\"\xa2\x06\n" +
 	"\x13PlaceModulesRequest\x129\n" +
 	"\x05model\x18\x01 \x01(\v2\x1b.modtop.type.v1.ElementGridB\x06\xaa\xb8\x19\x02\b\x01R\x05model\x12>\n" +
 	"\alayouts\x18\x02 \x03(\v2\x1a.modtop.type.v1.CellLayoutB\b\xaa\xb8\x19\x04\b\x01@dR\alayouts\x127\n" +
@@ -468,22 +504,26 @@ const file_modtop_simp_v1_existing_modules_proto_rawDesc = "" +
 	"\x05plans\x18\v \x03(\v2\x15.modtop.type.v1.ArrayB\x06\xaa\xb8\x19\x02@dR\x05plans\x12\x12\n" +
 	"\x04seed\x18\f \x01(\x04R\x04seed\x12G\n" +
 	"\n" +
-	"time_limit\x18\r \x01(\v2\x19.google.protobuf.DurationB\r\xaa\xb8\x19\t!\x00\x00\x00\x00\x00\x00\x00\x00R\ttimeLimit\"\xe8\x01\n" +
+	"time_limit\x18\r \x01(\v2\x19.google.protobuf.DurationB\r\xaa\xb8\x19\t!\x00\x00\x00\x00\x00\x00\x00\x00R\ttimeLimit\x12B\n" +
+	"\vfabrication\x18\x1e \x01(\v2 .modtop.simp.v1.FabricationRulesR\vfabrication\"\x8d\x02\n" +
 	"\x14PlaceModulesResponse\x12+\n" +
 	"\x05plans\x18\x01 \x03(\v2\x15.modtop.type.v1.ArrayR\x05plans\x129\n" +
 	"\forientations\x18\x02 \x03(\v2\x15.modtop.type.v1.ArrayR\forientations\x12\x1a\n" +
 	"\bobstacle\x18\x03 \x01(\tR\bobstacle\x12%\n" +
 	"\x0eplans_analyzed\x18\x04 \x01(\x04R\rplansAnalyzed\x12%\n" +
-	"\x0fran_out_of_time\x18\x05 \x01(\bR\franOutOfTime\"\x81\x02\n" +
+	"\x0fran_out_of_time\x18\x05 \x01(\bR\franOutOfTime\x12#\n" +
+	"\runfit_modules\x18\x1e \x03(\rR\funfitModules\"\xc5\x02\n" +
 	"\x11CheckPlansRequest\x129\n" +
 	"\x05model\x18\x01 \x01(\v2\x1b.modtop.type.v1.ElementGridB\x06\xaa\xb8\x19\x02\b\x01R\x05model\x125\n" +
 	"\x05plans\x18\x02 \x03(\v2\x15.modtop.type.v1.ArrayB\b\xaa\xb8\x19\x04\b\x01@dR\x05plans\x12A\n" +
 	"\forientations\x18\x03 \x03(\v2\x15.modtop.type.v1.ArrayB\x06\xaa\xb8\x19\x02@dR\forientations\x127\n" +
-	"\amodules\x18\x04 \x01(\v2\x15.modtop.type.v1.ArrayB\x06\xaa\xb8\x19\x02\b\x01R\amodules\"\x93\x02\n" +
+	"\amodules\x18\x04 \x01(\v2\x15.modtop.type.v1.ArrayB\x06\xaa\xb8\x19\x02\b\x01R\amodules\x12B\n" +
+	"\vfabrication\x18\x1e \x01(\v2 .modtop.simp.v1.FabricationRulesR\vfabrication\"\xd7\x02\n" +
 	"\x12CheckPlansResponse\x12L\n" +
 	"\n" +
 	"structures\x18\x01 \x03(\v2,.modtop.simp.v1.CheckPlansResponse.StructureR\n" +
-	"structures\x1a\xae\x01\n" +
+	"structures\x12B\n" +
+	"\vfabrication\x18\x1e \x01(\v2 .modtop.simp.v1.FabricationCheckR\vfabrication\x1a\xae\x01\n" +
 	"\tStructure\x12#\n" +
 	"\rcarries_loads\x18\x01 \x01(\bR\fcarriesLoads\x12<\n" +
 	"\x0eloose_elements\x18\x02 \x01(\v2\x15.modtop.type.v1.ArrayR\rlooseElements\x12>\n" +
@@ -514,6 +554,8 @@ var file_modtop_simp_v1_existing_modules_proto_goTypes = []any{
 	(typev1.Orientations)(0),             // 8: modtop.type.v1.Orientations
 	(*typev1.SimpSettings)(nil),          // 9: modtop.type.v1.SimpSettings
 	(*durationpb.Duration)(nil),          // 10: google.protobuf.Duration
+	(*FabricationRules)(nil),             // 11: modtop.simp.v1.FabricationRules
+	(*FabricationCheck)(nil),             // 12: modtop.simp.v1.FabricationCheck
 }
 var file_modtop_simp_v1_existing_modules_proto_depIdxs = []int32{
 	5,  // 0: modtop.simp.v1.PlaceModulesRequest.model:type_name -> modtop.type.v1.ElementGrid
@@ -526,20 +568,23 @@ var file_modtop_simp_v1_existing_modules_proto_depIdxs = []int32{
 	7,  // 7: modtop.simp.v1.PlaceModulesRequest.start:type_name -> modtop.type.v1.Array
 	7,  // 8: modtop.simp.v1.PlaceModulesRequest.plans:type_name -> modtop.type.v1.Array
 	10, // 9: modtop.simp.v1.PlaceModulesRequest.time_limit:type_name -> google.protobuf.Duration
-	7,  // 10: modtop.simp.v1.PlaceModulesResponse.plans:type_name -> modtop.type.v1.Array
-	7,  // 11: modtop.simp.v1.PlaceModulesResponse.orientations:type_name -> modtop.type.v1.Array
-	5,  // 12: modtop.simp.v1.CheckPlansRequest.model:type_name -> modtop.type.v1.ElementGrid
-	7,  // 13: modtop.simp.v1.CheckPlansRequest.plans:type_name -> modtop.type.v1.Array
-	7,  // 14: modtop.simp.v1.CheckPlansRequest.orientations:type_name -> modtop.type.v1.Array
-	7,  // 15: modtop.simp.v1.CheckPlansRequest.modules:type_name -> modtop.type.v1.Array
-	4,  // 16: modtop.simp.v1.CheckPlansResponse.structures:type_name -> modtop.simp.v1.CheckPlansResponse.Structure
-	7,  // 17: modtop.simp.v1.CheckPlansResponse.Structure.loose_elements:type_name -> modtop.type.v1.Array
-	7,  // 18: modtop.simp.v1.CheckPlansResponse.Structure.misfit_elements:type_name -> modtop.type.v1.Array
-	19, // [19:19] is the sub-list for method output_type
-	19, // [19:19] is the sub-list for method input_type
-	19, // [19:19] is the sub-list for extension type_name
-	19, // [19:19] is the sub-list for extension extendee
-	0,  // [0:19] is the sub-list for field type_name
+	11, // 10: modtop.simp.v1.PlaceModulesRequest.fabrication:type_name -> modtop.simp.v1.FabricationRules
+	7,  // 11: modtop.simp.v1.PlaceModulesResponse.plans:type_name -> modtop.type.v1.Array
+	7,  // 12: modtop.simp.v1.PlaceModulesResponse.orientations:type_name -> modtop.type.v1.Array
+	5,  // 13: modtop.simp.v1.CheckPlansRequest.model:type_name -> modtop.type.v1.ElementGrid
+	7,  // 14: modtop.simp.v1.CheckPlansRequest.plans:type_name -> modtop.type.v1.Array
+	7,  // 15: modtop.simp.v1.CheckPlansRequest.orientations:type_name -> modtop.type.v1.Array
+	7,  // 16: modtop.simp.v1.CheckPlansRequest.modules:type_name -> modtop.type.v1.Array
+	11, // 17: modtop.simp.v1.CheckPlansRequest.fabrication:type_name -> modtop.simp.v1.FabricationRules
+	4,  // 18: modtop.simp.v1.CheckPlansResponse.structures:type_name -> modtop.simp.v1.CheckPlansResponse.Structure
+	12, // 19: modtop.simp.v1.CheckPlansResponse.fabrication:type_name -> modtop.simp.v1.FabricationCheck
+	7,  // 20: modtop.simp.v1.CheckPlansResponse.Structure.loose_elements:type_name -> modtop.type.v1.Array
+	7,  // 21: modtop.simp.v1.CheckPlansResponse.Structure.misfit_elements:type_name -> modtop.type.v1.Array
+	22, // [22:22] is the sub-list for method output_type
+	22, // [22:22] is the sub-list for method input_type
+	22, // [22:22] is the sub-list for extension type_name
+	22, // [22:22] is the sub-list for extension extendee
+	0,  // [0:22] is the sub-list for field type_name
 }
 
 func init() { file_modtop_simp_v1_existing_modules_proto_init() }
@@ -547,6 +592,7 @@ func file_modtop_simp_v1_existing_modules_proto_init() {
 	if File_modtop_simp_v1_existing_modules_proto != nil {
 		return
 	}
+	file_modtop_simp_v1_fabrication_proto_init()
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{

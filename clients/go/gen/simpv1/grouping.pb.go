@@ -55,9 +55,11 @@ type GroupCellsRequest struct {
 	// regions overlap there. Default: only those of `model` count.
 	FinalModel *typev1.ElementGrid `protobuf:"bytes,11,opt,name=final_model,json=finalModel,proto3" json:"final_model,omitempty"`
 	// Ends with the plan so far once this call has lasted so long. Not negative, default none.
-	TimeLimit     *durationpb.Duration `protobuf:"bytes,12,opt,name=time_limit,json=timeLimit,proto3" json:"time_limit,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	TimeLimit *durationpb.Duration `protobuf:"bytes,12,opt,name=time_limit,json=timeLimit,proto3" json:"time_limit,omitempty"`
+	// Steers each cell toward one piece. Default false.
+	OnePieceModules bool `protobuf:"varint,30,opt,name=one_piece_modules,json=onePieceModules,proto3" json:"one_piece_modules,omitempty"`
+	unknownFields   protoimpl.UnknownFields
+	sizeCache       protoimpl.SizeCache
 }
 
 func (x *GroupCellsRequest) Reset() {
@@ -174,6 +176,13 @@ func (x *GroupCellsRequest) GetTimeLimit() *durationpb.Duration {
 	return nil
 }
 
+func (x *GroupCellsRequest) GetOnePieceModules() bool {
+	if x != nil {
+		return x.OnePieceModules
+	}
+	return false
+}
+
 // A plan whose cells are joined along edges. All is absent if the regions were not fitted into so few types.
 type GroupCellsResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -242,7 +251,7 @@ var File_modtop_simp_v1_grouping_proto protoreflect.FileDescriptor
 
 const file_modtop_simp_v1_grouping_proto_rawDesc = "" +
 	"\n" +
-	"\x1dmodtop/simp/v1/grouping.proto\x12\x0emodtop.simp.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1amodtop/type/v1/array.proto\x1a modtop/type/v1/cell_layout.proto\x1a!modtop/type/v1/element_grid.proto\x1a!modtop/type/v1/orientations.proto\x1a\x19modtop/type/v1/rule.proto\x1a\"modtop/type/v1/simp_settings.proto\"\xbe\x05\n" +
+	"\x1dmodtop/simp/v1/grouping.proto\x12\x0emodtop.simp.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1amodtop/type/v1/array.proto\x1a modtop/type/v1/cell_layout.proto\x1a!modtop/type/v1/element_grid.proto\x1a!modtop/type/v1/orientations.proto\x1a\x19modtop/type/v1/rule.proto\x1a\"modtop/type/v1/simp_settings.proto\"\xea\x05\n" +
 	"\x11GroupCellsRequest\x129\n" +
 	"\x05model\x18\x01 \x01(\v2\x1b.modtop.type.v1.ElementGridB\x06\xaa\xb8\x19\x02\b\x01R\x05model\x12>\n" +
 	"\alayouts\x18\x02 \x03(\v2\x1a.modtop.type.v1.CellLayoutB\b\xaa\xb8\x19\x04\b\x01@dR\alayouts\x12A\n" +
@@ -258,7 +267,8 @@ const file_modtop_simp_v1_grouping_proto_rawDesc = "" +
 	"\vfinal_model\x18\v \x01(\v2\x1b.modtop.type.v1.ElementGridR\n" +
 	"finalModel\x12G\n" +
 	"\n" +
-	"time_limit\x18\f \x01(\v2\x19.google.protobuf.DurationB\r\xaa\xb8\x19\t!\x00\x00\x00\x00\x00\x00\x00\x00R\ttimeLimit\"\xb1\x01\n" +
+	"time_limit\x18\f \x01(\v2\x19.google.protobuf.DurationB\r\xaa\xb8\x19\t!\x00\x00\x00\x00\x00\x00\x00\x00R\ttimeLimit\x12*\n" +
+	"\x11one_piece_modules\x18\x1e \x01(\bR\x0fonePieceModules\"\xb1\x01\n" +
 	"\x12GroupCellsResponse\x12+\n" +
 	"\x05plans\x18\x01 \x03(\v2\x15.modtop.type.v1.ArrayR\x05plans\x129\n" +
 	"\forientations\x18\x02 \x03(\v2\x15.modtop.type.v1.ArrayR\forientations\x123\n" +

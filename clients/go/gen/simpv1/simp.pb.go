@@ -131,9 +131,11 @@ type OptimizeRequest struct {
 	Solver Solver `protobuf:"varint,9,opt,name=solver,proto3,enum=modtop.simp.v1.Solver" json:"solver,omitempty"`
 	// For each structure, integers [rows, columns]: each module's orientation from 0 to 7, or to 47 in
 	// space, as in `orientations.proto`. The element must be as stiff in each of them. Default 0 everywhere.
-	Orientations  []*typev1.Array `protobuf:"bytes,10,rep,name=orientations,proto3" json:"orientations,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	Orientations []*typev1.Array `protobuf:"bytes,10,rep,name=orientations,proto3" json:"orientations,omitempty"`
+	// Steers each module toward one piece. Only `MakeSolid` makes sure of it. Default false.
+	OnePieceModules bool `protobuf:"varint,30,opt,name=one_piece_modules,json=onePieceModules,proto3" json:"one_piece_modules,omitempty"`
+	unknownFields   protoimpl.UnknownFields
+	sizeCache       protoimpl.SizeCache
 }
 
 func (x *OptimizeRequest) Reset() {
@@ -245,6 +247,13 @@ func (x *OptimizeRequest) GetOrientations() []*typev1.Array {
 		return x.Orientations
 	}
 	return nil
+}
+
+func (x *OptimizeRequest) GetOnePieceModules() bool {
+	if x != nil {
+		return x.OnePieceModules
+	}
+	return false
 }
 
 type isOptimizeRequest_Origin interface {
@@ -786,6 +795,9 @@ type MakeSolidRequest struct {
 	// Whether a cell whose whole module hangs loose may be left empty. The other cells may then take its
 	// material. Default false.
 	MayEmptyCells bool `protobuf:"varint,9,opt,name=may_empty_cells,json=mayEmptyCells,proto3" json:"may_empty_cells,omitempty"`
+	// What the solid must meet besides. If no design within the volume does, it is made without them.
+	// Default none.
+	Fabrication   *FabricationRules `protobuf:"bytes,30,opt,name=fabrication,proto3" json:"fabrication,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -883,6 +895,13 @@ func (x *MakeSolidRequest) GetMayEmptyCells() bool {
 	return false
 }
 
+func (x *MakeSolidRequest) GetFabrication() *FabricationRules {
+	if x != nil {
+		return x.Fabrication
+	}
+	return nil
+}
+
 // What gets made.
 type MakeSolidResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -895,7 +914,9 @@ type MakeSolidResponse struct {
 	// The number that it removed.
 	ElementsRemoved uint64 `protobuf:"varint,3,opt,name=elements_removed,json=elementsRemoved,proto3" json:"elements_removed,omitempty"`
 	// The plans, which `design` refers to. They differ from the request's only by emptied cells.
-	Plans         []*typev1.Array `protobuf:"bytes,4,rep,name=plans,proto3" json:"plans,omitempty"`
+	Plans []*typev1.Array `protobuf:"bytes,4,rep,name=plans,proto3" json:"plans,omitempty"`
+	// How far the solid meets the request's `fabrication`. Absent without rules, or without a solid.
+	Fabrication   *FabricationCheck `protobuf:"bytes,30,opt,name=fabrication,proto3" json:"fabrication,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -954,6 +975,13 @@ func (x *MakeSolidResponse) GetElementsRemoved() uint64 {
 func (x *MakeSolidResponse) GetPlans() []*typev1.Array {
 	if x != nil {
 		return x.Plans
+	}
+	return nil
+}
+
+func (x *MakeSolidResponse) GetFabrication() *FabricationCheck {
+	if x != nil {
+		return x.Fabrication
 	}
 	return nil
 }
@@ -1264,7 +1292,7 @@ var File_modtop_simp_v1_simp_proto protoreflect.FileDescriptor
 
 const file_modtop_simp_v1_simp_proto_rawDesc = "" +
 	"\n" +
-	"\x19modtop/simp/v1/simp.proto\x12\x0emodtop.simp.v1\x1a\x1egoogle/protobuf/duration.proto\x1a%modtop/simp/v1/existing_modules.proto\x1a\x1dmodtop/simp/v1/grouping.proto\x1a\x1amodtop/type/v1/array.proto\x1a!modtop/type/v1/element_grid.proto\x1a\x1cmodtop/type/v1/outcome.proto\x1a\x19modtop/type/v1/rule.proto\x1a\"modtop/type/v1/simp_settings.proto\"\xe2\x04\n" +
+	"\x19modtop/simp/v1/simp.proto\x12\x0emodtop.simp.v1\x1a\x1egoogle/protobuf/duration.proto\x1a%modtop/simp/v1/existing_modules.proto\x1a modtop/simp/v1/fabrication.proto\x1a\x1dmodtop/simp/v1/grouping.proto\x1a\x1amodtop/type/v1/array.proto\x1a!modtop/type/v1/element_grid.proto\x1a\x1cmodtop/type/v1/outcome.proto\x1a\x19modtop/type/v1/rule.proto\x1a\"modtop/type/v1/simp_settings.proto\"\x8e\x05\n" +
 	"\x0fOptimizeRequest\x129\n" +
 	"\x05model\x18\x01 \x01(\v2\x1b.modtop.type.v1.ElementGridB\x06\xaa\xb8\x19\x02\b\x01R\x05model\x125\n" +
 	"\x05plans\x18\x02 \x03(\v2\x15.modtop.type.v1.ArrayB\b\xaa\xb8\x19\x04\b\x01@dR\x05plans\x12A\n" +
@@ -1279,7 +1307,8 @@ const file_modtop_simp_v1_simp_proto_rawDesc = "" +
 	"time_limit\x18\b \x01(\v2\x19.google.protobuf.DurationB\r\xaa\xb8\x19\t!\x00\x00\x00\x00\x00\x00\x00\x00R\ttimeLimit\x12.\n" +
 	"\x06solver\x18\t \x01(\x0e2\x16.modtop.simp.v1.SolverR\x06solver\x12A\n" +
 	"\forientations\x18\n" +
-	" \x03(\v2\x15.modtop.type.v1.ArrayB\x06\xaa\xb8\x19\x02@dR\forientationsB\b\n" +
+	" \x03(\v2\x15.modtop.type.v1.ArrayB\x06\xaa\xb8\x19\x02@dR\forientations\x12*\n" +
+	"\x11one_piece_modules\x18\x1e \x01(\bR\x0fonePieceModulesB\b\n" +
 	"\x06origin\"\xc5\x01\n" +
 	"\x10OptimizeResponse\x126\n" +
 	"\bprogress\x18\x01 \x01(\v2\x18.modtop.simp.v1.ProgressH\x00R\bprogress\x12<\n" +
@@ -1320,7 +1349,7 @@ const file_modtop_simp_v1_simp_proto_rawDesc = "" +
 	"\n" +
 	"iterations\x18\x05 \x01(\rR\n" +
 	"iterations\x12+\n" +
-	"\x05limit\x18\x06 \x01(\x0e2\x15.modtop.type.v1.LimitR\x05limit\"\xa2\x04\n" +
+	"\x05limit\x18\x06 \x01(\x0e2\x15.modtop.type.v1.LimitR\x05limit\"\xe6\x04\n" +
 	"\x10MakeSolidRequest\x129\n" +
 	"\x05model\x18\x01 \x01(\v2\x1b.modtop.type.v1.ElementGridB\x06\xaa\xb8\x19\x02\b\x01R\x05model\x125\n" +
 	"\x05plans\x18\x02 \x03(\v2\x15.modtop.type.v1.ArrayB\b\xaa\xb8\x19\x04\b\x01@dR\x05plans\x12A\n" +
@@ -1331,12 +1360,14 @@ const file_modtop_simp_v1_simp_proto_rawDesc = "" +
 	"\n" +
 	"time_limit\x18\a \x01(\v2\x19.google.protobuf.DurationB\r\xaa\xb8\x19\t!\x00\x00\x00\x00\x00\x00\x00\x00R\ttimeLimit\x12.\n" +
 	"\x06solver\x18\b \x01(\x0e2\x16.modtop.simp.v1.SolverR\x06solver\x12&\n" +
-	"\x0fmay_empty_cells\x18\t \x01(\bR\rmayEmptyCells\"\xc2\x01\n" +
+	"\x0fmay_empty_cells\x18\t \x01(\bR\rmayEmptyCells\x12B\n" +
+	"\vfabrication\x18\x1e \x01(\v2 .modtop.simp.v1.FabricationRulesR\vfabrication\"\x86\x02\n" +
 	"\x11MakeSolidResponse\x12.\n" +
 	"\x06design\x18\x01 \x01(\v2\x16.modtop.simp.v1.DesignR\x06design\x12%\n" +
 	"\x0eelements_added\x18\x02 \x01(\x04R\relementsAdded\x12)\n" +
 	"\x10elements_removed\x18\x03 \x01(\x04R\x0felementsRemoved\x12+\n" +
-	"\x05plans\x18\x04 \x03(\v2\x15.modtop.type.v1.ArrayR\x05plans\"\xda\x03\n" +
+	"\x05plans\x18\x04 \x03(\v2\x15.modtop.type.v1.ArrayR\x05plans\x12B\n" +
+	"\vfabrication\x18\x1e \x01(\v2 .modtop.simp.v1.FabricationCheckR\vfabrication\"\xda\x03\n" +
 	"\x0eAnalyzeRequest\x129\n" +
 	"\x05model\x18\x01 \x01(\v2\x1b.modtop.type.v1.ElementGridB\x06\xaa\xb8\x19\x02\b\x01R\x05model\x125\n" +
 	"\x05plans\x18\x02 \x03(\v2\x15.modtop.type.v1.ArrayB\b\xaa\xb8\x19\x04\b\x01@dR\x05plans\x12;\n" +
@@ -1411,12 +1442,14 @@ var file_modtop_simp_v1_simp_proto_goTypes = []any{
 	(*typev1.SimpSettings)(nil),    // 16: modtop.type.v1.SimpSettings
 	(*durationpb.Duration)(nil),    // 17: google.protobuf.Duration
 	(typev1.Limit)(0),              // 18: modtop.type.v1.Limit
-	(*GroupCellsRequest)(nil),      // 19: modtop.simp.v1.GroupCellsRequest
-	(*PlaceModulesRequest)(nil),    // 20: modtop.simp.v1.PlaceModulesRequest
-	(*CheckPlansRequest)(nil),      // 21: modtop.simp.v1.CheckPlansRequest
-	(*GroupCellsResponse)(nil),     // 22: modtop.simp.v1.GroupCellsResponse
-	(*PlaceModulesResponse)(nil),   // 23: modtop.simp.v1.PlaceModulesResponse
-	(*CheckPlansResponse)(nil),     // 24: modtop.simp.v1.CheckPlansResponse
+	(*FabricationRules)(nil),       // 19: modtop.simp.v1.FabricationRules
+	(*FabricationCheck)(nil),       // 20: modtop.simp.v1.FabricationCheck
+	(*GroupCellsRequest)(nil),      // 21: modtop.simp.v1.GroupCellsRequest
+	(*PlaceModulesRequest)(nil),    // 22: modtop.simp.v1.PlaceModulesRequest
+	(*CheckPlansRequest)(nil),      // 23: modtop.simp.v1.CheckPlansRequest
+	(*GroupCellsResponse)(nil),     // 24: modtop.simp.v1.GroupCellsResponse
+	(*PlaceModulesResponse)(nil),   // 25: modtop.simp.v1.PlaceModulesResponse
+	(*CheckPlansResponse)(nil),     // 26: modtop.simp.v1.CheckPlansResponse
 }
 var file_modtop_simp_v1_simp_proto_depIdxs = []int32{
 	14, // 0: modtop.simp.v1.OptimizeRequest.model:type_name -> modtop.type.v1.ElementGrid
@@ -1443,40 +1476,42 @@ var file_modtop_simp_v1_simp_proto_depIdxs = []int32{
 	16, // 21: modtop.simp.v1.MakeSolidRequest.settings:type_name -> modtop.type.v1.SimpSettings
 	17, // 22: modtop.simp.v1.MakeSolidRequest.time_limit:type_name -> google.protobuf.Duration
 	0,  // 23: modtop.simp.v1.MakeSolidRequest.solver:type_name -> modtop.simp.v1.Solver
-	7,  // 24: modtop.simp.v1.MakeSolidResponse.design:type_name -> modtop.simp.v1.Design
-	15, // 25: modtop.simp.v1.MakeSolidResponse.plans:type_name -> modtop.type.v1.Array
-	14, // 26: modtop.simp.v1.AnalyzeRequest.model:type_name -> modtop.type.v1.ElementGrid
-	15, // 27: modtop.simp.v1.AnalyzeRequest.plans:type_name -> modtop.type.v1.Array
-	15, // 28: modtop.simp.v1.AnalyzeRequest.densities:type_name -> modtop.type.v1.Array
-	16, // 29: modtop.simp.v1.AnalyzeRequest.settings:type_name -> modtop.type.v1.SimpSettings
-	0,  // 30: modtop.simp.v1.AnalyzeRequest.solver:type_name -> modtop.simp.v1.Solver
-	15, // 31: modtop.simp.v1.AnalyzeRequest.orientations:type_name -> modtop.type.v1.Array
-	5,  // 32: modtop.simp.v1.AnalyzeResponse.performance:type_name -> modtop.simp.v1.Performance
-	15, // 33: modtop.simp.v1.AnalyzeResponse.gradient:type_name -> modtop.type.v1.Array
-	14, // 34: modtop.simp.v1.EstimateMemoryRequest.model:type_name -> modtop.type.v1.ElementGrid
-	15, // 35: modtop.simp.v1.EstimateMemoryRequest.plans:type_name -> modtop.type.v1.Array
-	16, // 36: modtop.simp.v1.EstimateMemoryRequest.settings:type_name -> modtop.type.v1.SimpSettings
-	0,  // 37: modtop.simp.v1.EstimateMemoryRequest.solver:type_name -> modtop.simp.v1.Solver
-	15, // 38: modtop.simp.v1.EstimateMemoryRequest.orientations:type_name -> modtop.type.v1.Array
-	1,  // 39: modtop.simp.v1.SimpService.Optimize:input_type -> modtop.simp.v1.OptimizeRequest
-	19, // 40: modtop.simp.v1.SimpService.GroupCells:input_type -> modtop.simp.v1.GroupCellsRequest
-	8,  // 41: modtop.simp.v1.SimpService.MakeSolid:input_type -> modtop.simp.v1.MakeSolidRequest
-	20, // 42: modtop.simp.v1.SimpService.PlaceModules:input_type -> modtop.simp.v1.PlaceModulesRequest
-	21, // 43: modtop.simp.v1.SimpService.CheckPlans:input_type -> modtop.simp.v1.CheckPlansRequest
-	10, // 44: modtop.simp.v1.SimpService.Analyze:input_type -> modtop.simp.v1.AnalyzeRequest
-	12, // 45: modtop.simp.v1.SimpService.EstimateMemory:input_type -> modtop.simp.v1.EstimateMemoryRequest
-	2,  // 46: modtop.simp.v1.SimpService.Optimize:output_type -> modtop.simp.v1.OptimizeResponse
-	22, // 47: modtop.simp.v1.SimpService.GroupCells:output_type -> modtop.simp.v1.GroupCellsResponse
-	9,  // 48: modtop.simp.v1.SimpService.MakeSolid:output_type -> modtop.simp.v1.MakeSolidResponse
-	23, // 49: modtop.simp.v1.SimpService.PlaceModules:output_type -> modtop.simp.v1.PlaceModulesResponse
-	24, // 50: modtop.simp.v1.SimpService.CheckPlans:output_type -> modtop.simp.v1.CheckPlansResponse
-	11, // 51: modtop.simp.v1.SimpService.Analyze:output_type -> modtop.simp.v1.AnalyzeResponse
-	13, // 52: modtop.simp.v1.SimpService.EstimateMemory:output_type -> modtop.simp.v1.EstimateMemoryResponse
-	46, // [46:53] is the sub-list for method output_type
-	39, // [39:46] is the sub-list for method input_type
-	39, // [39:39] is the sub-list for extension type_name
-	39, // [39:39] is the sub-list for extension extendee
-	0,  // [0:39] is the sub-list for field type_name
+	19, // 24: modtop.simp.v1.MakeSolidRequest.fabrication:type_name -> modtop.simp.v1.FabricationRules
+	7,  // 25: modtop.simp.v1.MakeSolidResponse.design:type_name -> modtop.simp.v1.Design
+	15, // 26: modtop.simp.v1.MakeSolidResponse.plans:type_name -> modtop.type.v1.Array
+	20, // 27: modtop.simp.v1.MakeSolidResponse.fabrication:type_name -> modtop.simp.v1.FabricationCheck
+	14, // 28: modtop.simp.v1.AnalyzeRequest.model:type_name -> modtop.type.v1.ElementGrid
+	15, // 29: modtop.simp.v1.AnalyzeRequest.plans:type_name -> modtop.type.v1.Array
+	15, // 30: modtop.simp.v1.AnalyzeRequest.densities:type_name -> modtop.type.v1.Array
+	16, // 31: modtop.simp.v1.AnalyzeRequest.settings:type_name -> modtop.type.v1.SimpSettings
+	0,  // 32: modtop.simp.v1.AnalyzeRequest.solver:type_name -> modtop.simp.v1.Solver
+	15, // 33: modtop.simp.v1.AnalyzeRequest.orientations:type_name -> modtop.type.v1.Array
+	5,  // 34: modtop.simp.v1.AnalyzeResponse.performance:type_name -> modtop.simp.v1.Performance
+	15, // 35: modtop.simp.v1.AnalyzeResponse.gradient:type_name -> modtop.type.v1.Array
+	14, // 36: modtop.simp.v1.EstimateMemoryRequest.model:type_name -> modtop.type.v1.ElementGrid
+	15, // 37: modtop.simp.v1.EstimateMemoryRequest.plans:type_name -> modtop.type.v1.Array
+	16, // 38: modtop.simp.v1.EstimateMemoryRequest.settings:type_name -> modtop.type.v1.SimpSettings
+	0,  // 39: modtop.simp.v1.EstimateMemoryRequest.solver:type_name -> modtop.simp.v1.Solver
+	15, // 40: modtop.simp.v1.EstimateMemoryRequest.orientations:type_name -> modtop.type.v1.Array
+	1,  // 41: modtop.simp.v1.SimpService.Optimize:input_type -> modtop.simp.v1.OptimizeRequest
+	21, // 42: modtop.simp.v1.SimpService.GroupCells:input_type -> modtop.simp.v1.GroupCellsRequest
+	8,  // 43: modtop.simp.v1.SimpService.MakeSolid:input_type -> modtop.simp.v1.MakeSolidRequest
+	22, // 44: modtop.simp.v1.SimpService.PlaceModules:input_type -> modtop.simp.v1.PlaceModulesRequest
+	23, // 45: modtop.simp.v1.SimpService.CheckPlans:input_type -> modtop.simp.v1.CheckPlansRequest
+	10, // 46: modtop.simp.v1.SimpService.Analyze:input_type -> modtop.simp.v1.AnalyzeRequest
+	12, // 47: modtop.simp.v1.SimpService.EstimateMemory:input_type -> modtop.simp.v1.EstimateMemoryRequest
+	2,  // 48: modtop.simp.v1.SimpService.Optimize:output_type -> modtop.simp.v1.OptimizeResponse
+	24, // 49: modtop.simp.v1.SimpService.GroupCells:output_type -> modtop.simp.v1.GroupCellsResponse
+	9,  // 50: modtop.simp.v1.SimpService.MakeSolid:output_type -> modtop.simp.v1.MakeSolidResponse
+	25, // 51: modtop.simp.v1.SimpService.PlaceModules:output_type -> modtop.simp.v1.PlaceModulesResponse
+	26, // 52: modtop.simp.v1.SimpService.CheckPlans:output_type -> modtop.simp.v1.CheckPlansResponse
+	11, // 53: modtop.simp.v1.SimpService.Analyze:output_type -> modtop.simp.v1.AnalyzeResponse
+	13, // 54: modtop.simp.v1.SimpService.EstimateMemory:output_type -> modtop.simp.v1.EstimateMemoryResponse
+	48, // [48:55] is the sub-list for method output_type
+	41, // [41:48] is the sub-list for method input_type
+	41, // [41:41] is the sub-list for extension type_name
+	41, // [41:41] is the sub-list for extension extendee
+	0,  // [0:41] is the sub-list for field type_name
 }
 
 func init() { file_modtop_simp_v1_simp_proto_init() }
@@ -1485,6 +1520,7 @@ func file_modtop_simp_v1_simp_proto_init() {
 		return
 	}
 	file_modtop_simp_v1_existing_modules_proto_init()
+	file_modtop_simp_v1_fabrication_proto_init()
 	file_modtop_simp_v1_grouping_proto_init()
 	file_modtop_simp_v1_simp_proto_msgTypes[0].OneofWrappers = []any{
 		(*OptimizeRequest_Start)(nil),

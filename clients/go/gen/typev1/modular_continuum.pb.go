@@ -122,9 +122,11 @@ type ModularContinuumProblem struct {
 	// The loads times this factor buckle nothing, in the plate's plane or out of it. Positive, at most 1,000,
 	// default none.
 	MinBucklingFactor *float64 `protobuf:"fixed64,15,opt,name=min_buckling_factor,json=minBucklingFactor,proto3,oneof" json:"min_buckling_factor,omitempty"`
-	// The thinnest wall or gap [length]. Positive, default none.
+	// The thinnest wall or gap in the assembled structures, joints included [length]. It is rounded up to
+	// whole elements, and must span from 2 to 100 of them. Default none.
 	MinFeatureSize *float64 `protobuf:"fixed64,16,opt,name=min_feature_size,json=minFeatureSize,proto3,oneof" json:"min_feature_size,omitempty"`
-	// Makes every module one connected part. Default false.
+	// Makes every module one part, and every structure one piece. Elements that meet by their corners alone
+	// are not joined. Default false.
 	OnePieceModules bool `protobuf:"varint,17,opt,name=one_piece_modules,json=onePieceModules,proto3" json:"one_piece_modules,omitempty"`
 	// The millimeters in the problem's unit of length, for the parts' files. From 1e-6 to 1e6. Default none:
 	// the files hold the problem's own numbers.
@@ -941,6 +943,8 @@ type ModularContinuumResult struct {
 	ModuleSet *SolidModuleSet `protobuf:"bytes,20,opt,name=module_set,json=moduleSet,proto3" json:"module_set,omitempty"`
 	// With a problem's `module_set`: the number of plans that the search analyzed.
 	PlansAnalyzed uint64 `protobuf:"varint,21,opt,name=plans_analyzed,json=plansAnalyzed,proto3" json:"plans_analyzed,omitempty"`
+	// The filter's radius in the full run, given or derived [elements]. 0 with a problem's `module_set`.
+	FilterRadius  float64 `protobuf:"fixed64,30,opt,name=filter_radius,json=filterRadius,proto3" json:"filter_radius,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1083,6 +1087,13 @@ func (x *ModularContinuumResult) GetModuleSet() *SolidModuleSet {
 func (x *ModularContinuumResult) GetPlansAnalyzed() uint64 {
 	if x != nil {
 		return x.PlansAnalyzed
+	}
+	return 0
+}
+
+func (x *ModularContinuumResult) GetFilterRadius() float64 {
+	if x != nil {
+		return x.FilterRadius
 	}
 	return 0
 }
@@ -1300,7 +1311,14 @@ type AssembledContinuum struct {
 	// The stress, displacement and buckling of what gets made. Unset if nothing can be made.
 	Check *PartCheck `protobuf:"bytes,20,opt,name=check,proto3" json:"check,omitempty"`
 	// With a `domain`: the lower left corner of `plan` and of `displacements` [length].
-	Origin        []float64 `protobuf:"fixed64,10,rep,packed,name=origin,proto3" json:"origin,omitempty"`
+	Origin []float64 `protobuf:"fixed64,10,rep,packed,name=origin,proto3" json:"origin,omitempty"`
+	// With `min_feature_size`: no wall of the design that gets made is thinner, at the joints or elsewhere
+	// [length]. It is measured in whole elements, up to that size. 0 for a one-node hinge.
+	ThinnestWall *float64 `protobuf:"fixed64,30,opt,name=thinnest_wall,json=thinnestWall,proto3,oneof" json:"thinnest_wall,omitempty"`
+	// The same for its gaps, other than void regions [length].
+	ThinnestGap *float64 `protobuf:"fixed64,31,opt,name=thinnest_gap,json=thinnestGap,proto3,oneof" json:"thinnest_gap,omitempty"`
+	// Up to 100 places where a wall or gap is under `min_feature_size` [length].
+	ThinPlaces    []*Point `protobuf:"bytes,32,rep,name=thin_places,json=thinPlaces,proto3" json:"thin_places,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1408,6 +1426,27 @@ func (x *AssembledContinuum) GetCheck() *PartCheck {
 func (x *AssembledContinuum) GetOrigin() []float64 {
 	if x != nil {
 		return x.Origin
+	}
+	return nil
+}
+
+func (x *AssembledContinuum) GetThinnestWall() float64 {
+	if x != nil && x.ThinnestWall != nil {
+		return *x.ThinnestWall
+	}
+	return 0
+}
+
+func (x *AssembledContinuum) GetThinnestGap() float64 {
+	if x != nil && x.ThinnestGap != nil {
+		return *x.ThinnestGap
+	}
+	return 0
+}
+
+func (x *AssembledContinuum) GetThinPlaces() []*Point {
+	if x != nil {
+		return x.ThinPlaces
 	}
 	return nil
 }
@@ -1704,7 +1743,7 @@ const file_modtop_type_v1_modular_continuum_proto_rawDesc = "" +
 	"\vnon_modular\x18\x02 \x01(\bR\n" +
 	"nonModular\x12;\n" +
 	"\fmodule_types\x18\x03 \x03(\rB\x18\xaa\xb8\x19\x14!\x00\x00\x00\x00\x00\x00\xf0?1\x00\x00\x00\x00\x00@\x8f@@ R\vmoduleTypes\x12H\n" +
-	"\forientations\x18\x04 \x03(\x0e2\x1c.modtop.type.v1.OrientationsB\x06\xaa\xb8\x19\x02@\x03R\forientations\"\x84\x06\n" +
+	"\forientations\x18\x04 \x03(\x0e2\x1c.modtop.type.v1.OrientationsB\x06\xaa\xb8\x19\x02@\x03R\forientations\"\xa9\x06\n" +
 	"\x16ModularContinuumResult\x129\n" +
 	"\amodules\x18\x01 \x03(\v2\x1f.modtop.type.v1.ContinuumModuleR\amodules\x12B\n" +
 	"\n" +
@@ -1727,7 +1766,8 @@ const file_modtop_type_v1_modular_continuum_proto_rawDesc = "" +
 	"\x10elements_removed\x18\x0e \x01(\rR\x0felementsRemoved\x12=\n" +
 	"\n" +
 	"module_set\x18\x14 \x01(\v2\x1e.modtop.type.v1.SolidModuleSetR\tmoduleSet\x12%\n" +
-	"\x0eplans_analyzed\x18\x15 \x01(\x04R\rplansAnalyzedB\x18\n" +
+	"\x0eplans_analyzed\x18\x15 \x01(\x04R\rplansAnalyzed\x12#\n" +
+	"\rfilter_radius\x18\x1e \x01(\x01R\ffilterRadiusB\x18\n" +
 	"\x16_thresholded_objective\"\x8a\x02\n" +
 	"\x0fContinuumModule\x12\x14\n" +
 	"\x05count\x18\x01 \x01(\rR\x05count\x12\x1f\n" +
@@ -1746,7 +1786,7 @@ const file_modtop_type_v1_modular_continuum_proto_rawDesc = "" +
 	"\boutlines\x18\x04 \x03(\v2\x15.modtop.type.v1.ArrayR\boutlines\x12>\n" +
 	"\x0fsmooth_outlines\x18\x05 \x03(\v2\x15.modtop.type.v1.ArrayR\x0esmoothOutlines\x12\x1f\n" +
 	"\vsmooth_area\x18\x06 \x01(\x01R\n" +
-	"smoothArea\"\x9f\x04\n" +
+	"smoothArea\"\xcc\x05\n" +
 	"\x12AssembledContinuum\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12,\n" +
 	"\x04plan\x18\x02 \x03(\v2\x18.modtop.type.v1.IndexRowR\x04plan\x12\x1c\n" +
@@ -1760,8 +1800,14 @@ const file_modtop_type_v1_modular_continuum_proto_rawDesc = "" +
 	"\x16thresholded_load_cases\x18\t \x03(\x01R\x14thresholdedLoadCases\x12/\n" +
 	"\x05check\x18\x14 \x01(\v2\x19.modtop.type.v1.PartCheckR\x05check\x12\x16\n" +
 	"\x06origin\x18\n" +
-	" \x03(\x01R\x06originB\x18\n" +
-	"\x16_thresholded_objective\"\xea\x01\n" +
+	" \x03(\x01R\x06origin\x12(\n" +
+	"\rthinnest_wall\x18\x1e \x01(\x01H\x01R\fthinnestWall\x88\x01\x01\x12&\n" +
+	"\fthinnest_gap\x18\x1f \x01(\x01H\x02R\vthinnestGap\x88\x01\x01\x126\n" +
+	"\vthin_places\x18  \x03(\v2\x15.modtop.type.v1.PointR\n" +
+	"thinPlacesB\x18\n" +
+	"\x16_thresholded_objectiveB\x10\n" +
+	"\x0e_thinnest_wallB\x0f\n" +
+	"\r_thinnest_gap\"\xea\x01\n" +
 	"\rAssemblyShape\x12\x16\n" +
 	"\x06pieces\x18\x01 \x01(\rR\x06pieces\x12-\n" +
 	"\x06hinges\x18\x02 \x03(\v2\x15.modtop.type.v1.PointR\x06hinges\x121\n" +
@@ -1861,15 +1907,16 @@ var file_modtop_type_v1_modular_continuum_proto_depIdxs = []int32{
 	23, // 36: modtop.type.v1.AssembledContinuum.displacements:type_name -> modtop.type.v1.Array
 	21, // 37: modtop.type.v1.AssembledContinuum.plan_orientations:type_name -> modtop.type.v1.IndexRow
 	24, // 38: modtop.type.v1.AssembledContinuum.check:type_name -> modtop.type.v1.PartCheck
-	22, // 39: modtop.type.v1.AssemblyShape.hinges:type_name -> modtop.type.v1.Point
-	23, // 40: modtop.type.v1.AssemblyShape.outlines:type_name -> modtop.type.v1.Array
-	23, // 41: modtop.type.v1.AssemblyShape.smooth_outlines:type_name -> modtop.type.v1.Array
-	16, // 42: modtop.type.v1.SweptDesign.orientations:type_name -> modtop.type.v1.Orientations
-	43, // [43:43] is the sub-list for method output_type
-	43, // [43:43] is the sub-list for method input_type
-	43, // [43:43] is the sub-list for extension type_name
-	43, // [43:43] is the sub-list for extension extendee
-	0,  // [0:43] is the sub-list for field type_name
+	22, // 39: modtop.type.v1.AssembledContinuum.thin_places:type_name -> modtop.type.v1.Point
+	22, // 40: modtop.type.v1.AssemblyShape.hinges:type_name -> modtop.type.v1.Point
+	23, // 41: modtop.type.v1.AssemblyShape.outlines:type_name -> modtop.type.v1.Array
+	23, // 42: modtop.type.v1.AssemblyShape.smooth_outlines:type_name -> modtop.type.v1.Array
+	16, // 43: modtop.type.v1.SweptDesign.orientations:type_name -> modtop.type.v1.Orientations
+	44, // [44:44] is the sub-list for method output_type
+	44, // [44:44] is the sub-list for method input_type
+	44, // [44:44] is the sub-list for extension type_name
+	44, // [44:44] is the sub-list for extension extendee
+	0,  // [0:44] is the sub-list for field type_name
 }
 
 func init() { file_modtop_type_v1_modular_continuum_proto_init() }

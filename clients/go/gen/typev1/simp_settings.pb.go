@@ -142,7 +142,9 @@ type SimpSettings struct {
 	Start SimpSettings_Start `protobuf:"varint,1,opt,name=start,proto3,enum=modtop.type.v1.SimpSettings_Start" json:"start,omitempty"`
 	// The filter. Default sensitivity.
 	Filter SimpSettings_Filter `protobuf:"varint,2,opt,name=filter,proto3,enum=modtop.type.v1.SimpSettings_Filter" json:"filter,omitempty"`
-	// The filter's radius [elements]. Positive, at most 100, default 3.5. Up to 1, nothing is averaged.
+	// The filter's radius [elements]. Positive, at most 100. Up to 1, nothing is averaged. Default:
+	// 1 + elements_per_side / 40, from 1.5 to 3.5, or more if `min_feature_size` needs it. Under the robust
+	// filter, and in a direct call to simp, it is at least 3.5.
 	FilterRadius *float64 `protobuf:"fixed64,3,opt,name=filter_radius,json=filterRadius,proto3,oneof" json:"filter_radius,omitempty"`
 	// The power p in the relative stiffness v + (1 - v)·density^p. From 1 to 10, default 3.
 	Penalty *float64 `protobuf:"fixed64,4,opt,name=penalty,proto3,oneof" json:"penalty,omitempty"`
@@ -345,11 +347,11 @@ var File_modtop_type_v1_simp_settings_proto protoreflect.FileDescriptor
 
 const file_modtop_type_v1_simp_settings_proto_rawDesc = "" +
 	"\n" +
-	"\"modtop/type/v1/simp_settings.proto\x12\x0emodtop.type.v1\x1a\x19modtop/type/v1/rule.proto\"\x98\r\n" +
+	"\"modtop/type/v1/simp_settings.proto\x12\x0emodtop.type.v1\x1a\x19modtop/type/v1/rule.proto\"\x8f\r\n" +
 	"\fSimpSettings\x128\n" +
 	"\x05start\x18\x01 \x01(\x0e2\".modtop.type.v1.SimpSettings.StartR\x05start\x12;\n" +
-	"\x06filter\x18\x02 \x01(\x0e2#.modtop.type.v1.SimpSettings.FilterR\x06filter\x12I\n" +
-	"\rfilter_radius\x18\x03 \x01(\x01B\x1f\xaa\xb8\x19\x1b\x11\x00\x00\x00\x00\x00\x00\f@\x19\x00\x00\x00\x00\x00\x00\x00\x001\x00\x00\x00\x00\x00\x00Y@H\x00R\ffilterRadius\x88\x01\x01\x12>\n" +
+	"\x06filter\x18\x02 \x01(\x0e2#.modtop.type.v1.SimpSettings.FilterR\x06filter\x12@\n" +
+	"\rfilter_radius\x18\x03 \x01(\x01B\x16\xaa\xb8\x19\x12\x19\x00\x00\x00\x00\x00\x00\x00\x001\x00\x00\x00\x00\x00\x00Y@H\x00R\ffilterRadius\x88\x01\x01\x12>\n" +
 	"\apenalty\x18\x04 \x01(\x01B\x1f\xaa\xb8\x19\x1b\x11\x00\x00\x00\x00\x00\x00\b@!\x00\x00\x00\x00\x00\x00\xf0?1\x00\x00\x00\x00\x00\x00$@H\x01R\apenalty\x88\x01\x01\x12K\n" +
 	"\x0evoid_stiffness\x18\x05 \x01(\x01B\x1f\xaa\xb8\x19\x1b\x11\x95\xd6&\xe8\v.\x11>!\xbb\xbd\xd7\xd9\xdf|\xdb=1\x9a\x99\x99\x99\x99\x99\xb9?H\x02R\rvoidStiffness\x88\x01\x01\x12C\n" +
 	"\n" +

@@ -11,7 +11,7 @@ from modtop.type.v1.estimate_pb2 import Estimate
 from modtop.type.v1.modular_continuum_pb2 import ContinuumPlanSearch, ModularContinuumProblem
 from modtop.type.v1.problem_pb2 import Result
 from modtop_coordinator.job import Job
-from modtop_coordinator.pipelines.modular_continuum import existing_modules
+from modtop_coordinator.pipelines.modular_continuum import existing_modules, fabrication
 from modtop_coordinator.pipelines.modular_continuum.allowances import main_allowance, swept_allowances
 from modtop_coordinator.pipelines.modular_continuum.designs import Designer
 from modtop_coordinator.pipelines.modular_continuum.memory import estimate
@@ -61,9 +61,11 @@ def _in_the_problems_terms() -> Iterator[None]:
 async def _checked(job: Job, problem: ModularContinuumProblem) -> Study:
     found = Violations()
     _refuse_contradictions(problem, found)
+    fabrication.refuse_unresolved(problem, found)
     with found.catching():
         model = await assemble(job, problem)
     found.raise_if_any()
+    problem.simp.filter_radius = problem.simp.filter_radius or fabrication.suitable_radius(problem)
     return Study(job, problem, model)
 
 

@@ -16,7 +16,7 @@ from modtop.type.v1.modular_continuum_pb2 import ContinuumPlanSearch
 from modtop.type.v1.simp_settings_pb2 import SimpSettings
 from modtop_coordinator.pipelines._allowances import Allowance
 from modtop_coordinator.pipelines.modular_continuum import free_material, guides
-from modtop_coordinator.pipelines.modular_continuum.densities import draft
+from modtop_coordinator.pipelines.modular_continuum.densities import best_draft, draft
 from modtop_coordinator.pipelines.modular_continuum.guides import Guide
 from modtop_coordinator.pipelines.modular_continuum.plans import Candidate, Found, Plan, best_of
 from modtop_coordinator.pipelines.modular_continuum.study import Study
@@ -113,6 +113,7 @@ class ColoredPlanSearch:
             if number == rounds or (reserve is not None and (await self._job.remaining() or 0) <= reserve):
                 break
             trials[count:], starts = [(await guides.released_guide(coarse, best), best.plan)] * count, []
+        best = await best_draft(coarse, drafts)
         return Found(guides.retied(best, best.plan), len(priced), len(drafts), cut_short=number < rounds)
 
     async def _prepared(self, progress: float) -> tuple[Study, Guide]:

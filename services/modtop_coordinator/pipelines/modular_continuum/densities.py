@@ -29,6 +29,7 @@ _SOFT_PENALTY = 1.5
 _DRAFT_RADIUS = 1.5
 _DRAFT_MOVE_LIMIT = 0.2
 DRAFT_TIME_SHARE = 0.15
+_MADE_FINALISTS = 4
 
 
 async def refine(study: Study, start: Candidate, first: float, length: float) -> Design:
@@ -78,6 +79,22 @@ async def make_solid(
     study: Study, gray: Candidate, time_limit: Duration | None
 ) -> tuple[Plan, MakeSolidResponse]:
     """What gets made from a finished run, and its plan: unless that was given, loose cells are left empty."""
+    made = await study.job.call(_solid_request(study, gray, time_limit), MakeSolidResponse)
+    return gray.plan.emptied([unpack(table) for table in made.plans]), made
+
+
+async def best_draft(study: Study, drafts: Sequence[Candidate]) -> Candidate:
+    """The best one in gray or, under rules of fabrication, the best of the leading ones once it is made."""
+    finalists = sorted(drafts, key=lambda candidate: candidate.objective)[:_MADE_FINALISTS]
+    if study.fabrication is None or len(finalists) == 1:
+        return finalists[0]
+    limit = await study.job.allowance(DRAFT_TIME_SHARE)
+    answers = await study.job.map([_solid_request(study, one, limit) for one in finalists], MakeSolidResponse)
+    ranks = [(not made.fabrication.holds, made.design.thresholded.objective) for made in answers]
+    return finalists[0] if min(ranks)[0] else finalists[ranks.index(min(ranks))]
+
+
+def _solid_request(study: Study, gray: Candidate, time_limit: Duration | None) -> MakeSolidRequest:
     assert gray.densities is not None
     request = MakeSolidRequest(
         model=study.model.grid,
@@ -86,9 +103,16 @@ async def make_solid(
         settings=study.problem.simp,
         time_limit=time_limit,
         may_empty_cells=study.given_plan is None,
+        fabrication=study.fabrication,
     )
-    made = await study.job.call(gray.plan.fill(request), MakeSolidResponse)
-    return gray.plan.emptied([unpack(table) for table in made.plans]), made
+    request.settings.filter_radius = _radius_on(study, _DRAFT_RADIUS)
+    return gray.plan.fill(request)
+
+
+def _radius_on(study: Study, least: float) -> float:
+    """The problem's filter radius in elements of the study's grid."""
+    scale = study.model.grid.elements_per_side / study.problem.elements_per_side
+    return max(study.problem.simp.filter_radius * scale, least)
 
 
 def _shortened(problem: ModularContinuumProblem) -> SimpSettings:
@@ -109,9 +133,8 @@ def _shortened(problem: ModularContinuumProblem) -> SimpSettings:
 def draft_settings(study: Study, iterations: int, least_radius: float = _DRAFT_RADIUS) -> SimpSettings:
     """A short run on the study's grid. Gray is suppressed from the second third on, and fully by the end."""
     given = study.problem.simp
-    scale = study.model.grid.elements_per_side / study.problem.elements_per_side
     return SimpSettings(
-        filter_radius=max(given.filter_radius * scale, least_radius),
+        filter_radius=_radius_on(study, least_radius),
         penalty=given.penalty,
         void_stiffness=given.void_stiffness,
         damping=given.damping or None,
@@ -140,9 +163,13 @@ async def draft(study: Study, starts: Sequence[Candidate], iterations: int) -> l
     return await run_all(study, [(start, draft_settings(study, iterations)) for start in starts])
 
 
-async def run_all(study: Study, runs: Sequence[tuple[Candidate, SimpSettings]]) -> list[Candidate]:
-    """Short runs from their starts, side by side."""
+async def run_all(
+    study: Study, runs: Sequence[tuple[Candidate, SimpSettings]], steered: bool = True
+) -> list[Candidate]:
+    """Short runs from their starts, side by side. If `steered`, they heed `one_piece_modules`."""
     starts, requests = [start for start, _ in runs], [_request(study, *run) for run in runs]
+    for request in requests:
+        request.one_piece_modules = steered and study.problem.one_piece_modules
     if (limit := await study.job.allowance(DRAFT_TIME_SHARE)) is not None:
         for request in requests:
             request.time_limit.CopyFrom(limit)

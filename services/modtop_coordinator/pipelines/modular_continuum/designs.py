@@ -42,6 +42,15 @@ class FinishedDesign:
         return design.thresholded.objective if design.HasField("thresholded") else math.inf
 
     @property
+    def breaks_rules(self) -> bool:
+        return self.made.HasField("fabrication") and not self.made.fabrication.holds
+
+    @property
+    def rank(self) -> tuple[bool, float]:
+        """The lower the better. A design that meets the rules of fabrication comes first."""
+        return self.breaks_rules or math.isinf(self.objective_as_made), self.objective_as_made
+
+    @property
     def candidate(self) -> Candidate:
         return Candidate(self.found.candidate.plan, unpack(self.made.design.densities).astype(np.float64))
 
@@ -59,7 +68,7 @@ class Designer:
 
     def best_within(self, allowance: Allowance) -> FinishedDesign | None:
         admitted = (design for other, design in self.finished.items() if allowance.admits(other))
-        return min(admitted, key=lambda design: design.objective_as_made, default=None)
+        return min(admitted, key=lambda design: design.rank, default=None)
 
     async def design(self, allowance: Allowance, first: float, length: float) -> None:
         """Add one design, which takes the progress bar from `first` on by `length`."""
@@ -90,10 +99,14 @@ class Designer:
 
         best = await made_from(gray)
         is_robust = study.problem.simp.filter == SimpSettings.FILTER_ROBUST
-        if best.has_lost(_GREAT_LOSS) and not is_robust and await study.job.remaining() != 0:
+        if (
+            (best.has_lost(_GREAT_LOSS) or best.breaks_rules)
+            and not is_robust
+            and await study.job.remaining() != 0
+        ):
             with suppress(InvalidInput):  # the wider filter may spread the solid regions past the volume
                 thicker = await made_from(await thicken(study, found.candidate.plan, progress))
-                best = min(best, thicker, key=lambda design: design.objective_as_made)
+                best = min(best, thicker, key=lambda design: design.rank)
         if not study.is_mechanism and best.objective_as_made > _BROKEN * optimum:
             gray.ClearField("thresholded")
             return FinishedDesign(found, MakeSolidResponse(design=gray), optimum)

@@ -43,6 +43,11 @@ class _Built:
     contact: pb.CheckPlansResponse
     performance: Performance
 
+    @property
+    def rank(self) -> tuple[bool, float]:
+        """The lower the better. A plan that meets the rules of fabrication comes before any that does not."""
+        return not self.contact.fabrication.holds, self.performance.objective
+
 
 @dataclass
 class _Search:
@@ -50,6 +55,7 @@ class _Search:
 
     best: _Built | None = None
     obstacles: list[str] = field(default_factory=list)
+    unfit: list[int] = field(default_factory=list)
     analyzed: int = 0
     ran_out_of_time: bool = False
 
@@ -63,6 +69,9 @@ async def check(study: Study) -> ModuleSet:
             for row, column in np.argwhere(unpack(structure.misfit_elements)):
                 cause = f"the module in column {column} does not agree with the solid and void regions there"
                 raise InvalidInput.at(f"problem.structures[{i}].plan[{row}]", cause)
+        for split in contact.fabrication.split_modules:
+            cause = "is in several pieces, so with `one_piece_modules` no plan may hold it"
+            raise InvalidInput.at(f"problem.module_set.modules[{np.unique(plan.placed)[split]}]", cause)
     return existing
 
 
@@ -78,6 +87,11 @@ async def build(study: Study) -> Result:
         cause = "the time ran out first" if search.ran_out_of_time else search.obstacles[0]
         note = f"The given plan does not serve: {cause}." if plan else f"No plan was found: {cause}."
         result = Result(outcome=outcome_pb2.OUTCOME_UNKNOWN, notes=[note])
+    if search.unfit:
+        result.notes.append(
+            "These modules of the set were left out, as they break `one_piece_modules` or `min_feature_size` "
+            f"beside any neighbor: {', '.join(map(str, search.unfit))}."
+        )
     result.modular_continuum.plans_analyzed = search.analyzed
     if search.ran_out_of_time:
         result.limit = outcome_pb2.LIMIT_TIME
@@ -111,6 +125,7 @@ async def _search(study: Study, existing: ModuleSet, search: _Search) -> None:
                 plans=None if given is None else map(pack, given.tables),
                 seed=job.seed << 32 | trial,
                 time_limit=await job.allowance(_TIME_SHARE),
+                fabrication=study.fabrication,
             )
             for trial in range(number * count, (number + 1) * count)
         ]
@@ -120,6 +135,7 @@ async def _search(study: Study, existing: ModuleSet, search: _Search) -> None:
         ]
         await _verify(study, existing, list({plan.key: plan for plan in plans}.values()), search)
         search.obstacles += [answer.obstacle for answer in answers if answer.obstacle]
+        search.unfit = list(answers[0].unfit_modules)
         search.analyzed += sum(answer.plans_analyzed for answer in answers)
         search.ran_out_of_time = any(answer.ran_out_of_time for answer in answers)
         await job.report(
@@ -169,8 +185,9 @@ async def _verify(study: Study, existing: ModuleSet, plans: list[Plan], search: 
         densities = pack(existing.solid[used].astype(np.float32))
         requests.append(compact.fill(AnalyzeRequest(model=grid, densities=densities)))
     for (plan, contact), answer in zip(sound, await job.map(requests, AnalyzeResponse), strict=True):
-        if search.best is None or answer.performance.objective < search.best.performance.objective:
-            search.best = _Built(plan, contact, answer.performance)
+        built = _Built(plan, contact, answer.performance)
+        if search.best is None or built.rank < search.best.rank:
+            search.best = built
 
 
 def _unloadable(carried: list[bool]) -> str:
@@ -187,6 +204,7 @@ def _check_request(study: Study, existing: ModuleSet, plan: Plan) -> pb.CheckPla
         plans=map(pack, compact.tables),
         orientations=map(pack, compact.orientations),
         modules=pack(existing.solid[used].astype(np.uint8)),
+        fabrication=study.fabrication,
     )
 
 
@@ -215,7 +233,8 @@ async def _result(study: Study, existing: ModuleSet, best: _Built) -> Result:
         thresholded=best.performance,
         threshold=0.5,
     )
-    finished = FinishedDesign(Found(Candidate(compact, None)), MakeSolidResponse(design=design))
+    made = MakeSolidResponse(design=design, fabrication=study.fabrication and best.contact.fabrication)
+    finished = FinishedDesign(Found(Candidate(compact, None)), made)
     result = await described(study, Allowance(orientations=study.problem.orientations), finished)
     await _number_as_in_the_set(study, existing, best.plan, result.modular_continuum)
     for i, structure in enumerate(best.contact.structures):

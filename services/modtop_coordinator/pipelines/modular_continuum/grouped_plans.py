@@ -18,6 +18,7 @@ from modtop_coordinator.pipelines._allowances import Allowance
 from modtop_coordinator.pipelines.modular_continuum import guides
 from modtop_coordinator.pipelines.modular_continuum.densities import (
     DRAFT_TIME_SHARE,
+    best_draft,
     draft,
     draft_settings,
     gray_settings,
@@ -103,7 +104,7 @@ class GroupedPlanSearch:
                 )
                 for radius in radii
             ]
-            found = await run_all(coarse, runs)
+            found = await run_all(coarse, runs, steered=False)
             self._guides = [_Start(guide, None, radius) for guide, radius in zip(found, radii, strict=True)]
         return self._coarse
 
@@ -132,6 +133,8 @@ class GroupedPlanSearch:
                 plans=None if given is None else map(pack, given.tables),
                 final_model=self._study.model.grid,
                 time_limit=await self._job.allowance(DRAFT_TIME_SHARE),
+                # Steering helps most problems and harms some, so the plans of both kinds compete.
+                one_piece_modules=self._problem.one_piece_modules and trial % 2 == 0,
             )
             requests.append(request)
         grown = [
@@ -153,5 +156,6 @@ class GroupedPlanSearch:
             drafts = await draft(
                 coarse, [guides.retied(one, one.plan) for one in finalists], _DRAFT_ITERATIONS
             )
-        plan, _ = await make_solid(coarse, best := best_of(drafts), Duration())
+        best = await best_draft(coarse, drafts)
+        plan, _ = await make_solid(coarse, best, Duration())
         return replace(best, plan=plan)

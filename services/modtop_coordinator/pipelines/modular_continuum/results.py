@@ -14,6 +14,7 @@ from modtop.type.v1 import outcome_pb2
 from modtop.type.v1.problem_pb2 import Result
 from modtop_coordinator.pipelines._allowances import Allowance
 from modtop_coordinator.pipelines.modular_continuum.designs import FinishedDesign
+from modtop_coordinator.pipelines.modular_continuum.fabrication import add_verdict
 from modtop_coordinator.pipelines.modular_continuum.study import Study
 
 _NOTABLE_LOSS = 0.1  # of the gray objective
@@ -42,6 +43,7 @@ async def described(study: Study, allowance: Allowance, finished: FinishedDesign
         module_types=len({part for part, _ in parts.values()}),
         elements_added=finished.made.elements_added,
         elements_removed=finished.made.elements_removed,
+        filter_radius=0 if study.problem.HasField("module_set") else study.problem.simp.filter_radius,
     )
     for number, (count, shape) in enumerate(zip(plan.counts.tolist(), shapes.modules, strict=True)):
         colors = [] if plan.edge_colors is None else plan.edge_colors[number].tolist()
@@ -69,13 +71,16 @@ async def described(study: Study, allowance: Allowance, finished: FinishedDesign
         for structure, performance in zip(built.structures, design.thresholded.structures, strict=True):
             structure.thresholded_objective = performance.objective
             structure.thresholded_load_cases.extend(performance.load_cases)
-    return Result(
+    result = Result(
         outcome=outcome_pb2.OUTCOME_FEASIBLE if is_made else outcome_pb2.OUTCOME_UNKNOWN,
         limit=design.limit,
         objective=design.performance.objective,
         notes=_notes(study.problem, built, finished),
         modular_continuum=built,
     )
+    if finished.made.HasField("fabrication"):
+        add_verdict(study.problem, finished.made.fabrication, result)
+    return result
 
 
 def swept(allowance: Allowance, finished: FinishedDesign) -> pb.SweptDesign:
@@ -123,7 +128,11 @@ def _notes(
             f"The best gray design reached {finished.gray_optimum:.4g}, with members too thin to make or "
             "pieces that had to be joined. More elements or more material may regain that."
         )
-    if built.elements_added and problem.simp.filter == problem.simp.FILTER_ROBUST:
+    if (
+        built.elements_added
+        and problem.simp.filter == problem.simp.FILTER_ROBUST
+        and not problem.min_feature_size
+    ):
         notes.append(
             "The black-and-white design was repaired, and may there be thinner than the filter allows."
         )

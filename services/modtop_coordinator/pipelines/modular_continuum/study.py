@@ -8,8 +8,10 @@ from modtop.fe_assembly.v1.modular_continuum_pb2 import (
     AssembleElementGridRequest,
     AssembleElementGridResponse,
 )
+from modtop.simp.v1.fabrication_pb2 import FabricationRules
 from modtop.type.v1.modular_continuum_pb2 import ModularContinuumProblem
 from modtop_coordinator.job import Job
+from modtop_coordinator.pipelines.modular_continuum.fabrication import rules
 from modtop_coordinator.pipelines.modular_continuum.plans import Plan
 
 
@@ -29,6 +31,12 @@ class Study:
     @property
     def is_mechanism(self) -> bool:
         return any(case.outputs for structure in self.problem.structures for case in structure.load_cases)
+
+    @property
+    def fabrication(self) -> FabricationRules | None:
+        """The rules on this grid, if there are any."""
+        found = rules(self.problem, self.model.grid.elements_per_side)
+        return found if found.ListFields() else None
 
     @property
     def given_plan(self) -> Plan | None:

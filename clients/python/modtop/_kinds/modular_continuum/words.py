@@ -44,6 +44,7 @@ def summary(problem: Problem, result: Result) -> list[str]:
             f"{structure_label(s.name, i)}: {s.thresholded_objective:.6g}"
             for i, s in enumerate(design.structures)
         ]
+    lines += _feature_sizes(design)
     if not problem.modular_continuum.HasField("millimeters_per_unit"):
         lines.append(
             "the parts' files have no unit: for their true size set `millimeters_per_unit`, 1000 for meters"
@@ -64,6 +65,15 @@ def _from_the_set(design: ModularContinuumResult) -> list[str]:
     if gone := [i for i, module in modules if module.HasField("stock") and module.count == module.stock > 0]:
         lines.append(f"the stock is used up of {_modules(gone)}")
     return lines
+
+
+def _feature_sizes(design: ModularContinuumResult) -> list[str]:
+    if not design.structures[0].HasField("thinnest_wall"):
+        return []
+    wall, gap = (
+        min(getattr(s, name) for s in design.structures) for name in ("thinnest_wall", "thinnest_gap")
+    )
+    return [f"walls are at least {wall:.4g} wide and gaps {gap:.4g}, joints included"]
 
 
 def _defects(design: ModularContinuumResult, parts: list[int]) -> list[str]:

@@ -23,6 +23,7 @@ _sym_db = _symbol_database.Default()
 
 
 from google.protobuf import duration_pb2 as google_dot_protobuf_dot_duration__pb2
+from modtop.simp.v1 import fabrication_pb2 as modtop_dot_simp_dot_v1_dot_fabrication__pb2
 from modtop.type.v1 import array_pb2 as modtop_dot_type_dot_v1_dot_array__pb2
 from modtop.type.v1 import cell_layout_pb2 as modtop_dot_type_dot_v1_dot_cell__layout__pb2
 from modtop.type.v1 import element_grid_pb2 as modtop_dot_type_dot_v1_dot_element__grid__pb2
@@ -31,7 +32,7 @@ from modtop.type.v1 import rule_pb2 as modtop_dot_type_dot_v1_dot_rule__pb2
 from modtop.type.v1 import simp_settings_pb2 as modtop_dot_type_dot_v1_dot_simp__settings__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n%modtop/simp/v1/existing_modules.proto\x12\x0emodtop.simp.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1amodtop/type/v1/array.proto\x1a modtop/type/v1/cell_layout.proto\x1a!modtop/type/v1/element_grid.proto\x1a!modtop/type/v1/orientations.proto\x1a\x19modtop/type/v1/rule.proto\x1a\"modtop/type/v1/simp_settings.proto\"\xda\x04\n\x13PlaceModulesRequest\x12\x32\n\x05model\x18\x01 \x01(\x0b\x32\x1b.modtop.type.v1.ElementGridB\x06\xaa\xb8\x19\x02\x08\x01\x12\x35\n\x07layouts\x18\x02 \x03(\x0b\x32\x1a.modtop.type.v1.CellLayoutB\x08\xaa\xb8\x19\x04\x08\x01@d\x12.\n\x07modules\x18\x03 \x01(\x0b\x32\x15.modtop.type.v1.ArrayB\x06\xaa\xb8\x19\x02\x08\x01\x12$\n\x05stock\x18\x04 \x01(\x0b\x32\x15.modtop.type.v1.Array\x12\x31\n\x0fvolume_fraction\x18\x05 \x01(\x01\x42\x18\xaa\xb8\x19\x14\x08\x01\x19\x00\x00\x00\x00\x00\x00\x00\x00\x31\x00\x00\x00\x00\x00\x00\xf0?\x12\x18\n\x10max_module_types\x18\x06 \x01(\r\x12\x32\n\x0corientations\x18\x07 \x01(\x0e\x32\x1c.modtop.type.v1.Orientations\x12\x31\n\x0c\x63oarse_model\x18\x08 \x01(\x0b\x32\x1b.modtop.type.v1.ElementGrid\x12.\n\x08settings\x18\t \x01(\x0b\x32\x1c.modtop.type.v1.SimpSettings\x12$\n\x05start\x18\n \x01(\x0b\x32\x15.modtop.type.v1.Array\x12,\n\x05plans\x18\x0b \x03(\x0b\x32\x15.modtop.type.v1.ArrayB\x06\xaa\xb8\x19\x02@d\x12\x0c\n\x04seed\x18\x0c \x01(\x04\x12<\n\ntime_limit\x18\r \x01(\x0b\x32\x19.google.protobuf.DurationB\r\xaa\xb8\x19\t!\x00\x00\x00\x00\x00\x00\x00\x00\"\xac\x01\n\x14PlaceModulesResponse\x12$\n\x05plans\x18\x01 \x03(\x0b\x32\x15.modtop.type.v1.Array\x12+\n\x0corientations\x18\x02 \x03(\x0b\x32\x15.modtop.type.v1.Array\x12\x10\n\x08obstacle\x18\x03 \x01(\t\x12\x16\n\x0eplans_analyzed\x18\x04 \x01(\x04\x12\x17\n\x0fran_out_of_time\x18\x05 \x01(\x08\"\xdc\x01\n\x11\x43heckPlansRequest\x12\x32\n\x05model\x18\x01 \x01(\x0b\x32\x1b.modtop.type.v1.ElementGridB\x06\xaa\xb8\x19\x02\x08\x01\x12.\n\x05plans\x18\x02 \x03(\x0b\x32\x15.modtop.type.v1.ArrayB\x08\xaa\xb8\x19\x04\x08\x01@d\x12\x33\n\x0corientations\x18\x03 \x03(\x0b\x32\x15.modtop.type.v1.ArrayB\x06\xaa\xb8\x19\x02@d\x12.\n\x07modules\x18\x04 \x01(\x0b\x32\x15.modtop.type.v1.ArrayB\x06\xaa\xb8\x19\x02\x08\x01\"\xda\x01\n\x12\x43heckPlansResponse\x12@\n\nstructures\x18\x01 \x03(\x0b\x32,.modtop.simp.v1.CheckPlansResponse.Structure\x1a\x81\x01\n\tStructure\x12\x15\n\rcarries_loads\x18\x01 \x01(\x08\x12-\n\x0eloose_elements\x18\x02 \x01(\x0b\x32\x15.modtop.type.v1.Array\x12.\n\x0fmisfit_elements\x18\x03 \x01(\x0b\x32\x15.modtop.type.v1.Arrayb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n%modtop/simp/v1/existing_modules.proto\x12\x0emodtop.simp.v1\x1a\x1egoogle/protobuf/duration.proto\x1a modtop/simp/v1/fabrication.proto\x1a\x1amodtop/type/v1/array.proto\x1a modtop/type/v1/cell_layout.proto\x1a!modtop/type/v1/element_grid.proto\x1a!modtop/type/v1/orientations.proto\x1a\x19modtop/type/v1/rule.proto\x1a\"modtop/type/v1/simp_settings.proto\"\x91\x05\n\x13PlaceModulesRequest\x12\x32\n\x05model\x18\x01 \x01(\x0b\x32\x1b.modtop.type.v1.ElementGridB\x06\xaa\xb8\x19\x02\x08\x01\x12\x35\n\x07layouts\x18\x02 \x03(\x0b\x32\x1a.modtop.type.v1.CellLayoutB\x08\xaa\xb8\x19\x04\x08\x01@d\x12.\n\x07modules\x18\x03 \x01(\x0b\x32\x15.modtop.type.v1.ArrayB\x06\xaa\xb8\x19\x02\x08\x01\x12$\n\x05stock\x18\x04 \x01(\x0b\x32\x15.modtop.type.v1.Array\x12\x31\n\x0fvolume_fraction\x18\x05 \x01(\x01\x42\x18\xaa\xb8\x19\x14\x08\x01\x19\x00\x00\x00\x00\x00\x00\x00\x00\x31\x00\x00\x00\x00\x00\x00\xf0?\x12\x18\n\x10max_module_types\x18\x06 \x01(\r\x12\x32\n\x0corientations\x18\x07 \x01(\x0e\x32\x1c.modtop.type.v1.Orientations\x12\x31\n\x0c\x63oarse_model\x18\x08 \x01(\x0b\x32\x1b.modtop.type.v1.ElementGrid\x12.\n\x08settings\x18\t \x01(\x0b\x32\x1c.modtop.type.v1.SimpSettings\x12$\n\x05start\x18\n \x01(\x0b\x32\x15.modtop.type.v1.Array\x12,\n\x05plans\x18\x0b \x03(\x0b\x32\x15.modtop.type.v1.ArrayB\x06\xaa\xb8\x19\x02@d\x12\x0c\n\x04seed\x18\x0c \x01(\x04\x12<\n\ntime_limit\x18\r \x01(\x0b\x32\x19.google.protobuf.DurationB\r\xaa\xb8\x19\t!\x00\x00\x00\x00\x00\x00\x00\x00\x12\x35\n\x0b\x66\x61\x62rication\x18\x1e \x01(\x0b\x32 .modtop.simp.v1.FabricationRules\"\xc3\x01\n\x14PlaceModulesResponse\x12$\n\x05plans\x18\x01 \x03(\x0b\x32\x15.modtop.type.v1.Array\x12+\n\x0corientations\x18\x02 \x03(\x0b\x32\x15.modtop.type.v1.Array\x12\x10\n\x08obstacle\x18\x03 \x01(\t\x12\x16\n\x0eplans_analyzed\x18\x04 \x01(\x04\x12\x17\n\x0fran_out_of_time\x18\x05 \x01(\x08\x12\x15\n\runfit_modules\x18\x1e \x03(\r\"\x93\x02\n\x11\x43heckPlansRequest\x12\x32\n\x05model\x18\x01 \x01(\x0b\x32\x1b.modtop.type.v1.ElementGridB\x06\xaa\xb8\x19\x02\x08\x01\x12.\n\x05plans\x18\x02 \x03(\x0b\x32\x15.modtop.type.v1.ArrayB\x08\xaa\xb8\x19\x04\x08\x01@d\x12\x33\n\x0corientations\x18\x03 \x03(\x0b\x32\x15.modtop.type.v1.ArrayB\x06\xaa\xb8\x19\x02@d\x12.\n\x07modules\x18\x04 \x01(\x0b\x32\x15.modtop.type.v1.ArrayB\x06\xaa\xb8\x19\x02\x08\x01\x12\x35\n\x0b\x66\x61\x62rication\x18\x1e \x01(\x0b\x32 .modtop.simp.v1.FabricationRules\"\x91\x02\n\x12\x43heckPlansResponse\x12@\n\nstructures\x18\x01 \x03(\x0b\x32,.modtop.simp.v1.CheckPlansResponse.Structure\x12\x35\n\x0b\x66\x61\x62rication\x18\x1e \x01(\x0b\x32 .modtop.simp.v1.FabricationCheck\x1a\x81\x01\n\tStructure\x12\x15\n\rcarries_loads\x18\x01 \x01(\x08\x12-\n\x0eloose_elements\x18\x02 \x01(\x0b\x32\x15.modtop.type.v1.Array\x12.\n\x0fmisfit_elements\x18\x03 \x01(\x0b\x32\x15.modtop.type.v1.Arrayb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -58,14 +59,14 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_CHECKPLANSREQUEST'].fields_by_name['orientations']._serialized_options = b'\252\270\031\002@d'
   _globals['_CHECKPLANSREQUEST'].fields_by_name['modules']._loaded_options = None
   _globals['_CHECKPLANSREQUEST'].fields_by_name['modules']._serialized_options = b'\252\270\031\002\010\001'
-  _globals['_PLACEMODULESREQUEST']._serialized_start=285
-  _globals['_PLACEMODULESREQUEST']._serialized_end=887
-  _globals['_PLACEMODULESRESPONSE']._serialized_start=890
-  _globals['_PLACEMODULESRESPONSE']._serialized_end=1062
-  _globals['_CHECKPLANSREQUEST']._serialized_start=1065
-  _globals['_CHECKPLANSREQUEST']._serialized_end=1285
-  _globals['_CHECKPLANSRESPONSE']._serialized_start=1288
-  _globals['_CHECKPLANSRESPONSE']._serialized_end=1506
-  _globals['_CHECKPLANSRESPONSE_STRUCTURE']._serialized_start=1377
-  _globals['_CHECKPLANSRESPONSE_STRUCTURE']._serialized_end=1506
+  _globals['_PLACEMODULESREQUEST']._serialized_start=319
+  _globals['_PLACEMODULESREQUEST']._serialized_end=976
+  _globals['_PLACEMODULESRESPONSE']._serialized_start=979
+  _globals['_PLACEMODULESRESPONSE']._serialized_end=1174
+  _globals['_CHECKPLANSREQUEST']._serialized_start=1177
+  _globals['_CHECKPLANSREQUEST']._serialized_end=1452
+  _globals['_CHECKPLANSRESPONSE']._serialized_start=1455
+  _globals['_CHECKPLANSRESPONSE']._serialized_end=1728
+  _globals['_CHECKPLANSRESPONSE_STRUCTURE']._serialized_start=1599
+  _globals['_CHECKPLANSRESPONSE_STRUCTURE']._serialized_end=1728
 # @@protoc_insertion_point(module_scope)

@@ -8,6 +8,7 @@ from google.protobuf import descriptor as _descriptor
 from google.protobuf import duration_pb2 as _duration_pb2
 from google.protobuf import message as _message
 from google.protobuf.internal import containers as _containers
+from modtop.simp.v1 import fabrication_pb2 as _fabrication_pb2
 from modtop.type.v1 import array_pb2 as _array_pb2
 from modtop.type.v1 import cell_layout_pb2 as _cell_layout_pb2
 from modtop.type.v1 import element_grid_pb2 as _element_grid_pb2
@@ -43,6 +44,7 @@ class PlaceModulesRequest(_message.Message):
     PLANS_FIELD_NUMBER: _builtins.int
     SEED_FIELD_NUMBER: _builtins.int
     TIME_LIMIT_FIELD_NUMBER: _builtins.int
+    FABRICATION_FIELD_NUMBER: _builtins.int
     volume_fraction: _builtins.float
     """The largest solid share of the layouts' cells, those left empty included. Required, positive, at most 1."""
     max_module_types: _builtins.int
@@ -91,6 +93,10 @@ class PlaceModulesRequest(_message.Message):
     def time_limit(self) -> _duration_pb2.Duration:
         """Ends with the best plan so far once this call has lasted so long. Not negative, default none."""
 
+    @_builtins.property
+    def fabrication(self) -> _fabrication_pb2.FabricationRules:
+        """Modules that break these rules beside any neighbor are not placed. Default none."""
+
     def __init__(
         self,
         *,
@@ -107,10 +113,11 @@ class PlaceModulesRequest(_message.Message):
         plans: _abc.Iterable[_array_pb2.Array] | None = ...,
         seed: _builtins.int = ...,
         time_limit: _duration_pb2.Duration | None = ...,
+        fabrication: _fabrication_pb2.FabricationRules | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["coarse_model", b"coarse_model", "model", b"model", "modules", b"modules", "settings", b"settings", "start", b"start", "stock", b"stock", "time_limit", b"time_limit"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["coarse_model", b"coarse_model", "fabrication", b"fabrication", "model", b"model", "modules", b"modules", "settings", b"settings", "start", b"start", "stock", b"stock", "time_limit", b"time_limit"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["coarse_model", b"coarse_model", "layouts", b"layouts", "max_module_types", b"max_module_types", "model", b"model", "modules", b"modules", "orientations", b"orientations", "plans", b"plans", "seed", b"seed", "settings", b"settings", "start", b"start", "stock", b"stock", "time_limit", b"time_limit", "volume_fraction", b"volume_fraction"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["coarse_model", b"coarse_model", "fabrication", b"fabrication", "layouts", b"layouts", "max_module_types", b"max_module_types", "model", b"model", "modules", b"modules", "orientations", b"orientations", "plans", b"plans", "seed", b"seed", "settings", b"settings", "start", b"start", "stock", b"stock", "time_limit", b"time_limit", "volume_fraction", b"volume_fraction"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -127,6 +134,7 @@ class PlaceModulesResponse(_message.Message):
     OBSTACLE_FIELD_NUMBER: _builtins.int
     PLANS_ANALYZED_FIELD_NUMBER: _builtins.int
     RAN_OUT_OF_TIME_FIELD_NUMBER: _builtins.int
+    UNFIT_MODULES_FIELD_NUMBER: _builtins.int
     obstacle: _builtins.str
     """Why there are no plans, as a clause for people."""
     plans_analyzed: _builtins.int
@@ -143,6 +151,10 @@ class PlaceModulesResponse(_message.Message):
     def orientations(self) -> _containers.RepeatedCompositeFieldContainer[_array_pb2.Array]:
         """For each structure, integers [rows, columns]: each module's orientation."""
 
+    @_builtins.property
+    def unfit_modules(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
+        """The modules that break the request's `fabrication` beside any neighbor."""
+
     def __init__(
         self,
         *,
@@ -151,10 +163,11 @@ class PlaceModulesResponse(_message.Message):
         obstacle: _builtins.str = ...,
         plans_analyzed: _builtins.int = ...,
         ran_out_of_time: _builtins.bool = ...,
+        unfit_modules: _abc.Iterable[_builtins.int] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["obstacle", b"obstacle", "orientations", b"orientations", "plans", b"plans", "plans_analyzed", b"plans_analyzed", "ran_out_of_time", b"ran_out_of_time"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["obstacle", b"obstacle", "orientations", b"orientations", "plans", b"plans", "plans_analyzed", b"plans_analyzed", "ran_out_of_time", b"ran_out_of_time", "unfit_modules", b"unfit_modules"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -170,6 +183,7 @@ class CheckPlansRequest(_message.Message):
     PLANS_FIELD_NUMBER: _builtins.int
     ORIENTATIONS_FIELD_NUMBER: _builtins.int
     MODULES_FIELD_NUMBER: _builtins.int
+    FABRICATION_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def model(self) -> _element_grid_pb2.ElementGrid:
         """The structures. Required."""
@@ -188,6 +202,10 @@ class CheckPlansRequest(_message.Message):
     def modules(self) -> _array_pb2.Array:
         """Integers, [types, n, n]: 1 for a solid element and 0 for a void one. Required."""
 
+    @_builtins.property
+    def fabrication(self) -> _fabrication_pb2.FabricationRules:
+        """Rules to measure the structures against. Default none."""
+
     def __init__(
         self,
         *,
@@ -195,10 +213,11 @@ class CheckPlansRequest(_message.Message):
         plans: _abc.Iterable[_array_pb2.Array] | None = ...,
         orientations: _abc.Iterable[_array_pb2.Array] | None = ...,
         modules: _array_pb2.Array | None = ...,
+        fabrication: _fabrication_pb2.FabricationRules | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["model", b"model", "modules", b"modules"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["fabrication", b"fabrication", "model", b"model", "modules", b"modules"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["model", b"model", "modules", b"modules", "orientations", b"orientations", "plans", b"plans"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["fabrication", b"fabrication", "model", b"model", "modules", b"modules", "orientations", b"orientations", "plans", b"plans"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -243,18 +262,24 @@ class CheckPlansResponse(_message.Message):
         def WhichOneof(self, oneof_group: _Never) -> None: ...
 
     STRUCTURES_FIELD_NUMBER: _builtins.int
+    FABRICATION_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def structures(self) -> _containers.RepeatedCompositeFieldContainer[Global___CheckPlansResponse.Structure]:
         """One for each structure."""
+
+    @_builtins.property
+    def fabrication(self) -> _fabrication_pb2.FabricationCheck:
+        """How far they meet the request's `fabrication`. Absent without rules."""
 
     def __init__(
         self,
         *,
         structures: _abc.Iterable[Global___CheckPlansResponse.Structure] | None = ...,
+        fabrication: _fabrication_pb2.FabricationCheck | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["fabrication", b"fabrication"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["structures", b"structures"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["fabrication", b"fabrication", "structures", b"structures"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

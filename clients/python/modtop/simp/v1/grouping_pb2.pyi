@@ -44,6 +44,7 @@ class GroupCellsRequest(_message.Message):
     PLANS_FIELD_NUMBER: _builtins.int
     FINAL_MODEL_FIELD_NUMBER: _builtins.int
     TIME_LIMIT_FIELD_NUMBER: _builtins.int
+    ONE_PIECE_MODULES_FIELD_NUMBER: _builtins.int
     volume_fraction: _builtins.float
     """The largest mean density over the cells, those left empty included. Required, positive, at most 1."""
     max_module_types: _builtins.int
@@ -52,6 +53,8 @@ class GroupCellsRequest(_message.Message):
     """The orientations that they may take. Default fixed."""
     seed: _builtins.int
     """The seed of those draws. Default 0."""
+    one_piece_modules: _builtins.bool
+    """Steers each cell toward one piece. Default false."""
     @_builtins.property
     def model(self) -> _element_grid_pb2.ElementGrid:
         """The structures, usually on a coarse grid. Required."""
@@ -105,10 +108,11 @@ class GroupCellsRequest(_message.Message):
         plans: _abc.Iterable[_array_pb2.Array] | None = ...,
         final_model: _element_grid_pb2.ElementGrid | None = ...,
         time_limit: _duration_pb2.Duration | None = ...,
+        one_piece_modules: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["final_model", b"final_model", "model", b"model", "modules", b"modules", "settings", b"settings", "start", b"start", "time_limit", b"time_limit"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["final_model", b"final_model", "layouts", b"layouts", "max_module_types", b"max_module_types", "model", b"model", "modules", b"modules", "orientations", b"orientations", "plans", b"plans", "seed", b"seed", "settings", b"settings", "start", b"start", "time_limit", b"time_limit", "volume_fraction", b"volume_fraction"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["final_model", b"final_model", "layouts", b"layouts", "max_module_types", b"max_module_types", "model", b"model", "modules", b"modules", "one_piece_modules", b"one_piece_modules", "orientations", b"orientations", "plans", b"plans", "seed", b"seed", "settings", b"settings", "start", b"start", "time_limit", b"time_limit", "volume_fraction", b"volume_fraction"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -18,6 +18,7 @@ from google.protobuf import duration_pb2 as _duration_pb2
 from google.protobuf import message as _message
 from google.protobuf.internal import containers as _containers
 from google.protobuf.internal import enum_type_wrapper as _enum_type_wrapper
+from modtop.simp.v1 import fabrication_pb2 as _fabrication_pb2
 from modtop.type.v1 import array_pb2 as _array_pb2
 from modtop.type.v1 import element_grid_pb2 as _element_grid_pb2
 from modtop.type.v1 import outcome_pb2 as _outcome_pb2
@@ -93,6 +94,7 @@ class OptimizeRequest(_message.Message):
     TIME_LIMIT_FIELD_NUMBER: _builtins.int
     SOLVER_FIELD_NUMBER: _builtins.int
     ORIENTATIONS_FIELD_NUMBER: _builtins.int
+    ONE_PIECE_MODULES_FIELD_NUMBER: _builtins.int
     volume_fraction: _builtins.float
     """The largest mean density over the cells that hold a module, in all structures together, solid and
     void regions included. Required, positive, at most 1.
@@ -104,6 +106,8 @@ class OptimizeRequest(_message.Message):
     """
     solver: Global___Solver.ValueType
     """The solver. Default: chosen by size."""
+    one_piece_modules: _builtins.bool
+    """Steers each module toward one piece. Only `MakeSolid` makes sure of it. Default false."""
     @_builtins.property
     def model(self) -> _element_grid_pb2.ElementGrid:
         """The structures. Required."""
@@ -157,10 +161,11 @@ class OptimizeRequest(_message.Message):
         time_limit: _duration_pb2.Duration | None = ...,
         solver: Global___Solver.ValueType = ...,
         orientations: _abc.Iterable[_array_pb2.Array] | None = ...,
+        one_piece_modules: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["checkpoint", b"checkpoint", "model", b"model", "origin", b"origin", "settings", b"settings", "start", b"start", "time_limit", b"time_limit"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["checkpoint", b"checkpoint", "model", b"model", "orientations", b"orientations", "origin", b"origin", "plans", b"plans", "segment_iterations", b"segment_iterations", "settings", b"settings", "solver", b"solver", "start", b"start", "time_limit", b"time_limit", "volume_fraction", b"volume_fraction"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["checkpoint", b"checkpoint", "model", b"model", "one_piece_modules", b"one_piece_modules", "orientations", b"orientations", "origin", b"origin", "plans", b"plans", "segment_iterations", b"segment_iterations", "settings", b"settings", "solver", b"solver", "start", b"start", "time_limit", b"time_limit", "volume_fraction", b"volume_fraction"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType_origin: _TypeAlias = _typing.Literal["start", "checkpoint"]  # noqa: Y015
     _WhichOneofArgType_origin: _TypeAlias = _typing.Literal["origin", b"origin"]  # noqa: Y015
@@ -425,6 +430,7 @@ class MakeSolidRequest(_message.Message):
     TIME_LIMIT_FIELD_NUMBER: _builtins.int
     SOLVER_FIELD_NUMBER: _builtins.int
     MAY_EMPTY_CELLS_FIELD_NUMBER: _builtins.int
+    FABRICATION_FIELD_NUMBER: _builtins.int
     volume_fraction: _builtins.float
     """The largest solid share, as in `OptimizeRequest`. Required, positive, at most 1."""
     solver: Global___Solver.ValueType
@@ -459,6 +465,12 @@ class MakeSolidRequest(_message.Message):
         default none.
         """
 
+    @_builtins.property
+    def fabrication(self) -> _fabrication_pb2.FabricationRules:
+        """What the solid must meet besides. If no design within the volume does, it is made without them.
+        Default none.
+        """
+
     def __init__(
         self,
         *,
@@ -471,10 +483,11 @@ class MakeSolidRequest(_message.Message):
         time_limit: _duration_pb2.Duration | None = ...,
         solver: Global___Solver.ValueType = ...,
         may_empty_cells: _builtins.bool = ...,
+        fabrication: _fabrication_pb2.FabricationRules | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["densities", b"densities", "model", b"model", "settings", b"settings", "time_limit", b"time_limit"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["densities", b"densities", "fabrication", b"fabrication", "model", b"model", "settings", b"settings", "time_limit", b"time_limit"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["densities", b"densities", "may_empty_cells", b"may_empty_cells", "model", b"model", "orientations", b"orientations", "plans", b"plans", "settings", b"settings", "solver", b"solver", "time_limit", b"time_limit", "volume_fraction", b"volume_fraction"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["densities", b"densities", "fabrication", b"fabrication", "may_empty_cells", b"may_empty_cells", "model", b"model", "orientations", b"orientations", "plans", b"plans", "settings", b"settings", "solver", b"solver", "time_limit", b"time_limit", "volume_fraction", b"volume_fraction"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -490,6 +503,7 @@ class MakeSolidResponse(_message.Message):
     ELEMENTS_ADDED_FIELD_NUMBER: _builtins.int
     ELEMENTS_REMOVED_FIELD_NUMBER: _builtins.int
     PLANS_FIELD_NUMBER: _builtins.int
+    FABRICATION_FIELD_NUMBER: _builtins.int
     elements_added: _builtins.int
     """The number of elements, in all structures, that the repair added to the plain cut at the threshold."""
     elements_removed: _builtins.int
@@ -505,6 +519,10 @@ class MakeSolidResponse(_message.Message):
     def plans(self) -> _containers.RepeatedCompositeFieldContainer[_array_pb2.Array]:
         """The plans, which `design` refers to. They differ from the request's only by emptied cells."""
 
+    @_builtins.property
+    def fabrication(self) -> _fabrication_pb2.FabricationCheck:
+        """How far the solid meets the request's `fabrication`. Absent without rules, or without a solid."""
+
     def __init__(
         self,
         *,
@@ -512,10 +530,11 @@ class MakeSolidResponse(_message.Message):
         elements_added: _builtins.int = ...,
         elements_removed: _builtins.int = ...,
         plans: _abc.Iterable[_array_pb2.Array] | None = ...,
+        fabrication: _fabrication_pb2.FabricationCheck | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["design", b"design"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["design", b"design", "fabrication", b"fabrication"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["design", b"design", "elements_added", b"elements_added", "elements_removed", b"elements_removed", "plans", b"plans"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["design", b"design", "elements_added", b"elements_added", "elements_removed", b"elements_removed", "fabrication", b"fabrication", "plans", b"plans"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -90,9 +90,13 @@ class ModularContinuumProblem(_message.Message):
     default none.
     """
     min_feature_size: _builtins.float
-    """The thinnest wall or gap [length]. Positive, default none."""
+    """The thinnest wall or gap in the assembled structures, joints included [length]. It is rounded up to
+    whole elements, and must span from 2 to 100 of them. Default none.
+    """
     one_piece_modules: _builtins.bool
-    """Makes every module one connected part. Default false."""
+    """Makes every module one part, and every structure one piece. Elements that meet by their corners alone
+    are not joined. Default false.
+    """
     millimeters_per_unit: _builtins.float
     """The millimeters in the problem's unit of length, for the parts' files. From 1e-6 to 1e6. Default none:
     the files hold the problem's own numbers.
@@ -628,6 +632,7 @@ class ModularContinuumResult(_message.Message):
     ELEMENTS_REMOVED_FIELD_NUMBER: _builtins.int
     MODULE_SET_FIELD_NUMBER: _builtins.int
     PLANS_ANALYZED_FIELD_NUMBER: _builtins.int
+    FILTER_RADIUS_FIELD_NUMBER: _builtins.int
     volume_fraction: _builtins.float
     """The mean density over the cells of all structures, empty ones included."""
     grayness: _builtins.float
@@ -656,6 +661,8 @@ class ModularContinuumResult(_message.Message):
     """The number that it removed, and lowered below the threshold."""
     plans_analyzed: _builtins.int
     """With a problem's `module_set`: the number of plans that the search analyzed."""
+    filter_radius: _builtins.float
+    """The filter's radius in the full run, given or derived [elements]. 0 with a problem's `module_set`."""
     @_builtins.property
     def modules(self) -> _containers.RepeatedCompositeFieldContainer[Global___ContinuumModule]:
         """The module types, in the order of the plans' numbers."""
@@ -695,10 +702,11 @@ class ModularContinuumResult(_message.Message):
         elements_removed: _builtins.int = ...,
         module_set: _solid_module_set_pb2.SolidModuleSet | None = ...,
         plans_analyzed: _builtins.int = ...,
+        filter_radius: _builtins.float = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_thresholded_objective", b"_thresholded_objective", "module_set", b"module_set", "thresholded_objective", b"thresholded_objective"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_thresholded_objective", b"_thresholded_objective", "elements_added", b"elements_added", "elements_removed", b"elements_removed", "grayness", b"grayness", "iterations", b"iterations", "module_set", b"module_set", "module_types", b"module_types", "modules", b"modules", "plans_analyzed", b"plans_analyzed", "plans_drafted", b"plans_drafted", "plans_priced", b"plans_priced", "structures", b"structures", "sweep", b"sweep", "threshold", b"threshold", "thresholded_objective", b"thresholded_objective", "thresholded_volume_fraction", b"thresholded_volume_fraction", "volume_fraction", b"volume_fraction"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_thresholded_objective", b"_thresholded_objective", "elements_added", b"elements_added", "elements_removed", b"elements_removed", "filter_radius", b"filter_radius", "grayness", b"grayness", "iterations", b"iterations", "module_set", b"module_set", "module_types", b"module_types", "modules", b"modules", "plans_analyzed", b"plans_analyzed", "plans_drafted", b"plans_drafted", "plans_priced", b"plans_priced", "structures", b"structures", "sweep", b"sweep", "threshold", b"threshold", "thresholded_objective", b"thresholded_objective", "thresholded_volume_fraction", b"thresholded_volume_fraction", "volume_fraction", b"volume_fraction"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__thresholded_objective: _TypeAlias = _typing.Literal["thresholded_objective"]  # noqa: Y015
     _WhichOneofArgType__thresholded_objective: _TypeAlias = _typing.Literal["_thresholded_objective", b"_thresholded_objective"]  # noqa: Y015
@@ -829,12 +837,21 @@ class AssembledContinuum(_message.Message):
     THRESHOLDED_LOAD_CASES_FIELD_NUMBER: _builtins.int
     CHECK_FIELD_NUMBER: _builtins.int
     ORIGIN_FIELD_NUMBER: _builtins.int
+    THINNEST_WALL_FIELD_NUMBER: _builtins.int
+    THINNEST_GAP_FIELD_NUMBER: _builtins.int
+    THIN_PLACES_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """The name given in the problem."""
     objective: _builtins.float
     """The weighted sum over its load cases, without the structure's own weight."""
     thresholded_objective: _builtins.float
     """`objective` for the design that gets made, if known."""
+    thinnest_wall: _builtins.float
+    """With `min_feature_size`: no wall of the design that gets made is thinner, at the joints or elsewhere
+    [length]. It is measured in whole elements, up to that size. 0 for a one-node hinge.
+    """
+    thinnest_gap: _builtins.float
+    """The same for its gaps, other than void regions [length]."""
     @_builtins.property
     def plan(self) -> _containers.RepeatedCompositeFieldContainer[_mechanics_pb2.IndexRow]:
         """The module type of each cell, or -1 for an empty one. It can be given back as a problem's `plan`."""
@@ -870,6 +887,10 @@ class AssembledContinuum(_message.Message):
     def origin(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
         """With a `domain`: the lower left corner of `plan` and of `displacements` [length]."""
 
+    @_builtins.property
+    def thin_places(self) -> _containers.RepeatedCompositeFieldContainer[_mechanics_pb2.Point]:
+        """Up to 100 places where a wall or gap is under `min_feature_size` [length]."""
+
     def __init__(
         self,
         *,
@@ -884,13 +905,25 @@ class AssembledContinuum(_message.Message):
         thresholded_load_cases: _abc.Iterable[_builtins.float] | None = ...,
         check: _part_check_pb2.PartCheck | None = ...,
         origin: _abc.Iterable[_builtins.float] | None = ...,
+        thinnest_wall: _builtins.float | None = ...,
+        thinnest_gap: _builtins.float | None = ...,
+        thin_places: _abc.Iterable[_mechanics_pb2.Point] | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_thresholded_objective", b"_thresholded_objective", "check", b"check", "displacements", b"displacements", "shape", b"shape", "thresholded_objective", b"thresholded_objective"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_thinnest_gap", b"_thinnest_gap", "_thinnest_wall", b"_thinnest_wall", "_thresholded_objective", b"_thresholded_objective", "check", b"check", "displacements", b"displacements", "shape", b"shape", "thinnest_gap", b"thinnest_gap", "thinnest_wall", b"thinnest_wall", "thresholded_objective", b"thresholded_objective"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_thresholded_objective", b"_thresholded_objective", "check", b"check", "displacements", b"displacements", "load_cases", b"load_cases", "name", b"name", "objective", b"objective", "origin", b"origin", "plan", b"plan", "plan_orientations", b"plan_orientations", "shape", b"shape", "thresholded_load_cases", b"thresholded_load_cases", "thresholded_objective", b"thresholded_objective"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_thinnest_gap", b"_thinnest_gap", "_thinnest_wall", b"_thinnest_wall", "_thresholded_objective", b"_thresholded_objective", "check", b"check", "displacements", b"displacements", "load_cases", b"load_cases", "name", b"name", "objective", b"objective", "origin", b"origin", "plan", b"plan", "plan_orientations", b"plan_orientations", "shape", b"shape", "thin_places", b"thin_places", "thinnest_gap", b"thinnest_gap", "thinnest_wall", b"thinnest_wall", "thresholded_load_cases", b"thresholded_load_cases", "thresholded_objective", b"thresholded_objective"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__thinnest_gap: _TypeAlias = _typing.Literal["thinnest_gap"]  # noqa: Y015
+    _WhichOneofArgType__thinnest_gap: _TypeAlias = _typing.Literal["_thinnest_gap", b"_thinnest_gap"]  # noqa: Y015
+    _WhichOneofReturnType__thinnest_wall: _TypeAlias = _typing.Literal["thinnest_wall"]  # noqa: Y015
+    _WhichOneofArgType__thinnest_wall: _TypeAlias = _typing.Literal["_thinnest_wall", b"_thinnest_wall"]  # noqa: Y015
     _WhichOneofReturnType__thresholded_objective: _TypeAlias = _typing.Literal["thresholded_objective"]  # noqa: Y015
     _WhichOneofArgType__thresholded_objective: _TypeAlias = _typing.Literal["_thresholded_objective", b"_thresholded_objective"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__thinnest_gap) -> _WhichOneofReturnType__thinnest_gap | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__thinnest_wall) -> _WhichOneofReturnType__thinnest_wall | None: ...
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__thresholded_objective) -> _WhichOneofReturnType__thresholded_objective | None: ...
 
 Global___AssembledContinuum: _TypeAlias = AssembledContinuum  # noqa: Y015

@@ -105,7 +105,10 @@ class SimpSettings(_message.Message):
     filter: Global___SimpSettings.Filter.ValueType
     """The filter. Default sensitivity."""
     filter_radius: _builtins.float
-    """The filter's radius [elements]. Positive, at most 100, default 3.5. Up to 1, nothing is averaged."""
+    """The filter's radius [elements]. Positive, at most 100. Up to 1, nothing is averaged. Default:
+    1 + elements_per_side / 40, from 1.5 to 3.5, or more if `min_feature_size` needs it. Under the robust
+    filter, and in a direct call to simp, it is at least 3.5.
+    """
     penalty: _builtins.float
     """The power p in the relative stiffness v + (1 - v)·density^p. From 1 to 10, default 3."""
     void_stiffness: _builtins.float

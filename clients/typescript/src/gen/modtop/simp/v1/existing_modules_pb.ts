@@ -8,6 +8,8 @@ import type { GenFile, GenMessage } from "@bufbuild/protobuf/codegenv2";
 import { fileDesc, messageDesc } from "@bufbuild/protobuf/codegenv2";
 import type { Duration } from "@bufbuild/protobuf/wkt";
 import { file_google_protobuf_duration } from "@bufbuild/protobuf/wkt";
+import type { FabricationCheck, FabricationRules } from "./fabrication_pb.js";
+import { file_modtop_simp_v1_fabrication } from "./fabrication_pb.js";
 import type { Array } from "../../type/v1/array_pb.js";
 import { file_modtop_type_v1_array } from "../../type/v1/array_pb.js";
 import type { CellLayout } from "../../type/v1/cell_layout_pb.js";
@@ -25,7 +27,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file modtop/simp/v1/existing_modules.proto.
  */
 export const file_modtop_simp_v1_existing_modules: GenFile = /*@__PURE__*/
-  fileDesc("CiVtb2R0b3Avc2ltcC92MS9leGlzdGluZ19tb2R1bGVzLnByb3RvEg5tb2R0b3Auc2ltcC52MSLaBAoTUGxhY2VNb2R1bGVzUmVxdWVzdBIyCgVtb2RlbBgBIAEoCzIbLm1vZHRvcC50eXBlLnYxLkVsZW1lbnRHcmlkQgaquBkCCAESNQoHbGF5b3V0cxgCIAMoCzIaLm1vZHRvcC50eXBlLnYxLkNlbGxMYXlvdXRCCKq4GQQIAUBkEi4KB21vZHVsZXMYAyABKAsyFS5tb2R0b3AudHlwZS52MS5BcnJheUIGqrgZAggBEiQKBXN0b2NrGAQgASgLMhUubW9kdG9wLnR5cGUudjEuQXJyYXkSMQoPdm9sdW1lX2ZyYWN0aW9uGAUgASgBQhiquBkUCAEZAAAAAAAAAAAxAAAAAAAA8D8SGAoQbWF4X21vZHVsZV90eXBlcxgGIAEoDRIyCgxvcmllbnRhdGlvbnMYByABKA4yHC5tb2R0b3AudHlwZS52MS5PcmllbnRhdGlvbnMSMQoMY29hcnNlX21vZGVsGAggASgLMhsubW9kdG9wLnR5cGUudjEuRWxlbWVudEdyaWQSLgoIc2V0dGluZ3MYCSABKAsyHC5tb2R0b3AudHlwZS52MS5TaW1wU2V0dGluZ3MSJAoFc3RhcnQYCiABKAsyFS5tb2R0b3AudHlwZS52MS5BcnJheRIsCgVwbGFucxgLIAMoCzIVLm1vZHRvcC50eXBlLnYxLkFycmF5QgaquBkCQGQSDAoEc2VlZBgMIAEoBBI8Cgp0aW1lX2xpbWl0GA0gASgLMhkuZ29vZ2xlLnByb3RvYnVmLkR1cmF0aW9uQg2quBkJIQAAAAAAAAAAIqwBChRQbGFjZU1vZHVsZXNSZXNwb25zZRIkCgVwbGFucxgBIAMoCzIVLm1vZHRvcC50eXBlLnYxLkFycmF5EisKDG9yaWVudGF0aW9ucxgCIAMoCzIVLm1vZHRvcC50eXBlLnYxLkFycmF5EhAKCG9ic3RhY2xlGAMgASgJEhYKDnBsYW5zX2FuYWx5emVkGAQgASgEEhcKD3Jhbl9vdXRfb2ZfdGltZRgFIAEoCCLcAQoRQ2hlY2tQbGFuc1JlcXVlc3QSMgoFbW9kZWwYASABKAsyGy5tb2R0b3AudHlwZS52MS5FbGVtZW50R3JpZEIGqrgZAggBEi4KBXBsYW5zGAIgAygLMhUubW9kdG9wLnR5cGUudjEuQXJyYXlCCKq4GQQIAUBkEjMKDG9yaWVudGF0aW9ucxgDIAMoCzIVLm1vZHRvcC50eXBlLnYxLkFycmF5QgaquBkCQGQSLgoHbW9kdWxlcxgEIAEoCzIVLm1vZHRvcC50eXBlLnYxLkFycmF5QgaquBkCCAEi2gEKEkNoZWNrUGxhbnNSZXNwb25zZRJACgpzdHJ1Y3R1cmVzGAEgAygLMiwubW9kdG9wLnNpbXAudjEuQ2hlY2tQbGFuc1Jlc3BvbnNlLlN0cnVjdHVyZRqBAQoJU3RydWN0dXJlEhUKDWNhcnJpZXNfbG9hZHMYASABKAgSLQoObG9vc2VfZWxlbWVudHMYAiABKAsyFS5tb2R0b3AudHlwZS52MS5BcnJheRIuCg9taXNmaXRfZWxlbWVudHMYAyABKAsyFS5tb2R0b3AudHlwZS52MS5BcnJheWIGcHJvdG8z", [file_google_protobuf_duration, file_modtop_type_v1_array, file_modtop_type_v1_cell_layout, file_modtop_type_v1_element_grid, file_modtop_type_v1_orientations, file_modtop_type_v1_rule, file_modtop_type_v1_simp_settings]);
+  fileDesc("CiVtb2R0b3Avc2ltcC92MS9leGlzdGluZ19tb2R1bGVzLnByb3RvEg5tb2R0b3Auc2ltcC52MSKRBQoTUGxhY2VNb2R1bGVzUmVxdWVzdBIyCgVtb2RlbBgBIAEoCzIbLm1vZHRvcC50eXBlLnYxLkVsZW1lbnRHcmlkQgaquBkCCAESNQoHbGF5b3V0cxgCIAMoCzIaLm1vZHRvcC50eXBlLnYxLkNlbGxMYXlvdXRCCKq4GQQIAUBkEi4KB21vZHVsZXMYAyABKAsyFS5tb2R0b3AudHlwZS52MS5BcnJheUIGqrgZAggBEiQKBXN0b2NrGAQgASgLMhUubW9kdG9wLnR5cGUudjEuQXJyYXkSMQoPdm9sdW1lX2ZyYWN0aW9uGAUgASgBQhiquBkUCAEZAAAAAAAAAAAxAAAAAAAA8D8SGAoQbWF4X21vZHVsZV90eXBlcxgGIAEoDRIyCgxvcmllbnRhdGlvbnMYByABKA4yHC5tb2R0b3AudHlwZS52MS5PcmllbnRhdGlvbnMSMQoMY29hcnNlX21vZGVsGAggASgLMhsubW9kdG9wLnR5cGUudjEuRWxlbWVudEdyaWQSLgoIc2V0dGluZ3MYCSABKAsyHC5tb2R0b3AudHlwZS52MS5TaW1wU2V0dGluZ3MSJAoFc3RhcnQYCiABKAsyFS5tb2R0b3AudHlwZS52MS5BcnJheRIsCgVwbGFucxgLIAMoCzIVLm1vZHRvcC50eXBlLnYxLkFycmF5QgaquBkCQGQSDAoEc2VlZBgMIAEoBBI8Cgp0aW1lX2xpbWl0GA0gASgLMhkuZ29vZ2xlLnByb3RvYnVmLkR1cmF0aW9uQg2quBkJIQAAAAAAAAAAEjUKC2ZhYnJpY2F0aW9uGB4gASgLMiAubW9kdG9wLnNpbXAudjEuRmFicmljYXRpb25SdWxlcyLDAQoUUGxhY2VNb2R1bGVzUmVzcG9uc2USJAoFcGxhbnMYASADKAsyFS5tb2R0b3AudHlwZS52MS5BcnJheRIrCgxvcmllbnRhdGlvbnMYAiADKAsyFS5tb2R0b3AudHlwZS52MS5BcnJheRIQCghvYnN0YWNsZRgDIAEoCRIWCg5wbGFuc19hbmFseXplZBgEIAEoBBIXCg9yYW5fb3V0X29mX3RpbWUYBSABKAgSFQoNdW5maXRfbW9kdWxlcxgeIAMoDSKTAgoRQ2hlY2tQbGFuc1JlcXVlc3QSMgoFbW9kZWwYASABKAsyGy5tb2R0b3AudHlwZS52MS5FbGVtZW50R3JpZEIGqrgZAggBEi4KBXBsYW5zGAIgAygLMhUubW9kdG9wLnR5cGUudjEuQXJyYXlCCKq4GQQIAUBkEjMKDG9yaWVudGF0aW9ucxgDIAMoCzIVLm1vZHRvcC50eXBlLnYxLkFycmF5QgaquBkCQGQSLgoHbW9kdWxlcxgEIAEoCzIVLm1vZHRvcC50eXBlLnYxLkFycmF5QgaquBkCCAESNQoLZmFicmljYXRpb24YHiABKAsyIC5tb2R0b3Auc2ltcC52MS5GYWJyaWNhdGlvblJ1bGVzIpECChJDaGVja1BsYW5zUmVzcG9uc2USQAoKc3RydWN0dXJlcxgBIAMoCzIsLm1vZHRvcC5zaW1wLnYxLkNoZWNrUGxhbnNSZXNwb25zZS5TdHJ1Y3R1cmUSNQoLZmFicmljYXRpb24YHiABKAsyIC5tb2R0b3Auc2ltcC52MS5GYWJyaWNhdGlvbkNoZWNrGoEBCglTdHJ1Y3R1cmUSFQoNY2Fycmllc19sb2FkcxgBIAEoCBItCg5sb29zZV9lbGVtZW50cxgCIAEoCzIVLm1vZHRvcC50eXBlLnYxLkFycmF5Ei4KD21pc2ZpdF9lbGVtZW50cxgDIAEoCzIVLm1vZHRvcC50eXBlLnYxLkFycmF5YgZwcm90bzM", [file_google_protobuf_duration, file_modtop_simp_v1_fabrication, file_modtop_type_v1_array, file_modtop_type_v1_cell_layout, file_modtop_type_v1_element_grid, file_modtop_type_v1_orientations, file_modtop_type_v1_rule, file_modtop_type_v1_simp_settings]);
 
 /**
  * One start of the search: a gray design is pulled toward the modules, and single cells are then exchanged.
@@ -125,6 +127,13 @@ export type PlaceModulesRequest = Message<"modtop.simp.v1.PlaceModulesRequest"> 
    * @generated from field: google.protobuf.Duration time_limit = 13;
    */
   timeLimit?: Duration | undefined;
+
+  /**
+   * Modules that break these rules beside any neighbor are not placed. Default none.
+   *
+   * @generated from field: modtop.simp.v1.FabricationRules fabrication = 30;
+   */
+  fabrication?: FabricationRules | undefined;
 };
 
 /**
@@ -175,6 +184,13 @@ export type PlaceModulesResponse = Message<"modtop.simp.v1.PlaceModulesResponse"
    * @generated from field: bool ran_out_of_time = 5;
    */
   ranOutOfTime: boolean;
+
+  /**
+   * The modules that break the request's `fabrication` beside any neighbor.
+   *
+   * @generated from field: repeated uint32 unfit_modules = 30;
+   */
+  unfitModules: number[];
 };
 
 /**
@@ -218,6 +234,13 @@ export type CheckPlansRequest = Message<"modtop.simp.v1.CheckPlansRequest"> & {
    * @generated from field: modtop.type.v1.Array modules = 4;
    */
   modules?: Array | undefined;
+
+  /**
+   * Rules to measure the structures against. Default none.
+   *
+   * @generated from field: modtop.simp.v1.FabricationRules fabrication = 30;
+   */
+  fabrication?: FabricationRules | undefined;
 };
 
 /**
@@ -239,6 +262,13 @@ export type CheckPlansResponse = Message<"modtop.simp.v1.CheckPlansResponse"> & 
    * @generated from field: repeated modtop.simp.v1.CheckPlansResponse.Structure structures = 1;
    */
   structures: CheckPlansResponse_Structure[];
+
+  /**
+   * How far they meet the request's `fabrication`. Absent without rules.
+   *
+   * @generated from field: modtop.simp.v1.FabricationCheck fabrication = 30;
+   */
+  fabrication?: FabricationCheck | undefined;
 };
 
 /**
