@@ -60,13 +60,12 @@ def test_a_small_hole_is_cut_as_drawn_and_its_walls_keep_the_size(client):
 
 def test_a_wall_between_two_voids_is_reported_where_it_is_too_thin(client):
     notches = [{"between": [[0.8, 0], [1.2, 0.4]]}, {"between": [[0.8, 0.6], [1.2, 1]]}]
-    result = client.solve(
-        problem(cantilever(2, 1, void=notches), non_modular=True, elements_per_side=10, min_feature_size=0.3)
-    )
+    fields = {"non_modular": True, "elements_per_side": 10, "volume_fraction": 0.7, "min_feature_size": 0.3}
+    result = client.solve(problem(cantilever(2, 1, void=notches), **fields))
     (structure,) = result.modular_continuum.structures
-    assert result.outcome == OUTCOME_UNKNOWN and structure.thinnest_wall < 0.21
+    assert result.outcome == OUTCOME_UNKNOWN and structure.thinnest_wall == pytest.approx(0.2)
     assert any("`min_feature_size` does not hold in structures[0]" in note for note in result.notes)
-    assert min(np.hypot(*np.subtract(place.coordinates, (1, 0.5))) for place in structure.thin_places) < 0.35
+    assert max(np.hypot(*np.subtract(place.coordinates, (1, 0.5))) for place in structure.thin_places) < 0.3
 
 
 def test_a_size_that_the_mesh_cannot_resolve_is_refused_with_the_mesh_that_can(client):

@@ -9,6 +9,9 @@ from modtop._shared.array_types import Flags, Reals
 from modtop_simp.making import thickness
 from modtop_simp.making.assembly import Assembly
 
+_WIDTHS_PER_PLACE = 3
+"""Of the faults in a box of so many widths, one is reported."""
+
 
 @dataclass(frozen=True)
 class FabricationRules:
@@ -78,10 +81,8 @@ def _checked_structure(rules: FabricationRules, solid: Flags, void: Flags) -> St
     thin = thickness.too_thin(solid, width) | thickness.too_thin(~solid, width, void)
     if not thin.any():
         return StructureCheck(width, width, np.empty((0, solid.ndim)), pieces)
-    # Faults that lie close together are one place.
-    spots = ndimage.label(ndimage.maximum_filter(thin, width))[0][thin]
-    sizes = np.bincount(spots)[1:]
-    middles = np.argsort(spots, kind="stable")[np.cumsum(sizes) - sizes // 2 - 1]
-    places = np.argwhere(thin)[middles, ::-1] - margin - 0.5
+    faults = np.argwhere(thin)[:, ::-1]
+    firsts = np.unique(faults // (_WIDTHS_PER_PLACE * width), axis=0, return_index=True)[1]
+    places = faults[firsts].astype(np.float64) - margin - 0.5
     wall, gap = thickness.thinnest(solid, width), thickness.thinnest(~solid, width, void)
     return StructureCheck(wall, gap, places, pieces)

@@ -20,7 +20,7 @@ from modtop_simp.cells.regions import Regions
 from modtop_simp.filters.smoothing import DensityFilter
 from modtop_simp.making.connectivity import Joining
 from modtop_simp.making.fabrication import FabricationRules, checked_against
-from modtop_simp.making.repair import backbone_of, repaired
+from modtop_simp.making.repair import backbone_of, cramped, repaired
 from modtop_simp.making.solid import SolidDesign
 from modtop_simp.optimizer import Optimizer
 from modtop_simp.responses.equilibrium import SimpAnalysis
@@ -92,7 +92,7 @@ class Fitting:
         for _ in range(_ROUNDS):
             if is_enough(best) or time.monotonic() > deadline:
                 break
-            densities = resume(self._as_modules(1.0 * best.solid), self._held(best.solid))
+            densities = resume(self._as_modules(best.solid), self._held(best.solid))
             if densities is None or (following := best_from(densities.ravel())).rank >= best.rank:
                 break
             best = following
@@ -121,7 +121,8 @@ class Fitting:
         repair = partial(repaired, self.rules, assembly, allowed=allowed, backbone=backbone, densities=depths)
         solid = self._filling_the_volume(depths, partial(repair, kept=kept))
         if not self.joining.is_sound(solid):  # a load path has no room for the width, and must stay thin
-            solid = self._filling_the_volume(depths, partial(repair, kept=kept | backbone))
+            kept = kept | backbone | (cut & cramped(assembly, allowed, self.rules.width))
+            solid = self._filling_the_volume(depths, partial(repair, kept=kept))
         if assembly.volume(solid) <= self.volume and self.joining.is_sound(solid):
             with suppress(IllConditioned):
                 holds = checked_against(self.rules, assembly, solid, ~allowed).holds
@@ -154,7 +155,7 @@ class Fitting:
 
     def _held(self, solid: Flags) -> Regions:
         """The regions, with the solid's backbone at the least width."""
-        assembly, depths = self.joining.assembly, self._depths(1.0 * solid)
+        assembly, depths = self.joining.assembly, self._depths(solid.astype(np.float64))
         backbone = backbone_of(assembly, solid, self.needed, depths)
         lean = repaired(
             self.rules,

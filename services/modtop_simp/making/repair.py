@@ -64,6 +64,15 @@ def backbone_of(assembly: Assembly, solid: Flags, kept: Flags, depths: Reals) ->
     return outline.shrunk(assembly, solid, kept | feet[:-1], depths, 0, hinged=False)
 
 
+def cramped(assembly: Assembly, allowed: Flags, width: int) -> Flags:
+    """The elements around which the `allowed` ones leave no room for that width, in some instance."""
+    found, width = np.zeros(assembly.outside + 1, bool), max(width, 1)
+    for index, numbers in enumerate(assembly.pictures):
+        room = np.pad(assembly.picture(index, allowed), width)
+        found[np.pad(numbers, width)[thickness.slivers(room, width)]] = True
+    return found[:-1]
+
+
 class _Repair:
     """Every field has one more entry at its end, for the outside."""
 

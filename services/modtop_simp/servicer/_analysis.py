@@ -36,7 +36,8 @@ _FILTER_RADIUS = 3.5
 
 def read_settings(message: SimpSettings, model: Model, one_piece_modules: bool = False) -> Settings:
     """The settings of a message whose defaults are filled in."""
-    values = {field.name: getattr(message, field.name, None) for field in dataclasses.fields(Settings)}
+    names = {field.name for field in dataclasses.fields(Settings)} - {"one_piece_modules"}
+    values = {name: getattr(message, name) for name in names}
     values["one_piece_modules"] = one_piece_modules
     values["filter"] = _FILTERS.get(message.filter, "sensitivity")
     values["filter_radius"] = message.filter_radius or _FILTER_RADIUS

@@ -1,5 +1,6 @@
 """`MakeSolid`: cuts the densities, repairs the cut, and analyzes both."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -61,6 +62,8 @@ def solid_response(request: MakeSolidRequest, call: Call, deadline: float) -> Ma
             rules, making.joining, regions, making.needed, making.volume, making.analyze, workers
         )
         made = fitting.best(gray.value, resume, deadline)
+        if made is None and rules.width and rules.one_piece:  # there is too little material for the width
+            made = replace(fitting, rules=replace(rules, width=0)).best(gray.value, resume, deadline)
     if made := made or making.best(threshold, deadline):
         solid, cut = made.solid.reshape(model.shape), densities >= threshold
         if rules:
