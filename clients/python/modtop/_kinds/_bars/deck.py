@@ -52,7 +52,7 @@ class _Deck:
         if self.axes == 3:
             yield "** Each is square with a modulus of its own: multiply its stresses by E over that."
         if any(member.length > _MOST_SLENDER * member.depth for member in self.members):
-            yield f"** A member is over {_MOST_SLENDER} times as long as deep, so rounding may spoil buckling."
+            yield f"** A member is over {_MOST_SLENDER} depths long, so rounding may spoil its buckling."
         if self.check.mechanisms:
             yield "** The design is a mechanism. Weak springs hold its loose nodes; no step buckles it."
         for part in (self._nodes, self._elements, self._joints, self._supports, self._springs, self._steps):
