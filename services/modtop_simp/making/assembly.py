@@ -1,10 +1,13 @@
 """The assembled structures as pictures of elements, and where each element of a module stands in them."""
 
+import itertools
+
 import numpy as np
 
 from modtop._shared.array_types import Flags, Indices, Reals
-from modtop._shared.orientations import INVERSE
-from modtop_simp.cells.orientations import source_points
+from modtop._shared.orientations import matrices
+from modtop_runtime.rigid_motions import corners
+from modtop_simp.cells.cell import split_into_cells
 from modtop_simp.model import Model
 
 
@@ -12,14 +15,14 @@ class Assembly:
     """The elements of the modules are numbered through [types, n, n], and every field on them is flat.
 
     `pictures[s]` has the number of each element of structure s, bottom row first, and `outside` where there
-    is no module. A frame of `outside` surrounds it, so element (i, j) is at [j + 1, i + 1]. `numbers` holds
-    all pictures, one after the other.
+    is no module. A frame of `outside` surrounds it, so element (i, j) is at [j + 1, i + 1], and (i, j, k) at
+    [k + 1, j + 1, i + 1]. `inner` cuts the frame off. `numbers` holds all pictures, one after the other.
     """
 
     def __init__(self, model: Model) -> None:
         self.model, cells, n = model, model.placement, model.n
-        self.outside = int(np.prod(model.shape))
-        self.instances: Indices = np.repeat(cells.instances, n * n)
+        self.outside, self.inner = int(np.prod(model.shape)), (slice(1, -1),) * model.axes
+        self.instances: Indices = np.repeat(cells.instances, n**model.axes)
         shapes = np.array([structure.plan.shape for structure in model.structures]) * n + 2
         starts = np.append(0, np.cumsum(shapes.prod(axis=1)))
         self.numbers: Indices = np.full(starts[-1], self.outside)
@@ -28,17 +31,16 @@ class Assembly:
         ]
         placed = cells.scatter(np.arange(self.outside).reshape(model.shape))
         for s, picture in enumerate(self.pictures):
-            own, (rows, columns) = cells.structure == s, model.structures[s].plan.shape
-            picture[1:-1, 1:-1].reshape(rows, n, columns, n)[cells.row[own], :, cells.column[own]] = placed[
-                own
-            ]
-        widths = shapes[cells.structure, 1]
-        corners = starts[cells.structure] + (n * cells.row + 1) * widths + n * cells.column + 1
-        self.cells: Indices = np.column_stack([corners, widths, cells.orientation])[np.argsort(cells.type)]
-        """[cells, 3], by type: the lower left element in `numbers`, the row's length, the orientation."""
+            own = cells.structure == s
+            split_into_cells(picture[self.inner], n)[*cells.places[own].T[::-1]] = placed[own]
+        strides = (np.cumprod(shapes[:, ::-1], axis=1) // shapes[:, ::-1])[cells.structure]
+        steps = np.zeros((len(cells), 3), np.int64)
+        steps[:, : model.axes] = np.einsum("ca,cab->cb", strides, matrices(model.axes)[cells.orientation])
+        lowest = starts[cells.structure] + (strides * (n * cells.places + 1)).sum(axis=1)
+        firsts = lowest - (n - 1) * np.minimum(steps, 0).sum(axis=1)
+        self.cells: Indices = np.column_stack([firsts, steps])[np.argsort(cells.type)]
+        """[cells, 4], by type: the module's first element in `numbers`, and the steps along its own axes."""
         self.type_starts: Indices = np.append(0, np.cumsum(cells.instances))
-        self.targets: Indices = source_points(n)[INVERSE]
-        """[8, n²]: the element of the cell at which each one of the module lies, in each orientation."""
 
     def picture(self, index: int, flags: Flags) -> Flags:
         """The flags of the modules' elements, as they lie in one structure."""
@@ -50,21 +52,18 @@ class Assembly:
 
     def loaded_elements(self, densities: Reals, allowed: Flags) -> Flags:
         """The elements that loads and outputs need: the densest one at each of their nodes, along each edge
-        between two of them, and all that they surround."""
+        and on each face between them, and all that they surround."""
         preference, chosen = np.append(np.where(allowed, densities, -1), -1), np.zeros(self.outside + 1, bool)
+        axes, steps = self.model.axes, corners(self.model.axes)
+        spans = [span for size in range(axes, -1, -1) for span in itertools.combinations(range(axes), size)]
         for structure, picture in zip(self.model.structures, self.pictures, strict=True):
             for vector in structure.actions:
-                i, j = np.unique(vector.freedoms[:, :2], axis=0).T
-                keys = i * len(picture) + j
-                right, up, both = (np.isin(keys + step, keys) for step in (len(picture), 1, len(picture) + 1))
-                # Around each node, counterclockwise from the upper right.
-                around = picture[j[:, None] + [1, 1, 0, 0], i[:, None] + [1, 0, 0, 1]]
-                for options in (
-                    around[right & up & both, :1],
-                    around[right][:, [0, 3]],
-                    around[up, :2],
-                    around,
-                ):
+                nodes = np.unique(vector.freedoms[:, :-1], axis=0)
+                keys = np.ravel_multi_index((nodes + steps[:, None]).T, picture.shape[::-1])
+                is_loaded, around = np.isin(keys, keys[:, 0]), picture.T[*(nodes + 1 - steps[:, None]).T]
+                for span in spans:  # the axes of a cube, a square, an edge or a node, from each node on
+                    within, across = ~np.delete(steps, span, axis=1).any(axis=1), ~steps[:, span].any(axis=1)
+                    options = around[is_loaded[:, within].all(axis=1)][:, across]
                     options = options[~chosen[options].any(axis=1)]
                     best = options[np.arange(len(options)), preference[options].argmax(axis=1)]
                     chosen[best[preference[best] >= 0]] = True

@@ -1,7 +1,7 @@
 """Joining the pieces of a black-and-white design, and removing those that serve nothing.
 
-A piece is a set of solid elements that share edges. One that is loose in one instance of its module may bear
-load in another, so every change is made to the modules, and the pieces are then found anew.
+A piece is a set of solid elements that share edges, or faces in space. One that is loose in one instance
+of its module may bear load in another, so every change is made to the modules, and the pieces are found anew.
 """
 
 from dataclasses import dataclass
@@ -10,11 +10,11 @@ import numpy as np
 from scipy import ndimage
 
 from modtop._shared.array_types import Flags, Indices, Reals
-from modtop_runtime.rigid_motions import FreeMotions, around_nodes
-from modtop_simp.cells.square import CORNERS
+from modtop_runtime.rigid_motions import FreeMotions, around_nodes, corners
 from modtop_simp.making.assembly import Assembly
 from modtop_simp.making.bridges import cheapest_bridge
 from modtop_simp.making.contact import carries_loads
+from modtop_simp.making.pinches import undo_pinches
 from modtop_simp.model import PlacedStructure
 
 _MOST_PASSES = 40
@@ -41,14 +41,23 @@ class Joining:
     hinged: bool = False
 
     def joined(self, solid: Flags, kept: Flags) -> tuple[Flags, Flags]:
-        """The design without loose pieces, and the elements that must stay: those `kept`, and new feet."""
+        """The design without loose pieces, and the elements that must stay: those `kept`, and new feet.
+
+        In space it has no pinches either.
+        """
         solid, kept, settled = solid | kept, kept.copy(), kept.copy()
         indices = range(len(self.assembly.pictures))
+        costs = np.append(
+            np.where(self.allowed, self.assembly.instances / (self.densities + _TRACE), np.inf), np.inf
+        )
         for _ in range(_MOST_PASSES):
             changed = [
-                self._join_pieces(s, solid, settled) or self._reach_support(s, solid, kept) for s in indices
+                self._join_pieces(s, solid, settled, costs) or self._reach_support(s, solid, kept, costs)
+                for s in indices
             ]
-            if not any(changed):
+            if not any(changed) and not (
+                self.assembly.model.axes == 3 and undo_pinches(self.assembly, solid, kept, costs)
+            ):
                 break
         return solid, kept
 
@@ -72,21 +81,21 @@ class Joining:
         return all(self._is_held(index, solid) for index in range(len(self.assembly.pictures)))
 
     def _is_held(self, index: int, solid: Flags) -> bool:
-        model, filled = self.assembly.model, self.assembly.picture(index, solid)[1:-1, 1:-1]
+        model, filled = self.assembly.model, self.assembly.picture(index, solid)[self.assembly.inner]
         return carries_loads(model, model.structures[index], filled, in_doubt=self.hinged)
 
     def _pieces(self, filled: Flags) -> tuple[Indices, int]:
         labels, count = ndimage.label(filled, np.ones((3, 3)) if self.hinged else None)
         return labels, count
 
-    def _join_pieces(self, index: int, solid: Flags, settled: Flags) -> bool:
+    def _join_pieces(self, index: int, solid: Flags, settled: Flags, costs: Reals) -> bool:
         """Remove or bridge every piece but the largest, in place. Whether anything changed.
 
         A piece with a `settled` element stays, and a bridge is settled, so that the passes come to an end.
         """
         numbers, filled = self.assembly.pictures[index], self.assembly.picture(index, solid)
         labels, count = self._pieces(filled)
-        boxes, costs = ndimage.find_objects(labels), self._costs(solid)
+        boxes, costs = ndimage.find_objects(labels), _tolls(solid, costs)
         sizes, loaded = (
             np.bincount(labels.ravel())[1:],
             loaded_pieces(self.assembly.model.structures[index], labels),
@@ -115,38 +124,39 @@ class Joining:
                 solid[bridge] = settled[bridge] = changed[bridge[1:]] = changed[elements] = True
         return count > 1 and bool(changed.any())
 
-    def _reach_support(self, index: int, solid: Flags, kept: Flags) -> bool:
+    def _reach_support(self, index: int, solid: Flags, kept: Flags, costs: Reals) -> bool:
         """If a load can move its piece freely, bridge to the nearest support that no solid touches yet."""
         if self._is_held(index, solid):
             return False
         structure, numbers = self.assembly.model.structures[index], self.assembly.pictures[index]
         labels = self.assembly.picture(index, solid).astype(np.int64)
         grounded = np.vstack([structure.fixed, structure.springs.freedoms])
-        i, j = grounded[~around_nodes(labels[1:-1, 1:-1], grounded, 1).any(axis=1), :2].T
+        bare = grounded[~around_nodes(labels[self.assembly.inner], grounded, 1).any(axis=1), :-1]
         targets = np.zeros(labels.shape, bool)
-        targets[j[:, None] + CORNERS[:, 1], i[:, None] + CORNERS[:, 0]] = True
+        targets.T[*(bare + corners(labels.ndim)[:, None]).T] = True
         if not (targets.any() and labels.any()):
             return False
         bridge = cheapest_bridge(
-            numbers, self._costs(solid), labels, 1, ndimage.find_objects(labels)[0], targets
+            numbers, _tolls(solid, costs), labels, 1, ndimage.find_objects(labels)[0], targets
         )
         if bridge is not None:
             solid[bridge] = kept[bridge[0]] = True
         return bridge is not None
-
-    def _costs(self, solid: Flags) -> Reals:
-        costs = np.where(solid, 1, self.assembly.instances / (self.densities + _TRACE))
-        return np.append(np.where(self.allowed, costs, np.inf), np.inf)
 
     def _stands(self, index: int, labels: Indices, label: int) -> bool:
         """Whether a piece bears a load and is held by supports alone, and so is a structure of its own."""
         if label not in loaded_pieces(self.assembly.model.structures[index], labels):
             return False
         fixed = self.assembly.model.structures[index].fixed
-        return FreeMotions(labels[1:-1, 1:-1] == label, 1, fixed).loosest_body() is None
+        return FreeMotions(labels[self.assembly.inner] == label, 1, fixed).loosest_body() is None
+
+
+def _tolls(solid: Flags, costs: Reals) -> Reals:
+    """What a bridge pays for each element, where it pays little to run through the solid."""
+    return np.where(np.append(solid, False) & np.isfinite(costs), 1, costs)
 
 
 def loaded_pieces(structure: PlacedStructure, labels: Indices) -> Indices:
     """The labels of the pieces that a load or an output touches, in a picture with its frame."""
     nodes = np.vstack([vector.freedoms for vector in structure.actions])
-    return np.setdiff1d(around_nodes(labels[1:-1, 1:-1], nodes, 1), 0)
+    return np.setdiff1d(around_nodes(labels[(slice(1, -1),) * labels.ndim], nodes, 1), 0)

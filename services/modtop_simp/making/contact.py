@@ -5,6 +5,7 @@ from scipy import ndimage
 
 from modtop._shared.array_types import Flags, Indices
 from modtop_runtime.rigid_motions import around_nodes
+from modtop_simp.cells.cell import split_into_cells
 from modtop_simp.model import Model, PlacedStructure
 from modtop_simp.rigid import free_motions
 
@@ -14,18 +15,20 @@ _MOST_BODIES = 200
 
 def assembled(pictures: Flags, table: Indices) -> Flags:
     """[rows·n, columns·n] from the picture [n, n] of each cell, which is void where the table has -1."""
-    cells = pictures[table] & (table >= 0)[..., None, None]
-    return np.asarray(cells.swapaxes(1, 2).reshape(len(table) * pictures.shape[1], -1))
+    n = pictures.shape[1]
+    whole = np.zeros(np.multiply(table.shape, n), bool)
+    split_into_cells(whole, n)[table >= 0] = pictures[table[table >= 0]]
+    return whole
 
 
 def by_cell(flags: Flags, n: int) -> Indices:
     """[rows, columns]: how many of each cell's elements are flagged."""
-    return np.asarray(flags.reshape(len(flags) // n, n, -1, n).sum(axis=(1, 3)))
+    return np.asarray(split_into_cells(flags, n).sum(axis=tuple(range(-flags.ndim, 0))))
 
 
 def loose(structure: PlacedStructure, solid: Flags) -> Flags:
     """The solid elements that are joined to no load or output, not even by a node."""
-    labels, count = ndimage.label(solid, np.ones((3, 3)))
+    labels, count = ndimage.label(solid, np.ones((3,) * solid.ndim))
     is_loose = np.arange(count + 1) > 0
     for vector in structure.actions:
         is_loose[around_nodes(labels, vector.freedoms, 1)] = False

@@ -30,6 +30,7 @@ _NEGLIGIBLE_LOSS = 0.001
 """Until the design is this near the gray one, it is optimized on."""
 _LARGEST_STEP = 0.03
 """The share of the volume that is moved between two analyses."""
+_SMALL_EXCESS = 0.05
 _EXCHANGE_WORK = 2e6
 """The exchanges times the elements, which bounds their time. A notable loss gets at least eight."""
 _MOST_EXCHANGES = 60
@@ -63,7 +64,7 @@ class Making:
             densities.ravel(),
             ~regions.void.ravel(),
         )
-        self.volume = math.floor((volume_fraction + _ROUNDING) * len(model.placement) * model.n**2)
+        self.volume = math.floor((volume_fraction + _ROUNDING) * model.elements)
         self._gray = gray.value
         self.needed = regions.solid.ravel() | self._assembly.loaded_elements(self._densities, self._allowed)
         benefits = self._benefits(gray) * self._densities**2
@@ -81,6 +82,8 @@ class Making:
         attempts = [(threshold, frugal), (threshold, replace(frugal, price=0))]
         best = self._best_of([*attempts, *((level, frugal) for level in levels)], deadline)
         if best is not None and (self._loss(best) <= _LOSS_FOR_HINGES or time.monotonic() > deadline):
+            return best
+        if self._assembly.model.axes == 3:  # where a hinge is no part
             return best
         hinged = replace(frugal, hinged=True)
         thinner = self._best_of([(level, hinged) for level in (threshold, *levels)], deadline)
@@ -100,7 +103,8 @@ class Making:
                 _LOSS_IN_HASTE if time.monotonic() > deadline else _NOTABLE_LOSS
             ):
                 break
-            design = self._within_volume((self._densities >= level) & self._allowed, joining)
+            cut = (self._densities >= level) & self._allowed
+            design = self._within_volume(self._trimmed(cut, joining, joining.benefits), joining)
             if design and (best is None or design.objective.value < best.objective.value):
                 best = design
         return best and self._exchanged(best, replace(attempts[0][1], price=0), deadline)
@@ -124,7 +128,7 @@ class Making:
                 break
             benefits = self._benefits(best.objective)
             solid = outline.grown(self._assembly, best.solid, self._allowed, benefits, amount)
-            design = self._within_volume(solid, joining)
+            design = self._within_volume(self._trimmed(solid, joining, benefits), joining)
             if design and design.objective.value < best.objective.value:
                 best = design
             else:
@@ -153,6 +157,15 @@ class Making:
                     return None
                 solid = thinner
         return None
+
+    def _trimmed(self, solid: Flags, joining: Joining, benefits: Reals) -> Flags:
+        """In space, where an analysis is dear, a small excess is dropped by the benefits known so far."""
+        if self._assembly.model.axes == 2:
+            return solid
+        solid, kept = joining.joined(solid, self.needed)
+        if self._assembly.volume(solid) > (1 + _SMALL_EXCESS) * self.volume:
+            return solid
+        return outline.shrunk(self._assembly, solid, kept, benefits, self.volume, hinged=False)
 
     def _leans_on_void(self, design: SolidDesign) -> bool:
         """Whether a load case answers to the stiffness of the void, as a chain of hinges may."""

@@ -14,6 +14,7 @@ from modtop.type.v1.element_grid_pb2 import ElementBox, ElementGrid, GridStructu
 from modtop_runtime.call import Call
 from modtop_runtime.inputs import integers, reals
 from modtop_runtime.rigid_motions import all_freedoms, corners, count_bodies, rigid_rows
+from modtop_simp.cells.cell import split_into_cells
 from modtop_simp.cells.orientations import anisotropy
 from modtop_simp.cells.placement import Placement
 from modtop_simp.cells.regions import Regions
@@ -291,8 +292,7 @@ def _mask_by_cell(mask: Array, cells: tuple[int, ...], n: int, field: str) -> Fl
     *others, width = (n * count for count in cells)
     packed = integers(mask, field, (*others, -(-width // 8)), high=256).astype(np.uint8)
     flags = np.unpackbits(packed[..., ::-1, :], axis=-1, count=width).view(bool)
-    split = flags.reshape([size for count in cells for size in (count, n)])
-    return split.transpose(*range(0, split.ndim, 2), *range(1, split.ndim, 2))
+    return split_into_cells(flags, n)
 
 
 def _spans(start: int, stop: int, n: int) -> list[tuple[slice, slice]]:

@@ -12,6 +12,7 @@ from modtop.type.v1.element_grid_pb2 import ElementGrid
 from modtop_runtime.call import Call
 from modtop_simp.filters.projection import feasible_threshold
 from modtop_simp.making.assembly import Assembly
+from modtop_simp.making.contact import by_cell
 from modtop_simp.making.fitting import Fitting, resumed
 from modtop_simp.making.loose_cells import without_loose_cells
 from modtop_simp.making.solid import Making, agreeing_densities
@@ -36,7 +37,7 @@ def solid_response(request: MakeSolidRequest, call: Call, deadline: float) -> Ma
     analysis = read_analysis(request, model, workers, call)
     regions, limit = read_regions(request.model, model), request.volume_fraction
     densities = _single(
-        regions.impose(read_densities(request.densities, "densities", model.n, model.shape[0]))
+        regions.impose(read_densities(request.densities, "densities", model.n, model.shape[0], model.axes))
     )
     gray, performance = analyzed(analysis, densities, request.settings.penalty)
     if request.may_empty_cells:
@@ -50,7 +51,7 @@ def solid_response(request: MakeSolidRequest, call: Call, deadline: float) -> Ma
                 min(limit * len(model.placement) / placed, 1),
             )
             for message, plan in zip(request.plans, plans, strict=True):
-                message.CopyFrom(pack(plan[::-1]))
+                message.CopyFrom(pack(plan[..., ::-1, :]))
             return solid_response(request, call, deadline)
     threshold = feasible_threshold(model.placement, densities, limit)
     response = MakeSolidResponse(design=Design(threshold=threshold), plans=request.plans)
@@ -71,12 +72,12 @@ def solid_response(request: MakeSolidRequest, call: Call, deadline: float) -> Ma
         response.design.thresholded.CopyFrom(
             performance_message(model, solid.astype(np.float64), made.objective, [])
         )
-        response.elements_added = model.placement.instances @ (solid & ~cut).sum(axis=(1, 2))
-        response.elements_removed = model.placement.instances @ (cut & ~solid).sum(axis=(1, 2))
+        response.elements_added = int(model.placement.scatter(solid & ~cut).sum())
+        response.elements_removed = int(model.placement.scatter(cut & ~solid).sum())
         if (solid != cut).any():
             densities = _single(agreeing_densities(model.placement, densities, solid, threshold, limit))
             _, performance = analyzed(analysis, densities, request.settings.penalty)
-    response.design.densities.CopyFrom(pack(densities[:, ::-1].astype(np.float32)))
+    response.design.densities.CopyFrom(pack(densities[..., ::-1, :].astype(np.float32)))
     response.design.performance.CopyFrom(performance)
     return response
 
@@ -90,16 +91,7 @@ def _in_solid_regions(grid: ElementGrid, model: Model) -> Flags:
     cells, n = model.placement, model.n
     inside = np.zeros(len(cells), bool)
     for index, structure in enumerate(grid.structures):
-        if structure.HasField("solid_mask"):
+        if structure.solid or structure.HasField("solid_mask"):
             own = cells.structure == index
-            marked = marked_elements(grid, index, "solid").reshape(structure.rows, n, structure.columns, n)
-            inside[own] = marked[cells.row[own], :, cells.column[own]].any(axis=(1, 2))
-        for box in structure.solid:
-            across = (box.left // n <= cells.column) & (cells.column * n < box.right)
-            inside |= (
-                (cells.structure == index)
-                & across
-                & (box.bottom // n <= cells.row)
-                & (cells.row * n < box.top)
-            )
+            inside[own] = by_cell(marked_elements(grid, index, "solid"), n).T[*cells.places[own].T] > 0
     return inside

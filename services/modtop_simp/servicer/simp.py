@@ -36,7 +36,6 @@ from modtop_simp.servicer._model import (
     read_densities,
     read_model,
     read_regions,
-    require_plane,
 )
 from modtop_simp.servicer._solid import solid_response
 from modtop_simp.settings import Settings
@@ -80,7 +79,6 @@ def optimize(request: OptimizeRequest, call: Call) -> Iterator[OptimizeResponse]
 
 
 def make_solid(request: simp_pb2.MakeSolidRequest, call: Call) -> simp_pb2.MakeSolidResponse:
-    require_plane(request.model)
     with refusing_singular():
         return solid_response(request, call, inputs.deadline(request))
 
