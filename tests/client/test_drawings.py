@@ -179,6 +179,7 @@ def looping_block(drawing):
         (lambda d: d.modelspace().add_circle((0, 0), 9, {"extrusion": (1, 0, 0)}), "", "not parallel"),
         (lambda d: d.modelspace().add_line((0, 0), (1e200, 0)), "", "out of range"),
         (lambda d: d.modelspace().add_3dface([(0, 0), (9, 9), (9, 0)]), "", "has a 3DFACE"),
+        (lambda d: [d.modelspace().add_line((k, 0), (-k, 9)) for k in range(1100)], "", "too many curves"),
         (looping_block, "", "holds itself"),
     ],
 )

@@ -1205,7 +1205,8 @@ type ModuleShape struct {
 	Outlines []*Array `protobuf:"bytes,4,rep,name=outlines,proto3" json:"outlines,omitempty"`
 	// The same for the part that gets cut: smooth curves within about an element of `outlines`, with the same
 	// area, pieces and holes. They follow the true edges of regions, and keep loaded and supported faces. In a
-	// non-modular design they are the cell's share of the structure's. None in results from before this field.
+	// non-modular design they are the cell's share of the structure's, which may be a sliver in a cell
+	// without solid elements. None in results from before this field.
 	SmoothOutlines []*Array `protobuf:"bytes,5,rep,name=smooth_outlines,json=smoothOutlines,proto3" json:"smooth_outlines,omitempty"`
 	// The area within `smooth_outlines` [length²].
 	SmoothArea    float64 `protobuf:"fixed64,6,opt,name=smooth_area,json=smoothArea,proto3" json:"smooth_area,omitempty"`

@@ -125,8 +125,8 @@ def _ends(part: int, outline: Outline, n: int) -> Iterable[_End]:
             position = float((stairs.points[point] - n / 2) @ inward + n / 2)
             others = (nodes[:, (sides == side).all(axis=1)] - n / 2) @ inward + n / 2
             gap = position - others[others < position].max(initial=0)
-            # Neither a contact nor a gap gets narrower than one element.
-            low = position - np.clip((gap - 1) / 2, 0, _FARTHEST)
+            # Neither a contact nor a gap between two gets narrower than one element.
+            low = position - np.clip(gap if gap == position else (gap - 1) / 2, 0, _FARTHEST)
             high = position + min((stairs.lengths[run] - 1) / 2, _FARTHEST)
             if position == 0 or outline.held[point]:
                 low = high = position

@@ -19,6 +19,7 @@ from modtop.errors import InvalidInput
 
 _GAP_SHARE = 1e-3  # of the drawing's size, for elements that are large against it
 _MOST_CONTOURS = 10_000
+_MOST_OVERLAPS = 1_000_000
 _MOST_NAMED = 4
 
 
@@ -36,6 +37,7 @@ def enclosed(curves: Sequence[Curve], gap: float, file: Path) -> list[Reals]:
     if curves:
         gap = min(gap, _GAP_SHARE * np.ptp(np.concatenate([curve.points for curve in curves]), axis=0).max())
     curves = [curve for curve in curves if np.ptp(curve.points, axis=0).max() > 0]
+    _check_overlaps(curves, file)
     closed = [curve for curve in curves if _is_closed(curve.points, gap)]
     pieces = [curve for curve in curves if not _is_closed(curve.points, gap)]
     chained, loose = _chained([piece.points for piece in pieces], gap)
@@ -48,6 +50,15 @@ def enclosed(curves: Sequence[Curve], gap: float, file: Path) -> list[Reals]:
         raise file_error(file, "has no closed contour in its model space")
     rings = shapely.get_rings(shapely.get_parts(_nested(areas, gap, curves, file)))
     return [shapely.get_coordinates(ring)[:-1] for ring in rings]
+
+
+def _check_overlaps(curves: Sequence[Curve], file: Path) -> None:
+    """The work grows with the number of pairs of curves whose boxes overlap."""
+    lines, pairs = [shapely.LineString(curve.points) for curve in curves], 0
+    tree = shapely.STRtree(lines)
+    for first in range(0, len(lines), 100):
+        if (pairs := pairs + tree.query(lines[first : first + 100]).shape[1]) > _MOST_OVERLAPS:
+            raise file_error(file, "has too many curves that lie over one another; name a `layer` with fewer")
 
 
 def _is_closed(points: Reals, gap: float) -> bool:
@@ -85,7 +96,8 @@ def _chained(pieces: Sequence[Reals], gap: float) -> tuple[list[Geometry], Geome
     one, other = tree.query(outsides, "touches")
     neighbors = coo_array((np.ones(len(one)), (one, other)), shape=(len(outsides),) * 2)
     count, cluster = connected_components(neighbors, directed=False) if len(outsides) else (0, one)
-    areas = [shapely.union_all(outsides[cluster == number]) for number in range(count)]
+    groups = np.split(outsides[np.argsort(cluster)], np.bincount(cluster).cumsum())[:count]
+    areas = [shapely.union_all(group) for group in groups]
     return areas, shapely.get_parts([dangles, cuts])
 
 

@@ -799,7 +799,8 @@ class ModuleShape(_message.Message):
     def smooth_outlines(self) -> _containers.RepeatedCompositeFieldContainer[_array_pb2.Array]:
         """The same for the part that gets cut: smooth curves within about an element of `outlines`, with the same
         area, pieces and holes. They follow the true edges of regions, and keep loaded and supported faces. In a
-        non-modular design they are the cell's share of the structure's. None in results from before this field.
+        non-modular design they are the cell's share of the structure's, which may be a sliver in a cell
+        without solid elements. None in results from before this field.
         """
 
     def __init__(

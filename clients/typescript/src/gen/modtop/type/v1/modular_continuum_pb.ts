@@ -843,7 +843,8 @@ export type ModuleShape = Message<"modtop.type.v1.ModuleShape"> & {
   /**
    * The same for the part that gets cut: smooth curves within about an element of `outlines`, with the same
    * area, pieces and holes. They follow the true edges of regions, and keep loaded and supported faces. In a
-   * non-modular design they are the cell's share of the structure's. None in results from before this field.
+   * non-modular design they are the cell's share of the structure's, which may be a sliver in a cell
+   * without solid elements. None in results from before this field.
    *
    * @generated from field: repeated modtop.type.v1.Array smooth_outlines = 5;
    */
