@@ -38,7 +38,7 @@ def export(problem: Problem, result: Result, folder: Path) -> None:
         paths[number] = path_data(outlines_to_cut(shape), side)
         marks[number] = "" if engraving is None else svg_mark(engraving, SVG_UNITS)
         meshes[number] = plate.write(parts, f"module-{number}", outlines_to_cut(shape), engraving=engraving)
-        if shape.smooth_outlines:
+        if shape.smooth_outlines and not given.non_modular:
             plate.write(folder / "parts-stepped", f"module-{number}", _stepped(shape), engraving=engraving)
     for number, (built, plan) in enumerate(zip(design.structures, made.plans, strict=True)):
         title, body = structure_label(built.name, number), _assembly(made, number, paths, marks)
