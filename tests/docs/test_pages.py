@@ -22,6 +22,7 @@ PROBLEMS = {
 PROMISED = {
     "README.md": ["footbridge.yaml", "out/footbridge/preview.png"],
     "clients.md": ["problem.json", "project/node_modules/modtop/dist/src/index.js", "module/go.sum"],
+    "drawings.md": ["hanger/parts/structure-0.dxf"],
     "frames.md": ["canopy/sizes.csv", "shell/sizes.csv"],
     "operations.md": ["tokens"],
     "problem-files.md": ["modtop.schema.json"],

@@ -6,6 +6,8 @@ from modtop._shared.array_types import Reals
 
 # As a share of the structure's size: lets 0.333333 stand for a third.
 _TOLERANCE = 1e-6
+# Smooth outlines are rounded to so many decimals of an element, so that a module set holds them exactly.
+OUTLINE_DECIMALS = 4
 
 
 def tolerance_of(points: Reals) -> float:

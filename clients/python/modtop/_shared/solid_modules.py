@@ -6,10 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from modtop._shared.array_types import Flags, Reals
+from modtop._shared.places import OUTLINE_DECIMALS
 from modtop.errors import InvalidInput, Violations
 from modtop.type.v1.solid_module_set_pb2 import SolidModuleSet
 
-OUTLINE_DECIMALS = 4  # of an element
 _WIDEST_SPELT_OUT = 100
 _RUN = re.compile(r"([0-9]{0,4})([#.])")
 

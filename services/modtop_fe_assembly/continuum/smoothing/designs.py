@@ -9,7 +9,7 @@ import shapely
 
 from modtop._shared.array_types import Flags, Indices, Reals
 from modtop._shared.orientations import COMPOSED, MATRICES, assembled, oriented
-from modtop._shared.solid_modules import OUTLINE_DECIMALS
+from modtop._shared.places import OUTLINE_DECIMALS
 from modtop_fe_assembly.continuum.smoothing.joints import Joints, Laid
 from modtop_fe_assembly.continuum.smoothing.outline import Outline, area_within
 from modtop_fe_assembly.continuum.smoothing.true_shapes import TrueShapes, loops_of

@@ -13,7 +13,7 @@ import numpy as np
 
 from modtop._shared.array_types import Indices
 from modtop._shared.orientations import MATRICES
-from modtop._shared.solid_modules import OUTLINE_DECIMALS
+from modtop._shared.places import OUTLINE_DECIMALS
 from modtop_fe_assembly.continuum.smoothing.outline import Outline
 from modtop_fe_assembly.continuum.smoothing.ramps import slope_offsets
 

@@ -5,7 +5,7 @@ import shapely
 from shapely import Geometry
 
 from modtop._shared.array_types import Flags, Indices, Reals
-from modtop._shared.solid_modules import OUTLINE_DECIMALS
+from modtop._shared.places import OUTLINE_DECIMALS
 from modtop_fe_assembly.continuum import shapes
 from modtop_fe_assembly.continuum.smoothing import true_shapes
 from modtop_fe_assembly.continuum.smoothing.fairing import faired
