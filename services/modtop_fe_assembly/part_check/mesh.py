@@ -25,7 +25,7 @@ _COARSE_SIZE = 4.0
 # finer the mesh is, so there the mesh is always as fine as the design's grid.
 _SIZE_AT_ENDS, _SIZE_AT_POINTS = 0.25, 1.0
 _LARGEST_TOLERANCE = 0.75
-_SHARP_TURN = np.radians(40)
+_SHARP_TURN, _MOST_REFINED_CORNERS = np.radians(40), 300
 _REACH = 0.75  # how far smoothing may have moved the outline from a node of the grid
 _ELEMENTS_AT_ONCE = 2_000
 
@@ -50,10 +50,12 @@ class FittedMesh:
         singles += [place.nodes[place.is_single & ~self._room(place).any(axis=1)] for place in loaded]
         is_point = GridPlace(np.concatenate(singles)).covers(marks)
         at_marks = [(_SIZE_AT_POINTS, marks[is_point]), (_SIZE_AT_ENDS, marks[~is_point])]
-        boundary, sizes = Boundary(self._region), MeshSizes(self.size, at_marks)
+        boundary = Boundary(self._region)
         if max(len(boundary.points), region.length / self.size, len(marks)) > _MOST_TRIANGLES:
             raise CannotCheck(_TOO_MANY)
         corners = boundary.inner_corners(_SHARP_TURN)
+        at_marks += [(_SIZE_AT_POINTS, corners)] if len(corners) <= _MOST_REFINED_CORNERS else []
+        sizes = MeshSizes(self.size, at_marks)
         boundary.refine(sizes)
         rims = np.concatenate([marks[:0], *(place.rim for place in supports)])
         seeds = np.concatenate([marks, rims[rims.sum(axis=1) % max(round(self.size), 1) == 0]])

@@ -5,6 +5,8 @@ Each has `terms(problem) -> Terms`, `summary(problem, result) -> list[str]` and
 design, it may have `objective_as_made(result) -> float | None`, `export(problem, result, folder)`
 for further files, `meshes(problem, result, most_cells) -> list[Mesh]`, and
 `catalogue(problem, result) -> Catalogue | None`. A kind with bars has `cutting_list(problem, result)`.
+One with a check may have `findings(problem, result) -> Findings | None` for the report, and
+`with_check_fields(result, meshes) -> list[Mesh]` for other tools.
 """
 
 import importlib
@@ -14,12 +16,13 @@ from typing import TYPE_CHECKING
 from modtop._kinds._words import Terms
 from modtop._shared import rules
 from modtop._shared.bar_checks import failures_of
+from modtop._shared.part_warnings import WARNING
 from modtop.type.v1.problem_pb2 import Problem, Result
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from modtop._kinds._scene import Catalogue, Mesh
+    from modtop._kinds._scene import Catalogue, Findings, Mesh
 
 
 def presenter(problem: Problem) -> tuple[ModuleType, Problem]:
@@ -44,6 +47,21 @@ def meshes_of(result: Result, most_cells: int) -> "list[Mesh]":
     return list(kind.meshes(problem, result, most_cells)) if shown else []
 
 
+def with_check_fields(result: Result, meshes: "list[Mesh]") -> "list[Mesh]":
+    kind, _ = presenter(result.problem)
+    return (
+        list(kind.with_check_fields(result, meshes))
+        if meshes and hasattr(kind, "with_check_fields")
+        else meshes
+    )
+
+
+def findings_of(result: Result) -> "Findings | None":
+    kind, problem = presenter(result.problem)
+    findings: Findings | None = kind.findings(problem, result) if hasattr(kind, "findings") else None
+    return findings
+
+
 def catalogue_of(result: Result) -> "Catalogue | None":
     kind, problem = presenter(result.problem)
     shown = result.HasField("objective") and hasattr(kind, "catalogue")
@@ -58,7 +76,7 @@ def cutting_list_of(result: Result) -> list[list[str]]:
 
 def failures_and_notes(result: Result) -> tuple[list[str], list[str]]:
     """How the design fails its check, which a reader must see first, and the result's other notes."""
-    failures = failures_of(result)
+    failures = [*failures_of(result), *(note for note in result.notes if note.startswith(WARNING))]
     return failures, [note for note in result.notes if note not in failures]
 
 

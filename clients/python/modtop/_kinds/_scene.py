@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, Literal
 
 import numpy as np
+from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from modtop._shared.array_types import Reals
@@ -33,6 +34,17 @@ class Mesh:
     modes: Sequence[int] = ()
     bends: Sequence[Reals] = ()
     supports: Sequence[Support] = ()
+    point_data: dict[str, NDArray[Any]] = field(default_factory=dict)  # further fields, for other tools
+
+
+@dataclass(frozen=True)
+class Findings:
+    """The report's section on a check. Tables and figures have captions, and a table's first row headings."""
+
+    title: str
+    tables: list[tuple[str, list[Sequence[str]]]] = field(default_factory=list)
+    figures: list[tuple[str, Figure]] = field(default_factory=list)
+    remarks: Sequence[str] = ()
 
 
 def check_fields(check: BarCheck) -> dict[str, Reals]:

@@ -9,10 +9,10 @@ from importlib import metadata, resources
 from string import Template
 
 from modtop._files.problem_text import format_problem
-from modtop._kinds import cutting_list_of, failures_and_notes, meshes_of, summary_of
+from modtop._kinds import cutting_list_of, failures_and_notes, findings_of, meshes_of, summary_of
 from modtop._kinds._bars.cutting_list import HEADER
 from modtop._kinds._scene import Catalogue
-from modtop._report import catalogue, plots, shapes
+from modtop._report import catalogue, findings, plots, shapes
 from modtop._report.words import kind_name, numbers, sentence
 from modtop.type.v1.event_pb2 import Event
 from modtop.type.v1.problem_pb2 import Result
@@ -41,6 +41,7 @@ def report(result: Result, design: bytes, modules: Catalogue | None, events: Seq
     figures = "".join(f"<div><dt>{name}</dt><dd>{value}</dd></div>" for name, value in numbers(result))
     sections = {  # a frame's picture holds its convergence already
         "Design": _enlargeable(design, "The design with its supports and loads"),
+        **({found.title: findings.section(found, image)} if (found := findings_of(result)) else {}),
         "Deformed shape": _deformed_shapes(result),
         **({f"The {modules.noun}s": catalogue.section(modules)} if modules else {}),
         "Cutting list": _cutting_list(cutting_list_of(result)),

@@ -7,7 +7,7 @@ from pathlib import Path
 from google.protobuf import json_format
 
 from modtop._files.publishing import publish, staging_folder
-from modtop._kinds import catalogue_of, draw, meshes_of, presenter
+from modtop._kinds import catalogue_of, draw, meshes_of, presenter, with_check_fields
 from modtop._report import notebook
 from modtop._shared.text import file_error, read_text
 from modtop.type.v1.event_pb2 import Event
@@ -66,7 +66,7 @@ def _write_derived_files(result: Result, events: Sequence[Event], folder: Path) 
     kind, problem = presenter(result.problem)
     if hasattr(kind, "export"):
         kind.export(problem, result, folder)
-    found, catalogue = meshes_of(result, meshes.MOST_CELLS), catalogue_of(result)
+    found, catalogue = with_check_fields(result, meshes_of(result, meshes.MOST_CELLS)), catalogue_of(result)
     meshes.write_vtu(found, folder)
     meshes.write_npz(found, catalogue, folder)
     (folder / "report.html").write_text(page.report(result, picture, catalogue, events), encoding="utf-8")

@@ -24,7 +24,8 @@ def write_vtu(meshes: Sequence[Mesh], folder: Path) -> None:
                 [(mesh.cell_type, mesh.cells)],
                 point_data={
                     f"displacement_{k}": _spatial(field) for k, (_, field) in enumerate(mesh.displacements)
-                },
+                }
+                | mesh.point_data,
                 cell_data={
                     name: [values.astype(np.uint8) if values.dtype == bool else values]
                     for name, values in mesh.cell_data.items()
@@ -42,6 +43,7 @@ def write_npz(meshes: Sequence[Mesh], catalogue: Catalogue | None, folder: Path)
     arrays: dict[str, Any] = {}
     for number, mesh in enumerate(meshes):
         parts = {"name": np.array(mesh.name), "points": mesh.points, "cells": mesh.cells, **mesh.cell_data}
+        parts |= mesh.point_data
         if mesh.displacements:
             labels, fields = zip(*mesh.displacements, strict=True)
             parts |= {"displacement_labels": np.array(labels), "displacements": np.array(fields)}

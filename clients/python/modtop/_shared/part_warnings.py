@@ -1,5 +1,6 @@
 """What the checks of a continuum's parts mean, in words. The coordinator puts these into the notes."""
 
+import math
 from collections.abc import Sequence
 
 from modtop.type.v1.modular_continuum_pb2 import ModularContinuumProblem, ModularContinuumResult
@@ -23,14 +24,16 @@ def has_made_up_units(problem: ModularContinuumProblem) -> bool:
 
 def lowest_buckling(case: LoadCaseCheck) -> tuple[float, str]:
     """The factor, which is infinite if none is known, and the way in which the part buckles."""
-    in_plane = case.buckling_factor if case.HasField("buckling_factor") else float("inf")
+    in_plane = case.buckling_factor if case.HasField("buckling_factor") else math.inf
     if case.HasField("sideways_buckling_factor") and case.sideways_buckling_factor < in_plane:
         return case.sideways_buckling_factor, "sideways"
     return in_plane, "in its plane"
 
 
-def spelt_point(point: Sequence[float]) -> str:
-    return f"({', '.join(f'{x:.4g}' for x in point)})"
+def spelt_point(point: Sequence[float], check: PartCheck) -> str:
+    """As finely as the check's stresses are resolved."""
+    decimals = 1 - math.floor(math.log10(check.averaging_radius))
+    return f"({', '.join(f'{round(x, decimals) + 0.0:.8g}' for x in point)})"
 
 
 def notes_on_parts(problem: ModularContinuumProblem, built: ModularContinuumResult) -> list[str]:
@@ -41,7 +44,7 @@ def notes_on_parts(problem: ModularContinuumProblem, built: ModularContinuumResu
         subject = "the part" if alone else structure.name or f"structure {i}"
         cases = problem.structures[i].load_cases
         names = [
-            f" in {case.name or f'load case {j}'}" if len(cases) > 1 else "" for j, case in enumerate(cases)
+            f" ({case.name or f'load case {j}'})" if len(cases) > 1 else "" for j, case in enumerate(cases)
         ]
         warnings += [WARNING + words for words in _failures(problem, check, subject, names)]
         if not check.load_cases:
@@ -62,7 +65,7 @@ def _failures(
     for field in _FIGURES:
         if broken := [limit for limit in check.limits if limit.field == field and not limit.is_met]:
             worst = max(broken, key=_miss)
-            found.append(_broken(worst, check.load_cases[worst.load_case], subject, names[worst.load_case]))
+            found.append(_broken(worst, check, subject, names[worst.load_case]))
     if not check.load_cases or has_made_up_units(problem):
         return found
     cases = list(zip(check.load_cases, names, strict=True))
@@ -74,17 +77,19 @@ def _failures(
     case, name = max(cases, key=lambda entry: entry[0].peak_stress)
     strain = case.peak_stress / problem.material.youngs_modulus
     if strain > _YIELDING_STRAIN and not problem.max_stress:
+        where = spelt_point(case.peak_stress_at, check)
         found.append(
-            f"{subject} is strained by {_share(strain)} at {spelt_point(case.peak_stress_at)}{name}, "
+            f"{subject} is strained by {_share(strain)} at {where}{name}, "
             "more than a metal bears without yielding. Set `max_stress`."
         )
     return found
 
 
-def _broken(limit: LimitCheck, case: LoadCaseCheck, subject: str, name: str) -> str:
+def _broken(limit: LimitCheck, check: PartCheck, subject: str, name: str) -> str:
+    case = check.load_cases[limit.load_case]
     where = {
-        "max_stress": f" at {spelt_point(case.peak_stress_at)}",
-        "max_displacement": f" at {spelt_point(case.largest_displacement_at)}",
+        "max_stress": f" at {spelt_point(case.peak_stress_at, check)}",
+        "max_displacement": f" at {spelt_point(case.largest_displacement_at, check)}",
         "min_buckling_factor": f" {lowest_buckling(case)[1]}",
     }.get(limit.field, "")
     return (

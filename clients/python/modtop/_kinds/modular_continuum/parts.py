@@ -8,6 +8,7 @@ import numpy as np
 from modtop._kinds._orientations import in_words, placement_list, svg_mark, svg_placement
 from modtop._kinds._words import structure_label
 from modtop._kinds._writers import write_3mf, write_csv
+from modtop._kinds.modular_continuum.calculix import write_decks
 from modtop._kinds.modular_continuum.made import Made, outlines_to_cut
 from modtop._kinds.modular_continuum.part_files import SVG_UNITS, Plate, path_data
 from modtop._kinds.modular_continuum.reuse import write_reuse
@@ -30,6 +31,7 @@ def export(problem: Problem, result: Result, folder: Path) -> None:
     if not design.modules or result.outcome == OUTCOME_UNKNOWN:
         return
     write_reuse(problem, result, folder)
+    write_decks(given, design, folder)
     (parts := folder / "parts").mkdir(exist_ok=True)
     side, made, paths, marks, meshes = given.module_size, Made(design), {}, {}, {}
     plate = Plate(side, given.thickness or side / 10, given.millimeters_per_unit or None)

@@ -17,7 +17,12 @@ from modtop._kinds._sweep_curve import draw_sweep
 from modtop._kinds._words import counted, structure_label
 from modtop._kinds.modular_continuum.densities import densities_of, pooled
 from modtop._kinds.modular_continuum.made import Made, orientations_of
-from modtop._kinds.modular_continuum.words import is_non_modular, objective_as_made, objective_name
+from modtop._kinds.modular_continuum.words import (
+    is_non_modular,
+    objective_as_made,
+    objective_name,
+    own_objective,
+)
 from modtop._shared.array_types import Indices, Reals
 from modtop._shared.design_space import contours_of, extent_in_cells, origin_of
 from modtop._shared.masks import cells_of
@@ -79,7 +84,7 @@ def draw(problem: Problem, result: Result) -> Figure:
             _label_cells(
                 axes, shown, i, origin_of(structure, given.module_size), given.module_size, wide / across
             )
-        suffix = f": {design.structures[i].thresholded_objective:.5g}" if made and len(made.plans) > 1 else ""
+        suffix = f": {own_objective(given, design.structures[i]):.5g}" if made and len(made.plans) > 1 else ""
         origin, extent = (
             origin_of(structure, given.module_size),
             given.module_size * np.array(plan.shape[::-1]),

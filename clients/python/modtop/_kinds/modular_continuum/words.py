@@ -2,9 +2,15 @@
 
 from modtop._kinds._orientations import ORIENTATION_NAMES
 from modtop._kinds._words import Terms, counted, listed, structure_label
+from modtop._kinds.modular_continuum.check_words import check_lines
 from modtop._kinds.modular_continuum.made import Made
 from modtop._shared.orientations import allowed_count
-from modtop.type.v1.modular_continuum_pb2 import ModularContinuumProblem, ModularContinuumResult, SweptDesign
+from modtop.type.v1.modular_continuum_pb2 import (
+    AssembledContinuum,
+    ModularContinuumProblem,
+    ModularContinuumResult,
+    SweptDesign,
+)
 from modtop.type.v1.problem_pb2 import Problem, Result
 
 _MOST_NAMED = 8
@@ -12,7 +18,7 @@ _MOST_NAMED = 8
 
 def terms(problem: Problem) -> Terms:
     name = objective_name(problem.modular_continuum)
-    return Terms(name if name == "compliance" else f"{name} (minus the outputs' travel)")
+    return Terms(f"{name} (minus the outputs' travel)" if name == "objective" else name)
 
 
 def objective_as_made(result: Result) -> float | None:
@@ -32,6 +38,7 @@ def summary(problem: Problem, result: Result) -> list[str]:
     lines = [
         f"{counted(len(made.numbers), 'module type')} in {counted(made.counts.sum(), 'cell')}, "
         f"{design.thresholded_volume_fraction:.1%} solid",
+        *check_lines(problem.modular_continuum, design),
         *(_from_the_set(design) if problem.modular_continuum.HasField("module_set") else [gray]),
     ]
     if design.elements_added or design.elements_removed:
@@ -41,7 +48,7 @@ def summary(problem: Problem, result: Result) -> list[str]:
         lines.append(f"the best of {counted(design.plans_drafted, 'drafted plan')}")
     if len(design.structures) > 1:
         lines += [
-            f"{structure_label(s.name, i)}: {s.thresholded_objective:.6g}"
+            f"{structure_label(s.name, i)}: {own_objective(problem.modular_continuum, s):.6g}"
             for i, s in enumerate(design.structures)
         ]
     lines += _feature_sizes(design)
@@ -53,8 +60,15 @@ def summary(problem: Problem, result: Result) -> list[str]:
 
 
 def objective_name(problem: ModularContinuumProblem) -> str:
+    if not problem.volume_fraction:
+        return "volume"
     moves = any(case.outputs for structure in problem.structures for case in structure.load_cases)
     return "objective" if moves else "compliance"
+
+
+def own_objective(problem: ModularContinuumProblem, built: AssembledContinuum) -> float:
+    """A structure's share of the objective as made, without its weight."""
+    return built.thresholded_objective if problem.volume_fraction else built.check.volume
 
 
 def _from_the_set(design: ModularContinuumResult) -> list[str]:
