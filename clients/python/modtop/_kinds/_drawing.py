@@ -133,6 +133,8 @@ class Signs:
         """Its spots, a triangle for a pin or a block for a clamp, and the line that a roller stands on."""
         spots = self._spots(support)
         held = [axis for axis, way in enumerate((pb.FREEDOM_X, pb.FREEDOM_Y)) if way in support.fix]
+        if not (held or support.normal or pb.FREEDOM_RZ in support.fix):  # it holds a plate sideways
+            return spots, 0.15 * self._size * np.array([[1, 0], [0, 1], [-1, 0], [0, -1]]), np.zeros((2, 2))
         span = np.ptp(corners_of(support), axis=0)
         out = 0.4 * self._size * self._outward(spots, held[0] if len(held) == 1 else int(span[0] >= span[1]))
         side, is_roller = 0.55 * out[::-1], len(held) < 2

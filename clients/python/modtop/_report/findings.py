@@ -23,4 +23,4 @@ def _table(caption: str, rows: Sequence[Sequence[str]]) -> str:
         "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in row) for tag, row in zip(tags, rows, strict=True)
     )
     body = "".join(f"<tr>{line}</tr>" for line in lines)
-    return f'<div class="table"><table><caption>{escape(caption)}</caption>{body}</table></div>'
+    return f'<div class="table findings"><table><caption>{escape(caption)}</caption>{body}</table></div>'

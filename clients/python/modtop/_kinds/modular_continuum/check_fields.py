@@ -51,8 +51,7 @@ def _stress_figure(name: str, check: PartCheck, limit: float) -> tuple[str, Figu
     worst = max(check.load_cases, key=lambda case: case.peak_stress)
     figure, axes = _frame(points)
     shades = axes.tripcolor(
-        *points.T,
-        cells,
+        _triangles(points, cells),
         stresses,
         shading="gouraud",
         cmap=_STRESS_COLORS,
@@ -62,7 +61,7 @@ def _stress_figure(name: str, check: PartCheck, limit: float) -> tuple[str, Figu
     axes.plot(*worst.peak_stress_at, "o", ms=14, mfc="none", mec="#ff1744", mew=1.5, clip_on=False)
     _color_bar(figure, shades, extend="max")
     cases = ", the largest of all load cases" if len(check.load_cases) > 1 else ""
-    top = "max_stress" if limit else "the scale"
+    top = "the limit" if limit else "the scale"
     return f"{name}: von Mises stress{cases}. The ring is at the peak, and red is above {top}.", figure
 
 
@@ -74,11 +73,13 @@ def _mode_figure(name: str, given: ContinuumStructure, check: PartCheck) -> tupl
     is_sideways = bool(mode[:, 2].any())
     if is_sideways:
         shades = axes.tripcolor(
-            *points.T, cells, mode[:, 2], shading="gouraud", cmap="coolwarm", vmin=-1, vmax=1
+            _triangles(points, cells), mode[:, 2], shading="gouraud", cmap="coolwarm", vmin=-1, vmax=1
         )
     else:
         motions = np.linalg.norm(mode, axis=1)
-        shades = axes.tripcolor(*moved.T, cells, motions, shading="gouraud", cmap="viridis", vmin=0, zorder=3)
+        shades = axes.tripcolor(
+            _triangles(moved, cells), motions, shading="gouraud", cmap="viridis", vmin=0, zorder=3
+        )
     edges = LineCollection(
         list(points[_outline(points, cells)]), colors=INK if is_sideways else FAINT, lw=0.5
     )
@@ -87,6 +88,10 @@ def _mode_figure(name: str, given: ContinuumStructure, check: PartCheck) -> tupl
     under = f", under {case_label(given.load_cases[case].name, case)}" if len(check.load_cases) > 1 else ""
     colors = " The colors give the motion out of the plane." if is_sideways else ""
     return f"{name}: the first buckling mode, {way} at {factor:.3g} times the loads{under}.{colors}", figure
+
+
+def _triangles(points: Reals, cells: Indices) -> Triangulation:
+    return Triangulation(points[:, 0], points[:, 1], cells)
 
 
 def _frame(points: Reals) -> tuple[Figure, Axes]:
@@ -107,7 +112,8 @@ def _color_bar(figure: Figure, shades: Any, extend: str = "neither") -> None:
 def _outline(points: Reals, cells: Indices) -> Indices:
     """[count, 2]: the edges that belong to one triangle only."""
     middles = with_middles(points, cells)[1][:, 3:]
-    return np.stack([cells, np.roll(cells, -1, axis=1)], axis=2)[np.bincount(middles.ravel())[middles] == 1]
+    sides = np.stack([cells, np.roll(cells, -1, axis=1)], axis=2)
+    return np.asarray(sides[np.bincount(middles.ravel())[middles] == 1])
 
 
 def with_check_fields(result: Result, meshes: list[Mesh]) -> list[Mesh]:
@@ -128,7 +134,8 @@ def _on_the_grid(fitted: PartMesh, grid: Mesh) -> dict[str, NDArray[Any]]:
     # A point on the outline counts as inside once it is moved a little toward its quad's center.
     nudged = points.copy()
     nudged[quads] += 1e-3 * (points[quads].mean(axis=1, keepdims=True) - points[quads])
-    triangles = Triangulation(*corners.T, cells).get_trifinder()(*nudged[wanted].T)
+    find = _triangles(corners, cells).get_trifinder()
+    triangles = np.asarray(find(nudged[wanted, 0], nudged[wanted, 1]), dtype=np.int64)
     inside, around = wanted[triangles >= 0], cells[triangles[triangles >= 0]]
     sides = corners[around[:, 1:]] - corners[around[:, :1]]
     shares = np.linalg.solve(sides.mT, (nudged[inside] - corners[around[:, 0]])[..., None])[..., 0]

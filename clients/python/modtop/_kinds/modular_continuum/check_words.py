@@ -41,7 +41,9 @@ def check_lines(problem: ModularContinuumProblem, design: ModularContinuumResult
         lines.append(f"checked on a coarse mesh, which follows the outlines within {tolerance:.2g}")
     limits = [limit for built in design.structures for limit in built.check.limits]
     if limits and len(checked) == len(design.structures) and all(limit.is_met for limit in limits):
-        lines.append(f"within {', '.join(dict.fromkeys(f'`{limit.field}`' for limit in limits))}")
+        fields = ", ".join(dict.fromkeys(f"`{limit.field}`" for limit in limits))
+        is_partial = problem.min_buckling_factor and any(built.check.unchecked for _, built in checked)
+        lines.append(f"within {fields}{', as far as that was checked' if is_partial else ''}")
     return lines
 
 

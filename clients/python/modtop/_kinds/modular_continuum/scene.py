@@ -15,6 +15,7 @@ from modtop._shared.design_space import origin_of
 from modtop._shared.orientations import assembled
 from modtop._shared.tables import table
 from modtop.arrays import unpack
+from modtop.type.v1.mechanics_pb2 import FREEDOM_Y
 from modtop.type.v1.problem_pb2 import Problem, Result
 
 
@@ -52,7 +53,7 @@ def meshes(problem: Problem, result: Result, most_cells: int) -> list[Mesh]:
                     )
                     for j, (case, field) in enumerate(zip(structure.load_cases, fields, strict=False))
                 ],
-                supports=structure.supports,
+                supports=[s for s in structure.supports if min(s.fix) <= FREEDOM_Y],
             )
         )
     return found
