@@ -99,10 +99,10 @@ def _moved(structure: GridStructure, coarse_n: int, nearest: _Move, around: _Mov
 
 def _to_grid(nodal: NodalValues, n: int, coarse_n: int, all_around: bool = False) -> NodalValues:
     """Each value goes to the nearest coarse node, in equal parts on a tie, which keeps symmetry."""
-    below, remainder = np.divmod(nodal.freedoms[:, :2] * coarse_n, n)
+    below, remainder = np.divmod(nodal.freedoms[:, :-1] * coarse_n, n)
     upper = remainder / n if all_around else (np.sign(2 * remainder - n) + 1) / 2
-    steps = np.array([[0, 0], [1, 0], [0, 1], [1, 1]])[:, None]
-    freedoms = np.column_stack([(below + steps).reshape(-1, 2), np.tile(nodal.freedoms[:, 2], 4)])
+    steps = np.array(list(np.ndindex((2,) * below.shape[1])))[:, None, ::-1]
+    freedoms = np.column_stack([np.concatenate(below + steps), np.tile(nodal.freedoms[:, -1], len(steps))])
     shares = np.where(steps, upper, 1 - upper).prod(axis=2)
     return NodalValues(freedoms, (shares * nodal.values).ravel()).merged()
 

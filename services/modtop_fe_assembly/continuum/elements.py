@@ -1,15 +1,19 @@
-"""Plane-stress elements, as strain operators B·√(volume) at their integration points.
+"""Plane-stress and solid elements, as strain operators B·√(volume) at their integration points.
 
 The stiffness of an element with the elasticity tensor E is then Σ_points Bᵀ E B. Freedoms are x and
-y of each corner, counterclockwise.
+y of each corner, counterclockwise. In space they are x, y and z of the corners, layer by layer.
 """
 
 import numpy as np
 
 from modtop._shared.array_types import Reals
+from modtop_runtime.rigid_motions import corners as corner_steps
 
 _CORNERS = np.array([[-1.0, -1.0], [1.0, -1.0], [1.0, 1.0], [-1.0, 1.0]])
 UNIT_SQUARE = (_CORNERS + 1) / 2
+UNIT_CUBE = corner_steps(3).astype(np.float64)
+VOIGT = {2: np.array([[0, 2], [2, 1]]), 3: np.array([[0, 5, 4], [5, 1, 3], [4, 3, 2]])}
+"""By the number of axes: where each entry of a symmetric tensor stands in Voigt notation."""
 
 
 def plane_stress(youngs_modulus: float, poisson_ratio: float) -> Reals:
@@ -17,6 +21,21 @@ def plane_stress(youngs_modulus: float, poisson_ratio: float) -> Reals:
     nu = poisson_ratio
     shape: Reals = np.array([[1, nu, 0], [nu, 1, 0], [0, 0, (1 - nu) / 2]])
     return shape * (youngs_modulus / (1 - nu * nu))
+
+
+def solid(youngs_modulus: float, poisson_ratio: float) -> Reals:
+    """[6, 6]: the same in space, λ·1⊗1 + 2μ·I."""
+    shear = youngs_modulus / (2 + 2 * poisson_ratio)
+    lame, is_normal = 2 * shear * poisson_ratio / (1 - 2 * poisson_ratio), np.repeat([1.0, 0.0], 3)
+    return np.asarray(lame * np.outer(is_normal, is_normal) + shear * np.diag(1 + is_normal))
+
+
+def hexahedron(corners: Reals) -> Reals:
+    """[8, 6, 24]: the trilinear element on `corners` [8, 3], at its 2 x 2 x 2 Gauss points."""
+    signs = 2 * UNIT_CUBE - 1
+    factors = 1 + signs[:, None, :] / np.sqrt(3) * signs
+    derivatives = signs * factors.prod(axis=2, keepdims=True) / factors / 8
+    return _strain_operators(derivatives.mT, corners, weight=1.0)
 
 
 def quadrilateral(corners: Reals) -> Reals:
@@ -38,11 +57,11 @@ def stiffness(strain_operators: Reals, tensors: Reals) -> Reals:
 
 
 def _strain_operators(shape_derivatives: Reals, corners: Reals, weight: float) -> Reals:
-    """B·√(weight · det J) from the derivatives [points, 2, nodes] on the reference element."""
-    jacobians = shape_derivatives @ corners
-    by_x, by_y = np.linalg.solve(jacobians, shape_derivatives).swapaxes(0, 1)
-    operators = np.zeros((len(jacobians), 3, len(corners), 2))
-    operators[:, 0, :, 0] = operators[:, 2, :, 1] = by_x
-    operators[:, 1, :, 1] = operators[:, 2, :, 0] = by_y
+    """B·√(weight · det J) from the derivatives [points, axes, nodes] on the reference element."""
+    jacobians, voigt = shape_derivatives @ corners, VOIGT[corners.shape[1]]
+    gradients = np.linalg.solve(jacobians, shape_derivatives)
+    operators = np.zeros((len(jacobians), voigt.max() + 1, *corners.shape))
+    for (moved, along), strain in np.ndenumerate(voigt):
+        operators[:, strain, :, moved] = gradients[:, along]
     roots: Reals = np.sqrt(weight * np.linalg.det(jacobians))
-    return operators.reshape(len(jacobians), 3, -1) * roots[:, None, None]
+    return operators.reshape(*operators.shape[:2], -1) * roots[:, None, None]

@@ -4,9 +4,10 @@ import numpy as np
 import shapely
 
 from modtop._shared.array_types import Flags, Indices, Reals
-from modtop._shared.orientations import INVERSE, laid, oriented
+from modtop._shared.orientations import inverse, laid, oriented
+from modtop._shared.places import unit
 from modtop.errors import TooLarge
-from modtop_fe_assembly.continuum.grid import FREE, SOLID, VOID, Regions, by_cell
+from modtop_fe_assembly.continuum.grid import FREE, SOLID, VOID, Regions, any_by_cell, by_cell
 
 # A center that lies on a region's boundary up to rounding counts as inside, on every side alike.
 _SLACK = 1e-6
@@ -15,21 +16,34 @@ _MOST_CROSSINGS = 10_000_000
 
 def box(shape: tuple[int, ...], low: Reals, high: Reals) -> Flags:
     """The elements whose centers lie between two corners."""
-    x, y = _centers(shape)
-    low, high = low - _SLACK, high + _SLACK
-    inside: Flags = ((low[0] <= x) & (x <= high[0])) & ((low[1] <= y) & (y <= high[1]))
+    inside = np.ones(shape, bool)
+    for x, first, last in zip(_centers(shape), low - _SLACK, high + _SLACK, strict=True):
+        inside &= (first <= x) & (x <= last)
     return inside
 
 
-def disk(shape: tuple[int, ...], center: Reals, radius: float) -> Flags:
-    """The elements whose centers lie in a disk."""
-    x, y = _centers(shape)
-    inside: Flags = (x - center[0]) ** 2 <= np.square(radius + _SLACK) - (y - center[1]) ** 2
-    return inside
+def ball(shape: tuple[int, ...], center: Reals, radius: float) -> Flags:
+    """The elements whose centers lie in a disk or a sphere."""
+    across, *others = (np.square(x - middle) for x, middle in zip(_centers(shape), center, strict=True))
+    return np.asarray(across <= np.square(radius + _SLACK) - sum(others))
+
+
+def cylinder(shape: tuple[int, ...], start: Reals, end: Reals, radius: float) -> Flags:
+    """The elements whose centers lie within `radius` of an axis, between its ends."""
+    direction, offsets = (
+        unit(end - start),
+        [x - first for x, first in zip(_centers(shape), start, strict=True)],
+    )
+    station = sum(offset * part for offset, part in zip(offsets, direction, strict=True))
+    squared = sum(np.square(offset - station * part) for offset, part in zip(offsets, direction, strict=True))
+    is_between = (station >= -_SLACK) & (station <= (end - start) @ direction + _SLACK)
+    return np.asarray(is_between & (squared <= np.square(radius + _SLACK)))
 
 
 def polygons(shape: tuple[int, ...], area: shapely.Geometry) -> Flags:
     """The elements whose centers lie in an area: to the right of an odd number of its sides."""
+    if len(shape) == 3:
+        return np.tile(polygons(shape[1:], area), (shape[0], 1, 1))
     rings = shapely.get_rings(shapely.get_parts(area.buffer(_SLACK, join_style="mitre")))
     points, ring = shapely.get_coordinates(rings, return_index=True)
     starts, ends = points[:-1][np.diff(ring) == 0], points[1:][np.diff(ring) == 0]
@@ -46,8 +60,10 @@ def polygons(shape: tuple[int, ...], area: shapely.Geometry) -> Flags:
     return np.ascontiguousarray(np.logical_xor.accumulate(crossed, axis=1)[:, :-1])
 
 
-def _centers(shape: tuple[int, ...]) -> tuple[Reals, Reals]:
-    return np.arange(0.5, shape[1]), np.arange(0.5, shape[0])[::-1, None]
+def _centers(shape: tuple[int, ...]) -> list[Reals]:
+    """x, y and, in space, z of the elements' centers, which broadcast to a table."""
+    *layers, y, x = np.ix_(*(np.arange(0.5, size) for size in shape))
+    return [x, y[..., ::-1, :], *layers]
 
 
 def as_boxes(elements: Flags) -> Indices:
@@ -62,8 +78,9 @@ def as_boxes(elements: Flags) -> Indices:
 def resampled(regions: Regions, n: int, coarse_n: int) -> Regions:
     """The regions with `coarse_n` elements to a module. Cells that were alike stay alike."""
     inside = (2 * np.arange(coarse_n) + 1) * n // (2 * coarse_n)
-    rows, columns = ((np.arange(0, length, n)[:, None] + inside).ravel() for length in regions.shape)
-    return regions.take(rows, axis=0).take(columns, axis=1)
+    for axis, length in enumerate(regions.shape):
+        regions = regions.take((np.arange(0, length, n)[:, None] + inside).ravel(), axis=axis)
+    return regions
 
 
 def patterns(structures: list[Regions], n: int) -> list[Indices]:
@@ -72,9 +89,9 @@ def patterns(structures: list[Regions], n: int) -> list[Indices]:
     tables = []
     for regions in structures:
         cells = by_cell(regions, n)
-        table = np.zeros(cells.shape[:2], np.int64)
-        for row, column in np.argwhere(cells.any(axis=(2, 3))):
-            table[row, column] = known.setdefault(cells[row, column].tobytes(), len(known) + 1)
+        table = np.zeros(cells.shape[: regions.ndim], np.int64)
+        for cell in np.argwhere(any_by_cell(regions, n)):
+            table[*cell] = known.setdefault(cells[*cell].tobytes(), len(known) + 1)
         tables.append(table)
     return tables
 
@@ -83,11 +100,14 @@ def share_among_instances(
     structures: list[Regions], plans: list[Indices], orientations: list[Indices], n: int
 ) -> list[int]:
     """Copy each cell's regions to all cells of its type. Returns the types in which solid meets void."""
-    merged = np.full((max(plan.max() for plan in plans) + 1, n, n), FREE, np.uint8)
+    axes = plans[0].ndim
+    merged = np.full((max(plan.max() for plan in plans) + 1, *(n,) * axes), FREE, np.uint8)
     for regions, plan, turns in zip(structures, plans, orientations, strict=True):
         cells = by_cell(regions, n)
-        for row, column in np.argwhere(cells.any(axis=(2, 3)) & (plan >= 0)):
-            merged[plan[row, column]] |= oriented(cells[row, column], INVERSE[turns[row, column]])
+        for cell in np.argwhere(any_by_cell(regions, n) & (plan >= 0)):
+            merged[plan[*cell]] |= oriented(cells[*cell], inverse(axes)[turns[*cell]], axes)
     for regions, plan, turns in zip(structures, plans, orientations, strict=True):
         by_cell(regions, n)[plan >= 0] = laid(merged, plan, turns)[plan >= 0]
-    return [int(clash) for clash in np.flatnonzero((merged == SOLID | VOID).any(axis=(1, 2)))]
+    return [
+        int(clash) for clash in np.flatnonzero((merged == SOLID | VOID).reshape(len(merged), -1).any(axis=1))
+    ]

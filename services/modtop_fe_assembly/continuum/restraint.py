@@ -4,29 +4,25 @@ import numpy as np
 from scipy import ndimage
 
 from modtop._shared.array_types import Indices
-from modtop_fe_assembly.continuum.grid import SOLID, VOID, GridStructure, NodalValues, touching_cells
+from modtop_fe_assembly.continuum.grid import SOLID, GridStructure, NodalValues, bottom_first, touching_cells
 from modtop_runtime.rigid_motions import FreeMotions, around_nodes, count_bodies
 
 EMPTY, OPTIONAL, REQUIRED = 0, 1, 2
 _MOST_BODIES = 200
 
 
-def loose_cell(structure: GridStructure) -> tuple[int, int] | None:
-    """The row and column of a cell that can move without strain, if there is one."""
-    body = FreeMotions(structure.cells[::-1], structure.n, structure.grounded).loosest_body()
-    if body is None:
-        return None
-    row, column = np.argwhere(body[::-1])[0]
-    return int(row), int(column)
+def loose_cell(structure: GridStructure) -> tuple[int, ...] | None:
+    """The layer, if any, the row and the column of a cell that can move without strain, if there is one."""
+    body = FreeMotions(bottom_first(structure.cells), structure.n, structure.grounded).loosest_body()
+    return None if body is None else tuple(np.argwhere(bottom_first(body))[0].tolist())
 
 
 class Voids:
     """What the void regions leave of a structure, even if all the rest were solid."""
 
     def __init__(self, structure: GridStructure) -> None:
-        n, self._grounded = structure.n, structure.grounded
-        material = structure.cells.repeat(n, 0).repeat(n, 1) & (structure.regions != VOID)
-        self._parts = ndimage.label(material[::-1], np.ones((3, 3)))[0]
+        self._grounded = structure.grounded
+        self._parts = ndimage.label(bottom_first(structure.open_elements), np.ones((3,) * structure.axes))[0]
 
     def set_loose(self, action: NodalValues) -> bool:
         """Whether forces or outputs lie on a part that they can move without strain."""
@@ -58,7 +54,7 @@ def cell_states(structure: GridStructure) -> tuple[Indices, list[Indices]]:
     anchors = []
     for support in structure.supports:
         touched, counts = np.unique(touching_cells(support, cells, structure.n)[1], return_counts=True)
-        if np.ptp(support[:, :2], axis=0).max() < structure.n:
+        if np.ptp(support[:, :-1], axis=0).max() < structure.n:
             states.flat[touched] = REQUIRED
         else:
             anchors.append(touched[counts == counts.max()])

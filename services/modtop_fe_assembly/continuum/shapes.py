@@ -15,7 +15,7 @@ CHAMFER = 0.25
 
 def count_pieces(solid: Flags) -> int:
     """The number of sets of elements that are joined by edges or nodes."""
-    return int(ndimage.label(solid, np.ones((3, 3)))[1])
+    return int(ndimage.label(solid, np.ones((3,) * solid.ndim))[1])
 
 
 def hinges(solid: Flags) -> Indices:

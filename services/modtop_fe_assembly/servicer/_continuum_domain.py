@@ -1,13 +1,14 @@
 """Where a continuum's structures may have material: their cells, their plans and their regions."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from modtop._shared.array_types import Flags, Indices, Reals
-from modtop._shared.design_space import extent_in_cells
-from modtop._shared.masks import cells_of, checked_cells
+from modtop._shared.design_space import extent_in_cells, masked_cells
+from modtop._shared.masks import checked_cells
 from modtop._shared.orientations import allowed_count
 from modtop._shared.tables import table
 from modtop.errors import InvalidInput, TooLarge, Violations
@@ -19,8 +20,11 @@ from modtop_fe_assembly.continuum.grid import (
     SOLID,
     VOID,
     Regions,
+    any_by_cell,
     by_cell,
+    by_element,
 )
+from modtop_fe_assembly.servicer import _mechanics
 from modtop_fe_assembly.servicer._drawn_areas import GridFrame, checked_points, is_drawn
 
 _MOST_CELLS = 100_000
@@ -41,19 +45,56 @@ class Domain:
 
 
 def grid_shape(message: pb.ContinuumStructure, side: float, n: int, path: str) -> tuple[int, ...]:
-    """The rows and columns of cells."""
+    """The layers, if any, the rows and the columns of cells."""
     if not message.HasField("domain"):
-        return checked_cells(message, path, _MOST_CELLS).shape
+        shape = _layered_shape(message, path) if message.layer_masks else _uniform_shape(message, path)
+        if math.prod(shape) > _MOST_CELLS:
+            raise TooLarge(f"a grid of {_spelt(shape)} cells is past the limit of {_MOST_CELLS:,} cells")
+        return shape
     if message.columns or message.rows or message.mask:
         raise InvalidInput.at(f"{path}.domain", "does not go with `columns`, `rows` or `mask`")
+    if message.layer_masks:
+        raise InvalidInput.at(f"{path}.layer_masks", "does not go with a `domain`")
+    if message.layers and message.domain.HasField("surface"):
+        raise InvalidInput.at(f"{path}.layers", "does not go with a solid `domain`, which has its own depth")
     GridFrame.of(message, side, n, path)
-    rows, columns = extent_in_cells(message, side, n)
-    if rows * columns > _MOST_CELLS:
+    extent = extent_in_cells(message, side, n).tolist()
+    if math.prod(extent) > _MOST_CELLS:
         raise TooLarge(
-            f"the domain takes {columns:,.0f} x {rows:,.0f} cells, past the limit of {_MOST_CELLS:,}; "
+            f"the domain takes {_spelt(extent)} cells, past the limit of {_MOST_CELLS:,}; "
             "check `module_size` and `millimeters_per_unit` against its unit"
         )
-    return int(rows), int(columns)
+    return tuple(map(int, extent))
+
+
+def _spelt(shape: Sequence[float]) -> str:
+    return " x ".join(f"{size:,.0f}" for size in shape[::-1])
+
+
+def _uniform_shape(message: pb.ContinuumStructure, path: str) -> tuple[int, ...]:
+    plane = checked_cells(message, path, _MOST_CELLS).shape
+    return (message.layers, *plane) if message.layers else plane
+
+
+def _layered_shape(message: pb.ContinuumStructure, path: str) -> tuple[int, ...]:
+    found, masks = Violations(), [mask.rows for mask in message.layer_masks]
+    shape = len(masks), len(masks[0]), len(masks[0][0])
+    if message.mask:
+        found.add(f"{path}.mask", "does not go with `layer_masks`")
+    for name, counted in zip(("layers", "rows", "columns"), shape, strict=True):
+        if (given := getattr(message, name)) not in (0, counted):
+            found.add(f"{path}.{name}", f"is {given}, but `layer_masks` has {counted}")
+    for k, rows in enumerate(masks):
+        if [len(row) for row in rows] != [shape[2]] * shape[1]:
+            found.add(f"{path}.layer_masks[{k}]", f"needs {shape[1]} rows of {shape[2]} cells, as the first")
+        elif strange := sorted(set("".join(rows)) - {"#", "."}):
+            found.add(
+                f"{path}.layer_masks[{k}]", f"holds {strange[0]!r}; write # for a module and . for none"
+            )
+    found.raise_if_any()
+    if not any("#" in row for rows in masks for row in rows):
+        raise InvalidInput.at(f"{path}.layer_masks", "has no module; write # for one, and quote each row")
+    return shape
 
 
 def read_domain(
@@ -64,25 +105,25 @@ def read_domain(
         raise InvalidInput.at(f"{path}.plan_orientations", "needs a `plan`")
     frame, outside = GridFrame.of(message, side, n, path), np.full(np.multiply(shape, n), FREE, np.uint8)
     if has_domain := message.HasField("domain"):
-        inside = regions.polygons(outside.shape, frame.area(message.domain, f"{path}.domain"))
-        if not (mask := np.asarray(by_cell(inside, n).any(axis=(2, 3)))).any():
+        inside = frame.elements(message.domain, outside.shape, f"{path}.domain")
+        if not (mask := any_by_cell(inside, n)).any():
             raise InvalidInput.at(
                 f"{path}.domain",
                 f"holds no element's center; elements are {frame.spacing:.8g} wide. Check `module_size` and "
                 "`millimeters_per_unit` against its unit",
             )
-        outside[~inside & mask.repeat(n, 0).repeat(n, 1)] = VOID
+        outside[~inside & by_element(mask, n)] = VOID
     else:
-        mask = cells_of(message)
+        mask = masked_cells(message)
     plan = _plan(message.plan, mask, f"{path}.plan") if message.plan else None
     kinds = _regions(message, mask, outside, plan, frame, path)
     return Domain(mask, kinds, outside, plan, frame.origin if has_domain else None)
 
 
 def _plan(rows: Sequence[mechanics_pb2.IndexRow], mask: Flags, path: str) -> Indices:
-    if len(rows) != len(mask):
-        raise InvalidInput.at(path, f"has {len(rows)} rows, but the structure has {len(mask)}")
-    for i, (row, allowed) in enumerate(zip(rows, mask, strict=True)):
+    if len(rows) != mask.size // mask.shape[-1]:
+        raise InvalidInput.at(path, f"has {len(rows)} rows, but the structure has {_rows_of(mask.shape)}")
+    for i, (row, allowed) in enumerate(zip(rows, mask.reshape(len(rows), -1), strict=True)):
         if len(row.values) != len(allowed):
             cause = f"has {len(row.values)} cells, but the structure has {len(allowed)} columns"
             raise InvalidInput.at(f"{path}[{i}]", cause)
@@ -90,10 +131,14 @@ def _plan(rows: Sequence[mechanics_pb2.IndexRow], mask: Flags, path: str) -> Ind
             raise InvalidInput.at(f"{path}[{i}]", f"holds {min(row.values)}; write -1 for an empty cell")
         if len(outside := np.flatnonzero((np.array(row.values) >= 0) & ~allowed)):
             raise InvalidInput.at(f"{path}[{i}]", f"has a module in column {outside[0]}, outside the mask")
-    plan = table(rows)
+    plan = table(rows).reshape(mask.shape)
     if plan.max() < 0:
         raise InvalidInput.at(path, "has no module")
     return plan
+
+
+def _rows_of(shape: tuple[int, ...]) -> str:
+    return f"{shape[0]}" if len(shape) == 2 else f"{shape[0]} layers of {shape[1]}"
 
 
 def _regions(
@@ -128,12 +173,18 @@ def _regions(
 
 @np.errstate(over="ignore", invalid="ignore")
 def _region(region: pb.PlaneRegion, shape: tuple[int, ...], frame: GridFrame, path: str) -> Flags:
-    if is_drawn(region, path):
-        return regions.polygons(shape, frame.area(region, path))
+    axes = len(shape)
+    if is_drawn(region, path, axes):
+        return frame.elements(region, shape, path)
     if region.center:
-        center = (np.array(region.center) - frame.origin) / frame.spacing
-        return regions.disk(shape, center, region.radius / frame.spacing)
-    corners = frame.steps(checked_points(region.between, f"{path}.between"))
+        center = (_mechanics.vector(region.center, axes, f"{path}.center") - frame.origin) / frame.spacing
+        return regions.ball(shape, center, region.radius / frame.spacing)
+    if region.along:
+        start, end = frame.steps(checked_points(region.along, f"{path}.along", axes))
+        if (start == end).all():
+            raise InvalidInput.at(f"{path}.along", "needs two different ends; write `center` for a sphere")
+        return regions.cylinder(shape, start, end, region.radius / frame.spacing)
+    corners = frame.steps(checked_points(region.between, f"{path}.between", axes))
     return regions.box(shape, corners.min(axis=0), corners.max(axis=0))
 
 
@@ -168,14 +219,14 @@ def bind_plans(problem: pb.ModularContinuumProblem, domains: list[Domain], paths
 
 
 def _orientations(rows: Sequence[mechanics_pb2.IndexRow], plan: Indices, setting: int, path: str) -> Indices:
-    count = allowed_count(setting)
+    count, by_row = allowed_count(setting, plan.ndim), plan.reshape(-1, plan.shape[-1])
     if not rows and count > 1:
         raise InvalidInput.at(path, "is required, since another structure has it")
-    if rows and [len(row.values) for row in rows] != [plan.shape[1]] * len(plan):
-        raise InvalidInput.at(path, f"needs {len(plan)} rows of {plan.shape[1]} numbers, as the plan has")
-    orientations = np.where(plan >= 0, table(rows), 0) if rows else np.zeros_like(plan)
+    if rows and [len(row.values) for row in rows] != [len(row) for row in by_row]:
+        raise InvalidInput.at(path, f"needs {len(by_row)} rows of {plan.shape[-1]} numbers, as the plan has")
+    orientations = np.where(by_row >= 0, table(rows), 0) if rows else np.zeros_like(by_row)
     for row, column in np.argwhere((orientations < 0) | (orientations >= count)):
         allowed = f"0 to {count - 1}" if count > 1 else "0"
         cause = f"holds {orientations[row, column]}, but `orientations` allows only {allowed}"
         raise InvalidInput.at(f"{path}[{row}]", cause)
-    return orientations
+    return orientations.reshape(plan.shape)

@@ -1,4 +1,4 @@
-"""The areas of regions and design spaces, checked, as exact shapes that are measured in elements."""
+"""The areas and solids of regions and design spaces, checked, as exact shapes measured in elements."""
 
 import re
 from collections.abc import Sequence
@@ -8,17 +8,20 @@ import numpy as np
 import shapely
 from shapely import Geometry
 
-from modtop._shared.array_types import Reals
+from modtop._shared.array_types import Flags, Reals
 from modtop._shared.design_space import origin_of
 from modtop.errors import InvalidInput, TooLarge
 from modtop.type.v1 import modular_continuum_pb2 as pb
 from modtop.type.v1.mechanics_pb2 import Point
+from modtop_fe_assembly.continuum import regions, surfaces
 from modtop_fe_assembly.servicer import _mechanics
+from modtop_runtime import inputs
 
 _CHORD_ERROR = 0.001
 _FARTHEST = 1e9
 _LARGEST = 1e30
 _MOST_POINTS = 200_000
+_MOST_TRIANGLES = 2_000_000
 
 
 @dataclass(frozen=True)
@@ -31,14 +34,27 @@ class GridFrame:
     @classmethod
     def of(cls, structure: pb.ContinuumStructure, side: float, n: int, path: str) -> "GridFrame":
         if structure.HasField("domain"):
-            drawn_area(structure.domain, f"{path}.domain")
+            is_solid = structure.domain.HasField("surface")
+            (_facets if is_solid else drawn_area)(structure.domain, f"{path}.domain")
+            if structure.domain.cell_corner:
+                _mechanics.vector(structure.domain.cell_corner, 2 + is_solid, f"{path}.domain.cell_corner")
             if abs(np.array(structure.domain.cell_corner)).max(initial=0) > _FARTHEST * side / n:
                 raise InvalidInput.at(f"{path}.domain.cell_corner", "lies too far from (0, 0)")
         return cls(origin_of(structure, side), side / n)
 
     @np.errstate(over="ignore")
     def steps(self, points: Reals) -> Reals:
-        return np.asarray(((points - self.origin) / self.spacing).clip(-_FARTHEST, _FARTHEST))
+        return np.asarray(
+            ((points - self.origin[: points.shape[-1]]) / self.spacing).clip(-_FARTHEST, _FARTHEST)
+        )
+
+    def elements(self, drawn: pb.PlaneRegion | pb.DesignSpace, shape: tuple[int, ...], path: str) -> Flags:
+        """A table of those whose centers lie in a polygon, a drawing or a solid."""
+        if not drawn.HasField("surface"):
+            return regions.polygons(shape, self.area(drawn, path))
+        if len(shape) == 2:
+            raise InvalidInput.at(path, "is a solid, but the structure is plane; give it `layers`")
+        return surfaces.enclosed(shape, self.steps(_facets(drawn, path)))
 
     def area(self, drawn: pb.PlaneRegion | pb.DesignSpace, path: str) -> Geometry:
         """That of a polygon, or of what a file held."""
@@ -56,22 +72,42 @@ class GridFrame:
         return center.buffer(radius, quad_segs=int(np.clip(sides, 16, 1024)))
 
 
-def is_drawn(region: pb.PlaneRegion, path: str) -> bool:
-    """Whether a region is neither a box nor a disk. It must be of one kind."""
+def is_drawn(region: pb.PlaneRegion, path: str, axes: int = 2) -> bool:
+    """Whether a region is not a box, a disk, a sphere or a cylinder. It must be of one kind."""
     present = {field.name for field, _ in region.ListFields()}
-    if present in ({"between"}, {"center", "radius"}):
-        return False
-    if not present or present & {"between", "center", "radius"}:
+    if "along" in present and axes == 2:
         raise InvalidInput.at(
-            path, "needs either `between`, or `center` and `radius`, or `polygon`, or `file`"
+            f"{path}.along", "makes a cylinder, but the structure is plane; write a `polygon`"
         )
+    if present in ({"between"}, {"center", "radius"}, {"along", "radius"}):
+        return False
+    if not present or present & {"between", "center", "along", "radius"}:
+        round_ones = "`center` and `radius`" if axes == 2 else "`radius` with `center` or `along`"
+        raise InvalidInput.at(path, f"needs either `between`, or {round_ones}, or `polygon`, or `file`")
     return True
+
+
+def _facets(drawn: pb.PlaneRegion | pb.DesignSpace, path: str) -> Reals:
+    """[count, 3, 3]: the corners of a solid's triangles, in the problem's coordinates."""
+    if others := [
+        field.name for field, _ in drawn.ListFields() if field.name not in ("surface", "cell_corner")
+    ]:
+        raise InvalidInput.at(f"{path}.{others[0]}", "does not go with a `surface`")
+    points = inputs.reals(drawn.surface.points, f"{path}.surface.points", (None, 3))
+    where = f"{path}.surface.triangles"
+    triangles = inputs.integers(drawn.surface.triangles, where, (None, 3), high=len(points))
+    inputs.require_at_most(len(triangles), _MOST_TRIANGLES, "triangles")
+    if not len(triangles):
+        raise InvalidInput.at(where, "has no triangle")
+    if abs(points).max() > _LARGEST:
+        raise InvalidInput.at(f"{path}.surface.points", f"needs coordinates of at most {_LARGEST:g} in size")
+    return points[triangles]
 
 
 def drawn_area(drawn: pb.PlaneRegion | pb.DesignSpace, path: str) -> Geometry:
     """In the problem's coordinates."""
     if drawn.file:
-        cause = "a server opens no files; load the problem with the Python client, or send its `contours`"
+        cause = "a server opens no files; load the problem with the Python client, or send what it holds"
         raise InvalidInput.at(f"{path}.file", cause)
     for name, is_given in (("layer", drawn.layer), ("scale", drawn.HasField("scale"))):
         if is_given:
@@ -91,8 +127,8 @@ def drawn_area(drawn: pb.PlaneRegion | pb.DesignSpace, path: str) -> Geometry:
     return whole.difference(shapely.union_all(holes)) if holes else whole
 
 
-def checked_points(points: Sequence[Point], path: str) -> Reals:
-    return np.array([_mechanics.vector(p.coordinates, 2, f"{path}[{i}]") for i, p in enumerate(points)])
+def checked_points(points: Sequence[Point], path: str, axes: int = 2) -> Reals:
+    return np.array([_mechanics.vector(p.coordinates, axes, f"{path}[{i}]") for i, p in enumerate(points)])
 
 
 def _ring(points: Sequence[Point], path: str) -> Geometry:

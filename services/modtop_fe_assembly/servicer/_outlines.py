@@ -3,9 +3,9 @@
 import numpy as np
 import shapely
 
-from modtop._shared.array_types import Flags, Reals
-from modtop._shared.design_space import origin_of
-from modtop._shared.orientations import allowed_count, assembled
+from modtop._shared.array_types import Flags, Indices, Reals
+from modtop._shared.design_space import axes_of, origin_of
+from modtop._shared.orientations import allowed_count, assembled, matrices
 from modtop._shared.solid_modules import checked_outline, checked_picture
 from modtop._shared.tables import point_messages
 from modtop.arrays import pack
@@ -27,9 +27,12 @@ _BYTES_PER_EDGE = 2_500
 
 def traced(request: pb.TraceModulesRequest, call: Call) -> pb.TraceModulesResponse:
     call.require_memory(20 * len(request.solid.data), "tracing these modules")
-    modules = inputs.integers(request.solid, "solid", (None, None, None), high=2).astype(bool)
-    if not modules.size or modules.shape[1] != modules.shape[2]:
-        raise InvalidInput.at("solid", f"needs the shape [types, n, n], not {list(modules.shape)}")
+    modules = inputs.integers(request.solid, "solid", None, high=2).astype(bool)
+    if modules.ndim not in (3, 4) or not modules.size or len(set(modules.shape[1:])) > 1:
+        cause = f"needs the shape [types, n, n] or [types, n, n, n], not {list(modules.shape)}"
+        raise InvalidInput.at("solid", cause)
+    if modules.ndim == 4:
+        return _measured_cubes(request, modules, call)
     edges = sum(int(np.count_nonzero(np.diff(modules, axis=axis))) for axis in (1, 2))
     call.require_memory(_BYTES_PER_EDGE * edges, "smoothing these outlines")
     n, response = modules.shape[1], pb.TraceModulesResponse()
@@ -67,19 +70,42 @@ def traced(request: pb.TraceModulesRequest, call: Call) -> pb.TraceModulesRespon
     return response
 
 
-def _structures(request: pb.TraceModulesRequest, modules: Flags, call: Call) -> list[designs.LaidStructure]:
+def _measured_cubes(request: pb.TraceModulesRequest, modules: Flags, call: Call) -> pb.TraceModulesResponse:
+    volume = (request.module_size / modules.shape[1]) ** 3
+    return pb.TraceModulesResponse(
+        modules=[ModuleShape(volume=volume * int(m.sum()), pieces=shapes.count_pieces(m)) for m in modules],
+        assemblies=[
+            AssemblyShape(pieces=shapes.count_pieces(assembled(modules, plan, turns)))
+            for plan, turns in _plans(request, modules, call)
+        ],
+    )
+
+
+def _plans(request: pb.TraceModulesRequest, modules: Flags, call: Call) -> list[tuple[Indices, Indices]]:
+    """Each structure's module types and orientations."""
     for name in ("orientations", "structures"):
         if len(getattr(request, name)) not in (0, len(request.plans)):
             raise InvalidInput.at(name, "needs one entry for each plan, or none")
-    n, structures = modules.shape[1], []
+    axes, plans = modules.ndim - 1, []
     for i, message in enumerate(request.plans):
-        plan = inputs.integers(message, f"plans[{i}]", (None, None), low=-1, high=len(modules))
+        plan = inputs.integers(message, f"plans[{i}]", (None,) * axes, low=-1, high=len(modules))
         if not plan.size:
             raise InvalidInput.at(f"plans[{i}]", "has no cell")
-        call.require_memory((30 if request.non_modular else 12) * plan.size * n * n, "tracing this assembly")
-        turns, given = np.zeros_like(plan), TrueShapes()
+        elements = plan.size * modules[0].size
+        call.require_memory((30 if request.non_modular else 12) * elements, "tracing this assembly")
+        turns, ways = np.zeros_like(plan), len(matrices(axes))
         if request.orientations:
-            turns = inputs.integers(request.orientations[i], f"orientations[{i}]", plan.shape, high=8)
+            turns = inputs.integers(request.orientations[i], f"orientations[{i}]", plan.shape, high=ways)
+        plans.append((plan, turns))
+    return plans
+
+
+def _structures(request: pb.TraceModulesRequest, modules: Flags, call: Call) -> list[designs.LaidStructure]:
+    n, structures = modules.shape[1], []
+    if any(axes_of(given) == 3 for given in request.structures):
+        raise InvalidInput.at("structures", "lie in space, but the modules are squares")
+    for i, (plan, turns) in enumerate(_plans(request, modules, call)):
+        given = TrueShapes()
         if request.structures:
             frame = GridFrame.of(request.structures[i], request.module_size, n, f"structures[{i}]")
             given = true_shapes_of(request.structures[i], frame, n * max(plan.shape), f"structures[{i}]")

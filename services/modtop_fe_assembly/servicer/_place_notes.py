@@ -50,7 +50,7 @@ def notes_on_continuum(
     for path, place in _places(structure, prefix):
         if place.along and isinstance(place, Load | Output):
             notes += _off_center(place, nodes, path, nodes.leeway)
-        if not place.between:
+        if not place.between or nodes.axes == 3:
             continue
         low, high = box_of(place, 2, path) - nodes.origin
         is_masked = bool(structure.mask) or structure.HasField("domain")

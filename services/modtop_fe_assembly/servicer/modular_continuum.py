@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from modtop._shared.array_types import Flags, Indices
-from modtop._shared.design_space import origin_of
+from modtop._shared.array_types import Flags, Indices, Reals
+from modtop._shared.design_space import axes_of, origin_of
 from modtop.arrays import pack, pack_sparse
 from modtop.errors import InvalidInput, TooLarge
 from modtop.fe_assembly.v1 import modular_continuum_pb2 as pb
@@ -33,7 +33,7 @@ def assemble_element_grid(
     continuum = _continuum.read(problem, call)
     _outlines.check_module_set(problem)
     structures = [coarsening.on_coarser_grid(structure, n) for structure in continuum.structures]
-    element = elements.stiffness(elements.quadrilateral(elements.UNIT_SQUARE), continuum.elasticity)
+    element = elements.stiffness(_strain_operators(problem, n), continuum.elasticity)
     overfull = _continuum.solid_cells(structures) >= problem.volume_fraction * continuum.area
     return pb.AssembleElementGridResponse(
         grid=grid_pb.ElementGrid(
@@ -47,6 +47,13 @@ def assemble_element_grid(
     )
 
 
+def _strain_operators(problem: ModularContinuumProblem, n: int) -> Reals:
+    """A square is as stiff at any size, and a cube is not."""
+    if axes_of(problem) == 2:
+        return elements.quadrilateral(elements.UNIT_SQUARE)
+    return np.asarray(elements.hexahedron(elements.UNIT_CUBE) * np.sqrt(problem.module_size / n))
+
+
 def _notes(problem: ModularContinuumProblem, structures: list[GridStructure]) -> list[str]:
     notes, spacing = [], problem.module_size / problem.elements_per_side
     for i, (given, structure) in enumerate(zip(problem.structures, structures, strict=True)):
@@ -58,9 +65,10 @@ def _notes(problem: ModularContinuumProblem, structures: list[GridStructure]) ->
 
 
 def _grid_structure(structure: GridStructure) -> grid_pb.GridStructure:
-    return grid_pb.GridStructure(
-        rows=structure.cells.shape[0],
-        columns=structure.cells.shape[1],
+    message = grid_pb.GridStructure(
+        rows=structure.cells.shape[-2],
+        columns=structure.cells.shape[-1],
+        layers=len(structure.cells) if structure.axes == 3 else 0,
         weight=structure.weight,
         fixed=pack(structure.held),
         springs=_grid_vector(structure.springs),
@@ -70,9 +78,17 @@ def _grid_structure(structure: GridStructure) -> grid_pb.GridStructure:
             )
             for c in structure.cases
         ],
-        solid=_boxes(structure.regions == SOLID),
-        void=_boxes(structure.regions == VOID),
     )
+    for kind, boxes, mask in (
+        (SOLID, message.solid, message.solid_mask),
+        (VOID, message.void, message.void_mask),
+    ):
+        inside = structure.regions == kind
+        if structure.axes == 2:
+            boxes.extend(_boxes(inside))
+        elif inside.any():
+            mask.CopyFrom(pack(np.packbits(inside, axis=-1)))
+    return message
 
 
 def _grid_vector(nodal: NodalValues | None) -> grid_pb.GridVector | None:
@@ -101,12 +117,14 @@ def _lost_an_action(structure: GridStructure) -> bool:
         return True
     live = live_nodes(structure.cells, structure.regions)
     return not all(
-        action.acts_beside(structure.held) and live[*action.freedoms[:, :2].T].all()
+        action.acts_beside(structure.held) and live[*action.freedoms[:, :-1].T].all()
         for action in structure.actions
     )
 
 
 def assemble_coarse_mesh(request: pb.AssembleCoarseMeshRequest, call: Call) -> pb.AssembleCoarseMeshResponse:
+    if axes_of(request.problem) == 3:
+        raise InvalidInput.at("problem", "lies in space, and coarse meshes are for the plane")
     continuum = _continuum.read(request.problem, call)
     usable = sum(int(structure.cells.sum()) for structure in continuum.structures)
     call.require_memory(usable * _BYTES_PER_COARSE_CELL, f"a coarse mesh of {usable:,} cells")

@@ -6,6 +6,7 @@ import numpy as np
 import shapely
 
 from modtop._shared.array_types import Indices, Reals
+from modtop._shared.design_space import axes_of
 from modtop.arrays import pack
 from modtop.errors import InvalidInput, TooLarge
 from modtop.fe_assembly.v1 import part_check_pb2 as pb
@@ -24,6 +25,8 @@ _SLACK = 1e-3  # of an element: how far an outline may stick out of its module
 
 def check_parts(request: pb.CheckPartsRequest, call: Call) -> pb.CheckPartsResponse:
     problem = request.problem
+    if axes_of(problem) == 3:
+        raise InvalidInput.at("problem", "lies in space, and this check is for plates")
     structures = _continuum.read(problem, call).structures
     plans = _plans(request, structures)
     n = problem.elements_per_side

@@ -27,7 +27,7 @@ type SimpSettings_Start int32
 const (
 	// The same as START_FREE_MATERIAL.
 	SimpSettings_START_UNSPECIFIED SimpSettings_Start = 0
-	// One density for each module type, from modular free material optimization.
+	// One density for each module type, from modular free material optimization. Not in space.
 	SimpSettings_START_FREE_MATERIAL SimpSettings_Start = 1
 	// The volume fraction everywhere.
 	SimpSettings_START_UNIFORM SimpSettings_Start = 2

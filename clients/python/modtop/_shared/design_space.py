@@ -2,11 +2,35 @@
 
 import numpy as np
 
-from modtop._shared.array_types import Reals
+from modtop._shared import masks
+from modtop._shared.array_types import Flags, Reals
 from modtop._shared.tables import positions
-from modtop.type.v1.modular_continuum_pb2 import ContinuumStructure, DesignSpace, PlaneRegion
+from modtop.arrays import unpack
+from modtop.type.v1.modular_continuum_pb2 import (
+    ContinuumStructure,
+    DesignSpace,
+    ModularContinuumProblem,
+    PlaneRegion,
+)
 
 _ROUNDING = 1e-6  # of a module's side
+
+
+def axes_of(given: ModularContinuumProblem | ContinuumStructure) -> int:
+    """2 in the plane and 3 in space."""
+    if isinstance(given, ModularContinuumProblem):
+        return max(map(axes_of, given.structures), default=2)
+    return 3 if given.layers or given.layer_masks or given.domain.HasField("surface") else 2
+
+
+def masked_cells(structure: ContinuumStructure) -> Flags:
+    """[rows, columns] or [layers, rows, columns]: the cells of a valid structure that has no domain."""
+    if structure.layer_masks:
+        return np.array(
+            [masks.cells_of(ContinuumStructure(mask=mask.rows)) for mask in structure.layer_masks]
+        )
+    cells = masks.cells_of(structure)
+    return np.tile(cells, (structure.layers, 1, 1)) if structure.layers else cells
 
 
 def contours_of(drawn: PlaneRegion | DesignSpace) -> list[Reals]:
@@ -15,18 +39,27 @@ def contours_of(drawn: PlaneRegion | DesignSpace) -> list[Reals]:
     return [positions(drawn.polygon), *others] if drawn.polygon else others
 
 
+def bounds_of(structure: ContinuumStructure, side: float) -> Reals:
+    """[2, axes]: the lowest and the highest corner of a valid domain."""
+    domain = structure.domain
+    points = (
+        unpack(domain.surface.points) if domain.HasField("surface") else np.concatenate(contours_of(domain))
+    )
+    bounds = np.array([points.min(axis=0), points.max(axis=0)], np.float64)
+    return np.column_stack([bounds, [0, side * structure.layers]]) if structure.layers else bounds
+
+
 def origin_of(structure: ContinuumStructure, side: float) -> Reals:
-    """The lower left corner of the cells, which are `side` wide."""
+    """The lowest corner of the cells, which are `side` wide."""
     if not structure.HasField("domain"):
-        return np.zeros(2)
-    low: Reals = np.concatenate(contours_of(structure.domain)).min(axis=0)
-    if not structure.domain.cell_corner:
-        return low
-    corner = np.array(structure.domain.cell_corner)
+        return np.zeros(axes_of(structure))
+    low: Reals = bounds_of(structure, side)[0]
+    corner = low.copy()
+    corner[: len(structure.domain.cell_corner)] = structure.domain.cell_corner
     return np.asarray(corner + side * np.floor((low - corner) / side + _ROUNDING))
 
 
 def extent_in_cells(structure: ContinuumStructure, side: float, n: int) -> Reals:
-    """The rows and columns of cells whose elements, n to a side, may have their centers in the domain."""
-    high = np.concatenate(contours_of(structure.domain)).max(axis=0)
+    """The layers, rows and columns of cells, of n elements a side, that may hold a center in the domain."""
+    high = bounds_of(structure, side)[1]
     return np.asarray(np.ceil((high - origin_of(structure, side))[::-1] / side - 0.499 / n).clip(1))

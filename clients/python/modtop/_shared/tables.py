@@ -13,9 +13,10 @@ def positions(points: Iterable[Point]) -> Reals:
     return np.array([point.coordinates for point in points])
 
 
-def table(rows: Iterable[IndexRow]) -> Indices:
-    """[rows, columns], for rows of one length."""
-    return np.array([row.values for row in rows], dtype=np.int64)
+def table(rows: Iterable[IndexRow], layers: int = 0) -> Indices:
+    """[rows, columns], for rows of one length. With `layers`, they are split into [layers, rows, columns]."""
+    values = np.array([row.values for row in rows], dtype=np.int64)
+    return values.reshape(layers, -1, values.shape[1]) if layers and values.size else values
 
 
 def pairs(rows: Iterable[IndexRow]) -> Indices:
@@ -28,4 +29,5 @@ def point_messages(points: Reals) -> list[Point]:
 
 
 def row_messages(rows: Indices) -> list[IndexRow]:
-    return [IndexRow(values=row) for row in rows.tolist()]
+    """Of [rows, columns], or of [layers, rows, columns] one layer after the other."""
+    return [IndexRow(values=row) for row in (np.concatenate(rows) if rows.ndim == 3 else rows).tolist()]

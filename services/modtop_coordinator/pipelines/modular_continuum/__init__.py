@@ -18,6 +18,7 @@ from modtop_coordinator.pipelines.modular_continuum.memory import estimate
 from modtop_coordinator.pipelines.modular_continuum.module_sets import add_designed_set
 from modtop_coordinator.pipelines.modular_continuum.part_checks import add_checks
 from modtop_coordinator.pipelines.modular_continuum.results import described, swept
+from modtop_coordinator.pipelines.modular_continuum.space import refuse_in_space
 from modtop_coordinator.pipelines.modular_continuum.study import Study, assemble
 
 
@@ -61,6 +62,7 @@ def _in_the_problems_terms() -> Iterator[None]:
 async def _checked(job: Job, problem: ModularContinuumProblem) -> Study:
     found = Violations()
     _refuse_contradictions(problem, found)
+    refuse_in_space(problem, found)
     fabrication.refuse_unresolved(problem, found)
     with found.catching():
         model = await assemble(job, problem)

@@ -1,5 +1,6 @@
 """What each design of a job may use: the main one, and those of a sweep."""
 
+from modtop._shared.design_space import axes_of
 from modtop.type.v1.modular_continuum_pb2 import ContinuumPlanSearch, ModularContinuumProblem
 from modtop.type.v1.orientations_pb2 import ORIENTATIONS_FIXED
 from modtop_coordinator.pipelines._allowances import Allowance, other_allowances
@@ -16,7 +17,8 @@ def main_allowance(problem: ModularContinuumProblem) -> Allowance:
     names_colors = (
         problem.colors or sweep.colors or problem.search.method == ContinuumPlanSearch.METHOD_CLUSTERING
     )
-    if names_colors or not (types or sweep.orientations or orientations != ORIENTATIONS_FIXED):
+    names_types = types or sweep.orientations or orientations != ORIENTATIONS_FIXED
+    if axes_of(problem) == 2 and (names_colors or not names_types):
         return Allowance(colors=problem.colors or _DEFAULT_COLORS, types=types)
     return Allowance(orientations=orientations, types=types or _DEFAULT_TYPES)
 

@@ -34,7 +34,7 @@ _MADE_FINALISTS = 4
 
 async def refine(study: Study, start: Candidate, first: float, length: float) -> Design:
     """The problem's own SIMP run, which takes the progress bar from `first` on by `length`."""
-    is_drafted = start.densities is not None and start.densities.ndim == 3
+    is_drafted = start.densities is not None and start.densities.ndim > 1
     settings = _shortened(study.problem) if is_drafted else study.problem.simp
     return await _full_run(study, start, settings, first, length)
 
@@ -52,7 +52,7 @@ async def _full_run(
     study: Study, start: Candidate, settings: SimpSettings, first: float, length: float
 ) -> Design:
     request = _request(study, start, settings)
-    elements = len(start.plan.placed) * study.model.grid.elements_per_side**2
+    elements = len(start.plan.placed) * study.elements_per_cell
     request.segment_iterations = int(np.clip(_SEGMENT_WORK / elements, *_SEGMENT_ITERATIONS))
 
     def to_event(response: OptimizeResponse) -> Event | None:

@@ -23,14 +23,14 @@ async def estimate(study: Study) -> Estimate:
     types = max(allowance.types or 3 * allowance.colors**2 for allowance in allowances)
     if problem.HasField("module_set"):
         known, types = None, len(problem.module_set.modules)
-    likely = known or _repeating(free, types, allowed_count(allowances[-1].orientations))
+    likely = known or _repeating(free, types, allowed_count(allowances[-1].orientations, study.axes))
     plans = [known or _repeating(free, 1, 1), free if problem.sweep.non_modular else likely]
     requests = [
         plan.fill(EstimateMemoryRequest(model=study.model.grid, settings=problem.simp)) for plan in plans
     ]
     least, most = await study.job.map(requests, EstimateMemoryResponse)
     cells = len(likely.placed)
-    elements = cells * problem.elements_per_side**2
+    elements = cells * study.elements_per_cell
     if least.memory_bytes > least.available_bytes:
         raise TooLarge(
             f"a design of {elements:,} elements needs about {least.memory_bytes / 1e9:.3g} GB of memory; "

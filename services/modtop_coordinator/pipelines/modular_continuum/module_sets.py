@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from modtop._shared.array_types import Flags, Indices
+from modtop._shared.design_space import axes_of
 from modtop._shared.solid_modules import checked_solid, outline_text, rows_of
 from modtop.arrays import unpack
 from modtop.errors import TooLarge, Violations
@@ -72,7 +73,7 @@ def _check_plan(study: Study, existing: ModuleSet, plan: Plan) -> None:
 def add_designed_set(problem: ModularContinuumProblem, result: Result) -> None:
     """Give a result its different parts as a set, in the order of their numbers."""
     built = result.modular_continuum
-    if problem.non_modular or not built.HasField("thresholded_objective"):
+    if problem.non_modular or axes_of(problem) == 3 or not built.HasField("thresholded_objective"):
         return
     counts: dict[int, int] = {}
     for number, module in enumerate(built.modules):

@@ -41,7 +41,7 @@ async def check_parts(
 async def add_checks(study: Study, result: Result) -> None:
     """Check a result's parts unless that is done, and put the warnings before its other notes."""
     built = result.modular_continuum
-    if not built.HasField("thresholded_objective"):
+    if not built.HasField("thresholded_objective") or study.axes == 3:
         return
     if not all(structure.HasField("check") for structure in built.structures):
         await check_parts(study, built)

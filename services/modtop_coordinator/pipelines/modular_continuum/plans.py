@@ -7,7 +7,7 @@ from typing import Self, TypeVar
 import numpy as np
 
 from modtop._shared.array_types import Flags, Indices, Reals
-from modtop._shared.orientations import INVERSE, laid
+from modtop._shared.orientations import inverse, laid
 from modtop.arrays import pack, unpack
 from modtop.fe_assembly.v1.modular_continuum_pb2 import TraceModulesRequest
 from modtop.simp.v1.simp_pb2 import AnalyzeRequest, EstimateMemoryRequest, MakeSolidRequest, OptimizeRequest
@@ -20,7 +20,9 @@ _Placing = TypeVar(
 
 @dataclass(frozen=True)
 class Plan:
-    tables: list[Indices]  # [rows, columns] for each structure: the module types, -1 where empty
+    tables: list[
+        Indices
+    ]  # [rows, columns], or with layers, for each structure: the module types, -1 where empty
     edge_colors: Indices | None = None  # [types, 4]
     turns: list[Indices] | None = None  # the modules' orientations, in the shape of `tables`
 
@@ -77,7 +79,7 @@ class Plan:
         """[types, m, m]: the mean over each type's cells of [rows, columns, m, m] for each structure."""
         values = np.concatenate(
             [
-                laid(part[table >= 0], np.arange((table >= 0).sum()), INVERSE[turns[table >= 0]])
+                laid(part[table >= 0], np.arange((table >= 0).sum()), inverse(table.ndim)[turns[table >= 0]])
                 for part, table, turns in zip(by_cell, self.tables, self.orientations, strict=True)
             ]
         )

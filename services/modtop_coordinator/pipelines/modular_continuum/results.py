@@ -36,7 +36,8 @@ async def described(study: Study, allowance: Allowance, finished: FinishedDesign
         volume_fraction=design.performance.volume_fraction * (len(plan.placed) / study.area),
         grayness=design.performance.grayness,
         threshold=design.threshold,
-        thresholded_volume_fraction=float(plan.counts @ solid.mean(axis=(1, 2))) / study.area,
+        thresholded_volume_fraction=float(plan.counts @ solid.reshape(len(solid), -1).mean(axis=1))
+        / study.area,
         iterations=design.iterations,
         plans_priced=found.priced,
         plans_drafted=found.drafted,
@@ -56,6 +57,7 @@ async def described(study: Study, allowance: Allowance, finished: FinishedDesign
         given = study.problem.structures[i]
         built.structures.add(
             name=given.name,
+            layers=study.model.grid.structures[i].layers,
             origin=origin_of(given, study.problem.module_size) if given.HasField("domain") else None,
             plan=row_messages(plan.tables[i]),
             plan_orientations=row_messages(plan.orientations[i])
@@ -103,10 +105,10 @@ def _solid(design: Design) -> Flags:
 def _parts(solid: Flags, allowance: Allowance) -> dict[int, tuple[int, int]]:
     """For each module with any material: the first one of its shape, and how to lay that to get it."""
     known: dict[bytes, tuple[int, int]] = {}
-    parts = {}
-    for number in np.flatnonzero(solid.any(axis=(1, 2))).tolist():
-        for orientation in range(allowed_count(allowance.orientations)):
-            known.setdefault(oriented(solid[number], orientation).tobytes(), (number, orientation))
+    parts, axes = {}, solid.ndim - 1
+    for number in np.flatnonzero(solid.reshape(len(solid), -1).any(axis=1)).tolist():
+        for orientation in range(allowed_count(allowance.orientations, axes)):
+            known.setdefault(oriented(solid[number], orientation, axes).tobytes(), (number, orientation))
         parts[number] = known[solid[number].tobytes()]
     return parts
 

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from modtop._shared.design_space import axes_of
 from modtop._shared.tables import table
 from modtop.arrays import unpack
 from modtop.fe_assembly.v1.modular_continuum_pb2 import (
@@ -24,6 +25,14 @@ class Study:
     model: AssembleElementGridResponse
 
     @property
+    def axes(self) -> int:
+        return axes_of(self.problem)
+
+    @property
+    def elements_per_cell(self) -> int:
+        return int(self.model.grid.elements_per_side**self.axes)
+
+    @property
     def area(self) -> float:
         """That to which the volume fraction refers, in cells. Stored answers of older servers have none."""
         return self.model.area or self.model.cells
@@ -40,15 +49,14 @@ class Study:
 
     @property
     def given_plan(self) -> Plan | None:
-        tables = [table(structure.plan) for structure in self.problem.structures]
+        layers = [structure.layers for structure in self.model.grid.structures]
+        tables = list(map(table, (structure.plan for structure in self.problem.structures), layers))
         if not tables[0].size:
             return None
         if not self.problem.structures[0].plan_orientations:
             return Plan(tables)
-        pairs = zip(tables, self.problem.structures, strict=True)
-        return Plan(
-            tables, turns=[(plan >= 0) * table(structure.plan_orientations) for plan, structure in pairs]
-        )
+        turns = map(table, (structure.plan_orientations for structure in self.problem.structures), layers)
+        return Plan(tables, turns=[(plan >= 0) * own for plan, own in zip(tables, turns, strict=True)])
 
     def volume_fraction(self, plan: Plan) -> float:
         """That of the plan's occupied cells: the material that empty ones do not take goes to them."""

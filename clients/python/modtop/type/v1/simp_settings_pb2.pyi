@@ -35,7 +35,7 @@ class SimpSettings(_message.Message):
         START_UNSPECIFIED: SimpSettings._Start.ValueType  # 0
         """The same as START_FREE_MATERIAL."""
         START_FREE_MATERIAL: SimpSettings._Start.ValueType  # 1
-        """One density for each module type, from modular free material optimization."""
+        """One density for each module type, from modular free material optimization. Not in space."""
         START_UNIFORM: SimpSettings._Start.ValueType  # 2
         """The volume fraction everywhere."""
 
@@ -45,7 +45,7 @@ class SimpSettings(_message.Message):
     START_UNSPECIFIED: SimpSettings.Start.ValueType  # 0
     """The same as START_FREE_MATERIAL."""
     START_FREE_MATERIAL: SimpSettings.Start.ValueType  # 1
-    """One density for each module type, from modular free material optimization."""
+    """One density for each module type, from modular free material optimization. Not in space."""
     START_UNIFORM: SimpSettings.Start.ValueType  # 2
     """The volume fraction everywhere."""
 

@@ -179,7 +179,7 @@ export enum SimpSettings_Start {
   UNSPECIFIED = 0,
 
   /**
-   * One density for each module type, from modular free material optimization.
+   * One density for each module type, from modular free material optimization. Not in space.
    *
    * @generated from enum value: START_FREE_MATERIAL = 1;
    */
