@@ -75,11 +75,11 @@ def _read_layout(ground: pb.ModularGroundStructure, bars: int) -> Layout | Cells
     if ground.HasField("layout") == ground.HasField("cells"):
         raise InvalidInput.at("ground_structure.layout", "is required, or `cells` in its place")
     if ground.HasField("cells"):
-        return _read_cells(ground.cells, bars, "ground_structure.cells")
+        return read_cells(ground.cells, bars, "ground_structure.cells")
     return Layout(read_families(ground.layout, bars, "ground_structure.layout"), ground.layout.colors, bars)
 
 
-def _read_cells(message: pb.TrussCells, bars: int, path: str) -> Cells:
+def read_cells(message: pb.TrussCells, bars: int, path: str) -> Cells:
     cell_bars = integers(message.bars, f"{path}.bars", [None, None], 0, bars)
     if (np.bincount(cell_bars.ravel(), minlength=bars) != 1).any():
         raise InvalidInput.at(f"{path}.bars", "must hold every bar exactly once")

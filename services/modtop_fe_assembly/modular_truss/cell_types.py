@@ -28,6 +28,16 @@ def mirror_groups(mask: Flags, left_right: bool, top_bottom: bool) -> Indices:
     return first[orbit]
 
 
+def opposite_cells(masks: Sequence[Flags]) -> Indices:
+    """[cells of all structures]: each one's mirror image from left to right, or itself if there is none."""
+    parts, first = [], 0
+    for mask in masks:
+        numbers = first + mask.cumsum().reshape(mask.shape) - 1
+        parts.append(np.where(mask[:, ::-1], numbers[:, ::-1], numbers)[mask])
+        first += int(mask.sum())
+    return np.concatenate(parts)
+
+
 def joined(structures: Sequence[GivenCells]) -> GivenCells:
     """The cells of all structures, numbered through."""
     firsts = np.cumsum([0, *(len(cells.types) for cells in structures[:-1])])

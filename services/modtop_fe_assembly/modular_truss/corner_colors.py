@@ -50,7 +50,7 @@ def grid_places(numbers: Indices) -> Indices:
     return np.argwhere(numbers >= 0)[np.unique(numbers[numbers >= 0], return_index=True)[1]]
 
 
-def corner_points(numbers: Indices, size: float) -> Reals:
+def corner_points(numbers: Indices, sides: Reals) -> Reals:
     """The positions of the corners that have a number, in reading order."""
     row, column = np.nonzero(numbers >= 0)
-    return size * np.column_stack([column, len(numbers) - 1 - row]).astype(np.float64)
+    return sides * np.column_stack([column, len(numbers) - 1 - row])

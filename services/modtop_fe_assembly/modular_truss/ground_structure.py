@@ -31,6 +31,11 @@ class GroundStructure:
     bars: Indices
     cell_bars: Indices
 
+    def with_own_side_bars(self) -> "GroundStructure":
+        """The same with two bars, one of each module, where neighbors share one."""
+        own = np.arange(self.cell_bars.size).reshape(self.cell_bars.shape)
+        return GroundStructure(self.mask, self.points, self.bars[self.cell_bars.ravel()], own)
+
     def lengths(self) -> Reals:
         return np.hypot(*self._spans().T)  # type: ignore[no-any-return]
 
@@ -49,13 +54,14 @@ class GroundStructure:
         return self.points[self.bars[:, 1]] - self.points[self.bars[:, 0]]
 
 
-def ground_structure(module: Module, size: float, mask: Flags) -> GroundStructure:
+def ground_structure(module: Module, sides: Reals, mask: Flags) -> GroundStructure:
+    """For modules whose width and height are `sides`."""
     row, column = np.nonzero(mask)
     origins = np.column_stack([column, len(mask) - 1 - row])[:, None]
     places = origins * RESOLUTION + np.rint(module.nodes * RESOLUTION).astype(np.int64)
     ends = places[:, module.bars].reshape(-1, 2)
     _, first, node_of_end = np.unique(ends[:, 0] + 1j * ends[:, 1], return_index=True, return_inverse=True)
-    points = size * (origins + module.nodes)[:, module.bars].reshape(-1, 2)[first]
+    points = sides * (origins + module.nodes)[:, module.bars].reshape(-1, 2)[first]
     low, high = np.sort(node_of_end.reshape(-1, 2), axis=1).T
     pairs, cell_bars = np.unique(low * len(points) + high, return_inverse=True)
     bars = np.column_stack(np.divmod(pairs, len(points)))

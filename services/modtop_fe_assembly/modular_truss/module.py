@@ -49,14 +49,16 @@ def module_of(nodes: Reals, bars: Indices) -> Module:
     return Module(nodes, bars, inner, left, right, bottom, top)
 
 
-def bar_permutations(module: Module, orientations: int) -> Indices:
+def bar_permutations(module: Module, orientations: int, is_square: bool = True) -> Indices:
     """[orientations, bars]: the bar on which each bar falls, in each of the first so many orientations.
 
-    Raises `ModuleError` if one falls on none.
+    Raises `ModuleError` if one falls on none. A module that is not square cannot make a quarter turn, so each odd
+    orientation then repeats the one before it.
     """
     index = {frozenset(ends): i for i, ends in enumerate(module.bars.tolist())}
     permutations = np.empty((orientations, len(module.bars)), dtype=np.int64)
-    for orientation, matrix in enumerate(MATRICES[:orientations]):
+    for orientation in range(orientations):
+        matrix = MATRICES[orientation if is_square else orientation // 2 * 2]
         laid = (module.nodes - 0.5) @ matrix.T + 0.5
         distances = np.abs(laid[:, None] - module.nodes).max(axis=2)
         nodes = np.where(distances.min(axis=1) < _TOLERANCE, distances.argmin(axis=1), -1)

@@ -35,19 +35,24 @@ class Kit:
     """What structures are built from. `existing` is None if the areas are still to be found.
 
     Without `colors` there is a limit of `max_types`. `permutations` are those of `bar_permutations`.
+    `sides` are a module's width and height.
     """
 
     module: Module
-    size: float
+    sides: Reals
     colors: int
     existing: ModuleSet | None
     max_types: int
     permutations: Indices
 
+    @property
+    def is_square(self) -> bool:
+        return bool(self.sides[0] == self.sides[1])
+
     def lengths(self) -> Reals:
         """[bars of the module]."""
         spans = np.diff(self.module.nodes[self.module.bars], axis=1)[:, 0]
-        return np.asarray(self.size * np.linalg.norm(spans, axis=1))
+        return np.asarray(np.linalg.norm(self.sides * spans, axis=1))
 
 
 def site_stocks(kit: Kit, modules: ModuleSet) -> list[Stock]:

@@ -7,6 +7,7 @@ import numpy as np
 from modtop._shared.array_types import Flags, Reals
 from modtop._shared.masks import checked_cells
 from modtop._shared.orientations import allowed_count
+from modtop._shared.truss_limits import must_stand
 from modtop._shared.truss_modules import has_colors
 from modtop.errors import InvalidInput, TooLarge, Violations
 from modtop.type.v1 import modular_truss_pb2 as pb
@@ -18,6 +19,8 @@ from modtop_fe_assembly.modular_truss.module_sets import Kit
 from modtop_fe_assembly.modular_truss.structure import LoadedStructure, uncarried_load
 from modtop_fe_assembly.places import Nodes
 from modtop_fe_assembly.servicer import _mechanics as mechanics
+from modtop_fe_assembly.servicer._bar_sections import bar_sections
+from modtop_fe_assembly.servicer._standing import check_load_cases
 from modtop_fe_assembly.servicer._truss_modules import KIND, read_kit
 from modtop_fe_assembly.servicer._truss_plans import check_stock, read_cells, read_coloring
 from modtop_runtime.call import Call
@@ -56,7 +59,7 @@ def read_problem(problem: pb.ModularTrussProblem, call: Call) -> TrussModel:
     model = TrussModel(kit, [], [], [])
     for i, (entry, mask) in enumerate(zip(problem.structures, masks, strict=True)):
         with found.catching():
-            model.structures.append(_read_structure(entry, kit, mask, _path(i)))
+            model.structures.append(_read_structure(entry, kit, mask, must_stand(problem), _path(i)))
         with found.catching():
             if kit.colors:
                 model.colorings.append(read_coloring(entry, kit, mask, _path(i)))
@@ -74,11 +77,11 @@ def _path(index: int) -> str:
 
 def _check_options(problem: pb.ModularTrussProblem) -> None:
     found = Violations()
-    if not problem.HasField("max_volume") and not problem.HasField("module_set"):
-        found.add("problem.max_volume", "is required")
     limits = problem.stress_limits
-    if limits.elastic and not (problem.HasField("module_set") and (limits.tension or limits.compression)):
-        found.add("problem.stress_limits.elastic", "needs a limit, and a `module_set`, whose areas are fixed")
+    if must_stand(problem):
+        _check_standing(problem, found)
+    elif limits.elastic and not (limits.tension or limits.compression):
+        found.add("problem.stress_limits.elastic", "needs a limit on `tension` or `compression`")
     if problem.search.method == pb.TrussPlanSearch.METHOD_EXHAUSTIVE:
         with found.catching():
             mechanics.refuse(problem.search, "problem.search", ["population"], "an exhaustive search")
@@ -96,6 +99,38 @@ def _check_options(problem: pb.ModularTrussProblem) -> None:
     else:
         _check_allowances(problem, found)
     found.raise_if_any()
+
+
+def _check_standing(problem: pb.ModularTrussProblem, found: Violations) -> None:
+    cases = [case for structure in problem.structures for case in structure.load_cases]
+    is_limited = problem.stress_limits.ByteSize() or problem.min_buckling_factor
+    if not (problem.max_volume or is_limited or any(c.max_displacement or c.max_compliance for c in cases)):
+        found.add("problem.max_volume", "is required, unless there are limits to keep at the least volume")
+        return
+    for i, structure in enumerate(problem.structures):
+        with found.catching():
+            check_load_cases(problem, structure.load_cases, 2, f"{_path(i)}.load_cases")
+        if structure.weight != 1 and not problem.max_volume:
+            found.add(f"{_path(i)}.weight", "applies only to a truss with a `max_volume`")
+    with found.catching():
+        kind = "limits on deflection, buckling or elastic stress, own weight, catalogs or the least volume"
+        mechanics.refuse(problem.search, "problem.search", ["method"], kind)
+    if problem.HasField("module_set"):
+        with found.catching():
+            mechanics.refuse(problem, "problem", ["max_sizes"], "a `module_set`, whose areas are fixed")
+    with found.catching():
+        _check_stock_sections(problem)
+
+
+def _check_stock_sections(problem: pb.ModularTrussProblem) -> None:
+    sections = bar_sections(problem)
+    for i, module in enumerate(problem.module_set.modules if len(sections.areas) else ()):
+        areas = np.array(module.areas)
+        for k in np.flatnonzero((areas > 0) & (sections.catalog_indices(areas) < 0)):
+            raise InvalidInput.at(
+                f"problem.module_set.modules[{i}].areas[{k}]",
+                f"is {areas[k]:g}, like no section of the `catalog`",
+            )
 
 
 def _check_allowances(problem: pb.ModularTrussProblem, found: Violations) -> None:
@@ -122,8 +157,11 @@ def _check_allowances(problem: pb.ModularTrussProblem, found: Violations) -> Non
         found.add("problem.sweep", "does not go with given plans or pinned colors")
 
 
-def _read_structure(entry: _Structure, kit: Kit, mask: Flags, path: str) -> LoadedStructure:
-    ground = ground_structure(kit.module, kit.size, mask)
+def _read_structure(entry: _Structure, kit: Kit, mask: Flags, stands: bool, path: str) -> LoadedStructure:
+    """In a truss that `stands`, two modules' bars on one side stay two, since each buckles on its own."""
+    ground = ground_structure(kit.module, kit.sides, mask)
+    if stands and not kit.colors:
+        ground = ground.with_own_side_bars()
     found, nodes = Violations(), Nodes(ground.points)
     with found.catching():
         fixed, node_axes = mechanics.restraints(entry.supports, nodes, mechanics.PLANE, f"{path}.supports")
@@ -131,35 +169,36 @@ def _read_structure(entry: _Structure, kit: Kit, mask: Flags, path: str) -> Load
     for k, case in enumerate(entry.load_cases):
         with found.catching():
             where = f"{path}.load_cases[{k}]"
-            mechanics.refuse(case, where, ["outputs", "gravity", "max_compliance"], KIND)
+            mechanics.refuse(case, where, ["outputs"], KIND)
             entries = mechanics.nodal_loads(case.loads, nodes, mechanics.PLANE, f"{where}.loads")
             loads[k] = mechanics.dense(entries, ground.points.size)
     found.raise_if_any()
     loads = node_axes.to_own(loads)
     loads[:, fixed] = 0
-    _check_load_paths(
-        PlaneTruss(ground.points / kit.size, ground.bars, fixed, node_axes), loads, kit.size, path
-    )
+    has_weight = np.array([any(case.gravity) for case in entry.load_cases]) & loads.any()
+    for k in np.flatnonzero(~loads.any(axis=1) & ~has_weight):
+        raise InvalidInput.at(
+            f"{path}.load_cases[{k}].loads", "need a force that is not zero and not on a support"
+        )
+    size = kit.sides[0]
+    _check_load_paths(PlaneTruss(ground.points / size, ground.bars, fixed, node_axes), loads, size, path)
     weights = entry.weight * np.array([case.weight for case in entry.load_cases])
     return LoadedStructure(ground, fixed, loads, weights, node_axes)
 
 
 def _check_load_paths(truss: PlaneTruss, loads: Reals, size: float, path: str) -> None:
     """Refuse loads that the truss could not carry even with all of its candidate bars."""
-    for k in np.flatnonzero(~loads.any(axis=1)):
-        raise InvalidInput.at(
-            f"{path}.load_cases[{k}].loads", "need a force that is not zero and not on a support"
-        )
-    if (node := truss.loose_node(loads)) is not None:
+    loaded = np.flatnonzero(loads.any(axis=1))
+    if (node := truss.loose_node(loads[loaded])) is not None:
         raise InvalidInput.at(
             f"{path}.supports",
             f"are not enough: the part that is loaded at {mechanics.spelt(size * truss.points[node])} "
             "can slide or turn as a whole",
         )
-    if (uncarried := uncarried_load(truss, loads)) is not None:
+    if (uncarried := uncarried_load(truss, loads[loaded])) is not None:
         case, node = uncarried
         raise InvalidInput.at(
-            f"{path}.load_cases[{case}].loads",
+            f"{path}.load_cases[{loaded[case]}].loads",
             f"cannot be carried: even with all its bars the truss is a mechanism that moves at "
             f"{mechanics.spelt(size * truss.points[node])}; add bars or supports",
         )

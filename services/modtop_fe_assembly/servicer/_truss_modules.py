@@ -27,21 +27,26 @@ def read_kit(problem: pb.ModularTrussProblem) -> Kit:
             found.add(f"problem.{name}", "is required")
     found.raise_if_any()
     module = _read_module(problem.module, "problem.module")
-    return _kit(problem, module, problem.module_size, problem.colors or DEFAULT_COLORS, None)
+    return _kit(problem, module, _sides(problem), problem.colors or DEFAULT_COLORS, None)
+
+
+def _sides(message: pb.ModularTrussProblem | pb.TrussModuleSet) -> Reals:
+    return np.array([message.module_size, message.module_height or message.module_size])
 
 
 def _kit(
-    problem: pb.ModularTrussProblem, module: Module, size: float, colors: int, existing: ModuleSet | None
+    problem: pb.ModularTrussProblem, module: Module, sides: Reals, colors: int, existing: ModuleSet | None
 ) -> Kit:
     if has_colors(problem):
-        return Kit(module, size, colors, existing, 0, bar_permutations(module, 1))
+        return Kit(module, sides, colors, existing, 0, bar_permutations(module, 1))
     try:
-        bar_permutations(module, max(map(allowed_count, problem.sweep.orientations), default=1))
-        permutations = bar_permutations(module, allowed_count(problem.orientations))
+        is_square = sides[0] == sides[1]
+        bar_permutations(module, max(map(allowed_count, problem.sweep.orientations), default=1), is_square)
+        permutations = bar_permutations(module, allowed_count(problem.orientations), is_square)
     except ModuleError as error:
         path = "problem.module_set.module" if existing else "problem.module"
         raise InvalidInput.at(f"{path}.{error.field}", str(error)) from None
-    return Kit(module, size, 0, existing, most_types(problem), permutations)
+    return Kit(module, sides, 0, existing, most_types(problem), permutations)
 
 
 def _read_module(message: pb.TrussModule, path: str) -> Module:
@@ -77,10 +82,9 @@ def _read_existing(problem: pb.ModularTrussProblem) -> Kit:
             found.add(f"problem.module_set.modules[{i}].corners", "must be given for all modules or for none")
     if problem.HasField("module") and not _same_bars(module, _read_module(problem.module, "problem.module")):
         found.add("problem.module", "differs from that of `module_set`; leave it out")
-    if problem.HasField("module_size") and not math.isclose(problem.module_size, message.module_size):
-        found.add(
-            "problem.module_size", f"differs from the {message.module_size:g} of `module_set`; leave it out"
-        )
+    for name, side in zip(("module_size", "module_height"), _sides(message), strict=True):
+        if getattr(problem, name) and not math.isclose(getattr(problem, name), side):
+            found.add(f"problem.{name}", f"differs from the {side:g} of `module_set`; leave it out")
     colors = 1 + max(max(sized.corners, default=-1) for sized in message.modules)
     if 0 < problem.colors < colors:
         found.add("problem.colors", f"is too few: `module_set` has {colors}; leave it out")
@@ -96,7 +100,7 @@ def _read_existing(problem: pb.ModularTrussProblem) -> Kit:
     )
     if colors:
         _check_fit(module, existing)
-    return _kit(problem, module, message.module_size, problem.colors or colors, existing)
+    return _kit(problem, module, _sides(message), problem.colors or colors, existing)
 
 
 def _same_bars(first: Module, second: Module) -> bool:
@@ -135,7 +139,8 @@ def module_set_message(kit: Kit, modules: ModuleSet, placed: Indices) -> pb.Trus
     counts = np.bincount(placed[placed >= 0], minlength=len(modules.areas))
     return pb.TrussModuleSet(
         module=pb.TrussModule(nodes=point_messages(kit.module.nodes), bars=row_messages(kit.module.bars)),
-        module_size=kit.size,
+        module_size=kit.sides[0],
+        module_height=None if kit.is_square else kit.sides[1],
         modules=[
             pb.SizedTrussModule(
                 corners=corners, areas=areas, count=count, stock=None if stock == UNLIMITED else stock

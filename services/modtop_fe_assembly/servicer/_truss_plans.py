@@ -62,6 +62,11 @@ def read_cells(entry: _Structure, kit: Kit, mask: Flags, path: str) -> GivenCell
                 f"{where}[{row}][{column}]",
                 f"is {turns[row, column]}, but `orientations` allows none above {ways - 1} or below 0",
             )
+        for row, column in np.argwhere((plan >= 0) & (turns % 2 == 1) & (not kit.is_square)):
+            raise InvalidInput.at(
+                f"{where}[{row}][{column}]",
+                f"is {turns[row, column]}, a quarter turn, but the modules are not square",
+            )
         orientations = turns[mask]
     return GivenCells(types, np.where(types == NO_TYPE, 0, orientations), groups)
 
@@ -129,7 +134,7 @@ def _given_colors(entry: _Structure, kit: Kit, numbers: Indices, path: str) -> I
         plan = _plan_table(entry, numbers.shape, f"{path}.plan")
         for row, column in np.argwhere(numbers >= 0):
             give(numbers[row, column], plan[row, column], f"{path}.plan[{row}][{column}]")
-    corners = Nodes(corner_points(numbers, kit.size))
+    corners = Nodes(corner_points(numbers, kit.sides))
     for i, pin in enumerate(entry.pinned_colors):
         with found.catching():
             for number in numbers[numbers >= 0][_corners_of(pin, corners, f"{path}.pinned_colors[{i}]")]:

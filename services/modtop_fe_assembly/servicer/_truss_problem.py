@@ -7,11 +7,13 @@ from scipy.spatial import KDTree
 
 from modtop._shared import ground
 from modtop._shared.array_types import Indices, Reals
+from modtop._shared.truss_limits import must_stand
 from modtop.errors import InvalidInput, Violations
 from modtop.type.v1.truss_pb2 import TrussGrid, TrussProblem
 from modtop_fe_assembly.places import Nodes
 from modtop_fe_assembly.servicer import _mechanics as mechanics
 from modtop_fe_assembly.servicer import _structures as structures
+from modtop_fe_assembly.servicer._standing import check_catalog_range, check_load_cases
 from modtop_fe_assembly.structures.structure import HostStructure
 from modtop_fe_assembly.structures.truss import Truss, linked_groups
 from modtop_runtime.call import Call
@@ -25,7 +27,7 @@ def truss_of(problem: TrussProblem, call: Call) -> Truss:
     nodes, freedoms = Nodes(points), mechanics.SPACE[: points.shape[1]]
     bandwidth = structures.bandwidth_within_memory(call, ends, len(points), nodes.axes)
     found, loads = Violations(), np.zeros((len(problem.load_cases), points.size))
-    _check_limits(problem, found)
+    _check_limits(problem, nodes.axes, found)
     with found.catching():
         held, node_axes = mechanics.restraints(problem.supports, nodes, freedoms, "problem.supports")
     with found.catching():
@@ -36,7 +38,7 @@ def truss_of(problem: TrussProblem, call: Call) -> Truss:
         groups = _groups(problem, len(ends))
     for i, case in enumerate(problem.load_cases):
         with found.catching():
-            mechanics.refuse(case, f"problem.load_cases[{i}]", ("outputs", "gravity"), "a truss")
+            mechanics.refuse(case, f"problem.load_cases[{i}]", ["outputs"], "a truss")
             entries = mechanics.nodal_loads(case.loads, nodes, freedoms, f"problem.load_cases[{i}].loads")
             loads[i] = mechanics.dense(entries, points.size)
     found.raise_if_any()
@@ -95,17 +97,26 @@ def _groups(problem: TrussProblem, bars: int) -> Indices:
     return linked_groups(np.array(links, dtype=np.int64).reshape(-1, 2), bars)
 
 
-def _check_limits(problem: TrussProblem, found: Violations) -> None:
+def _check_limits(problem: TrussProblem, axes: int, found: Violations) -> None:
     if problem.HasField("max_area") and problem.max_area < problem.min_area:
         found.add("problem.max_area", f"must be at least `min_area`, {problem.min_area:g}")
     if problem.max_volume and not problem.load_cases:
         found.add("problem.max_volume", "needs a load case, whose compliance is then minimized")
     elif not problem.min_frequency and not problem.load_cases:
         found.add("problem", "needs a `min_frequency` or a load case")
+    if must_stand(problem):
+        with found.catching():
+            check_load_cases(problem, problem.load_cases, axes, "problem.load_cases")
+        with found.catching():
+            check_catalog_range(problem)
+        if problem.solver.method == problem.solver.METHOD_REFERENCE:
+            found.add("problem.solver.method", "is only for limits on frequency, compliance and volume alone")
+        return
     for i, case in enumerate(() if problem.max_volume else problem.load_cases):
         if not case.max_compliance:
             found.add(
-                f"problem.load_cases[{i}].max_compliance", "is required, unless the truss has a `max_volume`"
+                f"problem.load_cases[{i}].max_compliance",
+                "is required, unless the truss has a `max_volume`, `stress_limits` or a `max_displacement`",
             )
         if case.weight != 1:
             found.add(f"problem.load_cases[{i}].weight", "applies only to a truss with a `max_volume`")
@@ -116,8 +127,12 @@ def _check_requirements(problem: TrussProblem, loads: Reals, masses: Reals) -> N
     found = Violations()
     if not len(masses):
         raise InvalidInput.at("problem.supports", "hold every node, which leaves nothing to design")
+    needs_bars = loads.any() or masses.any() or problem.min_area
     for i in np.flatnonzero(~loads.any(axis=1)):
-        found.add(f"problem.load_cases[{i}].loads", "put no force on the truss: all are zero, or on supports")
+        if not (needs_bars and any(problem.load_cases[i].gravity)):
+            found.add(
+                f"problem.load_cases[{i}].loads", "put no force on the truss: all are zero, or on supports"
+            )
     if problem.min_frequency and not masses.any():
         if not problem.material.density:
             found.add("problem.min_frequency", "needs a mass that can move: give `masses` or a density")

@@ -2,14 +2,17 @@
 
 import numpy as np
 
+from modtop._shared.truss_limits import must_stand
 from modtop.arrays import pack
 from modtop.fe_assembly.v1 import truss_pb2 as pb
 from modtop.type.v1.bar_sizing_pb2 import BarSizingLoadCase, BarSizingModel, BarSizingSetting
+from modtop.type.v1.standing_truss_pb2 import StandingSections, StandingTrussModel
 from modtop.type.v1.truss_pb2 import TrussProblem
 from modtop_fe_assembly.places import Nodes
 from modtop_fe_assembly.servicer import _structures as structures
 from modtop_fe_assembly.servicer._joint_notes import naming_loose_joints, notes_on_joints
 from modtop_fe_assembly.servicer._place_notes import notes_on_nodes
+from modtop_fe_assembly.servicer._standing import free_axes, standing_case, standing_model
 from modtop_fe_assembly.servicer._truss_design import analyzed_design
 from modtop_fe_assembly.servicer._truss_problem import truss_of
 from modtop_fe_assembly.structures.truss import Truss
@@ -27,12 +30,35 @@ def assemble_truss(request: pb.AssembleTrussRequest, call: Call) -> pb.AssembleT
             structures.refuse_mechanism(truss.kinematics(), "problem.supports", advice)
         notes = notes_on_joints(points, ends, "bar") if request.problem.bars else []
         return pb.AssembleTrussResponse(
-            model=_model(request.problem, truss),
+            model=None if must_stand(request.problem) else _model(request.problem, truss),
+            standing=_standing_model(request.problem, truss) if must_stand(request.problem) else None,
             nodes=pack(truss.structure.points),
             bars=pack(truss.bars.ends),
             bandwidth=truss.bandwidth,
             notes=notes + notes_on_nodes(request.problem, Nodes(points), ends),
         )
+
+
+def _standing_model(problem: TrussProblem, truss: Truss) -> StandingTrussModel:
+    structure, points = truss.structure, truss.structure.points
+    assert structure.masses is not None and structure.springs is not None
+    model = standing_model(
+        problem, points, truss.bars.ends, free_axes(points, truss.held, structure.node_axes)
+    )
+    model.MergeFrom(
+        StandingTrussModel(
+            springs=pack(structure.springs),
+            masses=pack(structure.masses),
+            bar_mass=problem.bar_mass,
+            sections=StandingSections(min_area=problem.min_area, max_area=problem.max_area or None),
+            min_frequency=problem.min_frequency or None,
+            groups=pack(truss.groups),
+        )
+    )
+    for case, loads in zip(problem.load_cases, truss.loads.reshape(-1, *points.shape), strict=True):
+        weights = np.outer(structure.masses, case.gravity) if case.gravity else 0
+        model.load_cases.append(standing_case(case, loads + weights, np.full(len(points), True), case.weight))
+    return model
 
 
 def _model(problem: TrussProblem, truss: Truss) -> BarSizingModel:

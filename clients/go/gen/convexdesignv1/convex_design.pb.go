@@ -24,38 +24,49 @@ var File_modtop_convex_design_v1_convex_design_proto protoreflect.FileDescriptor
 
 const file_modtop_convex_design_v1_convex_design_proto_rawDesc = "" +
 	"\n" +
-	"+modtop/convex_design/v1/convex_design.proto\x12\x17modtop.convex_design.v1\x1a(modtop/convex_design/v1/bar_sizing.proto\x1a+modtop/convex_design/v1/free_material.proto\x1a+modtop/convex_design/v1/modular_truss.proto2\xde\x03\n" +
+	"+modtop/convex_design/v1/convex_design.proto\x12\x17modtop.convex_design.v1\x1a(modtop/convex_design/v1/bar_sizing.proto\x1a+modtop/convex_design/v1/free_material.proto\x1a+modtop/convex_design/v1/modular_truss.proto\x1a,modtop/convex_design/v1/standing_truss.proto2\xaf\x05\n" +
 	"\x13ConvexDesignService\x12a\n" +
 	"\bSizeBars\x12(.modtop.convex_design.v1.SizeBarsRequest\x1a).modtop.convex_design.v1.SizeBarsResponse0\x01\x12\x83\x01\n" +
 	"\x14OptimizeFreeMaterial\x124.modtop.convex_design.v1.OptimizeFreeMaterialRequest\x1a5.modtop.convex_design.v1.OptimizeFreeMaterialResponse\x12e\n" +
 	"\n" +
 	"SolvePlans\x12*.modtop.convex_design.v1.SolvePlansRequest\x1a+.modtop.convex_design.v1.SolvePlansResponse\x12w\n" +
-	"\x10SearchPlacements\x120.modtop.convex_design.v1.SearchPlacementsRequest\x1a1.modtop.convex_design.v1.SearchPlacementsResponseb\x06proto3"
+	"\x10SearchPlacements\x120.modtop.convex_design.v1.SearchPlacementsRequest\x1a1.modtop.convex_design.v1.SearchPlacementsResponse\x12e\n" +
+	"\n" +
+	"BoundTruss\x12*.modtop.convex_design.v1.BoundTrussRequest\x1a+.modtop.convex_design.v1.BoundTrussResponse\x12h\n" +
+	"\vDesignTruss\x12+.modtop.convex_design.v1.DesignTrussRequest\x1a,.modtop.convex_design.v1.DesignTrussResponseb\x06proto3"
 
 var file_modtop_convex_design_v1_convex_design_proto_goTypes = []any{
 	(*SizeBarsRequest)(nil),              // 0: modtop.convex_design.v1.SizeBarsRequest
 	(*OptimizeFreeMaterialRequest)(nil),  // 1: modtop.convex_design.v1.OptimizeFreeMaterialRequest
 	(*SolvePlansRequest)(nil),            // 2: modtop.convex_design.v1.SolvePlansRequest
 	(*SearchPlacementsRequest)(nil),      // 3: modtop.convex_design.v1.SearchPlacementsRequest
-	(*SizeBarsResponse)(nil),             // 4: modtop.convex_design.v1.SizeBarsResponse
-	(*OptimizeFreeMaterialResponse)(nil), // 5: modtop.convex_design.v1.OptimizeFreeMaterialResponse
-	(*SolvePlansResponse)(nil),           // 6: modtop.convex_design.v1.SolvePlansResponse
-	(*SearchPlacementsResponse)(nil),     // 7: modtop.convex_design.v1.SearchPlacementsResponse
+	(*BoundTrussRequest)(nil),            // 4: modtop.convex_design.v1.BoundTrussRequest
+	(*DesignTrussRequest)(nil),           // 5: modtop.convex_design.v1.DesignTrussRequest
+	(*SizeBarsResponse)(nil),             // 6: modtop.convex_design.v1.SizeBarsResponse
+	(*OptimizeFreeMaterialResponse)(nil), // 7: modtop.convex_design.v1.OptimizeFreeMaterialResponse
+	(*SolvePlansResponse)(nil),           // 8: modtop.convex_design.v1.SolvePlansResponse
+	(*SearchPlacementsResponse)(nil),     // 9: modtop.convex_design.v1.SearchPlacementsResponse
+	(*BoundTrussResponse)(nil),           // 10: modtop.convex_design.v1.BoundTrussResponse
+	(*DesignTrussResponse)(nil),          // 11: modtop.convex_design.v1.DesignTrussResponse
 }
 var file_modtop_convex_design_v1_convex_design_proto_depIdxs = []int32{
-	0, // 0: modtop.convex_design.v1.ConvexDesignService.SizeBars:input_type -> modtop.convex_design.v1.SizeBarsRequest
-	1, // 1: modtop.convex_design.v1.ConvexDesignService.OptimizeFreeMaterial:input_type -> modtop.convex_design.v1.OptimizeFreeMaterialRequest
-	2, // 2: modtop.convex_design.v1.ConvexDesignService.SolvePlans:input_type -> modtop.convex_design.v1.SolvePlansRequest
-	3, // 3: modtop.convex_design.v1.ConvexDesignService.SearchPlacements:input_type -> modtop.convex_design.v1.SearchPlacementsRequest
-	4, // 4: modtop.convex_design.v1.ConvexDesignService.SizeBars:output_type -> modtop.convex_design.v1.SizeBarsResponse
-	5, // 5: modtop.convex_design.v1.ConvexDesignService.OptimizeFreeMaterial:output_type -> modtop.convex_design.v1.OptimizeFreeMaterialResponse
-	6, // 6: modtop.convex_design.v1.ConvexDesignService.SolvePlans:output_type -> modtop.convex_design.v1.SolvePlansResponse
-	7, // 7: modtop.convex_design.v1.ConvexDesignService.SearchPlacements:output_type -> modtop.convex_design.v1.SearchPlacementsResponse
-	4, // [4:8] is the sub-list for method output_type
-	0, // [0:4] is the sub-list for method input_type
-	0, // [0:0] is the sub-list for extension type_name
-	0, // [0:0] is the sub-list for extension extendee
-	0, // [0:0] is the sub-list for field type_name
+	0,  // 0: modtop.convex_design.v1.ConvexDesignService.SizeBars:input_type -> modtop.convex_design.v1.SizeBarsRequest
+	1,  // 1: modtop.convex_design.v1.ConvexDesignService.OptimizeFreeMaterial:input_type -> modtop.convex_design.v1.OptimizeFreeMaterialRequest
+	2,  // 2: modtop.convex_design.v1.ConvexDesignService.SolvePlans:input_type -> modtop.convex_design.v1.SolvePlansRequest
+	3,  // 3: modtop.convex_design.v1.ConvexDesignService.SearchPlacements:input_type -> modtop.convex_design.v1.SearchPlacementsRequest
+	4,  // 4: modtop.convex_design.v1.ConvexDesignService.BoundTruss:input_type -> modtop.convex_design.v1.BoundTrussRequest
+	5,  // 5: modtop.convex_design.v1.ConvexDesignService.DesignTruss:input_type -> modtop.convex_design.v1.DesignTrussRequest
+	6,  // 6: modtop.convex_design.v1.ConvexDesignService.SizeBars:output_type -> modtop.convex_design.v1.SizeBarsResponse
+	7,  // 7: modtop.convex_design.v1.ConvexDesignService.OptimizeFreeMaterial:output_type -> modtop.convex_design.v1.OptimizeFreeMaterialResponse
+	8,  // 8: modtop.convex_design.v1.ConvexDesignService.SolvePlans:output_type -> modtop.convex_design.v1.SolvePlansResponse
+	9,  // 9: modtop.convex_design.v1.ConvexDesignService.SearchPlacements:output_type -> modtop.convex_design.v1.SearchPlacementsResponse
+	10, // 10: modtop.convex_design.v1.ConvexDesignService.BoundTruss:output_type -> modtop.convex_design.v1.BoundTrussResponse
+	11, // 11: modtop.convex_design.v1.ConvexDesignService.DesignTruss:output_type -> modtop.convex_design.v1.DesignTrussResponse
+	6,  // [6:12] is the sub-list for method output_type
+	0,  // [0:6] is the sub-list for method input_type
+	0,  // [0:0] is the sub-list for extension type_name
+	0,  // [0:0] is the sub-list for extension extendee
+	0,  // [0:0] is the sub-list for field type_name
 }
 
 func init() { file_modtop_convex_design_v1_convex_design_proto_init() }
@@ -66,6 +77,7 @@ func file_modtop_convex_design_v1_convex_design_proto_init() {
 	file_modtop_convex_design_v1_bar_sizing_proto_init()
 	file_modtop_convex_design_v1_free_material_proto_init()
 	file_modtop_convex_design_v1_modular_truss_proto_init()
+	file_modtop_convex_design_v1_standing_truss_proto_init()
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{

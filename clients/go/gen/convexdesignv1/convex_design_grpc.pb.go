@@ -23,6 +23,8 @@ const (
 	ConvexDesignService_OptimizeFreeMaterial_FullMethodName = "/modtop.convex_design.v1.ConvexDesignService/OptimizeFreeMaterial"
 	ConvexDesignService_SolvePlans_FullMethodName           = "/modtop.convex_design.v1.ConvexDesignService/SolvePlans"
 	ConvexDesignService_SearchPlacements_FullMethodName     = "/modtop.convex_design.v1.ConvexDesignService/SearchPlacements"
+	ConvexDesignService_BoundTruss_FullMethodName           = "/modtop.convex_design.v1.ConvexDesignService/BoundTruss"
+	ConvexDesignService_DesignTruss_FullMethodName          = "/modtop.convex_design.v1.ConvexDesignService/DesignTruss"
 )
 
 // ConvexDesignServiceClient is the client API for ConvexDesignService service.
@@ -40,6 +42,10 @@ type ConvexDesignServiceClient interface {
 	// Looks for a good plan of a few module types: grows free designs toward their own clusters, and
 	// improves the best one cell by cell.
 	SearchPlacements(ctx context.Context, in *SearchPlacementsRequest, opts ...grpc.CallOption) (*SearchPlacementsResponse, error)
+	// Bounds the objective of a truss under limits on stress, deflection and buckling, by a convex relaxation.
+	BoundTruss(ctx context.Context, in *BoundTrussRequest, opts ...grpc.CallOption) (*BoundTrussResponse, error)
+	// Searches for such a truss: its plan, its bars and their sections.
+	DesignTruss(ctx context.Context, in *DesignTrussRequest, opts ...grpc.CallOption) (*DesignTrussResponse, error)
 }
 
 type convexDesignServiceClient struct {
@@ -99,6 +105,26 @@ func (c *convexDesignServiceClient) SearchPlacements(ctx context.Context, in *Se
 	return out, nil
 }
 
+func (c *convexDesignServiceClient) BoundTruss(ctx context.Context, in *BoundTrussRequest, opts ...grpc.CallOption) (*BoundTrussResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(BoundTrussResponse)
+	err := c.cc.Invoke(ctx, ConvexDesignService_BoundTruss_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *convexDesignServiceClient) DesignTruss(ctx context.Context, in *DesignTrussRequest, opts ...grpc.CallOption) (*DesignTrussResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(DesignTrussResponse)
+	err := c.cc.Invoke(ctx, ConvexDesignService_DesignTruss_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
 // ConvexDesignServiceServer is the server API for ConvexDesignService service.
 // All implementations must embed UnimplementedConvexDesignServiceServer
 // for forward compatibility.
@@ -114,6 +140,10 @@ type ConvexDesignServiceServer interface {
 	// Looks for a good plan of a few module types: grows free designs toward their own clusters, and
 	// improves the best one cell by cell.
 	SearchPlacements(context.Context, *SearchPlacementsRequest) (*SearchPlacementsResponse, error)
+	// Bounds the objective of a truss under limits on stress, deflection and buckling, by a convex relaxation.
+	BoundTruss(context.Context, *BoundTrussRequest) (*BoundTrussResponse, error)
+	// Searches for such a truss: its plan, its bars and their sections.
+	DesignTruss(context.Context, *DesignTrussRequest) (*DesignTrussResponse, error)
 	mustEmbedUnimplementedConvexDesignServiceServer()
 }
 
@@ -135,6 +165,12 @@ func (UnimplementedConvexDesignServiceServer) SolvePlans(context.Context, *Solve
 }
 func (UnimplementedConvexDesignServiceServer) SearchPlacements(context.Context, *SearchPlacementsRequest) (*SearchPlacementsResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method SearchPlacements not implemented")
+}
+func (UnimplementedConvexDesignServiceServer) BoundTruss(context.Context, *BoundTrussRequest) (*BoundTrussResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method BoundTruss not implemented")
+}
+func (UnimplementedConvexDesignServiceServer) DesignTruss(context.Context, *DesignTrussRequest) (*DesignTrussResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method DesignTruss not implemented")
 }
 func (UnimplementedConvexDesignServiceServer) mustEmbedUnimplementedConvexDesignServiceServer() {}
 func (UnimplementedConvexDesignServiceServer) testEmbeddedByValue()                             {}
@@ -222,6 +258,42 @@ func _ConvexDesignService_SearchPlacements_Handler(srv interface{}, ctx context.
 	return interceptor(ctx, in, info, handler)
 }
 
+func _ConvexDesignService_BoundTruss_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(BoundTrussRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(ConvexDesignServiceServer).BoundTruss(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: ConvexDesignService_BoundTruss_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(ConvexDesignServiceServer).BoundTruss(ctx, req.(*BoundTrussRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _ConvexDesignService_DesignTruss_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(DesignTrussRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(ConvexDesignServiceServer).DesignTruss(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: ConvexDesignService_DesignTruss_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(ConvexDesignServiceServer).DesignTruss(ctx, req.(*DesignTrussRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
 // ConvexDesignService_ServiceDesc is the grpc.ServiceDesc for ConvexDesignService service.
 // It's only intended for direct use with grpc.RegisterService,
 // and not to be introspected or modified (even as a copy)
@@ -240,6 +312,14 @@ var ConvexDesignService_ServiceDesc = grpc.ServiceDesc{
 		{
 			MethodName: "SearchPlacements",
 			Handler:    _ConvexDesignService_SearchPlacements_Handler,
+		},
+		{
+			MethodName: "BoundTruss",
+			Handler:    _ConvexDesignService_BoundTruss_Handler,
+		},
+		{
+			MethodName: "DesignTruss",
+			Handler:    _ConvexDesignService_DesignTruss_Handler,
 		},
 	},
 	Streams: []grpc.StreamDesc{

@@ -84,7 +84,10 @@ type AssembleModularTrussResponse struct {
 	// Unset without colors.
 	GivenColors *typev1.Array `protobuf:"bytes,2,opt,name=given_colors,json=givenColors,proto3" json:"given_colors,omitempty"`
 	// Where the model may mean something else than its author thinks, in sentences for people.
-	Notes         []string `protobuf:"bytes,3,rep,name=notes,proto3" json:"notes,omitempty"`
+	Notes []string `protobuf:"bytes,3,rep,name=notes,proto3" json:"notes,omitempty"`
+	// The problem, in place of the first two fields, if it asks for more than the least compliance within a volume
+	// and stress limits. Its bars and plans are numbered in the same way.
+	Standing      *typev1.StandingTrussModel `protobuf:"bytes,4,opt,name=standing,proto3" json:"standing,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -136,6 +139,13 @@ func (x *AssembleModularTrussResponse) GetGivenColors() *typev1.Array {
 func (x *AssembleModularTrussResponse) GetNotes() []string {
 	if x != nil {
 		return x.Notes
+	}
+	return nil
+}
+
+func (x *AssembleModularTrussResponse) GetStanding() *typev1.StandingTrussModel {
+	if x != nil {
+		return x.Standing
 	}
 	return nil
 }
@@ -264,13 +274,14 @@ var File_modtop_fe_assembly_v1_modular_truss_proto protoreflect.FileDescriptor
 
 const file_modtop_fe_assembly_v1_modular_truss_proto_rawDesc = "" +
 	"\n" +
-	")modtop/fe_assembly/v1/modular_truss.proto\x12\x15modtop.fe_assembly.v1\x1a\x1amodtop/type/v1/array.proto\x1a-modtop/type/v1/modular_ground_structure.proto\x1a\"modtop/type/v1/modular_truss.proto\x1a\x19modtop/type/v1/rule.proto\"d\n" +
+	")modtop/fe_assembly/v1/modular_truss.proto\x12\x15modtop.fe_assembly.v1\x1a\x1amodtop/type/v1/array.proto\x1a-modtop/type/v1/modular_ground_structure.proto\x1a\"modtop/type/v1/modular_truss.proto\x1a\x19modtop/type/v1/rule.proto\x1a#modtop/type/v1/standing_truss.proto\"d\n" +
 	"\x1bAssembleModularTrussRequest\x12E\n" +
-	"\aproblem\x18\x01 \x01(\v2#.modtop.type.v1.ModularTrussProblemB\x06\xaa\xb8\x19\x02\b\x01R\aproblem\"\xc1\x01\n" +
+	"\aproblem\x18\x01 \x01(\v2#.modtop.type.v1.ModularTrussProblemB\x06\xaa\xb8\x19\x02\b\x01R\aproblem\"\x81\x02\n" +
 	"\x1cAssembleModularTrussResponse\x12Q\n" +
 	"\x10ground_structure\x18\x01 \x01(\v2&.modtop.type.v1.ModularGroundStructureR\x0fgroundStructure\x128\n" +
 	"\fgiven_colors\x18\x02 \x01(\v2\x15.modtop.type.v1.ArrayR\vgivenColors\x12\x14\n" +
-	"\x05notes\x18\x03 \x03(\tR\x05notes\"\xf9\x01\n" +
+	"\x05notes\x18\x03 \x03(\tR\x05notes\x12>\n" +
+	"\bstanding\x18\x04 \x01(\v2\".modtop.type.v1.StandingTrussModelR\bstanding\"\xf9\x01\n" +
 	"\x19VerifyModularTrussRequest\x12E\n" +
 	"\aproblem\x18\x01 \x01(\v2#.modtop.type.v1.ModularTrussProblemB\x06\xaa\xb8\x19\x02\b\x01R\aproblem\x12)\n" +
 	"\x04plan\x18\x02 \x01(\v2\x15.modtop.type.v1.ArrayR\x04plan\x123\n" +
@@ -300,22 +311,24 @@ var file_modtop_fe_assembly_v1_modular_truss_proto_goTypes = []any{
 	(*typev1.ModularTrussProblem)(nil),    // 4: modtop.type.v1.ModularTrussProblem
 	(*typev1.ModularGroundStructure)(nil), // 5: modtop.type.v1.ModularGroundStructure
 	(*typev1.Array)(nil),                  // 6: modtop.type.v1.Array
-	(*typev1.ModularTrussResult)(nil),     // 7: modtop.type.v1.ModularTrussResult
+	(*typev1.StandingTrussModel)(nil),     // 7: modtop.type.v1.StandingTrussModel
+	(*typev1.ModularTrussResult)(nil),     // 8: modtop.type.v1.ModularTrussResult
 }
 var file_modtop_fe_assembly_v1_modular_truss_proto_depIdxs = []int32{
 	4, // 0: modtop.fe_assembly.v1.AssembleModularTrussRequest.problem:type_name -> modtop.type.v1.ModularTrussProblem
 	5, // 1: modtop.fe_assembly.v1.AssembleModularTrussResponse.ground_structure:type_name -> modtop.type.v1.ModularGroundStructure
 	6, // 2: modtop.fe_assembly.v1.AssembleModularTrussResponse.given_colors:type_name -> modtop.type.v1.Array
-	4, // 3: modtop.fe_assembly.v1.VerifyModularTrussRequest.problem:type_name -> modtop.type.v1.ModularTrussProblem
-	6, // 4: modtop.fe_assembly.v1.VerifyModularTrussRequest.plan:type_name -> modtop.type.v1.Array
-	6, // 5: modtop.fe_assembly.v1.VerifyModularTrussRequest.areas:type_name -> modtop.type.v1.Array
-	6, // 6: modtop.fe_assembly.v1.VerifyModularTrussRequest.forces:type_name -> modtop.type.v1.Array
-	7, // 7: modtop.fe_assembly.v1.VerifyModularTrussResponse.result:type_name -> modtop.type.v1.ModularTrussResult
-	8, // [8:8] is the sub-list for method output_type
-	8, // [8:8] is the sub-list for method input_type
-	8, // [8:8] is the sub-list for extension type_name
-	8, // [8:8] is the sub-list for extension extendee
-	0, // [0:8] is the sub-list for field type_name
+	7, // 3: modtop.fe_assembly.v1.AssembleModularTrussResponse.standing:type_name -> modtop.type.v1.StandingTrussModel
+	4, // 4: modtop.fe_assembly.v1.VerifyModularTrussRequest.problem:type_name -> modtop.type.v1.ModularTrussProblem
+	6, // 5: modtop.fe_assembly.v1.VerifyModularTrussRequest.plan:type_name -> modtop.type.v1.Array
+	6, // 6: modtop.fe_assembly.v1.VerifyModularTrussRequest.areas:type_name -> modtop.type.v1.Array
+	6, // 7: modtop.fe_assembly.v1.VerifyModularTrussRequest.forces:type_name -> modtop.type.v1.Array
+	8, // 8: modtop.fe_assembly.v1.VerifyModularTrussResponse.result:type_name -> modtop.type.v1.ModularTrussResult
+	9, // [9:9] is the sub-list for method output_type
+	9, // [9:9] is the sub-list for method input_type
+	9, // [9:9] is the sub-list for extension type_name
+	9, // [9:9] is the sub-list for extension extendee
+	0, // [0:9] is the sub-list for field type_name
 }
 
 func init() { file_modtop_fe_assembly_v1_modular_truss_proto_init() }

@@ -76,7 +76,7 @@ func (x *AssembleTrussRequest) GetProblem() *typev1.TrussProblem {
 type AssembleTrussResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// One setting, whose unknowns are the nodes' free translations in order. On an inclined roller,
-	// those run across its normal.
+	// those run across its normal. Unset if there is a `standing` model.
 	Model *typev1.BarSizingModel `protobuf:"bytes,1,opt,name=model,proto3" json:"model,omitempty"`
 	// Reals, [nodes, axes]: the nodes [length].
 	Nodes *typev1.Array `protobuf:"bytes,2,opt,name=nodes,proto3" json:"nodes,omitempty"`
@@ -86,7 +86,9 @@ type AssembleTrussResponse struct {
 	// memory follow from it.
 	Bandwidth uint32 `protobuf:"varint,4,opt,name=bandwidth,proto3" json:"bandwidth,omitempty"`
 	// Where the model may mean something else than its author thinks, in sentences for people.
-	Notes         []string `protobuf:"bytes,5,rep,name=notes,proto3" json:"notes,omitempty"`
+	Notes []string `protobuf:"bytes,5,rep,name=notes,proto3" json:"notes,omitempty"`
+	// The problem, if it has own weight, a catalog, or limits on stress, displacement, buckling or sizes.
+	Standing      *typev1.StandingTrussModel `protobuf:"bytes,6,opt,name=standing,proto3" json:"standing,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -152,6 +154,13 @@ func (x *AssembleTrussResponse) GetBandwidth() uint32 {
 func (x *AssembleTrussResponse) GetNotes() []string {
 	if x != nil {
 		return x.Notes
+	}
+	return nil
+}
+
+func (x *AssembleTrussResponse) GetStanding() *typev1.StandingTrussModel {
+	if x != nil {
+		return x.Standing
 	}
 	return nil
 }
@@ -262,15 +271,16 @@ var File_modtop_fe_assembly_v1_truss_proto protoreflect.FileDescriptor
 
 const file_modtop_fe_assembly_v1_truss_proto_rawDesc = "" +
 	"\n" +
-	"!modtop/fe_assembly/v1/truss.proto\x12\x15modtop.fe_assembly.v1\x1a\x1amodtop/type/v1/array.proto\x1a\x1fmodtop/type/v1/bar_sizing.proto\x1a\x19modtop/type/v1/rule.proto\x1a\x1amodtop/type/v1/truss.proto\"V\n" +
+	"!modtop/fe_assembly/v1/truss.proto\x12\x15modtop.fe_assembly.v1\x1a\x1amodtop/type/v1/array.proto\x1a\x1fmodtop/type/v1/bar_sizing.proto\x1a\x19modtop/type/v1/rule.proto\x1a#modtop/type/v1/standing_truss.proto\x1a\x1amodtop/type/v1/truss.proto\"V\n" +
 	"\x14AssembleTrussRequest\x12>\n" +
-	"\aproblem\x18\x01 \x01(\v2\x1c.modtop.type.v1.TrussProblemB\x06\xaa\xb8\x19\x02\b\x01R\aproblem\"\xd9\x01\n" +
+	"\aproblem\x18\x01 \x01(\v2\x1c.modtop.type.v1.TrussProblemB\x06\xaa\xb8\x19\x02\b\x01R\aproblem\"\x99\x02\n" +
 	"\x15AssembleTrussResponse\x124\n" +
 	"\x05model\x18\x01 \x01(\v2\x1e.modtop.type.v1.BarSizingModelR\x05model\x12+\n" +
 	"\x05nodes\x18\x02 \x01(\v2\x15.modtop.type.v1.ArrayR\x05nodes\x12)\n" +
 	"\x04bars\x18\x03 \x01(\v2\x15.modtop.type.v1.ArrayR\x04bars\x12\x1c\n" +
 	"\tbandwidth\x18\x04 \x01(\rR\tbandwidth\x12\x14\n" +
-	"\x05notes\x18\x05 \x03(\tR\x05notes\"\x8a\x01\n" +
+	"\x05notes\x18\x05 \x03(\tR\x05notes\x12>\n" +
+	"\bstanding\x18\x06 \x01(\v2\".modtop.type.v1.StandingTrussModelR\bstanding\"\x8a\x01\n" +
 	"\x13AnalyzeTrussRequest\x12>\n" +
 	"\aproblem\x18\x01 \x01(\v2\x1c.modtop.type.v1.TrussProblemB\x06\xaa\xb8\x19\x02\b\x01R\aproblem\x123\n" +
 	"\x05areas\x18\x02 \x01(\v2\x15.modtop.type.v1.ArrayB\x06\xaa\xb8\x19\x02\b\x01R\x05areas\"K\n" +
@@ -291,28 +301,30 @@ func file_modtop_fe_assembly_v1_truss_proto_rawDescGZIP() []byte {
 
 var file_modtop_fe_assembly_v1_truss_proto_msgTypes = make([]protoimpl.MessageInfo, 4)
 var file_modtop_fe_assembly_v1_truss_proto_goTypes = []any{
-	(*AssembleTrussRequest)(nil),  // 0: modtop.fe_assembly.v1.AssembleTrussRequest
-	(*AssembleTrussResponse)(nil), // 1: modtop.fe_assembly.v1.AssembleTrussResponse
-	(*AnalyzeTrussRequest)(nil),   // 2: modtop.fe_assembly.v1.AnalyzeTrussRequest
-	(*AnalyzeTrussResponse)(nil),  // 3: modtop.fe_assembly.v1.AnalyzeTrussResponse
-	(*typev1.TrussProblem)(nil),   // 4: modtop.type.v1.TrussProblem
-	(*typev1.BarSizingModel)(nil), // 5: modtop.type.v1.BarSizingModel
-	(*typev1.Array)(nil),          // 6: modtop.type.v1.Array
-	(*typev1.TrussResult)(nil),    // 7: modtop.type.v1.TrussResult
+	(*AssembleTrussRequest)(nil),      // 0: modtop.fe_assembly.v1.AssembleTrussRequest
+	(*AssembleTrussResponse)(nil),     // 1: modtop.fe_assembly.v1.AssembleTrussResponse
+	(*AnalyzeTrussRequest)(nil),       // 2: modtop.fe_assembly.v1.AnalyzeTrussRequest
+	(*AnalyzeTrussResponse)(nil),      // 3: modtop.fe_assembly.v1.AnalyzeTrussResponse
+	(*typev1.TrussProblem)(nil),       // 4: modtop.type.v1.TrussProblem
+	(*typev1.BarSizingModel)(nil),     // 5: modtop.type.v1.BarSizingModel
+	(*typev1.Array)(nil),              // 6: modtop.type.v1.Array
+	(*typev1.StandingTrussModel)(nil), // 7: modtop.type.v1.StandingTrussModel
+	(*typev1.TrussResult)(nil),        // 8: modtop.type.v1.TrussResult
 }
 var file_modtop_fe_assembly_v1_truss_proto_depIdxs = []int32{
 	4, // 0: modtop.fe_assembly.v1.AssembleTrussRequest.problem:type_name -> modtop.type.v1.TrussProblem
 	5, // 1: modtop.fe_assembly.v1.AssembleTrussResponse.model:type_name -> modtop.type.v1.BarSizingModel
 	6, // 2: modtop.fe_assembly.v1.AssembleTrussResponse.nodes:type_name -> modtop.type.v1.Array
 	6, // 3: modtop.fe_assembly.v1.AssembleTrussResponse.bars:type_name -> modtop.type.v1.Array
-	4, // 4: modtop.fe_assembly.v1.AnalyzeTrussRequest.problem:type_name -> modtop.type.v1.TrussProblem
-	6, // 5: modtop.fe_assembly.v1.AnalyzeTrussRequest.areas:type_name -> modtop.type.v1.Array
-	7, // 6: modtop.fe_assembly.v1.AnalyzeTrussResponse.result:type_name -> modtop.type.v1.TrussResult
-	7, // [7:7] is the sub-list for method output_type
-	7, // [7:7] is the sub-list for method input_type
-	7, // [7:7] is the sub-list for extension type_name
-	7, // [7:7] is the sub-list for extension extendee
-	0, // [0:7] is the sub-list for field type_name
+	7, // 4: modtop.fe_assembly.v1.AssembleTrussResponse.standing:type_name -> modtop.type.v1.StandingTrussModel
+	4, // 5: modtop.fe_assembly.v1.AnalyzeTrussRequest.problem:type_name -> modtop.type.v1.TrussProblem
+	6, // 6: modtop.fe_assembly.v1.AnalyzeTrussRequest.areas:type_name -> modtop.type.v1.Array
+	8, // 7: modtop.fe_assembly.v1.AnalyzeTrussResponse.result:type_name -> modtop.type.v1.TrussResult
+	8, // [8:8] is the sub-list for method output_type
+	8, // [8:8] is the sub-list for method input_type
+	8, // [8:8] is the sub-list for extension type_name
+	8, // [8:8] is the sub-list for extension extendee
+	0, // [0:8] is the sub-list for field type_name
 }
 
 func init() { file_modtop_fe_assembly_v1_truss_proto_init() }

@@ -1,6 +1,7 @@
 """Which of its two ways a modular truss problem takes to limit the modules: colors, or a number of types."""
 
 from modtop._shared.orientations import allowed_count
+from modtop._shared.truss_limits import must_stand
 from modtop.type.v1.modular_truss_pb2 import ModularTrussProblem
 
 DEFAULT_COLORS = 2
@@ -13,9 +14,9 @@ def has_colors(problem: ModularTrussProblem) -> bool:
         return any(module.corners for module in problem.module_set.modules)
     names_types = problem.max_module_types or problem.sweep.module_types or problem.sweep.orientations
     may_turn = allowed_count(problem.orientations) > 1
-    return bool(
-        problem.non_modular or problem.colors or problem.sweep.colors or not (names_types or may_turn)
-    )
+    pins_colors = any(structure.pinned_colors for structure in problem.structures)
+    prefers_types = names_types or may_turn or (must_stand(problem) and not pins_colors)
+    return bool(problem.non_modular or problem.colors or problem.sweep.colors or not prefers_types)
 
 
 def most_types(problem: ModularTrussProblem) -> int:

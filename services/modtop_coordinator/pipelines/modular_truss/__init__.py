@@ -6,6 +6,7 @@ from modtop.type.v1.event_pb2 import Event
 from modtop.type.v1.modular_truss_pb2 import ModularTrussProblem
 from modtop.type.v1.problem_pb2 import Result
 from modtop_coordinator.job import Job
+from modtop_coordinator.pipelines import _standing
 from modtop_coordinator.pipelines.modular_truss.design import assemble, design
 from modtop_coordinator.pipelines.modular_truss.lower_level import LowerLevel
 from modtop_coordinator.pipelines.modular_truss.sweep import sweep
@@ -16,6 +17,10 @@ _BYTES = 12_000
 
 async def validate(job: Job, problem: ModularTrussProblem) -> Estimate:
     assembled = await assemble(job, problem)
+    if assembled.HasField("standing"):
+        found = _standing.estimate(assembled.standing)
+        found.notes.extend(assembled.notes)
+        return found
     ground = assembled.ground_structure
     bars = f"{sum(statics.equilibrium.columns for statics in ground.structures):,} candidate bars"
     if ground.HasField("cells"):

@@ -21,6 +21,7 @@ from modtop_coordinator.pipelines.modular_truss.finish import finish
 from modtop_coordinator.pipelines.modular_truss.genetic import evolve
 from modtop_coordinator.pipelines.modular_truss.lower_level import LowerLevel, Plan, Solved, Trial
 from modtop_coordinator.pipelines.modular_truss.search import Search
+from modtop_coordinator.pipelines.modular_truss.standing import standing_design
 from modtop_coordinator.pipelines.modular_truss.type_search import TypeSearch
 
 _FEW_BITS = 24
@@ -36,9 +37,12 @@ async def design(
 ) -> Result:
     """The best design found, without a sweep. A search for types also tries the `known` plans."""
     assembled = await assemble(job, problem)
-    search = _search(job, problem, assembled)
-    search.span = span
-    result = await _searched(search, known)
+    if assembled.HasField("standing"):
+        result = await standing_design(job, problem, assembled.standing, span)
+    else:
+        search = _search(job, problem, assembled)
+        search.span = span
+        result = await _searched(search, known)
     result.notes.extend(assembled.notes)
     return result
 

@@ -51,6 +51,8 @@ class TypeSearch(Search):
             len(problem.module_set.modules) or cells.max_types,
             cells.permutations.shape[0],
         )
+        sized = problem.module_set if problem.HasField("module_set") else problem
+        self._is_oblong = sized.module_height not in (0, sized.module_size)
         is_open = (self._given_types == ANY_TYPE) | (self._given_orientations == ANY_ORIENTATION)
         given = np.where(is_open, OPEN, plan_of(self._given_types, self._given_orientations))
         super().__init__(job, problem, lower, given, 1 + self._types * self._ways)
@@ -60,6 +62,8 @@ class TypeSearch(Search):
 
     def key(self, plan: Plan) -> bytes:
         types, orientations = types_in(plan), orientations_in(plan)
+        if self._is_oblong:  # each odd orientation repeats the one before it
+            orientations -= orientations % 2
         names = types.copy()
         found, first = np.unique(types, return_index=True)
         for name, cell in zip(self._swappable, np.sort(first[np.isin(found, self._swappable)]), strict=False):

@@ -25,15 +25,16 @@ _sym_db = _symbol_database.Default()
 from modtop.convex_design.v1 import bar_sizing_pb2 as modtop_dot_convex__design_dot_v1_dot_bar__sizing__pb2
 from modtop.convex_design.v1 import free_material_pb2 as modtop_dot_convex__design_dot_v1_dot_free__material__pb2
 from modtop.convex_design.v1 import modular_truss_pb2 as modtop_dot_convex__design_dot_v1_dot_modular__truss__pb2
+from modtop.convex_design.v1 import standing_truss_pb2 as modtop_dot_convex__design_dot_v1_dot_standing__truss__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n+modtop/convex_design/v1/convex_design.proto\x12\x17modtop.convex_design.v1\x1a(modtop/convex_design/v1/bar_sizing.proto\x1a+modtop/convex_design/v1/free_material.proto\x1a+modtop/convex_design/v1/modular_truss.proto2\xde\x03\n\x13\x43onvexDesignService\x12\x61\n\x08SizeBars\x12(.modtop.convex_design.v1.SizeBarsRequest\x1a).modtop.convex_design.v1.SizeBarsResponse0\x01\x12\x83\x01\n\x14OptimizeFreeMaterial\x12\x34.modtop.convex_design.v1.OptimizeFreeMaterialRequest\x1a\x35.modtop.convex_design.v1.OptimizeFreeMaterialResponse\x12\x65\n\nSolvePlans\x12*.modtop.convex_design.v1.SolvePlansRequest\x1a+.modtop.convex_design.v1.SolvePlansResponse\x12w\n\x10SearchPlacements\x12\x30.modtop.convex_design.v1.SearchPlacementsRequest\x1a\x31.modtop.convex_design.v1.SearchPlacementsResponseb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n+modtop/convex_design/v1/convex_design.proto\x12\x17modtop.convex_design.v1\x1a(modtop/convex_design/v1/bar_sizing.proto\x1a+modtop/convex_design/v1/free_material.proto\x1a+modtop/convex_design/v1/modular_truss.proto\x1a,modtop/convex_design/v1/standing_truss.proto2\xaf\x05\n\x13\x43onvexDesignService\x12\x61\n\x08SizeBars\x12(.modtop.convex_design.v1.SizeBarsRequest\x1a).modtop.convex_design.v1.SizeBarsResponse0\x01\x12\x83\x01\n\x14OptimizeFreeMaterial\x12\x34.modtop.convex_design.v1.OptimizeFreeMaterialRequest\x1a\x35.modtop.convex_design.v1.OptimizeFreeMaterialResponse\x12\x65\n\nSolvePlans\x12*.modtop.convex_design.v1.SolvePlansRequest\x1a+.modtop.convex_design.v1.SolvePlansResponse\x12w\n\x10SearchPlacements\x12\x30.modtop.convex_design.v1.SearchPlacementsRequest\x1a\x31.modtop.convex_design.v1.SearchPlacementsResponse\x12\x65\n\nBoundTruss\x12*.modtop.convex_design.v1.BoundTrussRequest\x1a+.modtop.convex_design.v1.BoundTrussResponse\x12h\n\x0b\x44\x65signTruss\x12+.modtop.convex_design.v1.DesignTrussRequest\x1a,.modtop.convex_design.v1.DesignTrussResponseb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'modtop.convex_design.v1.convex_design_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
-  _globals['_CONVEXDESIGNSERVICE']._serialized_start=205
-  _globals['_CONVEXDESIGNSERVICE']._serialized_end=683
+  _globals['_CONVEXDESIGNSERVICE']._serialized_start=251
+  _globals['_CONVEXDESIGNSERVICE']._serialized_end=938
 # @@protoc_insertion_point(module_scope)

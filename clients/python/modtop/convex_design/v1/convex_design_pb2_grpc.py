@@ -6,6 +6,7 @@ import warnings
 from modtop.convex_design.v1 import bar_sizing_pb2 as modtop_dot_convex__design_dot_v1_dot_bar__sizing__pb2
 from modtop.convex_design.v1 import free_material_pb2 as modtop_dot_convex__design_dot_v1_dot_free__material__pb2
 from modtop.convex_design.v1 import modular_truss_pb2 as modtop_dot_convex__design_dot_v1_dot_modular__truss__pb2
+from modtop.convex_design.v1 import standing_truss_pb2 as modtop_dot_convex__design_dot_v1_dot_standing__truss__pb2
 
 GRPC_GENERATED_VERSION = '1.81.1'
 GRPC_VERSION = grpc.__version__
@@ -57,6 +58,16 @@ class ConvexDesignServiceStub:
                 request_serializer=modtop_dot_convex__design_dot_v1_dot_modular__truss__pb2.SearchPlacementsRequest.SerializeToString,
                 response_deserializer=modtop_dot_convex__design_dot_v1_dot_modular__truss__pb2.SearchPlacementsResponse.FromString,
                 _registered_method=True)
+        self.BoundTruss = channel.unary_unary(
+                '/modtop.convex_design.v1.ConvexDesignService/BoundTruss',
+                request_serializer=modtop_dot_convex__design_dot_v1_dot_standing__truss__pb2.BoundTrussRequest.SerializeToString,
+                response_deserializer=modtop_dot_convex__design_dot_v1_dot_standing__truss__pb2.BoundTrussResponse.FromString,
+                _registered_method=True)
+        self.DesignTruss = channel.unary_unary(
+                '/modtop.convex_design.v1.ConvexDesignService/DesignTruss',
+                request_serializer=modtop_dot_convex__design_dot_v1_dot_standing__truss__pb2.DesignTrussRequest.SerializeToString,
+                response_deserializer=modtop_dot_convex__design_dot_v1_dot_standing__truss__pb2.DesignTrussResponse.FromString,
+                _registered_method=True)
 
 
 class ConvexDesignServiceServicer:
@@ -92,6 +103,20 @@ class ConvexDesignServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def BoundTruss(self, request, context):
+        """Bounds the objective of a truss under limits on stress, deflection and buckling, by a convex relaxation.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def DesignTruss(self, request, context):
+        """Searches for such a truss: its plan, its bars and their sections.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
 
 def add_ConvexDesignServiceServicer_to_server(servicer, server):
     rpc_method_handlers = {
@@ -114,6 +139,16 @@ def add_ConvexDesignServiceServicer_to_server(servicer, server):
                     servicer.SearchPlacements,
                     request_deserializer=modtop_dot_convex__design_dot_v1_dot_modular__truss__pb2.SearchPlacementsRequest.FromString,
                     response_serializer=modtop_dot_convex__design_dot_v1_dot_modular__truss__pb2.SearchPlacementsResponse.SerializeToString,
+            ),
+            'BoundTruss': grpc.unary_unary_rpc_method_handler(
+                    servicer.BoundTruss,
+                    request_deserializer=modtop_dot_convex__design_dot_v1_dot_standing__truss__pb2.BoundTrussRequest.FromString,
+                    response_serializer=modtop_dot_convex__design_dot_v1_dot_standing__truss__pb2.BoundTrussResponse.SerializeToString,
+            ),
+            'DesignTruss': grpc.unary_unary_rpc_method_handler(
+                    servicer.DesignTruss,
+                    request_deserializer=modtop_dot_convex__design_dot_v1_dot_standing__truss__pb2.DesignTrussRequest.FromString,
+                    response_serializer=modtop_dot_convex__design_dot_v1_dot_standing__truss__pb2.DesignTrussResponse.SerializeToString,
             ),
     }
     generic_handler = grpc.method_handlers_generic_handler(
@@ -225,6 +260,60 @@ class ConvexDesignService:
             '/modtop.convex_design.v1.ConvexDesignService/SearchPlacements',
             modtop_dot_convex__design_dot_v1_dot_modular__truss__pb2.SearchPlacementsRequest.SerializeToString,
             modtop_dot_convex__design_dot_v1_dot_modular__truss__pb2.SearchPlacementsResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def BoundTruss(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/modtop.convex_design.v1.ConvexDesignService/BoundTruss',
+            modtop_dot_convex__design_dot_v1_dot_standing__truss__pb2.BoundTrussRequest.SerializeToString,
+            modtop_dot_convex__design_dot_v1_dot_standing__truss__pb2.BoundTrussResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def DesignTruss(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/modtop.convex_design.v1.ConvexDesignService/DesignTruss',
+            modtop_dot_convex__design_dot_v1_dot_standing__truss__pb2.DesignTrussRequest.SerializeToString,
+            modtop_dot_convex__design_dot_v1_dot_standing__truss__pb2.DesignTrussResponse.FromString,
             options,
             channel_credentials,
             insecure,

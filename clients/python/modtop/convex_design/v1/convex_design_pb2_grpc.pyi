@@ -8,6 +8,7 @@ from grpc import aio as _aio
 from modtop.convex_design.v1 import bar_sizing_pb2 as _bar_sizing_pb2
 from modtop.convex_design.v1 import free_material_pb2 as _free_material_pb2
 from modtop.convex_design.v1 import modular_truss_pb2 as _modular_truss_pb2
+from modtop.convex_design.v1 import standing_truss_pb2 as _standing_truss_pb2
 import abc as _abc_1
 import grpc as _grpc
 import sys
@@ -45,6 +46,10 @@ class ConvexDesignServiceStub:
     """Looks for a good plan of a few module types: grows free designs toward their own clusters, and
     improves the best one cell by cell.
     """
+    BoundTruss: _grpc.UnaryUnaryMultiCallable[_standing_truss_pb2.BoundTrussRequest, _standing_truss_pb2.BoundTrussResponse]
+    """Bounds the objective of a truss under limits on stress, deflection and buckling, by a convex relaxation."""
+    DesignTruss: _grpc.UnaryUnaryMultiCallable[_standing_truss_pb2.DesignTrussRequest, _standing_truss_pb2.DesignTrussResponse]
+    """Searches for such a truss: its plan, its bars and their sections."""
 
 @_typing.type_check_only
 class ConvexDesignServiceAsyncStub(ConvexDesignServiceStub):
@@ -61,6 +66,10 @@ class ConvexDesignServiceAsyncStub(ConvexDesignServiceStub):
     """Looks for a good plan of a few module types: grows free designs toward their own clusters, and
     improves the best one cell by cell.
     """
+    BoundTruss: _aio.UnaryUnaryMultiCallable[_standing_truss_pb2.BoundTrussRequest, _standing_truss_pb2.BoundTrussResponse]  # type: ignore[assignment]
+    """Bounds the objective of a truss under limits on stress, deflection and buckling, by a convex relaxation."""
+    DesignTruss: _aio.UnaryUnaryMultiCallable[_standing_truss_pb2.DesignTrussRequest, _standing_truss_pb2.DesignTrussResponse]  # type: ignore[assignment]
+    """Searches for such a truss: its plan, its bars and their sections."""
 
 class ConvexDesignServiceServicer(metaclass=_abc_1.ABCMeta):
     """Convex sizing of bars and materials, with dual bounds."""
@@ -98,5 +107,21 @@ class ConvexDesignServiceServicer(metaclass=_abc_1.ABCMeta):
         """Looks for a good plan of a few module types: grows free designs toward their own clusters, and
         improves the best one cell by cell.
         """
+
+    @_abc_1.abstractmethod
+    def BoundTruss(
+        self,
+        request: _standing_truss_pb2.BoundTrussRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_standing_truss_pb2.BoundTrussResponse, _abc.Awaitable[_standing_truss_pb2.BoundTrussResponse]]:
+        """Bounds the objective of a truss under limits on stress, deflection and buckling, by a convex relaxation."""
+
+    @_abc_1.abstractmethod
+    def DesignTruss(
+        self,
+        request: _standing_truss_pb2.DesignTrussRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_standing_truss_pb2.DesignTrussResponse, _abc.Awaitable[_standing_truss_pb2.DesignTrussResponse]]:
+        """Searches for such a truss: its plan, its bars and their sections."""
 
 def add_ConvexDesignServiceServicer_to_server(servicer: ConvexDesignServiceServicer, server: _typing.Union[_grpc.Server, _aio.Server]) -> None: ...

@@ -26,9 +26,10 @@ from modtop.type.v1 import array_pb2 as modtop_dot_type_dot_v1_dot_array__pb2
 from modtop.type.v1 import modular_ground_structure_pb2 as modtop_dot_type_dot_v1_dot_modular__ground__structure__pb2
 from modtop.type.v1 import modular_truss_pb2 as modtop_dot_type_dot_v1_dot_modular__truss__pb2
 from modtop.type.v1 import rule_pb2 as modtop_dot_type_dot_v1_dot_rule__pb2
+from modtop.type.v1 import standing_truss_pb2 as modtop_dot_type_dot_v1_dot_standing__truss__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n)modtop/fe_assembly/v1/modular_truss.proto\x12\x15modtop.fe_assembly.v1\x1a\x1amodtop/type/v1/array.proto\x1a-modtop/type/v1/modular_ground_structure.proto\x1a\"modtop/type/v1/modular_truss.proto\x1a\x19modtop/type/v1/rule.proto\"[\n\x1b\x41ssembleModularTrussRequest\x12<\n\x07problem\x18\x01 \x01(\x0b\x32#.modtop.type.v1.ModularTrussProblemB\x06\xaa\xb8\x19\x02\x08\x01\"\x9c\x01\n\x1c\x41ssembleModularTrussResponse\x12@\n\x10ground_structure\x18\x01 \x01(\x0b\x32&.modtop.type.v1.ModularGroundStructure\x12+\n\x0cgiven_colors\x18\x02 \x01(\x0b\x32\x15.modtop.type.v1.Array\x12\r\n\x05notes\x18\x03 \x03(\t\"\xdb\x01\n\x19VerifyModularTrussRequest\x12<\n\x07problem\x18\x01 \x01(\x0b\x32#.modtop.type.v1.ModularTrussProblemB\x06\xaa\xb8\x19\x02\x08\x01\x12#\n\x04plan\x18\x02 \x01(\x0b\x32\x15.modtop.type.v1.Array\x12,\n\x05\x61reas\x18\x03 \x01(\x0b\x32\x15.modtop.type.v1.ArrayB\x06\xaa\xb8\x19\x02\x08\x01\x12-\n\x06\x66orces\x18\x04 \x03(\x0b\x32\x15.modtop.type.v1.ArrayB\x06\xaa\xb8\x19\x02@d\"P\n\x1aVerifyModularTrussResponse\x12\x32\n\x06result\x18\x01 \x01(\x0b\x32\".modtop.type.v1.ModularTrussResultb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n)modtop/fe_assembly/v1/modular_truss.proto\x12\x15modtop.fe_assembly.v1\x1a\x1amodtop/type/v1/array.proto\x1a-modtop/type/v1/modular_ground_structure.proto\x1a\"modtop/type/v1/modular_truss.proto\x1a\x19modtop/type/v1/rule.proto\x1a#modtop/type/v1/standing_truss.proto\"[\n\x1b\x41ssembleModularTrussRequest\x12<\n\x07problem\x18\x01 \x01(\x0b\x32#.modtop.type.v1.ModularTrussProblemB\x06\xaa\xb8\x19\x02\x08\x01\"\xd2\x01\n\x1c\x41ssembleModularTrussResponse\x12@\n\x10ground_structure\x18\x01 \x01(\x0b\x32&.modtop.type.v1.ModularGroundStructure\x12+\n\x0cgiven_colors\x18\x02 \x01(\x0b\x32\x15.modtop.type.v1.Array\x12\r\n\x05notes\x18\x03 \x03(\t\x12\x34\n\x08standing\x18\x04 \x01(\x0b\x32\".modtop.type.v1.StandingTrussModel\"\xdb\x01\n\x19VerifyModularTrussRequest\x12<\n\x07problem\x18\x01 \x01(\x0b\x32#.modtop.type.v1.ModularTrussProblemB\x06\xaa\xb8\x19\x02\x08\x01\x12#\n\x04plan\x18\x02 \x01(\x0b\x32\x15.modtop.type.v1.Array\x12,\n\x05\x61reas\x18\x03 \x01(\x0b\x32\x15.modtop.type.v1.ArrayB\x06\xaa\xb8\x19\x02\x08\x01\x12-\n\x06\x66orces\x18\x04 \x03(\x0b\x32\x15.modtop.type.v1.ArrayB\x06\xaa\xb8\x19\x02@d\"P\n\x1aVerifyModularTrussResponse\x12\x32\n\x06result\x18\x01 \x01(\x0b\x32\".modtop.type.v1.ModularTrussResultb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -43,12 +44,12 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_VERIFYMODULARTRUSSREQUEST'].fields_by_name['areas']._serialized_options = b'\252\270\031\002\010\001'
   _globals['_VERIFYMODULARTRUSSREQUEST'].fields_by_name['forces']._loaded_options = None
   _globals['_VERIFYMODULARTRUSSREQUEST'].fields_by_name['forces']._serialized_options = b'\252\270\031\002@d'
-  _globals['_ASSEMBLEMODULARTRUSSREQUEST']._serialized_start=206
-  _globals['_ASSEMBLEMODULARTRUSSREQUEST']._serialized_end=297
-  _globals['_ASSEMBLEMODULARTRUSSRESPONSE']._serialized_start=300
-  _globals['_ASSEMBLEMODULARTRUSSRESPONSE']._serialized_end=456
-  _globals['_VERIFYMODULARTRUSSREQUEST']._serialized_start=459
-  _globals['_VERIFYMODULARTRUSSREQUEST']._serialized_end=678
-  _globals['_VERIFYMODULARTRUSSRESPONSE']._serialized_start=680
-  _globals['_VERIFYMODULARTRUSSRESPONSE']._serialized_end=760
+  _globals['_ASSEMBLEMODULARTRUSSREQUEST']._serialized_start=243
+  _globals['_ASSEMBLEMODULARTRUSSREQUEST']._serialized_end=334
+  _globals['_ASSEMBLEMODULARTRUSSRESPONSE']._serialized_start=337
+  _globals['_ASSEMBLEMODULARTRUSSRESPONSE']._serialized_end=547
+  _globals['_VERIFYMODULARTRUSSREQUEST']._serialized_start=550
+  _globals['_VERIFYMODULARTRUSSREQUEST']._serialized_end=769
+  _globals['_VERIFYMODULARTRUSSRESPONSE']._serialized_start=771
+  _globals['_VERIFYMODULARTRUSSRESPONSE']._serialized_end=851
 # @@protoc_insertion_point(module_scope)

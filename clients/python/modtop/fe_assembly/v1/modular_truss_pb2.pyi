@@ -13,6 +13,7 @@ from google.protobuf.internal import containers as _containers
 from modtop.type.v1 import array_pb2 as _array_pb2
 from modtop.type.v1 import modular_ground_structure_pb2 as _modular_ground_structure_pb2
 from modtop.type.v1 import modular_truss_pb2 as _modular_truss_pb2
+from modtop.type.v1 import standing_truss_pb2 as _standing_truss_pb2
 import builtins as _builtins
 import sys
 import typing as _typing
@@ -57,6 +58,7 @@ class AssembleModularTrussResponse(_message.Message):
     GROUND_STRUCTURE_FIELD_NUMBER: _builtins.int
     GIVEN_COLORS_FIELD_NUMBER: _builtins.int
     NOTES_FIELD_NUMBER: _builtins.int
+    STANDING_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def ground_structure(self) -> _modular_ground_structure_pb2.ModularGroundStructure:
         """The candidate bars. Their site families are the cells, the horizontal and the vertical sides.
@@ -75,16 +77,23 @@ class AssembleModularTrussResponse(_message.Message):
     def notes(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """Where the model may mean something else than its author thinks, in sentences for people."""
 
+    @_builtins.property
+    def standing(self) -> _standing_truss_pb2.StandingTrussModel:
+        """The problem, in place of the first two fields, if it asks for more than the least compliance within a volume
+        and stress limits. Its bars and plans are numbered in the same way.
+        """
+
     def __init__(
         self,
         *,
         ground_structure: _modular_ground_structure_pb2.ModularGroundStructure | None = ...,
         given_colors: _array_pb2.Array | None = ...,
         notes: _abc.Iterable[_builtins.str] | None = ...,
+        standing: _standing_truss_pb2.StandingTrussModel | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["given_colors", b"given_colors", "ground_structure", b"ground_structure"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["given_colors", b"given_colors", "ground_structure", b"ground_structure", "standing", b"standing"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["given_colors", b"given_colors", "ground_structure", b"ground_structure", "notes", b"notes"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["given_colors", b"given_colors", "ground_structure", b"ground_structure", "notes", b"notes", "standing", b"standing"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -25,10 +25,11 @@ _sym_db = _symbol_database.Default()
 from modtop.type.v1 import array_pb2 as modtop_dot_type_dot_v1_dot_array__pb2
 from modtop.type.v1 import bar_sizing_pb2 as modtop_dot_type_dot_v1_dot_bar__sizing__pb2
 from modtop.type.v1 import rule_pb2 as modtop_dot_type_dot_v1_dot_rule__pb2
+from modtop.type.v1 import standing_truss_pb2 as modtop_dot_type_dot_v1_dot_standing__truss__pb2
 from modtop.type.v1 import truss_pb2 as modtop_dot_type_dot_v1_dot_truss__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n!modtop/fe_assembly/v1/truss.proto\x12\x15modtop.fe_assembly.v1\x1a\x1amodtop/type/v1/array.proto\x1a\x1fmodtop/type/v1/bar_sizing.proto\x1a\x19modtop/type/v1/rule.proto\x1a\x1amodtop/type/v1/truss.proto\"M\n\x14\x41ssembleTrussRequest\x12\x35\n\x07problem\x18\x01 \x01(\x0b\x32\x1c.modtop.type.v1.TrussProblemB\x06\xaa\xb8\x19\x02\x08\x01\"\xb3\x01\n\x15\x41ssembleTrussResponse\x12-\n\x05model\x18\x01 \x01(\x0b\x32\x1e.modtop.type.v1.BarSizingModel\x12$\n\x05nodes\x18\x02 \x01(\x0b\x32\x15.modtop.type.v1.Array\x12#\n\x04\x62\x61rs\x18\x03 \x01(\x0b\x32\x15.modtop.type.v1.Array\x12\x11\n\tbandwidth\x18\x04 \x01(\r\x12\r\n\x05notes\x18\x05 \x03(\t\"z\n\x13\x41nalyzeTrussRequest\x12\x35\n\x07problem\x18\x01 \x01(\x0b\x32\x1c.modtop.type.v1.TrussProblemB\x06\xaa\xb8\x19\x02\x08\x01\x12,\n\x05\x61reas\x18\x02 \x01(\x0b\x32\x15.modtop.type.v1.ArrayB\x06\xaa\xb8\x19\x02\x08\x01\"C\n\x14\x41nalyzeTrussResponse\x12+\n\x06result\x18\x01 \x01(\x0b\x32\x1b.modtop.type.v1.TrussResultb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n!modtop/fe_assembly/v1/truss.proto\x12\x15modtop.fe_assembly.v1\x1a\x1amodtop/type/v1/array.proto\x1a\x1fmodtop/type/v1/bar_sizing.proto\x1a\x19modtop/type/v1/rule.proto\x1a#modtop/type/v1/standing_truss.proto\x1a\x1amodtop/type/v1/truss.proto\"M\n\x14\x41ssembleTrussRequest\x12\x35\n\x07problem\x18\x01 \x01(\x0b\x32\x1c.modtop.type.v1.TrussProblemB\x06\xaa\xb8\x19\x02\x08\x01\"\xe9\x01\n\x15\x41ssembleTrussResponse\x12-\n\x05model\x18\x01 \x01(\x0b\x32\x1e.modtop.type.v1.BarSizingModel\x12$\n\x05nodes\x18\x02 \x01(\x0b\x32\x15.modtop.type.v1.Array\x12#\n\x04\x62\x61rs\x18\x03 \x01(\x0b\x32\x15.modtop.type.v1.Array\x12\x11\n\tbandwidth\x18\x04 \x01(\r\x12\r\n\x05notes\x18\x05 \x03(\t\x12\x34\n\x08standing\x18\x06 \x01(\x0b\x32\".modtop.type.v1.StandingTrussModel\"z\n\x13\x41nalyzeTrussRequest\x12\x35\n\x07problem\x18\x01 \x01(\x0b\x32\x1c.modtop.type.v1.TrussProblemB\x06\xaa\xb8\x19\x02\x08\x01\x12,\n\x05\x61reas\x18\x02 \x01(\x0b\x32\x15.modtop.type.v1.ArrayB\x06\xaa\xb8\x19\x02\x08\x01\"C\n\x14\x41nalyzeTrussResponse\x12+\n\x06result\x18\x01 \x01(\x0b\x32\x1b.modtop.type.v1.TrussResultb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -41,12 +42,12 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_ANALYZETRUSSREQUEST'].fields_by_name['problem']._serialized_options = b'\252\270\031\002\010\001'
   _globals['_ANALYZETRUSSREQUEST'].fields_by_name['areas']._loaded_options = None
   _globals['_ANALYZETRUSSREQUEST'].fields_by_name['areas']._serialized_options = b'\252\270\031\002\010\001'
-  _globals['_ASSEMBLETRUSSREQUEST']._serialized_start=176
-  _globals['_ASSEMBLETRUSSREQUEST']._serialized_end=253
-  _globals['_ASSEMBLETRUSSRESPONSE']._serialized_start=256
-  _globals['_ASSEMBLETRUSSRESPONSE']._serialized_end=435
-  _globals['_ANALYZETRUSSREQUEST']._serialized_start=437
-  _globals['_ANALYZETRUSSREQUEST']._serialized_end=559
-  _globals['_ANALYZETRUSSRESPONSE']._serialized_start=561
-  _globals['_ANALYZETRUSSRESPONSE']._serialized_end=628
+  _globals['_ASSEMBLETRUSSREQUEST']._serialized_start=213
+  _globals['_ASSEMBLETRUSSREQUEST']._serialized_end=290
+  _globals['_ASSEMBLETRUSSRESPONSE']._serialized_start=293
+  _globals['_ASSEMBLETRUSSRESPONSE']._serialized_end=526
+  _globals['_ANALYZETRUSSREQUEST']._serialized_start=528
+  _globals['_ANALYZETRUSSREQUEST']._serialized_end=650
+  _globals['_ANALYZETRUSSRESPONSE']._serialized_start=652
+  _globals['_ANALYZETRUSSRESPONSE']._serialized_end=719
 # @@protoc_insertion_point(module_scope)

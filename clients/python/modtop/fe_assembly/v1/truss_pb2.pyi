@@ -12,6 +12,7 @@ from google.protobuf import message as _message
 from google.protobuf.internal import containers as _containers
 from modtop.type.v1 import array_pb2 as _array_pb2
 from modtop.type.v1 import bar_sizing_pb2 as _bar_sizing_pb2
+from modtop.type.v1 import standing_truss_pb2 as _standing_truss_pb2
 from modtop.type.v1 import truss_pb2 as _truss_pb2
 import builtins as _builtins
 import sys
@@ -59,6 +60,7 @@ class AssembleTrussResponse(_message.Message):
     BARS_FIELD_NUMBER: _builtins.int
     BANDWIDTH_FIELD_NUMBER: _builtins.int
     NOTES_FIELD_NUMBER: _builtins.int
+    STANDING_FIELD_NUMBER: _builtins.int
     bandwidth: _builtins.int
     """The mean width of the stiffness matrix's band in a good order, in unknowns. The solver's time and
     memory follow from it.
@@ -66,7 +68,7 @@ class AssembleTrussResponse(_message.Message):
     @_builtins.property
     def model(self) -> _bar_sizing_pb2.BarSizingModel:
         """One setting, whose unknowns are the nodes' free translations in order. On an inclined roller,
-        those run across its normal.
+        those run across its normal. Unset if there is a `standing` model.
         """
 
     @_builtins.property
@@ -81,6 +83,10 @@ class AssembleTrussResponse(_message.Message):
     def notes(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """Where the model may mean something else than its author thinks, in sentences for people."""
 
+    @_builtins.property
+    def standing(self) -> _standing_truss_pb2.StandingTrussModel:
+        """The problem, if it has own weight, a catalog, or limits on stress, displacement, buckling or sizes."""
+
     def __init__(
         self,
         *,
@@ -89,10 +95,11 @@ class AssembleTrussResponse(_message.Message):
         bars: _array_pb2.Array | None = ...,
         bandwidth: _builtins.int = ...,
         notes: _abc.Iterable[_builtins.str] | None = ...,
+        standing: _standing_truss_pb2.StandingTrussModel | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["bars", b"bars", "model", b"model", "nodes", b"nodes"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["bars", b"bars", "model", b"model", "nodes", b"nodes", "standing", b"standing"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["bandwidth", b"bandwidth", "bars", b"bars", "model", b"model", "nodes", b"nodes", "notes", b"notes"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["bandwidth", b"bandwidth", "bars", b"bars", "model", b"model", "nodes", b"nodes", "notes", b"notes", "standing", b"standing"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -10,12 +10,14 @@ import type { OptimizeFreeMaterialRequestSchema, OptimizeFreeMaterialResponseSch
 import { file_modtop_convex_design_v1_free_material } from "./free_material_pb.js";
 import type { SearchPlacementsRequestSchema, SearchPlacementsResponseSchema, SolvePlansRequestSchema, SolvePlansResponseSchema } from "./modular_truss_pb.js";
 import { file_modtop_convex_design_v1_modular_truss } from "./modular_truss_pb.js";
+import type { BoundTrussRequestSchema, BoundTrussResponseSchema, DesignTrussRequestSchema, DesignTrussResponseSchema } from "./standing_truss_pb.js";
+import { file_modtop_convex_design_v1_standing_truss } from "./standing_truss_pb.js";
 
 /**
  * Describes the file modtop/convex_design/v1/convex_design.proto.
  */
 export const file_modtop_convex_design_v1_convex_design: GenFile = /*@__PURE__*/
-  fileDesc("Cittb2R0b3AvY29udmV4X2Rlc2lnbi92MS9jb252ZXhfZGVzaWduLnByb3RvEhdtb2R0b3AuY29udmV4X2Rlc2lnbi52MTLeAwoTQ29udmV4RGVzaWduU2VydmljZRJhCghTaXplQmFycxIoLm1vZHRvcC5jb252ZXhfZGVzaWduLnYxLlNpemVCYXJzUmVxdWVzdBopLm1vZHRvcC5jb252ZXhfZGVzaWduLnYxLlNpemVCYXJzUmVzcG9uc2UwARKDAQoUT3B0aW1pemVGcmVlTWF0ZXJpYWwSNC5tb2R0b3AuY29udmV4X2Rlc2lnbi52MS5PcHRpbWl6ZUZyZWVNYXRlcmlhbFJlcXVlc3QaNS5tb2R0b3AuY29udmV4X2Rlc2lnbi52MS5PcHRpbWl6ZUZyZWVNYXRlcmlhbFJlc3BvbnNlEmUKClNvbHZlUGxhbnMSKi5tb2R0b3AuY29udmV4X2Rlc2lnbi52MS5Tb2x2ZVBsYW5zUmVxdWVzdBorLm1vZHRvcC5jb252ZXhfZGVzaWduLnYxLlNvbHZlUGxhbnNSZXNwb25zZRJ3ChBTZWFyY2hQbGFjZW1lbnRzEjAubW9kdG9wLmNvbnZleF9kZXNpZ24udjEuU2VhcmNoUGxhY2VtZW50c1JlcXVlc3QaMS5tb2R0b3AuY29udmV4X2Rlc2lnbi52MS5TZWFyY2hQbGFjZW1lbnRzUmVzcG9uc2ViBnByb3RvMw", [file_modtop_convex_design_v1_bar_sizing, file_modtop_convex_design_v1_free_material, file_modtop_convex_design_v1_modular_truss]);
+  fileDesc("Cittb2R0b3AvY29udmV4X2Rlc2lnbi92MS9jb252ZXhfZGVzaWduLnByb3RvEhdtb2R0b3AuY29udmV4X2Rlc2lnbi52MTKvBQoTQ29udmV4RGVzaWduU2VydmljZRJhCghTaXplQmFycxIoLm1vZHRvcC5jb252ZXhfZGVzaWduLnYxLlNpemVCYXJzUmVxdWVzdBopLm1vZHRvcC5jb252ZXhfZGVzaWduLnYxLlNpemVCYXJzUmVzcG9uc2UwARKDAQoUT3B0aW1pemVGcmVlTWF0ZXJpYWwSNC5tb2R0b3AuY29udmV4X2Rlc2lnbi52MS5PcHRpbWl6ZUZyZWVNYXRlcmlhbFJlcXVlc3QaNS5tb2R0b3AuY29udmV4X2Rlc2lnbi52MS5PcHRpbWl6ZUZyZWVNYXRlcmlhbFJlc3BvbnNlEmUKClNvbHZlUGxhbnMSKi5tb2R0b3AuY29udmV4X2Rlc2lnbi52MS5Tb2x2ZVBsYW5zUmVxdWVzdBorLm1vZHRvcC5jb252ZXhfZGVzaWduLnYxLlNvbHZlUGxhbnNSZXNwb25zZRJ3ChBTZWFyY2hQbGFjZW1lbnRzEjAubW9kdG9wLmNvbnZleF9kZXNpZ24udjEuU2VhcmNoUGxhY2VtZW50c1JlcXVlc3QaMS5tb2R0b3AuY29udmV4X2Rlc2lnbi52MS5TZWFyY2hQbGFjZW1lbnRzUmVzcG9uc2USZQoKQm91bmRUcnVzcxIqLm1vZHRvcC5jb252ZXhfZGVzaWduLnYxLkJvdW5kVHJ1c3NSZXF1ZXN0GisubW9kdG9wLmNvbnZleF9kZXNpZ24udjEuQm91bmRUcnVzc1Jlc3BvbnNlEmgKC0Rlc2lnblRydXNzEisubW9kdG9wLmNvbnZleF9kZXNpZ24udjEuRGVzaWduVHJ1c3NSZXF1ZXN0GiwubW9kdG9wLmNvbnZleF9kZXNpZ24udjEuRGVzaWduVHJ1c3NSZXNwb25zZWIGcHJvdG8z", [file_modtop_convex_design_v1_bar_sizing, file_modtop_convex_design_v1_free_material, file_modtop_convex_design_v1_modular_truss, file_modtop_convex_design_v1_standing_truss]);
 
 /**
  * Convex sizing of bars and materials, with dual bounds.
@@ -63,6 +65,26 @@ export const ConvexDesignService: GenService<{
     methodKind: "unary";
     input: typeof SearchPlacementsRequestSchema;
     output: typeof SearchPlacementsResponseSchema;
+  },
+  /**
+   * Bounds the objective of a truss under limits on stress, deflection and buckling, by a convex relaxation.
+   *
+   * @generated from rpc modtop.convex_design.v1.ConvexDesignService.BoundTruss
+   */
+  boundTruss: {
+    methodKind: "unary";
+    input: typeof BoundTrussRequestSchema;
+    output: typeof BoundTrussResponseSchema;
+  },
+  /**
+   * Searches for such a truss: its plan, its bars and their sections.
+   *
+   * @generated from rpc modtop.convex_design.v1.ConvexDesignService.DesignTruss
+   */
+  designTruss: {
+    methodKind: "unary";
+    input: typeof DesignTrussRequestSchema;
+    output: typeof DesignTrussResponseSchema;
   },
 }> = /*@__PURE__*/
   serviceDesc(file_modtop_convex_design_v1_convex_design, 0);

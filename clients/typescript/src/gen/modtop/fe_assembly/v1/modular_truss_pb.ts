@@ -15,13 +15,15 @@ import { file_modtop_type_v1_modular_ground_structure } from "../../type/v1/modu
 import type { ModularTrussProblem, ModularTrussResult } from "../../type/v1/modular_truss_pb.js";
 import { file_modtop_type_v1_modular_truss } from "../../type/v1/modular_truss_pb.js";
 import { file_modtop_type_v1_rule } from "../../type/v1/rule_pb.js";
+import type { StandingTrussModel } from "../../type/v1/standing_truss_pb.js";
+import { file_modtop_type_v1_standing_truss } from "../../type/v1/standing_truss_pb.js";
 import type { Message } from "@bufbuild/protobuf";
 
 /**
  * Describes the file modtop/fe_assembly/v1/modular_truss.proto.
  */
 export const file_modtop_fe_assembly_v1_modular_truss: GenFile = /*@__PURE__*/
-  fileDesc("Ciltb2R0b3AvZmVfYXNzZW1ibHkvdjEvbW9kdWxhcl90cnVzcy5wcm90bxIVbW9kdG9wLmZlX2Fzc2VtYmx5LnYxIlsKG0Fzc2VtYmxlTW9kdWxhclRydXNzUmVxdWVzdBI8Cgdwcm9ibGVtGAEgASgLMiMubW9kdG9wLnR5cGUudjEuTW9kdWxhclRydXNzUHJvYmxlbUIGqrgZAggBIpwBChxBc3NlbWJsZU1vZHVsYXJUcnVzc1Jlc3BvbnNlEkAKEGdyb3VuZF9zdHJ1Y3R1cmUYASABKAsyJi5tb2R0b3AudHlwZS52MS5Nb2R1bGFyR3JvdW5kU3RydWN0dXJlEisKDGdpdmVuX2NvbG9ycxgCIAEoCzIVLm1vZHRvcC50eXBlLnYxLkFycmF5Eg0KBW5vdGVzGAMgAygJItsBChlWZXJpZnlNb2R1bGFyVHJ1c3NSZXF1ZXN0EjwKB3Byb2JsZW0YASABKAsyIy5tb2R0b3AudHlwZS52MS5Nb2R1bGFyVHJ1c3NQcm9ibGVtQgaquBkCCAESIwoEcGxhbhgCIAEoCzIVLm1vZHRvcC50eXBlLnYxLkFycmF5EiwKBWFyZWFzGAMgASgLMhUubW9kdG9wLnR5cGUudjEuQXJyYXlCBqq4GQIIARItCgZmb3JjZXMYBCADKAsyFS5tb2R0b3AudHlwZS52MS5BcnJheUIGqrgZAkBkIlAKGlZlcmlmeU1vZHVsYXJUcnVzc1Jlc3BvbnNlEjIKBnJlc3VsdBgBIAEoCzIiLm1vZHRvcC50eXBlLnYxLk1vZHVsYXJUcnVzc1Jlc3VsdGIGcHJvdG8z", [file_modtop_type_v1_array, file_modtop_type_v1_modular_ground_structure, file_modtop_type_v1_modular_truss, file_modtop_type_v1_rule]);
+  fileDesc("Ciltb2R0b3AvZmVfYXNzZW1ibHkvdjEvbW9kdWxhcl90cnVzcy5wcm90bxIVbW9kdG9wLmZlX2Fzc2VtYmx5LnYxIlsKG0Fzc2VtYmxlTW9kdWxhclRydXNzUmVxdWVzdBI8Cgdwcm9ibGVtGAEgASgLMiMubW9kdG9wLnR5cGUudjEuTW9kdWxhclRydXNzUHJvYmxlbUIGqrgZAggBItIBChxBc3NlbWJsZU1vZHVsYXJUcnVzc1Jlc3BvbnNlEkAKEGdyb3VuZF9zdHJ1Y3R1cmUYASABKAsyJi5tb2R0b3AudHlwZS52MS5Nb2R1bGFyR3JvdW5kU3RydWN0dXJlEisKDGdpdmVuX2NvbG9ycxgCIAEoCzIVLm1vZHRvcC50eXBlLnYxLkFycmF5Eg0KBW5vdGVzGAMgAygJEjQKCHN0YW5kaW5nGAQgASgLMiIubW9kdG9wLnR5cGUudjEuU3RhbmRpbmdUcnVzc01vZGVsItsBChlWZXJpZnlNb2R1bGFyVHJ1c3NSZXF1ZXN0EjwKB3Byb2JsZW0YASABKAsyIy5tb2R0b3AudHlwZS52MS5Nb2R1bGFyVHJ1c3NQcm9ibGVtQgaquBkCCAESIwoEcGxhbhgCIAEoCzIVLm1vZHRvcC50eXBlLnYxLkFycmF5EiwKBWFyZWFzGAMgASgLMhUubW9kdG9wLnR5cGUudjEuQXJyYXlCBqq4GQIIARItCgZmb3JjZXMYBCADKAsyFS5tb2R0b3AudHlwZS52MS5BcnJheUIGqrgZAkBkIlAKGlZlcmlmeU1vZHVsYXJUcnVzc1Jlc3BvbnNlEjIKBnJlc3VsdBgBIAEoCzIiLm1vZHRvcC50eXBlLnYxLk1vZHVsYXJUcnVzc1Jlc3VsdGIGcHJvdG8z", [file_modtop_type_v1_array, file_modtop_type_v1_modular_ground_structure, file_modtop_type_v1_modular_truss, file_modtop_type_v1_rule, file_modtop_type_v1_standing_truss]);
 
 /**
  * A problem to check and assemble.
@@ -74,6 +76,14 @@ export type AssembleModularTrussResponse = Message<"modtop.fe_assembly.v1.Assemb
    * @generated from field: repeated string notes = 3;
    */
   notes: string[];
+
+  /**
+   * The problem, in place of the first two fields, if it asks for more than the least compliance within a volume
+   * and stress limits. Its bars and plans are numbered in the same way.
+   *
+   * @generated from field: modtop.type.v1.StandingTrussModel standing = 4;
+   */
+  standing?: StandingTrussModel | undefined;
 };
 
 /**

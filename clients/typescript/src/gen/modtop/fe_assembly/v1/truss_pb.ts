@@ -13,6 +13,8 @@ import { file_modtop_type_v1_array } from "../../type/v1/array_pb.js";
 import type { BarSizingModel } from "../../type/v1/bar_sizing_pb.js";
 import { file_modtop_type_v1_bar_sizing } from "../../type/v1/bar_sizing_pb.js";
 import { file_modtop_type_v1_rule } from "../../type/v1/rule_pb.js";
+import type { StandingTrussModel } from "../../type/v1/standing_truss_pb.js";
+import { file_modtop_type_v1_standing_truss } from "../../type/v1/standing_truss_pb.js";
 import type { TrussProblem, TrussResult } from "../../type/v1/truss_pb.js";
 import { file_modtop_type_v1_truss } from "../../type/v1/truss_pb.js";
 import type { Message } from "@bufbuild/protobuf";
@@ -21,7 +23,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file modtop/fe_assembly/v1/truss.proto.
  */
 export const file_modtop_fe_assembly_v1_truss: GenFile = /*@__PURE__*/
-  fileDesc("CiFtb2R0b3AvZmVfYXNzZW1ibHkvdjEvdHJ1c3MucHJvdG8SFW1vZHRvcC5mZV9hc3NlbWJseS52MSJNChRBc3NlbWJsZVRydXNzUmVxdWVzdBI1Cgdwcm9ibGVtGAEgASgLMhwubW9kdG9wLnR5cGUudjEuVHJ1c3NQcm9ibGVtQgaquBkCCAEiswEKFUFzc2VtYmxlVHJ1c3NSZXNwb25zZRItCgVtb2RlbBgBIAEoCzIeLm1vZHRvcC50eXBlLnYxLkJhclNpemluZ01vZGVsEiQKBW5vZGVzGAIgASgLMhUubW9kdG9wLnR5cGUudjEuQXJyYXkSIwoEYmFycxgDIAEoCzIVLm1vZHRvcC50eXBlLnYxLkFycmF5EhEKCWJhbmR3aWR0aBgEIAEoDRINCgVub3RlcxgFIAMoCSJ6ChNBbmFseXplVHJ1c3NSZXF1ZXN0EjUKB3Byb2JsZW0YASABKAsyHC5tb2R0b3AudHlwZS52MS5UcnVzc1Byb2JsZW1CBqq4GQIIARIsCgVhcmVhcxgCIAEoCzIVLm1vZHRvcC50eXBlLnYxLkFycmF5QgaquBkCCAEiQwoUQW5hbHl6ZVRydXNzUmVzcG9uc2USKwoGcmVzdWx0GAEgASgLMhsubW9kdG9wLnR5cGUudjEuVHJ1c3NSZXN1bHRiBnByb3RvMw", [file_modtop_type_v1_array, file_modtop_type_v1_bar_sizing, file_modtop_type_v1_rule, file_modtop_type_v1_truss]);
+  fileDesc("CiFtb2R0b3AvZmVfYXNzZW1ibHkvdjEvdHJ1c3MucHJvdG8SFW1vZHRvcC5mZV9hc3NlbWJseS52MSJNChRBc3NlbWJsZVRydXNzUmVxdWVzdBI1Cgdwcm9ibGVtGAEgASgLMhwubW9kdG9wLnR5cGUudjEuVHJ1c3NQcm9ibGVtQgaquBkCCAEi6QEKFUFzc2VtYmxlVHJ1c3NSZXNwb25zZRItCgVtb2RlbBgBIAEoCzIeLm1vZHRvcC50eXBlLnYxLkJhclNpemluZ01vZGVsEiQKBW5vZGVzGAIgASgLMhUubW9kdG9wLnR5cGUudjEuQXJyYXkSIwoEYmFycxgDIAEoCzIVLm1vZHRvcC50eXBlLnYxLkFycmF5EhEKCWJhbmR3aWR0aBgEIAEoDRINCgVub3RlcxgFIAMoCRI0CghzdGFuZGluZxgGIAEoCzIiLm1vZHRvcC50eXBlLnYxLlN0YW5kaW5nVHJ1c3NNb2RlbCJ6ChNBbmFseXplVHJ1c3NSZXF1ZXN0EjUKB3Byb2JsZW0YASABKAsyHC5tb2R0b3AudHlwZS52MS5UcnVzc1Byb2JsZW1CBqq4GQIIARIsCgVhcmVhcxgCIAEoCzIVLm1vZHRvcC50eXBlLnYxLkFycmF5QgaquBkCCAEiQwoUQW5hbHl6ZVRydXNzUmVzcG9uc2USKwoGcmVzdWx0GAEgASgLMhsubW9kdG9wLnR5cGUudjEuVHJ1c3NSZXN1bHRiBnByb3RvMw", [file_modtop_type_v1_array, file_modtop_type_v1_bar_sizing, file_modtop_type_v1_rule, file_modtop_type_v1_standing_truss, file_modtop_type_v1_truss]);
 
 /**
  * A problem to check and assemble.
@@ -52,7 +54,7 @@ export const AssembleTrussRequestSchema: GenMessage<AssembleTrussRequest> = /*@_
 export type AssembleTrussResponse = Message<"modtop.fe_assembly.v1.AssembleTrussResponse"> & {
   /**
    * One setting, whose unknowns are the nodes' free translations in order. On an inclined roller,
-   * those run across its normal.
+   * those run across its normal. Unset if there is a `standing` model.
    *
    * @generated from field: modtop.type.v1.BarSizingModel model = 1;
    */
@@ -86,6 +88,13 @@ export type AssembleTrussResponse = Message<"modtop.fe_assembly.v1.AssembleTruss
    * @generated from field: repeated string notes = 5;
    */
   notes: string[];
+
+  /**
+   * The problem, if it has own weight, a catalog, or limits on stress, displacement, buckling or sizes.
+   *
+   * @generated from field: modtop.type.v1.StandingTrussModel standing = 6;
+   */
+  standing?: StandingTrussModel | undefined;
 };
 
 /**

@@ -1,0 +1,103 @@
+"""The neighbors of a design: one bar less or more, another plan, or vanished bars revived."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from modtop._shared.array_types import Flags, Indices, Reals
+from modtop_convex_design.standing.designs import Design, Designer
+from modtop_convex_design.standing.load_paths import LoadPaths
+from modtop_convex_design.standing.plans.interface import Plans
+
+_THIN = 0.01
+
+
+class Changes:
+    """Each change takes a design and the objective to beat, and gives a design or None."""
+
+    def __init__(
+        self, designer: Designer, plans: Plans, paths: LoadPaths, random: np.random.Generator
+    ) -> None:
+        self._designer, self._plans, self._paths, self._random = designer, plans, paths, random
+        self._problem = designer.problem
+        self._varies_bars = self._problem.bars_may_vanish and plans.existing_areas is None
+
+    def count(self, design: Design) -> int:
+        """About how many neighbors there are."""
+        return self._plans.choices + 2 * self._varies_bars * int(np.count_nonzero(design.areas))
+
+    def any(self, design: Design, cutoff: float) -> Design | None:
+        odds: dict[Callable[[Design, float], Design | None], float] = {
+            self._other_plan: 1.0 * bool(self._plans.choices),
+            self._one_less: 0.6 * self._varies_bars,
+            self._one_more: 0.3 * self._varies_bars,
+            self._revived: 0.02 * self._varies_bars,
+        }
+        shares = np.array(list(odds.values()))
+        return list(odds)[self._random.choice(len(odds), p=shares / shares.sum())](design, cutoff)
+
+    def without_thin_bars(self, design: Design) -> Design | None:
+        """Without all the thin bars that hold nothing in place."""
+        present = design.areas > 0
+        thin = np.flatnonzero(
+            present & (design.areas <= max(_THIN * design.areas.max(), self._problem.sections.least))
+        )
+        if not self._varies_bars or not len(thin):
+            return None
+        bracing = self._designer.bracing(design.plan)
+        kept = bracing.trimmed(present, thin[np.argsort(design.areas[thin])], np.zeros_like(present))
+        return self._designer.rough(design.plan, design.areas * kept)
+
+    def without(self, design: Design, variable: int, cutoff: float) -> Design | None:
+        """If the truss then moves, other bars brace it."""
+        present = self._designer.bracing(design.plan).without(design.areas > 0, variable)
+        banned = np.arange(len(present)) == variable
+        return self._designer.rough(design.plan, design.areas * present, banned, cutoff)
+
+    def bar_areas(self, design: Design) -> Reals:
+        """[bars]."""
+        return np.append(design.areas, 0)[self._plans.variables(design.plan)]
+
+    def _one_less(self, design: Design, cutoff: float) -> Design | None:
+        present = np.flatnonzero(design.areas)
+        odds = design.areas[present] ** -0.25
+        return self.without(design, self._random.choice(present, p=odds / odds.sum()), cutoff)
+
+    def _one_more(self, design: Design, cutoff: float) -> Design | None:
+        """Mostly a short bar between nodes of the truss, and often one that halves a member. Another may go."""
+        ground, bracing = self._problem.ground, self._designer.bracing(design.plan)
+        members = bracing.members(design.areas > 0)
+        in_truss = ~ground.is_free.any(axis=1)
+        in_truss[ground.bars[members.bars]] = True
+        is_inside = in_truss & ~members.is_joint & ground.is_free.any(axis=1)
+        odds = np.array([0, 0.01, 1])[in_truss[ground.bars].sum(axis=1)] / ground.lengths
+        odds *= np.where(is_inside[ground.bars].any(axis=1), 3, 1) * (
+            np.append(design.areas, 1)[bracing.variables] == 0
+        )
+        if not odds.any():
+            return None
+        bar = self._random.choice(len(odds), p=odds / odds.sum())
+        areas = design.areas.copy()
+        areas[bracing.variables[bar]] = np.median(areas[areas > 0])
+        if self._random.random() < 0.5:
+            return self._designer.rough(design.plan, areas, None, cutoff)
+        meeting = members.bars[np.isin(ground.bars[members.bars], ground.bars[bar]).any(axis=1)]
+        if not len(meeting):
+            return None
+        other = bracing.variables[self._random.choice(meeting)]
+        return self.without(Design(design.plan, areas, design.overload, design.objective), other, cutoff)
+
+    def _other_plan(self, design: Design, cutoff: float) -> Design | None:
+        """A module that was not in use begins as a copy of what it replaces."""
+        plan = self._plans.changed(design.plan, self._random)
+        variables, inherited = self._plans.variables(plan), np.zeros(self._plans.count + 1)
+        np.maximum.at(inherited, variables, self.bar_areas(design))
+        was_placed = self._is_placed(self._plans.variables(design.plan))
+        return self._designer.rough(plan, np.where(was_placed, design.areas, inherited[:-1]), None, cutoff)
+
+    def _revived(self, design: Design, cutoff: float) -> Design | None:
+        start = self._paths.design(self._random, (design.plan, self.bar_areas(design)))
+        return start and self._designer.rough(*start, None, cutoff)
+
+    def _is_placed(self, variables: Indices) -> Flags:
+        return np.bincount(variables + 1, minlength=self._plans.count + 1)[1:] > 0

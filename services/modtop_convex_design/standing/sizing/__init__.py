@@ -1,0 +1,1 @@
+"""The areas of a given layout: free, from a catalog, or of a few sizes."""
