@@ -61,7 +61,7 @@ def _ground_structure(model: pb.StandingTrussModel, call: Call) -> GroundStructu
     if not len(bars) or (points[bars[:, 0]] == points[bars[:, 1]]).all(axis=1).any():
         raise InvalidInput.at("model.bars", "needs at least one bar, and each must have a length")
     free_axes = reals(model.free_axes, "model.free_axes", [nodes, axes, axes])
-    is_free = free_axes.any(axis=1)
+    is_free = np.asarray(free_axes.any(axis=1))
     if (
         not is_free.any()
         or np.abs(free_axes.swapaxes(1, 2) @ free_axes - is_free[:, None] * np.eye(axes)).max() > 1e-9

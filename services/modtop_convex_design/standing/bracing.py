@@ -56,7 +56,7 @@ class Bracing:
         return self.trimmed(present, added[np.argsort(-lengths[added])], given)
 
     def trimmed(self, present: Flags, candidates: Indices, kept: Flags) -> Flags:
-        """Without each of the `candidates` in turn that it can spare. What then dangles goes too, unless `kept`."""
+        """Without each candidate in turn that it can spare, with what then dangles. The `kept` stay."""
         for variable in candidates:
             if present[variable] and not self.effort.is_late:
                 trial = self.without(present, variable)
@@ -65,7 +65,7 @@ class Bracing:
         return present
 
     def without(self, present: Flags, variables: Indices | int) -> Flags:
-        """Without the variables, and without those whose bars then end at a joint that they alone cannot hold."""
+        """Without the variables, and without those whose bars then dangle."""
         ground, present = self.ground, present.copy()
         present[variables] = False
         while True:
@@ -87,7 +87,7 @@ class Bracing:
     def _squared_strains(self, members: Members, motion: Reals) -> Reals:
         """[bars]: of those that could join two nodes which are in the layout or fully held."""
         ground = self.ground
-        is_there = members.is_joint | ground.is_carried | ~ground.is_free.any(axis=1)
+        is_there = members.is_joint | ground.is_carried | ground.is_held
         stretch = ((motion[ground.bars[:, 1]] - motion[ground.bars[:, 0]]) * ground.directions).sum(axis=1)
         self.effort.add(15, 300 * len(stretch))
         return np.asarray(stretch**2 * is_there[ground.bars].all(axis=1))
@@ -97,8 +97,6 @@ class Bracing:
         ground, in_layout = self.ground, np.zeros(len(motion), dtype=np.bool_)
         in_layout[ground.bars[members.bars]] = True
         for nodes in (np.abs(motion).max(axis=1) > _MOVING, in_layout):
-            if (
-                found := absent & (self._by_variable(1.0 * nodes[ground.bars].any(axis=1), len(absent)) > 0)
-            ).any():
+            if (found := absent & (self._by_variable(nodes[ground.bars].sum(axis=1), len(absent)) > 0)).any():
                 break
         return found

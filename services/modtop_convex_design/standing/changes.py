@@ -64,12 +64,12 @@ class Changes:
         return self.without(design, self._random.choice(present, p=odds / odds.sum()), cutoff)
 
     def _one_more(self, design: Design, cutoff: float) -> Design | None:
-        """Mostly a short bar between nodes of the truss, and often one that halves a member. Another may go."""
+        """Mostly a short bar between nodes of the truss, often halving a member. Another may go."""
         ground, bracing = self._problem.ground, self._designer.bracing(design.plan)
         members = bracing.members(design.areas > 0)
-        in_truss = ~ground.is_free.any(axis=1)
+        in_truss = ground.is_held.copy()
         in_truss[ground.bars[members.bars]] = True
-        is_inside = in_truss & ~members.is_joint & ground.is_free.any(axis=1)
+        is_inside = in_truss & ~members.is_joint & ~ground.is_held
         odds = np.array([0, 0.01, 1])[in_truss[ground.bars].sum(axis=1)] / ground.lengths
         odds *= np.where(is_inside[ground.bars].any(axis=1), 3, 1) * (
             np.append(design.areas, 1)[bracing.variables] == 0

@@ -26,7 +26,7 @@ _NEW_AREA = 0.05
 
 @dataclass(frozen=True)
 class Design:
-    """`areas` are by variable. `overload` is the worst ratio of a design beyond its limits, and otherwise 1."""
+    """`areas` are by variable. `overload` is the worst ratio, or 1 within the limits."""
 
     plan: Indices
     areas: Reals

@@ -79,13 +79,13 @@ class LoadPaths:
     def _shared(self, variables: Indices, stiffness: Reals) -> Reals:
         """[bars]: the root mean square over each bar's variable, or the existing module's area."""
         if (areas := self._plans.existing_areas) is not None:
-            return np.append(areas / areas.max(), 0)[variables] + _CARRYING
+            return np.asarray(np.append(areas / areas.max(), 0)[variables] + _CARRYING)
         means = np.bincount(variables + 1, stiffness**2) / np.maximum(np.bincount(variables + 1), 1)
         means[0] = 0
         return np.asarray(np.sqrt(means)[variables + 1] + _WEAKEST)
 
     def _forces(self, stiffness: Reals) -> Reals | None:
-        """[bars, cases], or None if nothing strains a bar. Springs count as far softer than the stiffest bars."""
+        """[bars, cases], or None if nothing strains a bar. Springs count as soft."""
         members, springs = self._members, self._problem.ground.springs
         axial = np.maximum(stiffness / stiffness.max(), _WEAKEST) / members.lengths
         band = members.matrix(members.along, axial)

@@ -55,6 +55,11 @@ class GroundStructure:
         return np.asarray(self.free_axes.any(axis=1))
 
     @cached_property
+    def is_held(self) -> Flags:
+        """[nodes]: those that cannot move at all."""
+        return np.asarray(~self.is_free.any(axis=1))
+
+    @cached_property
     def free_loads(self) -> Reals:
         """[cases, nodes, axes]: the loads along the free axes."""
         return np.asarray(np.einsum("cna,nak->cnk", self.loads, self.free_axes))
@@ -62,7 +67,7 @@ class GroundStructure:
     @cached_property
     def is_carried(self) -> Flags:
         """[nodes]: those with a load or a mass that no support takes, which every design must reach."""
-        return np.asarray(self.free_loads.any(axis=(0, 2)) | ((self.masses > 0) & self.is_free.any(axis=1)))
+        return np.asarray(self.free_loads.any(axis=(0, 2)) | ((self.masses > 0) & ~self.is_held))
 
     @cached_property
     def is_acted_on(self) -> Flags:

@@ -1,8 +1,8 @@
 """A lower bound for any design, from a cone program on Clarabel.
 
-It keeps equilibrium, the stress limits, the bounds on the areas and the compliances, and a limit on displacements
-in the weaker form f·u ≤ limit·Σ|f|. It leaves out compatibility, buckling, frequencies, the steps of a catalog and
-the plan. Under stress limits alone it is the linear program of plastic design.
+It keeps equilibrium, the stress limits, the bounds on the areas and the compliances, and a limit on
+displacements in the weaker form f·u ≤ limit·Σ|f|. It leaves out compatibility, buckling, frequencies, the
+steps of a catalog and the plan. Under stress limits alone it is the linear program of plastic design.
 """
 
 import math
@@ -24,7 +24,7 @@ _MOST_CLEANINGS = 4
 
 @dataclass(frozen=True)
 class Relaxed:
-    """The `bound` is infinite if there is no design. `areas` [bars] are None unless the program was solved."""
+    """The `bound` is infinite if there is no design. `areas` are [bars], if it was solved."""
 
     bound: float
     areas: Reals | None = None
@@ -39,12 +39,14 @@ def relaxed(problem: StandingProblem, groups: Indices) -> Relaxed:
 def plastic_design(problem: StandingProblem, groups: Indices, areas: Reals) -> Reals | None:
     """The relaxation's `areas` [bars], solved again on their own bars until these alone carry the loads."""
     for _ in range(_MOST_CLEANINGS):
-        if (exact := _Program(problem, np.where(areas > 0, groups, -1)).solve()[0]) is None:
+        kept = _without_dust(problem, areas) > 0
+        if (exact := _Program(problem, np.where(kept, groups, -1)).solve()[0]) is None:
             return None
-        if np.count_nonzero(areas := _without_dust(problem, exact)) == np.count_nonzero(exact):
+        areas = exact
+        if _without_dust(problem, areas)[kept].all():
             break
     sections = problem.sections
-    return np.where(exact > 0, np.clip(exact * (1 + _MARGIN / 10), sections.least, sections.most), 0)
+    return np.where(areas > 0, np.clip(areas * (1 + _MARGIN / 10), sections.least, sections.most), 0)
 
 
 def _without_dust(problem: StandingProblem, areas: Reals) -> Reals:
@@ -189,7 +191,7 @@ class _Program:
         if math.isfinite(displacement):
             scale = displacement / self._work
             weights = self._masses() * np.abs(ground.accelerations[case]).sum(axis=1).max()
-            loads = np.abs(ground.loads[case][ground.is_free.any(axis=1)]).sum()
+            loads = np.abs(ground.loads[case][~ground.is_held]).sum()
             self._add("<", [*rows, (self._areas, -scale * weights[None])], [scale * loads])
 
     def _masses(self) -> Reals:
@@ -197,8 +199,11 @@ class _Program:
         return self._problem.density * self._area * self._length * self._lengths
 
     def _own_weight(self, case: int) -> list[tuple[Indices, Reals | sp.sparray]]:
-        """Half of a bar's weight rests on each end. Where bars may vanish, bars in line can become one member and
-        pass their weight on, so it may then rest on any nodes, as long as there is no more of it."""
+        """Half of a bar's weight rests on each end.
+
+        Where bars may vanish, bars in line can become one member and pass their weight on. It may then rest
+        on any nodes, as long as there is no more of it.
+        """
         problem, ground = self._problem, self._problem.ground
         pulls, ends = ground.accelerations[case] / self._force, ground.bars[self._bars]
         if not problem.density or not pulls.any():

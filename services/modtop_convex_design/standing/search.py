@@ -1,4 +1,4 @@
-"""The search for a truss that stands: several starts, a descent from the best by small changes, a fine sizing."""
+"""The search: several starts, a descent from the best by small changes, and a fine sizing."""
 
 import math
 from dataclasses import dataclass

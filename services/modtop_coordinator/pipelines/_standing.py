@@ -1,4 +1,4 @@
-"""What both kinds of truss share under limits on stress, deflection and buckling: a bound, then rounds of searches."""
+"""A truss that stands, with or without modules: a lower bound, then rounds of searches."""
 
 import math
 from dataclasses import dataclass
@@ -29,7 +29,7 @@ _BYTES_PER_BAR_AND_CASE = 3000
 
 @dataclass(frozen=True)
 class Effort:
-    """0 `rounds` or `searches` a round leave them at their default. `span` is this design's share of the job."""
+    """0 means the default for `rounds` and their `searches`. `span` is this design's share of the job."""
 
     tolerance: float
     rounds: int = 0

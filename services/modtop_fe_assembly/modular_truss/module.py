@@ -52,8 +52,8 @@ def module_of(nodes: Reals, bars: Indices) -> Module:
 def bar_permutations(module: Module, orientations: int, is_square: bool = True) -> Indices:
     """[orientations, bars]: the bar on which each bar falls, in each of the first so many orientations.
 
-    Raises `ModuleError` if one falls on none. A module that is not square cannot make a quarter turn, so each odd
-    orientation then repeats the one before it.
+    Raises `ModuleError` if one falls on none. A module that is not square cannot make a quarter turn, so each
+    odd orientation then repeats the one before it.
     """
     index = {frozenset(ends): i for i, ends in enumerate(module.bars.tolist())}
     permutations = np.empty((orientations, len(module.bars)), dtype=np.int64)

@@ -176,7 +176,7 @@ def _read_structure(entry: _Structure, kit: Kit, mask: Flags, stands: bool, path
     loads = node_axes.to_own(loads)
     loads[:, fixed] = 0
     has_weight = np.array([any(case.gravity) for case in entry.load_cases]) & loads.any()
-    for k in np.flatnonzero(~loads.any(axis=1) & ~has_weight):
+    for k in np.flatnonzero(~loads.any(axis=1) & ~has_weight).tolist():
         raise InvalidInput.at(
             f"{path}.load_cases[{k}].loads", "need a force that is not zero and not on a support"
         )

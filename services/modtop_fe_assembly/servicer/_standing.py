@@ -1,4 +1,4 @@
-"""What both kinds of truss share under limits on stress, deflection and buckling: their checks and their model."""
+"""A truss that stands, with or without modules: the checks of its limits, and its model."""
 
 from collections.abc import Sequence
 

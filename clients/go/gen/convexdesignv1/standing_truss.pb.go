@@ -168,7 +168,7 @@ type DesignTrussRequest struct {
 	Areas *typev1.Array `protobuf:"bytes,3,opt,name=areas,proto3" json:"areas,omitempty"`
 	// Integers, [cells] or [corners]: the plan of those areas. Default: one is found for them.
 	Plan *typev1.Array `protobuf:"bytes,4,opt,name=plan,proto3" json:"plan,omitempty"`
-	// The work to spend before the final sizing, in about seconds of one core. Positive, at most 100,000, default 6.
+	// The work to spend before the final sizing, in about seconds of one core. Positive, at most 100,000, default 5.
 	Effort *float64 `protobuf:"fixed64,5,opt,name=effort,proto3,oneof" json:"effort,omitempty"`
 	// Ends the search at a design with at most this objective. Not negative, default 0.
 	Target float64 `protobuf:"fixed64,6,opt,name=target,proto3" json:"target,omitempty"`
@@ -378,7 +378,7 @@ const file_modtop_convex_design_v1_standing_truss_proto_rawDesc = "" +
 	"\x04seed\x18\x02 \x01(\x04R\x04seed\x12+\n" +
 	"\x05areas\x18\x03 \x01(\v2\x15.modtop.type.v1.ArrayR\x05areas\x12)\n" +
 	"\x04plan\x18\x04 \x01(\v2\x15.modtop.type.v1.ArrayR\x04plan\x12<\n" +
-	"\x06effort\x18\x05 \x01(\x01B\x1f\xaa\xb8\x19\x1b\x11\x00\x00\x00\x00\x00\x00\x18@\x19\x00\x00\x00\x00\x00\x00\x00\x001\x00\x00\x00\x00\x00j\xf8@H\x00R\x06effort\x88\x01\x01\x12%\n" +
+	"\x06effort\x18\x05 \x01(\x01B\x1f\xaa\xb8\x19\x1b\x11\x00\x00\x00\x00\x00\x00\x14@\x19\x00\x00\x00\x00\x00\x00\x00\x001\x00\x00\x00\x00\x00j\xf8@H\x00R\x06effort\x88\x01\x01\x12%\n" +
 	"\x06target\x18\x06 \x01(\x01B\r\xaa\xb8\x19\t!\x00\x00\x00\x00\x00\x00\x00\x00R\x06target\x12G\n" +
 	"\n" +
 	"time_limit\x18\a \x01(\v2\x19.google.protobuf.DurationB\r\xaa\xb8\x19\t\x19\x00\x00\x00\x00\x00\x00\x00\x00R\ttimeLimitB\t\n" +

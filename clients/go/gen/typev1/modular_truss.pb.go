@@ -1,10 +1,10 @@
-// Plane trusses that are assembled from square modules.
+// Plane trusses that are assembled from rectangular modules.
 //
 // The problem is to choose the module in each cell (the plan) and the bars' areas for the least
-// compliance. There are two ways to limit the modules.
+// compliance or volume. There are two ways to limit the modules.
 //
 // By types: a cell is empty, or holds one of a few types in an allowed orientation. Each module has
-// its own bars along its sides, and two that meet act as one bar with the sum of their areas.
+// its own bars along its sides, and two that meet share the force.
 //
 // By colors: every corner of the grid has a color. The four colors around a cell name its module, and
 // the two at the ends of a cell's side name the bars that lie on that side, which neighbors share.
@@ -201,20 +201,23 @@ func (TrussPlanSearch_Method) EnumDescriptor() ([]byte, []int) {
 	return file_modtop_type_v1_modular_truss_proto_rawDescGZIP(), []int{6, 0}
 }
 
-// Minimizes the compliance f·u, summed with the weights of load cases and structures.
+// With `max_volume`, minimizes the compliance f·u, summed with the weights of load cases and structures, and
+// otherwise the volume. A truss *stands* if it is designed for the least volume, with its own weight, from a
+// catalog, or under limits on elastic stress, displacement, compliance, buckling or sizes. Existing modules that
+// only have `stress_limits` to keep are assembled for the least compliance.
 type ModularTrussProblem struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The bars from which every module may choose. Required, unless `module_set` is given.
 	Module *TrussModule `protobuf:"bytes,1,opt,name=module,proto3" json:"module,omitempty"`
-	// The side of a module [length]. Positive. Required, unless `module_set` is given.
+	// The width of a module [length]. Positive. Required, unless `module_set` is given.
 	ModuleSize *float64 `protobuf:"fixed64,2,opt,name=module_size,json=moduleSize,proto3,oneof" json:"module_size,omitempty"`
 	// The number of corner colors, from 1 to 8; n colors allow n⁴ modules. Default 2, or those of
-	// `module_set`, but there are none if `max_module_types`, turns or a sweep of these is given.
+	// `module_set`, but there are none if `max_module_types`, turns or a sweep of these is given, or
+	// by default in a truss that stands.
 	Colors *uint32 `protobuf:"varint,3,opt,name=colors,proto3,oneof" json:"colors,omitempty"`
-	// The bars' material. Only Young's modulus bears on the result. Required.
+	// The bars' material. Poisson's ratio has no bearing. Required.
 	Material *Material `protobuf:"bytes,4,opt,name=material,proto3" json:"material,omitempty"`
-	// The largest volume of all structures together [length³]. Positive. Required, unless
-	// `module_set` is given.
+	// The largest volume of all structures together [length³]. Positive, default none.
 	MaxVolume *float64 `protobuf:"fixed64,5,opt,name=max_volume,json=maxVolume,proto3,oneof" json:"max_volume,omitempty"`
 	// The stresses that no bar may exceed. Default none.
 	StressLimits *TrussStressLimits `protobuf:"bytes,6,opt,name=stress_limits,json=stressLimits,proto3" json:"stress_limits,omitempty"`
@@ -229,11 +232,11 @@ type ModularTrussProblem struct {
 	// are and only the plan is chosen. Default none: the modules are designed too.
 	ModuleSet *TrussModuleSet `protobuf:"bytes,10,opt,name=module_set,json=moduleSet,proto3" json:"module_set,omitempty"`
 	// The most module types, from 1 to 1,000. Empty cells and allowed orientations do not count.
-	// Default with turns or a sweep: the most of the sweep, or all of `module_set`, or those of the
+	// Default without colors: the most of the sweep, or all of `module_set`, or those of the
 	// given plans, or 6. Not with colors or `non_modular`.
 	MaxModuleTypes *uint32 `protobuf:"varint,11,opt,name=max_module_types,json=maxModuleTypes,proto3,oneof" json:"max_module_types,omitempty"`
 	// How a module may lie in its cell. Its candidate bars must look the same in each of these ways.
-	// Default fixed. Not with colors.
+	// One that is not square makes no quarter turns. Default fixed. Not with colors.
 	Orientations Orientations `protobuf:"varint,12,opt,name=orientations,proto3,enum=modtop.type.v1.Orientations" json:"orientations,omitempty"`
 	// Further designs to compare with. Default none. Not with `non_modular` or given plans.
 	Sweep *TrussSweep `protobuf:"bytes,13,opt,name=sweep,proto3,oneof" json:"sweep,omitempty"`
@@ -577,8 +580,8 @@ type TrussStressLimits struct {
 	Tension *float64 `protobuf:"fixed64,1,opt,name=tension,proto3,oneof" json:"tension,omitempty"`
 	// The largest magnitude of a compressive stress [force / length²]. Positive, default none.
 	Compression *float64 `protobuf:"fixed64,2,opt,name=compression,proto3,oneof" json:"compression,omitempty"`
-	// Lets no bar yield: the limits hold for the linear elastic stresses. Only for existing modules,
-	// whose areas are fixed. Default false.
+	// Lets no bar yield: the limits hold for the linear elastic stresses. Default false, but they do so
+	// anyway in a modular truss that stands, and in a `truss` that has any other limit, own weight or a catalog.
 	Elastic       bool `protobuf:"varint,3,opt,name=elastic,proto3" json:"elastic,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -652,7 +655,7 @@ type ModularTrussStructure struct {
 	Symmetry ModularTrussStructure_Symmetry `protobuf:"varint,6,opt,name=symmetry,proto3,enum=modtop.type.v1.ModularTrussStructure_Symmetry" json:"symmetry,omitempty"`
 	// The supports, which hold x, y, both or a `normal`. Required, at most 10,000.
 	Supports []*Support `protobuf:"bytes,7,rep,name=supports,proto3" json:"supports,omitempty"`
-	// The load cases, with forces only. From 1 to 100.
+	// The load cases, without moments or outputs. From 1 to 100.
 	LoadCases []*LoadCase `protobuf:"bytes,8,rep,name=load_cases,json=loadCases,proto3" json:"load_cases,omitempty"`
 	// The corners' colors, top row first: rows + 1 lists of columns + 1. The search chooses those
 	// given as -1. Corners that touch no module do not count. Without colors: each cell's module type,
@@ -852,16 +855,17 @@ func (x *PinnedCorners) GetAlong() []*Point {
 type TrussPlanSearch struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The method. Default annealing. Without colors the default is another, in which free designs
-	// grow toward a few types, and only the exhaustive search can be named.
+	// grow toward a few types, and only the exhaustive search can be named. None can for a truss that stands.
 	Method TrussPlanSearch_Method `protobuf:"varint,1,opt,name=method,proto3,enum=modtop.type.v1.TrussPlanSearch_Method" json:"method,omitempty"`
 	// The most rounds (generations of the genetic algorithm), from 1 to 1,000,000. By default
 	// annealing ends when it stops gaining, the genetic algorithm after about 8.8·√(free corners),
-	// and the exhaustive search with its proof.
+	// and the exhaustive search with its proof. A truss that stands takes up to 3.
 	Rounds *uint32 `protobuf:"varint,2,opt,name=rounds,proto3,oneof" json:"rounds,omitempty"`
 	// The number of plans that annealing or the genetic algorithm keeps, from 2 to 1,024. Default
-	// 24 for annealing, and about 3.6·√(free corners) for the genetic algorithm.
+	// 24 for annealing, and about 3.6·√(free corners) for the genetic algorithm. A truss that stands runs
+	// one search a round for every 12.
 	Population *uint32 `protobuf:"varint,3,opt,name=population,proto3,oneof" json:"population,omitempty"`
-	// Ends the search at the first design known to have at most this objective [force · length]; the
+	// Ends the search at the first design known to have at most this objective; the
 	// search's own values lie about 0.1% above the final ones. Positive, default none.
 	Target *float64 `protobuf:"fixed64,4,opt,name=target,proto3,oneof" json:"target,omitempty"`
 	// The result is optimal if objective - bound is at most this share of the objective.
@@ -941,7 +945,7 @@ type TrussModuleSet struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The bars that the areas refer to. Required. Results give it as nodes and bars.
 	Module *TrussModule `protobuf:"bytes,1,opt,name=module,proto3" json:"module,omitempty"`
-	// The side of a module [length]. Required, positive.
+	// The width of a module [length]. Required, positive.
 	ModuleSize *float64 `protobuf:"fixed64,2,opt,name=module_size,json=moduleSize,proto3,oneof" json:"module_size,omitempty"`
 	// The modules, no two with the same corners. From 1 to 4,096.
 	Modules []*SizedTrussModule `protobuf:"bytes,3,rep,name=modules,proto3" json:"modules,omitempty"`
@@ -1090,10 +1094,11 @@ func (x *SizedTrussModule) GetStock() uint32 {
 type ModularTrussResult struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// A proven lower bound on the compliance with every bar sized on its own, and so on that of any
-	// plan [force · length]. Unset if no such design exists, or with a `module_set` and no volume limit.
+	// plan [force · length]. Unset if no such design exists, or with a `module_set` and no volume limit,
+	// and for a truss that stands.
 	NonModularBound *float64 `protobuf:"fixed64,1,opt,name=non_modular_bound,json=nonModularBound,proto3,oneof" json:"non_modular_bound,omitempty"`
 	// The least compliance with one unturned module in every cell, whatever plan is given
-	// [force · length]. Unset if no such design was found.
+	// [force · length]. Unset if no such design was found, and for a truss that stands.
 	SingleModuleObjective *float64 `protobuf:"fixed64,2,opt,name=single_module_objective,json=singleModuleObjective,proto3,oneof" json:"single_module_objective,omitempty"`
 	// The modules that are used, ready to be a problem's `module_set`. Unset for `non_modular`.
 	ModuleSet *TrussModuleSet `protobuf:"bytes,3,opt,name=module_set,json=moduleSet,proto3" json:"module_set,omitempty"`
@@ -1214,7 +1219,7 @@ type SweptTruss struct {
 	Colors uint32 `protobuf:"varint,1,opt,name=colors,proto3" json:"colors,omitempty"`
 	// The number of different modules with bars that it uses, or 0 for the non-modular design.
 	ModuleTypes uint32 `protobuf:"varint,2,opt,name=module_types,json=moduleTypes,proto3" json:"module_types,omitempty"`
-	// Its compliance [force · length]. Unset if no design was found and confirmed.
+	// Its objective. Unset if no design was found and confirmed.
 	Objective *float64 `protobuf:"fixed64,3,opt,name=objective,proto3,oneof" json:"objective,omitempty"`
 	// The number of module types allowed, or 0 where only the colors limit them, or nothing does.
 	MaxModuleTypes uint32 `protobuf:"varint,4,opt,name=max_module_types,json=maxModuleTypes,proto3" json:"max_module_types,omitempty"`
@@ -1313,7 +1318,8 @@ type AssembledTruss struct {
 	Nodes []*Point `protobuf:"bytes,4,rep,name=nodes,proto3" json:"nodes,omitempty"`
 	// The bars, each as the indices of its two nodes.
 	Bars []*IndexRow `protobuf:"bytes,5,rep,name=bars,proto3" json:"bars,omitempty"`
-	// Each bar's area [length²]. Where two modules bring a bar to the same side, it is their sum.
+	// Each bar's area [length²]. Where two modules bring a bar to the same side, it is their sum, but a truss
+	// that stands lists both bars.
 	Areas []float64 `protobuf:"fixed64,6,rep,packed,name=areas,proto3" json:"areas,omitempty"`
 	// The volume of the bars [length³].
 	Volume float64 `protobuf:"fixed64,7,opt,name=volume,proto3" json:"volume,omitempty"`

@@ -82,7 +82,7 @@ class Analysis:
 
     @cached_property
     def buckling_modes(self) -> list[tuple[Reals, Reals]]:
-        """For each case, the modes that come near K + factor·G(forces) ⪰ 0, with the geometric stiffness G."""
+        """For each case, the modes that come near K + factor·G(forces) ⪰ 0. G is the geometric stiffness."""
         members, factor = self.layout.members, self.layout.problem.limits.buckling_factor
         return [
             self._modes(members.matrix(members.across, -factor * forces / members.lengths))

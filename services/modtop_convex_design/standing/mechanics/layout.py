@@ -45,7 +45,7 @@ class Layout:
 
     @cached_property
     def mass_blocks(self) -> Reals:
-        """[members, freedoms, freedoms] for a unit area. Consistent mass takes m/6·|u₂ − u₁|² off the lumped."""
+        """[members, freedoms, freedoms] for a unit area. Consistent is lumped less m/6·|u₂ − u₁|²."""
         members = self.members
         blocks = np.eye(members.freedoms.shape[1]) / 2
         if not self.problem.lumped_mass:

@@ -23,11 +23,11 @@ def linked(count: int, pairs: Indices) -> Indices:
 
 
 class Members:
-    """The ground structure's `bars`, of which those in line at a joint with nothing else on it are one member.
+    """Some of the candidate `bars`. Those in line at a joint with nothing else on it are one member.
 
     With `areas` [bars], only bars of equal area run through a joint. `member_of` is [bars], `splices` are the
-    pairs [count, 2] of them that run through, and `is_joint` [nodes] marks the ends of members. The unknowns are
-    the free motions of the joints and of the carried nodes; the index `unknowns` stands for any other.
+    pairs [count, 2] of them that run through, and `is_joint` [nodes] marks the ends of members. The unknowns
+    are the free motions of the joints and of the carried nodes; the index `unknowns` stands for any other.
     """
 
     def __init__(self, ground: GroundStructure, bars: Indices, areas: Reals | None = None) -> None:
@@ -80,7 +80,7 @@ class Members:
         return np.asarray(self.relative.swapaxes(1, 2) @ self.relative - self.along)
 
     def matrix(self, blocks: Reals, factors: Reals) -> Reals:
-        """The sum of the members' `blocks` times their `factors`, as LAPACK's lower band [width, unknowns]."""
+        """The members' `blocks` times their `factors`, summed, as a lower band [width, unknowns]."""
         return self._band(self._places, blocks * factors[:, None, None])
 
     def nodal_matrix(self, values: Reals) -> Reals:

@@ -51,7 +51,7 @@ class ColorPlans(Plans):
         return np.where(self._given < 0, random.integers(self._colors), self._given)
 
     def suited(self, plan: Indices | None, needed: Reals, random: np.random.Generator) -> Indices:
-        """Recolors one corner after another where that costs no more. A new plan is annealed from random colors."""
+        """Recolors corners where that costs no more. A new plan is annealed from random colors."""
         sweeps, heat = 1, 0.0
         if plan is None:
             plan = np.where(

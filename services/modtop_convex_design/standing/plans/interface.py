@@ -6,7 +6,7 @@ from modtop._shared.array_types import Flags, Indices, Reals
 
 
 class Plans:
-    """A plan gives each candidate bar a *variable*. The bars of one variable share their area, which may be 0.
+    """A plan gives each candidate bar a *variable*. Bars with the same one share their area, or its absence.
 
     `count` is the number of variables, and `choices` about that of the plans one change away from a plan.
     `existing_areas` [variables] are set if the modules exist already.
@@ -27,7 +27,7 @@ class Plans:
         return np.zeros(0, dtype=np.int64)
 
     def suited(self, plan: Indices | None, needed: Reals, random: np.random.Generator) -> Indices:
-        """A plan, near the given one if there is any, under which bars share the `needed` areas [bars] well."""
+        """A plan, near the given one if any, that ties bars with like `needed` areas [bars]."""
         return self.first(random)
 
     def changed(self, plan: Indices, random: np.random.Generator) -> Indices:
@@ -39,7 +39,7 @@ class Plans:
         return 0
 
     def made_rigid(self, present: Flags, allowed: Flags, random: np.random.Generator) -> Flags | None:
-        """With more of the `allowed` variables, so that each module is one rigid piece. None if there is no way."""
+        """With more of the `allowed` variables, so that each module is one rigid piece, or None."""
         return present
 
     def splices(self, present: Flags) -> Indices:

@@ -14,11 +14,11 @@ from modtop_runtime.placement import ANY_ORIENTATION, ANY_TYPE, NO_TYPE, orienta
 
 _FLIP = 4
 _BLUR = 0.03
-"""An absent bar counts with this share of the largest area, so that no module is ruled out for a small force."""
+"""An absent bar counts with this share of the largest area, so that a small force rules no module out."""
 
 
 class TypePlans(Plans):
-    """`module` has the bars of one cell, and `opposite` [cells] is each cell's mirror image from left to right."""
+    """`module` has the bars of one cell, and `opposite` [cells] is each cell's mirror image."""
 
     def __init__(self, cells: Cells, module: GroundStructure, opposite: Indices, effort: Effort) -> None:
         self._cells, self._module, self._opposite = cells, module, opposite
@@ -66,7 +66,7 @@ class TypePlans(Plans):
         return self._as_given(types, costs[np.arange(len(types)), types].argmin(axis=1))
 
     def changed(self, plan: Indices, random: np.random.Generator) -> Indices:
-        """A cell takes another module, or turns. Often its mirror image follows, since many trusses are even."""
+        """A cell takes another module, or turns. Often its mirror image follows."""
         types, orientations = types_in(plan), orientations_in(plan)
         cell, draw = random.choice(self._open), random.random()
         old, model = types[cell], random.integers(len(plan))

@@ -1,7 +1,7 @@
 """Sections from a catalog for a given layout, chosen greedily for fixed forces until the forces settle.
 
-Every limit on the whole truss is taken as a sum of terms in 1 / area. For a statically determinate truss without
-weight, that is exact.
+Every limit on the whole truss is taken as a sum of terms in 1 / area. For a statically determinate truss
+without weight, that is exact.
 """
 
 import math

@@ -1,7 +1,7 @@
 """Free areas for a given layout, by a sequence of quadratic programs in their logarithms.
 
-In logarithms, the limits on stress and on Euler's load of a statically determinate truss are linear. Each area
-has a curvature of its own, which falls while the area keeps its course and rises when it turns back.
+In logarithms, the limits on stress and on Euler's load of a statically determinate truss are linear. Each
+area has a curvature of its own, which falls while the area keeps its course and rises when it turns back.
 """
 
 import math

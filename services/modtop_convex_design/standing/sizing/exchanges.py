@@ -1,7 +1,7 @@
 """Better sections, by changing up to five of them at once.
 
-A beam search on the linearized ratios lists the sets of changes that promise most, and analyses check them. As an
-integer program, the same choice takes HiGHS over twenty times as long for 72 sizes.
+A beam search on the linearized ratios lists the sets of changes that promise most, and analyses check them.
+As an integer program, the same choice takes HiGHS over twenty times as long for 72 sizes.
 """
 
 import numpy as np
@@ -47,7 +47,7 @@ def exchanged(best: Analysis, areas: Reals) -> Analysis:
 
 
 class _Effects:
-    """What each single change of a section adds to the objective, as a share, and to the ratios [changes, rows].
+    """What each change of one section adds to the objective, as a share, and to the ratios [changes, rows].
 
     The first `whole` rows are those of the truss as a whole, which a thicker member anywhere can mend.
     """

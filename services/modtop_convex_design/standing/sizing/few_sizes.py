@@ -15,7 +15,7 @@ def cheapest_sizes(areas: Reals, lengths: Reals, count: int) -> Reals:
     values = np.unique(areas)
     values = values[np.unique(np.linspace(len(values) - 1, 0, max(_MOST_CANDIDATES, count)).astype(int))]
     if len(values) <= count:
-        return values
+        return np.asarray(values)
     below = np.cumsum(np.bincount(np.searchsorted(values, areas), lengths))
     # [next smaller size, size]: the volume of the bars that this size serves.
     volumes = np.where(values[:, None] < values, (below - below[:, None]) * values, np.inf)
@@ -27,4 +27,4 @@ def cheapest_sizes(areas: Reals, lengths: Reals, count: int) -> Reals:
     chosen = [len(values) - 1]
     for before in reversed(predecessors):
         chosen.append(int(before[chosen[-1]]))
-    return values[chosen[::-1]]
+    return np.asarray(values[chosen[::-1]])

@@ -1,6 +1,6 @@
 """The quadratic program of one sizing step: the least ½·|z|² + cost·z with rows·z ≤ room and low ≤ z ≤ high.
 
-Its rows are dense, which general sparse solvers take ten times as long over.
+Its rows are dense, and a search solves thousands of them, so general sparse solvers do not suit it.
 """
 
 import numpy as np
@@ -29,7 +29,7 @@ def solve_quadratic(cost: Reals, rows: Reals, room: Reals, low: Reals, high: Rea
 
 
 def by_active_set(cost: Reals, rows: Reals, room: Reals, low: Reals, high: Reals) -> Reals:
-    """As the nearest point of a polyhedron, by non-negative least squares (Lawson and Hanson 1974, chapter 23)."""
+    """As a least distance problem, by non-negative least squares (Lawson and Hanson 1974)."""
     unit = np.eye(len(cost))
     normals = np.vstack([rows, unit, -unit])
     excess = -np.concatenate([room, high, -low]) - normals @ cost
@@ -86,7 +86,7 @@ def by_interior_point(cost: Reals, rows: Reals, room: Reals, low: Reals, high: R
 
 
 class _NormalEquations:
-    """Solves with diag(diagonal) + rowsᵀ·diag(weights)·rows, through Woodbury's identity if the rows are fewer."""
+    """Solves with diag(diagonal) + rowsᵀ·diag(weights)·rows, by Woodbury's identity for few rows."""
 
     def __init__(self, rows: Reals, weights: Reals, diagonal: Reals) -> None:
         self._roots = diagonal**-0.5

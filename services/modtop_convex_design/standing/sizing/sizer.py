@@ -18,7 +18,7 @@ _REGROUPINGS = 3
 
 
 def sized_roughly(layout: Layout, start: Reals, cutoff: float = math.inf) -> Analysis:
-    """Free areas may exceed their limits by a little. Under a cap on sizes, the answer has a layout of its own."""
+    """Free areas may exceed their limits by a little. Under a cap on sizes, the layout is a new one."""
     sections = layout.problem.sections
     if sections.is_catalog:
         return chosen_from(sections.areas, layout, start, cutoff)

@@ -1,4 +1,4 @@
-"""A modular truss under limits on stress, deflection and buckling: convex-design searches, fe-assembly checks."""
+"""A modular truss that stands: convex-design searches, fe-assembly checks."""
 
 from modtop._shared.truss_modules import has_colors
 from modtop.fe_assembly.v1.modular_truss_pb2 import VerifyModularTrussRequest, VerifyModularTrussResponse

@@ -7,6 +7,7 @@ from modtop._kinds._orientations import ORIENTATION_NAMES
 from modtop._kinds._words import Terms, counted, largest_motion
 from modtop._kinds.modular_truss.placed import may_turn
 from modtop._shared.orientations import allowed_count
+from modtop._shared.truss_limits import minimizes_volume, must_stand
 from modtop._shared.truss_modules import has_colors
 from modtop.type.v1.modular_truss_pb2 import SweptTruss
 from modtop.type.v1.problem_pb2 import Problem, Result
@@ -20,9 +21,7 @@ def terms(problem: Problem) -> Terms:
 
 
 def objective_name(problem: Problem) -> str:
-    """Existing modules need no volume limit, and are then assembled for the least compliance."""
-    truss = problem.modular_truss
-    return "compliance" if truss.HasField("max_volume") or truss.HasField("module_set") else "volume"
+    return "volume" if minimizes_volume(problem.modular_truss) else "compliance"
 
 
 def summary(problem: Problem, result: Result) -> list[str]:
@@ -49,9 +48,8 @@ def summary(problem: Problem, result: Result) -> list[str]:
         lines.append(f"Analyzed anew: {figures}")
         lines += check_lines([built.check for built in details.structures])
     if details.rounds:
-        lines.append(
-            f"Searched {counted(details.plans_solved, 'plan')} in {counted(details.rounds, 'round')}"
-        )
+        noun = "layout" if must_stand(problem.modular_truss) else "plan"
+        lines.append(f"Searched {counted(details.plans_solved, noun)} in {counted(details.rounds, 'round')}")
     return [*lines, *map(_swept, details.sweep)]
 
 
@@ -76,6 +74,6 @@ def _references(problem: Problem, result: Result) -> str:
     single = "a single module" if has_colors(problem.modular_truss) else "one unturned module in every cell"
     if details.HasField("single_module_objective"):
         parts.append(f"{single} {details.single_module_objective:.6g}")
-    elif details.structures:
+    elif details.structures and not must_stand(problem.modular_truss):
         parts.append(f"no design found with {single}")
     return ", ".join(parts)

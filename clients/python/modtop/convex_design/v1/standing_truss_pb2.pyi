@@ -111,7 +111,7 @@ class DesignTrussRequest(_message.Message):
     seed: _builtins.int
     """The seed of all random choices."""
     effort: _builtins.float
-    """The work to spend before the final sizing, in about seconds of one core. Positive, at most 100,000, default 6."""
+    """The work to spend before the final sizing, in about seconds of one core. Positive, at most 100,000, default 5."""
     target: _builtins.float
     """Ends the search at a design with at most this objective. Not negative, default 0."""
     @_builtins.property

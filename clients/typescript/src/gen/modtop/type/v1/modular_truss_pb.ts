@@ -1,10 +1,10 @@
-// Plane trusses that are assembled from square modules.
+// Plane trusses that are assembled from rectangular modules.
 //
 // The problem is to choose the module in each cell (the plan) and the bars' areas for the least
-// compliance. There are two ways to limit the modules.
+// compliance or volume. There are two ways to limit the modules.
 //
 // By types: a cell is empty, or holds one of a few types in an allowed orientation. Each module has
-// its own bars along its sides, and two that meet act as one bar with the sum of their areas.
+// its own bars along its sides, and two that meet share the force.
 //
 // By colors: every corner of the grid has a color. The four colors around a cell name its module, and
 // the two at the ends of a cell's side name the bars that lie on that side, which neighbors share.
@@ -35,7 +35,10 @@ export const file_modtop_type_v1_modular_truss: GenFile = /*@__PURE__*/
   fileDesc("CiJtb2R0b3AvdHlwZS92MS9tb2R1bGFyX3RydXNzLnByb3RvEg5tb2R0b3AudHlwZS52MSL0CAoTTW9kdWxhclRydXNzUHJvYmxlbRIrCgZtb2R1bGUYASABKAsyGy5tb2R0b3AudHlwZS52MS5UcnVzc01vZHVsZRInCgttb2R1bGVfc2l6ZRgCIAEoAUINqrgZCRkAAAAAAAAAAEgAiAEBEisKBmNvbG9ycxgDIAEoDUIWqrgZEiEAAAAAAADwPzEAAAAAAAAgQEgBiAEBEjIKCG1hdGVyaWFsGAQgASgLMhgubW9kdG9wLnR5cGUudjEuTWF0ZXJpYWxCBqq4GQIIARImCgptYXhfdm9sdW1lGAUgASgBQg2quBkJGQAAAAAAAAAASAKIAQESOAoNc3RyZXNzX2xpbWl0cxgGIAEoCzIhLm1vZHRvcC50eXBlLnYxLlRydXNzU3RyZXNzTGltaXRzEkMKCnN0cnVjdHVyZXMYByADKAsyJS5tb2R0b3AudHlwZS52MS5Nb2R1bGFyVHJ1c3NTdHJ1Y3R1cmVCCKq4GQQIAUBkEhMKC25vbl9tb2R1bGFyGAggASgIEi8KBnNlYXJjaBgJIAEoCzIfLm1vZHRvcC50eXBlLnYxLlRydXNzUGxhblNlYXJjaBIyCgptb2R1bGVfc2V0GAogASgLMh4ubW9kdG9wLnR5cGUudjEuVHJ1c3NNb2R1bGVTZXQSNQoQbWF4X21vZHVsZV90eXBlcxgLIAEoDUIWqrgZEiEAAAAAAADwPzEAAAAAAECPQEgDiAEBEjIKDG9yaWVudGF0aW9ucxgMIAEoDjIcLm1vZHRvcC50eXBlLnYxLk9yaWVudGF0aW9ucxIuCgVzd2VlcBgNIAEoCzIaLm1vZHRvcC50eXBlLnYxLlRydXNzU3dlZXBIBIgBARIyCgdzZWN0aW9uGA4gASgLMhwubW9kdG9wLnR5cGUudjEuRnJhbWVTZWN0aW9uSAWIAQESNAoHY2F0YWxvZxgPIAEoCzIeLm1vZHRvcC50eXBlLnYxLlNlY3Rpb25DYXRhbG9nSAaIAQESOAoTbWluX2J1Y2tsaW5nX2ZhY3RvchgQIAEoAUIWqrgZEhkAAAAAAAAAADEAAAAAAECPQEgHiAEBEi4KCW1heF9zaXplcxgRIAEoDUIWqrgZEiEAAAAAAADwPzEAAAAAAECPQEgIiAEBEikKDW1vZHVsZV9oZWlnaHQYEiABKAFCDaq4GQkZAAAAAAAAAABICYgBARI5ChRtaWxsaW1ldGVyc19wZXJfdW5pdBgTIAEoAUIWqrgZEiGN7bWg98awPjEAAAAAgIQuQUgKiAEBQg4KDF9tb2R1bGVfc2l6ZUIJCgdfY29sb3JzQg0KC19tYXhfdm9sdW1lQhMKEV9tYXhfbW9kdWxlX3R5cGVzQggKBl9zd2VlcEIKCghfc2VjdGlvbkIKCghfY2F0YWxvZ0IWChRfbWluX2J1Y2tsaW5nX2ZhY3RvckIMCgpfbWF4X3NpemVzQhAKDl9tb2R1bGVfaGVpZ2h0QhcKFV9taWxsaW1ldGVyc19wZXJfdW5pdCK3AQoKVHJ1c3NTd2VlcBIoCgZjb2xvcnMYASADKA1CGKq4GRQhAAAAAAAA8D8xAAAAAAAAIEBACBITCgtub25fbW9kdWxhchgCIAEoCBIuCgxtb2R1bGVfdHlwZXMYAyADKA1CGKq4GRQhAAAAAAAA8D8xAAAAAABAj0BAIBI6CgxvcmllbnRhdGlvbnMYBCADKA4yHC5tb2R0b3AudHlwZS52MS5PcmllbnRhdGlvbnNCBqq4GQJAAyKYAgoLVHJ1c3NNb2R1bGUSNAoHcGF0dGVybhgBIAEoDjIjLm1vZHRvcC50eXBlLnYxLlRydXNzTW9kdWxlLlBhdHRlcm4SLgoJZGl2aXNpb25zGAIgASgNQhaquBkSIQAAAAAAAPA/MQAAAAAAADRASACIAQESLQoFbm9kZXMYAyADKAsyFS5tb2R0b3AudHlwZS52MS5Qb2ludEIHqrgZA0DoBxIvCgRiYXJzGAQgAygLMhgubW9kdG9wLnR5cGUudjEuSW5kZXhSb3dCB6q4GQNAiCciNQoHUGF0dGVybhIXChNQQVRURVJOX1VOU1BFQ0lGSUVEEAASEQoNUEFUVEVSTl9DUk9TUxABQgwKCl9kaXZpc2lvbnMijgEKEVRydXNzU3RyZXNzTGltaXRzEiMKB3RlbnNpb24YASABKAFCDaq4GQkZAAAAAAAAAABIAIgBARInCgtjb21wcmVzc2lvbhgCIAEoAUINqrgZCRkAAAAAAAAAAEgBiAEBEg8KB2VsYXN0aWMYAyABKAhCCgoIX3RlbnNpb25CDgoMX2NvbXByZXNzaW9uIpYFChVNb2R1bGFyVHJ1c3NTdHJ1Y3R1cmUSFQoEbmFtZRgBIAEoCUIHqrgZA0DIARIrCgZ3ZWlnaHQYAiABKAFCFqq4GRIRAAAAAAAA8D8ZAAAAAAAAAABIAIgBARIeCgdjb2x1bW5zGAMgASgNQg2quBkJMQAAAAAAQI9AEhsKBHJvd3MYBCABKA1CDaq4GQkxAAAAAABAj0ASFQoEbWFzaxgFIAMoCUIHqrgZA0DoBxJACghzeW1tZXRyeRgGIAEoDjIuLm1vZHRvcC50eXBlLnYxLk1vZHVsYXJUcnVzc1N0cnVjdHVyZS5TeW1tZXRyeRI0CghzdXBwb3J0cxgHIAMoCzIXLm1vZHRvcC50eXBlLnYxLlN1cHBvcnRCCaq4GQUIAUCQThI2Cgpsb2FkX2Nhc2VzGAggAygLMhgubW9kdG9wLnR5cGUudjEuTG9hZENhc2VCCKq4GQQIAUBkEi8KBHBsYW4YCSADKAsyGC5tb2R0b3AudHlwZS52MS5JbmRleFJvd0IHqrgZA0DpBxI9Cg1waW5uZWRfY29sb3JzGAogAygLMh0ubW9kdG9wLnR5cGUudjEuUGlubmVkQ29ybmVyc0IHqrgZA0CQThI8ChFwbGFuX29yaWVudGF0aW9ucxgLIAMoCzIYLm1vZHRvcC50eXBlLnYxLkluZGV4Um93QgequBkDQOgHInwKCFN5bW1ldHJ5EhgKFFNZTU1FVFJZX1VOU1BFQ0lGSUVEEAASFwoTU1lNTUVUUllfTEVGVF9SSUdIVBABEhcKE1NZTU1FVFJZX1RPUF9CT1RUT00QAhIRCg1TWU1NRVRSWV9CT1RIEAMSEQoNU1lNTUVUUllfTk9ORRAEQgkKB193ZWlnaHQirQEKDVBpbm5lZENvcm5lcnMSFAoCYXQYASADKAFCCKq4GQQ4AkACEjAKB2JldHdlZW4YAiADKAsyFS5tb2R0b3AudHlwZS52MS5Qb2ludEIIqrgZBDgCQAISGgoFY29sb3IYAyABKA1CBqq4GQIIAUgAiAEBEi4KBWFsb25nGAQgAygLMhUubW9kdG9wLnR5cGUudjEuUG9pbnRCCKq4GQQ4AkACQggKBl9jb2xvciKaAwoPVHJ1c3NQbGFuU2VhcmNoEjYKBm1ldGhvZBgBIAEoDjImLm1vZHRvcC50eXBlLnYxLlRydXNzUGxhblNlYXJjaC5NZXRob2QSKwoGcm91bmRzGAIgASgNQhaquBkSIQAAAAAAAPA/MQAAAACAhC5BSACIAQESLwoKcG9wdWxhdGlvbhgDIAEoDUIWqrgZEiEAAAAAAAAAQDEAAAAAAACQQEgBiAEBEiIKBnRhcmdldBgEIAEoAUINqrgZCRkAAAAAAAAAAEgCiAEBEjcKCXRvbGVyYW5jZRgFIAEoAUIfqrgZGxEtQxzr4jYaPyGN7bWg98awPjEAAAAAAADgP0gDiAEBImEKBk1ldGhvZBIWChJNRVRIT0RfVU5TUEVDSUZJRUQQABIUChBNRVRIT0RfQU5ORUFMSU5HEAESEgoOTUVUSE9EX0dFTkVUSUMQAhIVChFNRVRIT0RfRVhIQVVTVElWRRADQgkKB19yb3VuZHNCDQoLX3BvcHVsYXRpb25CCQoHX3RhcmdldEIMCgpfdG9sZXJhbmNlIvsBCg5UcnVzc01vZHVsZVNldBIzCgZtb2R1bGUYASABKAsyGy5tb2R0b3AudHlwZS52MS5UcnVzc01vZHVsZUIGqrgZAggBEikKC21vZHVsZV9zaXplGAIgASgBQg+quBkLCAEZAAAAAAAAAABIAIgBARI8Cgdtb2R1bGVzGAMgAygLMiAubW9kdG9wLnR5cGUudjEuU2l6ZWRUcnVzc01vZHVsZUIJqrgZBQgBQIAgEikKDW1vZHVsZV9oZWlnaHQYBCABKAFCDaq4GQkZAAAAAAAAAABIAYgBAUIOCgxfbW9kdWxlX3NpemVCEAoOX21vZHVsZV9oZWlnaHQihgEKEFNpemVkVHJ1c3NNb2R1bGUSIgoHY29ybmVycxgBIAMoDUIRqrgZDTEAAAAAAAAcQDgEQAQSIQoFYXJlYXMYAiADKAFCEqq4GQ4IASEAAAAAAAAAAECIJxINCgVjb3VudBgDIAEoDRISCgVzdG9jaxgEIAEoDUgAiAEBQggKBl9zdG9jayKwAwoSTW9kdWxhclRydXNzUmVzdWx0Eh4KEW5vbl9tb2R1bGFyX2JvdW5kGAEgASgBSACIAQESJAoXc2luZ2xlX21vZHVsZV9vYmplY3RpdmUYAiABKAFIAYgBARIyCgptb2R1bGVfc2V0GAMgASgLMh4ubW9kdG9wLnR5cGUudjEuVHJ1c3NNb2R1bGVTZXQSMgoKc3RydWN0dXJlcxgEIAMoCzIeLm1vZHRvcC50eXBlLnYxLkFzc2VtYmxlZFRydXNzEjcKDHZlcmlmaWNhdGlvbhgFIAEoCzIhLm1vZHRvcC50eXBlLnYxLlRydXNzVmVyaWZpY2F0aW9uEhQKDHBsYW5zX3NvbHZlZBgGIAEoBBIOCgZyb3VuZHMYByABKA0SKQoFc3dlZXAYCCADKAsyGi5tb2R0b3AudHlwZS52MS5Td2VwdFRydXNzEjAKCHNlY3Rpb25zGAkgAygLMh4ubW9kdG9wLnR5cGUudjEuQ2F0YWxvZ1NlY3Rpb25CFAoSX25vbl9tb2R1bGFyX2JvdW5kQhoKGF9zaW5nbGVfbW9kdWxlX29iamVjdGl2ZSK7AQoKU3dlcHRUcnVzcxIOCgZjb2xvcnMYASABKA0SFAoMbW9kdWxlX3R5cGVzGAIgASgNEhYKCW9iamVjdGl2ZRgDIAEoAUgAiAEBEhgKEG1heF9tb2R1bGVfdHlwZXMYBCABKA0SMgoMb3JpZW50YXRpb25zGAUgASgOMhwubW9kdG9wLnR5cGUudjEuT3JpZW50YXRpb25zEhMKC25vbl9tb2R1bGFyGAYgASgIQgwKCl9vYmplY3RpdmUi9gIKDkFzc2VtYmxlZFRydXNzEgwKBG5hbWUYASABKAkSJgoEcGxhbhgCIAMoCzIYLm1vZHRvcC50eXBlLnYxLkluZGV4Um93EicKBWNlbGxzGAMgAygLMhgubW9kdG9wLnR5cGUudjEuSW5kZXhSb3cSJAoFbm9kZXMYBCADKAsyFS5tb2R0b3AudHlwZS52MS5Qb2ludBImCgRiYXJzGAUgAygLMhgubW9kdG9wLnR5cGUudjEuSW5kZXhSb3cSDQoFYXJlYXMYBiADKAESDgoGdm9sdW1lGAcgASgBEjoKCmxvYWRfY2FzZXMYCCADKAsyJi5tb2R0b3AudHlwZS52MS5Bc3NlbWJsZWRUcnVzc1Jlc3BvbnNlEjMKEXBsYW5fb3JpZW50YXRpb25zGAkgAygLMhgubW9kdG9wLnR5cGUudjEuSW5kZXhSb3cSJwoFY2hlY2sYCiABKAsyGC5tb2R0b3AudHlwZS52MS5CYXJDaGVjayKZAQoWQXNzZW1ibGVkVHJ1c3NSZXNwb25zZRIMCgRuYW1lGAEgASgJEhIKCmNvbXBsaWFuY2UYAiABKAESEAoIc3RyZXNzZXMYAyADKAESGgoSZWxhc3RpY19jb21wbGlhbmNlGAQgASgBEhgKEGVsYXN0aWNfc3RyZXNzZXMYBSADKAESFQoNZGlzcGxhY2VtZW50cxgGIAMoASKqAQoRVHJ1c3NWZXJpZmljYXRpb24SDgoGcGFzc2VkGAEgASgIEg4KBnZvbHVtZRgCIAEoARISCgpjb21wbGlhbmNlGAMgASgBEhoKEmVsYXN0aWNfY29tcGxpYW5jZRgEIAEoARIRCglpbWJhbGFuY2UYBSABKAESFAoMc3RyZXNzX3JhdGlvGAYgASgBEhwKFGVsYXN0aWNfc3RyZXNzX3JhdGlvGAcgASgBYgZwcm90bzM", [file_modtop_type_v1_bar_check, file_modtop_type_v1_catalog, file_modtop_type_v1_frame, file_modtop_type_v1_mechanics, file_modtop_type_v1_orientations, file_modtop_type_v1_rule]);
 
 /**
- * Minimizes the compliance f·u, summed with the weights of load cases and structures.
+ * With `max_volume`, minimizes the compliance f·u, summed with the weights of load cases and structures, and
+ * otherwise the volume. A truss *stands* if it is designed for the least volume, with its own weight, from a
+ * catalog, or under limits on elastic stress, displacement, compliance, buckling or sizes. Existing modules that
+ * only have `stress_limits` to keep are assembled for the least compliance.
  *
  * @generated from message modtop.type.v1.ModularTrussProblem
  */
@@ -48,7 +51,7 @@ export type ModularTrussProblem = Message<"modtop.type.v1.ModularTrussProblem"> 
   module?: TrussModule | undefined;
 
   /**
-   * The side of a module [length]. Positive. Required, unless `module_set` is given.
+   * The width of a module [length]. Positive. Required, unless `module_set` is given.
    *
    * @generated from field: optional double module_size = 2;
    */
@@ -56,22 +59,22 @@ export type ModularTrussProblem = Message<"modtop.type.v1.ModularTrussProblem"> 
 
   /**
    * The number of corner colors, from 1 to 8; n colors allow n⁴ modules. Default 2, or those of
-   * `module_set`, but there are none if `max_module_types`, turns or a sweep of these is given.
+   * `module_set`, but there are none if `max_module_types`, turns or a sweep of these is given, or
+   * by default in a truss that stands.
    *
    * @generated from field: optional uint32 colors = 3;
    */
   colors?: number | undefined;
 
   /**
-   * The bars' material. Only Young's modulus bears on the result. Required.
+   * The bars' material. Poisson's ratio has no bearing. Required.
    *
    * @generated from field: modtop.type.v1.Material material = 4;
    */
   material?: Material | undefined;
 
   /**
-   * The largest volume of all structures together [length³]. Positive. Required, unless
-   * `module_set` is given.
+   * The largest volume of all structures together [length³]. Positive, default none.
    *
    * @generated from field: optional double max_volume = 5;
    */
@@ -116,7 +119,7 @@ export type ModularTrussProblem = Message<"modtop.type.v1.ModularTrussProblem"> 
 
   /**
    * The most module types, from 1 to 1,000. Empty cells and allowed orientations do not count.
-   * Default with turns or a sweep: the most of the sweep, or all of `module_set`, or those of the
+   * Default without colors: the most of the sweep, or all of `module_set`, or those of the
    * given plans, or 6. Not with colors or `non_modular`.
    *
    * @generated from field: optional uint32 max_module_types = 11;
@@ -125,7 +128,7 @@ export type ModularTrussProblem = Message<"modtop.type.v1.ModularTrussProblem"> 
 
   /**
    * How a module may lie in its cell. Its candidate bars must look the same in each of these ways.
-   * Default fixed. Not with colors.
+   * One that is not square makes no quarter turns. Default fixed. Not with colors.
    *
    * @generated from field: modtop.type.v1.Orientations orientations = 12;
    */
@@ -328,8 +331,8 @@ export type TrussStressLimits = Message<"modtop.type.v1.TrussStressLimits"> & {
   compression?: number | undefined;
 
   /**
-   * Lets no bar yield: the limits hold for the linear elastic stresses. Only for existing modules,
-   * whose areas are fixed. Default false.
+   * Lets no bar yield: the limits hold for the linear elastic stresses. Default false, but they do so
+   * anyway in a modular truss that stands, and in a `truss` that has any other limit, own weight or a catalog.
    *
    * @generated from field: bool elastic = 3;
    */
@@ -399,7 +402,7 @@ export type ModularTrussStructure = Message<"modtop.type.v1.ModularTrussStructur
   supports: Support[];
 
   /**
-   * The load cases, with forces only. From 1 to 100.
+   * The load cases, without moments or outputs. From 1 to 100.
    *
    * @generated from field: repeated modtop.type.v1.LoadCase load_cases = 8;
    */
@@ -537,7 +540,7 @@ export const PinnedCornersSchema: GenMessage<PinnedCorners> = /*@__PURE__*/
 export type TrussPlanSearch = Message<"modtop.type.v1.TrussPlanSearch"> & {
   /**
    * The method. Default annealing. Without colors the default is another, in which free designs
-   * grow toward a few types, and only the exhaustive search can be named.
+   * grow toward a few types, and only the exhaustive search can be named. None can for a truss that stands.
    *
    * @generated from field: modtop.type.v1.TrussPlanSearch.Method method = 1;
    */
@@ -546,7 +549,7 @@ export type TrussPlanSearch = Message<"modtop.type.v1.TrussPlanSearch"> & {
   /**
    * The most rounds (generations of the genetic algorithm), from 1 to 1,000,000. By default
    * annealing ends when it stops gaining, the genetic algorithm after about 8.8·√(free corners),
-   * and the exhaustive search with its proof.
+   * and the exhaustive search with its proof. A truss that stands takes up to 3.
    *
    * @generated from field: optional uint32 rounds = 2;
    */
@@ -554,14 +557,15 @@ export type TrussPlanSearch = Message<"modtop.type.v1.TrussPlanSearch"> & {
 
   /**
    * The number of plans that annealing or the genetic algorithm keeps, from 2 to 1,024. Default
-   * 24 for annealing, and about 3.6·√(free corners) for the genetic algorithm.
+   * 24 for annealing, and about 3.6·√(free corners) for the genetic algorithm. A truss that stands runs
+   * one search a round for every 12.
    *
    * @generated from field: optional uint32 population = 3;
    */
   population?: number | undefined;
 
   /**
-   * Ends the search at the first design known to have at most this objective [force · length]; the
+   * Ends the search at the first design known to have at most this objective; the
    * search's own values lie about 0.1% above the final ones. Positive, default none.
    *
    * @generated from field: optional double target = 4;
@@ -640,7 +644,7 @@ export type TrussModuleSet = Message<"modtop.type.v1.TrussModuleSet"> & {
   module?: TrussModule | undefined;
 
   /**
-   * The side of a module [length]. Required, positive.
+   * The width of a module [length]. Required, positive.
    *
    * @generated from field: optional double module_size = 2;
    */
@@ -722,7 +726,8 @@ export const SizedTrussModuleSchema: GenMessage<SizedTrussModule> = /*@__PURE__*
 export type ModularTrussResult = Message<"modtop.type.v1.ModularTrussResult"> & {
   /**
    * A proven lower bound on the compliance with every bar sized on its own, and so on that of any
-   * plan [force · length]. Unset if no such design exists, or with a `module_set` and no volume limit.
+   * plan [force · length]. Unset if no such design exists, or with a `module_set` and no volume limit,
+   * and for a truss that stands.
    *
    * @generated from field: optional double non_modular_bound = 1;
    */
@@ -730,7 +735,7 @@ export type ModularTrussResult = Message<"modtop.type.v1.ModularTrussResult"> & 
 
   /**
    * The least compliance with one unturned module in every cell, whatever plan is given
-   * [force · length]. Unset if no such design was found.
+   * [force · length]. Unset if no such design was found, and for a truss that stands.
    *
    * @generated from field: optional double single_module_objective = 2;
    */
@@ -815,7 +820,7 @@ export type SweptTruss = Message<"modtop.type.v1.SweptTruss"> & {
   moduleTypes: number;
 
   /**
-   * Its compliance [force · length]. Unset if no design was found and confirmed.
+   * Its objective. Unset if no design was found and confirmed.
    *
    * @generated from field: optional double objective = 3;
    */
@@ -894,7 +899,8 @@ export type AssembledTruss = Message<"modtop.type.v1.AssembledTruss"> & {
   bars: IndexRow[];
 
   /**
-   * Each bar's area [length²]. Where two modules bring a bar to the same side, it is their sum.
+   * Each bar's area [length²]. Where two modules bring a bar to the same side, it is their sum, but a truss
+   * that stands lists both bars.
    *
    * @generated from field: repeated double areas = 6;
    */
