@@ -1,6 +1,6 @@
 # Every target sets up what it needs in .venv, from the locked versions.
 PYTHON ?= python3
-EXAMPLE ?= examples/hinge-beam-three-types.yaml
+EXAMPLE ?= examples/footbridge.yaml
 BIN := .venv/bin
 UV := $(BIN)/uv --quiet
 LOCK := $(UV) pip compile --universal --python-version 3.11 --no-header --no-annotate pyproject.toml

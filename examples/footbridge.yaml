@@ -1,5 +1,6 @@
 # One side of a steel footbridge over 12 m: the lightest from three welded modules and four stock tubes.
-modular_truss:  # in m, N and Pa
+# Units: m, N, Pa.
+modular_truss:
   module: {pattern: cross, divisions: 1}
   module_size: 1.5
   module_height: 1.3

@@ -1,5 +1,6 @@
 # A steel mast of 8 m in space: the lightest from three stock tubes that neither buckles, sways nor shakes.
-truss:  # in m, N and Pa
+# Units: m, N, Pa.
+truss:
   grid: {size: [1.6, 1.6, 8], divisions: [2, 2, 4], reach: 2}
   material: {youngs_modulus: 210e9, density: 7850}
   catalog: {stock: round_tubes}

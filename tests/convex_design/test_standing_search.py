@@ -12,7 +12,7 @@ from tests.support.frames import CALL
 from tests.support.messages import filled
 from tests.support.standing import (
     STEEL,
-    TEN_BARS,
+    TEN_BAR_CASES,
     TUBES,
     assert_stands,
     designed,
@@ -22,35 +22,15 @@ from tests.support.standing import (
     model_of,
 )
 
-CLASSIC = TEN_BARS | {
-    "stress_limits": {"tension": 25, "compression": 25, "elastic": True},
-    "load_cases": [{"loads": [{"between": [[360, 0], [720, 0]], "force": [0, -200]}], "max_displacement": 2}],
-}
-AISC = """1.62 1.8 1.99 2.13 2.38 2.62 2.63 2.88 2.93 3.09 3.13 3.38 3.47 3.55 3.63 3.84 3.87 3.88
-4.18 4.22 4.49 4.59 4.8 4.97 5.12 5.74 7.22 7.97 11.5 13.5 13.9 14.2 15.5 16 16.9 18.8 19.9 22 22.9 26.5 30 33.5"""
-
 
 def bound_of(model):
     return bound_truss(filled(BoundTrussRequest(model=model)), CALL)
 
 
-@pytest.mark.parametrize(
-    ("fields", "volume"),
-    [
-        ({"min_area": 0.1}, 50608.5),  # Schmit and Miura 1976 and others: 5,060.85 lb
-        ({"min_area": 1.62, "catalog": {"sections": [{"area": float(a)} for a in AISC.split()]}}, 54907.4),
-        (
-            {
-                "stress_limits": {"tension": 20, "compression": 20, "elastic": True},
-                "min_buckling_factor": 1,
-                "load_cases": [{"loads": [{"between": [[360, 360], [720, 360]], "force": [0, -200]}]}],
-            },
-            85534.4,
-        ),
-    ],
-)
-def test_the_ten_bar_truss_reaches_its_best_known_volumes(fields, volume):
-    model = model_of(truss=CLASSIC | fields)
+@pytest.mark.parametrize("case", TEN_BAR_CASES)
+def test_the_ten_bar_truss_reaches_its_best_known_volumes(case):
+    fields, volume = TEN_BAR_CASES[case]
+    model = model_of(truss=fields)
     response = designed(model, effort=0.3)
     assert_stands(model, response)
     assert response.objective == pytest.approx(volume, rel=1e-5)
@@ -201,6 +181,24 @@ def test_modular_girders_stand(fields):
         points, bars, areas = unpack(model.nodes), unpack(model.bars), unpack(response.areas)
         for cell in unpack(model.cells.cells.bars):
             assert motions_of(points, bars[cell], areas[cell]) == 3
+
+
+def test_existing_modules_give_the_lightest_of_all_plans():
+    """Squares with a heavy or a light frame, and a diagonal that rises or falls."""
+    thin, thick = TUBES[1]["area"], TUBES[3]["area"]
+    diagonals = ([1, 0, 0, 1], [0, 1, 1, 0])
+    modules = [
+        [frame] * 4 + [frame * k for k in diagonal] for frame in (thin, thick) for diagonal in diagonals
+    ]
+    sizes = {"module": girder()["module"], "module_size": 1.5, "module_height": 1}
+    fields = girder(3, module_set=sizes | {"modules": [{"areas": areas, "stock": 2} for areas in modules]})
+    fields["structures"][0]["load_cases"][0]["loads"] = [{"at": [1.5, 1], "force": [0, -15e3]}]
+    model = model_of(modular_truss=fields)
+    plans = [plan for plan in itertools.product(range(4), repeat=3) if len(set(plan)) > 1]
+    every = [measured(model, np.ravel([modules[k] for k in plan])) for plan in plans]
+    standing = [one.volume for one in every if max(one.ratios.values()) <= 1]
+    assert min(one.volume for one in every) < min(standing) < max(standing)
+    assert designed(model, effort=0.3).objective == pytest.approx(min(standing))
 
 
 def motions_of(points, bars, areas):

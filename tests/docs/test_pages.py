@@ -32,7 +32,7 @@ PROMISED = {
 
 # The folders of the results that something other than `modtop run` writes.
 OTHER_RESULTS = {
-    "README.md": ["out/hinge-beam-three-types"],
+    "README.md": ["out/footbridge"],
     "modular-trusses.md": ["short-bridge"],
     "operations.md": ["out/beam"],
     "results.md": ["out/given"],

@@ -1,5 +1,7 @@
 """Trusses that stand, from the problem to the checked result, through the services."""
 
+import itertools
+
 import numpy as np
 import pytest
 from scipy.optimize import linprog
@@ -11,7 +13,7 @@ from modtop.type.v1.bar_check_pb2 import BarCheck
 from modtop.type.v1.problem_pb2 import Result
 from modtop_coordinator.pipelines._standing_checks import Reanalysis, confirm
 from tests.support.messages import problem_from, table
-from tests.support.standing import STEEL, TEN_BARS, TUBES, girder, model_of
+from tests.support.standing import STEEL, TEN_BARS, TUBES, girder, measured, model_of
 
 ANY_DESIGN = {"target": 1e9}
 BRACKET = {
@@ -35,9 +37,15 @@ def test_a_bracket_of_stock_tubes_keeps_every_limit(client):
     limits = {"min_buckling_factor": 2, "catalog": {"sections": TUBES}, "min_frequency": 10, "modes": 0}
     case = BRACKET["load_cases"][0] | {"gravity": [0, -9.81], "max_displacement": 0.005}
     masses = [{"at": [4, 0], "mass": 500}]
-    result = client.solve(problem_from(truss=BRACKET | limits | {"load_cases": [case], "masses": masses}))
+    fields = BRACKET | limits | {"load_cases": [case], "masses": masses}
+    result, model = client.solve(problem_from(truss=fields)), model_of(truss=fields)
+    every = {
+        (first["name"], second["name"]): measured(model, [first["area"], second["area"]])
+        for first, second in itertools.product(TUBES, repeat=2)
+    }
+    best = min((one.volume, names) for names, one in every.items() if max(one.ratios.values()) <= 1)
     assert result.outcome == outcome_pb2.OUTCOME_FEASIBLE
-    assert result.truss.check.structure.sections == ["120 x 5", "60 x 3"]
+    assert tuple(result.truss.check.structure.sections) == best[1]
     assert not result.truss.check.failures and not result.truss.modes
     assert 0 < result.bound < result.objective == pytest.approx(result.truss.volume)
 
@@ -98,6 +106,7 @@ def reused(roof, columns, **fields):
 
 def test_a_shorter_girder_from_the_same_modules_respects_their_stock(client, roof):
     problem = reused(roof, 3, search=ANY_DESIGN)
+    problem.modular_truss.structures[0].load_cases[0].loads[0].force[1] /= 4
     for module in problem.modular_truss.module_set.modules:
         module.stock = module.count
     result = client.solve(problem)

@@ -195,7 +195,7 @@ def test_limits_on_the_search_give_no_false_optimum(client):
 def test_a_truss_in_space_is_drawn_with_and_without_its_design(client):
     given = problem(random_truss(7))
     assert len(modtop.draw(given).axes) == 1
-    assert len(modtop.draw(client.solve(given)).axes) == 4
+    assert len(modtop.draw(client.solve(given)).axes) == 6  # the truss, two of its check, three modes
 
 
 @pytest.mark.parametrize(
@@ -213,7 +213,7 @@ def test_a_truss_in_space_is_drawn_with_and_without_its_design(client):
         ),
         ({"masses": []}, "min_frequency: needs a mass"),
         ({"load_cases": [PULL]}, "max_compliance: is required"),
-        ({"load_cases": [PULL | {"gravity": [0, -1], "max_compliance": 1}]}, "gravity: does not apply"),
+        ({"load_cases": [PULL | {"gravity": [0, -1, 0], "max_compliance": 1}]}, "gravity: needs 2"),
         ({"load_cases": [{"loads": [{"at": [0, 3], "force": [1, 0]}], "max_compliance": 1}]}, "put no force"),
         ({"min_area": 2, "max_area": 1}, "truss.max_area: must be at least"),
     ],

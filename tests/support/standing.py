@@ -31,6 +31,32 @@ TEN_BARS = {
     "supports": [{"between": [[0, 0], [0, 360]], "fix": ["x", "y"]}],
 }
 
+_CLASSIC = TEN_BARS | {
+    "stress_limits": {"tension": 25, "compression": 25, "elastic": True},
+    "load_cases": [{"loads": [{"between": [[360, 0], [720, 0]], "force": [0, -200]}], "max_displacement": 2}],
+}
+_AISC = """
+1.62 1.8 1.99 2.13 2.38 2.62 2.63 2.88 2.93 3.09 3.13 3.38 3.47 3.55 3.63 3.84 3.87 3.88 4.18 4.22 4.49
+4.59 4.8 4.97 5.12 5.74 7.22 7.97 11.5 13.5 13.9 14.2 15.5 16 16.9 18.8 19.9 22 22.9 26.5 30 33.5
+"""
+# The problem's fields, and the least volume that is published for it.
+TEN_BAR_CASES = {
+    "free areas": (_CLASSIC | {"min_area": 0.1}, 50608.5),
+    "a catalog": (
+        _CLASSIC | {"min_area": 1.62, "catalog": {"sections": [{"area": float(a)} for a in _AISC.split()]}},
+        54907.4,
+    ),
+    "buckling": (
+        TEN_BARS
+        | {
+            "stress_limits": {"tension": 20, "compression": 20, "elastic": True},
+            "min_buckling_factor": 1,
+            "load_cases": [{"loads": [{"between": [[360, 360], [720, 360]], "force": [0, -200]}]}],
+        },
+        85534.4,
+    ),
+}
+
 
 def girder(columns=4, **fields):
     """The fields of a modular girder with rectangular modules, under snow and its own weight."""

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from modtop._shared.array_types import Flags, Reals
+from modtop._shared.truss_limits import must_stand
 from modtop._shared.truss_modules import has_colors
 from modtop.type.v1.bar_check_pb2 import BarCheck
 from modtop.type.v1.frame_pb2 import FrameProblem
@@ -80,7 +81,7 @@ def truss_assumptions(
     assumed = [" or else ".join(shapes) or "no bars", "pinned joints"]
     if axes == 2:
         assumed.append("every joint braced sideways")
-    if isinstance(problem, ModularTrussProblem) and not has_colors(problem):
+    if isinstance(problem, ModularTrussProblem) and not has_colors(problem) and not must_stand(problem):
         assumed.append("side bars that meet act as one section")
     if not any(any(case.gravity) for case in cases):
         assumed.append("no own weight")

@@ -50,7 +50,15 @@ def export(problem: Problem, result: Result, folder: Path) -> None:
 def _reusing(problem: Problem, details: ModularTrussResult) -> Problem:
     """Without colors the structures keep their plans, so that the problem gives the same design again."""
     reuse = Problem(modular_truss=problem.modular_truss)
-    for name in ("module", "module_size", "module_height", "search", "sweep", "max_module_types"):
+    for name in (
+        "module",
+        "module_size",
+        "module_height",
+        "search",
+        "sweep",
+        "max_module_types",
+        "max_sizes",
+    ):
         reuse.modular_truss.ClearField(name)
     reuse.modular_truss.material.ClearField("poisson_ratio")
     reuse.modular_truss.module_set.CopyFrom(details.module_set)
