@@ -1,7 +1,7 @@
-# A steel mast of 8 m in space: the lightest from three stock tubes that neither buckles, sways nor shakes.
+# A steel mast for a platform at 8 m: the lightest from three stock tubes that neither buckles, sways nor shakes.
 # Units: m, N, Pa.
 truss:
-  grid: {size: [1.6, 1.6, 8], divisions: [2, 2, 4], reach: 2}
+  grid: {size: [1.6, 1.6, 8], divisions: [1, 1, 4]}
   material: {youngs_modulus: 210e9, density: 7850}
   catalog: {stock: round_tubes}
   millimeters_per_unit: 1000
@@ -9,20 +9,20 @@ truss:
   stress_limits: {tension: 160e6, compression: 160e6, elastic: true}
   min_buckling_factor: 2.5
   min_frequency: 4
-  masses: [{at: [0.8, 0.8, 8], mass: 400}]
+  masses: [{between: [[0, 0, 8], [1.6, 1.6, 8]], mass: 400}]
   supports: [{between: [[0, 0, 0], [1.6, 1.6, 0]], fix: [x, y, z]}]
   load_cases:
     - name: wind along x
       gravity: [0, 0, -9.81]
-      loads: [{at: [0.8, 0.8, 8], force: [8e3, 0, 0]}]
+      loads: [{between: [[0, 0, 8], [1.6, 1.6, 8]], force: [8e3, 0, 0]}]
       max_displacement: 0.04
     - name: wind against x
       gravity: [0, 0, -9.81]
-      loads: [{at: [0.8, 0.8, 8], force: [-8e3, 0, 0]}]
+      loads: [{between: [[0, 0, 8], [1.6, 1.6, 8]], force: [-8e3, 0, 0]}]
     - name: wind along y
       gravity: [0, 0, -9.81]
-      loads: [{at: [0.8, 0.8, 8], force: [0, 8e3, 0]}]
+      loads: [{between: [[0, 0, 8], [1.6, 1.6, 8]], force: [0, 8e3, 0]}]
       max_displacement: 0.04
     - name: wind against y
       gravity: [0, 0, -9.81]
-      loads: [{at: [0.8, 0.8, 8], force: [0, -8e3, 0]}]
+      loads: [{between: [[0, 0, 8], [1.6, 1.6, 8]], force: [0, -8e3, 0]}]

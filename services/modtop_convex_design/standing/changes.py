@@ -1,4 +1,4 @@
-"""The neighbors of a design: one bar less or more, another plan, or vanished bars revived."""
+"""The neighbors of a design: one bar less or more, a moved joint, another plan, or vanished bars revived."""
 
 from collections.abc import Callable
 
@@ -31,6 +31,7 @@ class Changes:
             self._other_plan: 1.0 * bool(self._plans.choices),
             self._one_less: 0.6 * self._varies_bars,
             self._one_more: 0.3 * self._varies_bars,
+            self._moved_joint: 0.5 * self._varies_bars,
             self._revived: 0.02 * self._varies_bars,
         }
         shares = np.array(list(odds.values()))
@@ -86,6 +87,25 @@ class Changes:
             return None
         other = bracing.variables[self._random.choice(meeting)]
         return self.without(Design(design.plan, areas, design.overload, design.objective), other, cutoff)
+
+    def _moved_joint(self, design: Design, cutoff: float) -> Design | None:
+        """A joint goes to a node nearby, which may be another joint. Its bars follow if they can."""
+        ground, bracing = self._problem.ground, self._designer.bracing(design.plan)
+        members = bracing.members(design.areas > 0)
+        if not len(joints := np.flatnonzero(members.is_joint & ~ground.is_carried)):
+            return None
+        joint = self._random.choice(joints)
+        distances = np.linalg.norm(ground.points - ground.points[joint], axis=1)
+        odds = np.divide(distances.max(), distances, where=distances > 0, out=0 * distances) ** 4
+        target = self._random.choice(len(odds), p=odds / odds.sum())
+        old = members.bars[(ground.bars[members.bars] == joint).any(axis=1)]
+        by_far_end = np.zeros(len(odds))
+        by_far_end[ground.bars[old].sum(axis=1) - joint] = design.areas[bracing.variables[old]]
+        new = np.flatnonzero((ground.bars == target).any(axis=1) & (bracing.variables >= 0))
+        areas = design.areas.copy()
+        areas[bracing.variables[old]] = 0
+        np.maximum.at(areas, bracing.variables[new], by_far_end[ground.bars[new].sum(axis=1) - target])
+        return self._designer.rough(design.plan, areas * bracing.without(areas > 0, old[:0]), None, cutoff)
 
     def _other_plan(self, design: Design, cutoff: float) -> Design | None:
         """A module that was not in use begins as a copy of what it replaces."""
