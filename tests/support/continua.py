@@ -99,3 +99,17 @@ def displacements(densities, held, forces, springs=None):
     free = np.setdiff1d(numbers, [numbers[freedom] for freedom in held])
     u[free] = spsolve((matrix + sparse.diags_array(k))[free][:, free].tocsc(), f[free])
     return u.reshape(numbers.shape)
+
+
+def block(columns=3, rows=2, layers=2, force=(0, -1, 0), **changes):
+    """A cantilever of unit cubes, loaded along the lower edge of its tip."""
+    structure = {
+        "columns": columns,
+        "rows": rows,
+        "layers": layers,
+        "supports": [{"between": [[0, 0, 0], [0, rows, layers]], "fix": ["x", "y", "z"]}],
+        "load_cases": [
+            {"loads": [{"between": [[columns, 0, 0], [columns, 0, layers]], "force": list(force)}]}
+        ],
+    }
+    return structure | changes
