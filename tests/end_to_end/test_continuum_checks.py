@@ -19,6 +19,7 @@ from modtop.errors import WorkerCrashed
 from modtop.type.v1.modular_continuum_pb2 import ModularContinuumResult
 from modtop.type.v1.outcome_pb2 import OUTCOME_FEASIBLE
 from modtop_coordinator.pipelines.modular_continuum.part_checks import add_checks
+from modtop_coordinator.pipelines.modular_continuum.study import Study
 from tests.support.calculix import run_ccx
 from tests.support.continua import problem
 from tests.support.messages import filled
@@ -110,7 +111,7 @@ def test_a_check_that_fails_leaves_the_result_and_says_so(bracket, tmp_path, cap
     result = modtop.Result.FromString(bracket.SerializeToString())
     result.modular_continuum.structures[0].ClearField("check")
     result.ClearField("notes")
-    study = SimpleNamespace(problem=result.problem.modular_continuum, job=SimpleNamespace(call=crash))
+    study = Study(SimpleNamespace(call=crash), result.problem.modular_continuum, model=None)
     asyncio.run(add_checks(study, result))
     assert result.outcome == OUTCOME_FEASIBLE
     assert result.notes == ["Stress, displacement and buckling were not checked: the worker died."]
