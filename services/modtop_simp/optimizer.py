@@ -18,8 +18,8 @@ from modtop_simp.workers import Workers
 
 TOLERANCE = 1e-7
 """The relative error in energy of the analyses that steer the updates."""
-SPACE_TOLERANCE = 1e-6
-"""The same in space, where the solver estimates that error with more caution."""
+SPACE_TOLERANCE = 1e-5
+"""The same for a compliance in space, whose steps cost more. A travel can be small beside its energies."""
 
 _LEAST_START = 1e-3
 _NEGLIGIBLE = 1e-20
@@ -54,7 +54,8 @@ class Optimizer:
     ) -> None:
         self._placement, self.regions, self._settings = analysis.model.placement, regions, settings
         self._volume_fraction = volume_fraction
-        self._tolerance = TOLERANCE if analysis.model.axes == 2 else SPACE_TOLERANCE
+        model = analysis.model
+        self._tolerance = SPACE_TOLERANCE if model.axes == 3 and not model.is_mechanism else TOLERANCE
         self._cold_period = cold_start_period(analysis.equations)
         self._formulation = formulate(analysis, regions, settings, workers)
         self._update: Update = OptimalityCriteria(settings)
@@ -130,4 +131,6 @@ class Optimizer:
 def rounded_down(values: Reals) -> NDArray[np.float32]:
     """The values rounded down to single precision, which keeps a volume limit."""
     rounded = np.where(values < _NEGLIGIBLE, 0, values).astype(np.float32)
-    return np.asarray(np.where(rounded > values, np.nextafter(rounded, np.float32(0)), rounded))
+    bits = rounded.view(np.int32)
+    bits -= (rounded > values) & (bits > 0)  # The next lower number, and far faster than by `nextafter`.
+    return rounded

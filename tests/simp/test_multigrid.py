@@ -166,9 +166,9 @@ def test_an_element_without_symmetry_takes_the_sparse_route():
 
 def test_results_do_not_depend_on_the_threads(monkeypatch):
     monkeypatch.setattr(choice, "_ELEMENTS_FOR_THREADS", 0)
-    request = optimization(turned(everything(7)), settings={"max_iterations": 2})
-    one, two, five = (list(optimize(request, Call(threads, ROOMY.memory))) for threads in (1, 2, 5))
-    assert one == two == five
+    request = optimization(turned(everything(7)), segment_iterations=2)
+    one, two, three = (list(optimize(request, Call(threads, ROOMY.memory))) for threads in (1, 2, 3))
+    assert one == two == three
 
 
 @pytest.mark.parametrize("is_large", [False, True])

@@ -16,6 +16,8 @@ class Regions:
 
     def impose(self, densities: Reals) -> Reals:
         """The densities with the regions at 1 and 0."""
+        if not (self.solid.any() or self.void.any()):
+            return np.broadcast_to(densities, self.solid.shape).astype(np.float64)
         return np.where(self.solid, 1.0, np.where(self.void, 0.0, densities))
 
     @property

@@ -1,6 +1,7 @@
 """Each filter with all that follows from it: the physical densities, and the gradients by the variables."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -110,7 +111,8 @@ class FilteredDensities:
     ) -> Linearization:
         model, filtered = self.analysis.model, self.filter(variables)
         erosion = self.settings.erosion if self.settings.filter == "robust" else 0.0
-        designs = {shift: self._project(filtered, iteration, shift) for shift in (erosion, 0.0, -erosion)}
+        shifts = (erosion, 0.0, -erosion) if erosion else (0.0,)
+        designs = {shift: self._project(filtered, iteration, shift) for shift in shifts}
         analyzed = list(designs.values())[: 3 if model.is_mechanism else 1]
         penalty = self.settings.penalty_at(iteration)
         responses = [
@@ -126,10 +128,19 @@ class FilteredDensities:
             gradient += designs[0.0][1] * _loose_penalty_gradient(self.analysis, nominal, objective)
         volume = VolumeFraction(model.placement, dilated)
         ratio = model.placement.mean(nominal) / (volume.value or 1)
-        volume_gradient = self.filter.transposed(ratio * dilated_slopes * volume.gradient)
+        if self.settings.filter == "density" and ratio == 1:
+            volume_gradient = self._linear_volume_gradient
+        else:
+            volume_gradient = self.filter.transposed(ratio * dilated_slopes * volume.gradient)
         steps = sum(response.steps for response in responses)
         gradient = self.filter.transposed(gradient)
         return Linearization(objective, nominal, gradient, volume_gradient, steps, _warm(responses))
+
+    @cached_property
+    def _linear_volume_gradient(self) -> Reals:
+        """Without a projection, it is the same for all designs."""
+        free = self.regions.free.astype(np.float64)
+        return self.filter.transposed(free * VolumeFraction(self.analysis.model.placement, free).gradient)
 
     def _project(self, filtered: Reals, iteration: int, shift: float) -> tuple[Reals, Reals]:
         """The densities for a cut at 0.5 + shift, and their slopes by the filtered variables."""

@@ -1,5 +1,7 @@
 """The mutual energies of cube elements, from the sums and differences of their corners' displacements."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from modtop._shared.array_types import Indices, Reals
@@ -14,15 +16,21 @@ class CubeEnergies:
     """λᵀku = (Sλ)·(Su), where S is the square root of the stiffness k in the Walsh basis, and sparse."""
 
     def __init__(self, element: Reals) -> None:
-        values, vectors = np.linalg.eigh(in_modes(element))
-        root = (vectors[:, 6:] * np.sqrt(values[6:])) @ vectors[:, 6:].T
-        rows, modes = np.nonzero(np.abs(root) > _ROUNDING * root.max())
-        starts = np.append(np.unique(rows, return_index=True)[1], len(rows))
-        self._root = starts, LANES * modes, root[rows, modes]
+        self._root = _sparse_root(element.tobytes())
 
     def __call__(self, fields: Reals, pairs: Indices, shares: Reals, out: Reals) -> None:
         """out[c] += Σ_k shares[c, k]·λᵀku, for the columns `pairs[c, k]` of `fields[c]` as u and λ."""
         _add_energies(*self._root, np.ascontiguousarray(fields), pairs, shares, out)
+
+
+@lru_cache(maxsize=1)
+def _sparse_root(element: bytes) -> tuple[Indices, Indices, Reals]:
+    """The rows of S that are not empty: where each starts, the places of their modes, and the entries."""
+    values, vectors = np.linalg.eigh(in_modes(np.frombuffer(element).reshape(24, 24)))
+    root = (vectors[:, 6:] * np.sqrt(values[6:])) @ vectors[:, 6:].T
+    rows, modes = np.nonzero(np.abs(root) > _ROUNDING * root.max())
+    starts = np.append(np.unique(rows, return_index=True)[1], len(rows))
+    return starts, LANES * modes, root[rows, modes]
 
 
 @kernel

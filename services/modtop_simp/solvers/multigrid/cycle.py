@@ -27,7 +27,7 @@ class Cycle:
         while not is_cheap(coarse[-1].grid, int(fine.grid.in_use.sum())):
             coarse.append(coarse[-1].coarsened())
         self._levels: list[FineLevel | CoarseLevel] = [fine, *coarse]
-        self._team, self._band = team, Band(coarse[-1])
+        self._team, self._band = team, Band(coarse[-1], team)
         self._room = SINGLE_LANES * ((fine.grid.stride + 2 * fine.grid.row) // SINGLE_LANES + 5)
         self._scratch = [
             padded_zeros(3 * self._room * team.threads, kind) for kind in (np.float32, np.float64)
@@ -48,7 +48,7 @@ class Cycle:
     def _visit(self, depth: int, current: int | None) -> int:
         """Add the tasks that improve the given field of a level, or zero. Gives the field with the result."""
         if depth == len(self._levels) - 1:
-            self._tasks.append(self._band)
+            self._tasks.append(self._band.solve)
             return 0
         level, below = self._levels[depth : depth + 2]
         tent = (1 - np.abs(np.arange(1 - level.ratio, level.ratio)) / level.ratio).astype(level.loads.dtype)

@@ -71,6 +71,13 @@ class Grid:
 
 def padded_zeros(size: int, precision: DTypeLike, margin: int = 0) -> Floats:
     """Zeros that start on a cache line."""
-    room = np.zeros(size + 2 * margin + _LINE, precision)
+    return _aligned(np.zeros(size + 2 * margin + _LINE, precision), size, margin)
+
+
+def padded_empty(size: int, precision: DTypeLike) -> Floats:
+    return _aligned(np.empty(size + _LINE, precision), size, 0)
+
+
+def _aligned(room: Floats, size: int, margin: int) -> Floats:
     start = margin + -(room.ctypes.data // room.itemsize + margin) % (_LINE // room.itemsize)
     return room[start : start + size]

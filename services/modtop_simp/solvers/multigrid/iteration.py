@@ -1,6 +1,7 @@
 """Conjugate gradients on one structure, in double precision around a cycle in single."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from modtop_simp.solvers.interface import EXACT, NotConverged
 from modtop_simp.solvers.multigrid import vectors
 from modtop_simp.solvers.multigrid.cycle import OPENING, Cycle
 from modtop_simp.solvers.multigrid.fine import FineLevel
-from modtop_simp.solvers.multigrid.team import Team
+from modtop_simp.solvers.multigrid.team import Task, Team
 
 PATIENCE, MOST_STEPS = 1000, 10_000
 """After the first, the steps go on only while their gains keep falling."""
@@ -39,6 +40,14 @@ def remaining_error(gains: list[float]) -> float:
     return max(later * later / (earlier - later), _LEAST_TAIL * gains[-1])
 
 
+class Column(NamedTuple):
+    """Where a solution goes, and in single precision its copy and its residual."""
+
+    x: Reals
+    rounded: Floats
+    residual: Floats
+
+
 class ConjugateGradients:
     """Each direction is made conjugate to the last one, which bears the rounding of the cycle."""
 
@@ -56,18 +65,30 @@ class ConjugateGradients:
         self._dots = team.task(vectors.dots, *self._planes, z, self._residual, self._response, self._sums)
         self._redirect = team.task(vectors.redirect, *self._planes, self._share, z, self._direction)
 
-    def solve(self, entries: Indices, forces: Reals, tolerance: float, start: Floats | None, x: Reals) -> int:
-        """Solve for these forces into the zeros `x`, from the best multiple of `start`. Gives the steps.
-
-        The residual is left in the fine level's `loads`.
-        """
-        fine = self._fine
-        fields = self._direction, self._response, x, self._residual, fine.loads
-        smoothing = np.array([OPENING]), fine.weights, fine.x[0]
-        advance = self._team.task(vectors.advance, *self._planes, self._length, *fields, *smoothing)
-        energy = self._begin(entries, forces, start)
+    def solve(self, entries: Indices, forces: Reals, tolerance: float, start: Floats, column: Column) -> int:
+        """Solve for these forces, from the best multiple of `start`. Gives the number of steps."""
+        fine, task = self._fine, self._team.task
+        task(vectors.reset, *self._planes, start, fine.weights, self._direction, column.x, self._residual)()
+        np.add.at(self._residual, entries, forces)
+        fields = self._direction, self._response, column.x, self._residual, fine.loads
+        advance = task(
+            vectors.advance,
+            *self._planes,
+            self._length,
+            *fields,
+            np.array([OPENING]),
+            fine.weights,
+            fine.x[0],
+        )
+        slope, curvature = float((forces * self._direction[entries]).sum()), self._curvature()
+        self._length[0] = slope / curvature if curvature > 0 else 0
         advance()
-        usual = _USUAL_FLEXIBILITY * float(np.abs(forces).sum()) ** 2
+        steps = self._iterate(advance, float(slope * self._length[0]), float(np.abs(forces).sum()), tolerance)
+        task(vectors.keep, *self._planes, column.x, fine.loads, column.rounded, column.residual)()
+        return steps
+
+    def _iterate(self, advance: Task, energy: float, total_load: float, tolerance: float) -> int:
+        usual = _USUAL_FLEXIBILITY * total_load**2
         curvature, gains = math.inf, []
         for step in range(MOST_STEPS):
             self._cycle()
@@ -90,18 +111,6 @@ class ConjugateGradients:
             if step >= PATIENCE and error == math.inf:
                 break
         raise NotConverged
-
-    def _begin(self, entries: Indices, forces: Reals, start: Floats | None) -> float:
-        """Prepare a step from zero along `start`. Gives the energy that it gains."""
-        self._residual[:] = 0
-        np.add.at(self._residual, entries, forces)
-        if start is None:
-            self._direction[:] = self._length[0] = 0
-            return 0
-        np.multiply(start, self._fine.weights > 0, out=self._direction)
-        slope, curvature = float((forces * self._direction[entries]).sum()), self._curvature()
-        self._length[0] = slope / curvature if curvature > 0 else 0
-        return float(slope * self._length[0])
 
     def _curvature(self) -> float:
         self._multiply()

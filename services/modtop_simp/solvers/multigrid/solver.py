@@ -1,6 +1,7 @@
 """The solver for space. Each structure has its own levels, and is solved one column after the other."""
 
 import itertools
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, partial
@@ -10,7 +11,7 @@ import numpy as np
 from modtop._shared.array_types import Indices, Reals
 from modtop_runtime.kernels import kernel
 from modtop_simp.model import Model
-from modtop_simp.solvers.cholesky.simd import Floats
+from modtop_simp.solvers.cholesky.simd import LANES, Floats, broadcast, load, load_like, plus_product, total
 from modtop_simp.solvers.equations import Equations
 from modtop_simp.solvers.interface import (
     EXACT,
@@ -25,12 +26,15 @@ from modtop_simp.solvers.interface import (
 from modtop_simp.solvers.multigrid.box import Box
 from modtop_simp.solvers.multigrid.cycle import Cycle
 from modtop_simp.solvers.multigrid.fine import FineLevel
-from modtop_simp.solvers.multigrid.grid import field_size
-from modtop_simp.solvers.multigrid.iteration import ConjugateGradients
+from modtop_simp.solvers.multigrid.grid import field_size, padded_empty
+from modtop_simp.solvers.multigrid.iteration import Column, ConjugateGradients
 from modtop_simp.solvers.multigrid.team import Team
 from modtop_simp.workers import Workers
 
 _BATCH_NODES = 25_000
+_KEPT_BYTES = 12_000_000
+"""Once it has freed a block of this size, glibc keeps smaller ones for reuse. Otherwise an iteration on a
+small mesh would spend a tenth of its time on fresh pages."""
 
 
 def field_sizes(model: Model) -> list[int]:
@@ -58,10 +62,7 @@ class _Solution:
     x: Reals
     residuals: Floats
     steps: int
-
-    @property
-    def warm_start(self) -> WarmStart:
-        return self.x.astype(np.float32)
+    warm_start: WarmStart
 
     def visit(self, function: Callable[[Indices, Reals], Visited]) -> list[Visited]:
         side = self.hierarchies[0].box.model.n + 1
@@ -82,7 +83,7 @@ class _Solution:
         work = np.zeros(pairs.shape[:2])
         for s, k in np.ndindex(work.shape):
             span = self.hierarchies[s].span
-            work[s, k] = np.einsum("i,i", self.x[pairs[s, k, 1], span], self.residuals[pairs[s, k, 0], span])
+            work[s, k] = _dot(self.x[pairs[s, k, 1], span], self.residuals[pairs[s, k, 0], span])
         return work
 
 
@@ -90,6 +91,7 @@ class MultigridSolver:
     """If its steps fail, it turns to the solver that `fallback` gives, or without one raises NotConverged."""
 
     def __init__(self, equations: Equations, workers: Workers, fallback: Callable[[], Solver] | None) -> None:
+        np.empty(_KEPT_BYTES, np.uint8)
         self._workers, self._team, model = workers, Team(workers), equations.model
         self._fallback, self._stiffness = fallback and cache(fallback), np.zeros(model.shape)
         ends = itertools.pairwise(itertools.accumulate(field_sizes(model), initial=0))
@@ -119,21 +121,36 @@ class MultigridSolver:
     def _iterate(
         self, loads: Entries, columns: int, tolerance: float, warm_start: WarmStart | None
     ) -> _Solution:
-        x, steps = np.zeros((columns, self._hierarchies[-1].span.stop)), 0
-        residuals = np.zeros(x.shape, np.float32)
+        shape, steps = (columns, self._hierarchies[-1].span.stop), 0
+        x = padded_empty(math.prod(shape), np.float64).reshape(shape)
+        rounded, residuals = np.empty(shape, np.float32), np.empty(shape, np.float32)
+        starts = (
+            np.zeros(shape, np.float32)
+            if warm_start is None
+            else np.ascontiguousarray(warm_start, np.float32)
+        )
+        if starts.shape != shape:
+            raise ValueError(f"a warm start of the shape {starts.shape} cannot serve for {shape}")
         for own in self._hierarchies:
             acting = own.box.own(loads)
             entries = own.origins[acting.cell - own.box.cells.start] + own.offsets[acting.local]
-            for column in np.flatnonzero(np.bincount(acting.column)):
-                chosen, start = (
-                    acting.column == column,
-                    None if warm_start is None else warm_start[column, own.span],
-                )
-                steps += own.iteration.solve(
-                    entries[chosen], acting.value[chosen], tolerance, start, x[column, own.span]
-                )
-                residuals[column, own.span] = own.fine.loads
-        return _Solution(self._hierarchies, self._workers, x, residuals, steps)
+            for k in range(columns):
+                column = Column(x[k, own.span], rounded[k, own.span], residuals[k, own.span])
+                if (chosen := acting.column == k).any():
+                    steps += own.iteration.solve(
+                        entries[chosen], acting.value[chosen], tolerance, starts[k, own.span], column
+                    )
+                else:
+                    column.x[:] = column.rounded[:] = column.residual[:] = 0
+        return _Solution(self._hierarchies, self._workers, x, residuals, steps, rounded)
+
+
+@kernel(_nrt=False)
+def _dot(a: Reals, b: Floats) -> float:
+    sums = broadcast(0.0)
+    for at in range(0, len(a), LANES):
+        sums = plus_product(sums, load(a, at), load_like(a, b, at))
+    return total(sums)
 
 
 @kernel(_nrt=False)

@@ -48,7 +48,7 @@ class Team:
         depend on the ranges.
         """
         pieces = 1 if self.threads == 1 else self.threads * min(max(len(costs) // (32 * self.threads), 1), 4)
-        inner = np.searchsorted(np.cumsum(costs), np.arange(1, pieces) * costs.sum() / pieces, "right")
+        inner = 1 + np.searchsorted(np.cumsum(costs), np.arange(1, pieces) * costs.sum() / pieces)
         assert all(a.flags.c_contiguous for a in arguments if isinstance(a, np.ndarray))
         kinds = tuple(a.dtype if isinstance(a, np.ndarray) else None for a in arguments)
         words = [a.ctypes.data if isinstance(a, np.ndarray) else a for a in arguments]

@@ -17,6 +17,31 @@ from modtop_simp.solvers.cholesky.simd import (
 from modtop_simp.solvers.multigrid.grid import RUNS, STRIDE
 
 
+def reset(
+    _: int,
+    start: int,
+    stop: int,
+    grid: Indices,
+    guess: Floats,
+    weights: Floats,
+    direction: Floats,
+    x: Reals,
+    residual: Reals,
+) -> None:
+    """Clear x and the residual, and take the guess as the direction wherever a freedom can move."""
+    for at in range(3 * start * grid[STRIDE], 3 * stop * grid[STRIDE]):
+        x[at] = residual[at] = 0
+        direction[at] = guess[at] if weights[at] > 0 else 0
+
+
+def keep(
+    _: int, start: int, stop: int, grid: Indices, x: Reals, residual: Floats, out: Floats, left: Floats
+) -> None:
+    """Copies of x and the residual in single precision."""
+    for at in range(3 * start * grid[STRIDE], 3 * stop * grid[STRIDE]):
+        out[at], left[at] = x[at], residual[at]
+
+
 def advance(
     _: int,
     start: int,
