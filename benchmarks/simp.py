@@ -5,37 +5,21 @@ sides, from the first on and with the set-up. Every peer must reproduce modtop's
 """
 
 import itertools
-import multiprocessing
 import os
-import re
-import resource
-import time
-from collections.abc import Callable, Iterator
-from concurrent.futures import ProcessPoolExecutor
-from dataclasses import dataclass
+from collections.abc import Iterator
 from functools import partial
 from importlib.util import find_spec
-from pathlib import Path
 
 import numpy as np
 
 from benchmarks import _simp_beam as beam
 from benchmarks import _simp_peers as peers
+from benchmarks._loops import Loop, Run, measure
 from benchmarks.harness import Row, benchmark, speedup
-
-Loop = Callable[[], Iterator[float]]
 
 _WHOLE_RUN, _FIRST_STRETCH = 150, 20
 """modtop's default limit, and the iterations before gray is suppressed. Those cost it the most."""
 _SCALING_ITERATIONS = 8
-
-
-@dataclass(frozen=True)
-class _Run:
-    ends: list[float]
-    """The seconds from the start of the set-up to the end of each iteration."""
-    gigabytes: float
-    compliances: list[float]
 
 
 @benchmark
@@ -65,20 +49,20 @@ def simp_scaling() -> Iterator[Row]:
     """Time and memory from 0.38 to 3.84 million elements, over the first few iterations without set-up."""
     for n, threads in itertools.product((32, 50, 71, 100), sorted({1, min(os.cpu_count() or 1, 2)})):
         loop = partial(beam.modtop_loop, n, beam.MODULAR, _SCALING_ITERATIONS, threads)
-        run = _measure(loop, _SCALING_ITERATIONS, threads)
+        run = measure(loop, _SCALING_ITERATIONS, threads)
         what = f"{beam.COLUMNS * beam.ROWS * n**2 / 1e6:.2f} million elements, threads: {threads}"
         figure = f"{np.diff(run.ends).mean():.3g} s an iteration, peak {run.gigabytes:.2f} GB"
         yield Row(what, figure, "3 GB", run.gigabytes < 3) if n == 100 else Row(what, figure)
 
 
-def _modtop(n: int, types: int, iterations: int) -> _Run:
+def _modtop(n: int, types: int, iterations: int) -> Run:
     """Up to so many iterations, after a run of one that compiles the kernels."""
     loop = partial(beam.modtop_loop, n, types, _WHOLE_RUN)
-    _measure(loop, 1)
-    return _measure(loop, iterations)
+    measure(loop, 1)
+    return measure(loop, iterations)
 
 
-def _against_cholmod(n: int, types: int, ours: _Run, at_least: float) -> Iterator[Row]:
+def _against_cholmod(n: int, types: int, ours: Run, at_least: float) -> Iterator[Row]:
     """Over all of our iterations, which have the target, and over their first stretch."""
     count, name = len(ours.ends), "the 88-line loop on CHOLMOD"
     theirs = _peer(partial(peers.classic_loop, n, types, peers.cholmod), ours, count)
@@ -90,7 +74,7 @@ def _against_cholmod(n: int, types: int, ours: _Run, at_least: float) -> Iterato
     yield speedup(f"one of iterations 2 to {_FIRST_STRETCH}, without set-up", means[0], name, means[1])
 
 
-def _against_others(n: int, ours: _Run, iterations: int) -> Iterator[Row]:
+def _against_others(n: int, ours: Run, iterations: int) -> Iterator[Row]:
     solvers = ["CHOLMOD", "PARDISO"] if find_spec("pypardiso") else ["CHOLMOD"]
     loops = {
         f"pyMOTO on {name}": partial(peers.pymoto_loop, n, beam.MODULAR, name.lower()) for name in solvers
@@ -107,33 +91,9 @@ def _what(n: int, types: int, iterations: int) -> str:
     return f"{beam.COLUMNS * n} x {beam.ROWS * n}, {modules}: set-up and iterations 1 to {iterations}"
 
 
-def _peer(loop: Loop, ours: _Run, iterations: int) -> _Run:
+def _peer(loop: Loop, ours: Run, iterations: int) -> Run:
     """Over a whole run, small differences between the two sides' designs add up."""
-    run, first = _measure(loop, iterations), min(iterations, _FIRST_STRETCH)
+    run, first = measure(loop, iterations), min(iterations, _FIRST_STRETCH)
     np.testing.assert_allclose(run.compliances[:first], ours.compliances[:first], rtol=1e-4)
     np.testing.assert_allclose(run.compliances, ours.compliances[:iterations], rtol=1e-3)
     return run
-
-
-def _measure(loop: Loop, iterations: int, threads: int = 1) -> _Run:
-    """In processor time on one thread, and in elapsed time on more."""
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
-        return process.submit(
-            _run, loop, iterations, time.process_time if threads == 1 else time.perf_counter
-        ).result()
-
-
-def _run(loop: Loop, iterations: int, clock: Callable[[], float]) -> _Run:
-    start, ends, compliances = clock(), [], []
-    for compliance in itertools.islice(loop(), iterations):
-        ends.append(clock() - start)
-        compliances.append(compliance)
-    return _Run(ends, _peak_bytes() / 1e9, compliances)
-
-
-def _peak_bytes() -> int:
-    """Linux's getrusage would count the parent's memory too."""
-    status = Path("/proc/self/status")
-    if status.exists() and (found := re.search(r"VmHWM:\s*(\d+)", status.read_text())):
-        return 1024 * int(found[1])
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss

@@ -15,7 +15,10 @@ from modtop_simp.servicer.simp import analyze, estimate_memory, optimize
 from modtop_simp.solvers import choice
 from modtop_simp.solvers.interface import EXACT, Entries
 from modtop_simp.solvers.multigrid import band, iteration
+from modtop_simp.solvers.multigrid.box import Box
+from modtop_simp.solvers.multigrid.fine import FineLevel
 from modtop_simp.solvers.multigrid.solver import MultigridSolver
+from modtop_simp.solvers.multigrid.team import Team
 from modtop_simp.solvers.sparse import SparseSolver
 from modtop_simp.workers import Workers
 from tests.simp.cases import ROOMY, analysis, equations, optimization
@@ -140,6 +143,27 @@ def test_a_large_bar_in_tension_has_its_closed_form():
     pull = case(*((45, j, k, 0, 0.5 ** ((j in (0, 27)) + (k in (0, 18)))) for j, k in ends))
     request = analysis(model(9, structure(np.zeros((2, 3, 5), int), rollers, pull)), [1])
     assert analyze(request, ROOMY).performance.objective == pytest.approx(sizes.prod(), rel=1e-11)
+
+
+def test_empty_cells_are_skipped_and_instances_share_their_coarse_elements():
+    def fine_level(plan):
+        system = equations(model(8, cantilever(8, plan)))
+        return FineLevel(system, Box(system.model, 0), np.ones(system.model.shape), Team(Workers(1)))
+
+    angle = np.zeros((4, 4, 6), int)
+    full, angle[:, :-1, 1:] = fine_level(distinct(4, 4, 6)), -1
+    assert fine_level(angle).grid.costs.sum() < 0.5 * full.grid.costs.sum()
+    # The eight blocks of a module, and four of them again beside the wall.
+    assert fine_level(0 * angle).coarsened().classes.max() + 1 == 12
+    assert full.coarsened().classes.max() + 1 == 8 * 96
+
+
+def test_slow_steps_are_not_taken_for_a_small_error():
+    for ratio in (0.3, 0.9, 0.999):
+        gains = ratio ** np.arange(40)
+        left = ratio**40 / (1 - ratio)
+        assert 0.999 * left <= iteration.remaining_error(gains.tolist()) <= 10 * left
+    assert iteration.remaining_error([1, 1e-3, 1e-9, 1e-9, 1e-9, 1e-9]) == np.inf
 
 
 def test_failed_steps_turn_to_the_sparse_solver_or_say_so(monkeypatch):

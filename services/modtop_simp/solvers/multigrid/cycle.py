@@ -23,8 +23,9 @@ class Cycle:
     """From the fine level's `loads`, and its first sweep in its first field, to the field `result`."""
 
     def __init__(self, fine: FineLevel, team: Team) -> None:
+        """Even a tiny mesh gets two coarse levels, so that it compiles every kernel."""
         coarse = [fine.coarsened()]
-        while not is_cheap(coarse[-1].grid, int(fine.grid.in_use.sum())):
+        while len(coarse) < 2 or not is_cheap(coarse[-1].grid, int(fine.grid.in_use.sum())):
             coarse.append(coarse[-1].coarsened())
         self._levels: list[FineLevel | CoarseLevel] = [fine, *coarse]
         self._team, self._band = team, Band(coarse[-1], team)

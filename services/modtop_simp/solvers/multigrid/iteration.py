@@ -16,6 +16,9 @@ from modtop_simp.solvers.multigrid.team import Task, Team
 PATIENCE, MOST_STEPS = 1000, 10_000
 """After the first, the steps go on only while their gains keep falling."""
 
+_STEPS_FOR_DIGITS, _ENOUGH_DIGITS = 100, 1e-8
+"""After so many steps, no tighter tolerance is pursued. What is left is mostly the energy of the void around
+dangling pieces, which can take ten times as many."""
 _LEAST_WINDOW = 2
 _LEAST_TAIL = 3
 """The first steps gain fast and hide what is slow, so the error is taken as at least so many last gains."""
@@ -105,6 +108,8 @@ class ConjugateGradients:
             advance()
             gains.append(slope * slope / curvature)
             energy += gains[-1]
+            if step == _STEPS_FOR_DIGITS:
+                tolerance = max(tolerance, _ENOUGH_DIGITS)
             allowed = max(tolerance * min(energy, usual), min(tolerance, EXACT) * energy)
             if (error := remaining_error(gains)) <= allowed or gains[-1] <= _SETTLED * min(allowed, usual):
                 return step + 1
