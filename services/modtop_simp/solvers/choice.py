@@ -123,7 +123,13 @@ def _multigrid_bytes(model: Model, columns: int) -> float:
     """The fields fill each structure's box. Instances share the rest, but for the energies."""
     nodes, analyses = sum(field_sizes(model)) / 3, 3 if model.is_mechanism else 1
     by_node = 215 + columns * (36 + 24 * analyses)
-    return nodes * by_node + 100 * model.elements + 150 * math.prod(model.shape) + 100 * len(model.placement)
+    one_cell = (model.n + 1) ** 3 * (50 + 24 * columns + (800 if model.placement.orientation.any() else 0))
+    return (
+        nodes * by_node
+        + 100 * (model.elements + len(model.placement))
+        + 150 * math.prod(model.shape)
+        + one_cell
+    )
 
 
 def _section(model: Model) -> int:

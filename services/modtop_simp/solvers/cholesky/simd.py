@@ -162,7 +162,7 @@ def _absolute(builder: Any, a: Any) -> Any:
 
 def _prefetch(builder: Any, array: Any, at: Any) -> None:
     for_reading, to_keep, as_data = _INDEX(0), _INDEX(3), _INDEX(1)
-    address = _address(builder, array, at)
+    address = builder.bitcast(_address(builder, array, at), _VECTOR.as_pointer())
     _call(builder, "llvm.prefetch.p0", ir.VoidType(), address, for_reading, to_keep, as_data)
 
 

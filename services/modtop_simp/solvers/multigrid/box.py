@@ -5,7 +5,6 @@ from numpy.typing import NDArray
 
 from modtop._shared.array_types import Indices
 from modtop_runtime.rigid_motions import corners
-from modtop_simp.cells.cell import points
 from modtop_simp.model import Model
 from modtop_simp.solvers.interface import Entries
 
@@ -46,8 +45,8 @@ class Box:
         return entries.where((entries.cell >= self.cells.start) & (entries.cell < self.cells.stop))
 
     def freedoms(self, cells: Indices, local: Indices) -> Indices:
-        """[..., 4]: the box's (i, j, k, axis) of freedoms of cells."""
+        """[count, 4]: the box's (i, j, k, axis) of freedoms of cells."""
         node, axis = np.divmod(local, 3)
-        nodes = self.model.n * self._places[cells - self.cells.start]
-        nodes = nodes + points(self.model.n + 1, 3)[node][..., self.axes]
+        inside = np.column_stack(np.unravel_index(node, (self.model.n + 1,) * 3)[::-1])
+        nodes = self.model.n * self._places[cells - self.cells.start] + inside[:, self.axes]
         return np.column_stack([nodes, np.argsort(self.axes)[axis]])

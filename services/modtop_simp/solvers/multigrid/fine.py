@@ -130,10 +130,15 @@ class FineLevel:
         )
         distinct = np.union1d(np.arange(count), keys[keys >= count])
         keys[keys >= count] = np.searchsorted(distinct, keys[keys >= count])
-        is_free = (distinct[:, None] // count >> np.arange(24) & 1 == 0).reshape(-1, 8, 3)
-        p = is_free.mT[..., None] * galerkin.interpolations(self.ratio)[distinct % count, None]
         blocks = self._element.reshape(8, 3, 8, 3)[:, PAIRS[:, 0], :, PAIRS[:, 1]]
-        return keys, np.ascontiguousarray(p[:, PAIRS[:, 0]].mT @ blocks @ p[:, PAIRS[:, 1]])
+        weights, shares = galerkin.interpolations(self.ratio), np.empty((len(distinct), len(PAIRS), 8, 8))
+        for first in range(0, len(distinct), count):
+            held, child = np.divmod(distinct[first : first + count], count)
+            p = (held[:, None] >> np.arange(24) & 1 == 0).reshape(-1, 8, 3).mT[..., None] * weights[
+                child, None
+            ]
+            shares[first : first + count] = p[:, PAIRS[:, 0]].mT @ blocks @ p[:, PAIRS[:, 1]]
+        return keys, shares
 
     def _spring_matrices(self, filled: Flags, shape: tuple[int, ...]) -> tuple[Indices, Reals]:
         """The coarse elements with soft springs, and what those add to their matrices."""

@@ -18,6 +18,7 @@ from modtop_simp.solvers.cholesky.simd import (
     load,
     load_like,
     plus_product,
+    prefetch,
     shifted,
     store,
     total,
@@ -28,6 +29,8 @@ from modtop_simp.solvers.multigrid.grid import ROW, RUNS, STRIDE
 _BLOCKS = (1, 10, 20), (6, 13, 19), (2, 9), (4, 17), (12, 18), (11, 21), (3, 22), (5, 14), (7,), (15,), (23,)
 """The modes that act on each other: stretches, twists, three shears, three bends and three hourglasses."""
 _ROUNDING = 1e-12
+_AHEAD = 96
+"""A sweep reads more streams than the processor follows by itself."""
 
 SCRATCH_PLANES = 9
 """For each thread, the forces handed on to the next plane and the next row. Each has `room` for both."""
@@ -118,6 +121,7 @@ def sweep(
 @_inlined
 def _modes(like: Floats, x: Floats, at: int, row: int, plane: int) -> tuple[Vector, ...]:
     """Modes 1 to 7 of one component. Mode 0, a translation, strains nothing."""
+    prefetch(x, at + plane + row + _AHEAD)
     a, b = load_like(like, x, at), load_like(like, x, at + 1)
     c, d = load_like(like, x, at + row), load_like(like, x, at + row + 1)
     e, f = load_like(like, x, at + plane), load_like(like, x, at + plane + 1)
@@ -183,9 +187,12 @@ def _finish(
     factors: Floats,
     energy: Vector,
 ) -> Vector:
+    prefetch(out, at + _AHEAD)
     if lanes_of(out) != lanes_of(x):
         store(out, at, force)
         return plus_product(energy, force, load_like(out, x, at))
+    prefetch(weights, at + _AHEAD)
+    prefetch(loads, at + _AHEAD)
     step = load_like(out, weights, at) * (load_like(out, loads, at) - force)
     kept = plus_product(broadcast(factors[0]) * load_like(out, x, at), broadcast(factors[1]), load(out, at))
     store(out, at, plus_product(kept, broadcast(factors[2]), step))

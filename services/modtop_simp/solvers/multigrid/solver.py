@@ -43,16 +43,19 @@ def field_sizes(model: Model) -> list[int]:
 
 
 class _Hierarchy:
-    """The levels of one structure. In a field, a cell's freedom lies at `origins[cell] + offsets[local]`."""
+    """One structure's levels. A field has a cell's freedom at `origins[cell] + offsets[axis, node]`."""
 
     def __init__(self, equations: Equations, box: Box, stiffness: Reals, team: Team, span: slice) -> None:
         self.box, self.span, self.fine = box, span, FineLevel(equations, box, stiffness, team)
         self.cycle = Cycle(self.fine, team)
         self.iteration = ConjugateGradients(self.fine, self.cycle, team)
-        grid, cells, local = self.fine.grid, np.array(box.cells), np.arange(3 * (box.model.n + 1) ** 3)
+        grid, cells, side = self.fine.grid, np.array(box.cells), box.model.n + 1
         self.origins = grid.entries(box.freedoms(cells, np.zeros_like(cells)))
-        self.offsets = grid.entries(box.freedoms(np.full_like(local, cells[0]), local)) - self.origins[0]
-        self.offsets_by_axis = self.offsets.reshape(-1, 3).T.ravel()
+        first = grid.entries(
+            box.freedoms(np.full(6, cells[0]), np.append(range(3), 3 * side ** np.arange(3)))
+        )
+        k, j, i = np.ix_(*(step * np.arange(side) for step in first[:2:-1] - first[0]))
+        self.offsets: Indices = np.add.outer(first[:3] - first[0], k + j + i).reshape(3, -1)
 
 
 @dataclass(frozen=True)
@@ -71,8 +74,8 @@ class _Solution:
         def visit_batch(batch: tuple[_Hierarchy, int]) -> Visited:
             own, first = batch
             origins = own.span.start + own.origins[first : first + size]
-            fields = np.empty((len(origins), len(self.x), len(own.offsets)))
-            _copy_cells(self.x, origins, own.offsets_by_axis, fields)
+            fields = np.empty((len(origins), len(self.x), own.offsets.size))
+            _copy_cells(self.x, origins, own.offsets.ravel(), fields)
             cells = own.box.cells.start + first + np.arange(len(origins))
             return function(cells, fields.reshape(*fields.shape[:2], 3, side, side, side))
 
@@ -133,7 +136,10 @@ class MultigridSolver:
             raise ValueError(f"a warm start of the shape {starts.shape} cannot serve for {shape}")
         for own in self._hierarchies:
             acting = own.box.own(loads)
-            entries = own.origins[acting.cell - own.box.cells.start] + own.offsets[acting.local]
+            entries = (
+                own.origins[acting.cell - own.box.cells.start]
+                + own.offsets[acting.local % 3, acting.local // 3]
+            )
             for k in range(columns):
                 column = Column(x[k, own.span], rounded[k, own.span], residuals[k, own.span])
                 if (chosen := acting.column == k).any():
