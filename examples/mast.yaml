@@ -11,18 +11,18 @@ truss:
   min_frequency: 4
   masses: [{between: [[0, 0, 8], [1.6, 1.6, 8]], mass: 400}]
   supports: [{between: [[0, 0, 0], [1.6, 1.6, 0]], fix: [x, y, z]}]
-  load_cases:
+  load_cases:  # each with the platform's weight
     - name: wind along x
       gravity: [0, 0, -9.81]
-      loads: [{between: [[0, 0, 8], [1.6, 1.6, 8]], force: [8e3, 0, 0]}]
+      loads: [{between: [[0, 0, 8], [1.6, 1.6, 8]], force: [8e3, 0, -3924]}]
       max_displacement: 0.04
     - name: wind against x
       gravity: [0, 0, -9.81]
-      loads: [{between: [[0, 0, 8], [1.6, 1.6, 8]], force: [-8e3, 0, 0]}]
+      loads: [{between: [[0, 0, 8], [1.6, 1.6, 8]], force: [-8e3, 0, -3924]}]
     - name: wind along y
       gravity: [0, 0, -9.81]
-      loads: [{between: [[0, 0, 8], [1.6, 1.6, 8]], force: [0, 8e3, 0]}]
+      loads: [{between: [[0, 0, 8], [1.6, 1.6, 8]], force: [0, 8e3, -3924]}]
       max_displacement: 0.04
     - name: wind against y
       gravity: [0, 0, -9.81]
-      loads: [{between: [[0, 0, 8], [1.6, 1.6, 8]], force: [0, -8e3, 0]}]
+      loads: [{between: [[0, 0, 8], [1.6, 1.6, 8]], force: [0, -8e3, -3924]}]

@@ -66,6 +66,14 @@ def test_a_column_without_its_brace_buckles_over_its_whole_length():
     assert unpack(designed(model_of(truss=fields)).areas) == pytest.approx([area, area, 0], rel=1e-5)
 
 
+def test_bars_in_line_that_nothing_can_brace_are_one_member():
+    fields = column(bars=[[0, 1], [1, 2]], min_area=1e-6, material={"youngs_modulus": 1e4, "density": 1e-9})
+    fields["load_cases"][0]["gravity"] = [1, 0]
+    model = model_of(truss=fields)
+    assert unpack(designed(model).areas) == pytest.approx((4 * 3 * 2**2 / (np.pi * 1e4)) ** 0.5, rel=1e-5)
+    assert bound_of(model).HasField("bound")
+
+
 def random_truss(seed):
     """A small grid in random units, with a random choice of limits."""
     random = np.random.default_rng(seed)

@@ -47,6 +47,7 @@ def test_a_bracket_of_stock_tubes_keeps_every_limit(client):
     assert result.outcome == outcome_pb2.OUTCOME_FEASIBLE
     assert tuple(result.truss.check.structure.sections) == best[1]
     assert not result.truss.check.failures and not result.truss.modes
+    assert "give their weight as loads" in " ".join(result.notes)
     assert 0 < result.bound < result.objective == pytest.approx(result.truss.volume)
 
 

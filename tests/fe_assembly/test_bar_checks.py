@@ -91,11 +91,11 @@ def test_a_post_on_a_weak_spring_sways_before_it_bows():
     assert "buckles at 0.4 times its loads" in check.failures[0]
 
 
-def test_gravity_pulls_on_masses_and_on_the_ends_of_members():
+def test_gravity_pulls_on_the_ends_of_members_and_not_on_masses():
     case = {"loads": [{"at": [0, 4], "force": [0, 1]}], "gravity": [3, -10]}
     fields = {"material": {"youngs_modulus": 1, "density": 2}, "masses": [{"at": [0, 4], "mass": 7}]}
     truss = analyzed(0.5, **STRUT | fields | {"load_cases": [case]}).truss
-    assert truss.load_cases[0].stresses == pytest.approx([(1 - 10 * (7 + 2)) / 0.5] * 3)
+    assert truss.load_cases[0].stresses == pytest.approx([(1 - 10 * 2) / 0.5] * 3)
 
 
 def test_broken_limits_are_named_and_a_tie_does_not_buckle():

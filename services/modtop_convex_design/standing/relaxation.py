@@ -14,6 +14,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from modtop._shared.array_types import Indices, Reals
+from modtop_convex_design.standing.mechanics.members import Members
 from modtop_convex_design.standing.problem import StandingProblem
 
 _MARGIN = 1e-6
@@ -201,14 +202,14 @@ class _Program:
     def _own_weight(self, case: int) -> list[tuple[Indices, Reals | sp.sparray]]:
         """Half of a bar's weight rests on each end.
 
-        Where bars may vanish, bars in line can become one member and pass their weight on. It may then rest
-        on any nodes, as long as there is no more of it.
+        Where bars in line can become one member, they pass their weight on. It may then rest on any nodes, as
+        long as there is no more of it.
         """
         problem, ground = self._problem, self._problem.ground
         pulls, ends = ground.accelerations[case] / self._force, ground.bars[self._bars]
         if not problem.density or not pulls.any():
             return []
-        if not problem.bars_may_vanish:
+        if not problem.bars_may_vanish and not len(Members(ground, self._bars).splices):
             halves = self._masses()[:, None] / 2
             return [(self._areas, -self._on_free_axes(end, halves * pulls[end])) for end in ends.T]
         nodes, unit = np.arange(len(pulls)), self._masses().max()

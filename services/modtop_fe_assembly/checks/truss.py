@@ -25,10 +25,8 @@ def joints_of(structure: HostStructure, held: Indices, loads: Reals) -> Flags:
 
 
 def own_weights(structure: HostStructure, members: TrussMembers, density: float, gravities: Reals) -> Reals:
-    """[cases, freedoms] for `gravities` [cases, axes]: the members' weight at their ends, and the masses'."""
+    """[cases, freedoms] for `gravities` [cases, axes]: the members' weight at their ends."""
     masses = density * members.lumped_volumes(len(structure.points))
-    if structure.masses is not None:
-        masses += structure.masses
     return (masses[:, None] * gravities[:, None, :]).reshape(len(gravities), structure.freedoms)
 
 

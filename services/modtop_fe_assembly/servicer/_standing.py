@@ -21,8 +21,6 @@ def check_load_cases(
 ) -> None:
     """Where the volume is minimized, each case needs limits that keep every bar from shrinking to nothing."""
     found, stresses = Violations(), problem.stress_limits
-    is_truss = isinstance(problem, TrussProblem)
-    has_mass = problem.material.density or (isinstance(problem, TrussProblem) and problem.masses)
     is_limited = stresses.tension or stresses.compression or problem.min_buckling_factor
     has_least = problem.HasField("catalog") or (
         problem.min_area if isinstance(problem, TrussProblem) else problem.HasField("module_set")
@@ -33,10 +31,8 @@ def check_load_cases(
         if case.gravity:
             with found.catching():
                 mechanics.vector(case.gravity, axes, f"{path}[{i}].gravity")
-            if not has_mass:
-                found.add(
-                    f"{path}[{i}].gravity", "needs a `density` of the material" + is_truss * ", or `masses`"
-                )
+            if not problem.material.density:
+                found.add(f"{path}[{i}].gravity", "needs a `density` of the material")
         if problem.max_volume:
             continue
         if case.weight != 1:

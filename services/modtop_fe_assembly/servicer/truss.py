@@ -1,13 +1,17 @@
 """The operators of a truss, and the analysis of a finished one."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from modtop._shared.truss_limits import must_stand
+from modtop._shared.truss_members import merged_members
 from modtop.arrays import pack
 from modtop.fe_assembly.v1 import truss_pb2 as pb
 from modtop.type.v1.bar_sizing_pb2 import BarSizingLoadCase, BarSizingModel, BarSizingSetting
 from modtop.type.v1.standing_truss_pb2 import StandingSections, StandingTrussModel
 from modtop.type.v1.truss_pb2 import TrussProblem
+from modtop_fe_assembly.checks.truss import joints_of
 from modtop_fe_assembly.places import Nodes
 from modtop_fe_assembly.servicer import _structures as structures
 from modtop_fe_assembly.servicer._joint_notes import naming_loose_joints, notes_on_joints
@@ -27,8 +31,13 @@ def assemble_truss(request: pb.AssembleTrussRequest, call: Call) -> pb.AssembleT
         points, ends = truss.structure.points, truss.bars.ends
         with naming_loose_joints(points, ends, "bar"):
             advice = "even with every bar, the truss is a mechanism or lacks supports"
-            structures.refuse_mechanism(truss.kinematics(), "problem.supports", advice)
+            whole = _with_whole_members(truss) if must_stand(request.problem) else truss
+            structures.refuse_mechanism(whole.kinematics(), "problem.supports", advice)
         notes = notes_on_joints(points, ends, "bar") if request.problem.bars else []
+        if request.problem.masses and any(case.gravity for case in request.problem.load_cases):
+            notes.append(
+                "`gravity` acts on the bars alone. If the `masses` rest on the truss, give their weight as loads."
+            )
         return pb.AssembleTrussResponse(
             model=None if must_stand(request.problem) else _model(request.problem, truss),
             standing=_standing_model(request.problem, truss) if must_stand(request.problem) else None,
@@ -37,6 +46,17 @@ def assemble_truss(request: pb.AssembleTrussRequest, call: Call) -> pb.AssembleT
             bandwidth=truss.bandwidth,
             notes=notes + notes_on_nodes(request.problem, Nodes(points), ends),
         )
+
+
+def _with_whole_members(truss: Truss) -> Truss:
+    """Bars in line that nothing can brace are one member, so the joints between them are no mechanism."""
+    points, ends = truss.structure.points, truss.bars.ends
+    members = merged_members(
+        points, ends, np.ones(len(ends)), joints_of(truss.structure, truss.held, truss.loads)
+    )
+    inner = np.setdiff1d(ends, members.ends)
+    held = np.union1d(truss.held, np.arange(points.size).reshape(points.shape)[inner])
+    return replace(truss, bars=replace(truss.bars, ends=members.ends), held=held)
 
 
 def _standing_model(problem: TrussProblem, truss: Truss) -> StandingTrussModel:
@@ -56,8 +76,7 @@ def _standing_model(problem: TrussProblem, truss: Truss) -> StandingTrussModel:
         )
     )
     for case, loads in zip(problem.load_cases, truss.loads.reshape(-1, *points.shape), strict=True):
-        weights = np.outer(structure.masses, case.gravity) if case.gravity else 0
-        model.load_cases.append(standing_case(case, loads + weights, np.full(len(points), True), case.weight))
+        model.load_cases.append(standing_case(case, loads, np.full(len(points), True), case.weight))
     return model
 
 

@@ -24,7 +24,8 @@ const (
 )
 
 // Minimizes the bars' volume or, with `max_volume`, the weighted compliance f·u. The candidate bars
-// come from a `grid` or from `nodes`, and must leave no mechanism when all are present.
+// come from a `grid` or from `nodes`, and must leave no mechanism when all are present. With own weight, a catalog, or
+// limits on stress, displacement, buckling or sizes, bars in line at an unbraced joint count as one member.
 type TrussProblem struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The nodes and candidate bars as a grid. Required, unless `nodes` are given.
@@ -45,7 +46,7 @@ type TrussProblem struct {
 	// The masses that the truss carries, at most 10,000.
 	Masses []*PointMass `protobuf:"bytes,8,rep,name=masses,proto3" json:"masses,omitempty"`
 	// The load cases, at most 100. Without `max_volume`, each needs a limit, its own or one on stress or
-	// buckling, and has no `weight`. `gravity` gives the bars and the `masses` their weight. `outputs` do not apply.
+	// buckling, and has no `weight`. `gravity` gives the bars their weight, and not the `masses`. `outputs` do not apply.
 	LoadCases []*LoadCase `protobuf:"bytes,9,rep,name=load_cases,json=loadCases,proto3" json:"load_cases,omitempty"`
 	// The least natural frequency [1 / time]. Positive, default none.
 	MinFrequency *float64 `protobuf:"fixed64,10,opt,name=min_frequency,json=minFrequency,proto3,oneof" json:"min_frequency,omitempty"`

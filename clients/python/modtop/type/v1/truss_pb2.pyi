@@ -29,7 +29,8 @@ DESCRIPTOR: _descriptor.FileDescriptor
 @_typing.final
 class TrussProblem(_message.Message):
     """Minimizes the bars' volume or, with `max_volume`, the weighted compliance f·u. The candidate bars
-    come from a `grid` or from `nodes`, and must leave no mechanism when all are present.
+    come from a `grid` or from `nodes`, and must leave no mechanism when all are present. With own weight, a catalog, or
+    limits on stress, displacement, buckling or sizes, bars in line at an unbraced joint count as one member.
     """
 
     DESCRIPTOR: _descriptor.Descriptor
@@ -111,7 +112,7 @@ class TrussProblem(_message.Message):
     @_builtins.property
     def load_cases(self) -> _containers.RepeatedCompositeFieldContainer[_mechanics_pb2.LoadCase]:
         """The load cases, at most 100. Without `max_volume`, each needs a limit, its own or one on stress or
-        buckling, and has no `weight`. `gravity` gives the bars and the `masses` their weight. `outputs` do not apply.
+        buckling, and has no `weight`. `gravity` gives the bars their weight, and not the `masses`. `outputs` do not apply.
         """
 
     @_builtins.property

@@ -33,7 +33,8 @@ export const file_modtop_type_v1_truss: GenFile = /*@__PURE__*/
 
 /**
  * Minimizes the bars' volume or, with `max_volume`, the weighted compliance f·u. The candidate bars
- * come from a `grid` or from `nodes`, and must leave no mechanism when all are present.
+ * come from a `grid` or from `nodes`, and must leave no mechanism when all are present. With own weight, a catalog, or
+ * limits on stress, displacement, buckling or sizes, bars in line at an unbraced joint count as one member.
  *
  * @generated from message modtop.type.v1.TrussProblem
  */
@@ -97,7 +98,7 @@ export type TrussProblem = Message<"modtop.type.v1.TrussProblem"> & {
 
   /**
    * The load cases, at most 100. Without `max_volume`, each needs a limit, its own or one on stress or
-   * buckling, and has no `weight`. `gravity` gives the bars and the `masses` their weight. `outputs` do not apply.
+   * buckling, and has no `weight`. `gravity` gives the bars their weight, and not the `masses`. `outputs` do not apply.
    *
    * @generated from field: repeated modtop.type.v1.LoadCase load_cases = 9;
    */
