@@ -10,8 +10,9 @@ from modtop_runtime.occupancy import Layout
 _MOST_CELLS = 100_000
 
 
-def read_layout(message: CellLayout, path: str) -> Layout:
-    states = inputs.integers(message.states, f"{path}.states", (None, None), high=3)
+def read_layout(message: CellLayout, path: str, in_space: bool = False) -> Layout:
+    shape = (None,) * (3 if in_space else 2)
+    states = inputs.integers(message.states, f"{path}.states", shape, high=3)
     if states.size > _MOST_CELLS:
         raise TooLarge(f"a layout of {states.size:,} cells is past the limit of {_MOST_CELLS:,}")
     if not states.any():

@@ -1,5 +1,6 @@
 """Which cells hold a module: those that want material, and those that keep them in one body."""
 
+import itertools
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +12,8 @@ from modtop._shared.array_types import Flags, Indices, Reals
 
 @dataclass(frozen=True)
 class Layout:
+    """In space, the tables are [layers, rows, columns]."""
+
     allowed: Flags  # [rows, columns]
     required: Flags  # [rows, columns]
     patterns: Indices  # [rows, columns]: cells with different numbers cannot share a module
@@ -21,7 +24,7 @@ def occupied_cells(layout: Layout, fills: Reals, empty_below: float, mirror_axes
     """The cells whose fill reaches `empty_below`, mended into one body that meets the layout.
 
     Islands that nothing acts on are dropped, the others are joined through the fullest cells, and
-    cells that would meet by a corner alone get their two neighbors back.
+    cells that would meet by a corner alone, or by an edge in space, get their two neighbors back.
     """
     needed = layout.required.copy()
     for cells in layout.anchors:
@@ -47,10 +50,14 @@ def occupied_cells(layout: Layout, fills: Reals, empty_below: float, mirror_axes
 
 
 def _beside_corner_contacts(cells: Flags) -> Flags:
-    """The four cells around every corner at which just two diagonal neighbors meet."""
-    even = (cells[1:, 1:] == cells[:-1, :-1]) & (cells[1:, :-1] == cells[:-1, 1:])
-    contact = np.pad(even & (cells[1:, 1:] != cells[1:, :-1]), 1)
-    beside: Flags = contact[1:, 1:] | contact[1:, :-1] | contact[:-1, 1:] | contact[:-1, :-1]
+    """The four cells around every corner, or edge in space, at which just two diagonal neighbors meet."""
+    beside = np.zeros_like(cells)
+    for plane in itertools.combinations(range(cells.ndim), 2):
+        table, marks = np.moveaxis(cells, plane, (0, 1)), np.moveaxis(beside, plane, (0, 1))
+        even = (table[1:, 1:] == table[:-1, :-1]) & (table[1:, :-1] == table[:-1, 1:])
+        contact = even & (table[1:, 1:] != table[1:, :-1])
+        for corner in itertools.product((slice(1, None), slice(-1)), repeat=2):
+            marks[corner] |= contact
     return beside
 
 
@@ -66,8 +73,10 @@ def _cheapest_bridge(occupied: Flags, allowed: Flags, fills: Reals) -> Flags | N
     if not len(split):
         return None
     numbers = np.arange(occupied.size).reshape(occupied.shape)
-    first = np.concatenate([numbers[1:].ravel(), numbers[:, 1:].ravel()])
-    second = np.concatenate([numbers[:-1].ravel(), numbers[:, :-1].ravel()])
+    first, second = (
+        np.concatenate([np.delete(numbers, end, axis).ravel() for axis in range(numbers.ndim)])
+        for end in (0, -1)
+    )
     usable = allowed.flat[first] & allowed.flat[second]
     toll = (1.1 - fills / max(abs(fills).max(), 1e-300)).ravel()
     graph = sparse.csr_array(

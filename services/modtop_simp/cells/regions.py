@@ -24,3 +24,8 @@ class Regions:
     def free(self) -> Flags:
         """The elements in no region."""
         return ~(self.solid | self.void)
+
+    @property
+    def bound(self) -> Flags:
+        """[types]: those with an element in some region."""
+        return np.asarray(~self.free.reshape(len(self.solid), -1).all(axis=1))

@@ -40,7 +40,7 @@ def grow(
     """
     random, state = np.random.default_rng(seed), optimizer.start(start)
     cells = state.variables.reshape(len(start), -1).astype(np.float64)
-    modules, found = drawn_modules(cells, known, count, rules.orientations, random), None
+    modules, found = drawn_modules(cells, known, count, rules.sources, random), None
     offsets = np.zeros_like(cells)
     for pull in np.geomspace(FIRST_PULL, LAST_PULL, iterations):
         state, _ = optimizer.advance(state)
@@ -57,6 +57,6 @@ def grow(
         # A type without a cell is drawn anew, and so are all if the regions did not fit.
         used = np.intersect1d(np.arange(count), [] if grouping is None else grouping.types).astype(np.int64)
         if len(used) < count:
-            drawn = drawn_modules(cells, modules[used], count, rules.orientations, random)
+            drawn = drawn_modules(cells, modules[used], count, rules.sources, random)
             modules = drawn[np.argsort(np.append(used, np.setdiff1d(np.arange(count), used)))]
     return found

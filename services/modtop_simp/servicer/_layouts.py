@@ -10,20 +10,19 @@ from modtop.type.v1.cell_layout_pb2 import CellLayout
 from modtop.type.v1.element_grid_pb2 import ElementGrid
 from modtop_runtime.cell_layouts import read_layout
 from modtop_runtime.occupancy import Layout
-from modtop_simp.servicer._model import require_plane
+from modtop_simp.servicer._model import plan_shape
 
 
 def read_layouts(messages: Sequence[CellLayout], grid: ElementGrid) -> list[Layout]:
-    require_plane(grid)
     structures = grid.structures
     if len(messages) != len(structures):
         raise InvalidInput.at("layouts", f"needs one layout for each of the {len(structures)} structures")
-    layouts = [read_layout(message, f"layouts[{i}]") for i, message in enumerate(messages)]
+    layouts = [
+        read_layout(message, f"layouts[{i}]", structures[i].layers > 0) for i, message in enumerate(messages)
+    ]
     for i, (layout, structure) in enumerate(zip(layouts, structures, strict=True)):
-        if layout.allowed.shape != (structure.rows, structure.columns):
-            raise InvalidInput.at(
-                f"layouts[{i}].states", f"needs the shape {[structure.rows, structure.columns]}"
-            )
+        if layout.allowed.shape != plan_shape(structure):
+            raise InvalidInput.at(f"layouts[{i}].states", f"needs the shape {list(plan_shape(structure))}")
     return layouts
 
 

@@ -44,6 +44,7 @@ _ROUNDING = 1e-12
 
 
 def place_modules(request: pb.PlaceModulesRequest, call: Call) -> pb.PlaceModulesResponse:
+    require_plane(request.model)
     deadline, layouts = inputs.deadline(request), read_layouts(request.layouts, request.model)
     numbers = cell_tables(layouts, np.arange(sum(layout.allowed.sum() for layout in layouts)), -1)
     model = read_grid(request.model, [table[::-1] for table in numbers])

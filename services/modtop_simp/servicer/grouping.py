@@ -17,27 +17,37 @@ from modtop_simp.search.growth import grow
 from modtop_simp.search.rules import Rules
 from modtop_simp.servicer._analysis import make_analysis, read_settings, refusing_singular
 from modtop_simp.servicer._layouts import cell_tables, read_layouts
-from modtop_simp.servicer._model import checked, read_densities, read_grid, read_regions, require_isotropy
+from modtop_simp.servicer._model import (
+    checked,
+    plan_shape,
+    read_densities,
+    read_grid,
+    read_regions,
+    require_isotropy,
+)
 from modtop_simp.solvers.choice import make_workers
 
 
 def group_cells(request: GroupCellsRequest, call: Call) -> GroupCellsResponse:
     deadline, layouts = inputs.deadline(request), read_layouts(request.layouts, request.model)
     numbers = cell_tables(layouts, np.arange(sum(layout.allowed.sum() for layout in layouts)), -1)
-    model = checked(read_grid(request.model, [table[::-1] for table in numbers]), call)
-    cells, orientations = model.shape[0], allowed_count(request.orientations)
+    model = checked(read_grid(request.model, [table[..., ::-1, :] for table in numbers]), call)
+    cells, orientations = model.shape[0], allowed_count(request.orientations, model.axes)
     require_isotropy(model, range(orientations))
     given = _given_types(request, layouts)
     count = min(request.max_module_types, cells) if given is None else int(given.max()) + 1
     regions = [read_regions(request.model, model), *_final_regions(request, model, call)]
-    bound = sum(int((~grid.free).any(axis=(1, 2)).sum()) for grid in regions)
-    call.require_memory(32 * cells * count * orientations + 40 * bound**2, f"grouping {cells:,} cells")
+    bound = sum(int(grid.bound.sum()) for grid in regions)
+    call.require_memory(
+        orientations * (32 * cells * count + 5 * bound**2 + 24 * count * model.n**model.axes),
+        f"grouping {cells:,} cells",
+    )
     settings = read_settings(request.settings, model, request.one_piece_modules)
     workers = make_workers(model, call.threads)
     analysis = make_analysis(model, None, settings.void_stiffness, workers, call)
     optimizer = Optimizer(analysis, regions[0], request.volume_fraction, settings, workers)
     start, known = (
-        read_densities(request.start, "start", model.n, cells),
+        read_densities(request.start, "start", model.n, cells, model.axes),
         _known_modules(request, model, count),
     )
     rules = Rules(layouts, regions, orientations, request.volume_fraction, given)
@@ -51,7 +61,7 @@ def group_cells(request: GroupCellsRequest, call: Call) -> GroupCellsResponse:
     return GroupCellsResponse(
         plans=map(pack, cell_tables(layouts, types, -1)),
         orientations=map(pack, cell_tables(layouts, grouping.orientations, 0)),
-        densities=pack(modules[used].reshape(-1, model.n, model.n)[:, ::-1].clip(0, 1)),
+        densities=pack(modules[used].reshape(-1, *model.cell_shape)[..., ::-1, :].clip(0, 1)),
     )
 
 
@@ -75,14 +85,16 @@ def _final_regions(request: GroupCellsRequest, model: Model, call: Call) -> list
     has_solid = any(s.solid or s.HasField("solid_mask") for s in grid.structures)
     if not (has_solid and any(s.void or s.HasField("void_mask") for s in grid.structures)):
         return []
-    if [(s.rows, s.columns) for s in grid.structures] != [plan.shape for plan in plans]:
+    if list(map(plan_shape, grid.structures)) != [plan.shape for plan in plans]:
         raise InvalidInput.at("final_model.structures", "needs the same cells as the model")
-    call.require_memory(30 * model.shape[0] * grid.elements_per_side**2, "the regions of the final model")
+    call.require_memory(
+        30 * model.shape[0] * grid.elements_per_side**model.axes, "the regions of the final model"
+    )
     return [read_regions(grid, read_grid(grid, plans))]
 
 
 def _known_modules(request: GroupCellsRequest, model: Model, count: int) -> Reals:
     if not request.HasField("modules"):
-        return np.empty((0, model.n**2))
+        return np.empty((0, model.n**model.axes))
     known = int(np.clip([*request.modules.shape, 1][0], 1, count))
-    return read_densities(request.modules, "modules", model.n, known).reshape(known, -1)
+    return read_densities(request.modules, "modules", model.n, known, model.axes).reshape(known, -1)
