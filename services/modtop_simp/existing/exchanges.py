@@ -48,6 +48,15 @@ class Exchanges:
     def is_late(self) -> bool:
         return time.monotonic() >= self._deadline
 
+    @property
+    def plan(self) -> Indices:
+        """The last one that was tried."""
+        return self._judge.plan
+
+    @property
+    def analyses(self) -> int:
+        return self._judge.analyses
+
     def run(self, start: Indices) -> None:
         self._improve(start)
         for _ in range(_MOST_KICKS):
@@ -134,7 +143,7 @@ class Exchanges:
     def _confirm(self) -> None:
         """Take the best recent record. The analysis alone does not tell whether it carries its loads."""
         for merit, plan in reversed(self._records):
-            if merit < BROKEN / 2 and not self._judge.carries_loads(plan):
+            if merit < BROKEN / 2 and not self._judge.contacts.carries_loads(plan):
                 merit += BROKEN
             if merit < self._best_merit:
                 self.best, self._best_merit = plan, merit
@@ -154,10 +163,10 @@ class Exchanges:
     def _tidy(self, plan: Indices) -> None:
         """Take out the modules that hang loose, and exchange those that partly do where that costs little."""
         judge, supply = self._judge, self._supply
-        is_loose = judge.loose_elements(plan) == supply.demands[plan, 0]
+        is_loose = judge.contacts.loose_elements(plan) == supply.demands[plan, 0]
         judge.adopt(np.where(is_loose & supply.admissible[:, EMPTY], EMPTY, plan))
         plan = judge.plan
-        loose = judge.loose_elements(plan)
+        loose = judge.contacts.loose_elements(plan)
 
         def choose(cell: int, trial: Trial) -> int:
             used = supply.used(plan) - supply.demands[plan[cell]] + supply.demands
@@ -166,7 +175,9 @@ class Exchanges:
             affordable = np.flatnonzero(merits <= merits[poses == plan[cell]] + _TIDINESS)
             for pose in poses[affordable[merits[affordable].argsort(kind="stable")]]:
                 other = np.where(np.arange(len(plan)) == cell, pose, plan)
-                if (left := judge.loose_elements(other)).sum() < loose.sum() and judge.carries_loads(other):
+                if (
+                    left := judge.contacts.loose_elements(other)
+                ).sum() < loose.sum() and judge.contacts.carries_loads(other):
                     loose[:] = left
                     return int(pose)
             return int(plan[cell])

@@ -6,12 +6,11 @@ from collections.abc import Callable
 import numpy as np
 
 from modtop._shared.array_types import Flags, Indices, Reals
-from modtop_runtime.rigid_motions import around_nodes
 from modtop_simp.existing.cell_fronts import MOST_SEGMENTS, VOID_STIFFNESS, CellFronts
+from modtop_simp.existing.contacts import Contacts
 from modtop_simp.existing.fronts import Front, works
 from modtop_simp.existing.passes import Dissection
 from modtop_simp.existing.supply import EMPTY
-from modtop_simp.making import contact
 from modtop_simp.model import Model
 from modtop_simp.solvers.equations import Equations
 
@@ -44,7 +43,7 @@ class Judge:
     """
 
     def __init__(self, model: Model, supported: Model, pictures: Flags, typical: float) -> None:
-        self._model, self._pictures, self._equations = model, pictures, Equations(supported)
+        self.contacts, self._equations = Contacts(model, pictures), Equations(supported)
         self._scale = _LINEAR_BELOW * abs(typical) / self._equations.unit or 1.0
         self._fronts, placement = CellFronts(self._equations, pictures), model.placement
         order = np.argsort(placement.type)
@@ -60,7 +59,6 @@ class Judge:
         loads = self._equations.loads
         self._totals = np.zeros((len(model.structures), self._equations.columns))
         np.add.at(self._totals, (placement.structure[loads.cell], loads.column), abs(loads.value))
-        self._covers = self._acted_nodes()
         self._works: list[Reals] = []
         self._is_mechanism, self.analyses = model.is_mechanism, 0
 
@@ -70,7 +68,7 @@ class Judge:
         for dissection in self._dissections:
             dissection.forget(changed)
         self._works = [works([one.whole()], self._equations.columns) for one in self._dissections]
-        return self._merit(self._works, self._bare_nodes())
+        return self._merit(self._works, self.contacts.bare_nodes(self.plan))
 
     def visit(
         self,
@@ -84,12 +82,13 @@ class Judge:
             index, former, tried = self._structure[cell], self.plan[cell], {}
 
             def trial(poses: Indices) -> Reals:
-                merits, bare = [], self._bare_nodes()
+                merits, bare = [], self.contacts.bare_nodes(self.plan)
                 for pose in poses.tolist():
                     tried[pose] = self._works.copy()
                     parts = surroundings, self._fronts.front(cell, pose)
                     tried[pose][index] = works(parts, self._equations.columns)
-                    bare = self._bare_nodes(cell, pose) if cell in self._covers else bare
+                    if cell in self.contacts.covers:
+                        bare = self.contacts.bare_nodes(self.plan, cell, pose)
                     merits.append(self._merit(tried[pose], bare))
                 self.analyses += len(poses)
                 return np.array(merits)
@@ -99,22 +98,6 @@ class Judge:
             return bool(pose != former)
 
         return sum(one.visit(wanted, offer, random) for one in self._dissections) > 0
-
-    def carries_loads(self, plan: Indices) -> bool:
-        pictures = self._pictures[plan]
-        return all(
-            contact.carries_loads(self._model, structure, contact.assembled(pictures, structure.plan))
-            for structure in self._model.structures
-        )
-
-    def loose_elements(self, plan: Indices) -> Indices:
-        """[cells]: how many of each one's solid elements are joined to no load or output."""
-        pictures, counts = self._pictures[plan], np.zeros(len(plan), np.int64)
-        for structure in self._model.structures:
-            loose = contact.loose(structure, contact.assembled(pictures, structure.plan))
-            cells = structure.plan >= 0
-            counts[structure.plan[cells]] = contact.by_cell(loose, self._model.n)[cells]
-        return counts
 
     def _merit(self, products: list[Reals], bare_nodes: int) -> float:
         equations, objective, slack = self._equations, 0.0, 0.0
@@ -127,24 +110,3 @@ class Judge:
         if slack:
             return float(BROKEN * (1 + bare_nodes) + np.log(slack + _HELD_BY_VOID))
         return float(BROKEN * bare_nodes + np.arcsinh(objective / self._scale))
-
-    def _acted_nodes(self) -> dict[int, tuple[Indices, Flags]]:
-        """For each cell with loads or outputs: their nodes' numbers, and [poses, nodes] where solid is."""
-        model, covers, self._acted = self._model, {}, 0
-        for index, structure in enumerate(model.structures):
-            nodes = np.vstack([vector.freedoms for vector in structure.actions])
-            found = model.locate(index, nodes)
-            for place in np.unique(found.cell):
-                own = found.cell == place
-                local = np.column_stack(np.divmod(found.local[own] // 2, model.n + 1)[::-1])
-                touched = [around_nodes(picture, local, 1).any(axis=1) for picture in self._pictures]
-                covers[int(model.placement.type[place])] = self._acted + found.entry[own], np.array(touched)
-            self._acted += len(nodes)
-        return covers
-
-    def _bare_nodes(self, cell: int = -1, pose: int = EMPTY) -> int:
-        """How many freedoms of loads and outputs no solid touches, if that cell had that pose."""
-        covered = np.zeros(self._acted, bool)
-        for other, (nodes, touched) in self._covers.items():
-            covered[nodes] |= touched[pose if other == cell else self.plan[other]]
-        return int((~covered).sum())

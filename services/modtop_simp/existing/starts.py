@@ -9,7 +9,7 @@ from modtop._shared.array_types import Flags, Indices, Reals
 from modtop_simp.cells.resampling import resample
 from modtop_simp.existing.supply import Supply
 from modtop_simp.optimizer import Optimizer, rounded_down
-from modtop_simp.search.growth import FIRST_PULL, LAST_PULL, LEAST_DENSITY
+from modtop_simp.search.growth import FIRST_PULL, LAST_PULL, MEMORY, pulled
 
 _FORBIDDEN = 1e6
 """The cost of a pose that a cell should not have. A mean squared difference of densities is at most 1."""
@@ -30,7 +30,9 @@ def grown_plan(
     """A plan that about keeps the limits, and the objective of the gray design before any pull."""
     state, looks = optimizer.start(start), resample(supply.pictures.astype(np.float64), start.shape[1])
     pulls = np.append(np.zeros(iterations // 3 + 1), np.geomspace(FIRST_PULL, LAST_PULL, iterations * 2 // 3))
-    allowed, objective = None, 0.0
+    allowed, objective, offsets = None, 0.0, np.zeros_like(start)
+    # Offsets let cells change their poses together. In the plane, exact exchanges make up for them.
+    memory = MEMORY if start.ndim == 4 else 0
     for pull in pulls:
         state, line = optimizer.advance(state)
         objective = objective if pull else line.objective
@@ -38,12 +40,12 @@ def grown_plan(
             break
         if pull:
             cells = state.variables.astype(np.float64)
-            costs = _costs(cells, looks, supply)
+            costs = _costs(cells + offsets, looks, supply)
             allowed = _chosen_types(costs, supply, random) if allowed is None else allowed
             aims = looks[assigned(costs + _FORBIDDEN * ~allowed, supply)]
-            pulled = np.maximum(cells + pull * (aims - cells), LEAST_DENSITY)
-            state = replace(state, variables=rounded_down(optimizer.regions.impose(pulled)))
-    costs = _costs(state.variables.astype(np.float64), looks, supply)
+            cells, offsets = pulled(cells, aims, offsets, pull, memory)
+            state = replace(state, variables=rounded_down(optimizer.regions.impose(cells)))
+    costs = _costs(state.variables.astype(np.float64) + offsets, looks, supply)
     allowed = _chosen_types(costs, supply, random) if allowed is None else allowed
     return assigned(costs + _FORBIDDEN * ~allowed, supply), objective
 

@@ -31,16 +31,16 @@ class Supply:
         cls, modules: Flags, orientations: int, regions: Regions, stock: Indices, volume: int, most_types: int
     ) -> Self:
         """Each different look of the modules [types, n, n] in stock, for cells with these regions."""
-        n, cells = modules.shape[1], len(regions.solid)
-        looks = {(-1, b""): (-1, 0, np.zeros(n * n, bool))}
+        shape, cells = modules.shape[1:], len(regions.solid)
+        looks = {(-1, b""): (-1, 0, np.zeros(modules[0].size, bool))}
         for number in np.flatnonzero(stock).tolist():
             for orientation in range(orientations):
-                picture = modules[number].ravel()[source_points(n)[orientation]]
+                picture = modules[number].ravel()[source_points(shape[0], len(shape))[orientation]]
                 looks.setdefault((number, picture.tobytes()), (number, orientation, picture))
         types, ways, pictures = map(np.array, zip(*looks.values(), strict=True))
-        pictures = pictures.reshape(-1, n, n)
+        pictures = pictures.reshape(-1, *shape)
         admissible = np.ones((cells, len(types)), bool)
-        for cell in np.flatnonzero(~regions.free.all(axis=(1, 2))):
+        for cell in np.flatnonzero(regions.bound):
             has_solid = pictures[:, regions.solid[cell]].all(axis=1)
             admissible[cell] = has_solid & ~pictures[:, regions.void[cell]].any(axis=1)
         return cls(types, ways, pictures, admissible, stock, volume, most_types)
@@ -53,7 +53,10 @@ class Supply:
     def demands(self) -> Indices:
         """[poses, 1 + types]: what a pose takes of the volume, in elements, and of each module's stock."""
         return np.column_stack(
-            [self.pictures.sum(axis=(1, 2)), self.types[:, None] == np.arange(len(self.stock))]
+            [
+                self.pictures.reshape(len(self.types), -1).sum(axis=1),
+                self.types[:, None] == np.arange(len(self.stock)),
+            ]
         )
 
     @cached_property
@@ -64,7 +67,7 @@ class Supply:
     @cached_property
     def fills(self) -> Reals:
         """[poses]: the solid share of a cell."""
-        return np.asarray(self.pictures.mean(axis=(1, 2)))
+        return np.asarray(self.demands[:, 0] / self.pictures[0].size)
 
     def used(self, plan: Indices) -> Indices:
         """[1 + types]: the sum of the plan's demands."""
@@ -81,7 +84,7 @@ class Supply:
 
     def usable_fill(self) -> float:
         """The largest solid share that the volume allows, and the heaviest modules in stock reach."""
-        cells, n = len(self.admissible), self.pictures.shape[1]
+        cells, size = len(self.admissible), self.pictures[0].size
         types, poses = np.unique(self.types[1:], return_index=True)
         fills = np.repeat(self.fills[1:][poses], np.minimum(self.stock[types], cells))
-        return min(self.volume / n**2, float(np.sort(fills)[::-1][:cells].sum())) / cells
+        return min(self.volume / size, float(np.sort(fills)[::-1][:cells].sum())) / cells

@@ -12,7 +12,7 @@ from scipy import ndimage
 
 from modtop._shared.array_types import Flags, Indices, Reals
 from modtop_runtime.rigid_motions import around_nodes
-from modtop_simp.making import outline, thickness
+from modtop_simp.making import outline, pinches, thickness
 from modtop_simp.making.assembly import Assembly
 from modtop_simp.making.bridges import cheapest_bridge
 from modtop_simp.making.fabrication import FabricationRules
@@ -50,6 +50,8 @@ def repaired(
         repair.join()
         if rules.width:
             repair.widen()
+        if assembly.model.axes == 3:
+            repair.undo_pinches(assembly)
         if np.array_equal(repair.solid, before):
             break
     return repair.solid[:-1]
@@ -61,7 +63,7 @@ def backbone_of(assembly: Assembly, solid: Flags, kept: Flags, depths: Reals) ->
     for structure, numbers in zip(assembly.model.structures, assembly.pictures, strict=True):
         grounded = np.vstack([structure.fixed, structure.springs.freedoms])
         feet[around_nodes(numbers[(slice(1, -1),) * numbers.ndim] + 1, grounded, 1) - 1] = True
-    return outline.shrunk(assembly, solid, kept | feet[:-1], depths, 0, hinged=False)
+    return outline.shrunk(assembly, solid, kept | feet[:-1], depths, 0, hinged=False, may_pierce=False)
 
 
 def cramped(assembly: Assembly, allowed: Flags, width: int) -> Flags:
@@ -118,6 +120,11 @@ class _Repair:
             self._thicken_slivers(numbers)
             self._close_gaps(numbers)
             self._widen_necks(numbers)
+
+    def undo_pinches(self, assembly: Assembly) -> None:
+        costs = np.where(self._allowed, self._cost_to_add, np.inf)
+        pinches.undo_pinches(assembly, self.solid[:-1], self._kept[:-1], costs)
+        self._bar(np.flatnonzero(self._allowed & np.isinf(costs)))
 
     def _join_pieces(self, numbers: Indices, whole: bool) -> None:
         """Remove each piece of a picture but the main one, or bridge it to its nearest neighbor.

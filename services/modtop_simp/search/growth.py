@@ -19,8 +19,8 @@ from modtop_simp.search.clusters import Grouping, drawn_modules
 from modtop_simp.search.rules import Rules
 
 FIRST_PULL, LAST_PULL = 0.01, 0.6
-_OFFSET_RATE, _MEMORY = 0.3, 0.9
-LEAST_DENSITY = 0.02
+_OFFSET_RATE, MEMORY = 0.3, 0.9
+_LEAST_DENSITY = 0.02
 """An empty cell keeps a trace of material, from which a member can still grow."""
 
 
@@ -47,10 +47,9 @@ def grow(
         cells = state.variables.reshape(len(start), -1).astype(np.float64)
         if (grouping := rules.nearest(cells + offsets, modules)) is not None:
             modules = rules.imposed(grouping, grouping.means(cells + offsets, modules).clip(0, 1))
-            found, placed = (grouping, modules), grouping.spread(modules)
-            offsets = _MEMORY * (offsets + _OFFSET_RATE * (cells - placed))
-            pulled = np.clip(cells + pull * (placed - offsets - cells), LEAST_DENSITY, 1)
-            variables = rounded_down(optimizer.regions.impose(pulled.reshape(start.shape)))
+            found = grouping, modules
+            cells, offsets = pulled(cells, grouping.spread(modules), offsets, pull)
+            variables = rounded_down(optimizer.regions.impose(cells.reshape(start.shape)))
             state = replace(state, variables=variables)
         if time.monotonic() >= deadline:
             break
@@ -60,3 +59,9 @@ def grow(
             drawn = drawn_modules(cells, modules[used], count, rules.sources, random)
             modules = drawn[np.argsort(np.append(used, np.setdiff1d(np.arange(count), used)))]
     return found
+
+
+def pulled(cells: Reals, aims: Reals, offsets: Reals, pull: float, memory: float = MEMORY) -> tuple[Reals, Reals]:
+    """The cells' densities, moved toward their aims by the share `pull`, and their new offsets."""
+    offsets = memory * (offsets + _OFFSET_RATE * (cells - aims))
+    return np.clip(cells + pull * (aims - offsets - cells), _LEAST_DENSITY, 1), offsets

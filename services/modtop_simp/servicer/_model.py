@@ -100,12 +100,6 @@ def plan_shape(structure: GridStructure) -> tuple[int, ...]:
     return (structure.layers, *plane) if structure.layers else plane
 
 
-def require_plane(grid: ElementGrid) -> None:
-    for index, structure in enumerate(grid.structures):
-        if structure.layers:
-            raise InvalidInput.at(f"model.structures[{index}].layers", "this call serves the plane only")
-
-
 def require_isotropy(model: Model, orientations: Iterable[int]) -> None:
     """A turned module shares the condensed matrix of the others, which needs an element that turns too."""
     if any(anisotropy(model.element, k) > _ISOTROPY_TOLERANCE * model.element.max() for k in orientations):
