@@ -14,6 +14,7 @@ from modtop_simp.servicer.simp import make_solid
 from tests.simp import cubes
 from tests.simp.cases import ROOMY, analysis
 from tests.simp.cubes import cantilever, case, clamped, model, structure, turned
+from tests.support.cube_modules import is_manifold
 from tests.support.messages import filled
 
 
@@ -24,12 +25,6 @@ def made(fields, densities, volume_fraction, **more):
     orientations = unpack(fields["orientations"][0]) if "orientations" in fields else 0 * plan
     modules = unpack(response.design.densities) >= response.design.threshold
     return response, modules, assembled(modules, plan, orientations)
-
-
-def is_manifold(solid):
-    """Around each node, the solid cubes are joined by their faces, and so are the void ones."""
-    blocks = np.lib.stride_tricks.sliding_window_view(np.pad(solid, 1), (2, 2, 2)).reshape(-1, 2, 2, 2)
-    return all(ndimage.label(b)[1] <= 1 >= ndimage.label(~b)[1] for b in np.unique(blocks, axis=0))
 
 
 @pytest.mark.parametrize("seed", range(4))

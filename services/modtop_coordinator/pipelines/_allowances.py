@@ -17,6 +17,7 @@ class Allowance:
     orientations: Orientations.ValueType = ORIENTATIONS_FIXED
     colors: int = 0
     types: int = 0
+    axes: int = 2
 
     def admits(self, other: "Allowance") -> bool:
         """Whether every design for another allowance of the same job also keeps this one."""
@@ -33,7 +34,7 @@ class Allowance:
         limits = [
             f"{count} {noun}" for count, noun in ((self.colors, "colors"), (self.types, "types")) if count
         ]
-        if (ways := allowed_count(self.orientations)) > 1:
+        if (ways := allowed_count(self.orientations, self.axes)) > 1:
             limits[-1] += f" in {ways} orientations"
         return f"design with {' and '.join(limits)}"
 
@@ -46,7 +47,7 @@ def other_allowances(main: Allowance, sweep: ColorSweep | TrussSweep) -> list[Al
     ranges = itertools.product(
         orientations, sweep.colors or [main.colors], sweep.module_types or [main.types]
     )
-    allowances = {Allowance(False, *values) for values in ranges}
+    allowances = {Allowance(False, *values, main.axes) for values in ranges}
     if sweep.non_modular:
-        allowances.add(Allowance(True, max(main.orientations, *orientations)))
+        allowances.add(Allowance(True, max(main.orientations, *orientations), axes=main.axes))
     return sorted(allowances - {main})

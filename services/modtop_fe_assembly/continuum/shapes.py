@@ -14,8 +14,17 @@ CHAMFER = 0.25
 
 
 def count_pieces(solid: Flags) -> int:
-    """The number of sets of elements that are joined by edges or nodes."""
-    return int(ndimage.label(solid, np.ones((3,) * solid.ndim))[1])
+    """The number of sets of elements that are joined by edges or nodes, or in space by faces."""
+    return int(ndimage.label(solid, np.ones((3, 3)) if solid.ndim == 2 else None)[1])
+
+
+def enclosed_voids(solid: Flags) -> tuple[Reals, Indices]:
+    """[voids, 3] and [voids], largest first: a point in each void that is shut in, and its elements."""
+    labels = ndimage.label(np.pad(~solid[:, ::-1], 1, constant_values=True))[0]
+    inside = labels > 1
+    _, first, sizes = np.unique(labels[inside], return_index=True, return_counts=True)
+    order = np.argsort(-sizes, kind="stable")
+    return np.argwhere(inside)[first[order], ::-1] - 0.5, sizes[order]
 
 
 def hinges(solid: Flags) -> Indices:

@@ -11,7 +11,12 @@ from modtop._shared.tables import point_messages
 from modtop.arrays import pack
 from modtop.errors import InvalidInput, Violations
 from modtop.fe_assembly.v1 import modular_continuum_pb2 as pb
-from modtop.type.v1.modular_continuum_pb2 import AssemblyShape, ModularContinuumProblem, ModuleShape
+from modtop.type.v1.modular_continuum_pb2 import (
+    AssemblyShape,
+    EnclosedVoid,
+    ModularContinuumProblem,
+    ModuleShape,
+)
 from modtop.type.v1.solid_module_set_pb2 import SolidModule
 from modtop_fe_assembly.continuum import shapes
 from modtop_fe_assembly.continuum.smoothing import designs
@@ -71,14 +76,30 @@ def traced(request: pb.TraceModulesRequest, call: Call) -> pb.TraceModulesRespon
 
 
 def _measured_cubes(request: pb.TraceModulesRequest, modules: Flags, call: Call) -> pb.TraceModulesResponse:
-    volume = (request.module_size / modules.shape[1]) ** 3
-    return pb.TraceModulesResponse(
-        modules=[ModuleShape(volume=volume * int(m.sum()), pieces=shapes.count_pieces(m)) for m in modules],
-        assemblies=[
-            AssemblyShape(pieces=shapes.count_pieces(assembled(modules, plan, turns)))
-            for plan, turns in _plans(request, modules, call)
-        ],
-    )
+    spacing, response = request.module_size / modules.shape[1], pb.TraceModulesResponse()
+    for solid in modules:
+        response.modules.add(
+            volume=spacing**3 * int(solid.sum()),
+            pieces=shapes.count_pieces(solid),
+            enclosed_voids=_enclosed_voids(solid, spacing, np.zeros(3)),
+        )
+    for i, (plan, turns) in enumerate(_plans(request, modules, call)):
+        solid = assembled(modules, plan, turns)
+        shape = response.assemblies.add(pieces=shapes.count_pieces(solid))
+        if request.non_modular:
+            given = request.structures[i] if request.structures else None
+            if given and axes_of(given) != 3:
+                raise InvalidInput.at(f"structures[{i}]", "is plane, but the modules are cubes")
+            origin = origin_of(given, request.module_size) if given else np.zeros(3)
+            shape.enclosed_voids.extend(_enclosed_voids(solid, spacing, origin))
+    return response
+
+
+def _enclosed_voids(solid: Flags, spacing: float, origin: Reals) -> list[EnclosedVoid]:
+    return [
+        EnclosedVoid(at=origin + spacing * point, volume=spacing**3 * size)
+        for point, size in zip(*shapes.enclosed_voids(solid), strict=True)
+    ]
 
 
 def _plans(request: pb.TraceModulesRequest, modules: Flags, call: Call) -> list[tuple[Indices, Indices]]:
@@ -141,7 +162,7 @@ def _given_outlines(module: SolidModule, n: int, path: str) -> list[Reals]:
     if not module.outlines:
         return []
     loops = [checked_outline(text, f"{path}.outlines[{i}]") for i, text in enumerate(module.outlines)]
-    picture = checked_picture(module.solid, n, f"{path}.solid")
+    picture = checked_picture(module, n, path)
     if not follows(loops, picture):
         cause = "do not follow the picture under `solid`; if you have changed that, delete them"
         raise InvalidInput.at(f"{path}.outlines", cause)

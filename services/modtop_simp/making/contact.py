@@ -27,8 +27,8 @@ def by_cell(flags: Flags, n: int) -> Indices:
 
 
 def loose(structure: PlacedStructure, solid: Flags) -> Flags:
-    """The solid elements that are joined to no load or output, not even by a node."""
-    labels, count = ndimage.label(solid, np.ones((3,) * solid.ndim))
+    """The solid elements that are joined to no load or output, not even by a node. Cubes need a face."""
+    labels, count = ndimage.label(solid, np.ones((3, 3)) if solid.ndim == 2 else None)
     is_loose = np.arange(count + 1) > 0
     for vector in structure.actions:
         is_loose[around_nodes(labels, vector.freedoms, 1)] = False

@@ -61,7 +61,9 @@ def grow(
     return found
 
 
-def pulled(cells: Reals, aims: Reals, offsets: Reals, pull: float, memory: float = MEMORY) -> tuple[Reals, Reals]:
+def pulled(
+    cells: Reals, aims: Reals, offsets: Reals, pull: float, memory: float = MEMORY
+) -> tuple[Reals, Reals]:
     """The cells' densities, moved toward their aims by the share `pull`, and their new offsets."""
     offsets = memory * (offsets + _OFFSET_RATE * (cells - aims))
     return np.clip(cells + pull * (aims - offsets - cells), _LEAST_DENSITY, 1), offsets

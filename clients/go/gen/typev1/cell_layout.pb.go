@@ -21,7 +21,8 @@ const (
 	_ = protoimpl.EnforceVersion(protoimpl.MaxVersion - 20)
 )
 
-// What a plan must respect in one structure of square cells. Tables list their top row first.
+// What a plan must respect in one structure of cells. Tables list their top row first. For simp, those
+// of a structure in space are [layers, rows, columns].
 type CellLayout struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// Integers, [rows, columns]: 0 for a cell that stays empty, 1 for one that may hold a module, and 2

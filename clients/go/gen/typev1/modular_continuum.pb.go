@@ -1344,12 +1344,12 @@ func (x *ContinuumModule) GetSameAsOrientation() uint32 {
 	return 0
 }
 
-// The solid elements of a module. A cube has only `pieces` and `volume`.
+// The solid elements of a module. A cube has only `pieces`, `volume` and `enclosed_voids`.
 type ModuleShape struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// Their area [length²].
 	Area float64 `protobuf:"fixed64,1,opt,name=area,proto3" json:"area,omitempty"`
-	// The number of separate pieces. Elements that share only a node count as joined.
+	// The number of separate pieces. Elements that share only a node count as joined, but cubes need a face.
 	Pieces uint32 `protobuf:"varint,2,opt,name=pieces,proto3" json:"pieces,omitempty"`
 	// The nodes inside the module at which two solid elements meet by their corners alone [length].
 	Hinges []*Point `protobuf:"bytes,3,rep,name=hinges,proto3" json:"hinges,omitempty"`
@@ -1365,7 +1365,9 @@ type ModuleShape struct {
 	// The area within `smooth_outlines` [length²].
 	SmoothArea float64 `protobuf:"fixed64,6,opt,name=smooth_area,json=smoothArea,proto3" json:"smooth_area,omitempty"`
 	// In space: their volume [length³].
-	Volume        float64 `protobuf:"fixed64,7,opt,name=volume,proto3" json:"volume,omitempty"`
+	Volume float64 `protobuf:"fixed64,7,opt,name=volume,proto3" json:"volume,omitempty"`
+	// In space: the voids that have no way out of the module, largest first.
+	EnclosedVoids []*EnclosedVoid `protobuf:"bytes,20,rep,name=enclosed_voids,json=enclosedVoids,proto3" json:"enclosed_voids,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1449,6 +1451,68 @@ func (x *ModuleShape) GetVolume() float64 {
 	return 0
 }
 
+func (x *ModuleShape) GetEnclosedVoids() []*EnclosedVoid {
+	if x != nil {
+		return x.EnclosedVoids
+	}
+	return nil
+}
+
+// A void inside a part, which traps powder, resin or supports.
+type EnclosedVoid struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The center of one of its elements: x, y and z [length].
+	At []float64 `protobuf:"fixed64,1,rep,packed,name=at,proto3" json:"at,omitempty"`
+	// Its volume [length³].
+	Volume        float64 `protobuf:"fixed64,2,opt,name=volume,proto3" json:"volume,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *EnclosedVoid) Reset() {
+	*x = EnclosedVoid{}
+	mi := &file_modtop_type_v1_modular_continuum_proto_msgTypes[12]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *EnclosedVoid) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*EnclosedVoid) ProtoMessage() {}
+
+func (x *EnclosedVoid) ProtoReflect() protoreflect.Message {
+	mi := &file_modtop_type_v1_modular_continuum_proto_msgTypes[12]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use EnclosedVoid.ProtoReflect.Descriptor instead.
+func (*EnclosedVoid) Descriptor() ([]byte, []int) {
+	return file_modtop_type_v1_modular_continuum_proto_rawDescGZIP(), []int{12}
+}
+
+func (x *EnclosedVoid) GetAt() []float64 {
+	if x != nil {
+		return x.At
+	}
+	return nil
+}
+
+func (x *EnclosedVoid) GetVolume() float64 {
+	if x != nil {
+		return x.Volume
+	}
+	return 0
+}
+
 // One structure, as built from the modules.
 type AssembledContinuum struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -1491,7 +1555,7 @@ type AssembledContinuum struct {
 
 func (x *AssembledContinuum) Reset() {
 	*x = AssembledContinuum{}
-	mi := &file_modtop_type_v1_modular_continuum_proto_msgTypes[12]
+	mi := &file_modtop_type_v1_modular_continuum_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1503,7 +1567,7 @@ func (x *AssembledContinuum) String() string {
 func (*AssembledContinuum) ProtoMessage() {}
 
 func (x *AssembledContinuum) ProtoReflect() protoreflect.Message {
-	mi := &file_modtop_type_v1_modular_continuum_proto_msgTypes[12]
+	mi := &file_modtop_type_v1_modular_continuum_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1516,7 +1580,7 @@ func (x *AssembledContinuum) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AssembledContinuum.ProtoReflect.Descriptor instead.
 func (*AssembledContinuum) Descriptor() ([]byte, []int) {
-	return file_modtop_type_v1_modular_continuum_proto_rawDescGZIP(), []int{12}
+	return file_modtop_type_v1_modular_continuum_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *AssembledContinuum) GetName() string {
@@ -1627,7 +1691,7 @@ func (x *AssembledContinuum) GetThinPlaces() []*Point {
 // The solid elements of a structure whose modules are bonded along their edges.
 type AssemblyShape struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
-	// The number of separate pieces. Elements that share only a node count as joined.
+	// The number of separate pieces. Elements that share only a node count as joined, but cubes need a face.
 	Pieces uint32 `protobuf:"varint,1,opt,name=pieces,proto3" json:"pieces,omitempty"`
 	// The nodes on the borders of cells at which two solid elements meet by their corners alone [length].
 	Hinges []*Point `protobuf:"bytes,2,rep,name=hinges,proto3" json:"hinges,omitempty"`
@@ -1636,14 +1700,16 @@ type AssemblyShape struct {
 	// Non-modular designs only: its smooth outlines.
 	SmoothOutlines []*Array `protobuf:"bytes,4,rep,name=smooth_outlines,json=smoothOutlines,proto3" json:"smooth_outlines,omitempty"`
 	// The area within `smooth_outlines` [length²].
-	SmoothArea    float64 `protobuf:"fixed64,5,opt,name=smooth_area,json=smoothArea,proto3" json:"smooth_area,omitempty"`
+	SmoothArea float64 `protobuf:"fixed64,5,opt,name=smooth_area,json=smoothArea,proto3" json:"smooth_area,omitempty"`
+	// Non-modular designs in space only: the voids that have no way out of the part, largest first.
+	EnclosedVoids []*EnclosedVoid `protobuf:"bytes,20,rep,name=enclosed_voids,json=enclosedVoids,proto3" json:"enclosed_voids,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *AssemblyShape) Reset() {
 	*x = AssemblyShape{}
-	mi := &file_modtop_type_v1_modular_continuum_proto_msgTypes[13]
+	mi := &file_modtop_type_v1_modular_continuum_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1655,7 +1721,7 @@ func (x *AssemblyShape) String() string {
 func (*AssemblyShape) ProtoMessage() {}
 
 func (x *AssemblyShape) ProtoReflect() protoreflect.Message {
-	mi := &file_modtop_type_v1_modular_continuum_proto_msgTypes[13]
+	mi := &file_modtop_type_v1_modular_continuum_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1668,7 +1734,7 @@ func (x *AssemblyShape) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AssemblyShape.ProtoReflect.Descriptor instead.
 func (*AssemblyShape) Descriptor() ([]byte, []int) {
-	return file_modtop_type_v1_modular_continuum_proto_rawDescGZIP(), []int{13}
+	return file_modtop_type_v1_modular_continuum_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *AssemblyShape) GetPieces() uint32 {
@@ -1706,6 +1772,13 @@ func (x *AssemblyShape) GetSmoothArea() float64 {
 	return 0
 }
 
+func (x *AssemblyShape) GetEnclosedVoids() []*EnclosedVoid {
+	if x != nil {
+		return x.EnclosedVoids
+	}
+	return nil
+}
+
 // One design of a sweep.
 type SweptDesign struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -1729,7 +1802,7 @@ type SweptDesign struct {
 
 func (x *SweptDesign) Reset() {
 	*x = SweptDesign{}
-	mi := &file_modtop_type_v1_modular_continuum_proto_msgTypes[14]
+	mi := &file_modtop_type_v1_modular_continuum_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1741,7 +1814,7 @@ func (x *SweptDesign) String() string {
 func (*SweptDesign) ProtoMessage() {}
 
 func (x *SweptDesign) ProtoReflect() protoreflect.Message {
-	mi := &file_modtop_type_v1_modular_continuum_proto_msgTypes[14]
+	mi := &file_modtop_type_v1_modular_continuum_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1754,7 +1827,7 @@ func (x *SweptDesign) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SweptDesign.ProtoReflect.Descriptor instead.
 func (*SweptDesign) Descriptor() ([]byte, []int) {
-	return file_modtop_type_v1_modular_continuum_proto_rawDescGZIP(), []int{14}
+	return file_modtop_type_v1_modular_continuum_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *SweptDesign) GetColors() uint32 {
@@ -1967,7 +2040,7 @@ const file_modtop_type_v1_modular_continuum_proto_rawDesc = "" +
 	"\asame_as\x18\x05 \x01(\rH\x00R\x06sameAs\x88\x01\x01\x12.\n" +
 	"\x13same_as_orientation\x18\x06 \x01(\rR\x11sameAsOrientationB\n" +
 	"\n" +
-	"\b_same_as\"\x94\x02\n" +
+	"\b_same_as\"\xd9\x02\n" +
 	"\vModuleShape\x12\x12\n" +
 	"\x04area\x18\x01 \x01(\x01R\x04area\x12\x16\n" +
 	"\x06pieces\x18\x02 \x01(\rR\x06pieces\x12-\n" +
@@ -1976,7 +2049,11 @@ const file_modtop_type_v1_modular_continuum_proto_rawDesc = "" +
 	"\x0fsmooth_outlines\x18\x05 \x03(\v2\x15.modtop.type.v1.ArrayR\x0esmoothOutlines\x12\x1f\n" +
 	"\vsmooth_area\x18\x06 \x01(\x01R\n" +
 	"smoothArea\x12\x16\n" +
-	"\x06volume\x18\a \x01(\x01R\x06volume\"\xe4\x05\n" +
+	"\x06volume\x18\a \x01(\x01R\x06volume\x12C\n" +
+	"\x0eenclosed_voids\x18\x14 \x03(\v2\x1c.modtop.type.v1.EnclosedVoidR\renclosedVoids\"6\n" +
+	"\fEnclosedVoid\x12\x0e\n" +
+	"\x02at\x18\x01 \x03(\x01R\x02at\x12\x16\n" +
+	"\x06volume\x18\x02 \x01(\x01R\x06volume\"\xe4\x05\n" +
 	"\x12AssembledContinuum\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12,\n" +
 	"\x04plan\x18\x02 \x03(\v2\x18.modtop.type.v1.IndexRowR\x04plan\x12\x1c\n" +
@@ -1998,14 +2075,15 @@ const file_modtop_type_v1_modular_continuum_proto_rawDesc = "" +
 	"thinPlacesB\x18\n" +
 	"\x16_thresholded_objectiveB\x10\n" +
 	"\x0e_thinnest_wallB\x0f\n" +
-	"\r_thinnest_gap\"\xea\x01\n" +
+	"\r_thinnest_gap\"\xaf\x02\n" +
 	"\rAssemblyShape\x12\x16\n" +
 	"\x06pieces\x18\x01 \x01(\rR\x06pieces\x12-\n" +
 	"\x06hinges\x18\x02 \x03(\v2\x15.modtop.type.v1.PointR\x06hinges\x121\n" +
 	"\boutlines\x18\x03 \x03(\v2\x15.modtop.type.v1.ArrayR\boutlines\x12>\n" +
 	"\x0fsmooth_outlines\x18\x04 \x03(\v2\x15.modtop.type.v1.ArrayR\x0esmoothOutlines\x12\x1f\n" +
 	"\vsmooth_area\x18\x05 \x01(\x01R\n" +
-	"smoothArea\"\xc7\x02\n" +
+	"smoothArea\x12C\n" +
+	"\x0eenclosed_voids\x18\x14 \x03(\v2\x1c.modtop.type.v1.EnclosedVoidR\renclosedVoids\"\xc7\x02\n" +
 	"\vSweptDesign\x12\x16\n" +
 	"\x06colors\x18\x01 \x01(\rR\x06colors\x12!\n" +
 	"\fmodule_types\x18\x02 \x01(\rR\vmoduleTypes\x12\x1c\n" +
@@ -2030,7 +2108,7 @@ func file_modtop_type_v1_modular_continuum_proto_rawDescGZIP() []byte {
 }
 
 var file_modtop_type_v1_modular_continuum_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_modtop_type_v1_modular_continuum_proto_msgTypes = make([]protoimpl.MessageInfo, 15)
+var file_modtop_type_v1_modular_continuum_proto_msgTypes = make([]protoimpl.MessageInfo, 16)
 var file_modtop_type_v1_modular_continuum_proto_goTypes = []any{
 	(ContinuumPlanSearch_Method)(0), // 0: modtop.type.v1.ContinuumPlanSearch.Method
 	(*ModularContinuumProblem)(nil), // 1: modtop.type.v1.ModularContinuumProblem
@@ -2045,77 +2123,80 @@ var file_modtop_type_v1_modular_continuum_proto_goTypes = []any{
 	(*ModularContinuumResult)(nil),  // 10: modtop.type.v1.ModularContinuumResult
 	(*ContinuumModule)(nil),         // 11: modtop.type.v1.ContinuumModule
 	(*ModuleShape)(nil),             // 12: modtop.type.v1.ModuleShape
-	(*AssembledContinuum)(nil),      // 13: modtop.type.v1.AssembledContinuum
-	(*AssemblyShape)(nil),           // 14: modtop.type.v1.AssemblyShape
-	(*SweptDesign)(nil),             // 15: modtop.type.v1.SweptDesign
-	(*Material)(nil),                // 16: modtop.type.v1.Material
-	(*SimpSettings)(nil),            // 17: modtop.type.v1.SimpSettings
-	(Orientations)(0),               // 18: modtop.type.v1.Orientations
-	(*SolidModuleSet)(nil),          // 19: modtop.type.v1.SolidModuleSet
-	(*Support)(nil),                 // 20: modtop.type.v1.Support
-	(*Spring)(nil),                  // 21: modtop.type.v1.Spring
-	(*LoadCase)(nil),                // 22: modtop.type.v1.LoadCase
-	(*IndexRow)(nil),                // 23: modtop.type.v1.IndexRow
-	(*Point)(nil),                   // 24: modtop.type.v1.Point
-	(*Array)(nil),                   // 25: modtop.type.v1.Array
-	(*PartCheck)(nil),               // 26: modtop.type.v1.PartCheck
+	(*EnclosedVoid)(nil),            // 13: modtop.type.v1.EnclosedVoid
+	(*AssembledContinuum)(nil),      // 14: modtop.type.v1.AssembledContinuum
+	(*AssemblyShape)(nil),           // 15: modtop.type.v1.AssemblyShape
+	(*SweptDesign)(nil),             // 16: modtop.type.v1.SweptDesign
+	(*Material)(nil),                // 17: modtop.type.v1.Material
+	(*SimpSettings)(nil),            // 18: modtop.type.v1.SimpSettings
+	(Orientations)(0),               // 19: modtop.type.v1.Orientations
+	(*SolidModuleSet)(nil),          // 20: modtop.type.v1.SolidModuleSet
+	(*Support)(nil),                 // 21: modtop.type.v1.Support
+	(*Spring)(nil),                  // 22: modtop.type.v1.Spring
+	(*LoadCase)(nil),                // 23: modtop.type.v1.LoadCase
+	(*IndexRow)(nil),                // 24: modtop.type.v1.IndexRow
+	(*Point)(nil),                   // 25: modtop.type.v1.Point
+	(*Array)(nil),                   // 26: modtop.type.v1.Array
+	(*PartCheck)(nil),               // 27: modtop.type.v1.PartCheck
 }
 var file_modtop_type_v1_modular_continuum_proto_depIdxs = []int32{
-	16, // 0: modtop.type.v1.ModularContinuumProblem.material:type_name -> modtop.type.v1.Material
+	17, // 0: modtop.type.v1.ModularContinuumProblem.material:type_name -> modtop.type.v1.Material
 	2,  // 1: modtop.type.v1.ModularContinuumProblem.structures:type_name -> modtop.type.v1.ContinuumStructure
 	8,  // 2: modtop.type.v1.ModularContinuumProblem.search:type_name -> modtop.type.v1.ContinuumPlanSearch
-	17, // 3: modtop.type.v1.ModularContinuumProblem.simp:type_name -> modtop.type.v1.SimpSettings
+	18, // 3: modtop.type.v1.ModularContinuumProblem.simp:type_name -> modtop.type.v1.SimpSettings
 	9,  // 4: modtop.type.v1.ModularContinuumProblem.sweep:type_name -> modtop.type.v1.ColorSweep
-	18, // 5: modtop.type.v1.ModularContinuumProblem.orientations:type_name -> modtop.type.v1.Orientations
-	19, // 6: modtop.type.v1.ModularContinuumProblem.module_set:type_name -> modtop.type.v1.SolidModuleSet
-	20, // 7: modtop.type.v1.ContinuumStructure.supports:type_name -> modtop.type.v1.Support
-	21, // 8: modtop.type.v1.ContinuumStructure.springs:type_name -> modtop.type.v1.Spring
-	22, // 9: modtop.type.v1.ContinuumStructure.load_cases:type_name -> modtop.type.v1.LoadCase
+	19, // 5: modtop.type.v1.ModularContinuumProblem.orientations:type_name -> modtop.type.v1.Orientations
+	20, // 6: modtop.type.v1.ModularContinuumProblem.module_set:type_name -> modtop.type.v1.SolidModuleSet
+	21, // 7: modtop.type.v1.ContinuumStructure.supports:type_name -> modtop.type.v1.Support
+	22, // 8: modtop.type.v1.ContinuumStructure.springs:type_name -> modtop.type.v1.Spring
+	23, // 9: modtop.type.v1.ContinuumStructure.load_cases:type_name -> modtop.type.v1.LoadCase
 	4,  // 10: modtop.type.v1.ContinuumStructure.solid:type_name -> modtop.type.v1.PlaneRegion
 	4,  // 11: modtop.type.v1.ContinuumStructure.void:type_name -> modtop.type.v1.PlaneRegion
-	23, // 12: modtop.type.v1.ContinuumStructure.plan:type_name -> modtop.type.v1.IndexRow
-	23, // 13: modtop.type.v1.ContinuumStructure.plan_orientations:type_name -> modtop.type.v1.IndexRow
+	24, // 12: modtop.type.v1.ContinuumStructure.plan:type_name -> modtop.type.v1.IndexRow
+	24, // 13: modtop.type.v1.ContinuumStructure.plan_orientations:type_name -> modtop.type.v1.IndexRow
 	5,  // 14: modtop.type.v1.ContinuumStructure.domain:type_name -> modtop.type.v1.DesignSpace
 	3,  // 15: modtop.type.v1.ContinuumStructure.layer_masks:type_name -> modtop.type.v1.LayerMask
-	24, // 16: modtop.type.v1.PlaneRegion.between:type_name -> modtop.type.v1.Point
-	24, // 17: modtop.type.v1.PlaneRegion.polygon:type_name -> modtop.type.v1.Point
+	25, // 16: modtop.type.v1.PlaneRegion.between:type_name -> modtop.type.v1.Point
+	25, // 17: modtop.type.v1.PlaneRegion.polygon:type_name -> modtop.type.v1.Point
 	7,  // 18: modtop.type.v1.PlaneRegion.holes:type_name -> modtop.type.v1.Contour
 	7,  // 19: modtop.type.v1.PlaneRegion.contours:type_name -> modtop.type.v1.Contour
-	24, // 20: modtop.type.v1.PlaneRegion.along:type_name -> modtop.type.v1.Point
+	25, // 20: modtop.type.v1.PlaneRegion.along:type_name -> modtop.type.v1.Point
 	6,  // 21: modtop.type.v1.PlaneRegion.surface:type_name -> modtop.type.v1.SolidSurface
-	24, // 22: modtop.type.v1.DesignSpace.polygon:type_name -> modtop.type.v1.Point
+	25, // 22: modtop.type.v1.DesignSpace.polygon:type_name -> modtop.type.v1.Point
 	7,  // 23: modtop.type.v1.DesignSpace.holes:type_name -> modtop.type.v1.Contour
 	7,  // 24: modtop.type.v1.DesignSpace.contours:type_name -> modtop.type.v1.Contour
 	6,  // 25: modtop.type.v1.DesignSpace.surface:type_name -> modtop.type.v1.SolidSurface
-	25, // 26: modtop.type.v1.SolidSurface.points:type_name -> modtop.type.v1.Array
-	25, // 27: modtop.type.v1.SolidSurface.triangles:type_name -> modtop.type.v1.Array
-	24, // 28: modtop.type.v1.Contour.points:type_name -> modtop.type.v1.Point
+	26, // 26: modtop.type.v1.SolidSurface.points:type_name -> modtop.type.v1.Array
+	26, // 27: modtop.type.v1.SolidSurface.triangles:type_name -> modtop.type.v1.Array
+	25, // 28: modtop.type.v1.Contour.points:type_name -> modtop.type.v1.Point
 	0,  // 29: modtop.type.v1.ContinuumPlanSearch.method:type_name -> modtop.type.v1.ContinuumPlanSearch.Method
-	18, // 30: modtop.type.v1.ColorSweep.orientations:type_name -> modtop.type.v1.Orientations
+	19, // 30: modtop.type.v1.ColorSweep.orientations:type_name -> modtop.type.v1.Orientations
 	11, // 31: modtop.type.v1.ModularContinuumResult.modules:type_name -> modtop.type.v1.ContinuumModule
-	13, // 32: modtop.type.v1.ModularContinuumResult.structures:type_name -> modtop.type.v1.AssembledContinuum
-	15, // 33: modtop.type.v1.ModularContinuumResult.sweep:type_name -> modtop.type.v1.SweptDesign
-	19, // 34: modtop.type.v1.ModularContinuumResult.module_set:type_name -> modtop.type.v1.SolidModuleSet
-	25, // 35: modtop.type.v1.ContinuumModule.densities:type_name -> modtop.type.v1.Array
+	14, // 32: modtop.type.v1.ModularContinuumResult.structures:type_name -> modtop.type.v1.AssembledContinuum
+	16, // 33: modtop.type.v1.ModularContinuumResult.sweep:type_name -> modtop.type.v1.SweptDesign
+	20, // 34: modtop.type.v1.ModularContinuumResult.module_set:type_name -> modtop.type.v1.SolidModuleSet
+	26, // 35: modtop.type.v1.ContinuumModule.densities:type_name -> modtop.type.v1.Array
 	12, // 36: modtop.type.v1.ContinuumModule.shape:type_name -> modtop.type.v1.ModuleShape
-	24, // 37: modtop.type.v1.ModuleShape.hinges:type_name -> modtop.type.v1.Point
-	25, // 38: modtop.type.v1.ModuleShape.outlines:type_name -> modtop.type.v1.Array
-	25, // 39: modtop.type.v1.ModuleShape.smooth_outlines:type_name -> modtop.type.v1.Array
-	23, // 40: modtop.type.v1.AssembledContinuum.plan:type_name -> modtop.type.v1.IndexRow
-	14, // 41: modtop.type.v1.AssembledContinuum.shape:type_name -> modtop.type.v1.AssemblyShape
-	25, // 42: modtop.type.v1.AssembledContinuum.displacements:type_name -> modtop.type.v1.Array
-	23, // 43: modtop.type.v1.AssembledContinuum.plan_orientations:type_name -> modtop.type.v1.IndexRow
-	26, // 44: modtop.type.v1.AssembledContinuum.check:type_name -> modtop.type.v1.PartCheck
-	24, // 45: modtop.type.v1.AssembledContinuum.thin_places:type_name -> modtop.type.v1.Point
-	24, // 46: modtop.type.v1.AssemblyShape.hinges:type_name -> modtop.type.v1.Point
-	25, // 47: modtop.type.v1.AssemblyShape.outlines:type_name -> modtop.type.v1.Array
-	25, // 48: modtop.type.v1.AssemblyShape.smooth_outlines:type_name -> modtop.type.v1.Array
-	18, // 49: modtop.type.v1.SweptDesign.orientations:type_name -> modtop.type.v1.Orientations
-	50, // [50:50] is the sub-list for method output_type
-	50, // [50:50] is the sub-list for method input_type
-	50, // [50:50] is the sub-list for extension type_name
-	50, // [50:50] is the sub-list for extension extendee
-	0,  // [0:50] is the sub-list for field type_name
+	25, // 37: modtop.type.v1.ModuleShape.hinges:type_name -> modtop.type.v1.Point
+	26, // 38: modtop.type.v1.ModuleShape.outlines:type_name -> modtop.type.v1.Array
+	26, // 39: modtop.type.v1.ModuleShape.smooth_outlines:type_name -> modtop.type.v1.Array
+	13, // 40: modtop.type.v1.ModuleShape.enclosed_voids:type_name -> modtop.type.v1.EnclosedVoid
+	24, // 41: modtop.type.v1.AssembledContinuum.plan:type_name -> modtop.type.v1.IndexRow
+	15, // 42: modtop.type.v1.AssembledContinuum.shape:type_name -> modtop.type.v1.AssemblyShape
+	26, // 43: modtop.type.v1.AssembledContinuum.displacements:type_name -> modtop.type.v1.Array
+	24, // 44: modtop.type.v1.AssembledContinuum.plan_orientations:type_name -> modtop.type.v1.IndexRow
+	27, // 45: modtop.type.v1.AssembledContinuum.check:type_name -> modtop.type.v1.PartCheck
+	25, // 46: modtop.type.v1.AssembledContinuum.thin_places:type_name -> modtop.type.v1.Point
+	25, // 47: modtop.type.v1.AssemblyShape.hinges:type_name -> modtop.type.v1.Point
+	26, // 48: modtop.type.v1.AssemblyShape.outlines:type_name -> modtop.type.v1.Array
+	26, // 49: modtop.type.v1.AssemblyShape.smooth_outlines:type_name -> modtop.type.v1.Array
+	13, // 50: modtop.type.v1.AssemblyShape.enclosed_voids:type_name -> modtop.type.v1.EnclosedVoid
+	19, // 51: modtop.type.v1.SweptDesign.orientations:type_name -> modtop.type.v1.Orientations
+	52, // [52:52] is the sub-list for method output_type
+	52, // [52:52] is the sub-list for method input_type
+	52, // [52:52] is the sub-list for extension type_name
+	52, // [52:52] is the sub-list for extension extendee
+	0,  // [0:52] is the sub-list for field type_name
 }
 
 func init() { file_modtop_type_v1_modular_continuum_proto_init() }
@@ -2137,15 +2218,15 @@ func file_modtop_type_v1_modular_continuum_proto_init() {
 	file_modtop_type_v1_modular_continuum_proto_msgTypes[7].OneofWrappers = []any{}
 	file_modtop_type_v1_modular_continuum_proto_msgTypes[9].OneofWrappers = []any{}
 	file_modtop_type_v1_modular_continuum_proto_msgTypes[10].OneofWrappers = []any{}
-	file_modtop_type_v1_modular_continuum_proto_msgTypes[12].OneofWrappers = []any{}
-	file_modtop_type_v1_modular_continuum_proto_msgTypes[14].OneofWrappers = []any{}
+	file_modtop_type_v1_modular_continuum_proto_msgTypes[13].OneofWrappers = []any{}
+	file_modtop_type_v1_modular_continuum_proto_msgTypes[15].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_modtop_type_v1_modular_continuum_proto_rawDesc), len(file_modtop_type_v1_modular_continuum_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   15,
+			NumMessages:   16,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

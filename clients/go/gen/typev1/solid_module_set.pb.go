@@ -73,7 +73,8 @@ func (x *SolidModuleSet) GetModules() []*SolidModule {
 type SolidModule struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// A square picture, top row first: # for solid and . for void. A number repeats the sign after it, so
-	// 3#2. is ###.. written short. `elements_per_side` must be a multiple of the number of rows. Required.
+	// 3#2. is ###.. written short. `elements_per_side` must be a multiple of the number of rows. Required
+	// in the plane.
 	Solid []string `protobuf:"bytes,1,rep,name=solid,proto3" json:"solid,omitempty"`
 	// How many there are, for all structures together. Default: as many as are needed.
 	Stock *uint32 `protobuf:"varint,2,opt,name=stock,proto3,oneof" json:"stock,omitempty"`
@@ -83,7 +84,9 @@ type SolidModule struct {
 	// The smooth outlines that the module was cut to, as `x,y x,y ...` for each closed loop, counterclockwise
 	// around solid. They count the picture's elements from its lower left corner, and must follow it within
 	// 1.5 of them. Default none: the picture is smoothed. At most 10,000.
-	Outlines      []string `protobuf:"bytes,4,rep,name=outlines,proto3" json:"outlines,omitempty"`
+	Outlines []string `protobuf:"bytes,4,rep,name=outlines,proto3" json:"outlines,omitempty"`
+	// A cube, as one picture for each layer from z = 0 on. Required in space, in place of `solid`.
+	Layers        []*SolidLayer `protobuf:"bytes,5,rep,name=layers,proto3" json:"layers,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -146,19 +149,76 @@ func (x *SolidModule) GetOutlines() []string {
 	return nil
 }
 
+func (x *SolidModule) GetLayers() []*SolidLayer {
+	if x != nil {
+		return x.Layers
+	}
+	return nil
+}
+
+// One layer of a cube. Problem files write it as a bare list.
+type SolidLayer struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// A picture as in `solid`, with as many rows as the cube has layers. Required.
+	Rows          []string `protobuf:"bytes,1,rep,name=rows,proto3" json:"rows,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *SolidLayer) Reset() {
+	*x = SolidLayer{}
+	mi := &file_modtop_type_v1_solid_module_set_proto_msgTypes[2]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *SolidLayer) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*SolidLayer) ProtoMessage() {}
+
+func (x *SolidLayer) ProtoReflect() protoreflect.Message {
+	mi := &file_modtop_type_v1_solid_module_set_proto_msgTypes[2]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use SolidLayer.ProtoReflect.Descriptor instead.
+func (*SolidLayer) Descriptor() ([]byte, []int) {
+	return file_modtop_type_v1_solid_module_set_proto_rawDescGZIP(), []int{2}
+}
+
+func (x *SolidLayer) GetRows() []string {
+	if x != nil {
+		return x.Rows
+	}
+	return nil
+}
+
 var File_modtop_type_v1_solid_module_set_proto protoreflect.FileDescriptor
 
 const file_modtop_type_v1_solid_module_set_proto_rawDesc = "" +
 	"\n" +
 	"%modtop/type/v1/solid_module_set.proto\x12\x0emodtop.type.v1\x1a\x19modtop/type/v1/rule.proto\"R\n" +
 	"\x0eSolidModuleSet\x12@\n" +
-	"\amodules\x18\x01 \x03(\v2\x1b.modtop.type.v1.SolidModuleB\t\xaa\xb8\x19\x05\b\x01@\xe8\aR\amodules\"\x8e\x01\n" +
-	"\vSolidModule\x12\x1f\n" +
-	"\x05solid\x18\x01 \x03(\tB\t\xaa\xb8\x19\x05\b\x01@\xd0\x0fR\x05solid\x12\x19\n" +
+	"\amodules\x18\x01 \x03(\v2\x1b.modtop.type.v1.SolidModuleB\t\xaa\xb8\x19\x05\b\x01@\xe8\aR\amodules\"\xc9\x01\n" +
+	"\vSolidModule\x12\x1d\n" +
+	"\x05solid\x18\x01 \x03(\tB\a\xaa\xb8\x19\x03@\xd0\x0fR\x05solid\x12\x19\n" +
 	"\x05stock\x18\x02 \x01(\rH\x00R\x05stock\x88\x01\x01\x12\x14\n" +
 	"\x05count\x18\x03 \x01(\rR\x05count\x12#\n" +
-	"\boutlines\x18\x04 \x03(\tB\a\xaa\xb8\x19\x03@\x90NR\boutlinesB\b\n" +
-	"\x06_stockb\x06proto3"
+	"\boutlines\x18\x04 \x03(\tB\a\xaa\xb8\x19\x03@\x90NR\boutlines\x12;\n" +
+	"\x06layers\x18\x05 \x03(\v2\x1a.modtop.type.v1.SolidLayerB\a\xaa\xb8\x19\x03@\xd0\x0fR\x06layersB\b\n" +
+	"\x06_stock\"+\n" +
+	"\n" +
+	"SolidLayer\x12\x1d\n" +
+	"\x04rows\x18\x01 \x03(\tB\t\xaa\xb8\x19\x05\b\x01@\xd0\x0fR\x04rowsb\x06proto3"
 
 var (
 	file_modtop_type_v1_solid_module_set_proto_rawDescOnce sync.Once
@@ -172,18 +232,20 @@ func file_modtop_type_v1_solid_module_set_proto_rawDescGZIP() []byte {
 	return file_modtop_type_v1_solid_module_set_proto_rawDescData
 }
 
-var file_modtop_type_v1_solid_module_set_proto_msgTypes = make([]protoimpl.MessageInfo, 2)
+var file_modtop_type_v1_solid_module_set_proto_msgTypes = make([]protoimpl.MessageInfo, 3)
 var file_modtop_type_v1_solid_module_set_proto_goTypes = []any{
 	(*SolidModuleSet)(nil), // 0: modtop.type.v1.SolidModuleSet
 	(*SolidModule)(nil),    // 1: modtop.type.v1.SolidModule
+	(*SolidLayer)(nil),     // 2: modtop.type.v1.SolidLayer
 }
 var file_modtop_type_v1_solid_module_set_proto_depIdxs = []int32{
 	1, // 0: modtop.type.v1.SolidModuleSet.modules:type_name -> modtop.type.v1.SolidModule
-	1, // [1:1] is the sub-list for method output_type
-	1, // [1:1] is the sub-list for method input_type
-	1, // [1:1] is the sub-list for extension type_name
-	1, // [1:1] is the sub-list for extension extendee
-	0, // [0:1] is the sub-list for field type_name
+	2, // 1: modtop.type.v1.SolidModule.layers:type_name -> modtop.type.v1.SolidLayer
+	2, // [2:2] is the sub-list for method output_type
+	2, // [2:2] is the sub-list for method input_type
+	2, // [2:2] is the sub-list for extension type_name
+	2, // [2:2] is the sub-list for extension extendee
+	0, // [0:2] is the sub-list for field type_name
 }
 
 func init() { file_modtop_type_v1_solid_module_set_proto_init() }
@@ -199,7 +261,7 @@ func file_modtop_type_v1_solid_module_set_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_modtop_type_v1_solid_module_set_proto_rawDesc), len(file_modtop_type_v1_solid_module_set_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   2,
+			NumMessages:   3,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -12,7 +12,7 @@ from ruamel.yaml.representer import SafeRepresenter
 
 from modtop._shared.rules import DURATION, short_names
 from modtop.type.v1.problem_pb2 import Problem
-from modtop.type.v1.solid_module_set_pb2 import SolidModule
+from modtop.type.v1.solid_module_set_pb2 import SolidLayer, SolidModule
 
 
 class _Representer(SafeRepresenter):
@@ -55,9 +55,11 @@ def _plain(message: Message) -> Any:
         for field, value in message.ListFields()
     }
     if isinstance(message, SolidModule):
-        fields["solid"] = _Picture(fields.pop("solid", []))
-        if message.outlines:
-            fields["outlines"] = _Picture(fields.pop("outlines"))
+        for name in ("solid", "layers", "outlines"):  # the long ones come last
+            if name in fields:
+                fields[name] = fields.pop(name) if name == "layers" else _Picture(fields.pop(name))
+    if isinstance(message, SolidLayer):
+        return _Picture(message.rows)
     is_list = len(descriptor.fields) == 1 and descriptor.fields[0].is_repeated
     return next(iter(fields.values()), []) if is_list else fields
 

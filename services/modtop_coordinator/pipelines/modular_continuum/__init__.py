@@ -17,6 +17,7 @@ from modtop_coordinator.pipelines.modular_continuum.designs import Designer
 from modtop_coordinator.pipelines.modular_continuum.memory import estimate
 from modtop_coordinator.pipelines.modular_continuum.module_sets import add_designed_set
 from modtop_coordinator.pipelines.modular_continuum.part_checks import add_checks
+from modtop_coordinator.pipelines.modular_continuum.printing import printing_notes
 from modtop_coordinator.pipelines.modular_continuum.results import described, swept
 from modtop_coordinator.pipelines.modular_continuum.space import refuse_in_space
 from modtop_coordinator.pipelines.modular_continuum.study import Study, assemble
@@ -42,6 +43,7 @@ async def run(job: Job, problem: ModularContinuumProblem) -> Result:
             result = await _run(study)
             add_designed_set(problem, result)
     await add_checks(study, result)
+    result.notes.extend(printing_notes(problem, result.modular_continuum))
     result.notes.extend(study.model.notes)
     return result
 

@@ -12,7 +12,7 @@ _DEFAULT_TYPES = 6
 def main_allowance(problem: ModularContinuumProblem) -> Allowance:
     orientations, sweep = problem.orientations or ORIENTATIONS_FIXED, problem.sweep
     if problem.non_modular:
-        return Allowance(True, orientations)
+        return Allowance(True, orientations, axes=axes_of(problem))
     types = problem.max_module_types or max(sweep.module_types, default=0)
     names_colors = (
         problem.colors or sweep.colors or problem.search.method == ContinuumPlanSearch.METHOD_CLUSTERING
@@ -20,7 +20,7 @@ def main_allowance(problem: ModularContinuumProblem) -> Allowance:
     names_types = types or sweep.orientations or orientations != ORIENTATIONS_FIXED
     if axes_of(problem) == 2 and (names_colors or not names_types):
         return Allowance(colors=problem.colors or _DEFAULT_COLORS, types=types)
-    return Allowance(orientations=orientations, types=types or _DEFAULT_TYPES)
+    return Allowance(orientations=orientations, types=types or _DEFAULT_TYPES, axes=axes_of(problem))
 
 
 def swept_allowances(problem: ModularContinuumProblem) -> list[Allowance]:

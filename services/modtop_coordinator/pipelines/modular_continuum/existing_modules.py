@@ -66,7 +66,8 @@ async def check(study: Study) -> ModuleSet:
     if (plan := _finished_plan(study)) is not None:
         contact = await study.job.call(_check_request(study, existing, plan), pb.CheckPlansResponse)
         for i, structure in enumerate(contact.structures):
-            for row, column in np.argwhere(unpack(structure.misfit_elements)):
+            misfits = unpack(structure.misfit_elements)
+            for row, column in np.argwhere(misfits.reshape(-1, misfits.shape[-1])):
                 cause = f"the module in column {column} does not agree with the solid and void regions there"
                 raise InvalidInput.at(f"problem.structures[{i}].plan[{row}]", cause)
         for split in contact.fabrication.split_modules:
@@ -160,7 +161,7 @@ def _start(study: Study, existing: ModuleSet, best: _Built | None, trial: int) -
     if trial < len(_RADII):
         return fills
     if best is not None and trial % 2:
-        by_module = np.append(existing.solid.mean(axis=(1, 2)), 0)
+        by_module = np.append(existing.fills, 0)
         pairs = zip(best.plan.tables, study.non_modular.tables, strict=True)
         fills = np.concatenate([by_module[table[cells >= 0]] for table, cells in pairs])
     haze = np.random.default_rng([study.job.seed, trial]).random(len(fills))
@@ -220,8 +221,8 @@ def _without_regions(grid: ElementGrid) -> ElementGrid:
     bare = ElementGrid()
     bare.CopyFrom(grid)
     for structure in bare.structures:
-        structure.ClearField("solid")
-        structure.ClearField("void")
+        for name in ("solid", "void", "solid_mask", "void_mask"):
+            structure.ClearField(name)
     return bare
 
 
@@ -239,11 +240,12 @@ async def _result(study: Study, existing: ModuleSet, best: _Built) -> Result:
     await _number_as_in_the_set(study, existing, best.plan, result.modular_continuum)
     for i, structure in enumerate(best.contact.structures):
         if (loose := unpack(structure.loose_elements)).any():
-            cells = [f"({row}, {column})" for row, column in np.argwhere(loose)]
+            cells = [str(tuple(cell)) for cell in np.argwhere(loose).tolist()]
+            axes = "row, column" if study.axes == 2 else "layer, row, column"
             more = f" and {len(cells) - _MOST_NAMED:,} more" if len(cells) > _MOST_NAMED else ""
             result.notes.append(
                 f"In structures[{i}], solid elements hang loose and carry nothing: {loose.sum():,}, in the "
-                f"cells at (row, column) {', '.join(cells[:_MOST_NAMED])}{more}."
+                f"cells at ({axes}) {', '.join(cells[:_MOST_NAMED])}{more}."
             )
     return result
 

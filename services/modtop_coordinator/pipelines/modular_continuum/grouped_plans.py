@@ -110,7 +110,7 @@ class GroupedPlanSearch:
 
     def _default_rounds(self, coarse: Study) -> int:
         """More of them where the full run will cost much more than a round."""
-        ratio = (self._problem.elements_per_side / coarse.model.grid.elements_per_side) ** 2
+        ratio = (self._problem.elements_per_side / coarse.model.grid.elements_per_side) ** coarse.axes
         return int(np.clip(round(ratio / 30), 1, _MOST_ROUNDS))
 
     async def _grown(

@@ -14,10 +14,10 @@ from modtop_coordinator.pipelines.modular_continuum.densities import draft, draf
 from modtop_coordinator.pipelines.modular_continuum.plans import Candidate, Plan, best_of
 from modtop_coordinator.pipelines.modular_continuum.study import Study, assemble
 
-_DRAFT_ELEMENTS = 12_000
+_DRAFT_ELEMENTS = {2: 12_000, 3: 24_000}
 # Below this volume fraction, members get so thin that a draft needs more elements.
 _SLENDER_BELOW = 0.3
-_DRAFT_SIDES = 8, 24
+_DRAFT_SIDES, _CUBE_DRAFT_SIDES = (8, 24), (4, 16)
 _FREE_ITERATIONS, _RELEASE_ITERATIONS = 48, 9
 _FEATURE_SIDE = 16
 # The gray that is mixed into a start, so that members can move and grow.
@@ -57,8 +57,9 @@ class Guide:
 
 async def at_draft_resolution(study: Study, least_side: int = _DRAFT_SIDES[0]) -> Study:
     """An even number of elements keeps a node in the middle of every edge."""
-    elements = _DRAFT_ELEMENTS * max(_SLENDER_BELOW / study.problem.volume_fraction, 1)
-    usual = int(np.clip(2 * round(np.sqrt(elements / study.model.cells) / 2), least_side, _DRAFT_SIDES[1]))
+    elements = _DRAFT_ELEMENTS[study.axes] * max(_SLENDER_BELOW / study.problem.volume_fraction, 1)
+    sides = (least_side, _DRAFT_SIDES[1]) if study.axes == 2 else _CUBE_DRAFT_SIDES
+    usual = int(np.clip(2 * round((elements / study.model.cells) ** (1 / study.axes) / 2), *sides))
     return await at_resolution(study, study.problem.search.draft_elements_per_side or usual)
 
 

@@ -4,9 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from modtop._shared.array_types import Flags, Indices
-from modtop._shared.design_space import axes_of
-from modtop._shared.solid_modules import checked_solid, outline_text, rows_of
+from modtop._shared.array_types import Flags, Indices, Reals
+from modtop._shared.solid_modules import checked_solid, drawn, outline_text
 from modtop.arrays import unpack
 from modtop.errors import TooLarge, Violations
 from modtop.type.v1.modular_continuum_pb2 import ContinuumPlanSearch, ModularContinuumProblem
@@ -24,15 +23,20 @@ _ROUNDING = 1e-12
 
 @dataclass(frozen=True)
 class ModuleSet:
-    solid: Flags  # [modules, n, n]
+    solid: Flags  # [modules, n, n], or [modules, n, n, n]
     stock: Indices  # [modules], -1 for no limit
+
+    @property
+    def fills(self) -> Reals:
+        """[modules]: the solid share of each."""
+        return np.asarray(self.solid.reshape(len(self.solid), -1).mean(axis=1))
 
 
 def checked_set(study: Study) -> ModuleSet:
     """The problem's modules. Refuses what does not go with them, and given plans that need too much."""
     problem, found = study.problem, Violations()
     modules, n = problem.module_set.modules, problem.elements_per_side
-    if (elements := len(modules) * n**2) > _MOST_ELEMENTS:
+    if (elements := len(modules) * n**study.axes) > _MOST_ELEMENTS:
         raise TooLarge(f"a module set of {elements:,} elements is past the limit of {_MOST_ELEMENTS:,}")
     for name, is_given in (
         ("colors", problem.HasField("colors")),
@@ -45,7 +49,7 @@ def checked_set(study: Study) -> ModuleSet:
         if is_given:
             found.add(f"problem.{name}", "does not go with a `module_set`")
     with found.catching():
-        solid = checked_solid(problem.module_set, n, "problem.module_set")
+        solid = checked_solid(problem.module_set, n, "problem.module_set", study.axes)
     found.raise_if_any()
     existing = ModuleSet(solid, np.array([m.stock if m.HasField("stock") else -1 for m in modules]))
     if (plan := study.given_plan) is not None:
@@ -58,13 +62,13 @@ def _check_plan(study: Study, existing: ModuleSet, plan: Plan) -> None:
     for i, table in enumerate(plan.tables):
         if table.max() >= types:
             cause = f"holds {table.max()}, but the last module of `module_set` is {types - 1}"
-            found.add(f"problem.structures[{i}].plan[{table.max(axis=1).argmax()}]", cause)
+            found.add(f"problem.structures[{i}].plan[{table.max(axis=-1).argmax()}]", cause)
     found.raise_if_any()
     counts = np.bincount(plan.placed, minlength=types)
     for number in np.flatnonzero((existing.stock >= 0) & (counts > existing.stock)):
         cause = f"is {existing.stock[number]}, but the plans place {counts[number]}"
         found.add(f"problem.module_set.modules[{number}].stock", cause)
-    share = counts @ existing.solid.mean(axis=(1, 2)) / study.area
+    share = counts @ existing.fills / study.area
     if share > study.problem.volume_fraction + _ROUNDING:
         found.add("problem.volume_fraction", f"is less than the solid share of the plans, {share:.6g}")
     found.raise_if_any()
@@ -73,7 +77,7 @@ def _check_plan(study: Study, existing: ModuleSet, plan: Plan) -> None:
 def add_designed_set(problem: ModularContinuumProblem, result: Result) -> None:
     """Give a result its different parts as a set, in the order of their numbers."""
     built = result.modular_continuum
-    if problem.non_modular or axes_of(problem) == 3 or not built.HasField("thresholded_objective"):
+    if problem.non_modular or not built.HasField("thresholded_objective"):
         return
     counts: dict[int, int] = {}
     for number, module in enumerate(built.modules):
@@ -82,12 +86,13 @@ def add_designed_set(problem: ModularContinuumProblem, result: Result) -> None:
             counts[part] = counts.get(part, 0) + module.count
     parts, size, spacing = SolidModuleSet(), 0, problem.module_size / problem.elements_per_side
     for number, count in counts.items():
-        rows = rows_of(unpack(built.modules[number].densities) >= np.float64(built.threshold))
+        picture = drawn(unpack(built.modules[number].densities) >= np.float64(built.threshold))
         outlines = [
             outline_text(unpack(loop) / spacing) for loop in built.modules[number].shape.smooth_outlines
         ]
-        parts.modules.add(solid=rows, count=count, outlines=outlines)
-        size += sum(len(row) + _BYTES_AROUND_A_ROW for row in rows + outlines)
+        parts.modules.add(count=count, outlines=outlines).MergeFrom(picture)
+        rows = [*picture.solid, *(row for layer in picture.layers for row in layer.rows), *outlines]
+        size += sum(len(row) + _BYTES_AROUND_A_ROW for row in rows)
         if size > _MOST_BYTES or len(counts) > _MOST_MODULES:
             result.notes.append(
                 "The parts are too many or too fine for a problem's `module_set`, so none is given."

@@ -3,7 +3,6 @@
 from pathlib import Path
 
 from modtop._files.problem_text import format_problem
-from modtop._kinds.modular_continuum.made import Made
 from modtop.type.v1.problem_pb2 import Problem, Result
 
 _HEADER = """\
@@ -20,7 +19,8 @@ def write_reuse(problem: Problem, result: Result, folder: Path) -> None:
     if not reuse.modular_continuum.HasField("module_set"):
         for name in ("colors", "max_module_types", "search", "simp", "sweep"):
             reuse.modular_continuum.ClearField(name)
-        if (numbers := Made(design).numbers) != list(range(len(numbers))):
+        numbers = [k for k, m in enumerate(design.modules) if m.shape.pieces and not m.HasField("same_as")]
+        if numbers != list(range(len(numbers))):
             header += (
                 f"# In order, the modules are the parts {', '.join(map(str, numbers))} of the first run.\n"
             )

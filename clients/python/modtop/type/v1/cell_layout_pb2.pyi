@@ -21,7 +21,9 @@ DESCRIPTOR: _descriptor.FileDescriptor
 
 @_typing.final
 class CellLayout(_message.Message):
-    """What a plan must respect in one structure of square cells. Tables list their top row first."""
+    """What a plan must respect in one structure of cells. Tables list their top row first. For simp, those
+    of a structure in space are [layers, rows, columns].
+    """
 
     DESCRIPTOR: _descriptor.Descriptor
 

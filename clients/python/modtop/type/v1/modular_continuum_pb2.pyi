@@ -872,7 +872,7 @@ Global___ContinuumModule: _TypeAlias = ContinuumModule  # noqa: Y015
 
 @_typing.final
 class ModuleShape(_message.Message):
-    """The solid elements of a module. A cube has only `pieces` and `volume`."""
+    """The solid elements of a module. A cube has only `pieces`, `volume` and `enclosed_voids`."""
 
     DESCRIPTOR: _descriptor.Descriptor
 
@@ -883,10 +883,11 @@ class ModuleShape(_message.Message):
     SMOOTH_OUTLINES_FIELD_NUMBER: _builtins.int
     SMOOTH_AREA_FIELD_NUMBER: _builtins.int
     VOLUME_FIELD_NUMBER: _builtins.int
+    ENCLOSED_VOIDS_FIELD_NUMBER: _builtins.int
     area: _builtins.float
     """Their area [length²]."""
     pieces: _builtins.int
-    """The number of separate pieces. Elements that share only a node count as joined."""
+    """The number of separate pieces. Elements that share only a node count as joined, but cubes need a face."""
     smooth_area: _builtins.float
     """The area within `smooth_outlines` [length²]."""
     volume: _builtins.float
@@ -910,6 +911,10 @@ class ModuleShape(_message.Message):
         without solid elements. None in results from before this field.
         """
 
+    @_builtins.property
+    def enclosed_voids(self) -> _containers.RepeatedCompositeFieldContainer[Global___EnclosedVoid]:
+        """In space: the voids that have no way out of the module, largest first."""
+
     def __init__(
         self,
         *,
@@ -920,14 +925,43 @@ class ModuleShape(_message.Message):
         smooth_outlines: _abc.Iterable[_array_pb2.Array] | None = ...,
         smooth_area: _builtins.float = ...,
         volume: _builtins.float = ...,
+        enclosed_voids: _abc.Iterable[Global___EnclosedVoid] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["area", b"area", "hinges", b"hinges", "outlines", b"outlines", "pieces", b"pieces", "smooth_area", b"smooth_area", "smooth_outlines", b"smooth_outlines", "volume", b"volume"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["area", b"area", "enclosed_voids", b"enclosed_voids", "hinges", b"hinges", "outlines", b"outlines", "pieces", b"pieces", "smooth_area", b"smooth_area", "smooth_outlines", b"smooth_outlines", "volume", b"volume"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___ModuleShape: _TypeAlias = ModuleShape  # noqa: Y015
+
+@_typing.final
+class EnclosedVoid(_message.Message):
+    """A void inside a part, which traps powder, resin or supports."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    AT_FIELD_NUMBER: _builtins.int
+    VOLUME_FIELD_NUMBER: _builtins.int
+    volume: _builtins.float
+    """Its volume [length³]."""
+    @_builtins.property
+    def at(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """The center of one of its elements: x, y and z [length]."""
+
+    def __init__(
+        self,
+        *,
+        at: _abc.Iterable[_builtins.float] | None = ...,
+        volume: _builtins.float = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["at", b"at", "volume", b"volume"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___EnclosedVoid: _TypeAlias = EnclosedVoid  # noqa: Y015
 
 @_typing.final
 class AssembledContinuum(_message.Message):
@@ -1052,8 +1086,9 @@ class AssemblyShape(_message.Message):
     OUTLINES_FIELD_NUMBER: _builtins.int
     SMOOTH_OUTLINES_FIELD_NUMBER: _builtins.int
     SMOOTH_AREA_FIELD_NUMBER: _builtins.int
+    ENCLOSED_VOIDS_FIELD_NUMBER: _builtins.int
     pieces: _builtins.int
-    """The number of separate pieces. Elements that share only a node count as joined."""
+    """The number of separate pieces. Elements that share only a node count as joined, but cubes need a face."""
     smooth_area: _builtins.float
     """The area within `smooth_outlines` [length²]."""
     @_builtins.property
@@ -1068,6 +1103,10 @@ class AssemblyShape(_message.Message):
     def smooth_outlines(self) -> _containers.RepeatedCompositeFieldContainer[_array_pb2.Array]:
         """Non-modular designs only: its smooth outlines."""
 
+    @_builtins.property
+    def enclosed_voids(self) -> _containers.RepeatedCompositeFieldContainer[Global___EnclosedVoid]:
+        """Non-modular designs in space only: the voids that have no way out of the part, largest first."""
+
     def __init__(
         self,
         *,
@@ -1076,10 +1115,11 @@ class AssemblyShape(_message.Message):
         outlines: _abc.Iterable[_array_pb2.Array] | None = ...,
         smooth_outlines: _abc.Iterable[_array_pb2.Array] | None = ...,
         smooth_area: _builtins.float = ...,
+        enclosed_voids: _abc.Iterable[Global___EnclosedVoid] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["hinges", b"hinges", "outlines", b"outlines", "pieces", b"pieces", "smooth_area", b"smooth_area", "smooth_outlines", b"smooth_outlines"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["enclosed_voids", b"enclosed_voids", "hinges", b"hinges", "outlines", b"outlines", "pieces", b"pieces", "smooth_area", b"smooth_area", "smooth_outlines", b"smooth_outlines"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

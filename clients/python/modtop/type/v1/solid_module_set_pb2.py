@@ -25,7 +25,7 @@ _sym_db = _symbol_database.Default()
 from modtop.type.v1 import rule_pb2 as modtop_dot_type_dot_v1_dot_rule__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n%modtop/type/v1/solid_module_set.proto\x12\x0emodtop.type.v1\x1a\x19modtop/type/v1/rule.proto\"I\n\x0eSolidModuleSet\x12\x37\n\x07modules\x18\x01 \x03(\x0b\x32\x1b.modtop.type.v1.SolidModuleB\t\xaa\xb8\x19\x05\x08\x01@\xe8\x07\"o\n\x0bSolidModule\x12\x18\n\x05solid\x18\x01 \x03(\tB\t\xaa\xb8\x19\x05\x08\x01@\xd0\x0f\x12\x12\n\x05stock\x18\x02 \x01(\rH\x00\x88\x01\x01\x12\r\n\x05\x63ount\x18\x03 \x01(\r\x12\x19\n\x08outlines\x18\x04 \x03(\tB\x07\xaa\xb8\x19\x03@\x90NB\x08\n\x06_stockb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n%modtop/type/v1/solid_module_set.proto\x12\x0emodtop.type.v1\x1a\x19modtop/type/v1/rule.proto\"I\n\x0eSolidModuleSet\x12\x37\n\x07modules\x18\x01 \x03(\x0b\x32\x1b.modtop.type.v1.SolidModuleB\t\xaa\xb8\x19\x05\x08\x01@\xe8\x07\"\xa2\x01\n\x0bSolidModule\x12\x16\n\x05solid\x18\x01 \x03(\tB\x07\xaa\xb8\x19\x03@\xd0\x0f\x12\x12\n\x05stock\x18\x02 \x01(\rH\x00\x88\x01\x01\x12\r\n\x05\x63ount\x18\x03 \x01(\r\x12\x19\n\x08outlines\x18\x04 \x03(\tB\x07\xaa\xb8\x19\x03@\x90N\x12\x33\n\x06layers\x18\x05 \x03(\x0b\x32\x1a.modtop.type.v1.SolidLayerB\x07\xaa\xb8\x19\x03@\xd0\x0f\x42\x08\n\x06_stock\"%\n\nSolidLayer\x12\x17\n\x04rows\x18\x01 \x03(\tB\t\xaa\xb8\x19\x05\x08\x01@\xd0\x0f\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -35,11 +35,17 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_SOLIDMODULESET'].fields_by_name['modules']._loaded_options = None
   _globals['_SOLIDMODULESET'].fields_by_name['modules']._serialized_options = b'\252\270\031\005\010\001@\350\007'
   _globals['_SOLIDMODULE'].fields_by_name['solid']._loaded_options = None
-  _globals['_SOLIDMODULE'].fields_by_name['solid']._serialized_options = b'\252\270\031\005\010\001@\320\017'
+  _globals['_SOLIDMODULE'].fields_by_name['solid']._serialized_options = b'\252\270\031\003@\320\017'
   _globals['_SOLIDMODULE'].fields_by_name['outlines']._loaded_options = None
   _globals['_SOLIDMODULE'].fields_by_name['outlines']._serialized_options = b'\252\270\031\003@\220N'
+  _globals['_SOLIDMODULE'].fields_by_name['layers']._loaded_options = None
+  _globals['_SOLIDMODULE'].fields_by_name['layers']._serialized_options = b'\252\270\031\003@\320\017'
+  _globals['_SOLIDLAYER'].fields_by_name['rows']._loaded_options = None
+  _globals['_SOLIDLAYER'].fields_by_name['rows']._serialized_options = b'\252\270\031\005\010\001@\320\017'
   _globals['_SOLIDMODULESET']._serialized_start=84
   _globals['_SOLIDMODULESET']._serialized_end=157
-  _globals['_SOLIDMODULE']._serialized_start=159
-  _globals['_SOLIDMODULE']._serialized_end=270
+  _globals['_SOLIDMODULE']._serialized_start=160
+  _globals['_SOLIDMODULE']._serialized_end=322
+  _globals['_SOLIDLAYER']._serialized_start=324
+  _globals['_SOLIDLAYER']._serialized_end=361
 # @@protoc_insertion_point(module_scope)

@@ -52,6 +52,7 @@ class SolidModule(_message.Message):
     STOCK_FIELD_NUMBER: _builtins.int
     COUNT_FIELD_NUMBER: _builtins.int
     OUTLINES_FIELD_NUMBER: _builtins.int
+    LAYERS_FIELD_NUMBER: _builtins.int
     stock: _builtins.int
     """How many there are, for all structures together. Default: as many as are needed."""
     count: _builtins.int
@@ -61,7 +62,8 @@ class SolidModule(_message.Message):
     @_builtins.property
     def solid(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """A square picture, top row first: # for solid and . for void. A number repeats the sign after it, so
-        3#2. is ###.. written short. `elements_per_side` must be a multiple of the number of rows. Required.
+        3#2. is ###.. written short. `elements_per_side` must be a multiple of the number of rows. Required
+        in the plane.
         """
 
     @_builtins.property
@@ -71,6 +73,10 @@ class SolidModule(_message.Message):
         1.5 of them. Default none: the picture is smoothed. At most 10,000.
         """
 
+    @_builtins.property
+    def layers(self) -> _containers.RepeatedCompositeFieldContainer[Global___SolidLayer]:
+        """A cube, as one picture for each layer from z = 0 on. Required in space, in place of `solid`."""
+
     def __init__(
         self,
         *,
@@ -78,13 +84,38 @@ class SolidModule(_message.Message):
         stock: _builtins.int | None = ...,
         count: _builtins.int = ...,
         outlines: _abc.Iterable[_builtins.str] | None = ...,
+        layers: _abc.Iterable[Global___SolidLayer] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_stock", b"_stock", "stock", b"stock"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_stock", b"_stock", "count", b"count", "outlines", b"outlines", "solid", b"solid", "stock", b"stock"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_stock", b"_stock", "count", b"count", "layers", b"layers", "outlines", b"outlines", "solid", b"solid", "stock", b"stock"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__stock: _TypeAlias = _typing.Literal["stock"]  # noqa: Y015
     _WhichOneofArgType__stock: _TypeAlias = _typing.Literal["_stock", b"_stock"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType__stock) -> _WhichOneofReturnType__stock | None: ...
 
 Global___SolidModule: _TypeAlias = SolidModule  # noqa: Y015
+
+@_typing.final
+class SolidLayer(_message.Message):
+    """One layer of a cube. Problem files write it as a bare list."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ROWS_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def rows(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """A picture as in `solid`, with as many rows as the cube has layers. Required."""
+
+    def __init__(
+        self,
+        *,
+        rows: _abc.Iterable[_builtins.str] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["rows", b"rows"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___SolidLayer: _TypeAlias = SolidLayer  # noqa: Y015

@@ -16,7 +16,8 @@ export const file_modtop_type_v1_cell_layout: GenFile = /*@__PURE__*/
   fileDesc("CiBtb2R0b3AvdHlwZS92MS9jZWxsX2xheW91dC5wcm90bxIObW9kdG9wLnR5cGUudjEilQEKCkNlbGxMYXlvdXQSLQoGc3RhdGVzGAEgASgLMhUubW9kdG9wLnR5cGUudjEuQXJyYXlCBqq4GQIIARInCghwYXR0ZXJucxgCIAEoCzIVLm1vZHRvcC50eXBlLnYxLkFycmF5Ei8KB2FuY2hvcnMYAyADKAsyFS5tb2R0b3AudHlwZS52MS5BcnJheUIHqrgZA0CQTmIGcHJvdG8z", [file_modtop_type_v1_array, file_modtop_type_v1_rule]);
 
 /**
- * What a plan must respect in one structure of square cells. Tables list their top row first.
+ * What a plan must respect in one structure of cells. Tables list their top row first. For simp, those
+ * of a structure in space are [layers, rows, columns].
  *
  * @generated from message modtop.type.v1.CellLayout
  */

@@ -13,7 +13,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file modtop/type/v1/solid_module_set.proto.
  */
 export const file_modtop_type_v1_solid_module_set: GenFile = /*@__PURE__*/
-  fileDesc("CiVtb2R0b3AvdHlwZS92MS9zb2xpZF9tb2R1bGVfc2V0LnByb3RvEg5tb2R0b3AudHlwZS52MSJJCg5Tb2xpZE1vZHVsZVNldBI3Cgdtb2R1bGVzGAEgAygLMhsubW9kdG9wLnR5cGUudjEuU29saWRNb2R1bGVCCaq4GQUIAUDoByJvCgtTb2xpZE1vZHVsZRIYCgVzb2xpZBgBIAMoCUIJqrgZBQgBQNAPEhIKBXN0b2NrGAIgASgNSACIAQESDQoFY291bnQYAyABKA0SGQoIb3V0bGluZXMYBCADKAlCB6q4GQNAkE5CCAoGX3N0b2NrYgZwcm90bzM", [file_modtop_type_v1_rule]);
+  fileDesc("CiVtb2R0b3AvdHlwZS92MS9zb2xpZF9tb2R1bGVfc2V0LnByb3RvEg5tb2R0b3AudHlwZS52MSJJCg5Tb2xpZE1vZHVsZVNldBI3Cgdtb2R1bGVzGAEgAygLMhsubW9kdG9wLnR5cGUudjEuU29saWRNb2R1bGVCCaq4GQUIAUDoByKiAQoLU29saWRNb2R1bGUSFgoFc29saWQYASADKAlCB6q4GQNA0A8SEgoFc3RvY2sYAiABKA1IAIgBARINCgVjb3VudBgDIAEoDRIZCghvdXRsaW5lcxgEIAMoCUIHqrgZA0CQThIzCgZsYXllcnMYBSADKAsyGi5tb2R0b3AudHlwZS52MS5Tb2xpZExheWVyQgequBkDQNAPQggKBl9zdG9jayIlCgpTb2xpZExheWVyEhcKBHJvd3MYASADKAlCCaq4GQUIAUDQD2IGcHJvdG8z", [file_modtop_type_v1_rule]);
 
 /**
  * Modules to build from. They never change, and take the problem's size, thickness and material.
@@ -44,7 +44,8 @@ export const SolidModuleSetSchema: GenMessage<SolidModuleSet> = /*@__PURE__*/
 export type SolidModule = Message<"modtop.type.v1.SolidModule"> & {
   /**
    * A square picture, top row first: # for solid and . for void. A number repeats the sign after it, so
-   * 3#2. is ###.. written short. `elements_per_side` must be a multiple of the number of rows. Required.
+   * 3#2. is ###.. written short. `elements_per_side` must be a multiple of the number of rows. Required
+   * in the plane.
    *
    * @generated from field: repeated string solid = 1;
    */
@@ -73,6 +74,13 @@ export type SolidModule = Message<"modtop.type.v1.SolidModule"> & {
    * @generated from field: repeated string outlines = 4;
    */
   outlines: string[];
+
+  /**
+   * A cube, as one picture for each layer from z = 0 on. Required in space, in place of `solid`.
+   *
+   * @generated from field: repeated modtop.type.v1.SolidLayer layers = 5;
+   */
+  layers: SolidLayer[];
 };
 
 /**
@@ -81,4 +89,25 @@ export type SolidModule = Message<"modtop.type.v1.SolidModule"> & {
  */
 export const SolidModuleSchema: GenMessage<SolidModule> = /*@__PURE__*/
   messageDesc(file_modtop_type_v1_solid_module_set, 1);
+
+/**
+ * One layer of a cube. Problem files write it as a bare list.
+ *
+ * @generated from message modtop.type.v1.SolidLayer
+ */
+export type SolidLayer = Message<"modtop.type.v1.SolidLayer"> & {
+  /**
+   * A picture as in `solid`, with as many rows as the cube has layers. Required.
+   *
+   * @generated from field: repeated string rows = 1;
+   */
+  rows: string[];
+};
+
+/**
+ * Describes the message modtop.type.v1.SolidLayer.
+ * Use `create(SolidLayerSchema)` to create a new message.
+ */
+export const SolidLayerSchema: GenMessage<SolidLayer> = /*@__PURE__*/
+  messageDesc(file_modtop_type_v1_solid_module_set, 2);
 
