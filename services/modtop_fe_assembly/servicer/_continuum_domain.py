@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from modtop._shared.array_types import Flags, Indices, Reals
-from modtop._shared.design_space import extent_in_cells, masked_cells
+from modtop._shared.design_space import axes_of, extent_in_cells, masked_cells, mirrored_axes
 from modtop._shared.masks import checked_cells
 from modtop._shared.orientations import allowed_count
 from modtop._shared.tables import table
@@ -24,6 +24,7 @@ from modtop_fe_assembly.continuum.grid import (
     by_cell,
     by_element,
 )
+from modtop_fe_assembly.servicer import _continuum_mirrors as mirrors
 from modtop_fe_assembly.servicer import _mechanics
 from modtop_fe_assembly.servicer._drawn_areas import GridFrame, checked_points, is_drawn
 
@@ -46,6 +47,8 @@ class Domain:
 
 def grid_shape(message: pb.ContinuumStructure, side: float, n: int, path: str) -> tuple[int, ...]:
     """The layers, if any, the rows and the columns of cells."""
+    if max(mirrored_axes(message), default=0) >= axes_of(message):
+        raise InvalidInput.at(f"{path}.mirror", "names z, but the structure is plane")
     if not message.HasField("domain"):
         shape = _layered_shape(message, path) if message.layer_masks else _uniform_shape(message, path)
         if math.prod(shape) > _MOST_CELLS:
@@ -106,6 +109,7 @@ def read_domain(
     frame, outside = GridFrame.of(message, side, n, path), np.full(np.multiply(shape, n), FREE, np.uint8)
     if has_domain := message.HasField("domain"):
         inside = frame.elements(message.domain, outside.shape, f"{path}.domain")
+        inside = mirrors.common_part(message, inside, path)
         if not (mask := any_by_cell(inside, n)).any():
             raise InvalidInput.at(
                 f"{path}.domain",
@@ -115,6 +119,7 @@ def read_domain(
         outside[~inside & by_element(mask, n)] = VOID
     else:
         mask = masked_cells(message)
+    mirrors.check_cells(message, mask, path)
     plan = _plan(message.plan, mask, f"{path}.plan") if message.plan else None
     kinds = _regions(message, mask, outside, plan, frame, path)
     return Domain(mask, kinds, outside, plan, frame.origin if has_domain else None)
@@ -154,7 +159,7 @@ def _regions(
         for i, region in enumerate(getattr(message, name)):
             with found.catching():
                 where = f"{path}.{name}[{i}]"
-                inside = _region(region, kinds.shape, frame, where)
+                inside = mirrors.with_images(message, _region(region, kinds.shape, frame, where))
                 by_cell(inside, n)[~mask] = False
                 if kind == SOLID:
                     inside &= outside == FREE
@@ -163,7 +168,8 @@ def _regions(
                         where, f"holds no element's center; elements are {frame.spacing:.8g} wide"
                     )
                 if kind == VOID and (kinds[inside] == SOLID).any():
-                    raise InvalidInput.at(where, "overlaps a solid region")
+                    image = ", or its mirror image" if message.mirror else ""
+                    raise InvalidInput.at(where, f"overlaps a solid region{image}")
                 if kind == SOLID and plan is not None and by_cell(inside, n)[plan < 0].any():
                     raise InvalidInput.at(where, "reaches into a cell that the plan leaves empty")
                 kinds[inside] = kind

@@ -28,6 +28,62 @@ const (
 	_ = protoimpl.EnforceVersion(protoimpl.MaxVersion - 20)
 )
 
+// A coordinate axis.
+type Axis int32
+
+const (
+	Axis_AXIS_UNSPECIFIED Axis = 0
+	// To the right.
+	Axis_AXIS_X Axis = 1
+	// Up.
+	Axis_AXIS_Y Axis = 2
+	// Toward the viewer.
+	Axis_AXIS_Z Axis = 3
+)
+
+// Enum value maps for Axis.
+var (
+	Axis_name = map[int32]string{
+		0: "AXIS_UNSPECIFIED",
+		1: "AXIS_X",
+		2: "AXIS_Y",
+		3: "AXIS_Z",
+	}
+	Axis_value = map[string]int32{
+		"AXIS_UNSPECIFIED": 0,
+		"AXIS_X":           1,
+		"AXIS_Y":           2,
+		"AXIS_Z":           3,
+	}
+)
+
+func (x Axis) Enum() *Axis {
+	p := new(Axis)
+	*p = x
+	return p
+}
+
+func (x Axis) String() string {
+	return protoimpl.X.EnumStringOf(x.Descriptor(), protoreflect.EnumNumber(x))
+}
+
+func (Axis) Descriptor() protoreflect.EnumDescriptor {
+	return file_modtop_type_v1_modular_continuum_proto_enumTypes[0].Descriptor()
+}
+
+func (Axis) Type() protoreflect.EnumType {
+	return &file_modtop_type_v1_modular_continuum_proto_enumTypes[0]
+}
+
+func (x Axis) Number() protoreflect.EnumNumber {
+	return protoreflect.EnumNumber(x)
+}
+
+// Deprecated: Use Axis.Descriptor instead.
+func (Axis) EnumDescriptor() ([]byte, []int) {
+	return file_modtop_type_v1_modular_continuum_proto_rawDescGZIP(), []int{0}
+}
+
 // The methods.
 type ContinuumPlanSearch_Method int32
 
@@ -66,11 +122,11 @@ func (x ContinuumPlanSearch_Method) String() string {
 }
 
 func (ContinuumPlanSearch_Method) Descriptor() protoreflect.EnumDescriptor {
-	return file_modtop_type_v1_modular_continuum_proto_enumTypes[0].Descriptor()
+	return file_modtop_type_v1_modular_continuum_proto_enumTypes[1].Descriptor()
 }
 
 func (ContinuumPlanSearch_Method) Type() protoreflect.EnumType {
-	return &file_modtop_type_v1_modular_continuum_proto_enumTypes[0]
+	return &file_modtop_type_v1_modular_continuum_proto_enumTypes[1]
 }
 
 func (x ContinuumPlanSearch_Method) Number() protoreflect.EnumNumber {
@@ -343,7 +399,11 @@ type ContinuumStructure struct {
 	// plane, unless it has `layer_masks` or its `domain` is a solid.
 	Layers uint32 `protobuf:"varint,13,opt,name=layers,proto3" json:"layers,omitempty"`
 	// A mask for each layer, from z = 0 on. Default none. Not with `mask` or `domain`.
-	LayerMasks    []*LayerMask `protobuf:"bytes,15,rep,name=layer_masks,json=layerMasks,proto3" json:"layer_masks,omitempty"`
+	LayerMasks []*LayerMask `protobuf:"bytes,15,rep,name=layer_masks,json=layerMasks,proto3" json:"layer_masks,omitempty"`
+	// The axes along which the design is its own mirror image, about the middle of the cells or of the `domain`.
+	// Regions are mirrored with it, and loads and supports are not. It needs an even number of cells along
+	// each, and `non_modular` or `orientations: turns_and_flips`. Default none.
+	Mirror        []Axis `protobuf:"varint,16,rep,packed,name=mirror,proto3,enum=modtop.type.v1.Axis" json:"mirror,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -479,6 +539,13 @@ func (x *ContinuumStructure) GetLayers() uint32 {
 func (x *ContinuumStructure) GetLayerMasks() []*LayerMask {
 	if x != nil {
 		return x.LayerMasks
+	}
+	return nil
+}
+
+func (x *ContinuumStructure) GetMirror() []Axis {
+	if x != nil {
+		return x.Mirror
 	}
 	return nil
 }
@@ -690,6 +757,7 @@ type DesignSpace struct {
 	// most 10,000, and 200,000 points in all.
 	Contours []*Contour `protobuf:"bytes,6,rep,name=contours,proto3" json:"contours,omitempty"`
 	// A point at which corners of cells meet [length]. Default: the lowest x, y and z of the design space.
+	// Along an axis of `mirror`, cells always meet in its middle.
 	CellCorner []float64 `protobuf:"fixed64,7,rep,packed,name=cell_corner,json=cellCorner,proto3" json:"cell_corner,omitempty"`
 	// The surface of a solid, which puts the structure in space. Default none. Not with `layers`.
 	Surface       *SolidSurface `protobuf:"bytes,8,opt,name=surface,proto3,oneof" json:"surface,omitempty"`
@@ -1922,7 +1990,7 @@ const file_modtop_type_v1_modular_continuum_proto_rawDesc = "" +
 	"\x14_min_buckling_factorB\x13\n" +
 	"\x11_min_feature_sizeB\x17\n" +
 	"\x15_millimeters_per_unitB\r\n" +
-	"\v_module_set\"\xcd\x06\n" +
+	"\v_module_set\"\x83\a\n" +
 	"\x12ContinuumStructure\x12\x1b\n" +
 	"\x04name\x18\x01 \x01(\tB\a\xaa\xb8\x19\x03@\xc8\x01R\x04name\x12<\n" +
 	"\x06weight\x18\x02 \x01(\x01B\x1f\xaa\xb8\x19\x1b\x11\x00\x00\x00\x00\x00\x00\xf0?!\xa0\xc2\xeb\xfeKH\xb491ꌠ9Y>)FH\x00R\x06weight\x88\x01\x01\x12'\n" +
@@ -1941,7 +2009,8 @@ const file_modtop_type_v1_modular_continuum_proto_rawDesc = "" +
 	"\x06domain\x18\x0e \x01(\v2\x1b.modtop.type.v1.DesignSpaceH\x01R\x06domain\x88\x01\x01\x12%\n" +
 	"\x06layers\x18\r \x01(\rB\r\xaa\xb8\x19\t1\x00\x00\x00\x00\x00\x88\xc3@R\x06layers\x12C\n" +
 	"\vlayer_masks\x18\x0f \x03(\v2\x19.modtop.type.v1.LayerMaskB\a\xaa\xb8\x19\x03@\x90NR\n" +
-	"layerMasksB\t\n" +
+	"layerMasks\x124\n" +
+	"\x06mirror\x18\x10 \x03(\x0e2\x14.modtop.type.v1.AxisB\x06\xaa\xb8\x19\x02@\x03R\x06mirrorB\t\n" +
 	"\a_weightB\t\n" +
 	"\a_domain\"*\n" +
 	"\tLayerMask\x12\x1d\n" +
@@ -2093,7 +2162,15 @@ const file_modtop_type_v1_modular_continuum_proto_rawDesc = "" +
 	"\forientations\x18\x06 \x01(\x0e2\x1c.modtop.type.v1.OrientationsR\forientations\x12\x1f\n" +
 	"\vnon_modular\x18\a \x01(\bR\n" +
 	"nonModularB\x18\n" +
-	"\x16_thresholded_objectiveb\x06proto3"
+	"\x16_thresholded_objective*@\n" +
+	"\x04Axis\x12\x14\n" +
+	"\x10AXIS_UNSPECIFIED\x10\x00\x12\n" +
+	"\n" +
+	"\x06AXIS_X\x10\x01\x12\n" +
+	"\n" +
+	"\x06AXIS_Y\x10\x02\x12\n" +
+	"\n" +
+	"\x06AXIS_Z\x10\x03b\x06proto3"
 
 var (
 	file_modtop_type_v1_modular_continuum_proto_rawDescOnce sync.Once
@@ -2107,96 +2184,98 @@ func file_modtop_type_v1_modular_continuum_proto_rawDescGZIP() []byte {
 	return file_modtop_type_v1_modular_continuum_proto_rawDescData
 }
 
-var file_modtop_type_v1_modular_continuum_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
+var file_modtop_type_v1_modular_continuum_proto_enumTypes = make([]protoimpl.EnumInfo, 2)
 var file_modtop_type_v1_modular_continuum_proto_msgTypes = make([]protoimpl.MessageInfo, 16)
 var file_modtop_type_v1_modular_continuum_proto_goTypes = []any{
-	(ContinuumPlanSearch_Method)(0), // 0: modtop.type.v1.ContinuumPlanSearch.Method
-	(*ModularContinuumProblem)(nil), // 1: modtop.type.v1.ModularContinuumProblem
-	(*ContinuumStructure)(nil),      // 2: modtop.type.v1.ContinuumStructure
-	(*LayerMask)(nil),               // 3: modtop.type.v1.LayerMask
-	(*PlaneRegion)(nil),             // 4: modtop.type.v1.PlaneRegion
-	(*DesignSpace)(nil),             // 5: modtop.type.v1.DesignSpace
-	(*SolidSurface)(nil),            // 6: modtop.type.v1.SolidSurface
-	(*Contour)(nil),                 // 7: modtop.type.v1.Contour
-	(*ContinuumPlanSearch)(nil),     // 8: modtop.type.v1.ContinuumPlanSearch
-	(*ColorSweep)(nil),              // 9: modtop.type.v1.ColorSweep
-	(*ModularContinuumResult)(nil),  // 10: modtop.type.v1.ModularContinuumResult
-	(*ContinuumModule)(nil),         // 11: modtop.type.v1.ContinuumModule
-	(*ModuleShape)(nil),             // 12: modtop.type.v1.ModuleShape
-	(*EnclosedVoid)(nil),            // 13: modtop.type.v1.EnclosedVoid
-	(*AssembledContinuum)(nil),      // 14: modtop.type.v1.AssembledContinuum
-	(*AssemblyShape)(nil),           // 15: modtop.type.v1.AssemblyShape
-	(*SweptDesign)(nil),             // 16: modtop.type.v1.SweptDesign
-	(*Material)(nil),                // 17: modtop.type.v1.Material
-	(*SimpSettings)(nil),            // 18: modtop.type.v1.SimpSettings
-	(Orientations)(0),               // 19: modtop.type.v1.Orientations
-	(*SolidModuleSet)(nil),          // 20: modtop.type.v1.SolidModuleSet
-	(*Support)(nil),                 // 21: modtop.type.v1.Support
-	(*Spring)(nil),                  // 22: modtop.type.v1.Spring
-	(*LoadCase)(nil),                // 23: modtop.type.v1.LoadCase
-	(*IndexRow)(nil),                // 24: modtop.type.v1.IndexRow
-	(*Point)(nil),                   // 25: modtop.type.v1.Point
-	(*Array)(nil),                   // 26: modtop.type.v1.Array
-	(*PartCheck)(nil),               // 27: modtop.type.v1.PartCheck
+	(Axis)(0),                       // 0: modtop.type.v1.Axis
+	(ContinuumPlanSearch_Method)(0), // 1: modtop.type.v1.ContinuumPlanSearch.Method
+	(*ModularContinuumProblem)(nil), // 2: modtop.type.v1.ModularContinuumProblem
+	(*ContinuumStructure)(nil),      // 3: modtop.type.v1.ContinuumStructure
+	(*LayerMask)(nil),               // 4: modtop.type.v1.LayerMask
+	(*PlaneRegion)(nil),             // 5: modtop.type.v1.PlaneRegion
+	(*DesignSpace)(nil),             // 6: modtop.type.v1.DesignSpace
+	(*SolidSurface)(nil),            // 7: modtop.type.v1.SolidSurface
+	(*Contour)(nil),                 // 8: modtop.type.v1.Contour
+	(*ContinuumPlanSearch)(nil),     // 9: modtop.type.v1.ContinuumPlanSearch
+	(*ColorSweep)(nil),              // 10: modtop.type.v1.ColorSweep
+	(*ModularContinuumResult)(nil),  // 11: modtop.type.v1.ModularContinuumResult
+	(*ContinuumModule)(nil),         // 12: modtop.type.v1.ContinuumModule
+	(*ModuleShape)(nil),             // 13: modtop.type.v1.ModuleShape
+	(*EnclosedVoid)(nil),            // 14: modtop.type.v1.EnclosedVoid
+	(*AssembledContinuum)(nil),      // 15: modtop.type.v1.AssembledContinuum
+	(*AssemblyShape)(nil),           // 16: modtop.type.v1.AssemblyShape
+	(*SweptDesign)(nil),             // 17: modtop.type.v1.SweptDesign
+	(*Material)(nil),                // 18: modtop.type.v1.Material
+	(*SimpSettings)(nil),            // 19: modtop.type.v1.SimpSettings
+	(Orientations)(0),               // 20: modtop.type.v1.Orientations
+	(*SolidModuleSet)(nil),          // 21: modtop.type.v1.SolidModuleSet
+	(*Support)(nil),                 // 22: modtop.type.v1.Support
+	(*Spring)(nil),                  // 23: modtop.type.v1.Spring
+	(*LoadCase)(nil),                // 24: modtop.type.v1.LoadCase
+	(*IndexRow)(nil),                // 25: modtop.type.v1.IndexRow
+	(*Point)(nil),                   // 26: modtop.type.v1.Point
+	(*Array)(nil),                   // 27: modtop.type.v1.Array
+	(*PartCheck)(nil),               // 28: modtop.type.v1.PartCheck
 }
 var file_modtop_type_v1_modular_continuum_proto_depIdxs = []int32{
-	17, // 0: modtop.type.v1.ModularContinuumProblem.material:type_name -> modtop.type.v1.Material
-	2,  // 1: modtop.type.v1.ModularContinuumProblem.structures:type_name -> modtop.type.v1.ContinuumStructure
-	8,  // 2: modtop.type.v1.ModularContinuumProblem.search:type_name -> modtop.type.v1.ContinuumPlanSearch
-	18, // 3: modtop.type.v1.ModularContinuumProblem.simp:type_name -> modtop.type.v1.SimpSettings
-	9,  // 4: modtop.type.v1.ModularContinuumProblem.sweep:type_name -> modtop.type.v1.ColorSweep
-	19, // 5: modtop.type.v1.ModularContinuumProblem.orientations:type_name -> modtop.type.v1.Orientations
-	20, // 6: modtop.type.v1.ModularContinuumProblem.module_set:type_name -> modtop.type.v1.SolidModuleSet
-	21, // 7: modtop.type.v1.ContinuumStructure.supports:type_name -> modtop.type.v1.Support
-	22, // 8: modtop.type.v1.ContinuumStructure.springs:type_name -> modtop.type.v1.Spring
-	23, // 9: modtop.type.v1.ContinuumStructure.load_cases:type_name -> modtop.type.v1.LoadCase
-	4,  // 10: modtop.type.v1.ContinuumStructure.solid:type_name -> modtop.type.v1.PlaneRegion
-	4,  // 11: modtop.type.v1.ContinuumStructure.void:type_name -> modtop.type.v1.PlaneRegion
-	24, // 12: modtop.type.v1.ContinuumStructure.plan:type_name -> modtop.type.v1.IndexRow
-	24, // 13: modtop.type.v1.ContinuumStructure.plan_orientations:type_name -> modtop.type.v1.IndexRow
-	5,  // 14: modtop.type.v1.ContinuumStructure.domain:type_name -> modtop.type.v1.DesignSpace
-	3,  // 15: modtop.type.v1.ContinuumStructure.layer_masks:type_name -> modtop.type.v1.LayerMask
-	25, // 16: modtop.type.v1.PlaneRegion.between:type_name -> modtop.type.v1.Point
-	25, // 17: modtop.type.v1.PlaneRegion.polygon:type_name -> modtop.type.v1.Point
-	7,  // 18: modtop.type.v1.PlaneRegion.holes:type_name -> modtop.type.v1.Contour
-	7,  // 19: modtop.type.v1.PlaneRegion.contours:type_name -> modtop.type.v1.Contour
-	25, // 20: modtop.type.v1.PlaneRegion.along:type_name -> modtop.type.v1.Point
-	6,  // 21: modtop.type.v1.PlaneRegion.surface:type_name -> modtop.type.v1.SolidSurface
-	25, // 22: modtop.type.v1.DesignSpace.polygon:type_name -> modtop.type.v1.Point
-	7,  // 23: modtop.type.v1.DesignSpace.holes:type_name -> modtop.type.v1.Contour
-	7,  // 24: modtop.type.v1.DesignSpace.contours:type_name -> modtop.type.v1.Contour
-	6,  // 25: modtop.type.v1.DesignSpace.surface:type_name -> modtop.type.v1.SolidSurface
-	26, // 26: modtop.type.v1.SolidSurface.points:type_name -> modtop.type.v1.Array
-	26, // 27: modtop.type.v1.SolidSurface.triangles:type_name -> modtop.type.v1.Array
-	25, // 28: modtop.type.v1.Contour.points:type_name -> modtop.type.v1.Point
-	0,  // 29: modtop.type.v1.ContinuumPlanSearch.method:type_name -> modtop.type.v1.ContinuumPlanSearch.Method
-	19, // 30: modtop.type.v1.ColorSweep.orientations:type_name -> modtop.type.v1.Orientations
-	11, // 31: modtop.type.v1.ModularContinuumResult.modules:type_name -> modtop.type.v1.ContinuumModule
-	14, // 32: modtop.type.v1.ModularContinuumResult.structures:type_name -> modtop.type.v1.AssembledContinuum
-	16, // 33: modtop.type.v1.ModularContinuumResult.sweep:type_name -> modtop.type.v1.SweptDesign
-	20, // 34: modtop.type.v1.ModularContinuumResult.module_set:type_name -> modtop.type.v1.SolidModuleSet
-	26, // 35: modtop.type.v1.ContinuumModule.densities:type_name -> modtop.type.v1.Array
-	12, // 36: modtop.type.v1.ContinuumModule.shape:type_name -> modtop.type.v1.ModuleShape
-	25, // 37: modtop.type.v1.ModuleShape.hinges:type_name -> modtop.type.v1.Point
-	26, // 38: modtop.type.v1.ModuleShape.outlines:type_name -> modtop.type.v1.Array
-	26, // 39: modtop.type.v1.ModuleShape.smooth_outlines:type_name -> modtop.type.v1.Array
-	13, // 40: modtop.type.v1.ModuleShape.enclosed_voids:type_name -> modtop.type.v1.EnclosedVoid
-	24, // 41: modtop.type.v1.AssembledContinuum.plan:type_name -> modtop.type.v1.IndexRow
-	15, // 42: modtop.type.v1.AssembledContinuum.shape:type_name -> modtop.type.v1.AssemblyShape
-	26, // 43: modtop.type.v1.AssembledContinuum.displacements:type_name -> modtop.type.v1.Array
-	24, // 44: modtop.type.v1.AssembledContinuum.plan_orientations:type_name -> modtop.type.v1.IndexRow
-	27, // 45: modtop.type.v1.AssembledContinuum.check:type_name -> modtop.type.v1.PartCheck
-	25, // 46: modtop.type.v1.AssembledContinuum.thin_places:type_name -> modtop.type.v1.Point
-	25, // 47: modtop.type.v1.AssemblyShape.hinges:type_name -> modtop.type.v1.Point
-	26, // 48: modtop.type.v1.AssemblyShape.outlines:type_name -> modtop.type.v1.Array
-	26, // 49: modtop.type.v1.AssemblyShape.smooth_outlines:type_name -> modtop.type.v1.Array
-	13, // 50: modtop.type.v1.AssemblyShape.enclosed_voids:type_name -> modtop.type.v1.EnclosedVoid
-	19, // 51: modtop.type.v1.SweptDesign.orientations:type_name -> modtop.type.v1.Orientations
-	52, // [52:52] is the sub-list for method output_type
-	52, // [52:52] is the sub-list for method input_type
-	52, // [52:52] is the sub-list for extension type_name
-	52, // [52:52] is the sub-list for extension extendee
-	0,  // [0:52] is the sub-list for field type_name
+	18, // 0: modtop.type.v1.ModularContinuumProblem.material:type_name -> modtop.type.v1.Material
+	3,  // 1: modtop.type.v1.ModularContinuumProblem.structures:type_name -> modtop.type.v1.ContinuumStructure
+	9,  // 2: modtop.type.v1.ModularContinuumProblem.search:type_name -> modtop.type.v1.ContinuumPlanSearch
+	19, // 3: modtop.type.v1.ModularContinuumProblem.simp:type_name -> modtop.type.v1.SimpSettings
+	10, // 4: modtop.type.v1.ModularContinuumProblem.sweep:type_name -> modtop.type.v1.ColorSweep
+	20, // 5: modtop.type.v1.ModularContinuumProblem.orientations:type_name -> modtop.type.v1.Orientations
+	21, // 6: modtop.type.v1.ModularContinuumProblem.module_set:type_name -> modtop.type.v1.SolidModuleSet
+	22, // 7: modtop.type.v1.ContinuumStructure.supports:type_name -> modtop.type.v1.Support
+	23, // 8: modtop.type.v1.ContinuumStructure.springs:type_name -> modtop.type.v1.Spring
+	24, // 9: modtop.type.v1.ContinuumStructure.load_cases:type_name -> modtop.type.v1.LoadCase
+	5,  // 10: modtop.type.v1.ContinuumStructure.solid:type_name -> modtop.type.v1.PlaneRegion
+	5,  // 11: modtop.type.v1.ContinuumStructure.void:type_name -> modtop.type.v1.PlaneRegion
+	25, // 12: modtop.type.v1.ContinuumStructure.plan:type_name -> modtop.type.v1.IndexRow
+	25, // 13: modtop.type.v1.ContinuumStructure.plan_orientations:type_name -> modtop.type.v1.IndexRow
+	6,  // 14: modtop.type.v1.ContinuumStructure.domain:type_name -> modtop.type.v1.DesignSpace
+	4,  // 15: modtop.type.v1.ContinuumStructure.layer_masks:type_name -> modtop.type.v1.LayerMask
+	0,  // 16: modtop.type.v1.ContinuumStructure.mirror:type_name -> modtop.type.v1.Axis
+	26, // 17: modtop.type.v1.PlaneRegion.between:type_name -> modtop.type.v1.Point
+	26, // 18: modtop.type.v1.PlaneRegion.polygon:type_name -> modtop.type.v1.Point
+	8,  // 19: modtop.type.v1.PlaneRegion.holes:type_name -> modtop.type.v1.Contour
+	8,  // 20: modtop.type.v1.PlaneRegion.contours:type_name -> modtop.type.v1.Contour
+	26, // 21: modtop.type.v1.PlaneRegion.along:type_name -> modtop.type.v1.Point
+	7,  // 22: modtop.type.v1.PlaneRegion.surface:type_name -> modtop.type.v1.SolidSurface
+	26, // 23: modtop.type.v1.DesignSpace.polygon:type_name -> modtop.type.v1.Point
+	8,  // 24: modtop.type.v1.DesignSpace.holes:type_name -> modtop.type.v1.Contour
+	8,  // 25: modtop.type.v1.DesignSpace.contours:type_name -> modtop.type.v1.Contour
+	7,  // 26: modtop.type.v1.DesignSpace.surface:type_name -> modtop.type.v1.SolidSurface
+	27, // 27: modtop.type.v1.SolidSurface.points:type_name -> modtop.type.v1.Array
+	27, // 28: modtop.type.v1.SolidSurface.triangles:type_name -> modtop.type.v1.Array
+	26, // 29: modtop.type.v1.Contour.points:type_name -> modtop.type.v1.Point
+	1,  // 30: modtop.type.v1.ContinuumPlanSearch.method:type_name -> modtop.type.v1.ContinuumPlanSearch.Method
+	20, // 31: modtop.type.v1.ColorSweep.orientations:type_name -> modtop.type.v1.Orientations
+	12, // 32: modtop.type.v1.ModularContinuumResult.modules:type_name -> modtop.type.v1.ContinuumModule
+	15, // 33: modtop.type.v1.ModularContinuumResult.structures:type_name -> modtop.type.v1.AssembledContinuum
+	17, // 34: modtop.type.v1.ModularContinuumResult.sweep:type_name -> modtop.type.v1.SweptDesign
+	21, // 35: modtop.type.v1.ModularContinuumResult.module_set:type_name -> modtop.type.v1.SolidModuleSet
+	27, // 36: modtop.type.v1.ContinuumModule.densities:type_name -> modtop.type.v1.Array
+	13, // 37: modtop.type.v1.ContinuumModule.shape:type_name -> modtop.type.v1.ModuleShape
+	26, // 38: modtop.type.v1.ModuleShape.hinges:type_name -> modtop.type.v1.Point
+	27, // 39: modtop.type.v1.ModuleShape.outlines:type_name -> modtop.type.v1.Array
+	27, // 40: modtop.type.v1.ModuleShape.smooth_outlines:type_name -> modtop.type.v1.Array
+	14, // 41: modtop.type.v1.ModuleShape.enclosed_voids:type_name -> modtop.type.v1.EnclosedVoid
+	25, // 42: modtop.type.v1.AssembledContinuum.plan:type_name -> modtop.type.v1.IndexRow
+	16, // 43: modtop.type.v1.AssembledContinuum.shape:type_name -> modtop.type.v1.AssemblyShape
+	27, // 44: modtop.type.v1.AssembledContinuum.displacements:type_name -> modtop.type.v1.Array
+	25, // 45: modtop.type.v1.AssembledContinuum.plan_orientations:type_name -> modtop.type.v1.IndexRow
+	28, // 46: modtop.type.v1.AssembledContinuum.check:type_name -> modtop.type.v1.PartCheck
+	26, // 47: modtop.type.v1.AssembledContinuum.thin_places:type_name -> modtop.type.v1.Point
+	26, // 48: modtop.type.v1.AssemblyShape.hinges:type_name -> modtop.type.v1.Point
+	27, // 49: modtop.type.v1.AssemblyShape.outlines:type_name -> modtop.type.v1.Array
+	27, // 50: modtop.type.v1.AssemblyShape.smooth_outlines:type_name -> modtop.type.v1.Array
+	14, // 51: modtop.type.v1.AssemblyShape.enclosed_voids:type_name -> modtop.type.v1.EnclosedVoid
+	20, // 52: modtop.type.v1.SweptDesign.orientations:type_name -> modtop.type.v1.Orientations
+	53, // [53:53] is the sub-list for method output_type
+	53, // [53:53] is the sub-list for method input_type
+	53, // [53:53] is the sub-list for extension type_name
+	53, // [53:53] is the sub-list for extension extendee
+	0,  // [0:53] is the sub-list for field type_name
 }
 
 func init() { file_modtop_type_v1_modular_continuum_proto_init() }
@@ -2225,7 +2304,7 @@ func file_modtop_type_v1_modular_continuum_proto_init() {
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_modtop_type_v1_modular_continuum_proto_rawDesc), len(file_modtop_type_v1_modular_continuum_proto_rawDesc)),
-			NumEnums:      1,
+			NumEnums:      2,
 			NumMessages:   16,
 			NumExtensions: 0,
 			NumServices:   0,

@@ -7,6 +7,7 @@ from modtop._shared.array_types import Flags, Reals
 from modtop._shared.tables import positions
 from modtop.arrays import unpack
 from modtop.type.v1.modular_continuum_pb2 import (
+    AXIS_X,
     ContinuumStructure,
     DesignSpace,
     ModularContinuumProblem,
@@ -21,6 +22,11 @@ def axes_of(given: ModularContinuumProblem | ContinuumStructure) -> int:
     if isinstance(given, ModularContinuumProblem):
         return max(map(axes_of, given.structures), default=2)
     return 3 if given.layers or given.layer_masks or given.domain.HasField("surface") else 2
+
+
+def mirrored_axes(structure: ContinuumStructure) -> list[int]:
+    """Those of its `mirror`, from 0 for x."""
+    return sorted({axis - AXIS_X for axis in structure.mirror})
 
 
 def masked_cells(structure: ContinuumStructure) -> Flags:
@@ -53,13 +59,17 @@ def origin_of(structure: ContinuumStructure, side: float) -> Reals:
     """The lowest corner of the cells, which are `side` wide."""
     if not structure.HasField("domain"):
         return np.zeros(axes_of(structure))
-    low: Reals = bounds_of(structure, side)[0]
+    low, high = bounds_of(structure, side)
     corner = low.copy()
     corner[: len(structure.domain.cell_corner)] = structure.domain.cell_corner
+    centered = [axis for axis in mirrored_axes(structure) if axis < 2 or structure.domain.HasField("surface")]
+    corner[centered] = (low + high)[centered] / 2
     return np.asarray(corner + side * np.floor((low - corner) / side + _ROUNDING))
 
 
 def extent_in_cells(structure: ContinuumStructure, side: float, n: int) -> Reals:
     """The layers, rows and columns of cells, of n elements a side, that may hold a center in the domain."""
-    high = bounds_of(structure, side)[1]
-    return np.asarray(np.ceil((high - origin_of(structure, side))[::-1] / side - 0.499 / n).clip(1))
+    (low, high), origin = bounds_of(structure, side), origin_of(structure, side)
+    extent, mirrored = np.ceil((high - origin) / side - 0.499 / n), mirrored_axes(structure)
+    extent[mirrored] = np.rint((low + high - 2 * origin) / side)[mirrored]
+    return np.asarray(extent[::-1].clip(1))

@@ -11,7 +11,7 @@ from modtop.type.v1.estimate_pb2 import Estimate
 from modtop.type.v1.modular_continuum_pb2 import ContinuumPlanSearch, ModularContinuumProblem
 from modtop.type.v1.problem_pb2 import Result
 from modtop_coordinator.job import Job
-from modtop_coordinator.pipelines.modular_continuum import existing_modules, fabrication
+from modtop_coordinator.pipelines.modular_continuum import existing_modules, fabrication, mirrors
 from modtop_coordinator.pipelines.modular_continuum.allowances import main_allowance, swept_allowances
 from modtop_coordinator.pipelines.modular_continuum.designs import Designer
 from modtop_coordinator.pipelines.modular_continuum.memory import estimate
@@ -65,6 +65,7 @@ async def _checked(job: Job, problem: ModularContinuumProblem) -> Study:
     found = Violations()
     _refuse_contradictions(problem, found)
     refuse_in_space(problem, found)
+    mirrors.refuse_unserved(problem, found)
     fabrication.refuse_unresolved(problem, found)
     with found.catching():
         model = await assemble(job, problem)

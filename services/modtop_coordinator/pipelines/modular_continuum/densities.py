@@ -17,6 +17,7 @@ from modtop.simp.v1.simp_pb2 import (
 from modtop.type.v1.event_pb2 import Event
 from modtop.type.v1.modular_continuum_pb2 import ModularContinuumProblem
 from modtop.type.v1.simp_settings_pb2 import SimpSettings
+from modtop_coordinator.pipelines.modular_continuum.mirrors import has_mirrors
 from modtop_coordinator.pipelines.modular_continuum.plans import Candidate, Plan
 from modtop_coordinator.pipelines.modular_continuum.study import Study
 
@@ -102,7 +103,7 @@ def _solid_request(study: Study, gray: Candidate, time_limit: Duration | None) -
         densities=pack(gray.densities),
         settings=study.problem.simp,
         time_limit=time_limit,
-        may_empty_cells=study.given_plan is None,
+        may_empty_cells=study.given_plan is None and not has_mirrors(study.problem),
         fabrication=study.fabrication,
     )
     request.settings.filter_radius = _radius_on(study, _DRAFT_RADIUS)

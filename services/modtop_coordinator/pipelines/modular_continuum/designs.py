@@ -14,7 +14,7 @@ from modtop.type.v1.event_pb2 import Event
 from modtop.type.v1.outcome_pb2 import LIMIT_TIME
 from modtop.type.v1.simp_settings_pb2 import SimpSettings
 from modtop_coordinator.pipelines._allowances import Allowance
-from modtop_coordinator.pipelines.modular_continuum import free_material, guides
+from modtop_coordinator.pipelines.modular_continuum import free_material, guides, mirrors
 from modtop_coordinator.pipelines.modular_continuum.colored_plans import ColoredPlanSearch
 from modtop_coordinator.pipelines.modular_continuum.densities import make_solid, refine, thicken
 from modtop_coordinator.pipelines.modular_continuum.grouped_plans import GroupedPlanSearch
@@ -83,6 +83,7 @@ class Designer:
             found = await self._colored.best(allowance, first, searched)
         else:
             found = await self._grouped.best(allowance, known, first, searched)
+        found = replace(found, candidate=mirrors.folded(study.problem, found.candidate))
         gray = await refine(study, found.candidate, first + searched, length - searched)
         self.finished[allowance] = await self._made(found, gray, first + length)
 

@@ -114,7 +114,7 @@ async def non_modular_start(study: Study, known: Candidate | None) -> Candidate:
 
     A `known` modular design is tried too, without its ties: a sweep should not credit those with mere luck.
     """
-    if study.axes == 3 or (known is None and study.problem.simp.start):
+    if known is None and study.problem.simp.start:
         return await free_material.start(study, study.non_modular)
     coarse = await at_draft_resolution(study)
     if known is None and 2 * coarse.model.grid.elements_per_side > study.problem.elements_per_side:

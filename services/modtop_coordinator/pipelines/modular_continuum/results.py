@@ -15,6 +15,7 @@ from modtop.type.v1.problem_pb2 import Result
 from modtop_coordinator.pipelines._allowances import Allowance
 from modtop_coordinator.pipelines.modular_continuum.designs import FinishedDesign
 from modtop_coordinator.pipelines.modular_continuum.fabrication import add_verdict
+from modtop_coordinator.pipelines.modular_continuum.mirrors import has_mirrors, unfolded
 from modtop_coordinator.pipelines.modular_continuum.study import Study
 
 _NOTABLE_LOSS = 0.1  # of the gray objective
@@ -22,7 +23,10 @@ _NOTABLE_LOSS = 0.1  # of the gray objective
 
 async def described(study: Study, allowance: Allowance, finished: FinishedDesign) -> Result:
     found, design = finished.found, finished.made.design
-    plan, densities, solid = found.candidate.plan, unpack(design.densities), _solid(design)
+    plan, densities = found.candidate.plan, unpack(design.densities)
+    if allowance.non_modular and has_mirrors(study.problem):
+        plan, densities = unfolded(plan, densities)
+    solid = np.asarray(densities >= np.float64(design.threshold))
     request = TraceModulesRequest(
         solid=pack(solid),
         module_size=study.problem.module_size,

@@ -31,6 +31,32 @@ else:
 
 DESCRIPTOR: _descriptor.FileDescriptor
 
+class _Axis:
+    ValueType = _typing.NewType("ValueType", _builtins.int)
+    V: _TypeAlias = ValueType  # noqa: Y015
+
+class _AxisEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Axis.ValueType], _builtins.type):
+    DESCRIPTOR: _descriptor.EnumDescriptor
+    AXIS_UNSPECIFIED: _Axis.ValueType  # 0
+    AXIS_X: _Axis.ValueType  # 1
+    """To the right."""
+    AXIS_Y: _Axis.ValueType  # 2
+    """Up."""
+    AXIS_Z: _Axis.ValueType  # 3
+    """Toward the viewer."""
+
+class Axis(_Axis, metaclass=_AxisEnumTypeWrapper):
+    """A coordinate axis."""
+
+AXIS_UNSPECIFIED: Axis.ValueType  # 0
+AXIS_X: Axis.ValueType  # 1
+"""To the right."""
+AXIS_Y: Axis.ValueType  # 2
+"""Up."""
+AXIS_Z: Axis.ValueType  # 3
+"""Toward the viewer."""
+Global___Axis: _TypeAlias = Axis  # noqa: Y015
+
 @_typing.final
 class ModularContinuumProblem(_message.Message):
     """Minimizes the weighted sum over all structures and load cases of the compliance f·u or, for a case
@@ -221,6 +247,7 @@ class ContinuumStructure(_message.Message):
     DOMAIN_FIELD_NUMBER: _builtins.int
     LAYERS_FIELD_NUMBER: _builtins.int
     LAYER_MASKS_FIELD_NUMBER: _builtins.int
+    MIRROR_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """A label for results. Default none, at most 200 characters."""
     weight: _builtins.float
@@ -284,6 +311,13 @@ class ContinuumStructure(_message.Message):
     def layer_masks(self) -> _containers.RepeatedCompositeFieldContainer[Global___LayerMask]:
         """A mask for each layer, from z = 0 on. Default none. Not with `mask` or `domain`."""
 
+    @_builtins.property
+    def mirror(self) -> _containers.RepeatedScalarFieldContainer[Global___Axis.ValueType]:
+        """The axes along which the design is its own mirror image, about the middle of the cells or of the `domain`.
+        Regions are mirrored with it, and loads and supports are not. It needs an even number of cells along
+        each, and `non_modular` or `orientations: turns_and_flips`. Default none.
+        """
+
     def __init__(
         self,
         *,
@@ -302,10 +336,11 @@ class ContinuumStructure(_message.Message):
         domain: Global___DesignSpace | None = ...,
         layers: _builtins.int = ...,
         layer_masks: _abc.Iterable[Global___LayerMask] | None = ...,
+        mirror: _abc.Iterable[Global___Axis.ValueType] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_domain", b"_domain", "_weight", b"_weight", "domain", b"domain", "weight", b"weight"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_domain", b"_domain", "_weight", b"_weight", "columns", b"columns", "domain", b"domain", "layer_masks", b"layer_masks", "layers", b"layers", "load_cases", b"load_cases", "mask", b"mask", "name", b"name", "plan", b"plan", "plan_orientations", b"plan_orientations", "rows", b"rows", "solid", b"solid", "springs", b"springs", "supports", b"supports", "void", b"void", "weight", b"weight"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_domain", b"_domain", "_weight", b"_weight", "columns", b"columns", "domain", b"domain", "layer_masks", b"layer_masks", "layers", b"layers", "load_cases", b"load_cases", "mask", b"mask", "mirror", b"mirror", "name", b"name", "plan", b"plan", "plan_orientations", b"plan_orientations", "rows", b"rows", "solid", b"solid", "springs", b"springs", "supports", b"supports", "void", b"void", "weight", b"weight"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__domain: _TypeAlias = _typing.Literal["domain"]  # noqa: Y015
     _WhichOneofArgType__domain: _TypeAlias = _typing.Literal["_domain", b"_domain"]  # noqa: Y015
@@ -480,7 +515,9 @@ class DesignSpace(_message.Message):
 
     @_builtins.property
     def cell_corner(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
-        """A point at which corners of cells meet [length]. Default: the lowest x, y and z of the design space."""
+        """A point at which corners of cells meet [length]. Default: the lowest x, y and z of the design space.
+        Along an axis of `mirror`, cells always meet in its middle.
+        """
 
     @_builtins.property
     def surface(self) -> Global___SolidSurface:
