@@ -48,3 +48,13 @@ def few_modules_sweep() -> Iterator[Row]:
     result = modtop.solve(modtop.load_problem(EXAMPLES / "mbb-molds.yaml"))
     for line in summary_of(result)[-len(result.modular_continuum.sweep) :]:
         yield Row(*line.split(": "))
+
+
+@benchmark
+def few_modules_fabrication() -> Iterator[Row]:
+    """The inverter from six one-piece parts, with no wall or gap under three elements."""
+    design, usage = run_command(modtop.load_problem(EXAMPLES / "inverter-six-parts.yaml"))
+    (structure,) = design.structures
+    pieces = max(structure.shape.pieces, *(module.shape.pieces for module in design.modules))
+    met = design.thresholded_objective <= -0.288 and pieces == 1 and not structure.thin_places
+    yield Row("inverter-six-parts", described(design, usage), "-0.288 with 6 one-piece types", met)

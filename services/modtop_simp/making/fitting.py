@@ -33,11 +33,14 @@ Resume = Callable[[Reals, Regions], Reals | None]
 """Optimizes on from densities [types, n, n] under other regions. None if those leave no room."""
 
 _NOTABLE_LOSS = 0.01
+_BROKEN = 10
+"""With this many times the gray compliance, a design has lost a load path."""
 _ROUNDS, _ITERATIONS, _MOVE_LIMIT = 3, 24, 0.2
 _SMALL_PIECE = 0.1
 """Of the size of its module's largest piece."""
 _STOUT_LEVEL = 0.55
 """Under a filter whose radius is the least width, a member of about two thirds of it reaches this density."""
+_SHARES_DROPPED, _TRACE_LEFT = (0.2, 0.4, 0.6, 0.8), 0.1
 _LEAST_LEVEL = 0.15
 _WIDE_SHARE = 0.1
 _LEVELS_TRIED = 6
@@ -86,6 +89,8 @@ class Fitting:
                 fits.append(self._fitted(variant))
                 if is_enough(fits[-1]):
                     break
+            if self.rules.width and not any(fit.design for fit in fits):
+                fits += map(self._fitted, self._with_fewer_members(densities))
             return min(fits, key=lambda fit: fit.rank)
 
         best = best_from(self.joining.densities)
@@ -96,7 +101,7 @@ class Fitting:
             if densities is None or (following := best_from(densities.ravel())).rank >= best.rank:
                 break
             best = following
-        return best.design
+        return None if 0 < _BROKEN * gray < best.rank[1] else best.design
 
     def _variants(self, densities: Reals) -> Iterator[Reals]:
         """The densities with and without what costs most to repair: stray pieces, and thin members."""
@@ -113,6 +118,12 @@ class Fitting:
                 yield np.where(flags, 0, densities)
         if not seen:
             yield densities
+
+    def _with_fewer_members(self, densities: Reals) -> Iterator[Reals]:
+        """Where not all members can have the least width, only ever stouter ones are left."""
+        stoutness = self._filtered(densities, 2 * self.rules.width)
+        for level in np.quantile(stoutness[densities >= min(0.5, densities.max())], _SHARES_DROPPED):
+            yield np.where(stoutness >= level, densities, densities * _TRACE_LEFT)
 
     def _fitted(self, densities: Reals) -> _Fit:
         assembly, allowed, depths = self.joining.assembly, self.joining.allowed, self._depths(densities)
