@@ -22,9 +22,11 @@ def cheapest_bridge(
     while True:
         window = tuple(slice(max(side.start - reach, 0), side.stop + reach) for side in box)
         piece = labels[window] == label
-        near = ndimage.maximum_filter(piece, 2 * reach + 1, mode="constant")
-        near &= ~ndimage.binary_erosion(piece)
-        path = _shortest_path(np.where(near, costs[numbers[window]], np.inf), piece, targets[window] & ~piece)
+        path, ends = None, targets[window] & ~piece
+        if ends.any():
+            near = ndimage.maximum_filter(piece, 2 * reach + 1, mode="constant")
+            near &= ~ndimage.binary_erosion(piece)
+            path = _shortest_path(np.where(near, costs[numbers[window]], np.inf), piece, ends)
         if path is not None and (found or len(path) <= reach or reach > max(labels.shape)):
             return np.asarray(numbers[window].ravel()[path])
         if reach > max(labels.shape):

@@ -32,10 +32,12 @@ from modtop_simp.workers import Workers
 Resume = Callable[[Reals, Regions], Reals | None]
 """Optimizes on from densities [types, n, n] under other regions. None if those leave no room."""
 
-_NOTABLE_LOSS = 0.01
+_NOTABLE_LOSS, _GREAT_LOSS = 0.01, 0.1
 _BROKEN = 10
-"""With this many times the gray compliance, a design has lost a load path."""
-_ROUNDS, _ITERATIONS, _MOVE_LIMIT = 3, 24, 0.2
+"""With this many times the gray compliance, or that much less travel, a design no longer serves."""
+_MOST_WORK = 2e7
+"""The fits times the elements times the width, beyond which only a great loss is worked on."""
+_ROUNDS, _ITERATIONS, _MOVE_LIMIT = 5, 24, 0.2
 _SMALL_PIECE = 0.1
 """Of the size of its module's largest piece."""
 _STOUT_LEVEL = 0.55
@@ -76,18 +78,21 @@ class Fitting:
     def best(self, gray: float, resume: Resume, deadline: float) -> SolidDesign | None:
         """The best design within the volume that carries every load. One that meets the rules comes first.
 
-        The search ends near the `gray` objective, or past the deadline with any design that meets the rules.
+        The search ends near the `gray` objective or, past the deadline, with any design that meets the rules.
         """
+        work = 0
 
         def is_enough(fit: _Fit) -> bool:
-            is_near = fit.rank[1] <= gray + _NOTABLE_LOSS * abs(gray)
-            return fit.holds and (is_near or time.monotonic() > deadline)
+            loss = _NOTABLE_LOSS if work < _MOST_WORK else _GREAT_LOSS
+            return fit.holds and (fit.rank[1] <= gray + loss * abs(gray) or time.monotonic() > deadline)
 
         def best_from(densities: Reals) -> _Fit:
+            nonlocal work
             fits = []
             for variant in self._variants(densities):
                 fits.append(self._fitted(variant))
-                if is_enough(fits[-1]):
+                work += len(self.joining.assembly.numbers) * max(self.rules.width, 1)
+                if any(map(is_enough, fits)):
                     break
             if self.rules.width and not any(fit.design for fit in fits):
                 fits += map(self._fitted, self._with_fewer_members(densities))
@@ -100,8 +105,11 @@ class Fitting:
             densities = resume(self._as_modules(best.solid), self._held(best.solid))
             if densities is None or (following := best_from(densities.ravel())).rank >= best.rank:
                 break
-            best = following
-        return None if 0 < _BROKEN * gray < best.rank[1] else best.design
+            best, former = following, best
+            if former.holds and former.rank[1] - best.rank[1] < _NOTABLE_LOSS / 2 * abs(best.rank[1]):
+                break
+        is_broken = best.rank[1] > (_BROKEN * gray if gray > 0 else gray / _BROKEN)
+        return None if is_broken else best.design
 
     def _variants(self, densities: Reals) -> Iterator[Reals]:
         """The densities with and without what costs most to repair: stray pieces, and thin members."""
@@ -155,7 +163,7 @@ class Fitting:
             solid = repair(level_set)
             spare = self.volume - assembly.volume(solid)
             tried.append((spare, solid))
-            if 0 <= spare <= tolerance:
+            if 0 <= spare <= tolerance * len(tried):
                 break
             low, high = (target, high) if spare > 0 else (low, target)
             # Members of the least width do not follow the level, so the steps grow.

@@ -1,7 +1,7 @@
 """Changing a black-and-white design until it meets the rules of fabrication.
 
 A fault is found in one instance and mended in the module, which may cause faults in the other instances. So
-the repair goes in passes. It adds material wherever it may, and an element that it has to remove stays void
+the repair goes in passes. It adds material wherever it may, and an element that it has to cut away stays void
 for good, which brings the passes to an end. It knows no objective and no limit on the volume.
 """
 
@@ -17,7 +17,7 @@ from modtop_simp.making.assembly import Assembly
 from modtop_simp.making.bridges import cheapest_bridge
 from modtop_simp.making.fabrication import FabricationRules
 
-_MOST_PASSES = 60
+_FEW_PASSES, _MOST_PASSES = 5, 40
 _TRIMS = 2
 _TRACE = 0.1
 """An element costs 1 / (density + this) for each instance, so new material follows the gray design."""
@@ -42,18 +42,20 @@ def repaired(
     so. The `backbone` holds the load paths: it is thickened and bridged, where other slivers are trimmed off.
     Any other stray piece goes if its area is less than that of the bridge it would need.
     """
-    repair = _Repair(rules, assembly, solid | backbone | kept, kept, allowed, backbone, densities)
-    for _ in range(_TRIMS if rules.width else 0):
-        repair.trim()
-    for _ in range(_MOST_PASSES):
-        before = repair.solid.copy()
-        repair.join()
-        if rules.width:
-            repair.widen()
-        if assembly.model.axes == 3:
-            repair.undo_pinches(assembly)
-        if np.array_equal(repair.solid, before):
-            break
+    # Barring a stray piece saves its bridge, but may start a chain of cuts that eats into the design.
+    for bars_strays, passes in ((True, _FEW_PASSES + rules.width), (False, _MOST_PASSES)):
+        repair = _Repair(rules, assembly, solid | backbone | kept, kept, allowed, backbone, densities)
+        for _ in range(_TRIMS if rules.width else 0):
+            repair.trim()
+        for _ in range(passes):
+            before = repair.solid.copy()
+            repair.join(bars_strays)
+            if rules.width:
+                repair.widen()
+            if assembly.model.axes == 3:
+                repair.undo_pinches(assembly)
+            if np.array_equal(repair.solid, before):
+                return repair.solid[:-1]
     return repair.solid[:-1]
 
 
@@ -91,6 +93,7 @@ class _Repair:
         self.solid, self._kept = np.append(solid, False), np.append(kept, False)
         self._allowed, self._drawn_void = np.append(allowed | kept, False), np.append(~allowed, False)
         self._backbone = np.append(backbone | kept, False)
+        self._removed = np.zeros_like(self.solid)
         self._rules, self._width = rules, max(rules.width, 1)
         self._instances = np.append(assembly.instances, 0)
         self._cost_to_add = self._instances / (np.append(densities, 0) + _TRACE)
@@ -108,11 +111,12 @@ class _Repair:
             thin = numbers[thickness.slivers(self.solid[numbers], self._width)]
             self.solid[thin[~self._backbone[thin]]] = False
 
-    def join(self) -> None:
+    def join(self, bars_strays: bool) -> None:
+        """Unless it `bars_strays`, a piece that was removed and comes back is bridged."""
         for numbers in self._modules if self._rules.one_piece else ():
-            self._join_pieces(numbers, whole=True)
+            self._join_pieces(numbers, True, bars_strays)
         for numbers, is_whole in zip(self._pictures, self._are_whole, strict=True):
-            self._join_pieces(numbers, is_whole)
+            self._join_pieces(numbers, is_whole, bars_strays)
 
     def widen(self) -> None:
         self._clear_pinches()
@@ -126,7 +130,7 @@ class _Repair:
         pinches.undo_pinches(assembly, self.solid[:-1], self._kept[:-1], costs)
         self._bar(np.flatnonzero(self._allowed & np.isinf(costs)))
 
-    def _join_pieces(self, numbers: Indices, whole: bool) -> None:
+    def _join_pieces(self, numbers: Indices, whole: bool, bars_strays: bool) -> None:
         """Remove each piece of a picture but the main one, or bridge it to its nearest neighbor.
 
         Unless the picture must be `whole`, pieces of the backbone may stand apart.
@@ -136,20 +140,26 @@ class _Repair:
         if count < 2:
             return
         sizes = np.bincount(labels[filled] - 1)
-        is_needed = np.bincount(labels[filled] - 1, self._backbone[numbers[filled]]) > 0
+        is_needed = np.bincount(labels[filled] - 1, (self._backbone | self._removed)[numbers[filled]]) > 0
         boxes, before = ndimage.find_objects(labels), self.solid.copy()
         costs = np.where(self._allowed, np.where(self.solid, 1, self._cost_to_add), np.inf)
+        section = self._width ** (numbers.ndim - 1)
         for piece in np.lexsort((sizes, is_needed))[:-1]:
             box = boxes[piece]
             elements = numbers[box][labels[box] == piece + 1]
-            if (is_needed[piece] and not whole) or not self.solid[elements].all():
+            if (not whole and self._backbone[elements].any()) or not self.solid[elements].all():
                 continue
-            bridge = cheapest_bridge(numbers, costs, labels, piece + 1, box, filled)
+            # Only a piece that is needed is worth a search beyond the bridge that its area would pay for.
+            reach = max(labels.shape) if is_needed[piece] else sizes[piece] // section + 1
+            near = tuple(slice(max(side.start - reach, 0), side.stop + reach) for side in box)
+            inside = tuple(slice(s.start - n.start, s.stop - n.start) for s, n in zip(box, near, strict=True))
+            bridge = cheapest_bridge(numbers[near], costs, labels[near], piece + 1, inside, filled[near])
             if bridge is not None and (self.solid[bridge] != before[bridge]).any():
                 continue  # an earlier change may have served this piece too
-            area = np.inf if bridge is None else (len(bridge) - 1) * self._width ** (numbers.ndim - 1)
+            area = np.inf if bridge is None else (len(bridge) - 1) * section
             if not is_needed[piece] and (bridge is None or sizes[piece] < area):
-                self._bar(elements)
+                self.solid[elements], self._removed[elements] = False, True
+                self._allowed[elements] = not bars_strays
             elif bridge is not None:
                 self.solid[bridge] = self._backbone[bridge] = True
                 filled[box] &= labels[box] != piece + 1  # so that its neighbor does not bridge back to it
@@ -169,7 +179,8 @@ class _Repair:
         thin = thickness.slivers(self.solid[numbers], self._width)
         if thin.any():
             costs = np.rint(_COST_STEPS * self._cost_to_add).astype(np.int64) * ~self.solid
-            covered = _cheapest_cover(thin, np.where(self._allowed, costs, _BARRED)[numbers], self._width)
+            brushes = thickness.brushes(self._width, numbers.ndim)
+            covered = _cheapest_cover(thin, np.where(self._allowed, costs, _BARRED)[numbers], brushes)
             self.solid[numbers[covered]] = True
             self._bar(numbers[thin & ~covered])
 
@@ -208,13 +219,15 @@ class _Repair:
             self._carve(spare[[self._backbone[spare].argmin()]])
 
     def _carve(self, elements: Indices) -> None:
-        """Bar a whole brush around each element. Within the module, it is wide enough in every cell."""
+        """Bar a whole cube around each element. Within the module, it is wide enough in every cell."""
+        # A ball would leave horns against the module's edges.
+        cube = thickness.brushes(self._width, self._modules.ndim - 1)[-1:]
         elements = elements[elements < self._modules.size]
         for module in np.unique(elements // self._modules[0].size):
             numbers = np.pad(self._modules[module], self._width, constant_values=self._modules.size)
             costs = self.solid[numbers] * (1 + _COST_STEPS * self._backbone[numbers])
             costs[self._kept[numbers] | (numbers == self._modules.size)] = _BARRED
-            self._bar(numbers[_cheapest_cover(np.isin(numbers, elements), costs, self._width)])
+            self._bar(numbers[_cheapest_cover(np.isin(numbers, elements), costs, cube)])
         self._bar(elements)
 
     def _bar(self, elements: Indices) -> None:
@@ -238,10 +251,10 @@ def _pinches(numbers: Indices, outside: int, width: int) -> Indices:
     return np.stack(cubes, axis=1)
 
 
-def _cheapest_cover(wanted: Flags, costs: Indices, width: int) -> Flags:
+def _cheapest_cover(wanted: Flags, costs: Indices, brushes: tuple[Flags, ...]) -> Flags:
     """The brushes that cover each wanted element at the least cost, without any element that is barred."""
     covered = np.zeros_like(wanted)
-    for brush in thickness.brushes(width, wanted.ndim):
+    for brush in brushes:
         if not len(elements := np.argwhere(wanted & ~covered)):
             break
         totals, steps = thickness.sums_under(costs, brush), np.argwhere(brush)

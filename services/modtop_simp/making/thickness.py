@@ -30,8 +30,10 @@ def brushes(width: int, axes: int) -> tuple[Flags, ...]:
 def sums_under(values: Flags | Indices, brush: Flags) -> Indices:
     """The sum of the values under a convex brush, at each place of its first corner where it fits."""
     shape = np.subtract(values.shape, brush.shape) + 1
-    running = np.zeros((*values.shape[:-1], values.shape[-1] + 1), np.result_type(values, np.int32))
-    np.cumsum(values, axis=-1, out=running[..., 1:])
+    # Running counts may wrap around, since their differences do not.
+    kind = np.min_scalar_type(brush.size) if values.dtype == bool else values.dtype
+    running = np.zeros((*values.shape[:-1], values.shape[-1] + 1), kind)
+    np.cumsum(values, axis=-1, dtype=kind, out=running[..., 1:])
     sums = np.zeros(shape, running.dtype)
     for line in map(tuple, np.argwhere(brush.any(axis=-1))):
         start, stop = np.flatnonzero(brush[line])[[0, -1]] + [0, 1]
