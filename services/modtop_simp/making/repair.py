@@ -177,12 +177,23 @@ class _Repair:
 
     def _thicken_slivers(self, numbers: Indices) -> None:
         thin = thickness.slivers(self.solid[numbers], self._width)
-        if thin.any():
-            costs = np.rint(_COST_STEPS * self._cost_to_add).astype(np.int64) * ~self.solid
-            brushes = thickness.brushes(self._width, numbers.ndim)
-            covered = _cheapest_cover(thin, np.where(self._allowed, costs, _BARRED)[numbers], brushes)
-            self.solid[numbers[covered]] = True
-            self._bar(numbers[thin & ~covered])
+        if not thin.any():
+            return
+        costs = np.rint(_COST_STEPS * self._cost_to_add).astype(np.int64) * ~self.solid
+        costs, brushes = np.where(self._allowed, costs, _BARRED), thickness.brushes(self._width, numbers.ndim)
+        is_covered = np.zeros_like(self.solid)
+        if self._rules.one_piece:  # what reaches across a joint would be a stray piece of the neighbor
+            for own in self._padded_modules(numbers[thin]):
+                is_covered[own[_cheapest_cover(np.isin(own, numbers[thin]), costs[own], brushes)]] = True
+        if (thin := thin & ~is_covered[numbers]).any():
+            is_covered[numbers[_cheapest_cover(thin, costs[numbers], brushes)]] = True
+        self.solid |= is_covered
+        self._bar(numbers[thin & ~is_covered[numbers]])
+
+    def _padded_modules(self, elements: Indices) -> Iterator[Indices]:
+        """The picture of each module that has one of these elements, with the outside around it."""
+        for module in np.unique(elements // self._modules[0].size):
+            yield np.pad(self._modules[module], self._width, constant_values=self._modules.size)
 
     def _close_gaps(self, numbers: Indices) -> None:
         """Fill the narrow gaps as far as that is allowed, and widen those that then remain."""
@@ -223,8 +234,7 @@ class _Repair:
         # A ball would leave horns against the module's edges.
         cube = thickness.brushes(self._width, self._modules.ndim - 1)[-1:]
         elements = elements[elements < self._modules.size]
-        for module in np.unique(elements // self._modules[0].size):
-            numbers = np.pad(self._modules[module], self._width, constant_values=self._modules.size)
+        for numbers in self._padded_modules(elements):
             costs = self.solid[numbers] * (1 + _COST_STEPS * self._backbone[numbers])
             costs[self._kept[numbers] | (numbers == self._modules.size)] = _BARRED
             self._bar(numbers[_cheapest_cover(np.isin(numbers, elements), costs, cube)])
