@@ -68,6 +68,13 @@ def test_a_wall_between_two_voids_is_reported_where_it_is_too_thin(client):
     assert max(np.hypot(*np.subtract(place.coordinates, (1, 0.5))) for place in structure.thin_places) < 0.3
 
 
+def test_members_are_given_up_where_the_volume_does_not_pay_for_their_width(client):
+    fields = {"non_modular": True, "elements_per_side": 16, "volume_fraction": 0.45, "simp": BRIEF}
+    result = client.solve(problem(beam(4, 1), min_feature_size=3 / 16, **fields))
+    assert result.outcome == OUTCOME_FEASIBLE and solid_of(result).mean() <= 0.45
+    assert_feature_size(solid_of(result), 3)
+
+
 def test_a_size_that_the_mesh_cannot_resolve_is_refused_with_the_mesh_that_can(client):
     with pytest.raises(InvalidInput, match=r"min_feature_size.*`elements_per_side` to 14 or more"):
         client.validate(problem(beam(), elements_per_side=13, min_feature_size=0.15))

@@ -100,7 +100,9 @@ class _Repair:
         self._modules = np.arange(assembly.outside).reshape(assembly.model.shape)
         margin = thickness.margin(self._width)
         self._pictures = [np.pad(p, margin, constant_values=assembly.outside) for p in assembly.pictures]
-        self._pinches = [pair for p in self._pictures for pair in _pinches(p, assembly.outside, self._width)]
+        self._cell_corners = [
+            pair for p in self._pictures for pair in _cell_corners(p, assembly.outside, self._width)
+        ]
         self._are_whole = [
             rules.one_piece or ndimage.label(self._backbone[p])[1] == 1 for p in self._pictures
         ]
@@ -119,7 +121,7 @@ class _Repair:
             self._join_pieces(numbers, is_whole, bars_strays)
 
     def widen(self) -> None:
-        self._clear_pinches()
+        self._clear_cell_corners()
         for numbers in self._pictures:
             self._thicken_slivers(numbers)
             self._close_gaps(numbers)
@@ -164,9 +166,9 @@ class _Repair:
                 self.solid[bridge] = self._backbone[bridge] = True
                 filled[box] &= labels[box] != piece + 1  # so that its neighbor does not bridge back to it
 
-    def _clear_pinches(self) -> None:
+    def _clear_cell_corners(self) -> None:
         """Where two cells meet by their corners alone no wall has room, so one gives up its corner."""
-        for corners in self._pinches:
+        for corners in self._cell_corners:
             if self.solid[corners].any(axis=1).all():
                 costs = (
                     self.solid[corners]
@@ -251,8 +253,8 @@ def _boxes(numbers: Indices, first: Indices, second: Indices) -> Iterator[Indice
         yield numbers[tuple(map(slice, low, high + 1))].ravel()
 
 
-def _pinches(numbers: Indices, outside: int, width: int) -> Indices:
-    """[pinches, 2, elements]: the cubes in the corners of two cells that meet by these alone."""
+def _cell_corners(numbers: Indices, outside: int, width: int) -> Indices:
+    """[places, 2, elements]: the cubes in the corners of two cells that meet by these alone."""
     first, second = thickness.necks(numbers == outside, 1)
     steps = np.argwhere(np.ones((width,) * numbers.ndim))[:, None]
     cubes = [
