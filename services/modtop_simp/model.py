@@ -4,8 +4,9 @@ Inside this service every grid is indexed [row, column], or [layer, row, column]
 bottom. Shapes are written for the plane: in space, [n, n] is [n, n, n] and (i, j, axis) is (i, j, k, axis).
 """
 
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -26,18 +27,21 @@ class SparseVector:
 
 @dataclass(frozen=True)
 class LoadCase:
-    """The objective is -outputs·u, or forces·u without outputs."""
+    """The objective is -outputs·u, or forces·u without outputs. Each solid element adds `element_weight`."""
 
     weight: float
     forces: SparseVector
     outputs: SparseVector | None = None
+    element_weight: tuple[float, ...] = ()
+    max_compliance: float = math.inf
+    max_displacement: float = math.inf
 
 
 @dataclass(frozen=True)
 class PlacedStructure:
     """`plan[row, column]` is a module type or -1, and `orientations[row, column]` tells how it lies.
 
-    `fixed` lists freedoms (i, j, axis).
+    `fixed` lists freedoms (i, j, axis), and `fixed_sideways` those of the plate: z, rx and ry.
     """
 
     plan: Indices
@@ -46,6 +50,7 @@ class PlacedStructure:
     fixed: Indices
     springs: SparseVector
     load_cases: tuple[LoadCase, ...]
+    fixed_sideways: Indices = field(default_factory=lambda: np.empty((0, 3), np.int64))
 
     @property
     def actions(self) -> list[SparseVector]:
@@ -68,12 +73,25 @@ class Incidences:
 
 
 @dataclass(frozen=True)
+class Strength:
+    """The limits on stress and buckling, and the `ElementOperators` that they need."""
+
+    max_stress: float
+    min_buckling_factor: float
+    element_size: float
+    element_volume: float
+    stress: Reals
+    plate_stiffness: Reals | None
+
+
+@dataclass(frozen=True)
 class Model:
     """Structures built from one set of modules, of n x n elements with the stiffness `element`."""
 
     n: int
     element: Reals
     structures: tuple[PlacedStructure, ...]
+    strength: Strength | None = None
 
     @cached_property
     def placement(self) -> Placement:
@@ -104,6 +122,18 @@ class Model:
     def is_mechanism(self) -> bool:
         """Whether any load case has outputs."""
         return any(case.outputs for structure in self.structures for case in structure.load_cases)
+
+    @property
+    def has_weight(self) -> bool:
+        """Whether the design's own weight acts in any load case."""
+        return any(any(case.element_weight) for s in self.structures for case in s.load_cases)
+
+    @property
+    def has_limits(self) -> bool:
+        """Whether anything but the volume is limited."""
+        cases = [case for structure in self.structures for case in structure.load_cases]
+        limits = [min(case.max_compliance, case.max_displacement) for case in cases]
+        return self.strength is not None or min(limits) < math.inf
 
     def placed(self, plans: Sequence[Indices], orientations: Sequence[Indices]) -> "Model":
         """The same structures under other plans."""

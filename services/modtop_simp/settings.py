@@ -29,6 +29,7 @@ class Settings:
     start_penalty: float
     penalty_ramp: int
     one_piece_modules: bool = False
+    start_sharpness: float = 1.0
 
     @property
     def suppresses_gray(self) -> bool:
@@ -48,4 +49,6 @@ class Settings:
 
     def sharpness(self, iteration: int) -> float:
         """The steepness β of the robust projection after `iteration` updates."""
-        return math.pow(self.max_sharpness, min(iteration / (_SHARPENING_SHARE * self.max_iterations), 1))
+        if (share := iteration / (_SHARPENING_SHARE * self.max_iterations)) >= 1:
+            return self.max_sharpness
+        return self.start_sharpness * math.pow(self.max_sharpness / self.start_sharpness, share)

@@ -42,6 +42,11 @@ def on_coarser_grid(structure: GridStructure, coarse_n: int) -> GridStructure:
     )
 
 
+def around_on_grid(freedoms: Indices, n: int, coarse_n: int) -> Indices:
+    """The freedoms [count, 3] of the coarse nodes around fine ones, which hold whatever those held."""
+    return _to_grid(NodalValues(freedoms, np.ones(len(freedoms))), n, coarse_n, all_around=True).freedoms
+
+
 def on_coarse_mesh(structure: GridStructure, mesh: CoarseMesh, elasticity: Reals) -> CoarseModel:
     """The structure on an edge or module mesh. `elasticity` [3, 3] is the solid's, times the thickness."""
     has_centers = bool((mesh.node_at[1::2, 1::2] >= 0).any())

@@ -211,7 +211,8 @@ def solid_cells(structures: Sequence[GridStructure]) -> float:
 
 
 def _check_room(problem: pb.ModularContinuumProblem, continuum: Continuum) -> None:
-    if (taken := solid_cells(continuum.structures) / continuum.area) >= problem.volume_fraction and taken < 1:
+    taken = solid_cells(continuum.structures) / continuum.area
+    if 0 < problem.volume_fraction <= taken < 1:
         raise InvalidInput.at(
             "problem.volume_fraction", f"must exceed the solid regions' share of {taken:.4g}"
         )

@@ -13,7 +13,7 @@ from modtop.type.v1.free_material_pb2 import FreeMaterialModel
 from modtop.type.v1.modular_continuum_pb2 import ModularContinuumProblem
 from modtop_fe_assembly.continuum import coarsening, elements, meshes, regions, restraint
 from modtop_fe_assembly.continuum.grid import SOLID, VOID, GridNodes, GridStructure, NodalValues, live_nodes
-from modtop_fe_assembly.servicer import _continuum, _outlines
+from modtop_fe_assembly.servicer import _continuum, _grid_limits, _outlines
 from modtop_fe_assembly.servicer._place_notes import notes_on_continuum
 from modtop_runtime.call import Call
 
@@ -34,8 +34,8 @@ def assemble_element_grid(
     _outlines.check_module_set(problem)
     structures = [coarsening.on_coarser_grid(structure, n) for structure in continuum.structures]
     element = elements.stiffness(_strain_operators(problem, n), continuum.elasticity)
-    overfull = _continuum.solid_cells(structures) >= problem.volume_fraction * continuum.area
-    return pb.AssembleElementGridResponse(
+    overfull = _continuum.solid_cells(structures) >= (problem.volume_fraction or 1) * continuum.area
+    response = pb.AssembleElementGridResponse(
         grid=grid_pb.ElementGrid(
             elements_per_side=n, element_stiffness=pack(element), structures=map(_grid_structure, structures)
         ),
@@ -45,6 +45,8 @@ def assemble_element_grid(
         too_coarse=overfull or any(map(_lost_an_action, structures)),
         notes=continuum.notes + _notes(problem, continuum.structures),
     )
+    _grid_limits.add_limits(problem, continuum.structures, response.grid)
+    return response
 
 
 def _strain_operators(problem: ModularContinuumProblem, n: int) -> Reals:
@@ -128,7 +130,8 @@ def assemble_coarse_mesh(request: pb.AssembleCoarseMeshRequest, call: Call) -> p
     continuum = _continuum.read(request.problem, call)
     usable = sum(int(structure.cells.sum()) for structure in continuum.structures)
     call.require_memory(usable * _BYTES_PER_COARSE_CELL, f"a coarse mesh of {usable:,} cells")
-    free = request.problem.volume_fraction * continuum.area - _continuum.solid_cells(continuum.structures)
+    volume = (request.problem.volume_fraction or 1) * continuum.area
+    free = volume - _continuum.solid_cells(continuum.structures)
     response = pb.AssembleCoarseMeshResponse(free_volume_fraction=min(free / usable, 1))
     on_edges = request.mesh != pb.AssembleCoarseMeshRequest.MESH_MODULES
     for structure in continuum.structures:

@@ -89,7 +89,7 @@ class Fitting:
         def best_from(densities: Reals) -> _Fit:
             nonlocal work
             fits = []
-            for variant in self._variants(densities):
+            for variant in self.variants(densities):
                 fits.append(self._fitted(variant))
                 work += len(self.joining.assembly.numbers) * max(self.rules.width, 1)
                 if any(map(is_enough, fits)):
@@ -111,7 +111,7 @@ class Fitting:
         is_broken = best.rank[1] > (_BROKEN * gray if gray > 0 else gray / _BROKEN)
         return None if is_broken else best.design
 
-    def _variants(self, densities: Reals) -> Iterator[Reals]:
+    def variants(self, densities: Reals) -> Iterator[Reals]:
         """The densities with and without what costs most to repair: stray pieces, and thin members."""
         cut, seen = densities >= min(0.5, densities.max()), set()
         dropped = [np.zeros_like(cut)]
@@ -138,17 +138,17 @@ class Fitting:
         cut, kept = self.joining.joined((densities >= min(0.5, densities.max())) & allowed, self.needed)
         backbone = backbone_of(assembly, cut, kept, depths)
         repair = partial(repaired, self.rules, assembly, allowed=allowed, backbone=backbone, densities=depths)
-        solid = self._filling_the_volume(depths, partial(repair, kept=kept))
+        solid = self.filling_the_volume(depths, partial(repair, kept=kept))
         if not self.joining.is_sound(solid):  # a load path has no room for the width, and must stay thin
             kept = kept | backbone | (cut & cramped(assembly, allowed, self.rules.width))
-            solid = self._filling_the_volume(depths, partial(repair, kept=kept))
+            solid = self.filling_the_volume(depths, partial(repair, kept=kept))
         if assembly.volume(solid) <= self.volume and self.joining.is_sound(solid):
             with suppress(IllConditioned):
                 holds = checked_against(self.rules, assembly, solid, ~allowed).holds
                 return _Fit(solid, SolidDesign(solid, self.analyze(solid)), holds)
         return _Fit(solid)
 
-    def _filling_the_volume(self, depths: Reals, repair: Callable[[Flags], Flags]) -> Flags:
+    def filling_the_volume(self, depths: Reals, repair: Callable[[Flags], Flags]) -> Flags:
         """The fullest repaired level set that was found within the volume, or else the leanest one."""
         assembly, tolerance = self.joining.assembly, _VOLUME_TOLERANCE * self.volume
         order = np.argsort(-depths, kind="stable")

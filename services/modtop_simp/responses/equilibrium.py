@@ -3,8 +3,9 @@
 from dataclasses import dataclass
 
 from modtop._shared.array_types import Reals
+from modtop_simp.responses.weight import loads_with_weight
 from modtop_simp.solvers.equations import Equations
-from modtop_simp.solvers.interface import EXACT, Displacements, Solve, Solver, WarmStart
+from modtop_simp.solvers.interface import EXACT, Displacements, Entries, Solve, Solver, WarmStart
 
 
 @dataclass(frozen=True)
@@ -16,6 +17,8 @@ class Equilibrium:
     """[types, n, n]: the derivative of each element's relative stiffness by its density."""
     solve: Solve
     displacements: Displacements
+    loads: Entries
+    """Those of the equations, and the design's own weight."""
 
 
 class SimpAnalysis:
@@ -31,5 +34,6 @@ class SimpAnalysis:
         """The solution of (5.42) for the power p = `penalty`."""
         lower_power = (1 - self.void_stiffness) * densities ** (penalty - 1)
         solve = self.solver.factor(self.void_stiffness + lower_power * densities)
-        displacements = solve(self.equations.loads, self.equations.columns, tolerance, warm_start)
-        return Equilibrium(self.equations, penalty * lower_power, solve, displacements)
+        loads = loads_with_weight(self.equations, densities, penalty)
+        displacements = solve(loads, self.equations.columns, tolerance, warm_start)
+        return Equilibrium(self.equations, penalty * lower_power, solve, displacements, loads)

@@ -25,7 +25,8 @@ class Objective:
         self.stiffness_slopes = equilibrium.stiffness_slopes
         self.steps, self.warm_start = displacements.steps, displacements.warm_start
         self._add_energies = mutual_energies(equations.element)
-        self._is_loaded = np.bincount(equations.loads.cell, minlength=len(model.placement)) > 0
+        self._loads = equilibrium.loads
+        self._is_loaded = np.bincount(self._loads.cell, minlength=len(model.placement)) > 0
         self.energies = np.empty((len(model.placement), *model.cell_shape))
         work = sum(displacements.visit(self._reduce)) + displacements.residual_work(equations.pairs)
         self.cases: Reals = work * equations.units
@@ -35,7 +36,7 @@ class Objective:
 
     @cached_property
     def gradient(self) -> Reals:
-        """-λᵀ(∂K/∂ρ)u of (5.41), summed over the instances as in (5.28)."""
+        """-λᵀ(∂K/∂ρ)u of (5.41), summed over the instances as in (5.28). It takes the loads as fixed."""
         return -self.stiffness_slopes * self._equations.model.placement.gather(self.energies)
 
     def _reduce(self, cells: Indices, fields: Reals) -> Reals | float:
@@ -52,7 +53,7 @@ class Objective:
         equations, placement = self._equations, self._equations.model.placement
         slots = np.full(len(placement), -1)
         slots[cells] = np.arange(len(cells))
-        loads = equations.loads.where(slots[equations.loads.cell] >= 0)
+        loads = self._loads.where(slots[self._loads.cell] >= 0)
         node, axis = np.divmod(loads.local, fields.shape[2])
         products = np.zeros((len(equations.pairs), equations.columns, equations.columns))
         terms = loads.value[:, None] * fields.reshape(*fields.shape[:3], -1)[slots[loads.cell], :, axis, node]

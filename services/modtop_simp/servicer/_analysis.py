@@ -3,6 +3,7 @@
 import dataclasses
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from modtop_simp.filters.projection import grayness
 from modtop_simp.model import Model
 from modtop_simp.responses.deformation import lattices
 from modtop_simp.responses.equilibrium import SimpAnalysis
+from modtop_simp.responses.limits import Limits, limit_bytes
 from modtop_simp.responses.objective import Objective
 from modtop_simp.settings import Settings
 from modtop_simp.solvers.choice import Method, fastest_method, make_solver
@@ -32,6 +34,8 @@ METHODS: dict[int, Method] = {
 }
 _FILTERS = {SimpSettings.FILTER_DENSITY: "density", SimpSettings.FILTER_ROBUST: "robust"}
 _FILTER_RADIUS = 3.5
+_SHARPNESS_PER_RADIUS = 8
+"""A steeper projection leaves no gray on the outline, and no gradient to move that by."""
 
 
 def read_settings(message: SimpSettings, model: Model, one_piece_modules: bool = False) -> Settings:
@@ -41,10 +45,24 @@ def read_settings(message: SimpSettings, model: Model, one_piece_modules: bool =
     values["one_piece_modules"] = one_piece_modules
     values["filter"] = _FILTERS.get(message.filter, "sensitivity")
     values["filter_radius"] = message.filter_radius or _FILTER_RADIUS
+    if model.has_limits or model.has_weight:
+        _suit_limits(message, values)
     values["damping"] = message.damping or (0.3 if model.is_mechanism else 0.5)
     values["least_ratio"] = message.least_ratio or (0.5 if model.is_mechanism else 0.001)
     values["start_penalty"] = message.start_penalty or message.penalty
+    values["start_sharpness"] = min(message.start_sharpness or 1.0, values["max_sharpness"])
     return Settings(**values)
+
+
+def _suit_limits(message: SimpSettings, values: dict[str, Any]) -> None:
+    """Moving asymptotes need true gradients, so the default is a plain projection."""
+    if message.filter == SimpSettings.FILTER_SENSITIVITY:
+        raise InvalidInput.at("settings.filter", "cannot be `sensitivity` under limits or own weight")
+    if message.filter == SimpSettings.FILTER_UNSPECIFIED:
+        values["filter"], values["erosion"] = "robust", 0.0
+        values["max_sharpness"] = float(
+            np.clip(_SHARPNESS_PER_RADIUS * values["filter_radius"], 1, message.max_sharpness)
+        )
 
 
 def make_analysis(
@@ -52,9 +70,9 @@ def make_analysis(
 ) -> SimpAnalysis:
     """The analysis by that method or the fastest, if the call has the memory for it."""
     what = f"a mesh of {model.elements:,} elements in {model.shape[0]} module types"
-    equations = Equations(model)
+    equations, extra = Equations(model), limit_bytes(model)
     require_method(model, method)
-    solver = make_solver(equations, method, workers, lambda size: call.require_memory(size, what))
+    solver = make_solver(equations, method, workers, lambda size: call.require_memory(size + extra, what))
     return SimpAnalysis(equations, solver, void_stiffness)
 
 
@@ -111,8 +129,12 @@ def read_analysis(
 
 
 def analyzed(
-    analysis: SimpAnalysis, densities: Reals, penalty: float
+    analysis: SimpAnalysis, densities: Reals, penalty: float, limits: Limits | None = None
 ) -> tuple[Objective, simp_pb2.Performance]:
+    """With `limits`, the performance tells how much of them the design uses."""
     equilibrium = analysis.equilibrium(densities, penalty)
     objective = Objective(equilibrium)
-    return objective, performance_message(analysis.model, densities, objective, lattices(equilibrium))
+    performance = performance_message(analysis.model, densities, objective, lattices(equilibrium))
+    if limits and limits.shapes:
+        performance.limit_use.CopyFrom(simp_pb2.LimitUse(**limits.use(equilibrium, densities, penalty)))
+    return objective, performance

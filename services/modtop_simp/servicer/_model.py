@@ -21,6 +21,7 @@ from modtop_simp.cells.regions import Regions
 from modtop_simp.cells.resampling import resample
 from modtop_simp.model import LoadCase, Model, PlacedStructure, SparseVector
 from modtop_simp.rigid import free_motions, pinned
+from modtop_simp.servicer._limits import read_strength
 
 _MOST_BODIES = 500
 _LEAST_BYTES_PER_ELEMENT = 40
@@ -91,7 +92,8 @@ def read_grid(grid: ElementGrid, plans: Sequence[Indices]) -> Model:
                 f"model.structures[{index}].layers", "must be set in all structures or none"
             )
     structures = [_structure(*pair, s, n) for s, pair in enumerate(zip(grid.structures, plans, strict=True))]
-    return Model(n, _element(grid.element_stiffness, plans[0].ndim), tuple(structures))
+    axes = plans[0].ndim
+    return Model(n, _element(grid.element_stiffness, axes), tuple(structures), read_strength(grid, axes))
 
 
 def plan_shape(structure: GridStructure) -> tuple[int, ...]:
@@ -217,9 +219,24 @@ def _structure(message: GridStructure, plan: Indices, index: int, n: int) -> Pla
         path = f"{field}.load_cases[{k}]"
         outputs = _vector(case.outputs, f"{path}.outputs", limits) if case.HasField("outputs") else None
         weight = _require_moderate(case.weight, f"{path}.weight")
-        cases.append(LoadCase(weight, _vector(case.forces, f"{path}.forces", limits), outputs))
+        forces = SparseVector(np.empty((0, len(limits)), np.int64), np.empty(0))
+        if case.HasField("forces"):
+            forces = _vector(case.forces, f"{path}.forces", limits)
+        elif not case.element_weight:
+            raise InvalidInput.at(f"{path}.forces", "is required")
+        if len(case.element_weight) not in (0, len(limits) - 1):
+            raise InvalidInput.at(f"{path}.element_weight", "needs a number for each axis")
+        _require_moderate(np.abs(case.element_weight).max(initial=0) or 1, f"{path}.element_weight")
+        most = [
+            _require_moderate(getattr(case, name), f"{path}.{name}") if case.HasField(name) else np.inf
+            for name in ("max_compliance", "max_displacement")
+        ]
+        cases.append(LoadCase(weight, forces, outputs, tuple(case.element_weight), *most))
     weight = _require_moderate(message.weight, f"{field}.weight")
-    return PlacedStructure(plan, np.zeros_like(plan), weight, fixed, springs, tuple(cases))
+    sideways = np.empty((0, 3), np.int64)
+    if message.HasField("fixed_sideways"):
+        sideways = _freedoms(message.fixed_sideways, f"{field}.fixed_sideways", np.append(limits[:2], 2))
+    return PlacedStructure(plan, np.zeros_like(plan), weight, fixed, springs, tuple(cases), sideways)
 
 
 def _freedoms(array: Array, field: str, limits: Indices) -> Indices:

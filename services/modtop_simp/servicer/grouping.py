@@ -12,7 +12,6 @@ from modtop_runtime.call import Call
 from modtop_runtime.occupancy import Layout
 from modtop_simp.cells.regions import Regions
 from modtop_simp.model import Model
-from modtop_simp.optimizer import Optimizer
 from modtop_simp.search.growth import grow
 from modtop_simp.search.rules import Rules
 from modtop_simp.servicer._analysis import make_analysis, read_settings, refusing_singular
@@ -25,6 +24,7 @@ from modtop_simp.servicer._model import (
     read_regions,
     require_isotropy,
 )
+from modtop_simp.servicer._runs import make_run
 from modtop_simp.solvers.choice import make_workers
 
 
@@ -45,12 +45,12 @@ def group_cells(request: GroupCellsRequest, call: Call) -> GroupCellsResponse:
     settings = read_settings(request.settings, model, request.one_piece_modules)
     workers = make_workers(model, call.threads)
     analysis = make_analysis(model, None, settings.void_stiffness, workers, call)
-    optimizer = Optimizer(analysis, regions[0], request.volume_fraction, settings, workers)
+    optimizer = make_run(analysis, regions[0], request.volume_fraction, settings, workers).optimizer
     start, known = (
         read_densities(request.start, "start", model.n, cells, model.axes),
         _known_modules(request, model, count),
     )
-    rules = Rules(layouts, regions, orientations, request.volume_fraction, given)
+    rules = Rules(layouts, regions, orientations, request.volume_fraction or 1, given)
     with refusing_singular():
         found = grow(optimizer, rules, start, known, count, settings.max_iterations, request.seed, deadline)
     if found is None:

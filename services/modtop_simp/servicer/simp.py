@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Iterator
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
 
@@ -15,13 +16,13 @@ from modtop.simp.v1.simp_pb2 import AnalyzeRequest, AnalyzeResponse, OptimizeReq
 from modtop.type.v1 import outcome_pb2
 from modtop_runtime import inputs
 from modtop_runtime.call import Call
-from modtop_simp import checkpoint
-from modtop_simp.filters.formulations import Linearization
-from modtop_simp.filters.projection import feasible_threshold, grayness
-from modtop_simp.model import Model
-from modtop_simp.optimizer import Optimizer, State
+from modtop_simp.filters.projection import feasible_threshold
+from modtop_simp.limited_optimizer import LimitedState
+from modtop_simp.optimizer import State
 from modtop_simp.responses.equilibrium import SimpAnalysis
+from modtop_simp.responses.limits import Limits, limit_bytes
 from modtop_simp.responses.objective import Objective
+from modtop_simp.responses.work import Work
 from modtop_simp.servicer._analysis import (
     METHODS,
     analyzed,
@@ -37,6 +38,7 @@ from modtop_simp.servicer._model import (
     read_model,
     read_regions,
 )
+from modtop_simp.servicer._runs import make_run
 from modtop_simp.servicer._solid import solid_response
 from modtop_simp.settings import Settings
 from modtop_simp.solvers.choice import (
@@ -44,7 +46,6 @@ from modtop_simp.solvers.choice import (
     fastest_method,
     make_workers,
     peak_bytes,
-    warm_start_size,
 )
 from modtop_simp.solvers.equations import Equations
 from modtop_simp.solvers.interface import IllConditioned
@@ -57,23 +58,25 @@ def optimize(request: OptimizeRequest, call: Call) -> Iterator[OptimizeResponse]
     settings = read_settings(request.settings, model, request.one_piece_modules)
     workers = make_workers(model, call.threads)
     analysis = read_analysis(request, model, workers, call)
-    optimizer = Optimizer(
-        analysis, read_regions(request.model, model), request.volume_fraction, settings, workers
-    )
-    if (least := optimizer.least_volume()) > request.volume_fraction * (1 + 1e-9):
+    regions = read_regions(request.model, model)
+    run = make_run(analysis, regions, request.volume_fraction, settings, workers, request.margins)
+    optimizer = run.optimizer
+    if (least := optimizer.least_volume()) > (request.volume_fraction or 1) * (1 + 1e-9):
         raise InvalidInput.at("volume_fraction", f"the solid regions alone take a fraction of {least:.6g}")
-    state = _first_state(request, analysis, optimizer)
+    state = run.first_state(request)
     pause = state.iteration + (request.segment_iterations or math.inf)
     period = cold_start_period(analysis.equations) or 1
     with refusing_singular():
         while (limit := _limit(optimizer, state, settings, deadline)) is None:
             if state.iteration >= pause and state.iteration % period == 0:
-                yield OptimizeResponse(checkpoint=_checkpoint(state))
+                yield OptimizeResponse(checkpoint=run.checkpoint(state))
                 return
-            following, line = optimizer.advance(state)
-            yield OptimizeResponse(progress=_progress(model, state, line))
-            state = following
-        design = _design(analysis, optimizer.design(state), settings.penalty, request.volume_fraction)
+            state, progress = run.advance(state)
+            yield OptimizeResponse(progress=progress)
+        densities = optimizer.design(state)
+        design = _design(analysis, densities, settings.penalty, request.volume_fraction or 1, run.limits)
+    if request.with_last_state and run.limits:
+        design.last_state.CopyFrom(run.checkpoint(state))
     design.iterations, design.limit = state.iteration, limit
     yield OptimizeResponse(design=design)
 
@@ -92,10 +95,17 @@ def analyze(request: AnalyzeRequest, call: Call) -> AnalyzeResponse:
         densities = (densities >= request.threshold).astype(np.float64)
     densities = read_regions(request.model, model).impose(densities)
     with refusing_singular():
-        objective, performance = analyzed(analysis, densities, request.settings.penalty)
-    gradient = (
-        pack(analysis.equations.unit * objective.gradient[..., ::-1, :]) if request.with_gradient else None
-    )
+        penalty, limits = request.settings.penalty, Limits(analysis) if model.has_limits else None
+        objective, performance = analyzed(analysis, densities, penalty, limits)
+        if not request.with_gradient:
+            return AnalyzeResponse(performance=performance)
+        by_density = analysis.equations.unit * objective.gradient
+        if model.has_weight:
+            statics = (limits or Limits(analysis)).statics(
+                analysis.equilibrium(densities, penalty), densities, penalty
+            )
+            (by_density,) = statics.gradients([Work(statics).partials()])
+    gradient = pack(by_density[..., ::-1, :])
     return AnalyzeResponse(performance=performance, gradient=gradient)
 
 
@@ -104,30 +114,14 @@ def estimate_memory(request: simp_pb2.EstimateMemoryRequest, call: Call) -> simp
     equations = Equations(read_bare_model(request))
     method = METHODS.get(request.solver) or fastest_method(equations.model)
     require_method(equations.model, method)
-    needed = peak_bytes(equations, method, call.threads)
+    needed = peak_bytes(equations, method, call.threads) + limit_bytes(equations.model)
     return simp_pb2.EstimateMemoryResponse(
         memory_bytes=min(int(needed), 2**63), available_bytes=int(call.memory)
     )
 
 
-def _first_state(request: OptimizeRequest, analysis: SimpAnalysis, optimizer: Optimizer) -> State:
-    model = analysis.model
-    if request.HasField("start"):
-        return optimizer.start(read_densities(request.start, "start", model.n, model.shape[0], model.axes))
-    if not request.HasField("checkpoint"):
-        return optimizer.start(np.full(model.shape, request.volume_fraction))
-    if request.checkpoint.format_version != checkpoint.FORMAT_VERSION:
-        known = f"this release reads up to version {checkpoint.FORMAT_VERSION}"
-        raise InvalidInput.at("checkpoint.format_version", known)
-    warm_shape = analysis.equations.columns, warm_start_size(model)
-    try:
-        return checkpoint.decode(request.checkpoint.state, model.shape, warm_shape)
-    except ValueError as error:
-        raise InvalidInput.at("checkpoint.state", str(error)) from None
-
-
 def _limit(
-    optimizer: Optimizer, state: State, settings: Settings, deadline: float
+    optimizer: Any, state: State | LimitedState, settings: Settings, deadline: float
 ) -> outcome_pb2.Limit.ValueType | None:
     """Why the run is over, or None if it is not."""
     if optimizer.has_converged(state):
@@ -137,32 +131,14 @@ def _limit(
     return outcome_pb2.LIMIT_TIME if time.monotonic() >= deadline else None
 
 
-def _checkpoint(state: State) -> simp_pb2.Checkpoint:
-    data = checkpoint.encode(state)
-    return simp_pb2.Checkpoint(
-        format_version=checkpoint.FORMAT_VERSION, iteration=state.iteration, state=data
-    )
-
-
-def _progress(model: Model, state: State, line: Linearization) -> simp_pb2.Progress:
-    return simp_pb2.Progress(
-        iteration=state.iteration,
-        objective=line.objective,
-        volume_fraction=model.placement.mean(line.densities),
-        change=state.change,
-        grayness=grayness(model.placement, line.densities),
-        solver_steps=line.steps,
-    )
-
-
 def _design(
-    analysis: SimpAnalysis, densities: Reals, penalty: float, volume_fraction: float
+    analysis: SimpAnalysis, densities: Reals, penalty: float, volume_fraction: float, limits: Limits | None
 ) -> simp_pb2.Design:
     model = analysis.model
     threshold = feasible_threshold(model.placement, densities, volume_fraction)
     design = simp_pb2.Design(
         densities=pack(densities[..., ::-1, :].astype(np.float32)),
-        performance=analyzed(analysis, densities, penalty)[1],
+        performance=analyzed(analysis, densities, penalty, limits)[1],
         threshold=threshold,
     )
     made = (densities >= threshold).astype(np.float64)

@@ -25,15 +25,15 @@ class Equations:
 
     def __init__(self, model: Model) -> None:
         self.model = model
-        self._stiffness_unit = model.element.diagonal().max()
-        self.element = model.element / self._stiffness_unit
-        self.held = _joined([self._held(index) for index in range(len(model.structures))])
-        self.springs = _joined([self._springs(index) for index in range(len(model.structures))])
+        self.stiffness_unit = model.element.diagonal().max()
+        self.element = model.element / self.stiffness_unit
+        self.held = joined([self._held(index) for index in range(len(model.structures))])
+        self.springs = joined([self._springs(index) for index in range(len(model.structures))])
         shape = len(model.structures), max(len(structure.load_cases) for structure in model.structures)
         self.pairs = np.zeros((*shape, 2), np.int64)
         self.units, self.weights = np.zeros(shape), np.zeros(shape)
         self.displacement_units = np.zeros(shape)
-        self.loads = _joined([part for index in range(shape[0]) for part in self._loads(index)])
+        self.loads = joined([part for index in range(shape[0]) for part in self._loads(index)])
         self.columns = int(self.pairs.max()) + 1
         self.unit = float((self.weights * self.units).max()) or 1.0
         self.shares = self.weights * self.units / self.unit
@@ -44,7 +44,7 @@ class Equations:
 
     def _springs(self, index: int) -> Entries:
         springs = self.model.structures[index].springs
-        relative = np.minimum(springs.values / self._stiffness_unit, _RIGID_SPRING)
+        relative = np.minimum(springs.values / self.stiffness_unit, _RIGID_SPRING)
         return self._placed(index, SparseVector(springs.freedoms, relative), 0)
 
     def _loads(self, index: int) -> list[Entries]:
@@ -52,17 +52,17 @@ class Equations:
         structure = self.model.structures[index]
         columns: list[Entries] = []
 
-        def add_column(vector: SparseVector, sign: int) -> tuple[int, float]:
-            unit = np.abs(vector.values).max(initial=0)
+        def add_column(vector: SparseVector, sign: int, least_unit: float = 0) -> tuple[int, float]:
+            unit = np.abs(vector.values).max(initial=least_unit)
             scaled = SparseVector(vector.freedoms, sign * vector.values / (unit or 1))
             columns.append(self._placed(index, scaled, len(columns)))
             return len(columns) - 1, unit
 
         for k, case in enumerate(structure.load_cases):
-            forces = add_column(case.forces, 1)
+            forces = add_column(case.forces, 1, np.abs(case.element_weight).max(initial=0))
             adjoint = add_column(case.outputs, -1) if case.outputs else forces
             self.pairs[index, k] = forces[0], adjoint[0]
-            self.displacement_units[index, k] = forces[1] / self._stiffness_unit
+            self.displacement_units[index, k] = forces[1] / self.stiffness_unit
             self.units[index, k] = self.displacement_units[index, k] * adjoint[1]
             self.weights[index, k] = structure.weight * case.weight
         return columns
@@ -78,7 +78,7 @@ class Equations:
         return entries.where(~fixed & (entries.value != 0))
 
 
-def _joined(parts: list[Entries]) -> Entries:
+def joined(parts: list[Entries]) -> Entries:
     return Entries(
         np.concatenate([part.cell for part in parts]),
         np.concatenate([part.local for part in parts]),

@@ -9,10 +9,14 @@ from modtop._shared.array_types import Reals
 
 @dataclass(frozen=True)
 class Constraint:
-    """A limit, linearized: a step s of the variables keeps it if gradient·s ≤ slack."""
+    """A limit, linearized: a step s of the variables keeps it if gradient·s ≤ slack.
+
+    A soft limit gives way by `softness` times its multiplier, as it does under a quadratic penalty.
+    """
 
     slack: float
     gradient: Reals
+    softness: float = 0.0
 
 
 class Update(Protocol):

@@ -34,7 +34,8 @@ type GroupCellsRequest struct {
 	Model *typev1.ElementGrid `protobuf:"bytes,1,opt,name=model,proto3" json:"model,omitempty"`
 	// The cells of each structure. Required. Their `patterns` are not read.
 	Layouts []*typev1.CellLayout `protobuf:"bytes,2,rep,name=layouts,proto3" json:"layouts,omitempty"`
-	// The largest mean density over the cells, those left empty included. Required, positive, at most 1.
+	// The largest mean density over the cells, those left empty included. Positive, at most 1. Default none: the
+	// volume is minimized, under the limits of the model.
 	VolumeFraction float64 `protobuf:"fixed64,3,opt,name=volume_fraction,json=volumeFraction,proto3" json:"volume_fraction,omitempty"`
 	// The most module types. Required, at most 1,000.
 	MaxModuleTypes uint32 `protobuf:"varint,4,opt,name=max_module_types,json=maxModuleTypes,proto3" json:"max_module_types,omitempty"`
@@ -252,11 +253,11 @@ var File_modtop_simp_v1_grouping_proto protoreflect.FileDescriptor
 
 const file_modtop_simp_v1_grouping_proto_rawDesc = "" +
 	"\n" +
-	"\x1dmodtop/simp/v1/grouping.proto\x12\x0emodtop.simp.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1amodtop/type/v1/array.proto\x1a modtop/type/v1/cell_layout.proto\x1a!modtop/type/v1/element_grid.proto\x1a!modtop/type/v1/orientations.proto\x1a\x19modtop/type/v1/rule.proto\x1a\"modtop/type/v1/simp_settings.proto\"\xea\x05\n" +
+	"\x1dmodtop/simp/v1/grouping.proto\x12\x0emodtop.simp.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1amodtop/type/v1/array.proto\x1a modtop/type/v1/cell_layout.proto\x1a!modtop/type/v1/element_grid.proto\x1a!modtop/type/v1/orientations.proto\x1a\x19modtop/type/v1/rule.proto\x1a\"modtop/type/v1/simp_settings.proto\"\xe8\x05\n" +
 	"\x11GroupCellsRequest\x129\n" +
 	"\x05model\x18\x01 \x01(\v2\x1b.modtop.type.v1.ElementGridB\x06\xaa\xb8\x19\x02\b\x01R\x05model\x12>\n" +
-	"\alayouts\x18\x02 \x03(\v2\x1a.modtop.type.v1.CellLayoutB\b\xaa\xb8\x19\x04\b\x01@dR\alayouts\x12A\n" +
-	"\x0fvolume_fraction\x18\x03 \x01(\x01B\x18\xaa\xb8\x19\x14\b\x01\x19\x00\x00\x00\x00\x00\x00\x00\x001\x00\x00\x00\x00\x00\x00\xf0?R\x0evolumeFraction\x129\n" +
+	"\alayouts\x18\x02 \x03(\v2\x1a.modtop.type.v1.CellLayoutB\b\xaa\xb8\x19\x04\b\x01@dR\alayouts\x12?\n" +
+	"\x0fvolume_fraction\x18\x03 \x01(\x01B\x16\xaa\xb8\x19\x12\x19\x00\x00\x00\x00\x00\x00\x00\x001\x00\x00\x00\x00\x00\x00\xf0?R\x0evolumeFraction\x129\n" +
 	"\x10max_module_types\x18\x04 \x01(\rB\x0f\xaa\xb8\x19\v\b\x011\x00\x00\x00\x00\x00@\x8f@R\x0emaxModuleTypes\x12@\n" +
 	"\forientations\x18\x05 \x01(\x0e2\x1c.modtop.type.v1.OrientationsR\forientations\x128\n" +
 	"\bsettings\x18\x06 \x01(\v2\x1c.modtop.type.v1.SimpSettingsR\bsettings\x123\n" +

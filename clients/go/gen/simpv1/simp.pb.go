@@ -109,16 +109,18 @@ type OptimizeRequest struct {
 	// A plan may fall into at most 500 parts that share no edge, or in space no face.
 	Plans []*typev1.Array `protobuf:"bytes,2,rep,name=plans,proto3" json:"plans,omitempty"`
 	// The largest mean density over the cells that hold a module, in all structures together, solid and
-	// void regions included. Required, positive, at most 1.
+	// void regions included. Positive, at most 1. Default none: the volume is minimized, under the limits
+	// of the model.
 	VolumeFraction float64 `protobuf:"fixed64,3,opt,name=volume_fraction,json=volumeFraction,proto3" json:"volume_fraction,omitempty"`
 	// The method's settings. Default: each setting's own.
 	Settings *typev1.SimpSettings `protobuf:"bytes,4,opt,name=settings,proto3" json:"settings,omitempty"`
-	// Where to begin. Default: the volume fraction everywhere.
+	// Where to begin. Default: the volume fraction everywhere, or a half.
 	//
 	// Types that are valid to be assigned to Origin:
 	//
 	//	*OptimizeRequest_Start
 	//	*OptimizeRequest_Checkpoint
+	//	*OptimizeRequest_Restart
 	Origin isOptimizeRequest_Origin `protobuf_oneof:"origin"`
 	// Ends with a checkpoint after this many iterations, if the run is not over. Default 0: never.
 	// In space, a segment goes on to the next multiple of 10 iterations if the displacements have more than
@@ -134,8 +136,12 @@ type OptimizeRequest struct {
 	Orientations []*typev1.Array `protobuf:"bytes,10,rep,name=orientations,proto3" json:"orientations,omitempty"`
 	// Steers each module toward one piece. Only `MakeSolid` makes sure of it. Default false.
 	OnePieceModules bool `protobuf:"varint,30,opt,name=one_piece_modules,json=onePieceModules,proto3" json:"one_piece_modules,omitempty"`
-	unknownFields   protoimpl.UnknownFields
-	sizeCache       protoimpl.SizeCache
+	// How far below the model's limits to aim. Default none.
+	Margins *Margins `protobuf:"bytes,21,opt,name=margins,proto3,oneof" json:"margins,omitempty"`
+	// Whether the design should come with its `last_state`. Default false.
+	WithLastState bool `protobuf:"varint,22,opt,name=with_last_state,json=withLastState,proto3" json:"with_last_state,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *OptimizeRequest) Reset() {
@@ -221,6 +227,15 @@ func (x *OptimizeRequest) GetCheckpoint() *Checkpoint {
 	return nil
 }
 
+func (x *OptimizeRequest) GetRestart() *Checkpoint {
+	if x != nil {
+		if x, ok := x.Origin.(*OptimizeRequest_Restart); ok {
+			return x.Restart
+		}
+	}
+	return nil
+}
+
 func (x *OptimizeRequest) GetSegmentIterations() uint32 {
 	if x != nil {
 		return x.SegmentIterations
@@ -256,6 +271,20 @@ func (x *OptimizeRequest) GetOnePieceModules() bool {
 	return false
 }
 
+func (x *OptimizeRequest) GetMargins() *Margins {
+	if x != nil {
+		return x.Margins
+	}
+	return nil
+}
+
+func (x *OptimizeRequest) GetWithLastState() bool {
+	if x != nil {
+		return x.WithLastState
+	}
+	return false
+}
+
 type isOptimizeRequest_Origin interface {
 	isOptimizeRequest_Origin()
 }
@@ -272,9 +301,146 @@ type OptimizeRequest_Checkpoint struct {
 	Checkpoint *Checkpoint `protobuf:"bytes,6,opt,name=checkpoint,proto3,oneof"`
 }
 
+type OptimizeRequest_Restart struct {
+	// The `last_state` of a design for the same model and plans. The run begins anew from its variables and
+	// multipliers, with any settings and margins.
+	Restart *Checkpoint `protobuf:"bytes,20,opt,name=restart,proto3,oneof"`
+}
+
 func (*OptimizeRequest_Start) isOptimizeRequest_Origin() {}
 
 func (*OptimizeRequest_Checkpoint) isOptimizeRequest_Origin() {}
+
+func (*OptimizeRequest_Restart) isOptimizeRequest_Origin() {}
+
+// Shares of the model's limits, each the largest over all structures and load cases. Above 1, a limit is
+// broken. Those that the model does not set are 0.
+type LimitUse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The stress over `max_stress`.
+	Stress float64 `protobuf:"fixed64,1,opt,name=stress,proto3" json:"stress,omitempty"`
+	// The displacement over `max_displacement`.
+	Displacement float64 `protobuf:"fixed64,2,opt,name=displacement,proto3" json:"displacement,omitempty"`
+	// The compliance over `max_compliance`.
+	Compliance float64 `protobuf:"fixed64,3,opt,name=compliance,proto3" json:"compliance,omitempty"`
+	// `min_buckling_factor` over the buckling factor.
+	Buckling      float64 `protobuf:"fixed64,4,opt,name=buckling,proto3" json:"buckling,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *LimitUse) Reset() {
+	*x = LimitUse{}
+	mi := &file_modtop_simp_v1_simp_proto_msgTypes[1]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *LimitUse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*LimitUse) ProtoMessage() {}
+
+func (x *LimitUse) ProtoReflect() protoreflect.Message {
+	mi := &file_modtop_simp_v1_simp_proto_msgTypes[1]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use LimitUse.ProtoReflect.Descriptor instead.
+func (*LimitUse) Descriptor() ([]byte, []int) {
+	return file_modtop_simp_v1_simp_proto_rawDescGZIP(), []int{1}
+}
+
+func (x *LimitUse) GetStress() float64 {
+	if x != nil {
+		return x.Stress
+	}
+	return 0
+}
+
+func (x *LimitUse) GetDisplacement() float64 {
+	if x != nil {
+		return x.Displacement
+	}
+	return 0
+}
+
+func (x *LimitUse) GetCompliance() float64 {
+	if x != nil {
+		return x.Compliance
+	}
+	return 0
+}
+
+func (x *LimitUse) GetBuckling() float64 {
+	if x != nil {
+		return x.Buckling
+	}
+	return 0
+}
+
+// Factors on a design's figures, which make up for what a finer analysis has found.
+type Margins struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The factor on each kind of figure, from 0.1 to 10. 0 counts as 1.
+	Factors *LimitUse `protobuf:"bytes,1,opt,name=factors,proto3,oneof" json:"factors,omitempty"`
+	// Further factors on stresses. Those on the same element multiply. Default none, at most 10,000.
+	Spots         []*Margins_Spot `protobuf:"bytes,2,rep,name=spots,proto3" json:"spots,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Margins) Reset() {
+	*x = Margins{}
+	mi := &file_modtop_simp_v1_simp_proto_msgTypes[2]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Margins) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Margins) ProtoMessage() {}
+
+func (x *Margins) ProtoReflect() protoreflect.Message {
+	mi := &file_modtop_simp_v1_simp_proto_msgTypes[2]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Margins.ProtoReflect.Descriptor instead.
+func (*Margins) Descriptor() ([]byte, []int) {
+	return file_modtop_simp_v1_simp_proto_rawDescGZIP(), []int{2}
+}
+
+func (x *Margins) GetFactors() *LimitUse {
+	if x != nil {
+		return x.Factors
+	}
+	return nil
+}
+
+func (x *Margins) GetSpots() []*Margins_Spot {
+	if x != nil {
+		return x.Spots
+	}
+	return nil
+}
 
 // One message of an optimization's stream.
 type OptimizeResponse struct {
@@ -293,7 +459,7 @@ type OptimizeResponse struct {
 
 func (x *OptimizeResponse) Reset() {
 	*x = OptimizeResponse{}
-	mi := &file_modtop_simp_v1_simp_proto_msgTypes[1]
+	mi := &file_modtop_simp_v1_simp_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -305,7 +471,7 @@ func (x *OptimizeResponse) String() string {
 func (*OptimizeResponse) ProtoMessage() {}
 
 func (x *OptimizeResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_modtop_simp_v1_simp_proto_msgTypes[1]
+	mi := &file_modtop_simp_v1_simp_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -318,7 +484,7 @@ func (x *OptimizeResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use OptimizeResponse.ProtoReflect.Descriptor instead.
 func (*OptimizeResponse) Descriptor() ([]byte, []int) {
-	return file_modtop_simp_v1_simp_proto_rawDescGZIP(), []int{1}
+	return file_modtop_simp_v1_simp_proto_rawDescGZIP(), []int{3}
 }
 
 func (x *OptimizeResponse) GetContent() isOptimizeResponse_Content {
@@ -386,7 +552,8 @@ type Progress struct {
 	// The number of updates so far, over all segments.
 	Iteration uint32 `protobuf:"varint,1,opt,name=iteration,proto3" json:"iteration,omitempty"`
 	// The objective that the update lowers [force · length, or length for outputs]: with this
-	// iteration's penalty and, under the robust filter, of the worst design.
+	// iteration's penalty and, under the robust filter, of the worst design. If the volume is minimized,
+	// the mean density.
 	Objective float64 `protobuf:"fixed64,2,opt,name=objective,proto3" json:"objective,omitempty"`
 	// The mean density over the cells that hold a module.
 	VolumeFraction float64 `protobuf:"fixed64,3,opt,name=volume_fraction,json=volumeFraction,proto3" json:"volume_fraction,omitempty"`
@@ -396,14 +563,16 @@ type Progress struct {
 	Grayness float64 `protobuf:"fixed64,5,opt,name=grayness,proto3" json:"grayness,omitempty"`
 	// The conjugate gradient steps of this analysis: in space, the sum over all structures, loads and
 	// outputs. 0 for a direct solve.
-	SolverSteps   uint32 `protobuf:"varint,6,opt,name=solver_steps,json=solverSteps,proto3" json:"solver_steps,omitempty"`
+	SolverSteps uint32 `protobuf:"varint,6,opt,name=solver_steps,json=solverSteps,proto3" json:"solver_steps,omitempty"`
+	// The largest share of any limit, margins included, or 0 without limits.
+	LimitUse      float64 `protobuf:"fixed64,20,opt,name=limit_use,json=limitUse,proto3" json:"limit_use,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Progress) Reset() {
 	*x = Progress{}
-	mi := &file_modtop_simp_v1_simp_proto_msgTypes[2]
+	mi := &file_modtop_simp_v1_simp_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -415,7 +584,7 @@ func (x *Progress) String() string {
 func (*Progress) ProtoMessage() {}
 
 func (x *Progress) ProtoReflect() protoreflect.Message {
-	mi := &file_modtop_simp_v1_simp_proto_msgTypes[2]
+	mi := &file_modtop_simp_v1_simp_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -428,7 +597,7 @@ func (x *Progress) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Progress.ProtoReflect.Descriptor instead.
 func (*Progress) Descriptor() ([]byte, []int) {
-	return file_modtop_simp_v1_simp_proto_rawDescGZIP(), []int{2}
+	return file_modtop_simp_v1_simp_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *Progress) GetIteration() uint32 {
@@ -473,6 +642,13 @@ func (x *Progress) GetSolverSteps() uint32 {
 	return 0
 }
 
+func (x *Progress) GetLimitUse() float64 {
+	if x != nil {
+		return x.LimitUse
+	}
+	return 0
+}
+
 // All that a run needs to go on.
 type Checkpoint struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -483,6 +659,7 @@ type Checkpoint struct {
 	// Opaque. Required. At most 4 bytes for each element of each module type (8 under the robust
 	// filter), and 4 for each freedom on a cell's edge in each vector of forces or outputs analyzed.
 	// In space, those are the freedoms of all nodes, or none: see `segment_iterations`.
+	// Under limits, it also holds the best design so far, the multipliers and the buckling modes.
 	State         []byte `protobuf:"bytes,3,opt,name=state,proto3" json:"state,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -490,7 +667,7 @@ type Checkpoint struct {
 
 func (x *Checkpoint) Reset() {
 	*x = Checkpoint{}
-	mi := &file_modtop_simp_v1_simp_proto_msgTypes[3]
+	mi := &file_modtop_simp_v1_simp_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -502,7 +679,7 @@ func (x *Checkpoint) String() string {
 func (*Checkpoint) ProtoMessage() {}
 
 func (x *Checkpoint) ProtoReflect() protoreflect.Message {
-	mi := &file_modtop_simp_v1_simp_proto_msgTypes[3]
+	mi := &file_modtop_simp_v1_simp_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -515,7 +692,7 @@ func (x *Checkpoint) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Checkpoint.ProtoReflect.Descriptor instead.
 func (*Checkpoint) Descriptor() ([]byte, []int) {
-	return file_modtop_simp_v1_simp_proto_rawDescGZIP(), []int{3}
+	return file_modtop_simp_v1_simp_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *Checkpoint) GetFormatVersion() uint32 {
@@ -549,14 +726,18 @@ type Performance struct {
 	// The mean of 4·density·(1 - density): 0 for black and white.
 	Grayness float64 `protobuf:"fixed64,3,opt,name=grayness,proto3" json:"grayness,omitempty"`
 	// The structures' shares, in the model's order.
-	Structures    []*StructurePerformance `protobuf:"bytes,4,rep,name=structures,proto3" json:"structures,omitempty"`
+	Structures []*StructurePerformance `protobuf:"bytes,4,rep,name=structures,proto3" json:"structures,omitempty"`
+	// How much of the model's limits it uses, margins included. The stress of a black-and-white design is
+	// averaged over neighboring elements. Unset without limits, in the plain cut of `Optimize`, and in the gray
+	// design of `MakeSolid`.
+	LimitUse      *LimitUse `protobuf:"bytes,20,opt,name=limit_use,json=limitUse,proto3,oneof" json:"limit_use,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Performance) Reset() {
 	*x = Performance{}
-	mi := &file_modtop_simp_v1_simp_proto_msgTypes[4]
+	mi := &file_modtop_simp_v1_simp_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -568,7 +749,7 @@ func (x *Performance) String() string {
 func (*Performance) ProtoMessage() {}
 
 func (x *Performance) ProtoReflect() protoreflect.Message {
-	mi := &file_modtop_simp_v1_simp_proto_msgTypes[4]
+	mi := &file_modtop_simp_v1_simp_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -581,7 +762,7 @@ func (x *Performance) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Performance.ProtoReflect.Descriptor instead.
 func (*Performance) Descriptor() ([]byte, []int) {
-	return file_modtop_simp_v1_simp_proto_rawDescGZIP(), []int{4}
+	return file_modtop_simp_v1_simp_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *Performance) GetObjective() float64 {
@@ -612,6 +793,13 @@ func (x *Performance) GetStructures() []*StructurePerformance {
 	return nil
 }
 
+func (x *Performance) GetLimitUse() *LimitUse {
+	if x != nil {
+		return x.LimitUse
+	}
+	return nil
+}
+
 // How one structure performs.
 type StructurePerformance struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -631,7 +819,7 @@ type StructurePerformance struct {
 
 func (x *StructurePerformance) Reset() {
 	*x = StructurePerformance{}
-	mi := &file_modtop_simp_v1_simp_proto_msgTypes[5]
+	mi := &file_modtop_simp_v1_simp_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -643,7 +831,7 @@ func (x *StructurePerformance) String() string {
 func (*StructurePerformance) ProtoMessage() {}
 
 func (x *StructurePerformance) ProtoReflect() protoreflect.Message {
-	mi := &file_modtop_simp_v1_simp_proto_msgTypes[5]
+	mi := &file_modtop_simp_v1_simp_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -656,7 +844,7 @@ func (x *StructurePerformance) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StructurePerformance.ProtoReflect.Descriptor instead.
 func (*StructurePerformance) Descriptor() ([]byte, []int) {
-	return file_modtop_simp_v1_simp_proto_rawDescGZIP(), []int{5}
+	return file_modtop_simp_v1_simp_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *StructurePerformance) GetObjective() float64 {
@@ -695,14 +883,16 @@ type Design struct {
 	// The number of updates, over all segments.
 	Iterations uint32 `protobuf:"varint,5,opt,name=iterations,proto3" json:"iterations,omitempty"`
 	// What stopped the run: time or iterations. Unspecified if it converged.
-	Limit         typev1.Limit `protobuf:"varint,6,opt,name=limit,proto3,enum=modtop.type.v1.Limit" json:"limit,omitempty"`
+	Limit typev1.Limit `protobuf:"varint,6,opt,name=limit,proto3,enum=modtop.type.v1.Limit" json:"limit,omitempty"`
+	// The state for a `restart`. Only if asked for, and under limits.
+	LastState     *Checkpoint `protobuf:"bytes,20,opt,name=last_state,json=lastState,proto3,oneof" json:"last_state,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Design) Reset() {
 	*x = Design{}
-	mi := &file_modtop_simp_v1_simp_proto_msgTypes[6]
+	mi := &file_modtop_simp_v1_simp_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -714,7 +904,7 @@ func (x *Design) String() string {
 func (*Design) ProtoMessage() {}
 
 func (x *Design) ProtoReflect() protoreflect.Message {
-	mi := &file_modtop_simp_v1_simp_proto_msgTypes[6]
+	mi := &file_modtop_simp_v1_simp_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -727,7 +917,7 @@ func (x *Design) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Design.ProtoReflect.Descriptor instead.
 func (*Design) Descriptor() ([]byte, []int) {
-	return file_modtop_simp_v1_simp_proto_rawDescGZIP(), []int{6}
+	return file_modtop_simp_v1_simp_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *Design) GetDensities() *typev1.Array {
@@ -772,6 +962,13 @@ func (x *Design) GetLimit() typev1.Limit {
 	return typev1.Limit(0)
 }
 
+func (x *Design) GetLastState() *Checkpoint {
+	if x != nil {
+		return x.LastState
+	}
+	return nil
+}
+
 // A design to turn black and white.
 type MakeSolidRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -781,7 +978,8 @@ type MakeSolidRequest struct {
 	Plans []*typev1.Array `protobuf:"bytes,2,rep,name=plans,proto3" json:"plans,omitempty"`
 	// The orientations, as in `OptimizeRequest`. Default 0 everywhere.
 	Orientations []*typev1.Array `protobuf:"bytes,3,rep,name=orientations,proto3" json:"orientations,omitempty"`
-	// The largest solid share, as in `OptimizeRequest`. Required, positive, at most 1.
+	// The largest solid share, as in `OptimizeRequest`. Positive, at most 1. Default none, if the model
+	// has limits.
 	VolumeFraction float64 `protobuf:"fixed64,4,opt,name=volume_fraction,json=volumeFraction,proto3" json:"volume_fraction,omitempty"`
 	// Reals from 0 to 1: [types], or [types, m, m] at any resolution m, which is resampled. Required.
 	Densities *typev1.Array `protobuf:"bytes,5,opt,name=densities,proto3" json:"densities,omitempty"`
@@ -797,14 +995,16 @@ type MakeSolidRequest struct {
 	MayEmptyCells bool `protobuf:"varint,9,opt,name=may_empty_cells,json=mayEmptyCells,proto3" json:"may_empty_cells,omitempty"`
 	// What the solid must meet besides. If no design within the volume does, it is made without them.
 	// Default none.
-	Fabrication   *FabricationRules `protobuf:"bytes,30,opt,name=fabrication,proto3" json:"fabrication,omitempty"`
+	Fabrication *FabricationRules `protobuf:"bytes,30,opt,name=fabrication,proto3" json:"fabrication,omitempty"`
+	// How far below the model's limits the solid should stay. Default none.
+	Margins       *Margins `protobuf:"bytes,20,opt,name=margins,proto3,oneof" json:"margins,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *MakeSolidRequest) Reset() {
 	*x = MakeSolidRequest{}
-	mi := &file_modtop_simp_v1_simp_proto_msgTypes[7]
+	mi := &file_modtop_simp_v1_simp_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -816,7 +1016,7 @@ func (x *MakeSolidRequest) String() string {
 func (*MakeSolidRequest) ProtoMessage() {}
 
 func (x *MakeSolidRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_modtop_simp_v1_simp_proto_msgTypes[7]
+	mi := &file_modtop_simp_v1_simp_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -829,7 +1029,7 @@ func (x *MakeSolidRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use MakeSolidRequest.ProtoReflect.Descriptor instead.
 func (*MakeSolidRequest) Descriptor() ([]byte, []int) {
-	return file_modtop_simp_v1_simp_proto_rawDescGZIP(), []int{7}
+	return file_modtop_simp_v1_simp_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *MakeSolidRequest) GetModel() *typev1.ElementGrid {
@@ -902,6 +1102,13 @@ func (x *MakeSolidRequest) GetFabrication() *FabricationRules {
 	return nil
 }
 
+func (x *MakeSolidRequest) GetMargins() *Margins {
+	if x != nil {
+		return x.Margins
+	}
+	return nil
+}
+
 // What gets made.
 type MakeSolidResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -915,6 +1122,9 @@ type MakeSolidResponse struct {
 	ElementsRemoved uint64 `protobuf:"varint,3,opt,name=elements_removed,json=elementsRemoved,proto3" json:"elements_removed,omitempty"`
 	// The plans, which `design` refers to. They differ from the request's only by emptied cells.
 	Plans []*typev1.Array `protobuf:"bytes,4,rep,name=plans,proto3" json:"plans,omitempty"`
+	// With `max_stress`, for each structure, 32-bit reals [rows·n, columns·n]: the solid's largest share of that
+	// limit within two elements of each, margins included.
+	StressUse []*typev1.Array `protobuf:"bytes,20,rep,name=stress_use,json=stressUse,proto3" json:"stress_use,omitempty"`
 	// How far the solid meets the request's `fabrication`. Absent without rules, or without a solid.
 	Fabrication   *FabricationCheck `protobuf:"bytes,30,opt,name=fabrication,proto3" json:"fabrication,omitempty"`
 	unknownFields protoimpl.UnknownFields
@@ -923,7 +1133,7 @@ type MakeSolidResponse struct {
 
 func (x *MakeSolidResponse) Reset() {
 	*x = MakeSolidResponse{}
-	mi := &file_modtop_simp_v1_simp_proto_msgTypes[8]
+	mi := &file_modtop_simp_v1_simp_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -935,7 +1145,7 @@ func (x *MakeSolidResponse) String() string {
 func (*MakeSolidResponse) ProtoMessage() {}
 
 func (x *MakeSolidResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_modtop_simp_v1_simp_proto_msgTypes[8]
+	mi := &file_modtop_simp_v1_simp_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -948,7 +1158,7 @@ func (x *MakeSolidResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use MakeSolidResponse.ProtoReflect.Descriptor instead.
 func (*MakeSolidResponse) Descriptor() ([]byte, []int) {
-	return file_modtop_simp_v1_simp_proto_rawDescGZIP(), []int{8}
+	return file_modtop_simp_v1_simp_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *MakeSolidResponse) GetDesign() *Design {
@@ -975,6 +1185,13 @@ func (x *MakeSolidResponse) GetElementsRemoved() uint64 {
 func (x *MakeSolidResponse) GetPlans() []*typev1.Array {
 	if x != nil {
 		return x.Plans
+	}
+	return nil
+}
+
+func (x *MakeSolidResponse) GetStressUse() []*typev1.Array {
+	if x != nil {
+		return x.StressUse
 	}
 	return nil
 }
@@ -1011,7 +1228,7 @@ type AnalyzeRequest struct {
 
 func (x *AnalyzeRequest) Reset() {
 	*x = AnalyzeRequest{}
-	mi := &file_modtop_simp_v1_simp_proto_msgTypes[9]
+	mi := &file_modtop_simp_v1_simp_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1023,7 +1240,7 @@ func (x *AnalyzeRequest) String() string {
 func (*AnalyzeRequest) ProtoMessage() {}
 
 func (x *AnalyzeRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_modtop_simp_v1_simp_proto_msgTypes[9]
+	mi := &file_modtop_simp_v1_simp_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1036,7 +1253,7 @@ func (x *AnalyzeRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AnalyzeRequest.ProtoReflect.Descriptor instead.
 func (*AnalyzeRequest) Descriptor() ([]byte, []int) {
-	return file_modtop_simp_v1_simp_proto_rawDescGZIP(), []int{9}
+	return file_modtop_simp_v1_simp_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *AnalyzeRequest) GetModel() *typev1.ElementGrid {
@@ -1109,7 +1326,7 @@ type AnalyzeResponse struct {
 
 func (x *AnalyzeResponse) Reset() {
 	*x = AnalyzeResponse{}
-	mi := &file_modtop_simp_v1_simp_proto_msgTypes[10]
+	mi := &file_modtop_simp_v1_simp_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1121,7 +1338,7 @@ func (x *AnalyzeResponse) String() string {
 func (*AnalyzeResponse) ProtoMessage() {}
 
 func (x *AnalyzeResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_modtop_simp_v1_simp_proto_msgTypes[10]
+	mi := &file_modtop_simp_v1_simp_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1134,7 +1351,7 @@ func (x *AnalyzeResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AnalyzeResponse.ProtoReflect.Descriptor instead.
 func (*AnalyzeResponse) Descriptor() ([]byte, []int) {
-	return file_modtop_simp_v1_simp_proto_rawDescGZIP(), []int{10}
+	return file_modtop_simp_v1_simp_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *AnalyzeResponse) GetPerformance() *Performance {
@@ -1170,7 +1387,7 @@ type EstimateMemoryRequest struct {
 
 func (x *EstimateMemoryRequest) Reset() {
 	*x = EstimateMemoryRequest{}
-	mi := &file_modtop_simp_v1_simp_proto_msgTypes[11]
+	mi := &file_modtop_simp_v1_simp_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1182,7 +1399,7 @@ func (x *EstimateMemoryRequest) String() string {
 func (*EstimateMemoryRequest) ProtoMessage() {}
 
 func (x *EstimateMemoryRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_modtop_simp_v1_simp_proto_msgTypes[11]
+	mi := &file_modtop_simp_v1_simp_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1195,7 +1412,7 @@ func (x *EstimateMemoryRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use EstimateMemoryRequest.ProtoReflect.Descriptor instead.
 func (*EstimateMemoryRequest) Descriptor() ([]byte, []int) {
-	return file_modtop_simp_v1_simp_proto_rawDescGZIP(), []int{11}
+	return file_modtop_simp_v1_simp_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *EstimateMemoryRequest) GetModel() *typev1.ElementGrid {
@@ -1246,7 +1463,7 @@ type EstimateMemoryResponse struct {
 
 func (x *EstimateMemoryResponse) Reset() {
 	*x = EstimateMemoryResponse{}
-	mi := &file_modtop_simp_v1_simp_proto_msgTypes[12]
+	mi := &file_modtop_simp_v1_simp_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1258,7 +1475,7 @@ func (x *EstimateMemoryResponse) String() string {
 func (*EstimateMemoryResponse) ProtoMessage() {}
 
 func (x *EstimateMemoryResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_modtop_simp_v1_simp_proto_msgTypes[12]
+	mi := &file_modtop_simp_v1_simp_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1271,7 +1488,7 @@ func (x *EstimateMemoryResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use EstimateMemoryResponse.ProtoReflect.Descriptor instead.
 func (*EstimateMemoryResponse) Descriptor() ([]byte, []int) {
-	return file_modtop_simp_v1_simp_proto_rawDescGZIP(), []int{12}
+	return file_modtop_simp_v1_simp_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *EstimateMemoryResponse) GetMemoryBytes() uint64 {
@@ -1288,59 +1505,148 @@ func (x *EstimateMemoryResponse) GetAvailableBytes() uint64 {
 	return 0
 }
 
+// A factor on the stress in some elements.
+type Margins_Spot struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The structure, from 0.
+	Structure uint32 `protobuf:"varint,1,opt,name=structure,proto3" json:"structure,omitempty"`
+	// Integers, [count, axes]: the elements (i, j). Required. Those outside all modules have no effect.
+	Elements *typev1.Array `protobuf:"bytes,2,opt,name=elements,proto3" json:"elements,omitempty"`
+	// Reals from 0.1 to 10, [count]: the factor for each. Required.
+	Factors       *typev1.Array `protobuf:"bytes,3,opt,name=factors,proto3" json:"factors,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Margins_Spot) Reset() {
+	*x = Margins_Spot{}
+	mi := &file_modtop_simp_v1_simp_proto_msgTypes[15]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Margins_Spot) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Margins_Spot) ProtoMessage() {}
+
+func (x *Margins_Spot) ProtoReflect() protoreflect.Message {
+	mi := &file_modtop_simp_v1_simp_proto_msgTypes[15]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Margins_Spot.ProtoReflect.Descriptor instead.
+func (*Margins_Spot) Descriptor() ([]byte, []int) {
+	return file_modtop_simp_v1_simp_proto_rawDescGZIP(), []int{2, 0}
+}
+
+func (x *Margins_Spot) GetStructure() uint32 {
+	if x != nil {
+		return x.Structure
+	}
+	return 0
+}
+
+func (x *Margins_Spot) GetElements() *typev1.Array {
+	if x != nil {
+		return x.Elements
+	}
+	return nil
+}
+
+func (x *Margins_Spot) GetFactors() *typev1.Array {
+	if x != nil {
+		return x.Factors
+	}
+	return nil
+}
+
 var File_modtop_simp_v1_simp_proto protoreflect.FileDescriptor
 
 const file_modtop_simp_v1_simp_proto_rawDesc = "" +
 	"\n" +
-	"\x19modtop/simp/v1/simp.proto\x12\x0emodtop.simp.v1\x1a\x1egoogle/protobuf/duration.proto\x1a%modtop/simp/v1/existing_modules.proto\x1a modtop/simp/v1/fabrication.proto\x1a\x1dmodtop/simp/v1/grouping.proto\x1a\x1amodtop/type/v1/array.proto\x1a!modtop/type/v1/element_grid.proto\x1a\x1cmodtop/type/v1/outcome.proto\x1a\x19modtop/type/v1/rule.proto\x1a\"modtop/type/v1/simp_settings.proto\"\x8e\x05\n" +
+	"\x19modtop/simp/v1/simp.proto\x12\x0emodtop.simp.v1\x1a\x1egoogle/protobuf/duration.proto\x1a%modtop/simp/v1/existing_modules.proto\x1a modtop/simp/v1/fabrication.proto\x1a\x1dmodtop/simp/v1/grouping.proto\x1a\x1amodtop/type/v1/array.proto\x1a!modtop/type/v1/element_grid.proto\x1a\x1cmodtop/type/v1/outcome.proto\x1a\x19modtop/type/v1/rule.proto\x1a\"modtop/type/v1/simp_settings.proto\"\xb0\x06\n" +
 	"\x0fOptimizeRequest\x129\n" +
 	"\x05model\x18\x01 \x01(\v2\x1b.modtop.type.v1.ElementGridB\x06\xaa\xb8\x19\x02\b\x01R\x05model\x125\n" +
-	"\x05plans\x18\x02 \x03(\v2\x15.modtop.type.v1.ArrayB\b\xaa\xb8\x19\x04\b\x01@dR\x05plans\x12A\n" +
-	"\x0fvolume_fraction\x18\x03 \x01(\x01B\x18\xaa\xb8\x19\x14\b\x01\x19\x00\x00\x00\x00\x00\x00\x00\x001\x00\x00\x00\x00\x00\x00\xf0?R\x0evolumeFraction\x128\n" +
+	"\x05plans\x18\x02 \x03(\v2\x15.modtop.type.v1.ArrayB\b\xaa\xb8\x19\x04\b\x01@dR\x05plans\x12?\n" +
+	"\x0fvolume_fraction\x18\x03 \x01(\x01B\x16\xaa\xb8\x19\x12\x19\x00\x00\x00\x00\x00\x00\x00\x001\x00\x00\x00\x00\x00\x00\xf0?R\x0evolumeFraction\x128\n" +
 	"\bsettings\x18\x04 \x01(\v2\x1c.modtop.type.v1.SimpSettingsR\bsettings\x12-\n" +
 	"\x05start\x18\x05 \x01(\v2\x15.modtop.type.v1.ArrayH\x00R\x05start\x12<\n" +
 	"\n" +
 	"checkpoint\x18\x06 \x01(\v2\x1a.modtop.simp.v1.CheckpointH\x00R\n" +
-	"checkpoint\x12-\n" +
+	"checkpoint\x126\n" +
+	"\arestart\x18\x14 \x01(\v2\x1a.modtop.simp.v1.CheckpointH\x00R\arestart\x12-\n" +
 	"\x12segment_iterations\x18\a \x01(\rR\x11segmentIterations\x12G\n" +
 	"\n" +
 	"time_limit\x18\b \x01(\v2\x19.google.protobuf.DurationB\r\xaa\xb8\x19\t!\x00\x00\x00\x00\x00\x00\x00\x00R\ttimeLimit\x12.\n" +
 	"\x06solver\x18\t \x01(\x0e2\x16.modtop.simp.v1.SolverR\x06solver\x12A\n" +
 	"\forientations\x18\n" +
 	" \x03(\v2\x15.modtop.type.v1.ArrayB\x06\xaa\xb8\x19\x02@dR\forientations\x12*\n" +
-	"\x11one_piece_modules\x18\x1e \x01(\bR\x0fonePieceModulesB\b\n" +
-	"\x06origin\"\xc5\x01\n" +
+	"\x11one_piece_modules\x18\x1e \x01(\bR\x0fonePieceModules\x126\n" +
+	"\amargins\x18\x15 \x01(\v2\x17.modtop.simp.v1.MarginsH\x01R\amargins\x88\x01\x01\x12&\n" +
+	"\x0fwith_last_state\x18\x16 \x01(\bR\rwithLastStateB\b\n" +
+	"\x06originB\n" +
+	"\n" +
+	"\b_margins\"\xbe\x01\n" +
+	"\bLimitUse\x12%\n" +
+	"\x06stress\x18\x01 \x01(\x01B\r\xaa\xb8\x19\t!\x00\x00\x00\x00\x00\x00\x00\x00R\x06stress\x121\n" +
+	"\fdisplacement\x18\x02 \x01(\x01B\r\xaa\xb8\x19\t!\x00\x00\x00\x00\x00\x00\x00\x00R\fdisplacement\x12-\n" +
+	"\n" +
+	"compliance\x18\x03 \x01(\x01B\r\xaa\xb8\x19\t!\x00\x00\x00\x00\x00\x00\x00\x00R\n" +
+	"compliance\x12)\n" +
+	"\bbuckling\x18\x04 \x01(\x01B\r\xaa\xb8\x19\t!\x00\x00\x00\x00\x00\x00\x00\x00R\bbuckling\"\xa6\x02\n" +
+	"\aMargins\x127\n" +
+	"\afactors\x18\x01 \x01(\v2\x18.modtop.simp.v1.LimitUseH\x00R\afactors\x88\x01\x01\x12;\n" +
+	"\x05spots\x18\x02 \x03(\v2\x1c.modtop.simp.v1.Margins.SpotB\a\xaa\xb8\x19\x03@\x90NR\x05spots\x1a\x98\x01\n" +
+	"\x04Spot\x12\x1c\n" +
+	"\tstructure\x18\x01 \x01(\rR\tstructure\x129\n" +
+	"\belements\x18\x02 \x01(\v2\x15.modtop.type.v1.ArrayB\x06\xaa\xb8\x19\x02\b\x01R\belements\x127\n" +
+	"\afactors\x18\x03 \x01(\v2\x15.modtop.type.v1.ArrayB\x06\xaa\xb8\x19\x02\b\x01R\afactorsB\n" +
+	"\n" +
+	"\b_factors\"\xc5\x01\n" +
 	"\x10OptimizeResponse\x126\n" +
 	"\bprogress\x18\x01 \x01(\v2\x18.modtop.simp.v1.ProgressH\x00R\bprogress\x12<\n" +
 	"\n" +
 	"checkpoint\x18\x02 \x01(\v2\x1a.modtop.simp.v1.CheckpointH\x00R\n" +
 	"checkpoint\x120\n" +
 	"\x06design\x18\x03 \x01(\v2\x16.modtop.simp.v1.DesignH\x00R\x06designB\t\n" +
-	"\acontent\"\xc6\x01\n" +
+	"\acontent\"\xe3\x01\n" +
 	"\bProgress\x12\x1c\n" +
 	"\titeration\x18\x01 \x01(\rR\titeration\x12\x1c\n" +
 	"\tobjective\x18\x02 \x01(\x01R\tobjective\x12'\n" +
 	"\x0fvolume_fraction\x18\x03 \x01(\x01R\x0evolumeFraction\x12\x16\n" +
 	"\x06change\x18\x04 \x01(\x01R\x06change\x12\x1a\n" +
 	"\bgrayness\x18\x05 \x01(\x01R\bgrayness\x12!\n" +
-	"\fsolver_steps\x18\x06 \x01(\rR\vsolverSteps\"w\n" +
+	"\fsolver_steps\x18\x06 \x01(\rR\vsolverSteps\x12\x1b\n" +
+	"\tlimit_use\x18\x14 \x01(\x01R\blimitUse\"w\n" +
 	"\n" +
 	"Checkpoint\x12-\n" +
 	"\x0eformat_version\x18\x01 \x01(\rB\x06\xaa\xb8\x19\x02\b\x01R\rformatVersion\x12\x1c\n" +
 	"\titeration\x18\x02 \x01(\rR\titeration\x12\x1c\n" +
-	"\x05state\x18\x03 \x01(\fB\x06\xaa\xb8\x19\x02\b\x01R\x05state\"\xb6\x01\n" +
+	"\x05state\x18\x03 \x01(\fB\x06\xaa\xb8\x19\x02\b\x01R\x05state\"\x80\x02\n" +
 	"\vPerformance\x12\x1c\n" +
 	"\tobjective\x18\x01 \x01(\x01R\tobjective\x12'\n" +
 	"\x0fvolume_fraction\x18\x02 \x01(\x01R\x0evolumeFraction\x12\x1a\n" +
 	"\bgrayness\x18\x03 \x01(\x01R\bgrayness\x12D\n" +
 	"\n" +
 	"structures\x18\x04 \x03(\v2$.modtop.simp.v1.StructurePerformanceR\n" +
-	"structures\"\x90\x01\n" +
+	"structures\x12:\n" +
+	"\tlimit_use\x18\x14 \x01(\v2\x18.modtop.simp.v1.LimitUseH\x00R\blimitUse\x88\x01\x01B\f\n" +
+	"\n" +
+	"_limit_use\"\x90\x01\n" +
 	"\x14StructurePerformance\x12\x1c\n" +
 	"\tobjective\x18\x01 \x01(\x01R\tobjective\x12\x1d\n" +
 	"\n" +
 	"load_cases\x18\x02 \x03(\x01R\tloadCases\x12;\n" +
-	"\rdisplacements\x18\x03 \x01(\v2\x15.modtop.type.v1.ArrayR\rdisplacements\"\xa6\x02\n" +
+	"\rdisplacements\x18\x03 \x01(\v2\x15.modtop.type.v1.ArrayR\rdisplacements\"\xf5\x02\n" +
 	"\x06Design\x123\n" +
 	"\tdensities\x18\x01 \x01(\v2\x15.modtop.type.v1.ArrayR\tdensities\x12=\n" +
 	"\vperformance\x18\x02 \x01(\v2\x1b.modtop.simp.v1.PerformanceR\vperformance\x12=\n" +
@@ -1349,24 +1655,32 @@ const file_modtop_simp_v1_simp_proto_rawDesc = "" +
 	"\n" +
 	"iterations\x18\x05 \x01(\rR\n" +
 	"iterations\x12+\n" +
-	"\x05limit\x18\x06 \x01(\x0e2\x15.modtop.type.v1.LimitR\x05limit\"\xe6\x04\n" +
+	"\x05limit\x18\x06 \x01(\x0e2\x15.modtop.type.v1.LimitR\x05limit\x12>\n" +
+	"\n" +
+	"last_state\x18\x14 \x01(\v2\x1a.modtop.simp.v1.CheckpointH\x00R\tlastState\x88\x01\x01B\r\n" +
+	"\v_last_state\"\xa8\x05\n" +
 	"\x10MakeSolidRequest\x129\n" +
 	"\x05model\x18\x01 \x01(\v2\x1b.modtop.type.v1.ElementGridB\x06\xaa\xb8\x19\x02\b\x01R\x05model\x125\n" +
 	"\x05plans\x18\x02 \x03(\v2\x15.modtop.type.v1.ArrayB\b\xaa\xb8\x19\x04\b\x01@dR\x05plans\x12A\n" +
-	"\forientations\x18\x03 \x03(\v2\x15.modtop.type.v1.ArrayB\x06\xaa\xb8\x19\x02@dR\forientations\x12A\n" +
-	"\x0fvolume_fraction\x18\x04 \x01(\x01B\x18\xaa\xb8\x19\x14\b\x01\x19\x00\x00\x00\x00\x00\x00\x00\x001\x00\x00\x00\x00\x00\x00\xf0?R\x0evolumeFraction\x12;\n" +
+	"\forientations\x18\x03 \x03(\v2\x15.modtop.type.v1.ArrayB\x06\xaa\xb8\x19\x02@dR\forientations\x12?\n" +
+	"\x0fvolume_fraction\x18\x04 \x01(\x01B\x16\xaa\xb8\x19\x12\x19\x00\x00\x00\x00\x00\x00\x00\x001\x00\x00\x00\x00\x00\x00\xf0?R\x0evolumeFraction\x12;\n" +
 	"\tdensities\x18\x05 \x01(\v2\x15.modtop.type.v1.ArrayB\x06\xaa\xb8\x19\x02\b\x01R\tdensities\x128\n" +
 	"\bsettings\x18\x06 \x01(\v2\x1c.modtop.type.v1.SimpSettingsR\bsettings\x12G\n" +
 	"\n" +
 	"time_limit\x18\a \x01(\v2\x19.google.protobuf.DurationB\r\xaa\xb8\x19\t!\x00\x00\x00\x00\x00\x00\x00\x00R\ttimeLimit\x12.\n" +
 	"\x06solver\x18\b \x01(\x0e2\x16.modtop.simp.v1.SolverR\x06solver\x12&\n" +
 	"\x0fmay_empty_cells\x18\t \x01(\bR\rmayEmptyCells\x12B\n" +
-	"\vfabrication\x18\x1e \x01(\v2 .modtop.simp.v1.FabricationRulesR\vfabrication\"\x86\x02\n" +
+	"\vfabrication\x18\x1e \x01(\v2 .modtop.simp.v1.FabricationRulesR\vfabrication\x126\n" +
+	"\amargins\x18\x14 \x01(\v2\x17.modtop.simp.v1.MarginsH\x00R\amargins\x88\x01\x01B\n" +
+	"\n" +
+	"\b_margins\"\xbc\x02\n" +
 	"\x11MakeSolidResponse\x12.\n" +
 	"\x06design\x18\x01 \x01(\v2\x16.modtop.simp.v1.DesignR\x06design\x12%\n" +
 	"\x0eelements_added\x18\x02 \x01(\x04R\relementsAdded\x12)\n" +
 	"\x10elements_removed\x18\x03 \x01(\x04R\x0felementsRemoved\x12+\n" +
-	"\x05plans\x18\x04 \x03(\v2\x15.modtop.type.v1.ArrayR\x05plans\x12B\n" +
+	"\x05plans\x18\x04 \x03(\v2\x15.modtop.type.v1.ArrayR\x05plans\x124\n" +
+	"\n" +
+	"stress_use\x18\x14 \x03(\v2\x15.modtop.type.v1.ArrayR\tstressUse\x12B\n" +
 	"\vfabrication\x18\x1e \x01(\v2 .modtop.simp.v1.FabricationCheckR\vfabrication\"\xda\x03\n" +
 	"\x0eAnalyzeRequest\x129\n" +
 	"\x05model\x18\x01 \x01(\v2\x1b.modtop.type.v1.ElementGridB\x06\xaa\xb8\x19\x02\b\x01R\x05model\x125\n" +
@@ -1421,97 +1735,110 @@ func file_modtop_simp_v1_simp_proto_rawDescGZIP() []byte {
 }
 
 var file_modtop_simp_v1_simp_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_modtop_simp_v1_simp_proto_msgTypes = make([]protoimpl.MessageInfo, 13)
+var file_modtop_simp_v1_simp_proto_msgTypes = make([]protoimpl.MessageInfo, 16)
 var file_modtop_simp_v1_simp_proto_goTypes = []any{
 	(Solver)(0),                    // 0: modtop.simp.v1.Solver
 	(*OptimizeRequest)(nil),        // 1: modtop.simp.v1.OptimizeRequest
-	(*OptimizeResponse)(nil),       // 2: modtop.simp.v1.OptimizeResponse
-	(*Progress)(nil),               // 3: modtop.simp.v1.Progress
-	(*Checkpoint)(nil),             // 4: modtop.simp.v1.Checkpoint
-	(*Performance)(nil),            // 5: modtop.simp.v1.Performance
-	(*StructurePerformance)(nil),   // 6: modtop.simp.v1.StructurePerformance
-	(*Design)(nil),                 // 7: modtop.simp.v1.Design
-	(*MakeSolidRequest)(nil),       // 8: modtop.simp.v1.MakeSolidRequest
-	(*MakeSolidResponse)(nil),      // 9: modtop.simp.v1.MakeSolidResponse
-	(*AnalyzeRequest)(nil),         // 10: modtop.simp.v1.AnalyzeRequest
-	(*AnalyzeResponse)(nil),        // 11: modtop.simp.v1.AnalyzeResponse
-	(*EstimateMemoryRequest)(nil),  // 12: modtop.simp.v1.EstimateMemoryRequest
-	(*EstimateMemoryResponse)(nil), // 13: modtop.simp.v1.EstimateMemoryResponse
-	(*typev1.ElementGrid)(nil),     // 14: modtop.type.v1.ElementGrid
-	(*typev1.Array)(nil),           // 15: modtop.type.v1.Array
-	(*typev1.SimpSettings)(nil),    // 16: modtop.type.v1.SimpSettings
-	(*durationpb.Duration)(nil),    // 17: google.protobuf.Duration
-	(typev1.Limit)(0),              // 18: modtop.type.v1.Limit
-	(*FabricationRules)(nil),       // 19: modtop.simp.v1.FabricationRules
-	(*FabricationCheck)(nil),       // 20: modtop.simp.v1.FabricationCheck
-	(*GroupCellsRequest)(nil),      // 21: modtop.simp.v1.GroupCellsRequest
-	(*PlaceModulesRequest)(nil),    // 22: modtop.simp.v1.PlaceModulesRequest
-	(*CheckPlansRequest)(nil),      // 23: modtop.simp.v1.CheckPlansRequest
-	(*GroupCellsResponse)(nil),     // 24: modtop.simp.v1.GroupCellsResponse
-	(*PlaceModulesResponse)(nil),   // 25: modtop.simp.v1.PlaceModulesResponse
-	(*CheckPlansResponse)(nil),     // 26: modtop.simp.v1.CheckPlansResponse
+	(*LimitUse)(nil),               // 2: modtop.simp.v1.LimitUse
+	(*Margins)(nil),                // 3: modtop.simp.v1.Margins
+	(*OptimizeResponse)(nil),       // 4: modtop.simp.v1.OptimizeResponse
+	(*Progress)(nil),               // 5: modtop.simp.v1.Progress
+	(*Checkpoint)(nil),             // 6: modtop.simp.v1.Checkpoint
+	(*Performance)(nil),            // 7: modtop.simp.v1.Performance
+	(*StructurePerformance)(nil),   // 8: modtop.simp.v1.StructurePerformance
+	(*Design)(nil),                 // 9: modtop.simp.v1.Design
+	(*MakeSolidRequest)(nil),       // 10: modtop.simp.v1.MakeSolidRequest
+	(*MakeSolidResponse)(nil),      // 11: modtop.simp.v1.MakeSolidResponse
+	(*AnalyzeRequest)(nil),         // 12: modtop.simp.v1.AnalyzeRequest
+	(*AnalyzeResponse)(nil),        // 13: modtop.simp.v1.AnalyzeResponse
+	(*EstimateMemoryRequest)(nil),  // 14: modtop.simp.v1.EstimateMemoryRequest
+	(*EstimateMemoryResponse)(nil), // 15: modtop.simp.v1.EstimateMemoryResponse
+	(*Margins_Spot)(nil),           // 16: modtop.simp.v1.Margins.Spot
+	(*typev1.ElementGrid)(nil),     // 17: modtop.type.v1.ElementGrid
+	(*typev1.Array)(nil),           // 18: modtop.type.v1.Array
+	(*typev1.SimpSettings)(nil),    // 19: modtop.type.v1.SimpSettings
+	(*durationpb.Duration)(nil),    // 20: google.protobuf.Duration
+	(typev1.Limit)(0),              // 21: modtop.type.v1.Limit
+	(*FabricationRules)(nil),       // 22: modtop.simp.v1.FabricationRules
+	(*FabricationCheck)(nil),       // 23: modtop.simp.v1.FabricationCheck
+	(*GroupCellsRequest)(nil),      // 24: modtop.simp.v1.GroupCellsRequest
+	(*PlaceModulesRequest)(nil),    // 25: modtop.simp.v1.PlaceModulesRequest
+	(*CheckPlansRequest)(nil),      // 26: modtop.simp.v1.CheckPlansRequest
+	(*GroupCellsResponse)(nil),     // 27: modtop.simp.v1.GroupCellsResponse
+	(*PlaceModulesResponse)(nil),   // 28: modtop.simp.v1.PlaceModulesResponse
+	(*CheckPlansResponse)(nil),     // 29: modtop.simp.v1.CheckPlansResponse
 }
 var file_modtop_simp_v1_simp_proto_depIdxs = []int32{
-	14, // 0: modtop.simp.v1.OptimizeRequest.model:type_name -> modtop.type.v1.ElementGrid
-	15, // 1: modtop.simp.v1.OptimizeRequest.plans:type_name -> modtop.type.v1.Array
-	16, // 2: modtop.simp.v1.OptimizeRequest.settings:type_name -> modtop.type.v1.SimpSettings
-	15, // 3: modtop.simp.v1.OptimizeRequest.start:type_name -> modtop.type.v1.Array
-	4,  // 4: modtop.simp.v1.OptimizeRequest.checkpoint:type_name -> modtop.simp.v1.Checkpoint
-	17, // 5: modtop.simp.v1.OptimizeRequest.time_limit:type_name -> google.protobuf.Duration
-	0,  // 6: modtop.simp.v1.OptimizeRequest.solver:type_name -> modtop.simp.v1.Solver
-	15, // 7: modtop.simp.v1.OptimizeRequest.orientations:type_name -> modtop.type.v1.Array
-	3,  // 8: modtop.simp.v1.OptimizeResponse.progress:type_name -> modtop.simp.v1.Progress
-	4,  // 9: modtop.simp.v1.OptimizeResponse.checkpoint:type_name -> modtop.simp.v1.Checkpoint
-	7,  // 10: modtop.simp.v1.OptimizeResponse.design:type_name -> modtop.simp.v1.Design
-	6,  // 11: modtop.simp.v1.Performance.structures:type_name -> modtop.simp.v1.StructurePerformance
-	15, // 12: modtop.simp.v1.StructurePerformance.displacements:type_name -> modtop.type.v1.Array
-	15, // 13: modtop.simp.v1.Design.densities:type_name -> modtop.type.v1.Array
-	5,  // 14: modtop.simp.v1.Design.performance:type_name -> modtop.simp.v1.Performance
-	5,  // 15: modtop.simp.v1.Design.thresholded:type_name -> modtop.simp.v1.Performance
-	18, // 16: modtop.simp.v1.Design.limit:type_name -> modtop.type.v1.Limit
-	14, // 17: modtop.simp.v1.MakeSolidRequest.model:type_name -> modtop.type.v1.ElementGrid
-	15, // 18: modtop.simp.v1.MakeSolidRequest.plans:type_name -> modtop.type.v1.Array
-	15, // 19: modtop.simp.v1.MakeSolidRequest.orientations:type_name -> modtop.type.v1.Array
-	15, // 20: modtop.simp.v1.MakeSolidRequest.densities:type_name -> modtop.type.v1.Array
-	16, // 21: modtop.simp.v1.MakeSolidRequest.settings:type_name -> modtop.type.v1.SimpSettings
-	17, // 22: modtop.simp.v1.MakeSolidRequest.time_limit:type_name -> google.protobuf.Duration
-	0,  // 23: modtop.simp.v1.MakeSolidRequest.solver:type_name -> modtop.simp.v1.Solver
-	19, // 24: modtop.simp.v1.MakeSolidRequest.fabrication:type_name -> modtop.simp.v1.FabricationRules
-	7,  // 25: modtop.simp.v1.MakeSolidResponse.design:type_name -> modtop.simp.v1.Design
-	15, // 26: modtop.simp.v1.MakeSolidResponse.plans:type_name -> modtop.type.v1.Array
-	20, // 27: modtop.simp.v1.MakeSolidResponse.fabrication:type_name -> modtop.simp.v1.FabricationCheck
-	14, // 28: modtop.simp.v1.AnalyzeRequest.model:type_name -> modtop.type.v1.ElementGrid
-	15, // 29: modtop.simp.v1.AnalyzeRequest.plans:type_name -> modtop.type.v1.Array
-	15, // 30: modtop.simp.v1.AnalyzeRequest.densities:type_name -> modtop.type.v1.Array
-	16, // 31: modtop.simp.v1.AnalyzeRequest.settings:type_name -> modtop.type.v1.SimpSettings
-	0,  // 32: modtop.simp.v1.AnalyzeRequest.solver:type_name -> modtop.simp.v1.Solver
-	15, // 33: modtop.simp.v1.AnalyzeRequest.orientations:type_name -> modtop.type.v1.Array
-	5,  // 34: modtop.simp.v1.AnalyzeResponse.performance:type_name -> modtop.simp.v1.Performance
-	15, // 35: modtop.simp.v1.AnalyzeResponse.gradient:type_name -> modtop.type.v1.Array
-	14, // 36: modtop.simp.v1.EstimateMemoryRequest.model:type_name -> modtop.type.v1.ElementGrid
-	15, // 37: modtop.simp.v1.EstimateMemoryRequest.plans:type_name -> modtop.type.v1.Array
-	16, // 38: modtop.simp.v1.EstimateMemoryRequest.settings:type_name -> modtop.type.v1.SimpSettings
-	0,  // 39: modtop.simp.v1.EstimateMemoryRequest.solver:type_name -> modtop.simp.v1.Solver
-	15, // 40: modtop.simp.v1.EstimateMemoryRequest.orientations:type_name -> modtop.type.v1.Array
-	1,  // 41: modtop.simp.v1.SimpService.Optimize:input_type -> modtop.simp.v1.OptimizeRequest
-	21, // 42: modtop.simp.v1.SimpService.GroupCells:input_type -> modtop.simp.v1.GroupCellsRequest
-	8,  // 43: modtop.simp.v1.SimpService.MakeSolid:input_type -> modtop.simp.v1.MakeSolidRequest
-	22, // 44: modtop.simp.v1.SimpService.PlaceModules:input_type -> modtop.simp.v1.PlaceModulesRequest
-	23, // 45: modtop.simp.v1.SimpService.CheckPlans:input_type -> modtop.simp.v1.CheckPlansRequest
-	10, // 46: modtop.simp.v1.SimpService.Analyze:input_type -> modtop.simp.v1.AnalyzeRequest
-	12, // 47: modtop.simp.v1.SimpService.EstimateMemory:input_type -> modtop.simp.v1.EstimateMemoryRequest
-	2,  // 48: modtop.simp.v1.SimpService.Optimize:output_type -> modtop.simp.v1.OptimizeResponse
-	24, // 49: modtop.simp.v1.SimpService.GroupCells:output_type -> modtop.simp.v1.GroupCellsResponse
-	9,  // 50: modtop.simp.v1.SimpService.MakeSolid:output_type -> modtop.simp.v1.MakeSolidResponse
-	25, // 51: modtop.simp.v1.SimpService.PlaceModules:output_type -> modtop.simp.v1.PlaceModulesResponse
-	26, // 52: modtop.simp.v1.SimpService.CheckPlans:output_type -> modtop.simp.v1.CheckPlansResponse
-	11, // 53: modtop.simp.v1.SimpService.Analyze:output_type -> modtop.simp.v1.AnalyzeResponse
-	13, // 54: modtop.simp.v1.SimpService.EstimateMemory:output_type -> modtop.simp.v1.EstimateMemoryResponse
-	48, // [48:55] is the sub-list for method output_type
-	41, // [41:48] is the sub-list for method input_type
-	41, // [41:41] is the sub-list for extension type_name
-	41, // [41:41] is the sub-list for extension extendee
-	0,  // [0:41] is the sub-list for field type_name
+	17, // 0: modtop.simp.v1.OptimizeRequest.model:type_name -> modtop.type.v1.ElementGrid
+	18, // 1: modtop.simp.v1.OptimizeRequest.plans:type_name -> modtop.type.v1.Array
+	19, // 2: modtop.simp.v1.OptimizeRequest.settings:type_name -> modtop.type.v1.SimpSettings
+	18, // 3: modtop.simp.v1.OptimizeRequest.start:type_name -> modtop.type.v1.Array
+	6,  // 4: modtop.simp.v1.OptimizeRequest.checkpoint:type_name -> modtop.simp.v1.Checkpoint
+	6,  // 5: modtop.simp.v1.OptimizeRequest.restart:type_name -> modtop.simp.v1.Checkpoint
+	20, // 6: modtop.simp.v1.OptimizeRequest.time_limit:type_name -> google.protobuf.Duration
+	0,  // 7: modtop.simp.v1.OptimizeRequest.solver:type_name -> modtop.simp.v1.Solver
+	18, // 8: modtop.simp.v1.OptimizeRequest.orientations:type_name -> modtop.type.v1.Array
+	3,  // 9: modtop.simp.v1.OptimizeRequest.margins:type_name -> modtop.simp.v1.Margins
+	2,  // 10: modtop.simp.v1.Margins.factors:type_name -> modtop.simp.v1.LimitUse
+	16, // 11: modtop.simp.v1.Margins.spots:type_name -> modtop.simp.v1.Margins.Spot
+	5,  // 12: modtop.simp.v1.OptimizeResponse.progress:type_name -> modtop.simp.v1.Progress
+	6,  // 13: modtop.simp.v1.OptimizeResponse.checkpoint:type_name -> modtop.simp.v1.Checkpoint
+	9,  // 14: modtop.simp.v1.OptimizeResponse.design:type_name -> modtop.simp.v1.Design
+	8,  // 15: modtop.simp.v1.Performance.structures:type_name -> modtop.simp.v1.StructurePerformance
+	2,  // 16: modtop.simp.v1.Performance.limit_use:type_name -> modtop.simp.v1.LimitUse
+	18, // 17: modtop.simp.v1.StructurePerformance.displacements:type_name -> modtop.type.v1.Array
+	18, // 18: modtop.simp.v1.Design.densities:type_name -> modtop.type.v1.Array
+	7,  // 19: modtop.simp.v1.Design.performance:type_name -> modtop.simp.v1.Performance
+	7,  // 20: modtop.simp.v1.Design.thresholded:type_name -> modtop.simp.v1.Performance
+	21, // 21: modtop.simp.v1.Design.limit:type_name -> modtop.type.v1.Limit
+	6,  // 22: modtop.simp.v1.Design.last_state:type_name -> modtop.simp.v1.Checkpoint
+	17, // 23: modtop.simp.v1.MakeSolidRequest.model:type_name -> modtop.type.v1.ElementGrid
+	18, // 24: modtop.simp.v1.MakeSolidRequest.plans:type_name -> modtop.type.v1.Array
+	18, // 25: modtop.simp.v1.MakeSolidRequest.orientations:type_name -> modtop.type.v1.Array
+	18, // 26: modtop.simp.v1.MakeSolidRequest.densities:type_name -> modtop.type.v1.Array
+	19, // 27: modtop.simp.v1.MakeSolidRequest.settings:type_name -> modtop.type.v1.SimpSettings
+	20, // 28: modtop.simp.v1.MakeSolidRequest.time_limit:type_name -> google.protobuf.Duration
+	0,  // 29: modtop.simp.v1.MakeSolidRequest.solver:type_name -> modtop.simp.v1.Solver
+	22, // 30: modtop.simp.v1.MakeSolidRequest.fabrication:type_name -> modtop.simp.v1.FabricationRules
+	3,  // 31: modtop.simp.v1.MakeSolidRequest.margins:type_name -> modtop.simp.v1.Margins
+	9,  // 32: modtop.simp.v1.MakeSolidResponse.design:type_name -> modtop.simp.v1.Design
+	18, // 33: modtop.simp.v1.MakeSolidResponse.plans:type_name -> modtop.type.v1.Array
+	18, // 34: modtop.simp.v1.MakeSolidResponse.stress_use:type_name -> modtop.type.v1.Array
+	23, // 35: modtop.simp.v1.MakeSolidResponse.fabrication:type_name -> modtop.simp.v1.FabricationCheck
+	17, // 36: modtop.simp.v1.AnalyzeRequest.model:type_name -> modtop.type.v1.ElementGrid
+	18, // 37: modtop.simp.v1.AnalyzeRequest.plans:type_name -> modtop.type.v1.Array
+	18, // 38: modtop.simp.v1.AnalyzeRequest.densities:type_name -> modtop.type.v1.Array
+	19, // 39: modtop.simp.v1.AnalyzeRequest.settings:type_name -> modtop.type.v1.SimpSettings
+	0,  // 40: modtop.simp.v1.AnalyzeRequest.solver:type_name -> modtop.simp.v1.Solver
+	18, // 41: modtop.simp.v1.AnalyzeRequest.orientations:type_name -> modtop.type.v1.Array
+	7,  // 42: modtop.simp.v1.AnalyzeResponse.performance:type_name -> modtop.simp.v1.Performance
+	18, // 43: modtop.simp.v1.AnalyzeResponse.gradient:type_name -> modtop.type.v1.Array
+	17, // 44: modtop.simp.v1.EstimateMemoryRequest.model:type_name -> modtop.type.v1.ElementGrid
+	18, // 45: modtop.simp.v1.EstimateMemoryRequest.plans:type_name -> modtop.type.v1.Array
+	19, // 46: modtop.simp.v1.EstimateMemoryRequest.settings:type_name -> modtop.type.v1.SimpSettings
+	0,  // 47: modtop.simp.v1.EstimateMemoryRequest.solver:type_name -> modtop.simp.v1.Solver
+	18, // 48: modtop.simp.v1.EstimateMemoryRequest.orientations:type_name -> modtop.type.v1.Array
+	18, // 49: modtop.simp.v1.Margins.Spot.elements:type_name -> modtop.type.v1.Array
+	18, // 50: modtop.simp.v1.Margins.Spot.factors:type_name -> modtop.type.v1.Array
+	1,  // 51: modtop.simp.v1.SimpService.Optimize:input_type -> modtop.simp.v1.OptimizeRequest
+	24, // 52: modtop.simp.v1.SimpService.GroupCells:input_type -> modtop.simp.v1.GroupCellsRequest
+	10, // 53: modtop.simp.v1.SimpService.MakeSolid:input_type -> modtop.simp.v1.MakeSolidRequest
+	25, // 54: modtop.simp.v1.SimpService.PlaceModules:input_type -> modtop.simp.v1.PlaceModulesRequest
+	26, // 55: modtop.simp.v1.SimpService.CheckPlans:input_type -> modtop.simp.v1.CheckPlansRequest
+	12, // 56: modtop.simp.v1.SimpService.Analyze:input_type -> modtop.simp.v1.AnalyzeRequest
+	14, // 57: modtop.simp.v1.SimpService.EstimateMemory:input_type -> modtop.simp.v1.EstimateMemoryRequest
+	4,  // 58: modtop.simp.v1.SimpService.Optimize:output_type -> modtop.simp.v1.OptimizeResponse
+	27, // 59: modtop.simp.v1.SimpService.GroupCells:output_type -> modtop.simp.v1.GroupCellsResponse
+	11, // 60: modtop.simp.v1.SimpService.MakeSolid:output_type -> modtop.simp.v1.MakeSolidResponse
+	28, // 61: modtop.simp.v1.SimpService.PlaceModules:output_type -> modtop.simp.v1.PlaceModulesResponse
+	29, // 62: modtop.simp.v1.SimpService.CheckPlans:output_type -> modtop.simp.v1.CheckPlansResponse
+	13, // 63: modtop.simp.v1.SimpService.Analyze:output_type -> modtop.simp.v1.AnalyzeResponse
+	15, // 64: modtop.simp.v1.SimpService.EstimateMemory:output_type -> modtop.simp.v1.EstimateMemoryResponse
+	58, // [58:65] is the sub-list for method output_type
+	51, // [51:58] is the sub-list for method input_type
+	51, // [51:51] is the sub-list for extension type_name
+	51, // [51:51] is the sub-list for extension extendee
+	0,  // [0:51] is the sub-list for field type_name
 }
 
 func init() { file_modtop_simp_v1_simp_proto_init() }
@@ -1525,20 +1852,25 @@ func file_modtop_simp_v1_simp_proto_init() {
 	file_modtop_simp_v1_simp_proto_msgTypes[0].OneofWrappers = []any{
 		(*OptimizeRequest_Start)(nil),
 		(*OptimizeRequest_Checkpoint)(nil),
+		(*OptimizeRequest_Restart)(nil),
 	}
-	file_modtop_simp_v1_simp_proto_msgTypes[1].OneofWrappers = []any{
+	file_modtop_simp_v1_simp_proto_msgTypes[2].OneofWrappers = []any{}
+	file_modtop_simp_v1_simp_proto_msgTypes[3].OneofWrappers = []any{
 		(*OptimizeResponse_Progress)(nil),
 		(*OptimizeResponse_Checkpoint)(nil),
 		(*OptimizeResponse_Design)(nil),
 	}
+	file_modtop_simp_v1_simp_proto_msgTypes[6].OneofWrappers = []any{}
+	file_modtop_simp_v1_simp_proto_msgTypes[8].OneofWrappers = []any{}
 	file_modtop_simp_v1_simp_proto_msgTypes[9].OneofWrappers = []any{}
+	file_modtop_simp_v1_simp_proto_msgTypes[11].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_modtop_simp_v1_simp_proto_rawDesc), len(file_modtop_simp_v1_simp_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   13,
+			NumMessages:   16,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

@@ -48,9 +48,15 @@ type ElementGrid struct {
 	// then at k + 1, and with six rigid motions.
 	ElementStiffness *Array `protobuf:"bytes,2,opt,name=element_stiffness,json=elementStiffness,proto3" json:"element_stiffness,omitempty"`
 	// The structures. Required, at most 100.
-	Structures    []*GridStructure `protobuf:"bytes,3,rep,name=structures,proto3" json:"structures,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	Structures []*GridStructure `protobuf:"bytes,3,rep,name=structures,proto3" json:"structures,omitempty"`
+	// More about the element. Required with `max_stress` and `min_buckling_factor`.
+	Element *ElementOperators `protobuf:"bytes,20,opt,name=element,proto3,oneof" json:"element,omitempty"`
+	// The largest von Mises stress at the center of an element [force / length²]. Positive, default none.
+	MaxStress *float64 `protobuf:"fixed64,21,opt,name=max_stress,json=maxStress,proto3,oneof" json:"max_stress,omitempty"`
+	// The loads of any case times this factor buckle nothing. Positive, at most 1,000, default none.
+	MinBucklingFactor *float64 `protobuf:"fixed64,22,opt,name=min_buckling_factor,json=minBucklingFactor,proto3,oneof" json:"min_buckling_factor,omitempty"`
+	unknownFields     protoimpl.UnknownFields
+	sizeCache         protoimpl.SizeCache
 }
 
 func (x *ElementGrid) Reset() {
@@ -104,6 +110,102 @@ func (x *ElementGrid) GetStructures() []*GridStructure {
 	return nil
 }
 
+func (x *ElementGrid) GetElement() *ElementOperators {
+	if x != nil {
+		return x.Element
+	}
+	return nil
+}
+
+func (x *ElementGrid) GetMaxStress() float64 {
+	if x != nil && x.MaxStress != nil {
+		return *x.MaxStress
+	}
+	return 0
+}
+
+func (x *ElementGrid) GetMinBucklingFactor() float64 {
+	if x != nil && x.MinBucklingFactor != nil {
+		return *x.MinBucklingFactor
+	}
+	return 0
+}
+
+// What the stress and the buckling of a solid element follow from.
+type ElementOperators struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Its side [length]. Required, positive.
+	Size float64 `protobuf:"fixed64,1,opt,name=size,proto3" json:"size,omitempty"`
+	// Its volume [length³]. Required, positive.
+	Volume float64 `protobuf:"fixed64,2,opt,name=volume,proto3" json:"volume,omitempty"`
+	// Reals, [axes, axes, freedoms]: the stress at its center for a unit displacement of each freedom of
+	// `element_stiffness` [force / length³]. Required.
+	Stress *Array `protobuf:"bytes,3,opt,name=stress,proto3" json:"stress,omitempty"`
+	// Reals, [2, 12, 12]: the bending and the shear part of its stiffness as a plate, for z and the rotations
+	// about x and y of each node. Default none: nothing buckles out of the plane.
+	PlateStiffness *Array `protobuf:"bytes,4,opt,name=plate_stiffness,json=plateStiffness,proto3" json:"plate_stiffness,omitempty"`
+	unknownFields  protoimpl.UnknownFields
+	sizeCache      protoimpl.SizeCache
+}
+
+func (x *ElementOperators) Reset() {
+	*x = ElementOperators{}
+	mi := &file_modtop_type_v1_element_grid_proto_msgTypes[1]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ElementOperators) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ElementOperators) ProtoMessage() {}
+
+func (x *ElementOperators) ProtoReflect() protoreflect.Message {
+	mi := &file_modtop_type_v1_element_grid_proto_msgTypes[1]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ElementOperators.ProtoReflect.Descriptor instead.
+func (*ElementOperators) Descriptor() ([]byte, []int) {
+	return file_modtop_type_v1_element_grid_proto_rawDescGZIP(), []int{1}
+}
+
+func (x *ElementOperators) GetSize() float64 {
+	if x != nil {
+		return x.Size
+	}
+	return 0
+}
+
+func (x *ElementOperators) GetVolume() float64 {
+	if x != nil {
+		return x.Volume
+	}
+	return 0
+}
+
+func (x *ElementOperators) GetStress() *Array {
+	if x != nil {
+		return x.Stress
+	}
+	return nil
+}
+
+func (x *ElementOperators) GetPlateStiffness() *Array {
+	if x != nil {
+		return x.PlateStiffness
+	}
+	return nil
+}
+
 // One structure of an `ElementGrid`. A plan says which of its cells hold a module.
 type GridStructure struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -135,14 +237,17 @@ type GridStructure struct {
 	SolidMask *Array `protobuf:"bytes,10,opt,name=solid_mask,json=solidMask,proto3" json:"solid_mask,omitempty"`
 	// More elements that stay void, such as those outside a design space, in the same form. They count
 	// toward the mean density like any other. Cells that are void throughout cost less if left empty.
-	VoidMask      *Array `protobuf:"bytes,11,opt,name=void_mask,json=voidMask,proto3" json:"void_mask,omitempty"`
+	VoidMask *Array `protobuf:"bytes,11,opt,name=void_mask,json=voidMask,proto3" json:"void_mask,omitempty"`
+	// Integers, [count, 3]: what is held out of the plane, as rows (i, j, k) with k = 0 for z and 1 and 2 for
+	// the rotations about x and y. Default none. Only buckling reads it.
+	FixedSideways *Array `protobuf:"bytes,20,opt,name=fixed_sideways,json=fixedSideways,proto3" json:"fixed_sideways,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *GridStructure) Reset() {
 	*x = GridStructure{}
-	mi := &file_modtop_type_v1_element_grid_proto_msgTypes[1]
+	mi := &file_modtop_type_v1_element_grid_proto_msgTypes[2]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -154,7 +259,7 @@ func (x *GridStructure) String() string {
 func (*GridStructure) ProtoMessage() {}
 
 func (x *GridStructure) ProtoReflect() protoreflect.Message {
-	mi := &file_modtop_type_v1_element_grid_proto_msgTypes[1]
+	mi := &file_modtop_type_v1_element_grid_proto_msgTypes[2]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -167,7 +272,7 @@ func (x *GridStructure) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GridStructure.ProtoReflect.Descriptor instead.
 func (*GridStructure) Descriptor() ([]byte, []int) {
-	return file_modtop_type_v1_element_grid_proto_rawDescGZIP(), []int{1}
+	return file_modtop_type_v1_element_grid_proto_rawDescGZIP(), []int{2}
 }
 
 func (x *GridStructure) GetColumns() uint32 {
@@ -247,6 +352,13 @@ func (x *GridStructure) GetVoidMask() *Array {
 	return nil
 }
 
+func (x *GridStructure) GetFixedSideways() *Array {
+	if x != nil {
+		return x.FixedSideways
+	}
+	return nil
+}
+
 // Values at a few freedoms. Entries given twice add up.
 type GridVector struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -260,7 +372,7 @@ type GridVector struct {
 
 func (x *GridVector) Reset() {
 	*x = GridVector{}
-	mi := &file_modtop_type_v1_element_grid_proto_msgTypes[2]
+	mi := &file_modtop_type_v1_element_grid_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -272,7 +384,7 @@ func (x *GridVector) String() string {
 func (*GridVector) ProtoMessage() {}
 
 func (x *GridVector) ProtoReflect() protoreflect.Message {
-	mi := &file_modtop_type_v1_element_grid_proto_msgTypes[2]
+	mi := &file_modtop_type_v1_element_grid_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -285,7 +397,7 @@ func (x *GridVector) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GridVector.ProtoReflect.Descriptor instead.
 func (*GridVector) Descriptor() ([]byte, []int) {
-	return file_modtop_type_v1_element_grid_proto_rawDescGZIP(), []int{2}
+	return file_modtop_type_v1_element_grid_proto_rawDescGZIP(), []int{3}
 }
 
 func (x *GridVector) GetFreedoms() *Array {
@@ -307,18 +419,24 @@ type GridLoadCase struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The factor on this case's share of its structure's objective. Positive, default 1.
 	Weight *float64 `protobuf:"fixed64,1,opt,name=weight,proto3,oneof" json:"weight,omitempty"`
-	// The nodal forces f [force]. Required.
+	// The nodal forces f [force]. Required unless there is an `element_weight`.
 	Forces *GridVector `protobuf:"bytes,2,opt,name=forces,proto3" json:"forces,omitempty"`
 	// The vector d whose product d·u with the displacements is the wanted travel. With it the case's
 	// objective is -d·u. Default none, for the compliance f·u.
-	Outputs       *GridVector `protobuf:"bytes,3,opt,name=outputs,proto3" json:"outputs,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	Outputs *GridVector `protobuf:"bytes,3,opt,name=outputs,proto3" json:"outputs,omitempty"`
+	// The weight of one solid element along each axis [force], which adds to f. Default none.
+	ElementWeight []float64 `protobuf:"fixed64,20,rep,packed,name=element_weight,json=elementWeight,proto3" json:"element_weight,omitempty"`
+	// The largest f·u [force · length]. Positive, default none.
+	MaxCompliance *float64 `protobuf:"fixed64,21,opt,name=max_compliance,json=maxCompliance,proto3,oneof" json:"max_compliance,omitempty"`
+	// No node of the solid may move further along any axis [length]. Positive, default none.
+	MaxDisplacement *float64 `protobuf:"fixed64,22,opt,name=max_displacement,json=maxDisplacement,proto3,oneof" json:"max_displacement,omitempty"`
+	unknownFields   protoimpl.UnknownFields
+	sizeCache       protoimpl.SizeCache
 }
 
 func (x *GridLoadCase) Reset() {
 	*x = GridLoadCase{}
-	mi := &file_modtop_type_v1_element_grid_proto_msgTypes[3]
+	mi := &file_modtop_type_v1_element_grid_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -330,7 +448,7 @@ func (x *GridLoadCase) String() string {
 func (*GridLoadCase) ProtoMessage() {}
 
 func (x *GridLoadCase) ProtoReflect() protoreflect.Message {
-	mi := &file_modtop_type_v1_element_grid_proto_msgTypes[3]
+	mi := &file_modtop_type_v1_element_grid_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -343,7 +461,7 @@ func (x *GridLoadCase) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GridLoadCase.ProtoReflect.Descriptor instead.
 func (*GridLoadCase) Descriptor() ([]byte, []int) {
-	return file_modtop_type_v1_element_grid_proto_rawDescGZIP(), []int{3}
+	return file_modtop_type_v1_element_grid_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *GridLoadCase) GetWeight() float64 {
@@ -365,6 +483,27 @@ func (x *GridLoadCase) GetOutputs() *GridVector {
 		return x.Outputs
 	}
 	return nil
+}
+
+func (x *GridLoadCase) GetElementWeight() []float64 {
+	if x != nil {
+		return x.ElementWeight
+	}
+	return nil
+}
+
+func (x *GridLoadCase) GetMaxCompliance() float64 {
+	if x != nil && x.MaxCompliance != nil {
+		return *x.MaxCompliance
+	}
+	return 0
+}
+
+func (x *GridLoadCase) GetMaxDisplacement() float64 {
+	if x != nil && x.MaxDisplacement != nil {
+		return *x.MaxDisplacement
+	}
+	return 0
 }
 
 // The elements (i, j) with left <= i < right and bottom <= j < top, inside the structure's grid. In
@@ -389,7 +528,7 @@ type ElementBox struct {
 
 func (x *ElementBox) Reset() {
 	*x = ElementBox{}
-	mi := &file_modtop_type_v1_element_grid_proto_msgTypes[4]
+	mi := &file_modtop_type_v1_element_grid_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -401,7 +540,7 @@ func (x *ElementBox) String() string {
 func (*ElementBox) ProtoMessage() {}
 
 func (x *ElementBox) ProtoReflect() protoreflect.Message {
-	mi := &file_modtop_type_v1_element_grid_proto_msgTypes[4]
+	mi := &file_modtop_type_v1_element_grid_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -414,7 +553,7 @@ func (x *ElementBox) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ElementBox.ProtoReflect.Descriptor instead.
 func (*ElementBox) Descriptor() ([]byte, []int) {
-	return file_modtop_type_v1_element_grid_proto_rawDescGZIP(), []int{4}
+	return file_modtop_type_v1_element_grid_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *ElementBox) GetLeft() uint32 {
@@ -463,13 +602,26 @@ var File_modtop_type_v1_element_grid_proto protoreflect.FileDescriptor
 
 const file_modtop_type_v1_element_grid_proto_rawDesc = "" +
 	"\n" +
-	"!modtop/type/v1/element_grid.proto\x12\x0emodtop.type.v1\x1a\x1amodtop/type/v1/array.proto\x1a\x19modtop/type/v1/rule.proto\"\xdf\x01\n" +
+	"!modtop/type/v1/element_grid.proto\x12\x0emodtop.type.v1\x1a\x1amodtop/type/v1/array.proto\x1a\x19modtop/type/v1/rule.proto\"\xd3\x03\n" +
 	"\vElementGrid\x12;\n" +
 	"\x11elements_per_side\x18\x01 \x01(\rB\x0f\xaa\xb8\x19\v\b\x011\x00\x00\x00\x00\x00@\x9f@R\x0felementsPerSide\x12J\n" +
 	"\x11element_stiffness\x18\x02 \x01(\v2\x15.modtop.type.v1.ArrayB\x06\xaa\xb8\x19\x02\b\x01R\x10elementStiffness\x12G\n" +
 	"\n" +
 	"structures\x18\x03 \x03(\v2\x1d.modtop.type.v1.GridStructureB\b\xaa\xb8\x19\x04\b\x01@dR\n" +
-	"structures\"\xce\x04\n" +
+	"structures\x12?\n" +
+	"\aelement\x18\x14 \x01(\v2 .modtop.type.v1.ElementOperatorsH\x00R\aelement\x88\x01\x01\x121\n" +
+	"\n" +
+	"max_stress\x18\x15 \x01(\x01B\r\xaa\xb8\x19\t\x19\x00\x00\x00\x00\x00\x00\x00\x00H\x01R\tmaxStress\x88\x01\x01\x12K\n" +
+	"\x13min_buckling_factor\x18\x16 \x01(\x01B\x16\xaa\xb8\x19\x12\x19\x00\x00\x00\x00\x00\x00\x00\x001\x00\x00\x00\x00\x00@\x8f@H\x02R\x11minBucklingFactor\x88\x01\x01B\n" +
+	"\n" +
+	"\b_elementB\r\n" +
+	"\v_max_stressB\x16\n" +
+	"\x14_min_buckling_factor\"\xd7\x01\n" +
+	"\x10ElementOperators\x12#\n" +
+	"\x04size\x18\x01 \x01(\x01B\x0f\xaa\xb8\x19\v\b\x01\x19\x00\x00\x00\x00\x00\x00\x00\x00R\x04size\x12'\n" +
+	"\x06volume\x18\x02 \x01(\x01B\x0f\xaa\xb8\x19\v\b\x01\x19\x00\x00\x00\x00\x00\x00\x00\x00R\x06volume\x125\n" +
+	"\x06stress\x18\x03 \x01(\v2\x15.modtop.type.v1.ArrayB\x06\xaa\xb8\x19\x02\b\x01R\x06stress\x12>\n" +
+	"\x0fplate_stiffness\x18\x04 \x01(\v2\x15.modtop.type.v1.ArrayR\x0eplateStiffness\"\x8c\x05\n" +
 	"\rGridStructure\x12)\n" +
 	"\acolumns\x18\x01 \x01(\rB\x0f\xaa\xb8\x19\v\b\x011\x00\x00\x00\x00\x00\x88\xc3@R\acolumns\x12#\n" +
 	"\x04rows\x18\x02 \x01(\rB\x0f\xaa\xb8\x19\v\b\x011\x00\x00\x00\x00\x00\x88\xc3@R\x04rows\x123\n" +
@@ -484,17 +636,23 @@ const file_modtop_type_v1_element_grid_proto_rawDesc = "" +
 	"\n" +
 	"solid_mask\x18\n" +
 	" \x01(\v2\x15.modtop.type.v1.ArrayR\tsolidMask\x122\n" +
-	"\tvoid_mask\x18\v \x01(\v2\x15.modtop.type.v1.ArrayR\bvoidMaskB\t\n" +
+	"\tvoid_mask\x18\v \x01(\v2\x15.modtop.type.v1.ArrayR\bvoidMask\x12<\n" +
+	"\x0efixed_sideways\x18\x14 \x01(\v2\x15.modtop.type.v1.ArrayR\rfixedSidewaysB\t\n" +
 	"\a_weight\"~\n" +
 	"\n" +
 	"GridVector\x129\n" +
 	"\bfreedoms\x18\x01 \x01(\v2\x15.modtop.type.v1.ArrayB\x06\xaa\xb8\x19\x02\b\x01R\bfreedoms\x125\n" +
-	"\x06values\x18\x02 \x01(\v2\x15.modtop.type.v1.ArrayB\x06\xaa\xb8\x19\x02\b\x01R\x06values\"\xc0\x01\n" +
+	"\x06values\x18\x02 \x01(\v2\x15.modtop.type.v1.ArrayB\x06\xaa\xb8\x19\x02\b\x01R\x06values\"\x8b\x03\n" +
 	"\fGridLoadCase\x123\n" +
-	"\x06weight\x18\x01 \x01(\x01B\x16\xaa\xb8\x19\x12\x11\x00\x00\x00\x00\x00\x00\xf0?\x19\x00\x00\x00\x00\x00\x00\x00\x00H\x00R\x06weight\x88\x01\x01\x12:\n" +
-	"\x06forces\x18\x02 \x01(\v2\x1a.modtop.type.v1.GridVectorB\x06\xaa\xb8\x19\x02\b\x01R\x06forces\x124\n" +
-	"\aoutputs\x18\x03 \x01(\v2\x1a.modtop.type.v1.GridVectorR\aoutputsB\t\n" +
-	"\a_weight\"\x8a\x01\n" +
+	"\x06weight\x18\x01 \x01(\x01B\x16\xaa\xb8\x19\x12\x11\x00\x00\x00\x00\x00\x00\xf0?\x19\x00\x00\x00\x00\x00\x00\x00\x00H\x00R\x06weight\x88\x01\x01\x122\n" +
+	"\x06forces\x18\x02 \x01(\v2\x1a.modtop.type.v1.GridVectorR\x06forces\x124\n" +
+	"\aoutputs\x18\x03 \x01(\v2\x1a.modtop.type.v1.GridVectorR\aoutputs\x12/\n" +
+	"\x0eelement_weight\x18\x14 \x03(\x01B\b\xaa\xb8\x19\x048\x02@\x03R\relementWeight\x129\n" +
+	"\x0emax_compliance\x18\x15 \x01(\x01B\r\xaa\xb8\x19\t\x19\x00\x00\x00\x00\x00\x00\x00\x00H\x01R\rmaxCompliance\x88\x01\x01\x12=\n" +
+	"\x10max_displacement\x18\x16 \x01(\x01B\r\xaa\xb8\x19\t\x19\x00\x00\x00\x00\x00\x00\x00\x00H\x02R\x0fmaxDisplacement\x88\x01\x01B\t\n" +
+	"\a_weightB\x11\n" +
+	"\x0f_max_complianceB\x13\n" +
+	"\x11_max_displacement\"\x8a\x01\n" +
 	"\n" +
 	"ElementBox\x12\x12\n" +
 	"\x04left\x18\x01 \x01(\rR\x04left\x12\x16\n" +
@@ -516,34 +674,39 @@ func file_modtop_type_v1_element_grid_proto_rawDescGZIP() []byte {
 	return file_modtop_type_v1_element_grid_proto_rawDescData
 }
 
-var file_modtop_type_v1_element_grid_proto_msgTypes = make([]protoimpl.MessageInfo, 5)
+var file_modtop_type_v1_element_grid_proto_msgTypes = make([]protoimpl.MessageInfo, 6)
 var file_modtop_type_v1_element_grid_proto_goTypes = []any{
-	(*ElementGrid)(nil),   // 0: modtop.type.v1.ElementGrid
-	(*GridStructure)(nil), // 1: modtop.type.v1.GridStructure
-	(*GridVector)(nil),    // 2: modtop.type.v1.GridVector
-	(*GridLoadCase)(nil),  // 3: modtop.type.v1.GridLoadCase
-	(*ElementBox)(nil),    // 4: modtop.type.v1.ElementBox
-	(*Array)(nil),         // 5: modtop.type.v1.Array
+	(*ElementGrid)(nil),      // 0: modtop.type.v1.ElementGrid
+	(*ElementOperators)(nil), // 1: modtop.type.v1.ElementOperators
+	(*GridStructure)(nil),    // 2: modtop.type.v1.GridStructure
+	(*GridVector)(nil),       // 3: modtop.type.v1.GridVector
+	(*GridLoadCase)(nil),     // 4: modtop.type.v1.GridLoadCase
+	(*ElementBox)(nil),       // 5: modtop.type.v1.ElementBox
+	(*Array)(nil),            // 6: modtop.type.v1.Array
 }
 var file_modtop_type_v1_element_grid_proto_depIdxs = []int32{
-	5,  // 0: modtop.type.v1.ElementGrid.element_stiffness:type_name -> modtop.type.v1.Array
-	1,  // 1: modtop.type.v1.ElementGrid.structures:type_name -> modtop.type.v1.GridStructure
-	5,  // 2: modtop.type.v1.GridStructure.fixed:type_name -> modtop.type.v1.Array
-	2,  // 3: modtop.type.v1.GridStructure.springs:type_name -> modtop.type.v1.GridVector
-	3,  // 4: modtop.type.v1.GridStructure.load_cases:type_name -> modtop.type.v1.GridLoadCase
-	4,  // 5: modtop.type.v1.GridStructure.solid:type_name -> modtop.type.v1.ElementBox
-	4,  // 6: modtop.type.v1.GridStructure.void:type_name -> modtop.type.v1.ElementBox
-	5,  // 7: modtop.type.v1.GridStructure.solid_mask:type_name -> modtop.type.v1.Array
-	5,  // 8: modtop.type.v1.GridStructure.void_mask:type_name -> modtop.type.v1.Array
-	5,  // 9: modtop.type.v1.GridVector.freedoms:type_name -> modtop.type.v1.Array
-	5,  // 10: modtop.type.v1.GridVector.values:type_name -> modtop.type.v1.Array
-	2,  // 11: modtop.type.v1.GridLoadCase.forces:type_name -> modtop.type.v1.GridVector
-	2,  // 12: modtop.type.v1.GridLoadCase.outputs:type_name -> modtop.type.v1.GridVector
-	13, // [13:13] is the sub-list for method output_type
-	13, // [13:13] is the sub-list for method input_type
-	13, // [13:13] is the sub-list for extension type_name
-	13, // [13:13] is the sub-list for extension extendee
-	0,  // [0:13] is the sub-list for field type_name
+	6,  // 0: modtop.type.v1.ElementGrid.element_stiffness:type_name -> modtop.type.v1.Array
+	2,  // 1: modtop.type.v1.ElementGrid.structures:type_name -> modtop.type.v1.GridStructure
+	1,  // 2: modtop.type.v1.ElementGrid.element:type_name -> modtop.type.v1.ElementOperators
+	6,  // 3: modtop.type.v1.ElementOperators.stress:type_name -> modtop.type.v1.Array
+	6,  // 4: modtop.type.v1.ElementOperators.plate_stiffness:type_name -> modtop.type.v1.Array
+	6,  // 5: modtop.type.v1.GridStructure.fixed:type_name -> modtop.type.v1.Array
+	3,  // 6: modtop.type.v1.GridStructure.springs:type_name -> modtop.type.v1.GridVector
+	4,  // 7: modtop.type.v1.GridStructure.load_cases:type_name -> modtop.type.v1.GridLoadCase
+	5,  // 8: modtop.type.v1.GridStructure.solid:type_name -> modtop.type.v1.ElementBox
+	5,  // 9: modtop.type.v1.GridStructure.void:type_name -> modtop.type.v1.ElementBox
+	6,  // 10: modtop.type.v1.GridStructure.solid_mask:type_name -> modtop.type.v1.Array
+	6,  // 11: modtop.type.v1.GridStructure.void_mask:type_name -> modtop.type.v1.Array
+	6,  // 12: modtop.type.v1.GridStructure.fixed_sideways:type_name -> modtop.type.v1.Array
+	6,  // 13: modtop.type.v1.GridVector.freedoms:type_name -> modtop.type.v1.Array
+	6,  // 14: modtop.type.v1.GridVector.values:type_name -> modtop.type.v1.Array
+	3,  // 15: modtop.type.v1.GridLoadCase.forces:type_name -> modtop.type.v1.GridVector
+	3,  // 16: modtop.type.v1.GridLoadCase.outputs:type_name -> modtop.type.v1.GridVector
+	17, // [17:17] is the sub-list for method output_type
+	17, // [17:17] is the sub-list for method input_type
+	17, // [17:17] is the sub-list for extension type_name
+	17, // [17:17] is the sub-list for extension extendee
+	0,  // [0:17] is the sub-list for field type_name
 }
 
 func init() { file_modtop_type_v1_element_grid_proto_init() }
@@ -553,15 +716,16 @@ func file_modtop_type_v1_element_grid_proto_init() {
 	}
 	file_modtop_type_v1_array_proto_init()
 	file_modtop_type_v1_rule_proto_init()
-	file_modtop_type_v1_element_grid_proto_msgTypes[1].OneofWrappers = []any{}
-	file_modtop_type_v1_element_grid_proto_msgTypes[3].OneofWrappers = []any{}
+	file_modtop_type_v1_element_grid_proto_msgTypes[0].OneofWrappers = []any{}
+	file_modtop_type_v1_element_grid_proto_msgTypes[2].OneofWrappers = []any{}
+	file_modtop_type_v1_element_grid_proto_msgTypes[4].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_modtop_type_v1_element_grid_proto_rawDesc), len(file_modtop_type_v1_element_grid_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   5,
+			NumMessages:   6,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

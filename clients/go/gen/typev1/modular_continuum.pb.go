@@ -152,7 +152,8 @@ type ModularContinuumProblem struct {
 	// The solid. Required. Its density serves only to give the parts' masses.
 	Material *Material `protobuf:"bytes,4,opt,name=material,proto3" json:"material,omitempty"`
 	// The largest share of the cells of all structures that is solid. Cells that end up empty and solid
-	// and void regions count, but not what lies outside a `domain`. Required, from 0.01 to 1.
+	// and void regions count, but not what lies outside a `domain`. From 0.01 to 1. Default none: the volume is
+	// minimized under the limits, and is then the objective.
 	VolumeFraction float64 `protobuf:"fixed64,5,opt,name=volume_fraction,json=volumeFraction,proto3" json:"volume_fraction,omitempty"`
 	// The structures, which share one set of modules: all plane, or all in space. Required, at most 100.
 	Structures []*ContinuumStructure `protobuf:"bytes,6,rep,name=structures,proto3" json:"structures,omitempty"`
@@ -1951,15 +1952,15 @@ var File_modtop_type_v1_modular_continuum_proto protoreflect.FileDescriptor
 
 const file_modtop_type_v1_modular_continuum_proto_rawDesc = "" +
 	"\n" +
-	"&modtop/type/v1/modular_continuum.proto\x12\x0emodtop.type.v1\x1a\x1amodtop/type/v1/array.proto\x1a\x1emodtop/type/v1/mechanics.proto\x1a!modtop/type/v1/orientations.proto\x1a\x1fmodtop/type/v1/part_check.proto\x1a\x19modtop/type/v1/rule.proto\x1a\"modtop/type/v1/simp_settings.proto\x1a%modtop/type/v1/solid_module_set.proto\"\xc0\n" +
+	"&modtop/type/v1/modular_continuum.proto\x12\x0emodtop.type.v1\x1a\x1amodtop/type/v1/array.proto\x1a\x1emodtop/type/v1/mechanics.proto\x1a!modtop/type/v1/orientations.proto\x1a\x1fmodtop/type/v1/part_check.proto\x1a\x19modtop/type/v1/rule.proto\x1a\"modtop/type/v1/simp_settings.proto\x1a%modtop/type/v1/solid_module_set.proto\"\xbe\n" +
 	"\n" +
 	"\x17ModularContinuumProblem\x129\n" +
 	"\vmodule_size\x18\x01 \x01(\x01B\x18\xaa\xb8\x19\x14\b\x01!\xa0\xc2\xeb\xfeKH\xb491ꌠ9Y>)FR\n" +
 	"moduleSize\x12;\n" +
 	"\x11elements_per_side\x18\x02 \x01(\rB\x0f\xaa\xb8\x19\v\b\x011\x00\x00\x00\x00\x00@\x9f@R\x0felementsPerSide\x129\n" +
 	"\tthickness\x18\x03 \x01(\x01B\x16\xaa\xb8\x19\x12!\xa0\xc2\xeb\xfeKH\xb491ꌠ9Y>)FH\x00R\tthickness\x88\x01\x01\x12<\n" +
-	"\bmaterial\x18\x04 \x01(\v2\x18.modtop.type.v1.MaterialB\x06\xaa\xb8\x19\x02\b\x01R\bmaterial\x12A\n" +
-	"\x0fvolume_fraction\x18\x05 \x01(\x01B\x18\xaa\xb8\x19\x14\b\x01!{\x14\xaeG\xe1z\x84?1\x00\x00\x00\x00\x00\x00\xf0?R\x0evolumeFraction\x12L\n" +
+	"\bmaterial\x18\x04 \x01(\v2\x18.modtop.type.v1.MaterialB\x06\xaa\xb8\x19\x02\b\x01R\bmaterial\x12?\n" +
+	"\x0fvolume_fraction\x18\x05 \x01(\x01B\x16\xaa\xb8\x19\x12!{\x14\xaeG\xe1z\x84?1\x00\x00\x00\x00\x00\x00\xf0?R\x0evolumeFraction\x12L\n" +
 	"\n" +
 	"structures\x18\x06 \x03(\v2\".modtop.type.v1.ContinuumStructureB\b\xaa\xb8\x19\x04\b\x01@dR\n" +
 	"structures\x123\n" +

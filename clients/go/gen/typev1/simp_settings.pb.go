@@ -182,9 +182,11 @@ type SimpSettings struct {
 	// From 1 to 10. Default: `penalty`.
 	StartPenalty *float64 `protobuf:"fixed64,17,opt,name=start_penalty,json=startPenalty,proto3,oneof" json:"start_penalty,omitempty"`
 	// The number of iterations over which it moves evenly to `penalty`. At least 1, default 20.
-	PenaltyRamp   *uint32 `protobuf:"varint,18,opt,name=penalty_ramp,json=penaltyRamp,proto3,oneof" json:"penalty_ramp,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	PenaltyRamp *uint32 `protobuf:"varint,18,opt,name=penalty_ramp,json=penaltyRamp,proto3,oneof" json:"penalty_ramp,omitempty"`
+	// Robust filter: the steepness of the projection in the first iteration. From 1 to 512, default 1.
+	StartSharpness *float64 `protobuf:"fixed64,30,opt,name=start_sharpness,json=startSharpness,proto3,oneof" json:"start_sharpness,omitempty"`
+	unknownFields  protoimpl.UnknownFields
+	sizeCache      protoimpl.SizeCache
 }
 
 func (x *SimpSettings) Reset() {
@@ -343,11 +345,18 @@ func (x *SimpSettings) GetPenaltyRamp() uint32 {
 	return 0
 }
 
+func (x *SimpSettings) GetStartSharpness() float64 {
+	if x != nil && x.StartSharpness != nil {
+		return *x.StartSharpness
+	}
+	return 0
+}
+
 var File_modtop_type_v1_simp_settings_proto protoreflect.FileDescriptor
 
 const file_modtop_type_v1_simp_settings_proto_rawDesc = "" +
 	"\n" +
-	"\"modtop/type/v1/simp_settings.proto\x12\x0emodtop.type.v1\x1a\x19modtop/type/v1/rule.proto\"\x8f\r\n" +
+	"\"modtop/type/v1/simp_settings.proto\x12\x0emodtop.type.v1\x1a\x19modtop/type/v1/rule.proto\"\xe9\r\n" +
 	"\fSimpSettings\x128\n" +
 	"\x05start\x18\x01 \x01(\x0e2\".modtop.type.v1.SimpSettings.StartR\x05start\x12;\n" +
 	"\x06filter\x18\x02 \x01(\x0e2#.modtop.type.v1.SimpSettings.FilterR\x06filter\x12@\n" +
@@ -372,7 +381,8 @@ const file_modtop_type_v1_simp_settings_proto_rawDesc = "" +
 	"\vleast_ratio\x18\x10 \x01(\x01B\x16\xaa\xb8\x19\x12!\xfc\xa9\xf1\xd2MbP?1ffffff\xee?H\rR\n" +
 	"leastRatio\x88\x01\x01\x12@\n" +
 	"\rstart_penalty\x18\x11 \x01(\x01B\x16\xaa\xb8\x19\x12!\x00\x00\x00\x00\x00\x00\xf0?1\x00\x00\x00\x00\x00\x00$@H\x0eR\fstartPenalty\x88\x01\x01\x12>\n" +
-	"\fpenalty_ramp\x18\x12 \x01(\rB\x16\xaa\xb8\x19\x12\x11\x00\x00\x00\x00\x00\x004@!\x00\x00\x00\x00\x00\x00\xf0?H\x0fR\vpenaltyRamp\x88\x01\x01\"J\n" +
+	"\fpenalty_ramp\x18\x12 \x01(\rB\x16\xaa\xb8\x19\x12\x11\x00\x00\x00\x00\x00\x004@!\x00\x00\x00\x00\x00\x00\xf0?H\x0fR\vpenaltyRamp\x88\x01\x01\x12D\n" +
+	"\x0fstart_sharpness\x18\x1e \x01(\x01B\x16\xaa\xb8\x19\x12!\x00\x00\x00\x00\x00\x00\xf0?1\x00\x00\x00\x00\x00\x00\x80@H\x10R\x0estartSharpness\x88\x01\x01\"J\n" +
 	"\x05Start\x12\x15\n" +
 	"\x11START_UNSPECIFIED\x10\x00\x12\x17\n" +
 	"\x13START_FREE_MATERIAL\x10\x01\x12\x11\n" +
@@ -400,7 +410,8 @@ const file_modtop_type_v1_simp_settings_proto_rawDesc = "" +
 	"\x0e_max_sharpnessB\x0e\n" +
 	"\f_least_ratioB\x10\n" +
 	"\x0e_start_penaltyB\x0f\n" +
-	"\r_penalty_rampb\x06proto3"
+	"\r_penalty_rampB\x12\n" +
+	"\x10_start_sharpnessb\x06proto3"
 
 var (
 	file_modtop_type_v1_simp_settings_proto_rawDescOnce sync.Once

@@ -8,10 +8,15 @@ from modtop._shared.orientations import allowed_count
 from modtop.errors import InvalidInput, TooLarge, Violations
 from modtop.type.v1 import outcome_pb2
 from modtop.type.v1.estimate_pb2 import Estimate
-from modtop.type.v1.modular_continuum_pb2 import ContinuumPlanSearch, ModularContinuumProblem
+from modtop.type.v1.event_pb2 import Event
+from modtop.type.v1.modular_continuum_pb2 import (
+    ContinuumPlanSearch,
+    ModularContinuumProblem,
+    ModularContinuumResult,
+)
 from modtop.type.v1.problem_pb2 import Result
 from modtop_coordinator.job import Job
-from modtop_coordinator.pipelines.modular_continuum import existing_modules, fabrication, mirrors
+from modtop_coordinator.pipelines.modular_continuum import existing_modules, fabrication, limits, mirrors
 from modtop_coordinator.pipelines.modular_continuum.allowances import main_allowance, swept_allowances
 from modtop_coordinator.pipelines.modular_continuum.designs import Designer
 from modtop_coordinator.pipelines.modular_continuum.memory import estimate
@@ -40,9 +45,11 @@ async def run(job: Job, problem: ModularContinuumProblem) -> Result:
             result = await existing_modules.build(study)
         else:
             await estimate(study)
-            result = await _run(study)
+            result = await (_run_under_limits(study) if study.has_limits else _run(study))
             add_designed_set(problem, result)
     await add_checks(study, result)
+    if study.has_limits:
+        limits.add_verdict(problem, result)
     result.notes.extend(printing_notes(problem, result.modular_continuum))
     result.notes.extend(study.model.notes)
     return result
@@ -70,8 +77,27 @@ async def _checked(job: Job, problem: ModularContinuumProblem) -> Study:
     with found.catching():
         model = await assemble(job, problem)
     found.raise_if_any()
-    problem.simp.filter_radius = problem.simp.filter_radius or fabrication.suitable_radius(problem)
-    return Study(job, problem, model)
+    study = Study(job, problem, model)
+    limits.refuse_unserved(study)
+    if not problem.simp.filter_radius:
+        problem.simp.filter_radius = max(fabrication.suitable_radius(problem), limits.least_radius(study))
+    return study
+
+
+async def _run_under_limits(study: Study) -> Result:
+    """The full solid may prove the limits out of reach, or explain why no design met them."""
+    solid = await limits.full_solid(study)
+    if proofs := limits.proofs_of_infeasibility(study, solid):
+        return Result(
+            outcome=outcome_pb2.OUTCOME_INFEASIBLE, notes=proofs, modular_continuum=ModularContinuumResult()
+        )
+    for note in (notes := limits.notes_on_full_solid(study.problem, solid)):
+        await study.job.report(Event(stage="full solid", message=note, progress=0))
+    result = await _run(study)
+    checks = [structure.check for structure in result.modular_continuum.structures]
+    if not all(check.limits and all(limit.is_met for limit in check.limits) for check in checks):
+        result.notes.extend(notes)
+    return result
 
 
 async def _run(study: Study) -> Result:

@@ -5,6 +5,7 @@ guide share a module: afresh after the free guide, or from the best plan so far 
 design. Modular free material optimization prices them, and the better half is drafted.
 """
 
+from copy import deepcopy
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -28,6 +29,7 @@ _CLUSTERING_THRESHOLDS = 0.1, 0.2, 0.4
 _GUIDE_THRESHOLDS = 0.15, 0.3, 0.05, 0.6, 0.2
 _EMPHASES = 0.5, 0.0, 0.5
 _SWEEPS = 1000
+_COST_OF_MODULES, _LEAST_VOLUME = 1.2, 0.02
 _DRAFT_ITERATIONS = 45
 _DRAFTS_PER_ROUND = 4
 _MOST_ROUNDS = 5
@@ -50,6 +52,7 @@ class ColoredPlanSearch:
 
     def __init__(self, study: Study) -> None:
         self._study, self._job, self._problem = study, study.job, study.problem
+        self._sized = study  # with a volume, which proposing and pricing plans need
         self._tensors: list[tiling.ClusterEdgesRequest.Structure] = []
         self._mirrors: list[tiling.Mirrors] = []
         self._drafting: tuple[Study, Guide] | None = None
@@ -59,19 +62,30 @@ class ColoredPlanSearch:
         search, left = self._problem.search, await self._job.remaining()
         if not self._tensors:
             await self._job.report(Event(stage="free material", progress=first))
-            self._tensors = await free_material.edge_tensors(self._study)
+            if not self._problem.volume_fraction:
+                await self._size(first)
+            self._tensors = await free_material.edge_tensors(self._sized)
         thresholds = [search.empty_below if search.HasField("empty_below") else _EMPTY_BELOW]
         if search.method == ContinuumPlanSearch.METHOD_CLUSTERING:
             start = await free_material.start(self._study, *await self._clusterings(allowance, thresholds))
             return Found(start, priced=int(start.densities is not None))
-        thresholds += [share * self._problem.volume_fraction for share in _CLUSTERING_THRESHOLDS]
+        thresholds += [share * self._sized.problem.volume_fraction for share in _CLUSTERING_THRESHOLDS]
         plans = await self._clusterings(allowance, thresholds)
         goal = _Goal(allowance.colors, allowance.types or max(len(plans[0].counts), self._patterns()))
-        priced = await free_material.price(self._study, [p for p in plans if len(p.counts) <= goal.types])
+        priced = await free_material.price(self._sized, [p for p in plans if len(p.counts) <= goal.types])
         if self._problem.simp.start == SimpSettings.START_UNIFORM:
             priced = [replace(start, densities=None) for start in priced]
         reserve = None if left is None else (1 - _TIME_SHARE) * left
         return await self._by_drafts(priced, goal, reserve, first, length)
+
+    async def _size(self, progress: float) -> None:
+        """Take the volume from the lightest non-modular draft."""
+        _, free = await self._prepared(progress)
+        assert free.design.densities is not None
+        share = free.design.densities.mean() * len(free.design.plan.placed) / self._study.area
+        problem = deepcopy(self._problem)
+        problem.volume_fraction = np.clip(_COST_OF_MODULES * share, _LEAST_VOLUME, 1)
+        self._sized = replace(self._study, problem=problem)
 
     def _patterns(self) -> int:
         """The number of ways in which solid and void regions cut the cells."""
@@ -126,7 +140,7 @@ class ColoredPlanSearch:
 
     async def _cheapest(self, starts: list[Candidate], count: int) -> list[Candidate]:
         """Those whose plans do best under modular free material optimization."""
-        prices = await free_material.price(self._study, [start.plan for start in starts])
+        prices = await free_material.price(self._sized, [start.plan for start in starts])
         return [starts[i] for i in np.argsort([price.objective for price in prices], kind="stable")[:count]]
 
     def _default_rounds(self, coarse: Study) -> int:
@@ -142,7 +156,8 @@ class ColoredPlanSearch:
             tiling.AnnealEdgesRequest(
                 structures=guide.structures(self._study, self._mirrors, _EMPHASES[trial % len(_EMPHASES)]),
                 colors=goal.colors,
-                empty_below=_GUIDE_THRESHOLDS[trial % len(_GUIDE_THRESHOLDS)] * self._problem.volume_fraction,
+                empty_below=_GUIDE_THRESHOLDS[trial % len(_GUIDE_THRESHOLDS)]
+                * self._sized.problem.volume_fraction,
                 max_module_types=goal.types,
                 sweeps=_SWEEPS,
                 seed=self._job.seed << 32 | trial,

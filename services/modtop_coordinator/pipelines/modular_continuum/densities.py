@@ -11,6 +11,7 @@ from modtop.simp.v1.simp_pb2 import (
     Design,
     MakeSolidRequest,
     MakeSolidResponse,
+    Margins,
     OptimizeRequest,
     OptimizeResponse,
 )
@@ -22,13 +23,14 @@ from modtop_coordinator.pipelines.modular_continuum.plans import Candidate, Plan
 from modtop_coordinator.pipelines.modular_continuum.study import Study
 
 # A segment's elements times its iterations: some tens of seconds, which is the most that a crash loses.
-_SEGMENT_WORK = 5e7
+_SEGMENT_WORK, _WORK_UNDER_LIMITS = 5e7, 10
 _SEGMENT_ITERATIONS = 10, 50
 _REFINEMENT_SHARE, _SHORTEST_REFINEMENT = 0.4, 50
 _THICK_RADIUS, _THICK_EROSION = 3.0, 0.1
 _SOFT_PENALTY = 1.5
 _DRAFT_RADIUS = 1.5
 _DRAFT_MOVE_LIMIT = 0.2
+_DRAFT_SHARPNESS, _GRAY_SHARPNESS = (2.0, 8.0), 3.0
 DRAFT_TIME_SHARE = 0.15
 _MADE_FINALISTS = 4
 
@@ -37,7 +39,7 @@ async def refine(study: Study, start: Candidate, first: float, length: float) ->
     """The problem's own SIMP run, which takes the progress bar from `first` on by `length`."""
     is_drafted = start.densities is not None and start.densities.ndim > 1
     settings = _shortened(study.problem) if is_drafted else study.problem.simp
-    return await _full_run(study, start, settings, first, length)
+    return await full_run(study, optimization(study, start, settings), first, length)
 
 
 async def thicken(study: Study, plan: Plan, progress: float) -> Design:
@@ -46,29 +48,33 @@ async def thicken(study: Study, plan: Plan, progress: float) -> Design:
     settings.CopyFrom(study.problem.simp)
     settings.filter, settings.erosion = SimpSettings.FILTER_ROBUST, _THICK_EROSION
     settings.filter_radius = max(settings.filter_radius, _THICK_RADIUS)
-    return await _full_run(study, Candidate(plan, None), settings, progress, 0)
+    return await full_run(study, optimization(study, Candidate(plan, None), settings), progress, 0)
 
 
-async def _full_run(
-    study: Study, start: Candidate, settings: SimpSettings, first: float, length: float
+async def full_run(
+    study: Study, request: OptimizeRequest, first: float, length: float, time_share: float = 1.0
 ) -> Design:
-    request = _request(study, start, settings)
-    elements = len(start.plan.placed) * study.elements_per_cell
+    """In segments, none of which takes more than `time_share` of the time that is left."""
+    plan, settings = Plan([unpack(table) for table in request.plans]), request.settings
+    elements = len(plan.placed) * study.elements_per_cell
+    elements *= _WORK_UNDER_LIMITS if study.has_limits else 1
+    unit = 1 if request.volume_fraction else study.capacity(plan)
     request.segment_iterations = int(np.clip(_SEGMENT_WORK / elements, *_SEGMENT_ITERATIONS))
 
     def to_event(response: OptimizeResponse) -> Event | None:
         if not response.HasField("progress"):
             return None
         now = response.progress
+        use = f", {now.limit_use:.0%} of the tightest limit" if study.has_limits else ""
         return Event(
             stage="SIMP",
-            message=f"iteration {now.iteration}, {now.grayness:.1%} gray",
+            message=f"iteration {now.iteration}, {now.grayness:.1%} gray{use}",
             progress=first + length * now.iteration / settings.max_iterations,
-            objective=now.objective,
+            objective=unit * now.objective,
         )
 
     while True:
-        if (limit := await study.job.allowance()) is not None:
+        if (limit := await study.job.allowance(time_share)) is not None:
             request.time_limit.CopyFrom(limit)
         response = await study.job.stream(request, OptimizeResponse, to_event)
         if response.HasField("design"):
@@ -77,10 +83,10 @@ async def _full_run(
 
 
 async def make_solid(
-    study: Study, gray: Candidate, time_limit: Duration | None
+    study: Study, gray: Candidate, time_limit: Duration | None, margins: Margins | None = None
 ) -> tuple[Plan, MakeSolidResponse]:
     """What gets made from a finished run, and its plan: unless that was given, loose cells are left empty."""
-    made = await study.job.call(_solid_request(study, gray, time_limit), MakeSolidResponse)
+    made = await study.job.call(_solid_request(study, gray, time_limit, margins), MakeSolidResponse)
     return gray.plan.emptied([unpack(table) for table in made.plans]), made
 
 
@@ -91,11 +97,16 @@ async def best_draft(study: Study, drafts: Sequence[Candidate]) -> Candidate:
         return finalists[0]
     limit = await study.job.allowance(DRAFT_TIME_SHARE)
     answers = await study.job.map([_solid_request(study, one, limit) for one in finalists], MakeSolidResponse)
-    ranks = [(not made.fabrication.holds, made.design.thresholded.objective) for made in answers]
+    ranks = [
+        (not made.fabrication.holds, study.merit(Plan([*map(unpack, made.plans)]), made.design.thresholded))
+        for made in answers
+    ]
     return finalists[0] if min(ranks)[0] else finalists[ranks.index(min(ranks))]
 
 
-def _solid_request(study: Study, gray: Candidate, time_limit: Duration | None) -> MakeSolidRequest:
+def _solid_request(
+    study: Study, gray: Candidate, time_limit: Duration | None, margins: Margins | None = None
+) -> MakeSolidRequest:
     assert gray.densities is not None
     request = MakeSolidRequest(
         model=study.model.grid,
@@ -105,12 +116,13 @@ def _solid_request(study: Study, gray: Candidate, time_limit: Duration | None) -
         time_limit=time_limit,
         may_empty_cells=study.given_plan is None and not has_mirrors(study.problem),
         fabrication=study.fabrication,
+        margins=margins,
     )
-    request.settings.filter_radius = _radius_on(study, _DRAFT_RADIUS)
+    request.settings.filter_radius = radius_on(study, _DRAFT_RADIUS)
     return gray.plan.fill(request)
 
 
-def _radius_on(study: Study, least: float) -> float:
+def radius_on(study: Study, least: float) -> float:
     """The problem's filter radius in elements of the study's grid."""
     scale = study.model.grid.elements_per_side / study.problem.elements_per_side
     return max(study.problem.simp.filter_radius * scale, least)
@@ -134,8 +146,17 @@ def _shortened(problem: ModularContinuumProblem) -> SimpSettings:
 def draft_settings(study: Study, iterations: int, least_radius: float = _DRAFT_RADIUS) -> SimpSettings:
     """A short run on the study's grid. Gray is suppressed from the second third on, and fully by the end."""
     given = study.problem.simp
+    if study.uses_asymptotes:
+        return SimpSettings(
+            filter_radius=radius_on(study, max(least_radius, _DRAFT_RADIUS)),
+            penalty=given.penalty,
+            void_stiffness=given.void_stiffness,
+            max_iterations=iterations * 4 // 3,
+            start_sharpness=_DRAFT_SHARPNESS[0],
+            max_sharpness=_DRAFT_SHARPNESS[1],
+        )
     return SimpSettings(
-        filter_radius=_radius_on(study, least_radius),
+        filter_radius=radius_on(study, least_radius),
         penalty=given.penalty,
         void_stiffness=given.void_stiffness,
         damping=given.damping or None,
@@ -151,6 +172,9 @@ def gray_settings(study: Study, iterations: int, radius: float, soft_for: int = 
     """A draft that stays gray, so that its members can still move. It may start softly, too."""
     settings = draft_settings(study, iterations, radius)
     settings.max_gray_exponent = 1
+    if study.uses_asymptotes:
+        settings.max_iterations, settings.filter_radius = iterations, radius_on(study, radius)
+        settings.start_sharpness, settings.max_sharpness = 1, _GRAY_SHARPNESS
     return softened(settings, soft_for) if soft_for else settings
 
 
@@ -168,7 +192,7 @@ async def run_all(
     study: Study, runs: Sequence[tuple[Candidate, SimpSettings]], steered: bool = True
 ) -> list[Candidate]:
     """Short runs from their starts, side by side. If `steered`, they heed `one_piece_modules`."""
-    starts, requests = [start for start, _ in runs], [_request(study, *run) for run in runs]
+    starts, requests = [start for start, _ in runs], [optimization(study, *run) for run in runs]
     for request in requests:
         request.one_piece_modules = steered and study.problem.one_piece_modules
     if (limit := await study.job.allowance(DRAFT_TIME_SHARE)) is not None:
@@ -178,13 +202,13 @@ async def run_all(
         Candidate(
             start.plan,
             unpack(answer.design.densities).astype(np.float64),
-            answer.design.performance.objective,
+            study.merit(start.plan, answer.design.performance),
         )
         for start, answer in zip(starts, await study.job.map(requests, OptimizeResponse), strict=True)
     ]
 
 
-def _request(study: Study, start: Candidate, settings: SimpSettings) -> OptimizeRequest:
+def optimization(study: Study, start: Candidate, settings: SimpSettings) -> OptimizeRequest:
     request = OptimizeRequest(
         model=study.model.grid,
         volume_fraction=study.volume_fraction(start.plan),

@@ -1,62 +1,28 @@
 """One design from its search to its solid, for each allowance of a job."""
 
-import math
 from contextlib import suppress
-from dataclasses import dataclass, replace
-
-import numpy as np
+from dataclasses import replace
 
 from modtop._shared.orientations import allowed_count
 from modtop.arrays import unpack
 from modtop.errors import InvalidInput
 from modtop.simp.v1.simp_pb2 import Design, MakeSolidResponse
 from modtop.type.v1.event_pb2 import Event
-from modtop.type.v1.outcome_pb2 import LIMIT_TIME
 from modtop.type.v1.simp_settings_pb2 import SimpSettings
 from modtop_coordinator.pipelines._allowances import Allowance
 from modtop_coordinator.pipelines.modular_continuum import free_material, guides, mirrors
 from modtop_coordinator.pipelines.modular_continuum.colored_plans import ColoredPlanSearch
 from modtop_coordinator.pipelines.modular_continuum.densities import make_solid, refine, thicken
+from modtop_coordinator.pipelines.modular_continuum.finished import FinishedDesign
 from modtop_coordinator.pipelines.modular_continuum.grouped_plans import GroupedPlanSearch
 from modtop_coordinator.pipelines.modular_continuum.plans import Candidate, Found
+from modtop_coordinator.pipelines.modular_continuum.stages import refine_in_stages
 from modtop_coordinator.pipelines.modular_continuum.study import Study
+from modtop_coordinator.pipelines.modular_continuum.tightening import Tightening
 
 _SEARCH_SHARE = 0.3  # of a design's stretch of the progress bar
 _GREAT_LOSS = 0.25  # of the gray objective
 _BROKEN = 10  # a part with this many times the gray compliance has lost a load path
-
-
-@dataclass(frozen=True)
-class FinishedDesign:
-    found: Found
-    made: MakeSolidResponse
-    gray_optimum: float | None = None  # the objective before any repair
-
-    def has_lost(self, share: float) -> bool:
-        optimum = self.gray_optimum
-        return optimum is not None and self.objective_as_made > optimum + share * abs(optimum)
-
-    @property
-    def objective_as_made(self) -> float:
-        design = self.made.design
-        return design.thresholded.objective if design.HasField("thresholded") else math.inf
-
-    @property
-    def breaks_rules(self) -> bool:
-        return self.made.HasField("fabrication") and not self.made.fabrication.holds
-
-    @property
-    def rank(self) -> tuple[bool, float]:
-        """The lower the better. A design that meets the rules of fabrication comes first."""
-        return self.breaks_rules or math.isinf(self.objective_as_made), self.objective_as_made
-
-    @property
-    def candidate(self) -> Candidate:
-        return Candidate(self.found.candidate.plan, unpack(self.made.design.densities).astype(np.float64))
-
-    @property
-    def ran_out_of_time(self) -> bool:
-        return self.found.cut_short or self.made.design.limit == LIMIT_TIME
 
 
 class Designer:
@@ -84,8 +50,12 @@ class Designer:
         else:
             found = await self._grouped.best(allowance, known, first, searched)
         found = replace(found, candidate=mirrors.folded(study.problem, found.candidate))
-        gray = await refine(study, found.candidate, first + searched, length - searched)
-        self.finished[allowance] = await self._made(found, gray, first + length)
+        run = refine_in_stages if study.uses_asymptotes else refine
+        gray = await run(study, found.candidate, first + searched, length - searched)
+        if study.has_limits:
+            self.finished[allowance] = await Tightening(study, allowance, found, gray, first + length).best()
+        else:
+            self.finished[allowance] = await self._made(found, gray, first + length)
 
     async def _made(self, found: Found, gray: Design, progress: float) -> FinishedDesign:
         """The gray design in black and white. If that loses much, thicker members are tried."""
@@ -96,7 +66,9 @@ class Designer:
             candidate = Candidate(found.candidate.plan, unpack(design.densities))
             plan, made = await make_solid(study, candidate, await study.job.allowance())
             made.design.iterations, made.design.limit = design.iterations, design.limit
-            return FinishedDesign(replace(found, candidate=replace(candidate, plan=plan)), made, optimum)
+            return FinishedDesign(
+                study, replace(found, candidate=replace(candidate, plan=plan)), made, optimum
+            )
 
         best = await made_from(gray)
         is_robust = study.problem.simp.filter == SimpSettings.FILTER_ROBUST
@@ -110,5 +82,5 @@ class Designer:
                 best = min(best, thicker, key=lambda design: design.rank)
         if not study.is_mechanism and best.objective_as_made > _BROKEN * optimum:
             gray.ClearField("thresholded")
-            return FinishedDesign(found, MakeSolidResponse(design=gray), optimum)
+            return FinishedDesign(study, found, MakeSolidResponse(design=gray), optimum)
         return best

@@ -20,7 +20,7 @@ from modtop.type.v1.problem_pb2 import Result
 from modtop_coordinator.pipelines._allowances import Allowance
 from modtop_coordinator.pipelines.modular_continuum import guides
 from modtop_coordinator.pipelines.modular_continuum.densities import gray_settings
-from modtop_coordinator.pipelines.modular_continuum.designs import FinishedDesign
+from modtop_coordinator.pipelines.modular_continuum.finished import FinishedDesign
 from modtop_coordinator.pipelines.modular_continuum.module_sets import ModuleSet, checked_set
 from modtop_coordinator.pipelines.modular_continuum.plans import Candidate, Found, Plan
 from modtop_coordinator.pipelines.modular_continuum.results import described
@@ -63,6 +63,12 @@ class _Search:
 async def check(study: Study) -> ModuleSet:
     """The problem's modules, if its given plans agree with its regions."""
     existing = checked_set(study)
+    if study.uses_asymptotes and _finished_plan(study) is None:
+        cause = (
+            "the search among existing modules weighs stiffness alone, not limits or `gravity`; search "
+            "without those, and then give the `plan` and `plan_orientations` to have them checked"
+        )
+        raise InvalidInput.at("problem.module_set", cause)
     if (plan := _finished_plan(study)) is not None:
         contact = await study.job.call(_check_request(study, existing, plan), pb.CheckPlansResponse)
         for i, structure in enumerate(contact.structures):
@@ -235,7 +241,7 @@ async def _result(study: Study, existing: ModuleSet, best: _Built) -> Result:
         threshold=0.5,
     )
     made = MakeSolidResponse(design=design, fabrication=study.fabrication and best.contact.fabrication)
-    finished = FinishedDesign(Found(Candidate(compact, None)), made)
+    finished = FinishedDesign(study, Found(Candidate(compact, None)), made)
     result = await described(study, Allowance(orientations=study.problem.orientations), finished)
     await _number_as_in_the_set(study, existing, best.plan, result.modular_continuum)
     for i, structure in enumerate(best.contact.structures):

@@ -44,9 +44,8 @@ async def edge_tensors(study: Study) -> list[ClusterEdgesRequest.Structure]:
 
 async def start(study: Study, plan: Plan) -> Candidate:
     """The plan with the densities that the problem's `simp.start` asks for."""
-    if study.axes == 3:
-        return Candidate(plan, None)
-    if study.problem.simp.start == SimpSettings.START_UNIFORM:
+    given = study.problem.simp.start
+    if study.axes == 3 or given == SimpSettings.START_UNIFORM or (study.uses_asymptotes and not given):
         return Candidate(plan, None)
     return (await price(study, [plan]))[0]
 

@@ -15,6 +15,7 @@ from modtop_coordinator.pipelines.modular_continuum.plans import Candidate, Plan
 from modtop_coordinator.pipelines.modular_continuum.study import Study, assemble
 
 _DRAFT_ELEMENTS = {2: 12_000, 3: 24_000}
+_SHARE_UNDER_LIMITS = 0.25  # of those elements, since each costs more
 # Below this volume fraction, members get so thin that a draft needs more elements.
 _SLENDER_BELOW = 0.3
 _DRAFT_SIDES, _CUBE_DRAFT_SIDES = (8, 24), (4, 16)
@@ -57,7 +58,8 @@ class Guide:
 
 async def at_draft_resolution(study: Study, least_side: int = _DRAFT_SIDES[0]) -> Study:
     """An even number of elements keeps a node in the middle of every edge."""
-    elements = _DRAFT_ELEMENTS[study.axes] * max(_SLENDER_BELOW / study.problem.volume_fraction, 1)
+    elements = _DRAFT_ELEMENTS[study.axes] * max(_SLENDER_BELOW / (study.problem.volume_fraction or 1), 1)
+    elements *= _SHARE_UNDER_LIMITS if study.has_limits else 1
     sides = (least_side, _DRAFT_SIDES[1]) if study.axes == 2 else _CUBE_DRAFT_SIDES
     usual = int(np.clip(2 * round((elements / study.model.cells) ** (1 / study.axes) / 2), *sides))
     return await at_resolution(study, study.problem.search.draft_elements_per_side or usual)
@@ -114,7 +116,7 @@ async def non_modular_start(study: Study, known: Candidate | None) -> Candidate:
 
     A `known` modular design is tried too, without its ties: a sweep should not credit those with mere luck.
     """
-    if known is None and study.problem.simp.start:
+    if study.uses_asymptotes or (known is None and study.problem.simp.start):
         return await free_material.start(study, study.non_modular)
     coarse = await at_draft_resolution(study)
     if known is None and 2 * coarse.model.grid.elements_per_side > study.problem.elements_per_side:

@@ -69,7 +69,7 @@ def _check_plan(study: Study, existing: ModuleSet, plan: Plan) -> None:
         cause = f"is {existing.stock[number]}, but the plans place {counts[number]}"
         found.add(f"problem.module_set.modules[{number}].stock", cause)
     share = counts @ existing.fills / study.area
-    if share > study.problem.volume_fraction + _ROUNDING:
+    if share > (study.problem.volume_fraction or 1) + _ROUNDING:
         found.add("problem.volume_fraction", f"is less than the solid share of the plans, {share:.6g}")
     found.raise_if_any()
 

@@ -13,8 +13,8 @@ from modtop.type.v1 import modular_continuum_pb2 as pb
 from modtop.type.v1 import outcome_pb2
 from modtop.type.v1.problem_pb2 import Result
 from modtop_coordinator.pipelines._allowances import Allowance
-from modtop_coordinator.pipelines.modular_continuum.designs import FinishedDesign
 from modtop_coordinator.pipelines.modular_continuum.fabrication import add_verdict
+from modtop_coordinator.pipelines.modular_continuum.finished import FinishedDesign
 from modtop_coordinator.pipelines.modular_continuum.mirrors import has_mirrors, unfolded
 from modtop_coordinator.pipelines.modular_continuum.study import Study
 
@@ -73,14 +73,16 @@ async def described(study: Study, allowance: Allowance, finished: FinishedDesign
             displacements=performance.displacements if performance.HasField("displacements") else None,
         )
     if is_made := design.HasField("thresholded"):
-        built.thresholded_objective = design.thresholded.objective
+        built.thresholded_objective = finished.objective_as_made
         for structure, performance in zip(built.structures, design.thresholded.structures, strict=True):
             structure.thresholded_objective = performance.objective
             structure.thresholded_load_cases.extend(performance.load_cases)
+    for structure, check in zip(built.structures, finished.checks, strict=False):
+        structure.check.CopyFrom(check)
     result = Result(
         outcome=outcome_pb2.OUTCOME_FEASIBLE if is_made else outcome_pb2.OUTCOME_UNKNOWN,
         limit=design.limit,
-        objective=design.performance.objective,
+        objective=finished.objective,
         notes=_notes(study.problem, built, finished),
         modular_continuum=built,
     )
@@ -91,14 +93,15 @@ async def described(study: Study, allowance: Allowance, finished: FinishedDesign
 
 def swept(allowance: Allowance, finished: FinishedDesign) -> pb.SweptDesign:
     design = finished.made.design
+    is_sound = design.HasField("thresholded") and not finished.excess
     return pb.SweptDesign(
         colors=allowance.colors,
         max_module_types=allowance.types,
         orientations=allowance.orientations,
         non_modular=allowance.non_modular,
         module_types=len({part for part, _ in _parts(_solid(design), allowance).values()}),
-        objective=design.performance.objective,
-        thresholded_objective=design.thresholded.objective if design.HasField("thresholded") else None,
+        objective=finished.objective,
+        thresholded_objective=finished.objective_as_made if is_sound else None,
     )
 
 
@@ -126,8 +129,8 @@ def _notes(
     if not built.HasField("thresholded_objective"):
         notes.append(
             "No black-and-white design was found that carries every load within the volume, so there are no "
-            "parts, and the figures are those of the gray design. Raise `volume_fraction` or "
-            "`elements_per_side`."
+            "parts, and the figures are those of the gray design. Raise "
+            f"{'`volume_fraction` or ' if problem.volume_fraction else ''}`elements_per_side`."
         )
     elif finished.has_lost(_NOTABLE_LOSS):
         notes.append(

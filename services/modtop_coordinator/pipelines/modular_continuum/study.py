@@ -10,10 +10,13 @@ from modtop.fe_assembly.v1.modular_continuum_pb2 import (
     AssembleElementGridResponse,
 )
 from modtop.simp.v1.fabrication_pb2 import FabricationRules
+from modtop.simp.v1.simp_pb2 import Performance
 from modtop.type.v1.modular_continuum_pb2 import ModularContinuumProblem
 from modtop_coordinator.job import Job
 from modtop_coordinator.pipelines.modular_continuum.fabrication import rules
 from modtop_coordinator.pipelines.modular_continuum.plans import Plan
+
+_COST_OF_STRESS = 0.2
 
 
 @dataclass(frozen=True)
@@ -42,6 +45,38 @@ class Study:
         return any(case.outputs for structure in self.problem.structures for case in structure.load_cases)
 
     @property
+    def has_limits(self) -> bool:
+        problem = self.problem
+        cases = [case for structure in problem.structures for case in structure.load_cases]
+        by_case = any(case.max_displacement or case.max_compliance for case in cases)
+        return bool(by_case or problem.max_stress or problem.min_buckling_factor)
+
+    @property
+    def uses_asymptotes(self) -> bool:
+        """Whether simp updates by moving asymptotes, as it does under limits or own weight."""
+        cases = [case for structure in self.problem.structures for case in structure.load_cases]
+        return self.has_limits or any(any(case.gravity) for case in cases)
+
+    def objective(self, plan: Plan, performance: Performance) -> float:
+        """The problem's objective, which is the volume if that has no limit."""
+        if self.problem.volume_fraction:
+            return performance.objective
+        return performance.volume_fraction * self.capacity(plan)
+
+    def merit(self, plan: Plan, performance: Performance) -> float:
+        """The objective of a draft, with about what it would cost to mend its excess over the limits.
+
+        The stress counts for less: a short run leaves peaks that little material takes away.
+        """
+        use, objective = performance.limit_use, self.objective(plan, performance)
+        excess = max(use.displacement, use.compliance, use.buckling, 1) - 1
+        return objective + abs(objective) * (excess + _COST_OF_STRESS * (max(use.stress, 1) - 1))
+
+    def capacity(self, plan: Plan) -> float:
+        """The volume of the plan's occupied cells."""
+        return len(plan.placed) * self.problem.module_size**self.axes * (self.problem.thickness or 1)
+
+    @property
     def fabrication(self) -> FabricationRules | None:
         """The rules on this grid, if there are any."""
         found = rules(self.problem, self.model.grid.elements_per_side)
@@ -59,7 +94,10 @@ class Study:
         return Plan(tables, turns=[(plan >= 0) * own for plan, own in zip(tables, turns, strict=True)])
 
     def volume_fraction(self, plan: Plan) -> float:
-        """That of the plan's occupied cells: the material that empty ones do not take goes to them."""
+        """That of the plan's occupied cells: the material that empty ones do not take goes to them.
+
+        0 if the volume is minimized.
+        """
         return min(self.problem.volume_fraction * (self.area / len(plan.placed)), 1)
 
     @property

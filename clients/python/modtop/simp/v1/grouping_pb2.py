@@ -31,7 +31,7 @@ from modtop.type.v1 import rule_pb2 as modtop_dot_type_dot_v1_dot_rule__pb2
 from modtop.type.v1 import simp_settings_pb2 as modtop_dot_type_dot_v1_dot_simp__settings__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1dmodtop/simp/v1/grouping.proto\x12\x0emodtop.simp.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1amodtop/type/v1/array.proto\x1a modtop/type/v1/cell_layout.proto\x1a!modtop/type/v1/element_grid.proto\x1a!modtop/type/v1/orientations.proto\x1a\x19modtop/type/v1/rule.proto\x1a\"modtop/type/v1/simp_settings.proto\"\xdd\x04\n\x11GroupCellsRequest\x12\x32\n\x05model\x18\x01 \x01(\x0b\x32\x1b.modtop.type.v1.ElementGridB\x06\xaa\xb8\x19\x02\x08\x01\x12\x35\n\x07layouts\x18\x02 \x03(\x0b\x32\x1a.modtop.type.v1.CellLayoutB\x08\xaa\xb8\x19\x04\x08\x01@d\x12\x31\n\x0fvolume_fraction\x18\x03 \x01(\x01\x42\x18\xaa\xb8\x19\x14\x08\x01\x19\x00\x00\x00\x00\x00\x00\x00\x00\x31\x00\x00\x00\x00\x00\x00\xf0?\x12)\n\x10max_module_types\x18\x04 \x01(\rB\x0f\xaa\xb8\x19\x0b\x08\x01\x31\x00\x00\x00\x00\x00@\x8f@\x12\x32\n\x0corientations\x18\x05 \x01(\x0e\x32\x1c.modtop.type.v1.Orientations\x12.\n\x08settings\x18\x06 \x01(\x0b\x32\x1c.modtop.type.v1.SimpSettings\x12,\n\x05start\x18\x07 \x01(\x0b\x32\x15.modtop.type.v1.ArrayB\x06\xaa\xb8\x19\x02\x08\x01\x12&\n\x07modules\x18\x08 \x01(\x0b\x32\x15.modtop.type.v1.Array\x12\x0c\n\x04seed\x18\t \x01(\x04\x12,\n\x05plans\x18\n \x03(\x0b\x32\x15.modtop.type.v1.ArrayB\x06\xaa\xb8\x19\x02@d\x12\x30\n\x0b\x66inal_model\x18\x0b \x01(\x0b\x32\x1b.modtop.type.v1.ElementGrid\x12<\n\ntime_limit\x18\x0c \x01(\x0b\x32\x19.google.protobuf.DurationB\r\xaa\xb8\x19\t!\x00\x00\x00\x00\x00\x00\x00\x00\x12\x19\n\x11one_piece_modules\x18\x1e \x01(\x08\"\x91\x01\n\x12GroupCellsResponse\x12$\n\x05plans\x18\x01 \x03(\x0b\x32\x15.modtop.type.v1.Array\x12+\n\x0corientations\x18\x02 \x03(\x0b\x32\x15.modtop.type.v1.Array\x12(\n\tdensities\x18\x03 \x01(\x0b\x32\x15.modtop.type.v1.Arrayb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1dmodtop/simp/v1/grouping.proto\x12\x0emodtop.simp.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1amodtop/type/v1/array.proto\x1a modtop/type/v1/cell_layout.proto\x1a!modtop/type/v1/element_grid.proto\x1a!modtop/type/v1/orientations.proto\x1a\x19modtop/type/v1/rule.proto\x1a\"modtop/type/v1/simp_settings.proto\"\xdb\x04\n\x11GroupCellsRequest\x12\x32\n\x05model\x18\x01 \x01(\x0b\x32\x1b.modtop.type.v1.ElementGridB\x06\xaa\xb8\x19\x02\x08\x01\x12\x35\n\x07layouts\x18\x02 \x03(\x0b\x32\x1a.modtop.type.v1.CellLayoutB\x08\xaa\xb8\x19\x04\x08\x01@d\x12/\n\x0fvolume_fraction\x18\x03 \x01(\x01\x42\x16\xaa\xb8\x19\x12\x19\x00\x00\x00\x00\x00\x00\x00\x00\x31\x00\x00\x00\x00\x00\x00\xf0?\x12)\n\x10max_module_types\x18\x04 \x01(\rB\x0f\xaa\xb8\x19\x0b\x08\x01\x31\x00\x00\x00\x00\x00@\x8f@\x12\x32\n\x0corientations\x18\x05 \x01(\x0e\x32\x1c.modtop.type.v1.Orientations\x12.\n\x08settings\x18\x06 \x01(\x0b\x32\x1c.modtop.type.v1.SimpSettings\x12,\n\x05start\x18\x07 \x01(\x0b\x32\x15.modtop.type.v1.ArrayB\x06\xaa\xb8\x19\x02\x08\x01\x12&\n\x07modules\x18\x08 \x01(\x0b\x32\x15.modtop.type.v1.Array\x12\x0c\n\x04seed\x18\t \x01(\x04\x12,\n\x05plans\x18\n \x03(\x0b\x32\x15.modtop.type.v1.ArrayB\x06\xaa\xb8\x19\x02@d\x12\x30\n\x0b\x66inal_model\x18\x0b \x01(\x0b\x32\x1b.modtop.type.v1.ElementGrid\x12<\n\ntime_limit\x18\x0c \x01(\x0b\x32\x19.google.protobuf.DurationB\r\xaa\xb8\x19\t!\x00\x00\x00\x00\x00\x00\x00\x00\x12\x19\n\x11one_piece_modules\x18\x1e \x01(\x08\"\x91\x01\n\x12GroupCellsResponse\x12$\n\x05plans\x18\x01 \x03(\x0b\x32\x15.modtop.type.v1.Array\x12+\n\x0corientations\x18\x02 \x03(\x0b\x32\x15.modtop.type.v1.Array\x12(\n\tdensities\x18\x03 \x01(\x0b\x32\x15.modtop.type.v1.Arrayb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -43,7 +43,7 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_GROUPCELLSREQUEST'].fields_by_name['layouts']._loaded_options = None
   _globals['_GROUPCELLSREQUEST'].fields_by_name['layouts']._serialized_options = b'\252\270\031\004\010\001@d'
   _globals['_GROUPCELLSREQUEST'].fields_by_name['volume_fraction']._loaded_options = None
-  _globals['_GROUPCELLSREQUEST'].fields_by_name['volume_fraction']._serialized_options = b'\252\270\031\024\010\001\031\000\000\000\000\000\000\000\0001\000\000\000\000\000\000\360?'
+  _globals['_GROUPCELLSREQUEST'].fields_by_name['volume_fraction']._serialized_options = b'\252\270\031\022\031\000\000\000\000\000\000\000\0001\000\000\000\000\000\000\360?'
   _globals['_GROUPCELLSREQUEST'].fields_by_name['max_module_types']._loaded_options = None
   _globals['_GROUPCELLSREQUEST'].fields_by_name['max_module_types']._serialized_options = b'\252\270\031\013\010\0011\000\000\000\000\000@\217@'
   _globals['_GROUPCELLSREQUEST'].fields_by_name['start']._loaded_options = None
@@ -53,7 +53,7 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_GROUPCELLSREQUEST'].fields_by_name['time_limit']._loaded_options = None
   _globals['_GROUPCELLSREQUEST'].fields_by_name['time_limit']._serialized_options = b'\252\270\031\t!\000\000\000\000\000\000\000\000'
   _globals['_GROUPCELLSREQUEST']._serialized_start=277
-  _globals['_GROUPCELLSREQUEST']._serialized_end=882
-  _globals['_GROUPCELLSRESPONSE']._serialized_start=885
-  _globals['_GROUPCELLSRESPONSE']._serialized_end=1030
+  _globals['_GROUPCELLSREQUEST']._serialized_end=880
+  _globals['_GROUPCELLSRESPONSE']._serialized_start=883
+  _globals['_GROUPCELLSRESPONSE']._serialized_end=1028
 # @@protoc_insertion_point(module_scope)

@@ -48,7 +48,9 @@ class GroupCellsRequest(_message.Message):
     TIME_LIMIT_FIELD_NUMBER: _builtins.int
     ONE_PIECE_MODULES_FIELD_NUMBER: _builtins.int
     volume_fraction: _builtins.float
-    """The largest mean density over the cells, those left empty included. Required, positive, at most 1."""
+    """The largest mean density over the cells, those left empty included. Positive, at most 1. Default none: the
+    volume is minimized, under the limits of the model.
+    """
     max_module_types: _builtins.int
     """The most module types. Required, at most 1,000."""
     orientations: _orientations_pb2.Orientations.ValueType

@@ -90,14 +90,18 @@ class OptimizeRequest(_message.Message):
     SETTINGS_FIELD_NUMBER: _builtins.int
     START_FIELD_NUMBER: _builtins.int
     CHECKPOINT_FIELD_NUMBER: _builtins.int
+    RESTART_FIELD_NUMBER: _builtins.int
     SEGMENT_ITERATIONS_FIELD_NUMBER: _builtins.int
     TIME_LIMIT_FIELD_NUMBER: _builtins.int
     SOLVER_FIELD_NUMBER: _builtins.int
     ORIENTATIONS_FIELD_NUMBER: _builtins.int
     ONE_PIECE_MODULES_FIELD_NUMBER: _builtins.int
+    MARGINS_FIELD_NUMBER: _builtins.int
+    WITH_LAST_STATE_FIELD_NUMBER: _builtins.int
     volume_fraction: _builtins.float
     """The largest mean density over the cells that hold a module, in all structures together, solid and
-    void regions included. Required, positive, at most 1.
+    void regions included. Positive, at most 1. Default none: the volume is minimized, under the limits
+    of the model.
     """
     segment_iterations: _builtins.int
     """Ends with a checkpoint after this many iterations, if the run is not over. Default 0: never.
@@ -108,6 +112,8 @@ class OptimizeRequest(_message.Message):
     """The solver. Default: chosen by size."""
     one_piece_modules: _builtins.bool
     """Steers each module toward one piece. Only `MakeSolid` makes sure of it. Default false."""
+    with_last_state: _builtins.bool
+    """Whether the design should come with its `last_state`. Default false."""
     @_builtins.property
     def model(self) -> _element_grid_pb2.ElementGrid:
         """The structures. Required."""
@@ -137,6 +143,12 @@ class OptimizeRequest(_message.Message):
         """
 
     @_builtins.property
+    def restart(self) -> Global___Checkpoint:
+        """The `last_state` of a design for the same model and plans. The run begins anew from its variables and
+        multipliers, with any settings and margins.
+        """
+
+    @_builtins.property
     def time_limit(self) -> _duration_pb2.Duration:
         """Ends with the design so far once this call has lasted so long, after at least one analysis.
         Not negative, default none.
@@ -148,6 +160,10 @@ class OptimizeRequest(_message.Message):
         space, as in `orientations.proto`. The element must be as stiff in each of them. Default 0 everywhere.
         """
 
+    @_builtins.property
+    def margins(self) -> Global___Margins:
+        """How far below the model's limits to aim. Default none."""
+
     def __init__(
         self,
         *,
@@ -157,21 +173,129 @@ class OptimizeRequest(_message.Message):
         settings: _simp_settings_pb2.SimpSettings | None = ...,
         start: _array_pb2.Array | None = ...,
         checkpoint: Global___Checkpoint | None = ...,
+        restart: Global___Checkpoint | None = ...,
         segment_iterations: _builtins.int = ...,
         time_limit: _duration_pb2.Duration | None = ...,
         solver: Global___Solver.ValueType = ...,
         orientations: _abc.Iterable[_array_pb2.Array] | None = ...,
         one_piece_modules: _builtins.bool = ...,
+        margins: Global___Margins | None = ...,
+        with_last_state: _builtins.bool = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["checkpoint", b"checkpoint", "model", b"model", "origin", b"origin", "settings", b"settings", "start", b"start", "time_limit", b"time_limit"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_margins", b"_margins", "checkpoint", b"checkpoint", "margins", b"margins", "model", b"model", "origin", b"origin", "restart", b"restart", "settings", b"settings", "start", b"start", "time_limit", b"time_limit"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["checkpoint", b"checkpoint", "model", b"model", "one_piece_modules", b"one_piece_modules", "orientations", b"orientations", "origin", b"origin", "plans", b"plans", "segment_iterations", b"segment_iterations", "settings", b"settings", "solver", b"solver", "start", b"start", "time_limit", b"time_limit", "volume_fraction", b"volume_fraction"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_margins", b"_margins", "checkpoint", b"checkpoint", "margins", b"margins", "model", b"model", "one_piece_modules", b"one_piece_modules", "orientations", b"orientations", "origin", b"origin", "plans", b"plans", "restart", b"restart", "segment_iterations", b"segment_iterations", "settings", b"settings", "solver", b"solver", "start", b"start", "time_limit", b"time_limit", "volume_fraction", b"volume_fraction", "with_last_state", b"with_last_state"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    _WhichOneofReturnType_origin: _TypeAlias = _typing.Literal["start", "checkpoint"]  # noqa: Y015
+    _WhichOneofReturnType__margins: _TypeAlias = _typing.Literal["margins"]  # noqa: Y015
+    _WhichOneofArgType__margins: _TypeAlias = _typing.Literal["_margins", b"_margins"]  # noqa: Y015
+    _WhichOneofReturnType_origin: _TypeAlias = _typing.Literal["start", "checkpoint", "restart"]  # noqa: Y015
     _WhichOneofArgType_origin: _TypeAlias = _typing.Literal["origin", b"origin"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__margins) -> _WhichOneofReturnType__margins | None: ...
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType_origin) -> _WhichOneofReturnType_origin | None: ...
 
 Global___OptimizeRequest: _TypeAlias = OptimizeRequest  # noqa: Y015
+
+@_typing.final
+class LimitUse(_message.Message):
+    """Shares of the model's limits, each the largest over all structures and load cases. Above 1, a limit is
+    broken. Those that the model does not set are 0.
+    """
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    STRESS_FIELD_NUMBER: _builtins.int
+    DISPLACEMENT_FIELD_NUMBER: _builtins.int
+    COMPLIANCE_FIELD_NUMBER: _builtins.int
+    BUCKLING_FIELD_NUMBER: _builtins.int
+    stress: _builtins.float
+    """The stress over `max_stress`."""
+    displacement: _builtins.float
+    """The displacement over `max_displacement`."""
+    compliance: _builtins.float
+    """The compliance over `max_compliance`."""
+    buckling: _builtins.float
+    """`min_buckling_factor` over the buckling factor."""
+    def __init__(
+        self,
+        *,
+        stress: _builtins.float = ...,
+        displacement: _builtins.float = ...,
+        compliance: _builtins.float = ...,
+        buckling: _builtins.float = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["buckling", b"buckling", "compliance", b"compliance", "displacement", b"displacement", "stress", b"stress"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___LimitUse: _TypeAlias = LimitUse  # noqa: Y015
+
+@_typing.final
+class Margins(_message.Message):
+    """Factors on a design's figures, which make up for what a finer analysis has found."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    @_typing.final
+    class Spot(_message.Message):
+        """A factor on the stress in some elements."""
+
+        DESCRIPTOR: _descriptor.Descriptor
+
+        STRUCTURE_FIELD_NUMBER: _builtins.int
+        ELEMENTS_FIELD_NUMBER: _builtins.int
+        FACTORS_FIELD_NUMBER: _builtins.int
+        structure: _builtins.int
+        """The structure, from 0."""
+        @_builtins.property
+        def elements(self) -> _array_pb2.Array:
+            """Integers, [count, axes]: the elements (i, j). Required. Those outside all modules have no effect."""
+
+        @_builtins.property
+        def factors(self) -> _array_pb2.Array:
+            """Reals from 0.1 to 10, [count]: the factor for each. Required."""
+
+        def __init__(
+            self,
+            *,
+            structure: _builtins.int = ...,
+            elements: _array_pb2.Array | None = ...,
+            factors: _array_pb2.Array | None = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _typing.Literal["elements", b"elements", "factors", b"factors"]  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["elements", b"elements", "factors", b"factors", "structure", b"structure"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    FACTORS_FIELD_NUMBER: _builtins.int
+    SPOTS_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def factors(self) -> Global___LimitUse:
+        """The factor on each kind of figure, from 0.1 to 10. 0 counts as 1."""
+
+    @_builtins.property
+    def spots(self) -> _containers.RepeatedCompositeFieldContainer[Global___Margins.Spot]:
+        """Further factors on stresses. Those on the same element multiply. Default none, at most 10,000."""
+
+    def __init__(
+        self,
+        *,
+        factors: Global___LimitUse | None = ...,
+        spots: _abc.Iterable[Global___Margins.Spot] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_factors", b"_factors", "factors", b"factors"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_factors", b"_factors", "factors", b"factors", "spots", b"spots"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__factors: _TypeAlias = _typing.Literal["factors"]  # noqa: Y015
+    _WhichOneofArgType__factors: _TypeAlias = _typing.Literal["_factors", b"_factors"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__factors) -> _WhichOneofReturnType__factors | None: ...
+
+Global___Margins: _TypeAlias = Margins  # noqa: Y015
 
 @_typing.final
 class OptimizeResponse(_message.Message):
@@ -223,11 +347,13 @@ class Progress(_message.Message):
     CHANGE_FIELD_NUMBER: _builtins.int
     GRAYNESS_FIELD_NUMBER: _builtins.int
     SOLVER_STEPS_FIELD_NUMBER: _builtins.int
+    LIMIT_USE_FIELD_NUMBER: _builtins.int
     iteration: _builtins.int
     """The number of updates so far, over all segments."""
     objective: _builtins.float
     """The objective that the update lowers [force · length, or length for outputs]: with this
-    iteration's penalty and, under the robust filter, of the worst design.
+    iteration's penalty and, under the robust filter, of the worst design. If the volume is minimized,
+    the mean density.
     """
     volume_fraction: _builtins.float
     """The mean density over the cells that hold a module."""
@@ -239,6 +365,8 @@ class Progress(_message.Message):
     """The conjugate gradient steps of this analysis: in space, the sum over all structures, loads and
     outputs. 0 for a direct solve.
     """
+    limit_use: _builtins.float
+    """The largest share of any limit, margins included, or 0 without limits."""
     def __init__(
         self,
         *,
@@ -248,10 +376,11 @@ class Progress(_message.Message):
         change: _builtins.float = ...,
         grayness: _builtins.float = ...,
         solver_steps: _builtins.int = ...,
+        limit_use: _builtins.float = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["change", b"change", "grayness", b"grayness", "iteration", b"iteration", "objective", b"objective", "solver_steps", b"solver_steps", "volume_fraction", b"volume_fraction"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["change", b"change", "grayness", b"grayness", "iteration", b"iteration", "limit_use", b"limit_use", "objective", b"objective", "solver_steps", b"solver_steps", "volume_fraction", b"volume_fraction"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -274,6 +403,7 @@ class Checkpoint(_message.Message):
     """Opaque. Required. At most 4 bytes for each element of each module type (8 under the robust
     filter), and 4 for each freedom on a cell's edge in each vector of forces or outputs analyzed.
     In space, those are the freedoms of all nodes, or none: see `segment_iterations`.
+    Under limits, it also holds the best design so far, the multipliers and the buckling modes.
     """
     def __init__(
         self,
@@ -300,6 +430,7 @@ class Performance(_message.Message):
     VOLUME_FRACTION_FIELD_NUMBER: _builtins.int
     GRAYNESS_FIELD_NUMBER: _builtins.int
     STRUCTURES_FIELD_NUMBER: _builtins.int
+    LIMIT_USE_FIELD_NUMBER: _builtins.int
     objective: _builtins.float
     """The objective [force · length, or length for outputs]."""
     volume_fraction: _builtins.float
@@ -310,6 +441,13 @@ class Performance(_message.Message):
     def structures(self) -> _containers.RepeatedCompositeFieldContainer[Global___StructurePerformance]:
         """The structures' shares, in the model's order."""
 
+    @_builtins.property
+    def limit_use(self) -> Global___LimitUse:
+        """How much of the model's limits it uses, margins included. The stress of a black-and-white design is
+        averaged over neighboring elements. Unset without limits, in the plain cut of `Optimize`, and in the gray
+        design of `MakeSolid`.
+        """
+
     def __init__(
         self,
         *,
@@ -317,12 +455,15 @@ class Performance(_message.Message):
         volume_fraction: _builtins.float = ...,
         grayness: _builtins.float = ...,
         structures: _abc.Iterable[Global___StructurePerformance] | None = ...,
+        limit_use: Global___LimitUse | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_limit_use", b"_limit_use", "limit_use", b"limit_use"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["grayness", b"grayness", "objective", b"objective", "structures", b"structures", "volume_fraction", b"volume_fraction"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_limit_use", b"_limit_use", "grayness", b"grayness", "limit_use", b"limit_use", "objective", b"objective", "structures", b"structures", "volume_fraction", b"volume_fraction"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
+    _WhichOneofReturnType__limit_use: _TypeAlias = _typing.Literal["limit_use"]  # noqa: Y015
+    _WhichOneofArgType__limit_use: _TypeAlias = _typing.Literal["_limit_use", b"_limit_use"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__limit_use) -> _WhichOneofReturnType__limit_use | None: ...
 
 Global___Performance: _TypeAlias = Performance  # noqa: Y015
 
@@ -377,6 +518,7 @@ class Design(_message.Message):
     THRESHOLD_FIELD_NUMBER: _builtins.int
     ITERATIONS_FIELD_NUMBER: _builtins.int
     LIMIT_FIELD_NUMBER: _builtins.int
+    LAST_STATE_FIELD_NUMBER: _builtins.int
     threshold: _builtins.float
     """The threshold, above 0 and at most 1: the one nearest to 0.5 that keeps the volume limit."""
     iterations: _builtins.int
@@ -397,6 +539,10 @@ class Design(_message.Message):
         in the rare case that it cannot be computed, for lack of precision or memory.
         """
 
+    @_builtins.property
+    def last_state(self) -> Global___Checkpoint:
+        """The state for a `restart`. Only if asked for, and under limits."""
+
     def __init__(
         self,
         *,
@@ -406,12 +552,15 @@ class Design(_message.Message):
         threshold: _builtins.float = ...,
         iterations: _builtins.int = ...,
         limit: _outcome_pb2.Limit.ValueType = ...,
+        last_state: Global___Checkpoint | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["densities", b"densities", "performance", b"performance", "thresholded", b"thresholded"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_last_state", b"_last_state", "densities", b"densities", "last_state", b"last_state", "performance", b"performance", "thresholded", b"thresholded"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["densities", b"densities", "iterations", b"iterations", "limit", b"limit", "performance", b"performance", "threshold", b"threshold", "thresholded", b"thresholded"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_last_state", b"_last_state", "densities", b"densities", "iterations", b"iterations", "last_state", b"last_state", "limit", b"limit", "performance", b"performance", "threshold", b"threshold", "thresholded", b"thresholded"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
+    _WhichOneofReturnType__last_state: _TypeAlias = _typing.Literal["last_state"]  # noqa: Y015
+    _WhichOneofArgType__last_state: _TypeAlias = _typing.Literal["_last_state", b"_last_state"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__last_state) -> _WhichOneofReturnType__last_state | None: ...
 
 Global___Design: _TypeAlias = Design  # noqa: Y015
 
@@ -431,8 +580,11 @@ class MakeSolidRequest(_message.Message):
     SOLVER_FIELD_NUMBER: _builtins.int
     MAY_EMPTY_CELLS_FIELD_NUMBER: _builtins.int
     FABRICATION_FIELD_NUMBER: _builtins.int
+    MARGINS_FIELD_NUMBER: _builtins.int
     volume_fraction: _builtins.float
-    """The largest solid share, as in `OptimizeRequest`. Required, positive, at most 1."""
+    """The largest solid share, as in `OptimizeRequest`. Positive, at most 1. Default none, if the model
+    has limits.
+    """
     solver: Global___Solver.ValueType
     """The solver. Default: chosen by size."""
     may_empty_cells: _builtins.bool
@@ -471,6 +623,10 @@ class MakeSolidRequest(_message.Message):
         Default none.
         """
 
+    @_builtins.property
+    def margins(self) -> Global___Margins:
+        """How far below the model's limits the solid should stay. Default none."""
+
     def __init__(
         self,
         *,
@@ -484,12 +640,15 @@ class MakeSolidRequest(_message.Message):
         solver: Global___Solver.ValueType = ...,
         may_empty_cells: _builtins.bool = ...,
         fabrication: _fabrication_pb2.FabricationRules | None = ...,
+        margins: Global___Margins | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["densities", b"densities", "fabrication", b"fabrication", "model", b"model", "settings", b"settings", "time_limit", b"time_limit"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_margins", b"_margins", "densities", b"densities", "fabrication", b"fabrication", "margins", b"margins", "model", b"model", "settings", b"settings", "time_limit", b"time_limit"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["densities", b"densities", "fabrication", b"fabrication", "may_empty_cells", b"may_empty_cells", "model", b"model", "orientations", b"orientations", "plans", b"plans", "settings", b"settings", "solver", b"solver", "time_limit", b"time_limit", "volume_fraction", b"volume_fraction"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_margins", b"_margins", "densities", b"densities", "fabrication", b"fabrication", "margins", b"margins", "may_empty_cells", b"may_empty_cells", "model", b"model", "orientations", b"orientations", "plans", b"plans", "settings", b"settings", "solver", b"solver", "time_limit", b"time_limit", "volume_fraction", b"volume_fraction"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
+    _WhichOneofReturnType__margins: _TypeAlias = _typing.Literal["margins"]  # noqa: Y015
+    _WhichOneofArgType__margins: _TypeAlias = _typing.Literal["_margins", b"_margins"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__margins) -> _WhichOneofReturnType__margins | None: ...
 
 Global___MakeSolidRequest: _TypeAlias = MakeSolidRequest  # noqa: Y015
 
@@ -503,6 +662,7 @@ class MakeSolidResponse(_message.Message):
     ELEMENTS_ADDED_FIELD_NUMBER: _builtins.int
     ELEMENTS_REMOVED_FIELD_NUMBER: _builtins.int
     PLANS_FIELD_NUMBER: _builtins.int
+    STRESS_USE_FIELD_NUMBER: _builtins.int
     FABRICATION_FIELD_NUMBER: _builtins.int
     elements_added: _builtins.int
     """The number of elements, in all structures, that the repair added to the plain cut at the threshold."""
@@ -520,6 +680,12 @@ class MakeSolidResponse(_message.Message):
         """The plans, which `design` refers to. They differ from the request's only by emptied cells."""
 
     @_builtins.property
+    def stress_use(self) -> _containers.RepeatedCompositeFieldContainer[_array_pb2.Array]:
+        """With `max_stress`, for each structure, 32-bit reals [rows·n, columns·n]: the solid's largest share of that
+        limit within two elements of each, margins included.
+        """
+
+    @_builtins.property
     def fabrication(self) -> _fabrication_pb2.FabricationCheck:
         """How far the solid meets the request's `fabrication`. Absent without rules, or without a solid."""
 
@@ -530,11 +696,12 @@ class MakeSolidResponse(_message.Message):
         elements_added: _builtins.int = ...,
         elements_removed: _builtins.int = ...,
         plans: _abc.Iterable[_array_pb2.Array] | None = ...,
+        stress_use: _abc.Iterable[_array_pb2.Array] | None = ...,
         fabrication: _fabrication_pb2.FabricationCheck | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["design", b"design", "fabrication", b"fabrication"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["design", b"design", "elements_added", b"elements_added", "elements_removed", b"elements_removed", "fabrication", b"fabrication", "plans", b"plans"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["design", b"design", "elements_added", b"elements_added", "elements_removed", b"elements_removed", "fabrication", b"fabrication", "plans", b"plans", "stress_use", b"stress_use"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

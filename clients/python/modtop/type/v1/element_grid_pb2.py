@@ -26,7 +26,7 @@ from modtop.type.v1 import array_pb2 as modtop_dot_type_dot_v1_dot_array__pb2
 from modtop.type.v1 import rule_pb2 as modtop_dot_type_dot_v1_dot_rule__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n!modtop/type/v1/element_grid.proto\x12\x0emodtop.type.v1\x1a\x1amodtop/type/v1/array.proto\x1a\x19modtop/type/v1/rule.proto\"\xb0\x01\n\x0b\x45lementGrid\x12*\n\x11\x65lements_per_side\x18\x01 \x01(\rB\x0f\xaa\xb8\x19\x0b\x08\x01\x31\x00\x00\x00\x00\x00@\x9f@\x12\x38\n\x11\x65lement_stiffness\x18\x02 \x01(\x0b\x32\x15.modtop.type.v1.ArrayB\x06\xaa\xb8\x19\x02\x08\x01\x12;\n\nstructures\x18\x03 \x03(\x0b\x32\x1d.modtop.type.v1.GridStructureB\x08\xaa\xb8\x19\x04\x08\x01@d\"\xf2\x03\n\rGridStructure\x12 \n\x07\x63olumns\x18\x01 \x01(\rB\x0f\xaa\xb8\x19\x0b\x08\x01\x31\x00\x00\x00\x00\x00\x88\xc3@\x12\x1d\n\x04rows\x18\x02 \x01(\rB\x0f\xaa\xb8\x19\x0b\x08\x01\x31\x00\x00\x00\x00\x00\x88\xc3@\x12+\n\x06weight\x18\x03 \x01(\x01\x42\x16\xaa\xb8\x19\x12\x11\x00\x00\x00\x00\x00\x00\xf0?\x19\x00\x00\x00\x00\x00\x00\x00\x00H\x00\x88\x01\x01\x12$\n\x05\x66ixed\x18\x04 \x01(\x0b\x32\x15.modtop.type.v1.Array\x12+\n\x07springs\x18\x05 \x01(\x0b\x32\x1a.modtop.type.v1.GridVector\x12:\n\nload_cases\x18\x06 \x03(\x0b\x32\x1c.modtop.type.v1.GridLoadCaseB\x08\xaa\xb8\x19\x04\x08\x01@d\x12\x32\n\x05solid\x18\x07 \x03(\x0b\x32\x1a.modtop.type.v1.ElementBoxB\x07\xaa\xb8\x19\x03@\x90N\x12\x31\n\x04void\x18\x08 \x03(\x0b\x32\x1a.modtop.type.v1.ElementBoxB\x07\xaa\xb8\x19\x03@\x90N\x12\x1d\n\x06layers\x18\t \x01(\rB\r\xaa\xb8\x19\t1\x00\x00\x00\x00\x00\x88\xc3@\x12)\n\nsolid_mask\x18\n \x01(\x0b\x32\x15.modtop.type.v1.Array\x12(\n\tvoid_mask\x18\x0b \x01(\x0b\x32\x15.modtop.type.v1.ArrayB\t\n\x07_weight\"l\n\nGridVector\x12/\n\x08\x66reedoms\x18\x01 \x01(\x0b\x32\x15.modtop.type.v1.ArrayB\x06\xaa\xb8\x19\x02\x08\x01\x12-\n\x06values\x18\x02 \x01(\x0b\x32\x15.modtop.type.v1.ArrayB\x06\xaa\xb8\x19\x02\x08\x01\"\xa7\x01\n\x0cGridLoadCase\x12+\n\x06weight\x18\x01 \x01(\x01\x42\x16\xaa\xb8\x19\x12\x11\x00\x00\x00\x00\x00\x00\xf0?\x19\x00\x00\x00\x00\x00\x00\x00\x00H\x00\x88\x01\x01\x12\x32\n\x06\x66orces\x18\x02 \x01(\x0b\x32\x1a.modtop.type.v1.GridVectorB\x06\xaa\xb8\x19\x02\x08\x01\x12+\n\x07outputs\x18\x03 \x01(\x0b\x32\x1a.modtop.type.v1.GridVectorB\t\n\x07_weight\"c\n\nElementBox\x12\x0c\n\x04left\x18\x01 \x01(\r\x12\x0e\n\x06\x62ottom\x18\x02 \x01(\r\x12\r\n\x05right\x18\x03 \x01(\r\x12\x0b\n\x03top\x18\x04 \x01(\r\x12\x0c\n\x04\x62\x61\x63k\x18\x05 \x01(\r\x12\r\n\x05\x66ront\x18\x06 \x01(\rb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n!modtop/type/v1/element_grid.proto\x12\x0emodtop.type.v1\x1a\x1amodtop/type/v1/array.proto\x1a\x19modtop/type/v1/rule.proto\"\xfd\x02\n\x0b\x45lementGrid\x12*\n\x11\x65lements_per_side\x18\x01 \x01(\rB\x0f\xaa\xb8\x19\x0b\x08\x01\x31\x00\x00\x00\x00\x00@\x9f@\x12\x38\n\x11\x65lement_stiffness\x18\x02 \x01(\x0b\x32\x15.modtop.type.v1.ArrayB\x06\xaa\xb8\x19\x02\x08\x01\x12;\n\nstructures\x18\x03 \x03(\x0b\x32\x1d.modtop.type.v1.GridStructureB\x08\xaa\xb8\x19\x04\x08\x01@d\x12\x36\n\x07\x65lement\x18\x14 \x01(\x0b\x32 .modtop.type.v1.ElementOperatorsH\x00\x88\x01\x01\x12&\n\nmax_stress\x18\x15 \x01(\x01\x42\r\xaa\xb8\x19\t\x19\x00\x00\x00\x00\x00\x00\x00\x00H\x01\x88\x01\x01\x12\x38\n\x13min_buckling_factor\x18\x16 \x01(\x01\x42\x16\xaa\xb8\x19\x12\x19\x00\x00\x00\x00\x00\x00\x00\x00\x31\x00\x00\x00\x00\x00@\x8f@H\x02\x88\x01\x01\x42\n\n\x08_elementB\r\n\x0b_max_stressB\x16\n\x14_min_buckling_factor\"\xb1\x01\n\x10\x45lementOperators\x12\x1d\n\x04size\x18\x01 \x01(\x01\x42\x0f\xaa\xb8\x19\x0b\x08\x01\x19\x00\x00\x00\x00\x00\x00\x00\x00\x12\x1f\n\x06volume\x18\x02 \x01(\x01\x42\x0f\xaa\xb8\x19\x0b\x08\x01\x19\x00\x00\x00\x00\x00\x00\x00\x00\x12-\n\x06stress\x18\x03 \x01(\x0b\x32\x15.modtop.type.v1.ArrayB\x06\xaa\xb8\x19\x02\x08\x01\x12.\n\x0fplate_stiffness\x18\x04 \x01(\x0b\x32\x15.modtop.type.v1.Array\"\xa1\x04\n\rGridStructure\x12 \n\x07\x63olumns\x18\x01 \x01(\rB\x0f\xaa\xb8\x19\x0b\x08\x01\x31\x00\x00\x00\x00\x00\x88\xc3@\x12\x1d\n\x04rows\x18\x02 \x01(\rB\x0f\xaa\xb8\x19\x0b\x08\x01\x31\x00\x00\x00\x00\x00\x88\xc3@\x12+\n\x06weight\x18\x03 \x01(\x01\x42\x16\xaa\xb8\x19\x12\x11\x00\x00\x00\x00\x00\x00\xf0?\x19\x00\x00\x00\x00\x00\x00\x00\x00H\x00\x88\x01\x01\x12$\n\x05\x66ixed\x18\x04 \x01(\x0b\x32\x15.modtop.type.v1.Array\x12+\n\x07springs\x18\x05 \x01(\x0b\x32\x1a.modtop.type.v1.GridVector\x12:\n\nload_cases\x18\x06 \x03(\x0b\x32\x1c.modtop.type.v1.GridLoadCaseB\x08\xaa\xb8\x19\x04\x08\x01@d\x12\x32\n\x05solid\x18\x07 \x03(\x0b\x32\x1a.modtop.type.v1.ElementBoxB\x07\xaa\xb8\x19\x03@\x90N\x12\x31\n\x04void\x18\x08 \x03(\x0b\x32\x1a.modtop.type.v1.ElementBoxB\x07\xaa\xb8\x19\x03@\x90N\x12\x1d\n\x06layers\x18\t \x01(\rB\r\xaa\xb8\x19\t1\x00\x00\x00\x00\x00\x88\xc3@\x12)\n\nsolid_mask\x18\n \x01(\x0b\x32\x15.modtop.type.v1.Array\x12(\n\tvoid_mask\x18\x0b \x01(\x0b\x32\x15.modtop.type.v1.Array\x12-\n\x0e\x66ixed_sideways\x18\x14 \x01(\x0b\x32\x15.modtop.type.v1.ArrayB\t\n\x07_weight\"l\n\nGridVector\x12/\n\x08\x66reedoms\x18\x01 \x01(\x0b\x32\x15.modtop.type.v1.ArrayB\x06\xaa\xb8\x19\x02\x08\x01\x12-\n\x06values\x18\x02 \x01(\x0b\x32\x15.modtop.type.v1.ArrayB\x06\xaa\xb8\x19\x02\x08\x01\"\xc3\x02\n\x0cGridLoadCase\x12+\n\x06weight\x18\x01 \x01(\x01\x42\x16\xaa\xb8\x19\x12\x11\x00\x00\x00\x00\x00\x00\xf0?\x19\x00\x00\x00\x00\x00\x00\x00\x00H\x00\x88\x01\x01\x12*\n\x06\x66orces\x18\x02 \x01(\x0b\x32\x1a.modtop.type.v1.GridVector\x12+\n\x07outputs\x18\x03 \x01(\x0b\x32\x1a.modtop.type.v1.GridVector\x12 \n\x0e\x65lement_weight\x18\x14 \x03(\x01\x42\x08\xaa\xb8\x19\x04\x38\x02@\x03\x12*\n\x0emax_compliance\x18\x15 \x01(\x01\x42\r\xaa\xb8\x19\t\x19\x00\x00\x00\x00\x00\x00\x00\x00H\x01\x88\x01\x01\x12,\n\x10max_displacement\x18\x16 \x01(\x01\x42\r\xaa\xb8\x19\t\x19\x00\x00\x00\x00\x00\x00\x00\x00H\x02\x88\x01\x01\x42\t\n\x07_weightB\x11\n\x0f_max_complianceB\x13\n\x11_max_displacement\"c\n\nElementBox\x12\x0c\n\x04left\x18\x01 \x01(\r\x12\x0e\n\x06\x62ottom\x18\x02 \x01(\r\x12\r\n\x05right\x18\x03 \x01(\r\x12\x0b\n\x03top\x18\x04 \x01(\r\x12\x0c\n\x04\x62\x61\x63k\x18\x05 \x01(\r\x12\r\n\x05\x66ront\x18\x06 \x01(\rb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -39,6 +39,16 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_ELEMENTGRID'].fields_by_name['element_stiffness']._serialized_options = b'\252\270\031\002\010\001'
   _globals['_ELEMENTGRID'].fields_by_name['structures']._loaded_options = None
   _globals['_ELEMENTGRID'].fields_by_name['structures']._serialized_options = b'\252\270\031\004\010\001@d'
+  _globals['_ELEMENTGRID'].fields_by_name['max_stress']._loaded_options = None
+  _globals['_ELEMENTGRID'].fields_by_name['max_stress']._serialized_options = b'\252\270\031\t\031\000\000\000\000\000\000\000\000'
+  _globals['_ELEMENTGRID'].fields_by_name['min_buckling_factor']._loaded_options = None
+  _globals['_ELEMENTGRID'].fields_by_name['min_buckling_factor']._serialized_options = b'\252\270\031\022\031\000\000\000\000\000\000\000\0001\000\000\000\000\000@\217@'
+  _globals['_ELEMENTOPERATORS'].fields_by_name['size']._loaded_options = None
+  _globals['_ELEMENTOPERATORS'].fields_by_name['size']._serialized_options = b'\252\270\031\013\010\001\031\000\000\000\000\000\000\000\000'
+  _globals['_ELEMENTOPERATORS'].fields_by_name['volume']._loaded_options = None
+  _globals['_ELEMENTOPERATORS'].fields_by_name['volume']._serialized_options = b'\252\270\031\013\010\001\031\000\000\000\000\000\000\000\000'
+  _globals['_ELEMENTOPERATORS'].fields_by_name['stress']._loaded_options = None
+  _globals['_ELEMENTOPERATORS'].fields_by_name['stress']._serialized_options = b'\252\270\031\002\010\001'
   _globals['_GRIDSTRUCTURE'].fields_by_name['columns']._loaded_options = None
   _globals['_GRIDSTRUCTURE'].fields_by_name['columns']._serialized_options = b'\252\270\031\013\010\0011\000\000\000\000\000\210\303@'
   _globals['_GRIDSTRUCTURE'].fields_by_name['rows']._loaded_options = None
@@ -59,16 +69,22 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_GRIDVECTOR'].fields_by_name['values']._serialized_options = b'\252\270\031\002\010\001'
   _globals['_GRIDLOADCASE'].fields_by_name['weight']._loaded_options = None
   _globals['_GRIDLOADCASE'].fields_by_name['weight']._serialized_options = b'\252\270\031\022\021\000\000\000\000\000\000\360?\031\000\000\000\000\000\000\000\000'
-  _globals['_GRIDLOADCASE'].fields_by_name['forces']._loaded_options = None
-  _globals['_GRIDLOADCASE'].fields_by_name['forces']._serialized_options = b'\252\270\031\002\010\001'
+  _globals['_GRIDLOADCASE'].fields_by_name['element_weight']._loaded_options = None
+  _globals['_GRIDLOADCASE'].fields_by_name['element_weight']._serialized_options = b'\252\270\031\0048\002@\003'
+  _globals['_GRIDLOADCASE'].fields_by_name['max_compliance']._loaded_options = None
+  _globals['_GRIDLOADCASE'].fields_by_name['max_compliance']._serialized_options = b'\252\270\031\t\031\000\000\000\000\000\000\000\000'
+  _globals['_GRIDLOADCASE'].fields_by_name['max_displacement']._loaded_options = None
+  _globals['_GRIDLOADCASE'].fields_by_name['max_displacement']._serialized_options = b'\252\270\031\t\031\000\000\000\000\000\000\000\000'
   _globals['_ELEMENTGRID']._serialized_start=109
-  _globals['_ELEMENTGRID']._serialized_end=285
-  _globals['_GRIDSTRUCTURE']._serialized_start=288
-  _globals['_GRIDSTRUCTURE']._serialized_end=786
-  _globals['_GRIDVECTOR']._serialized_start=788
-  _globals['_GRIDVECTOR']._serialized_end=896
-  _globals['_GRIDLOADCASE']._serialized_start=899
-  _globals['_GRIDLOADCASE']._serialized_end=1066
-  _globals['_ELEMENTBOX']._serialized_start=1068
-  _globals['_ELEMENTBOX']._serialized_end=1167
+  _globals['_ELEMENTGRID']._serialized_end=490
+  _globals['_ELEMENTOPERATORS']._serialized_start=493
+  _globals['_ELEMENTOPERATORS']._serialized_end=670
+  _globals['_GRIDSTRUCTURE']._serialized_start=673
+  _globals['_GRIDSTRUCTURE']._serialized_end=1218
+  _globals['_GRIDVECTOR']._serialized_start=1220
+  _globals['_GRIDVECTOR']._serialized_end=1328
+  _globals['_GRIDLOADCASE']._serialized_start=1331
+  _globals['_GRIDLOADCASE']._serialized_end=1654
+  _globals['_ELEMENTBOX']._serialized_start=1656
+  _globals['_ELEMENTBOX']._serialized_end=1755
 # @@protoc_insertion_point(module_scope)

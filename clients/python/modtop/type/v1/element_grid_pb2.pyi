@@ -43,8 +43,15 @@ class ElementGrid(_message.Message):
     ELEMENTS_PER_SIDE_FIELD_NUMBER: _builtins.int
     ELEMENT_STIFFNESS_FIELD_NUMBER: _builtins.int
     STRUCTURES_FIELD_NUMBER: _builtins.int
+    ELEMENT_FIELD_NUMBER: _builtins.int
+    MAX_STRESS_FIELD_NUMBER: _builtins.int
+    MIN_BUCKLING_FACTOR_FIELD_NUMBER: _builtins.int
     elements_per_side: _builtins.int
     """The number n of elements along a module's side. Required, from 1 to 2,000."""
+    max_stress: _builtins.float
+    """The largest von Mises stress at the center of an element [force / length²]. Positive, default none."""
+    min_buckling_factor: _builtins.float
+    """The loads of any case times this factor buckle nothing. Positive, at most 1,000, default none."""
     @_builtins.property
     def element_stiffness(self) -> _array_pb2.Array:
         """Reals, [8, 8]: the stiffness of a solid element [force / length], for x and y of its lower left,
@@ -57,20 +64,80 @@ class ElementGrid(_message.Message):
     def structures(self) -> _containers.RepeatedCompositeFieldContainer[Global___GridStructure]:
         """The structures. Required, at most 100."""
 
+    @_builtins.property
+    def element(self) -> Global___ElementOperators:
+        """More about the element. Required with `max_stress` and `min_buckling_factor`."""
+
     def __init__(
         self,
         *,
         elements_per_side: _builtins.int = ...,
         element_stiffness: _array_pb2.Array | None = ...,
         structures: _abc.Iterable[Global___GridStructure] | None = ...,
+        element: Global___ElementOperators | None = ...,
+        max_stress: _builtins.float | None = ...,
+        min_buckling_factor: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["element_stiffness", b"element_stiffness"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_element", b"_element", "_max_stress", b"_max_stress", "_min_buckling_factor", b"_min_buckling_factor", "element", b"element", "element_stiffness", b"element_stiffness", "max_stress", b"max_stress", "min_buckling_factor", b"min_buckling_factor"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["element_stiffness", b"element_stiffness", "elements_per_side", b"elements_per_side", "structures", b"structures"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_element", b"_element", "_max_stress", b"_max_stress", "_min_buckling_factor", b"_min_buckling_factor", "element", b"element", "element_stiffness", b"element_stiffness", "elements_per_side", b"elements_per_side", "max_stress", b"max_stress", "min_buckling_factor", b"min_buckling_factor", "structures", b"structures"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__element: _TypeAlias = _typing.Literal["element"]  # noqa: Y015
+    _WhichOneofArgType__element: _TypeAlias = _typing.Literal["_element", b"_element"]  # noqa: Y015
+    _WhichOneofReturnType__max_stress: _TypeAlias = _typing.Literal["max_stress"]  # noqa: Y015
+    _WhichOneofArgType__max_stress: _TypeAlias = _typing.Literal["_max_stress", b"_max_stress"]  # noqa: Y015
+    _WhichOneofReturnType__min_buckling_factor: _TypeAlias = _typing.Literal["min_buckling_factor"]  # noqa: Y015
+    _WhichOneofArgType__min_buckling_factor: _TypeAlias = _typing.Literal["_min_buckling_factor", b"_min_buckling_factor"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__element) -> _WhichOneofReturnType__element | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__max_stress) -> _WhichOneofReturnType__max_stress | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__min_buckling_factor) -> _WhichOneofReturnType__min_buckling_factor | None: ...
+
+Global___ElementGrid: _TypeAlias = ElementGrid  # noqa: Y015
+
+@_typing.final
+class ElementOperators(_message.Message):
+    """What the stress and the buckling of a solid element follow from."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    SIZE_FIELD_NUMBER: _builtins.int
+    VOLUME_FIELD_NUMBER: _builtins.int
+    STRESS_FIELD_NUMBER: _builtins.int
+    PLATE_STIFFNESS_FIELD_NUMBER: _builtins.int
+    size: _builtins.float
+    """Its side [length]. Required, positive."""
+    volume: _builtins.float
+    """Its volume [length³]. Required, positive."""
+    @_builtins.property
+    def stress(self) -> _array_pb2.Array:
+        """Reals, [axes, axes, freedoms]: the stress at its center for a unit displacement of each freedom of
+        `element_stiffness` [force / length³]. Required.
+        """
+
+    @_builtins.property
+    def plate_stiffness(self) -> _array_pb2.Array:
+        """Reals, [2, 12, 12]: the bending and the shear part of its stiffness as a plate, for z and the rotations
+        about x and y of each node. Default none: nothing buckles out of the plane.
+        """
+
+    def __init__(
+        self,
+        *,
+        size: _builtins.float = ...,
+        volume: _builtins.float = ...,
+        stress: _array_pb2.Array | None = ...,
+        plate_stiffness: _array_pb2.Array | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["plate_stiffness", b"plate_stiffness", "stress", b"stress"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["plate_stiffness", b"plate_stiffness", "size", b"size", "stress", b"stress", "volume", b"volume"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
-Global___ElementGrid: _TypeAlias = ElementGrid  # noqa: Y015
+Global___ElementOperators: _TypeAlias = ElementOperators  # noqa: Y015
 
 @_typing.final
 class GridStructure(_message.Message):
@@ -89,6 +156,7 @@ class GridStructure(_message.Message):
     LAYERS_FIELD_NUMBER: _builtins.int
     SOLID_MASK_FIELD_NUMBER: _builtins.int
     VOID_MASK_FIELD_NUMBER: _builtins.int
+    FIXED_SIDEWAYS_FIELD_NUMBER: _builtins.int
     columns: _builtins.int
     """The number of module cells along x. Required, at most 10,000."""
     rows: _builtins.int
@@ -138,6 +206,12 @@ class GridStructure(_message.Message):
         toward the mean density like any other. Cells that are void throughout cost less if left empty.
         """
 
+    @_builtins.property
+    def fixed_sideways(self) -> _array_pb2.Array:
+        """Integers, [count, 3]: what is held out of the plane, as rows (i, j, k) with k = 0 for z and 1 and 2 for
+        the rotations about x and y. Default none. Only buckling reads it.
+        """
+
     def __init__(
         self,
         *,
@@ -152,10 +226,11 @@ class GridStructure(_message.Message):
         layers: _builtins.int = ...,
         solid_mask: _array_pb2.Array | None = ...,
         void_mask: _array_pb2.Array | None = ...,
+        fixed_sideways: _array_pb2.Array | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_weight", b"_weight", "fixed", b"fixed", "solid_mask", b"solid_mask", "springs", b"springs", "void_mask", b"void_mask", "weight", b"weight"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_weight", b"_weight", "fixed", b"fixed", "fixed_sideways", b"fixed_sideways", "solid_mask", b"solid_mask", "springs", b"springs", "void_mask", b"void_mask", "weight", b"weight"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_weight", b"_weight", "columns", b"columns", "fixed", b"fixed", "layers", b"layers", "load_cases", b"load_cases", "rows", b"rows", "solid", b"solid", "solid_mask", b"solid_mask", "springs", b"springs", "void", b"void", "void_mask", b"void_mask", "weight", b"weight"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_weight", b"_weight", "columns", b"columns", "fixed", b"fixed", "fixed_sideways", b"fixed_sideways", "layers", b"layers", "load_cases", b"load_cases", "rows", b"rows", "solid", b"solid", "solid_mask", b"solid_mask", "springs", b"springs", "void", b"void", "void_mask", b"void_mask", "weight", b"weight"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__weight: _TypeAlias = _typing.Literal["weight"]  # noqa: Y015
     _WhichOneofArgType__weight: _TypeAlias = _typing.Literal["_weight", b"_weight"]  # noqa: Y015
@@ -202,11 +277,18 @@ class GridLoadCase(_message.Message):
     WEIGHT_FIELD_NUMBER: _builtins.int
     FORCES_FIELD_NUMBER: _builtins.int
     OUTPUTS_FIELD_NUMBER: _builtins.int
+    ELEMENT_WEIGHT_FIELD_NUMBER: _builtins.int
+    MAX_COMPLIANCE_FIELD_NUMBER: _builtins.int
+    MAX_DISPLACEMENT_FIELD_NUMBER: _builtins.int
     weight: _builtins.float
     """The factor on this case's share of its structure's objective. Positive, default 1."""
+    max_compliance: _builtins.float
+    """The largest f·u [force · length]. Positive, default none."""
+    max_displacement: _builtins.float
+    """No node of the solid may move further along any axis [length]. Positive, default none."""
     @_builtins.property
     def forces(self) -> Global___GridVector:
-        """The nodal forces f [force]. Required."""
+        """The nodal forces f [force]. Required unless there is an `element_weight`."""
 
     @_builtins.property
     def outputs(self) -> Global___GridVector:
@@ -214,19 +296,35 @@ class GridLoadCase(_message.Message):
         objective is -d·u. Default none, for the compliance f·u.
         """
 
+    @_builtins.property
+    def element_weight(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """The weight of one solid element along each axis [force], which adds to f. Default none."""
+
     def __init__(
         self,
         *,
         weight: _builtins.float | None = ...,
         forces: Global___GridVector | None = ...,
         outputs: Global___GridVector | None = ...,
+        element_weight: _abc.Iterable[_builtins.float] | None = ...,
+        max_compliance: _builtins.float | None = ...,
+        max_displacement: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_weight", b"_weight", "forces", b"forces", "outputs", b"outputs", "weight", b"weight"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_max_compliance", b"_max_compliance", "_max_displacement", b"_max_displacement", "_weight", b"_weight", "forces", b"forces", "max_compliance", b"max_compliance", "max_displacement", b"max_displacement", "outputs", b"outputs", "weight", b"weight"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_weight", b"_weight", "forces", b"forces", "outputs", b"outputs", "weight", b"weight"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_max_compliance", b"_max_compliance", "_max_displacement", b"_max_displacement", "_weight", b"_weight", "element_weight", b"element_weight", "forces", b"forces", "max_compliance", b"max_compliance", "max_displacement", b"max_displacement", "outputs", b"outputs", "weight", b"weight"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__max_compliance: _TypeAlias = _typing.Literal["max_compliance"]  # noqa: Y015
+    _WhichOneofArgType__max_compliance: _TypeAlias = _typing.Literal["_max_compliance", b"_max_compliance"]  # noqa: Y015
+    _WhichOneofReturnType__max_displacement: _TypeAlias = _typing.Literal["max_displacement"]  # noqa: Y015
+    _WhichOneofArgType__max_displacement: _TypeAlias = _typing.Literal["_max_displacement", b"_max_displacement"]  # noqa: Y015
     _WhichOneofReturnType__weight: _TypeAlias = _typing.Literal["weight"]  # noqa: Y015
     _WhichOneofArgType__weight: _TypeAlias = _typing.Literal["_weight", b"_weight"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__max_compliance) -> _WhichOneofReturnType__max_compliance | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__max_displacement) -> _WhichOneofReturnType__max_displacement | None: ...
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__weight) -> _WhichOneofReturnType__weight | None: ...
 
 Global___GridLoadCase: _TypeAlias = GridLoadCase  # noqa: Y015

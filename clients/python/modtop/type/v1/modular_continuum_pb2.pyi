@@ -94,7 +94,8 @@ class ModularContinuumProblem(_message.Message):
     """
     volume_fraction: _builtins.float
     """The largest share of the cells of all structures that is solid. Cells that end up empty and solid
-    and void regions count, but not what lies outside a `domain`. Required, from 0.01 to 1.
+    and void regions count, but not what lies outside a `domain`. From 0.01 to 1. Default none: the volume is
+    minimized under the limits, and is then the objective.
     """
     colors: _builtins.int
     """The most kinds of horizontal edge, and of vertical edge. Cells whose four edges have the same colors

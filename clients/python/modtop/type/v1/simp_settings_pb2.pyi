@@ -98,6 +98,7 @@ class SimpSettings(_message.Message):
     LEAST_RATIO_FIELD_NUMBER: _builtins.int
     START_PENALTY_FIELD_NUMBER: _builtins.int
     PENALTY_RAMP_FIELD_NUMBER: _builtins.int
+    START_SHARPNESS_FIELD_NUMBER: _builtins.int
     start: Global___SimpSettings.Start.ValueType
     """The start of a job. Default free_material. If it is not given, a non-modular design on a fine grid
     starts from a coarse draft. The search without colors, and a direct call to simp, leave it unread.
@@ -152,6 +153,8 @@ class SimpSettings(_message.Message):
     """
     penalty_ramp: _builtins.int
     """The number of iterations over which it moves evenly to `penalty`. At least 1, default 20."""
+    start_sharpness: _builtins.float
+    """Robust filter: the steepness of the projection in the first iteration. From 1 to 512, default 1."""
     def __init__(
         self,
         *,
@@ -173,10 +176,11 @@ class SimpSettings(_message.Message):
         least_ratio: _builtins.float | None = ...,
         start_penalty: _builtins.float | None = ...,
         penalty_ramp: _builtins.int | None = ...,
+        start_sharpness: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_change_tolerance", b"_change_tolerance", "_damping", b"_damping", "_erosion", b"_erosion", "_filter_radius", b"_filter_radius", "_gray_growth", b"_gray_growth", "_gray_start", b"_gray_start", "_least_ratio", b"_least_ratio", "_max_gray_exponent", b"_max_gray_exponent", "_max_grayness", b"_max_grayness", "_max_iterations", b"_max_iterations", "_max_sharpness", b"_max_sharpness", "_move_limit", b"_move_limit", "_penalty", b"_penalty", "_penalty_ramp", b"_penalty_ramp", "_start_penalty", b"_start_penalty", "_void_stiffness", b"_void_stiffness", "change_tolerance", b"change_tolerance", "damping", b"damping", "erosion", b"erosion", "filter_radius", b"filter_radius", "gray_growth", b"gray_growth", "gray_start", b"gray_start", "least_ratio", b"least_ratio", "max_gray_exponent", b"max_gray_exponent", "max_grayness", b"max_grayness", "max_iterations", b"max_iterations", "max_sharpness", b"max_sharpness", "move_limit", b"move_limit", "penalty", b"penalty", "penalty_ramp", b"penalty_ramp", "start_penalty", b"start_penalty", "void_stiffness", b"void_stiffness"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_change_tolerance", b"_change_tolerance", "_damping", b"_damping", "_erosion", b"_erosion", "_filter_radius", b"_filter_radius", "_gray_growth", b"_gray_growth", "_gray_start", b"_gray_start", "_least_ratio", b"_least_ratio", "_max_gray_exponent", b"_max_gray_exponent", "_max_grayness", b"_max_grayness", "_max_iterations", b"_max_iterations", "_max_sharpness", b"_max_sharpness", "_move_limit", b"_move_limit", "_penalty", b"_penalty", "_penalty_ramp", b"_penalty_ramp", "_start_penalty", b"_start_penalty", "_start_sharpness", b"_start_sharpness", "_void_stiffness", b"_void_stiffness", "change_tolerance", b"change_tolerance", "damping", b"damping", "erosion", b"erosion", "filter_radius", b"filter_radius", "gray_growth", b"gray_growth", "gray_start", b"gray_start", "least_ratio", b"least_ratio", "max_gray_exponent", b"max_gray_exponent", "max_grayness", b"max_grayness", "max_iterations", b"max_iterations", "max_sharpness", b"max_sharpness", "move_limit", b"move_limit", "penalty", b"penalty", "penalty_ramp", b"penalty_ramp", "start_penalty", b"start_penalty", "start_sharpness", b"start_sharpness", "void_stiffness", b"void_stiffness"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_change_tolerance", b"_change_tolerance", "_damping", b"_damping", "_erosion", b"_erosion", "_filter_radius", b"_filter_radius", "_gray_growth", b"_gray_growth", "_gray_start", b"_gray_start", "_least_ratio", b"_least_ratio", "_max_gray_exponent", b"_max_gray_exponent", "_max_grayness", b"_max_grayness", "_max_iterations", b"_max_iterations", "_max_sharpness", b"_max_sharpness", "_move_limit", b"_move_limit", "_penalty", b"_penalty", "_penalty_ramp", b"_penalty_ramp", "_start_penalty", b"_start_penalty", "_void_stiffness", b"_void_stiffness", "change_tolerance", b"change_tolerance", "damping", b"damping", "erosion", b"erosion", "filter", b"filter", "filter_radius", b"filter_radius", "gray_growth", b"gray_growth", "gray_start", b"gray_start", "least_ratio", b"least_ratio", "max_gray_exponent", b"max_gray_exponent", "max_grayness", b"max_grayness", "max_iterations", b"max_iterations", "max_sharpness", b"max_sharpness", "move_limit", b"move_limit", "penalty", b"penalty", "penalty_ramp", b"penalty_ramp", "start", b"start", "start_penalty", b"start_penalty", "void_stiffness", b"void_stiffness"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_change_tolerance", b"_change_tolerance", "_damping", b"_damping", "_erosion", b"_erosion", "_filter_radius", b"_filter_radius", "_gray_growth", b"_gray_growth", "_gray_start", b"_gray_start", "_least_ratio", b"_least_ratio", "_max_gray_exponent", b"_max_gray_exponent", "_max_grayness", b"_max_grayness", "_max_iterations", b"_max_iterations", "_max_sharpness", b"_max_sharpness", "_move_limit", b"_move_limit", "_penalty", b"_penalty", "_penalty_ramp", b"_penalty_ramp", "_start_penalty", b"_start_penalty", "_start_sharpness", b"_start_sharpness", "_void_stiffness", b"_void_stiffness", "change_tolerance", b"change_tolerance", "damping", b"damping", "erosion", b"erosion", "filter", b"filter", "filter_radius", b"filter_radius", "gray_growth", b"gray_growth", "gray_start", b"gray_start", "least_ratio", b"least_ratio", "max_gray_exponent", b"max_gray_exponent", "max_grayness", b"max_grayness", "max_iterations", b"max_iterations", "max_sharpness", b"max_sharpness", "move_limit", b"move_limit", "penalty", b"penalty", "penalty_ramp", b"penalty_ramp", "start", b"start", "start_penalty", b"start_penalty", "start_sharpness", b"start_sharpness", "void_stiffness", b"void_stiffness"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__change_tolerance: _TypeAlias = _typing.Literal["change_tolerance"]  # noqa: Y015
     _WhichOneofArgType__change_tolerance: _TypeAlias = _typing.Literal["_change_tolerance", b"_change_tolerance"]  # noqa: Y015
@@ -208,6 +212,8 @@ class SimpSettings(_message.Message):
     _WhichOneofArgType__penalty_ramp: _TypeAlias = _typing.Literal["_penalty_ramp", b"_penalty_ramp"]  # noqa: Y015
     _WhichOneofReturnType__start_penalty: _TypeAlias = _typing.Literal["start_penalty"]  # noqa: Y015
     _WhichOneofArgType__start_penalty: _TypeAlias = _typing.Literal["_start_penalty", b"_start_penalty"]  # noqa: Y015
+    _WhichOneofReturnType__start_sharpness: _TypeAlias = _typing.Literal["start_sharpness"]  # noqa: Y015
+    _WhichOneofArgType__start_sharpness: _TypeAlias = _typing.Literal["_start_sharpness", b"_start_sharpness"]  # noqa: Y015
     _WhichOneofReturnType__void_stiffness: _TypeAlias = _typing.Literal["void_stiffness"]  # noqa: Y015
     _WhichOneofArgType__void_stiffness: _TypeAlias = _typing.Literal["_void_stiffness", b"_void_stiffness"]  # noqa: Y015
     @_typing.overload
@@ -240,6 +246,8 @@ class SimpSettings(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__penalty_ramp) -> _WhichOneofReturnType__penalty_ramp | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__start_penalty) -> _WhichOneofReturnType__start_penalty | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__start_sharpness) -> _WhichOneofReturnType__start_sharpness | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__void_stiffness) -> _WhichOneofReturnType__void_stiffness | None: ...
 

@@ -37,7 +37,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file modtop/simp/v1/simp.proto.
  */
 export const file_modtop_simp_v1_simp: GenFile = /*@__PURE__*/
-  fileDesc("Chltb2R0b3Avc2ltcC92MS9zaW1wLnByb3RvEg5tb2R0b3Auc2ltcC52MSKOBAoPT3B0aW1pemVSZXF1ZXN0EjIKBW1vZGVsGAEgASgLMhsubW9kdG9wLnR5cGUudjEuRWxlbWVudEdyaWRCBqq4GQIIARIuCgVwbGFucxgCIAMoCzIVLm1vZHRvcC50eXBlLnYxLkFycmF5QgiquBkECAFAZBIxCg92b2x1bWVfZnJhY3Rpb24YAyABKAFCGKq4GRQIARkAAAAAAAAAADEAAAAAAADwPxIuCghzZXR0aW5ncxgEIAEoCzIcLm1vZHRvcC50eXBlLnYxLlNpbXBTZXR0aW5ncxImCgVzdGFydBgFIAEoCzIVLm1vZHRvcC50eXBlLnYxLkFycmF5SAASMAoKY2hlY2twb2ludBgGIAEoCzIaLm1vZHRvcC5zaW1wLnYxLkNoZWNrcG9pbnRIABIaChJzZWdtZW50X2l0ZXJhdGlvbnMYByABKA0SPAoKdGltZV9saW1pdBgIIAEoCzIZLmdvb2dsZS5wcm90b2J1Zi5EdXJhdGlvbkINqrgZCSEAAAAAAAAAABImCgZzb2x2ZXIYCSABKA4yFi5tb2R0b3Auc2ltcC52MS5Tb2x2ZXISMwoMb3JpZW50YXRpb25zGAogAygLMhUubW9kdG9wLnR5cGUudjEuQXJyYXlCBqq4GQJAZBIZChFvbmVfcGllY2VfbW9kdWxlcxgeIAEoCEIICgZvcmlnaW4ipwEKEE9wdGltaXplUmVzcG9uc2USLAoIcHJvZ3Jlc3MYASABKAsyGC5tb2R0b3Auc2ltcC52MS5Qcm9ncmVzc0gAEjAKCmNoZWNrcG9pbnQYAiABKAsyGi5tb2R0b3Auc2ltcC52MS5DaGVja3BvaW50SAASKAoGZGVzaWduGAMgASgLMhYubW9kdG9wLnNpbXAudjEuRGVzaWduSABCCQoHY29udGVudCKBAQoIUHJvZ3Jlc3MSEQoJaXRlcmF0aW9uGAEgASgNEhEKCW9iamVjdGl2ZRgCIAEoARIXCg92b2x1bWVfZnJhY3Rpb24YAyABKAESDgoGY2hhbmdlGAQgASgBEhAKCGdyYXluZXNzGAUgASgBEhQKDHNvbHZlcl9zdGVwcxgGIAEoDSJWCgpDaGVja3BvaW50Eh4KDmZvcm1hdF92ZXJzaW9uGAEgASgNQgaquBkCCAESEQoJaXRlcmF0aW9uGAIgASgNEhUKBXN0YXRlGAMgASgMQgaquBkCCAEihQEKC1BlcmZvcm1hbmNlEhEKCW9iamVjdGl2ZRgBIAEoARIXCg92b2x1bWVfZnJhY3Rpb24YAiABKAESEAoIZ3JheW5lc3MYAyABKAESOAoKc3RydWN0dXJlcxgEIAMoCzIkLm1vZHRvcC5zaW1wLnYxLlN0cnVjdHVyZVBlcmZvcm1hbmNlImsKFFN0cnVjdHVyZVBlcmZvcm1hbmNlEhEKCW9iamVjdGl2ZRgBIAEoARISCgpsb2FkX2Nhc2VzGAIgAygBEiwKDWRpc3BsYWNlbWVudHMYAyABKAsyFS5tb2R0b3AudHlwZS52MS5BcnJheSLjAQoGRGVzaWduEigKCWRlbnNpdGllcxgBIAEoCzIVLm1vZHRvcC50eXBlLnYxLkFycmF5EjAKC3BlcmZvcm1hbmNlGAIgASgLMhsubW9kdG9wLnNpbXAudjEuUGVyZm9ybWFuY2USMAoLdGhyZXNob2xkZWQYAyABKAsyGy5tb2R0b3Auc2ltcC52MS5QZXJmb3JtYW5jZRIRCgl0aHJlc2hvbGQYBCABKAESEgoKaXRlcmF0aW9ucxgFIAEoDRIkCgVsaW1pdBgGIAEoDjIVLm1vZHRvcC50eXBlLnYxLkxpbWl0IvYDChBNYWtlU29saWRSZXF1ZXN0EjIKBW1vZGVsGAEgASgLMhsubW9kdG9wLnR5cGUudjEuRWxlbWVudEdyaWRCBqq4GQIIARIuCgVwbGFucxgCIAMoCzIVLm1vZHRvcC50eXBlLnYxLkFycmF5QgiquBkECAFAZBIzCgxvcmllbnRhdGlvbnMYAyADKAsyFS5tb2R0b3AudHlwZS52MS5BcnJheUIGqrgZAkBkEjEKD3ZvbHVtZV9mcmFjdGlvbhgEIAEoAUIYqrgZFAgBGQAAAAAAAAAAMQAAAAAAAPA/EjAKCWRlbnNpdGllcxgFIAEoCzIVLm1vZHRvcC50eXBlLnYxLkFycmF5QgaquBkCCAESLgoIc2V0dGluZ3MYBiABKAsyHC5tb2R0b3AudHlwZS52MS5TaW1wU2V0dGluZ3MSPAoKdGltZV9saW1pdBgHIAEoCzIZLmdvb2dsZS5wcm90b2J1Zi5EdXJhdGlvbkINqrgZCSEAAAAAAAAAABImCgZzb2x2ZXIYCCABKA4yFi5tb2R0b3Auc2ltcC52MS5Tb2x2ZXISFwoPbWF5X2VtcHR5X2NlbGxzGAkgASgIEjUKC2ZhYnJpY2F0aW9uGB4gASgLMiAubW9kdG9wLnNpbXAudjEuRmFicmljYXRpb25SdWxlcyLKAQoRTWFrZVNvbGlkUmVzcG9uc2USJgoGZGVzaWduGAEgASgLMhYubW9kdG9wLnNpbXAudjEuRGVzaWduEhYKDmVsZW1lbnRzX2FkZGVkGAIgASgEEhgKEGVsZW1lbnRzX3JlbW92ZWQYAyABKAQSJAoFcGxhbnMYBCADKAsyFS5tb2R0b3AudHlwZS52MS5BcnJheRI1CgtmYWJyaWNhdGlvbhgeIAEoCzIgLm1vZHRvcC5zaW1wLnYxLkZhYnJpY2F0aW9uQ2hlY2siiAMKDkFuYWx5emVSZXF1ZXN0EjIKBW1vZGVsGAEgASgLMhsubW9kdG9wLnR5cGUudjEuRWxlbWVudEdyaWRCBqq4GQIIARIuCgVwbGFucxgCIAMoCzIVLm1vZHRvcC50eXBlLnYxLkFycmF5QgiquBkECAFAZBIwCglkZW5zaXRpZXMYAyABKAsyFS5tb2R0b3AudHlwZS52MS5BcnJheUIGqrgZAggBEi4KCHNldHRpbmdzGAQgASgLMhwubW9kdG9wLnR5cGUudjEuU2ltcFNldHRpbmdzEi4KCXRocmVzaG9sZBgFIAEoAUIWqrgZEhkAAAAAAAAAADEAAAAAAADwP0gAiAEBEiYKBnNvbHZlchgGIAEoDjIWLm1vZHRvcC5zaW1wLnYxLlNvbHZlchIVCg13aXRoX2dyYWRpZW50GAcgASgIEjMKDG9yaWVudGF0aW9ucxgIIAMoCzIVLm1vZHRvcC50eXBlLnYxLkFycmF5QgaquBkCQGRCDAoKX3RocmVzaG9sZCJsCg9BbmFseXplUmVzcG9uc2USMAoLcGVyZm9ybWFuY2UYASABKAsyGy5tb2R0b3Auc2ltcC52MS5QZXJmb3JtYW5jZRInCghncmFkaWVudBgCIAEoCzIVLm1vZHRvcC50eXBlLnYxLkFycmF5IogCChVFc3RpbWF0ZU1lbW9yeVJlcXVlc3QSMgoFbW9kZWwYASABKAsyGy5tb2R0b3AudHlwZS52MS5FbGVtZW50R3JpZEIGqrgZAggBEi4KBXBsYW5zGAIgAygLMhUubW9kdG9wLnR5cGUudjEuQXJyYXlCCKq4GQQIAUBkEi4KCHNldHRpbmdzGAMgASgLMhwubW9kdG9wLnR5cGUudjEuU2ltcFNldHRpbmdzEiYKBnNvbHZlchgEIAEoDjIWLm1vZHRvcC5zaW1wLnYxLlNvbHZlchIzCgxvcmllbnRhdGlvbnMYBSADKAsyFS5tb2R0b3AudHlwZS52MS5BcnJheUIGqrgZAkBkIkcKFkVzdGltYXRlTWVtb3J5UmVzcG9uc2USFAoMbWVtb3J5X2J5dGVzGAEgASgEEhcKD2F2YWlsYWJsZV9ieXRlcxgCIAEoBCqGAQoGU29sdmVyEhYKElNPTFZFUl9VTlNQRUNJRklFRBAAEh4KGlNPTFZFUl9DT05ERU5TRURfSVRFUkFUSVZFEAESGwoXU09MVkVSX0NPTkRFTlNFRF9ESVJFQ1QQAhIRCg1TT0xWRVJfU1BBUlNFEAMSFAoQU09MVkVSX01VTFRJR1JJRBAEMuIECgtTaW1wU2VydmljZRJPCghPcHRpbWl6ZRIfLm1vZHRvcC5zaW1wLnYxLk9wdGltaXplUmVxdWVzdBogLm1vZHRvcC5zaW1wLnYxLk9wdGltaXplUmVzcG9uc2UwARJTCgpHcm91cENlbGxzEiEubW9kdG9wLnNpbXAudjEuR3JvdXBDZWxsc1JlcXVlc3QaIi5tb2R0b3Auc2ltcC52MS5Hcm91cENlbGxzUmVzcG9uc2USUAoJTWFrZVNvbGlkEiAubW9kdG9wLnNpbXAudjEuTWFrZVNvbGlkUmVxdWVzdBohLm1vZHRvcC5zaW1wLnYxLk1ha2VTb2xpZFJlc3BvbnNlElkKDFBsYWNlTW9kdWxlcxIjLm1vZHRvcC5zaW1wLnYxLlBsYWNlTW9kdWxlc1JlcXVlc3QaJC5tb2R0b3Auc2ltcC52MS5QbGFjZU1vZHVsZXNSZXNwb25zZRJTCgpDaGVja1BsYW5zEiEubW9kdG9wLnNpbXAudjEuQ2hlY2tQbGFuc1JlcXVlc3QaIi5tb2R0b3Auc2ltcC52MS5DaGVja1BsYW5zUmVzcG9uc2USSgoHQW5hbHl6ZRIeLm1vZHRvcC5zaW1wLnYxLkFuYWx5emVSZXF1ZXN0Gh8ubW9kdG9wLnNpbXAudjEuQW5hbHl6ZVJlc3BvbnNlEl8KDkVzdGltYXRlTWVtb3J5EiUubW9kdG9wLnNpbXAudjEuRXN0aW1hdGVNZW1vcnlSZXF1ZXN0GiYubW9kdG9wLnNpbXAudjEuRXN0aW1hdGVNZW1vcnlSZXNwb25zZWIGcHJvdG8z", [file_google_protobuf_duration, file_modtop_simp_v1_existing_modules, file_modtop_simp_v1_fabrication, file_modtop_simp_v1_grouping, file_modtop_type_v1_array, file_modtop_type_v1_element_grid, file_modtop_type_v1_outcome, file_modtop_type_v1_rule, file_modtop_type_v1_simp_settings]);
+  fileDesc("Chltb2R0b3Avc2ltcC92MS9zaW1wLnByb3RvEg5tb2R0b3Auc2ltcC52MSKPBQoPT3B0aW1pemVSZXF1ZXN0EjIKBW1vZGVsGAEgASgLMhsubW9kdG9wLnR5cGUudjEuRWxlbWVudEdyaWRCBqq4GQIIARIuCgVwbGFucxgCIAMoCzIVLm1vZHRvcC50eXBlLnYxLkFycmF5QgiquBkECAFAZBIvCg92b2x1bWVfZnJhY3Rpb24YAyABKAFCFqq4GRIZAAAAAAAAAAAxAAAAAAAA8D8SLgoIc2V0dGluZ3MYBCABKAsyHC5tb2R0b3AudHlwZS52MS5TaW1wU2V0dGluZ3MSJgoFc3RhcnQYBSABKAsyFS5tb2R0b3AudHlwZS52MS5BcnJheUgAEjAKCmNoZWNrcG9pbnQYBiABKAsyGi5tb2R0b3Auc2ltcC52MS5DaGVja3BvaW50SAASLQoHcmVzdGFydBgUIAEoCzIaLm1vZHRvcC5zaW1wLnYxLkNoZWNrcG9pbnRIABIaChJzZWdtZW50X2l0ZXJhdGlvbnMYByABKA0SPAoKdGltZV9saW1pdBgIIAEoCzIZLmdvb2dsZS5wcm90b2J1Zi5EdXJhdGlvbkINqrgZCSEAAAAAAAAAABImCgZzb2x2ZXIYCSABKA4yFi5tb2R0b3Auc2ltcC52MS5Tb2x2ZXISMwoMb3JpZW50YXRpb25zGAogAygLMhUubW9kdG9wLnR5cGUudjEuQXJyYXlCBqq4GQJAZBIZChFvbmVfcGllY2VfbW9kdWxlcxgeIAEoCBItCgdtYXJnaW5zGBUgASgLMhcubW9kdG9wLnNpbXAudjEuTWFyZ2luc0gBiAEBEhcKD3dpdGhfbGFzdF9zdGF0ZRgWIAEoCEIICgZvcmlnaW5CCgoIX21hcmdpbnMikgEKCExpbWl0VXNlEh0KBnN0cmVzcxgBIAEoAUINqrgZCSEAAAAAAAAAABIjCgxkaXNwbGFjZW1lbnQYAiABKAFCDaq4GQkhAAAAAAAAAAASIQoKY29tcGxpYW5jZRgDIAEoAUINqrgZCSEAAAAAAAAAABIfCghidWNrbGluZxgEIAEoAUINqrgZCSEAAAAAAAAAACL3AQoHTWFyZ2lucxIuCgdmYWN0b3JzGAEgASgLMhgubW9kdG9wLnNpbXAudjEuTGltaXRVc2VIAIgBARI0CgVzcG90cxgCIAMoCzIcLm1vZHRvcC5zaW1wLnYxLk1hcmdpbnMuU3BvdEIHqrgZA0CQThp6CgRTcG90EhEKCXN0cnVjdHVyZRgBIAEoDRIvCghlbGVtZW50cxgCIAEoCzIVLm1vZHRvcC50eXBlLnYxLkFycmF5QgaquBkCCAESLgoHZmFjdG9ycxgDIAEoCzIVLm1vZHRvcC50eXBlLnYxLkFycmF5QgaquBkCCAFCCgoIX2ZhY3RvcnMipwEKEE9wdGltaXplUmVzcG9uc2USLAoIcHJvZ3Jlc3MYASABKAsyGC5tb2R0b3Auc2ltcC52MS5Qcm9ncmVzc0gAEjAKCmNoZWNrcG9pbnQYAiABKAsyGi5tb2R0b3Auc2ltcC52MS5DaGVja3BvaW50SAASKAoGZGVzaWduGAMgASgLMhYubW9kdG9wLnNpbXAudjEuRGVzaWduSABCCQoHY29udGVudCKUAQoIUHJvZ3Jlc3MSEQoJaXRlcmF0aW9uGAEgASgNEhEKCW9iamVjdGl2ZRgCIAEoARIXCg92b2x1bWVfZnJhY3Rpb24YAyABKAESDgoGY2hhbmdlGAQgASgBEhAKCGdyYXluZXNzGAUgASgBEhQKDHNvbHZlcl9zdGVwcxgGIAEoDRIRCglsaW1pdF91c2UYFCABKAEiVgoKQ2hlY2twb2ludBIeCg5mb3JtYXRfdmVyc2lvbhgBIAEoDUIGqrgZAggBEhEKCWl0ZXJhdGlvbhgCIAEoDRIVCgVzdGF0ZRgDIAEoDEIGqrgZAggBIsUBCgtQZXJmb3JtYW5jZRIRCglvYmplY3RpdmUYASABKAESFwoPdm9sdW1lX2ZyYWN0aW9uGAIgASgBEhAKCGdyYXluZXNzGAMgASgBEjgKCnN0cnVjdHVyZXMYBCADKAsyJC5tb2R0b3Auc2ltcC52MS5TdHJ1Y3R1cmVQZXJmb3JtYW5jZRIwCglsaW1pdF91c2UYFCABKAsyGC5tb2R0b3Auc2ltcC52MS5MaW1pdFVzZUgAiAEBQgwKCl9saW1pdF91c2UiawoUU3RydWN0dXJlUGVyZm9ybWFuY2USEQoJb2JqZWN0aXZlGAEgASgBEhIKCmxvYWRfY2FzZXMYAiADKAESLAoNZGlzcGxhY2VtZW50cxgDIAEoCzIVLm1vZHRvcC50eXBlLnYxLkFycmF5IqcCCgZEZXNpZ24SKAoJZGVuc2l0aWVzGAEgASgLMhUubW9kdG9wLnR5cGUudjEuQXJyYXkSMAoLcGVyZm9ybWFuY2UYAiABKAsyGy5tb2R0b3Auc2ltcC52MS5QZXJmb3JtYW5jZRIwCgt0aHJlc2hvbGRlZBgDIAEoCzIbLm1vZHRvcC5zaW1wLnYxLlBlcmZvcm1hbmNlEhEKCXRocmVzaG9sZBgEIAEoARISCgppdGVyYXRpb25zGAUgASgNEiQKBWxpbWl0GAYgASgOMhUubW9kdG9wLnR5cGUudjEuTGltaXQSMwoKbGFzdF9zdGF0ZRgUIAEoCzIaLm1vZHRvcC5zaW1wLnYxLkNoZWNrcG9pbnRIAIgBAUINCgtfbGFzdF9zdGF0ZSKvBAoQTWFrZVNvbGlkUmVxdWVzdBIyCgVtb2RlbBgBIAEoCzIbLm1vZHRvcC50eXBlLnYxLkVsZW1lbnRHcmlkQgaquBkCCAESLgoFcGxhbnMYAiADKAsyFS5tb2R0b3AudHlwZS52MS5BcnJheUIIqrgZBAgBQGQSMwoMb3JpZW50YXRpb25zGAMgAygLMhUubW9kdG9wLnR5cGUudjEuQXJyYXlCBqq4GQJAZBIvCg92b2x1bWVfZnJhY3Rpb24YBCABKAFCFqq4GRIZAAAAAAAAAAAxAAAAAAAA8D8SMAoJZGVuc2l0aWVzGAUgASgLMhUubW9kdG9wLnR5cGUudjEuQXJyYXlCBqq4GQIIARIuCghzZXR0aW5ncxgGIAEoCzIcLm1vZHRvcC50eXBlLnYxLlNpbXBTZXR0aW5ncxI8Cgp0aW1lX2xpbWl0GAcgASgLMhkuZ29vZ2xlLnByb3RvYnVmLkR1cmF0aW9uQg2quBkJIQAAAAAAAAAAEiYKBnNvbHZlchgIIAEoDjIWLm1vZHRvcC5zaW1wLnYxLlNvbHZlchIXCg9tYXlfZW1wdHlfY2VsbHMYCSABKAgSNQoLZmFicmljYXRpb24YHiABKAsyIC5tb2R0b3Auc2ltcC52MS5GYWJyaWNhdGlvblJ1bGVzEi0KB21hcmdpbnMYFCABKAsyFy5tb2R0b3Auc2ltcC52MS5NYXJnaW5zSACIAQFCCgoIX21hcmdpbnMi9QEKEU1ha2VTb2xpZFJlc3BvbnNlEiYKBmRlc2lnbhgBIAEoCzIWLm1vZHRvcC5zaW1wLnYxLkRlc2lnbhIWCg5lbGVtZW50c19hZGRlZBgCIAEoBBIYChBlbGVtZW50c19yZW1vdmVkGAMgASgEEiQKBXBsYW5zGAQgAygLMhUubW9kdG9wLnR5cGUudjEuQXJyYXkSKQoKc3RyZXNzX3VzZRgUIAMoCzIVLm1vZHRvcC50eXBlLnYxLkFycmF5EjUKC2ZhYnJpY2F0aW9uGB4gASgLMiAubW9kdG9wLnNpbXAudjEuRmFicmljYXRpb25DaGVjayKIAwoOQW5hbHl6ZVJlcXVlc3QSMgoFbW9kZWwYASABKAsyGy5tb2R0b3AudHlwZS52MS5FbGVtZW50R3JpZEIGqrgZAggBEi4KBXBsYW5zGAIgAygLMhUubW9kdG9wLnR5cGUudjEuQXJyYXlCCKq4GQQIAUBkEjAKCWRlbnNpdGllcxgDIAEoCzIVLm1vZHRvcC50eXBlLnYxLkFycmF5QgaquBkCCAESLgoIc2V0dGluZ3MYBCABKAsyHC5tb2R0b3AudHlwZS52MS5TaW1wU2V0dGluZ3MSLgoJdGhyZXNob2xkGAUgASgBQhaquBkSGQAAAAAAAAAAMQAAAAAAAPA/SACIAQESJgoGc29sdmVyGAYgASgOMhYubW9kdG9wLnNpbXAudjEuU29sdmVyEhUKDXdpdGhfZ3JhZGllbnQYByABKAgSMwoMb3JpZW50YXRpb25zGAggAygLMhUubW9kdG9wLnR5cGUudjEuQXJyYXlCBqq4GQJAZEIMCgpfdGhyZXNob2xkImwKD0FuYWx5emVSZXNwb25zZRIwCgtwZXJmb3JtYW5jZRgBIAEoCzIbLm1vZHRvcC5zaW1wLnYxLlBlcmZvcm1hbmNlEicKCGdyYWRpZW50GAIgASgLMhUubW9kdG9wLnR5cGUudjEuQXJyYXkiiAIKFUVzdGltYXRlTWVtb3J5UmVxdWVzdBIyCgVtb2RlbBgBIAEoCzIbLm1vZHRvcC50eXBlLnYxLkVsZW1lbnRHcmlkQgaquBkCCAESLgoFcGxhbnMYAiADKAsyFS5tb2R0b3AudHlwZS52MS5BcnJheUIIqrgZBAgBQGQSLgoIc2V0dGluZ3MYAyABKAsyHC5tb2R0b3AudHlwZS52MS5TaW1wU2V0dGluZ3MSJgoGc29sdmVyGAQgASgOMhYubW9kdG9wLnNpbXAudjEuU29sdmVyEjMKDG9yaWVudGF0aW9ucxgFIAMoCzIVLm1vZHRvcC50eXBlLnYxLkFycmF5QgaquBkCQGQiRwoWRXN0aW1hdGVNZW1vcnlSZXNwb25zZRIUCgxtZW1vcnlfYnl0ZXMYASABKAQSFwoPYXZhaWxhYmxlX2J5dGVzGAIgASgEKoYBCgZTb2x2ZXISFgoSU09MVkVSX1VOU1BFQ0lGSUVEEAASHgoaU09MVkVSX0NPTkRFTlNFRF9JVEVSQVRJVkUQARIbChdTT0xWRVJfQ09OREVOU0VEX0RJUkVDVBACEhEKDVNPTFZFUl9TUEFSU0UQAxIUChBTT0xWRVJfTVVMVElHUklEEAQy4gQKC1NpbXBTZXJ2aWNlEk8KCE9wdGltaXplEh8ubW9kdG9wLnNpbXAudjEuT3B0aW1pemVSZXF1ZXN0GiAubW9kdG9wLnNpbXAudjEuT3B0aW1pemVSZXNwb25zZTABElMKCkdyb3VwQ2VsbHMSIS5tb2R0b3Auc2ltcC52MS5Hcm91cENlbGxzUmVxdWVzdBoiLm1vZHRvcC5zaW1wLnYxLkdyb3VwQ2VsbHNSZXNwb25zZRJQCglNYWtlU29saWQSIC5tb2R0b3Auc2ltcC52MS5NYWtlU29saWRSZXF1ZXN0GiEubW9kdG9wLnNpbXAudjEuTWFrZVNvbGlkUmVzcG9uc2USWQoMUGxhY2VNb2R1bGVzEiMubW9kdG9wLnNpbXAudjEuUGxhY2VNb2R1bGVzUmVxdWVzdBokLm1vZHRvcC5zaW1wLnYxLlBsYWNlTW9kdWxlc1Jlc3BvbnNlElMKCkNoZWNrUGxhbnMSIS5tb2R0b3Auc2ltcC52MS5DaGVja1BsYW5zUmVxdWVzdBoiLm1vZHRvcC5zaW1wLnYxLkNoZWNrUGxhbnNSZXNwb25zZRJKCgdBbmFseXplEh4ubW9kdG9wLnNpbXAudjEuQW5hbHl6ZVJlcXVlc3QaHy5tb2R0b3Auc2ltcC52MS5BbmFseXplUmVzcG9uc2USXwoORXN0aW1hdGVNZW1vcnkSJS5tb2R0b3Auc2ltcC52MS5Fc3RpbWF0ZU1lbW9yeVJlcXVlc3QaJi5tb2R0b3Auc2ltcC52MS5Fc3RpbWF0ZU1lbW9yeVJlc3BvbnNlYgZwcm90bzM", [file_google_protobuf_duration, file_modtop_simp_v1_existing_modules, file_modtop_simp_v1_fabrication, file_modtop_simp_v1_grouping, file_modtop_type_v1_array, file_modtop_type_v1_element_grid, file_modtop_type_v1_outcome, file_modtop_type_v1_rule, file_modtop_type_v1_simp_settings]);
 
 /**
  * An optimization, or one segment of it.
@@ -64,7 +64,8 @@ export type OptimizeRequest = Message<"modtop.simp.v1.OptimizeRequest"> & {
 
   /**
    * The largest mean density over the cells that hold a module, in all structures together, solid and
-   * void regions included. Required, positive, at most 1.
+   * void regions included. Positive, at most 1. Default none: the volume is minimized, under the limits
+   * of the model.
    *
    * @generated from field: double volume_fraction = 3;
    */
@@ -78,7 +79,7 @@ export type OptimizeRequest = Message<"modtop.simp.v1.OptimizeRequest"> & {
   settings?: SimpSettings | undefined;
 
   /**
-   * Where to begin. Default: the volume fraction everywhere.
+   * Where to begin. Default: the volume fraction everywhere, or a half.
    *
    * @generated from oneof modtop.simp.v1.OptimizeRequest.origin
    */
@@ -100,6 +101,15 @@ export type OptimizeRequest = Message<"modtop.simp.v1.OptimizeRequest"> & {
      */
     value: Checkpoint;
     case: "checkpoint";
+  } | {
+    /**
+     * The `last_state` of a design for the same model and plans. The run begins anew from its variables and
+     * multipliers, with any settings and margins.
+     *
+     * @generated from field: modtop.simp.v1.Checkpoint restart = 20;
+     */
+    value: Checkpoint;
+    case: "restart";
   } | { case: undefined; value?: undefined };
 
   /**
@@ -140,6 +150,20 @@ export type OptimizeRequest = Message<"modtop.simp.v1.OptimizeRequest"> & {
    * @generated from field: bool one_piece_modules = 30;
    */
   onePieceModules: boolean;
+
+  /**
+   * How far below the model's limits to aim. Default none.
+   *
+   * @generated from field: optional modtop.simp.v1.Margins margins = 21;
+   */
+  margins?: Margins | undefined;
+
+  /**
+   * Whether the design should come with its `last_state`. Default false.
+   *
+   * @generated from field: bool with_last_state = 22;
+   */
+  withLastState: boolean;
 };
 
 /**
@@ -148,6 +172,112 @@ export type OptimizeRequest = Message<"modtop.simp.v1.OptimizeRequest"> & {
  */
 export const OptimizeRequestSchema: GenMessage<OptimizeRequest> = /*@__PURE__*/
   messageDesc(file_modtop_simp_v1_simp, 0);
+
+/**
+ * Shares of the model's limits, each the largest over all structures and load cases. Above 1, a limit is
+ * broken. Those that the model does not set are 0.
+ *
+ * @generated from message modtop.simp.v1.LimitUse
+ */
+export type LimitUse = Message<"modtop.simp.v1.LimitUse"> & {
+  /**
+   * The stress over `max_stress`.
+   *
+   * @generated from field: double stress = 1;
+   */
+  stress: number;
+
+  /**
+   * The displacement over `max_displacement`.
+   *
+   * @generated from field: double displacement = 2;
+   */
+  displacement: number;
+
+  /**
+   * The compliance over `max_compliance`.
+   *
+   * @generated from field: double compliance = 3;
+   */
+  compliance: number;
+
+  /**
+   * `min_buckling_factor` over the buckling factor.
+   *
+   * @generated from field: double buckling = 4;
+   */
+  buckling: number;
+};
+
+/**
+ * Describes the message modtop.simp.v1.LimitUse.
+ * Use `create(LimitUseSchema)` to create a new message.
+ */
+export const LimitUseSchema: GenMessage<LimitUse> = /*@__PURE__*/
+  messageDesc(file_modtop_simp_v1_simp, 1);
+
+/**
+ * Factors on a design's figures, which make up for what a finer analysis has found.
+ *
+ * @generated from message modtop.simp.v1.Margins
+ */
+export type Margins = Message<"modtop.simp.v1.Margins"> & {
+  /**
+   * The factor on each kind of figure, from 0.1 to 10. 0 counts as 1.
+   *
+   * @generated from field: optional modtop.simp.v1.LimitUse factors = 1;
+   */
+  factors?: LimitUse | undefined;
+
+  /**
+   * Further factors on stresses. Those on the same element multiply. Default none, at most 10,000.
+   *
+   * @generated from field: repeated modtop.simp.v1.Margins.Spot spots = 2;
+   */
+  spots: Margins_Spot[];
+};
+
+/**
+ * Describes the message modtop.simp.v1.Margins.
+ * Use `create(MarginsSchema)` to create a new message.
+ */
+export const MarginsSchema: GenMessage<Margins> = /*@__PURE__*/
+  messageDesc(file_modtop_simp_v1_simp, 2);
+
+/**
+ * A factor on the stress in some elements.
+ *
+ * @generated from message modtop.simp.v1.Margins.Spot
+ */
+export type Margins_Spot = Message<"modtop.simp.v1.Margins.Spot"> & {
+  /**
+   * The structure, from 0.
+   *
+   * @generated from field: uint32 structure = 1;
+   */
+  structure: number;
+
+  /**
+   * Integers, [count, axes]: the elements (i, j). Required. Those outside all modules have no effect.
+   *
+   * @generated from field: modtop.type.v1.Array elements = 2;
+   */
+  elements?: Array | undefined;
+
+  /**
+   * Reals from 0.1 to 10, [count]: the factor for each. Required.
+   *
+   * @generated from field: modtop.type.v1.Array factors = 3;
+   */
+  factors?: Array | undefined;
+};
+
+/**
+ * Describes the message modtop.simp.v1.Margins.Spot.
+ * Use `create(Margins_SpotSchema)` to create a new message.
+ */
+export const Margins_SpotSchema: GenMessage<Margins_Spot> = /*@__PURE__*/
+  messageDesc(file_modtop_simp_v1_simp, 2, 0);
 
 /**
  * One message of an optimization's stream.
@@ -192,7 +322,7 @@ export type OptimizeResponse = Message<"modtop.simp.v1.OptimizeResponse"> & {
  * Use `create(OptimizeResponseSchema)` to create a new message.
  */
 export const OptimizeResponseSchema: GenMessage<OptimizeResponse> = /*@__PURE__*/
-  messageDesc(file_modtop_simp_v1_simp, 1);
+  messageDesc(file_modtop_simp_v1_simp, 3);
 
 /**
  * The state after an analysis.
@@ -209,7 +339,8 @@ export type Progress = Message<"modtop.simp.v1.Progress"> & {
 
   /**
    * The objective that the update lowers [force · length, or length for outputs]: with this
-   * iteration's penalty and, under the robust filter, of the worst design.
+   * iteration's penalty and, under the robust filter, of the worst design. If the volume is minimized,
+   * the mean density.
    *
    * @generated from field: double objective = 2;
    */
@@ -243,6 +374,13 @@ export type Progress = Message<"modtop.simp.v1.Progress"> & {
    * @generated from field: uint32 solver_steps = 6;
    */
   solverSteps: number;
+
+  /**
+   * The largest share of any limit, margins included, or 0 without limits.
+   *
+   * @generated from field: double limit_use = 20;
+   */
+  limitUse: number;
 };
 
 /**
@@ -250,7 +388,7 @@ export type Progress = Message<"modtop.simp.v1.Progress"> & {
  * Use `create(ProgressSchema)` to create a new message.
  */
 export const ProgressSchema: GenMessage<Progress> = /*@__PURE__*/
-  messageDesc(file_modtop_simp_v1_simp, 2);
+  messageDesc(file_modtop_simp_v1_simp, 4);
 
 /**
  * All that a run needs to go on.
@@ -276,6 +414,7 @@ export type Checkpoint = Message<"modtop.simp.v1.Checkpoint"> & {
    * Opaque. Required. At most 4 bytes for each element of each module type (8 under the robust
    * filter), and 4 for each freedom on a cell's edge in each vector of forces or outputs analyzed.
    * In space, those are the freedoms of all nodes, or none: see `segment_iterations`.
+   * Under limits, it also holds the best design so far, the multipliers and the buckling modes.
    *
    * @generated from field: bytes state = 3;
    */
@@ -287,7 +426,7 @@ export type Checkpoint = Message<"modtop.simp.v1.Checkpoint"> & {
  * Use `create(CheckpointSchema)` to create a new message.
  */
 export const CheckpointSchema: GenMessage<Checkpoint> = /*@__PURE__*/
-  messageDesc(file_modtop_simp_v1_simp, 3);
+  messageDesc(file_modtop_simp_v1_simp, 5);
 
 /**
  * How a design performs.
@@ -322,6 +461,15 @@ export type Performance = Message<"modtop.simp.v1.Performance"> & {
    * @generated from field: repeated modtop.simp.v1.StructurePerformance structures = 4;
    */
   structures: StructurePerformance[];
+
+  /**
+   * How much of the model's limits it uses, margins included. The stress of a black-and-white design is
+   * averaged over neighboring elements. Unset without limits, in the plain cut of `Optimize`, and in the gray
+   * design of `MakeSolid`.
+   *
+   * @generated from field: optional modtop.simp.v1.LimitUse limit_use = 20;
+   */
+  limitUse?: LimitUse | undefined;
 };
 
 /**
@@ -329,7 +477,7 @@ export type Performance = Message<"modtop.simp.v1.Performance"> & {
  * Use `create(PerformanceSchema)` to create a new message.
  */
 export const PerformanceSchema: GenMessage<Performance> = /*@__PURE__*/
-  messageDesc(file_modtop_simp_v1_simp, 4);
+  messageDesc(file_modtop_simp_v1_simp, 6);
 
 /**
  * How one structure performs.
@@ -368,7 +516,7 @@ export type StructurePerformance = Message<"modtop.simp.v1.StructurePerformance"
  * Use `create(StructurePerformanceSchema)` to create a new message.
  */
 export const StructurePerformanceSchema: GenMessage<StructurePerformance> = /*@__PURE__*/
-  messageDesc(file_modtop_simp_v1_simp, 5);
+  messageDesc(file_modtop_simp_v1_simp, 7);
 
 /**
  * An optimized set of modules. It keeps the volume limit; nothing proves it the best.
@@ -418,6 +566,13 @@ export type Design = Message<"modtop.simp.v1.Design"> & {
    * @generated from field: modtop.type.v1.Limit limit = 6;
    */
   limit: Limit;
+
+  /**
+   * The state for a `restart`. Only if asked for, and under limits.
+   *
+   * @generated from field: optional modtop.simp.v1.Checkpoint last_state = 20;
+   */
+  lastState?: Checkpoint | undefined;
 };
 
 /**
@@ -425,7 +580,7 @@ export type Design = Message<"modtop.simp.v1.Design"> & {
  * Use `create(DesignSchema)` to create a new message.
  */
 export const DesignSchema: GenMessage<Design> = /*@__PURE__*/
-  messageDesc(file_modtop_simp_v1_simp, 6);
+  messageDesc(file_modtop_simp_v1_simp, 8);
 
 /**
  * A design to turn black and white.
@@ -455,7 +610,8 @@ export type MakeSolidRequest = Message<"modtop.simp.v1.MakeSolidRequest"> & {
   orientations: Array[];
 
   /**
-   * The largest solid share, as in `OptimizeRequest`. Required, positive, at most 1.
+   * The largest solid share, as in `OptimizeRequest`. Positive, at most 1. Default none, if the model
+   * has limits.
    *
    * @generated from field: double volume_fraction = 4;
    */
@@ -505,6 +661,13 @@ export type MakeSolidRequest = Message<"modtop.simp.v1.MakeSolidRequest"> & {
    * @generated from field: modtop.simp.v1.FabricationRules fabrication = 30;
    */
   fabrication?: FabricationRules | undefined;
+
+  /**
+   * How far below the model's limits the solid should stay. Default none.
+   *
+   * @generated from field: optional modtop.simp.v1.Margins margins = 20;
+   */
+  margins?: Margins | undefined;
 };
 
 /**
@@ -512,7 +675,7 @@ export type MakeSolidRequest = Message<"modtop.simp.v1.MakeSolidRequest"> & {
  * Use `create(MakeSolidRequestSchema)` to create a new message.
  */
 export const MakeSolidRequestSchema: GenMessage<MakeSolidRequest> = /*@__PURE__*/
-  messageDesc(file_modtop_simp_v1_simp, 7);
+  messageDesc(file_modtop_simp_v1_simp, 9);
 
 /**
  * What gets made.
@@ -551,6 +714,14 @@ export type MakeSolidResponse = Message<"modtop.simp.v1.MakeSolidResponse"> & {
   plans: Array[];
 
   /**
+   * With `max_stress`, for each structure, 32-bit reals [rows·n, columns·n]: the solid's largest share of that
+   * limit within two elements of each, margins included.
+   *
+   * @generated from field: repeated modtop.type.v1.Array stress_use = 20;
+   */
+  stressUse: Array[];
+
+  /**
    * How far the solid meets the request's `fabrication`. Absent without rules, or without a solid.
    *
    * @generated from field: modtop.simp.v1.FabricationCheck fabrication = 30;
@@ -563,7 +734,7 @@ export type MakeSolidResponse = Message<"modtop.simp.v1.MakeSolidResponse"> & {
  * Use `create(MakeSolidResponseSchema)` to create a new message.
  */
 export const MakeSolidResponseSchema: GenMessage<MakeSolidResponse> = /*@__PURE__*/
-  messageDesc(file_modtop_simp_v1_simp, 8);
+  messageDesc(file_modtop_simp_v1_simp, 10);
 
 /**
  * A design to analyze.
@@ -633,7 +804,7 @@ export type AnalyzeRequest = Message<"modtop.simp.v1.AnalyzeRequest"> & {
  * Use `create(AnalyzeRequestSchema)` to create a new message.
  */
 export const AnalyzeRequestSchema: GenMessage<AnalyzeRequest> = /*@__PURE__*/
-  messageDesc(file_modtop_simp_v1_simp, 9);
+  messageDesc(file_modtop_simp_v1_simp, 11);
 
 /**
  * The result of an analysis.
@@ -662,7 +833,7 @@ export type AnalyzeResponse = Message<"modtop.simp.v1.AnalyzeResponse"> & {
  * Use `create(AnalyzeResponseSchema)` to create a new message.
  */
 export const AnalyzeResponseSchema: GenMessage<AnalyzeResponse> = /*@__PURE__*/
-  messageDesc(file_modtop_simp_v1_simp, 10);
+  messageDesc(file_modtop_simp_v1_simp, 12);
 
 /**
  * An optimization to size up. Only the shapes and indices of its arrays are checked.
@@ -711,7 +882,7 @@ export type EstimateMemoryRequest = Message<"modtop.simp.v1.EstimateMemoryReques
  * Use `create(EstimateMemoryRequestSchema)` to create a new message.
  */
 export const EstimateMemoryRequestSchema: GenMessage<EstimateMemoryRequest> = /*@__PURE__*/
-  messageDesc(file_modtop_simp_v1_simp, 11);
+  messageDesc(file_modtop_simp_v1_simp, 13);
 
 /**
  * What an optimization would need.
@@ -739,7 +910,7 @@ export type EstimateMemoryResponse = Message<"modtop.simp.v1.EstimateMemoryRespo
  * Use `create(EstimateMemoryResponseSchema)` to create a new message.
  */
 export const EstimateMemoryResponseSchema: GenMessage<EstimateMemoryResponse> = /*@__PURE__*/
-  messageDesc(file_modtop_simp_v1_simp, 12);
+  messageDesc(file_modtop_simp_v1_simp, 14);
 
 /**
  * How the equations of equilibrium are solved. The answers agree up to the solvers' accuracy.

@@ -29,7 +29,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file modtop/type/v1/element_grid.proto.
  */
 export const file_modtop_type_v1_element_grid: GenFile = /*@__PURE__*/
-  fileDesc("CiFtb2R0b3AvdHlwZS92MS9lbGVtZW50X2dyaWQucHJvdG8SDm1vZHRvcC50eXBlLnYxIrABCgtFbGVtZW50R3JpZBIqChFlbGVtZW50c19wZXJfc2lkZRgBIAEoDUIPqrgZCwgBMQAAAAAAQJ9AEjgKEWVsZW1lbnRfc3RpZmZuZXNzGAIgASgLMhUubW9kdG9wLnR5cGUudjEuQXJyYXlCBqq4GQIIARI7CgpzdHJ1Y3R1cmVzGAMgAygLMh0ubW9kdG9wLnR5cGUudjEuR3JpZFN0cnVjdHVyZUIIqrgZBAgBQGQi8gMKDUdyaWRTdHJ1Y3R1cmUSIAoHY29sdW1ucxgBIAEoDUIPqrgZCwgBMQAAAAAAiMNAEh0KBHJvd3MYAiABKA1CD6q4GQsIATEAAAAAAIjDQBIrCgZ3ZWlnaHQYAyABKAFCFqq4GRIRAAAAAAAA8D8ZAAAAAAAAAABIAIgBARIkCgVmaXhlZBgEIAEoCzIVLm1vZHRvcC50eXBlLnYxLkFycmF5EisKB3NwcmluZ3MYBSABKAsyGi5tb2R0b3AudHlwZS52MS5HcmlkVmVjdG9yEjoKCmxvYWRfY2FzZXMYBiADKAsyHC5tb2R0b3AudHlwZS52MS5HcmlkTG9hZENhc2VCCKq4GQQIAUBkEjIKBXNvbGlkGAcgAygLMhoubW9kdG9wLnR5cGUudjEuRWxlbWVudEJveEIHqrgZA0CQThIxCgR2b2lkGAggAygLMhoubW9kdG9wLnR5cGUudjEuRWxlbWVudEJveEIHqrgZA0CQThIdCgZsYXllcnMYCSABKA1CDaq4GQkxAAAAAACIw0ASKQoKc29saWRfbWFzaxgKIAEoCzIVLm1vZHRvcC50eXBlLnYxLkFycmF5EigKCXZvaWRfbWFzaxgLIAEoCzIVLm1vZHRvcC50eXBlLnYxLkFycmF5QgkKB193ZWlnaHQibAoKR3JpZFZlY3RvchIvCghmcmVlZG9tcxgBIAEoCzIVLm1vZHRvcC50eXBlLnYxLkFycmF5QgaquBkCCAESLQoGdmFsdWVzGAIgASgLMhUubW9kdG9wLnR5cGUudjEuQXJyYXlCBqq4GQIIASKnAQoMR3JpZExvYWRDYXNlEisKBndlaWdodBgBIAEoAUIWqrgZEhEAAAAAAADwPxkAAAAAAAAAAEgAiAEBEjIKBmZvcmNlcxgCIAEoCzIaLm1vZHRvcC50eXBlLnYxLkdyaWRWZWN0b3JCBqq4GQIIARIrCgdvdXRwdXRzGAMgASgLMhoubW9kdG9wLnR5cGUudjEuR3JpZFZlY3RvckIJCgdfd2VpZ2h0ImMKCkVsZW1lbnRCb3gSDAoEbGVmdBgBIAEoDRIOCgZib3R0b20YAiABKA0SDQoFcmlnaHQYAyABKA0SCwoDdG9wGAQgASgNEgwKBGJhY2sYBSABKA0SDQoFZnJvbnQYBiABKA1iBnByb3RvMw", [file_modtop_type_v1_array, file_modtop_type_v1_rule]);
+  fileDesc("CiFtb2R0b3AvdHlwZS92MS9lbGVtZW50X2dyaWQucHJvdG8SDm1vZHRvcC50eXBlLnYxIv0CCgtFbGVtZW50R3JpZBIqChFlbGVtZW50c19wZXJfc2lkZRgBIAEoDUIPqrgZCwgBMQAAAAAAQJ9AEjgKEWVsZW1lbnRfc3RpZmZuZXNzGAIgASgLMhUubW9kdG9wLnR5cGUudjEuQXJyYXlCBqq4GQIIARI7CgpzdHJ1Y3R1cmVzGAMgAygLMh0ubW9kdG9wLnR5cGUudjEuR3JpZFN0cnVjdHVyZUIIqrgZBAgBQGQSNgoHZWxlbWVudBgUIAEoCzIgLm1vZHRvcC50eXBlLnYxLkVsZW1lbnRPcGVyYXRvcnNIAIgBARImCgptYXhfc3RyZXNzGBUgASgBQg2quBkJGQAAAAAAAAAASAGIAQESOAoTbWluX2J1Y2tsaW5nX2ZhY3RvchgWIAEoAUIWqrgZEhkAAAAAAAAAADEAAAAAAECPQEgCiAEBQgoKCF9lbGVtZW50Qg0KC19tYXhfc3RyZXNzQhYKFF9taW5fYnVja2xpbmdfZmFjdG9yIrEBChBFbGVtZW50T3BlcmF0b3JzEh0KBHNpemUYASABKAFCD6q4GQsIARkAAAAAAAAAABIfCgZ2b2x1bWUYAiABKAFCD6q4GQsIARkAAAAAAAAAABItCgZzdHJlc3MYAyABKAsyFS5tb2R0b3AudHlwZS52MS5BcnJheUIGqrgZAggBEi4KD3BsYXRlX3N0aWZmbmVzcxgEIAEoCzIVLm1vZHRvcC50eXBlLnYxLkFycmF5IqEECg1HcmlkU3RydWN0dXJlEiAKB2NvbHVtbnMYASABKA1CD6q4GQsIATEAAAAAAIjDQBIdCgRyb3dzGAIgASgNQg+quBkLCAExAAAAAACIw0ASKwoGd2VpZ2h0GAMgASgBQhaquBkSEQAAAAAAAPA/GQAAAAAAAAAASACIAQESJAoFZml4ZWQYBCABKAsyFS5tb2R0b3AudHlwZS52MS5BcnJheRIrCgdzcHJpbmdzGAUgASgLMhoubW9kdG9wLnR5cGUudjEuR3JpZFZlY3RvchI6Cgpsb2FkX2Nhc2VzGAYgAygLMhwubW9kdG9wLnR5cGUudjEuR3JpZExvYWRDYXNlQgiquBkECAFAZBIyCgVzb2xpZBgHIAMoCzIaLm1vZHRvcC50eXBlLnYxLkVsZW1lbnRCb3hCB6q4GQNAkE4SMQoEdm9pZBgIIAMoCzIaLm1vZHRvcC50eXBlLnYxLkVsZW1lbnRCb3hCB6q4GQNAkE4SHQoGbGF5ZXJzGAkgASgNQg2quBkJMQAAAAAAiMNAEikKCnNvbGlkX21hc2sYCiABKAsyFS5tb2R0b3AudHlwZS52MS5BcnJheRIoCgl2b2lkX21hc2sYCyABKAsyFS5tb2R0b3AudHlwZS52MS5BcnJheRItCg5maXhlZF9zaWRld2F5cxgUIAEoCzIVLm1vZHRvcC50eXBlLnYxLkFycmF5QgkKB193ZWlnaHQibAoKR3JpZFZlY3RvchIvCghmcmVlZG9tcxgBIAEoCzIVLm1vZHRvcC50eXBlLnYxLkFycmF5QgaquBkCCAESLQoGdmFsdWVzGAIgASgLMhUubW9kdG9wLnR5cGUudjEuQXJyYXlCBqq4GQIIASLDAgoMR3JpZExvYWRDYXNlEisKBndlaWdodBgBIAEoAUIWqrgZEhEAAAAAAADwPxkAAAAAAAAAAEgAiAEBEioKBmZvcmNlcxgCIAEoCzIaLm1vZHRvcC50eXBlLnYxLkdyaWRWZWN0b3ISKwoHb3V0cHV0cxgDIAEoCzIaLm1vZHRvcC50eXBlLnYxLkdyaWRWZWN0b3ISIAoOZWxlbWVudF93ZWlnaHQYFCADKAFCCKq4GQQ4AkADEioKDm1heF9jb21wbGlhbmNlGBUgASgBQg2quBkJGQAAAAAAAAAASAGIAQESLAoQbWF4X2Rpc3BsYWNlbWVudBgWIAEoAUINqrgZCRkAAAAAAAAAAEgCiAEBQgkKB193ZWlnaHRCEQoPX21heF9jb21wbGlhbmNlQhMKEV9tYXhfZGlzcGxhY2VtZW50ImMKCkVsZW1lbnRCb3gSDAoEbGVmdBgBIAEoDRIOCgZib3R0b20YAiABKA0SDQoFcmlnaHQYAyABKA0SCwoDdG9wGAQgASgNEgwKBGJhY2sYBSABKA0SDQoFZnJvbnQYBiABKA1iBnByb3RvMw", [file_modtop_type_v1_array, file_modtop_type_v1_rule]);
 
 /**
  * Structures that share one element and one set of modules.
@@ -60,6 +60,27 @@ export type ElementGrid = Message<"modtop.type.v1.ElementGrid"> & {
    * @generated from field: repeated modtop.type.v1.GridStructure structures = 3;
    */
   structures: GridStructure[];
+
+  /**
+   * More about the element. Required with `max_stress` and `min_buckling_factor`.
+   *
+   * @generated from field: optional modtop.type.v1.ElementOperators element = 20;
+   */
+  element?: ElementOperators | undefined;
+
+  /**
+   * The largest von Mises stress at the center of an element [force / length²]. Positive, default none.
+   *
+   * @generated from field: optional double max_stress = 21;
+   */
+  maxStress?: number | undefined;
+
+  /**
+   * The loads of any case times this factor buckle nothing. Positive, at most 1,000, default none.
+   *
+   * @generated from field: optional double min_buckling_factor = 22;
+   */
+  minBucklingFactor?: number | undefined;
 };
 
 /**
@@ -68,6 +89,50 @@ export type ElementGrid = Message<"modtop.type.v1.ElementGrid"> & {
  */
 export const ElementGridSchema: GenMessage<ElementGrid> = /*@__PURE__*/
   messageDesc(file_modtop_type_v1_element_grid, 0);
+
+/**
+ * What the stress and the buckling of a solid element follow from.
+ *
+ * @generated from message modtop.type.v1.ElementOperators
+ */
+export type ElementOperators = Message<"modtop.type.v1.ElementOperators"> & {
+  /**
+   * Its side [length]. Required, positive.
+   *
+   * @generated from field: double size = 1;
+   */
+  size: number;
+
+  /**
+   * Its volume [length³]. Required, positive.
+   *
+   * @generated from field: double volume = 2;
+   */
+  volume: number;
+
+  /**
+   * Reals, [axes, axes, freedoms]: the stress at its center for a unit displacement of each freedom of
+   * `element_stiffness` [force / length³]. Required.
+   *
+   * @generated from field: modtop.type.v1.Array stress = 3;
+   */
+  stress?: Array | undefined;
+
+  /**
+   * Reals, [2, 12, 12]: the bending and the shear part of its stiffness as a plate, for z and the rotations
+   * about x and y of each node. Default none: nothing buckles out of the plane.
+   *
+   * @generated from field: modtop.type.v1.Array plate_stiffness = 4;
+   */
+  plateStiffness?: Array | undefined;
+};
+
+/**
+ * Describes the message modtop.type.v1.ElementOperators.
+ * Use `create(ElementOperatorsSchema)` to create a new message.
+ */
+export const ElementOperatorsSchema: GenMessage<ElementOperators> = /*@__PURE__*/
+  messageDesc(file_modtop_type_v1_element_grid, 1);
 
 /**
  * One structure of an `ElementGrid`. A plan says which of its cells hold a module.
@@ -158,6 +223,14 @@ export type GridStructure = Message<"modtop.type.v1.GridStructure"> & {
    * @generated from field: modtop.type.v1.Array void_mask = 11;
    */
   voidMask?: Array | undefined;
+
+  /**
+   * Integers, [count, 3]: what is held out of the plane, as rows (i, j, k) with k = 0 for z and 1 and 2 for
+   * the rotations about x and y. Default none. Only buckling reads it.
+   *
+   * @generated from field: modtop.type.v1.Array fixed_sideways = 20;
+   */
+  fixedSideways?: Array | undefined;
 };
 
 /**
@@ -165,7 +238,7 @@ export type GridStructure = Message<"modtop.type.v1.GridStructure"> & {
  * Use `create(GridStructureSchema)` to create a new message.
  */
 export const GridStructureSchema: GenMessage<GridStructure> = /*@__PURE__*/
-  messageDesc(file_modtop_type_v1_element_grid, 1);
+  messageDesc(file_modtop_type_v1_element_grid, 2);
 
 /**
  * Values at a few freedoms. Entries given twice add up.
@@ -193,7 +266,7 @@ export type GridVector = Message<"modtop.type.v1.GridVector"> & {
  * Use `create(GridVectorSchema)` to create a new message.
  */
 export const GridVectorSchema: GenMessage<GridVector> = /*@__PURE__*/
-  messageDesc(file_modtop_type_v1_element_grid, 2);
+  messageDesc(file_modtop_type_v1_element_grid, 3);
 
 /**
  * Loads that act together. Every loaded or observed node must belong to a module.
@@ -209,7 +282,7 @@ export type GridLoadCase = Message<"modtop.type.v1.GridLoadCase"> & {
   weight?: number | undefined;
 
   /**
-   * The nodal forces f [force]. Required.
+   * The nodal forces f [force]. Required unless there is an `element_weight`.
    *
    * @generated from field: modtop.type.v1.GridVector forces = 2;
    */
@@ -222,6 +295,27 @@ export type GridLoadCase = Message<"modtop.type.v1.GridLoadCase"> & {
    * @generated from field: modtop.type.v1.GridVector outputs = 3;
    */
   outputs?: GridVector | undefined;
+
+  /**
+   * The weight of one solid element along each axis [force], which adds to f. Default none.
+   *
+   * @generated from field: repeated double element_weight = 20;
+   */
+  elementWeight: number[];
+
+  /**
+   * The largest f·u [force · length]. Positive, default none.
+   *
+   * @generated from field: optional double max_compliance = 21;
+   */
+  maxCompliance?: number | undefined;
+
+  /**
+   * No node of the solid may move further along any axis [length]. Positive, default none.
+   *
+   * @generated from field: optional double max_displacement = 22;
+   */
+  maxDisplacement?: number | undefined;
 };
 
 /**
@@ -229,7 +323,7 @@ export type GridLoadCase = Message<"modtop.type.v1.GridLoadCase"> & {
  * Use `create(GridLoadCaseSchema)` to create a new message.
  */
 export const GridLoadCaseSchema: GenMessage<GridLoadCase> = /*@__PURE__*/
-  messageDesc(file_modtop_type_v1_element_grid, 3);
+  messageDesc(file_modtop_type_v1_element_grid, 4);
 
 /**
  * The elements (i, j) with left <= i < right and bottom <= j < top, inside the structure's grid. In
@@ -286,5 +380,5 @@ export type ElementBox = Message<"modtop.type.v1.ElementBox"> & {
  * Use `create(ElementBoxSchema)` to create a new message.
  */
 export const ElementBoxSchema: GenMessage<ElementBox> = /*@__PURE__*/
-  messageDesc(file_modtop_type_v1_element_grid, 4);
+  messageDesc(file_modtop_type_v1_element_grid, 5);
 
