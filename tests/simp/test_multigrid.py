@@ -137,12 +137,12 @@ def test_loads_on_loose_pieces_get_the_right_answer(level, tolerance):
     assert solver(system, "multigrid")(stiffness, tolerance).value == pytest.approx(reference.value, rel=1e-4)
 
 
-def test_a_large_bar_in_tension_has_its_closed_form():
+def test_a_large_bar_in_tension_has_its_closed_form(call):
     sizes, ends = np.array([45, 27, 18]), np.ndindex(28, 19)
     rollers = [(*node, a) for node in np.ndindex(*sizes + 1) for a in range(3) if node[a] == 0]
     pull = case(*((45, j, k, 0, 0.5 ** ((j in (0, 27)) + (k in (0, 18)))) for j, k in ends))
     request = analysis(model(9, structure(np.zeros((2, 3, 5), int), rollers, pull)), [1])
-    assert analyze(request, ROOMY).performance.objective == pytest.approx(sizes.prod(), rel=1e-11)
+    assert call(request).performance.objective == pytest.approx(sizes.prod(), rel=1e-11)
 
 
 def test_empty_cells_are_skipped_and_instances_share_their_coarse_elements():

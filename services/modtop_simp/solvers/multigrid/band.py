@@ -19,7 +19,8 @@ from modtop_simp.solvers.multigrid.grid import Grid, padded_zeros
 from modtop_simp.solvers.multigrid.stencils import STENCIL
 from modtop_simp.solvers.multigrid.team import Team
 
-_ENTRIES_PER_NODE, _FEW_ENTRIES = 3, 80_000
+_ENTRIES_PER_NODE, _FEW_ENTRIES = 1.5, 80_000
+"""A larger band would save a few steps, but is factored and solved on one thread."""
 _SHIFTS = 1e-14, 1e-12, 1e-10, 1e-8
 """Relative additions to the diagonal. Supports can leave two coarse nodes the same motion of the mesh."""
 
