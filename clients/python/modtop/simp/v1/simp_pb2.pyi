@@ -8,8 +8,7 @@ objective is the sum over structures and load cases of both weights times the ca
 
 Shapes are given for the plane. In space, as `element_grid.proto` lays out, [rows, columns] is
 [layers, rows, columns], [types, n, n] is [types, n, n, n], and [types, m, m] is [types, m, m, m]. So a
-module's element (i, j, k) is the entry [type, k, n - 1 - j, i]. `Optimize`, `Analyze` and `EstimateMemory`
-serve space; the other calls refuse it.
+module's element (i, j, k) is the entry [type, k, n - 1 - j, i].
 """
 
 from collections import abc as _abc
