@@ -1,19 +1,12 @@
 """`report.html` in a real browser."""
 
-import json
-import os
-import re
-import shutil
-import subprocess
-from html import unescape
-
 import numpy as np
 import pytest
 
 import modtop
+from tests.support.browser import probed
 from tests.support.messages import table
 from tests.support.problems import AWKWARD_NAME
-from tests.support.processes import require
 
 # Loads the report into a frame of a given width, points at a module, and writes down what it sees.
 PROBE = """<!doctype html>
@@ -35,29 +28,10 @@ document.querySelector("iframe").onload = (event) => {
 </script>"""
 
 
-def browse(folder, width):
-    browser = shutil.which("chromium") or shutil.which("chromium-browser")
-    require(browser, "Chromium")
-    (folder / "probe.html").write_text(PROBE % width)
-    flags = [
-        "--headless",
-        "--disable-gpu",
-        "--disable-quic",
-        "--no-first-run",
-        "--disable-background-networking",
-    ]
-    flags += ["--disable-component-update", "--disable-sync", "--allow-file-access-from-files"]
-    flags += [f"--user-data-dir={folder / 'profile'}", *["--no-sandbox"] * (os.geteuid() == 0)]
-    done = subprocess.run(
-        [browser, *flags, "--dump-dom", (folder / "probe.html").as_uri()], capture_output=True, text=True
-    )
-    return json.loads(unescape(re.search(r'<pre id="seen">(.*?)</pre>', done.stdout, re.DOTALL)[1]))
-
-
 @pytest.mark.parametrize("width", [320, 1200])
 def test_the_report_in_a_browser(written, width):
     result, folder, _ = written
-    seen = browse(folder, width)
+    seen = probed(folder, PROBE % width)
     assert seen["title"] == "modtop: modular truss"
     assert "Optimal: compliance 221.49" in seen["text"]
     assert AWKWARD_NAME in seen["text"]

@@ -7,6 +7,10 @@ for further files, `meshes(problem, result, most_cells) -> list[Mesh]`, and
 `catalogue(problem, result) -> Catalogue | None`. A kind with bars has `cutting_list(problem, result)`.
 One with a check may have `findings(problem, result) -> Findings | None` for the report, and
 `with_check_fields(result, meshes) -> list[Mesh]` for other tools.
+
+A modular continuum in space has a module of its own. It adds
+`turning_views(problem, result) -> list[Solids]` and
+`deformed_shapes(problem, result, most) -> list[tuple[str, Figure]]`.
 """
 
 import importlib
@@ -16,13 +20,14 @@ from typing import TYPE_CHECKING
 from modtop._kinds._words import Terms
 from modtop._shared import rules
 from modtop._shared.bar_checks import failures_of
+from modtop._shared.design_space import axes_of
 from modtop._shared.part_warnings import WARNING
 from modtop.type.v1.problem_pb2 import Problem, Result
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from modtop._kinds._scene import Catalogue, Findings, Mesh
+    from modtop._kinds._scene import Catalogue, Findings, Mesh, Solids
 
 
 def presenter(problem: Problem) -> tuple[ModuleType, Problem]:
@@ -30,7 +35,8 @@ def presenter(problem: Problem) -> tuple[ModuleType, Problem]:
     filled = Problem()
     filled.CopyFrom(problem)
     rules.fill_defaults(filled)
-    return importlib.import_module(f"{__name__}.{problem.WhichOneof('kind')}"), filled
+    name = "continuum_in_space" if axes_of(problem.modular_continuum) == 3 else problem.WhichOneof("kind")
+    return importlib.import_module(f"{__name__}.{name}"), filled
 
 
 def draw(subject: Result | Problem) -> "Figure":
@@ -67,6 +73,17 @@ def catalogue_of(result: Result) -> "Catalogue | None":
     shown = result.HasField("objective") and hasattr(kind, "catalogue")
     catalogue: Catalogue | None = kind.catalogue(problem, result) if shown else None
     return catalogue
+
+
+def turning_views_of(result: Result) -> "list[Solids]":
+    kind, problem = presenter(result.problem)
+    return list(kind.turning_views(problem, result)) if hasattr(kind, "turning_views") else []
+
+
+def deformed_shapes_of(result: Result, most: int) -> "list[tuple[str, Figure]] | None":
+    """With their captions. None if the kind leaves them to be drawn from its meshes."""
+    kind, problem = presenter(result.problem)
+    return list(kind.deformed_shapes(problem, result, most)) if hasattr(kind, "deformed_shapes") else None
 
 
 def cutting_list_of(result: Result) -> list[list[str]]:

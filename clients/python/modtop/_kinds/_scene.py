@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
+from modtop._kinds._meshes import Body
 from modtop._shared.array_types import Reals
 from modtop.type.v1.bar_check_pb2 import BarCheck
 from modtop.type.v1.mechanics_pb2 import Support
@@ -15,9 +16,9 @@ from modtop.type.v1.mechanics_pb2 import Support
 
 @dataclass(frozen=True)
 class Mesh:
-    """One structure as bars or quadrilaterals, in the problem's coordinates.
+    """One structure as bars, quadrilaterals or cubes, in the problem's coordinates.
 
-    `points` is (points, 2 or 3) and `cells` (cells, 2 or 4). `cell_data` has a value for each cell under
+    `points` is (points, 2 or 3) and `cells` (cells, 2, 4 or 8). `cell_data` has a value for each cell under
     ASCII names: bars need `area`, and quadrilaterals are shaded by `density`, from 0 to 1, if they have it.
     `displacements` holds a label and a field shaped like `points` for each load case or mode.
 
@@ -27,7 +28,7 @@ class Mesh:
 
     name: str
     points: Reals
-    cell_type: Literal["line", "quad"]
+    cell_type: Literal["line", "quad", "hexahedron"]
     cells: NDArray[np.integer[Any]]
     cell_data: dict[str, NDArray[Any]] = field(default_factory=dict)
     displacements: list[tuple[str, Reals]] = field(default_factory=list)
@@ -35,6 +36,23 @@ class Mesh:
     bends: Sequence[Reals] = ()
     supports: Sequence[Support] = ()
     point_data: dict[str, NDArray[Any]] = field(default_factory=dict)  # further fields, for other tools
+    tables: dict[str, NDArray[Any]] = field(default_factory=dict)  # further arrays, for NumPy alone
+
+
+@dataclass(frozen=True)
+class Solids:
+    """One structure in space, for the report's turning view.
+
+    `parts` stand in `layers` along z between the `bounds` [2, 3], and `signs` show the supports and loads.
+    The `still` picture, with its caption, is for readers without scripts.
+    """
+
+    name: str
+    parts: Sequence[Body]
+    signs: Sequence[Body]
+    bounds: Reals
+    layers: int
+    still: tuple[str, Figure]
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,8 @@ from xml.sax.saxutils import quoteattr
 
 import numpy as np
 
-from modtop._shared.array_types import Indices, Reals
+from modtop._kinds._meshes import SurfaceMesh, normals_of
+from modtop._shared.array_types import Reals
 
 _FACET = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("attributes", "<u2")])
 _PACKAGE = "http://schemas.openxmlformats.org/package/2006"
@@ -23,9 +24,6 @@ _3MF_PARTS = {
     f'<Relationship Target="/{_MODEL}" Id="rel0" '
     'Type="http://schemas.microsoft.com/3dmanufacturing/2013/01/3dmodel"/></Relationships>',
 }
-
-SurfaceMesh = tuple[Reals, Indices]
-"""Vertices [count, 3], and triangles [count, 3] that run counterclockwise as seen from outside."""
 
 
 def write_csv(path: Path, rows: Iterable[Iterable[object]]) -> None:
@@ -44,8 +42,7 @@ def as_text(name: str) -> str:
 def write_stl(path: Path, triangles: Reals) -> None:
     """Binary STL from (triangles, 3 corners, 3 axes), each counterclockwise as seen from outside."""
     facets = np.zeros(len(triangles), _FACET)
-    normals = np.cross(triangles[:, 1] - triangles[:, 0], triangles[:, 2] - triangles[:, 0])
-    facets["normal"] = normals / np.maximum(np.linalg.norm(normals, axis=1, keepdims=True), 1e-300)
+    facets["normal"] = normals_of(triangles)
     facets["corners"] = triangles
     path.write_bytes(b"modtop".ljust(80) + len(facets).to_bytes(4, "little") + facets.tobytes())
 

@@ -9,10 +9,18 @@ from importlib import metadata, resources
 from string import Template
 
 from modtop._files.problem_text import format_problem
-from modtop._kinds import cutting_list_of, failures_and_notes, findings_of, meshes_of, summary_of
+from modtop._kinds import (
+    cutting_list_of,
+    deformed_shapes_of,
+    failures_and_notes,
+    findings_of,
+    meshes_of,
+    summary_of,
+    turning_views_of,
+)
 from modtop._kinds._bars.cutting_list import HEADER
 from modtop._kinds._scene import Catalogue
-from modtop._report import catalogue, findings, plots, shapes
+from modtop._report import catalogue, findings, plots, shapes, turning
 from modtop._report.words import kind_name, numbers, sentence
 from modtop.type.v1.event_pb2 import Event
 from modtop.type.v1.problem_pb2 import Result
@@ -41,6 +49,7 @@ def report(result: Result, design: bytes, modules: Catalogue | None, events: Seq
     figures = "".join(f"<div><dt>{name}</dt><dd>{value}</dd></div>" for name, value in numbers(result))
     sections = {  # a frame's picture holds its convergence already
         "Design": _enlargeable(design, "The design with its supports and loads"),
+        "From all sides": turning.section(turning_views_of(result), image),
         **({found.title: findings.section(found, image)} if (found := findings_of(result)) else {}),
         "Deformed shape": _deformed_shapes(result),
         **({f"The {modules.noun}s": catalogue.section(modules)} if modules else {}),
@@ -61,6 +70,8 @@ def _enlargeable(png: bytes, description: str) -> str:
 
 
 def _deformed_shapes(result: Result) -> str:
+    if (drawn := deformed_shapes_of(result, _MOST_SHAPES)) is not None:
+        return findings.figures(drawn, image)
     meshes = meshes_of(result, _MOST_DRAWN_CELLS)
     fields = [(mesh, k) for mesh in meshes if len(mesh.cells) for k in range(len(mesh.displacements))]
     figures = []

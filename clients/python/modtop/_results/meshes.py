@@ -43,7 +43,7 @@ def write_npz(meshes: Sequence[Mesh], catalogue: Catalogue | None, folder: Path)
     arrays: dict[str, Any] = {}
     for number, mesh in enumerate(meshes):
         parts = {"name": np.array(mesh.name), "points": mesh.points, "cells": mesh.cells, **mesh.cell_data}
-        parts |= mesh.point_data
+        parts |= mesh.point_data | mesh.tables
         if mesh.displacements:
             labels, fields = zip(*mesh.displacements, strict=True)
             parts |= {"displacement_labels": np.array(labels), "displacements": np.array(fields)}

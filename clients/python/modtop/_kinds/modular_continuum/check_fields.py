@@ -59,7 +59,7 @@ def _stress_figure(name: str, check: PartCheck, limit: float) -> tuple[str, Figu
         vmax=limit or np.quantile(stresses, _ON_THE_SCALE),
     )
     axes.plot(*worst.peak_stress_at, "o", ms=14, mfc="none", mec="#ff1744", mew=1.5, clip_on=False)
-    _color_bar(figure, shades, extend="max")
+    color_bar(figure, shades, extend="max")
     cases = ", the largest of all load cases" if len(check.load_cases) > 1 else ""
     top = "the limit" if limit else "the scale"
     return f"{name}: von Mises stress{cases}. The ring is at the peak, and red is above {top}.", figure
@@ -84,7 +84,7 @@ def _mode_figure(name: str, given: ContinuumStructure, check: PartCheck) -> tupl
         list(points[_outline(points, cells)]), colors=INK if is_sideways else FAINT, lw=0.5
     )
     axes.add_collection(edges)
-    _color_bar(figure, shades)
+    color_bar(figure, shades)
     under = f", under {case_label(given.load_cases[case].name, case)}" if len(check.load_cases) > 1 else ""
     colors = " The colors give the motion out of the plane." if is_sideways else ""
     return f"{name}: the first buckling mode, {way} at {factor:.3g} times the loads{under}.{colors}", figure
@@ -103,7 +103,7 @@ def _frame(points: Reals) -> tuple[Figure, Axes]:
     return figure, axes
 
 
-def _color_bar(figure: Figure, shades: Any, extend: str = "neither") -> None:
+def color_bar(figure: Figure, shades: Any, extend: str = "neither") -> None:
     inch = 1 / figure.get_figheight()
     bar = figure.add_axes((0.2, 0.48 * inch, 0.6, 0.14 * inch))
     figure.colorbar(shades, bar, orientation="horizontal", extend=extend)

@@ -7,7 +7,7 @@ import numpy as np
 from modtop._kinds._orientations import mark
 from modtop._kinds.modular_continuum.densities import densities_of
 from modtop._shared.array_types import Flags, Indices, Reals
-from modtop._shared.orientations import COMPOSED, oriented
+from modtop._shared.orientations import composed, oriented
 from modtop._shared.tables import table
 from modtop.arrays import unpack
 from modtop.type.v1.modular_continuum_pb2 import (
@@ -33,9 +33,11 @@ class Made:
         parts = np.append(np.where([module.shape.pieces for module in design.modules], numbers, -1), -1)
         ways = np.array([*(module.same_as_orientation for module in design.modules), 0])
         self.may_turn = any(built.plan_orientations for built in design.structures)
-        self.plans: list[Indices] = [parts[table(built.plan)] for built in design.structures]
+        self._axes = 3 if any(built.layers for built in design.structures) else 2
+        self.plans: list[Indices] = [parts[plan_of(built)] for built in design.structures]
+        both = composed(self._axes)
         self.orientations: list[Indices] = [
-            self._plainest[plan, COMPOSED[orientations_of(built), ways[table(built.plan)]]] * (plan >= 0)
+            self._plainest[plan, both[orientations_of(built), ways[plan_of(built)]]] * (plan >= 0)
             for built, plan in zip(design.structures, self.plans, strict=True)
         ]
         self.counts = np.array([np.bincount(plan[plan >= 0], minlength=len(numbers)) for plan in self.plans])
@@ -43,15 +45,14 @@ class Made:
 
     @cached_property
     def solid(self) -> Flags:
-        """[modules, n, n]."""
+        """[modules, n, n], or [modules, n, n, n]."""
         return densities_of(self._design) >= self._design.threshold
 
     @cached_property
     def _plainest(self) -> Indices:
-        """[modules, 8]: the first orientation in which a module looks the same."""
-        looks = [
-            [oriented(module, k).tobytes() for k in range(8 if self.may_turn else 1)] for module in self.solid
-        ]
+        """[modules, orientations]: the first one in which a module looks the same."""
+        ways = range(len(composed(self._axes)) if self.may_turn else 1)
+        looks = ([oriented(module, k, self._axes).tobytes() for k in ways] for module in self.solid)
         return np.array([[own.index(look) for look in own] for own in looks])
 
     def mark(self, number: int) -> Reals:
@@ -73,5 +74,11 @@ def outlines_to_cut(shape: ModuleShape | AssemblyShape) -> list[Reals]:
     return [unpack(outline) for outline in shape.smooth_outlines or shape.outlines]
 
 
+def plan_of(built: AssembledContinuum) -> Indices:
+    return table(built.plan, built.layers)
+
+
 def orientations_of(built: AssembledContinuum) -> Indices:
-    return table(built.plan_orientations) if built.plan_orientations else np.zeros_like(table(built.plan))
+    if built.plan_orientations:
+        return table(built.plan_orientations, built.layers)
+    return np.zeros_like(plan_of(built))

@@ -7,8 +7,9 @@ from xml.sax.saxutils import escape
 
 import numpy as np
 
+from modtop._kinds._meshes import SurfaceMesh, mesh_of
 from modtop._kinds._orientations import svg_mark
-from modtop._kinds._writers import SurfaceMesh, write_3mf, write_stl
+from modtop._kinds._writers import write_3mf, write_stl
 from modtop._shared.array_types import Reals
 
 SVG_UNITS = 100  # to a module's side
@@ -82,9 +83,10 @@ class Plate:
         from manifold3d import CrossSection
 
         # The library's tolerances suit sizes near 1.
-        mesh = CrossSection([outline / self.side for outline in outlines]).extrude(1.0).to_mesh64()
-        vertices = np.asarray(mesh.vert_properties)[:, :3] * [self.side, self.side, self.thickness]
-        return vertices, np.asarray(mesh.tri_verts, dtype=np.int64)
+        vertices, triangles = mesh_of(
+            CrossSection([outline / self.side for outline in outlines]).extrude(1.0)
+        )
+        return vertices * [self.side, self.side, self.thickness], triangles
 
 
 def path_data(outlines: Sequence[Reals], side: float, rows: int = 1) -> str:

@@ -99,13 +99,17 @@ def draw(problem: Problem, result: Result) -> Figure:
     if shown:
         _draw_set(figure.add_subplot(panels[0, 1]), design, shown, tall / _SET_INCHES)
     if design.sweep:
-        _draw_sweep(figure.add_subplot(panels[1, :]), design, objective_name(given))
-    if made:
-        objective, share = design.thresholded_objective, design.thresholded_volume_fraction
-        figure.suptitle(f"{objective_name(given)} {objective:.5g} as made, with {share:.0%} solid")
-    elif design.modules:
-        figure.suptitle(f"{objective_name(given)} {result.objective:.5g} in gray, which cannot be made")
+        draw_sweep_of(figure.add_subplot(panels[1, :]), design, objective_name(given))
+    if design.modules:
+        figure.suptitle(headline(given, result))
     return figure
+
+
+def headline(given: ModularContinuumProblem, result: Result) -> str:
+    if (objective := objective_as_made(result)) is None:
+        return f"{objective_name(given)} {result.objective:.5g} in gray, which cannot be made"
+    share = result.modular_continuum.thresholded_volume_fraction
+    return f"{objective_name(given)} {objective:.5g} as made, with {share:.0%} solid"
 
 
 def _domain(structure: ContinuumStructure, problem: ModularContinuumProblem) -> Indices:
@@ -193,7 +197,7 @@ def _draw_set(axes: Axes, design: ModularContinuumResult, made: Made, aspect: fl
     axes.set_axis_off()
 
 
-def _draw_sweep(axes: Axes, design: ModularContinuumResult, name: str) -> None:
+def draw_sweep_of(axes: Axes, design: ModularContinuumResult, name: str) -> None:
     curves, non_modular = defaultdict[str, list[tuple[int, float, str]]](list), None
     for entry in design.sweep:
         if not entry.HasField("thresholded_objective"):

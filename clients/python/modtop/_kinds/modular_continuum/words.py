@@ -56,7 +56,8 @@ def summary(problem: Problem, result: Result) -> list[str]:
         lines.append(
             "the parts' files have no unit: for their true size set `millimeters_per_unit`, 1000 for meters"
         )
-    return [*lines, *_defects(design, made.numbers), *map(_swept, design.sweep)]
+    is_whole = problem.modular_continuum.non_modular and design.structures[0].layers
+    return [*lines, *_defects(design, [] if is_whole else made.numbers), *map(_swept, design.sweep)]
 
 
 def objective_name(problem: ModularContinuumProblem) -> str:
