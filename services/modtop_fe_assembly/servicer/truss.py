@@ -36,7 +36,7 @@ def assemble_truss(request: pb.AssembleTrussRequest, call: Call) -> pb.AssembleT
         notes = notes_on_joints(points, ends, "bar") if request.problem.bars else []
         if request.problem.masses and any(case.gravity for case in request.problem.load_cases):
             notes.append(
-                "`gravity` acts on the bars alone. If the `masses` rest on the truss, give their weight as loads."
+                "`gravity` acts on the bars alone. If `masses` rest on the truss, give their weight as loads."
             )
         return pb.AssembleTrussResponse(
             model=None if must_stand(request.problem) else _model(request.problem, truss),
