@@ -20,7 +20,7 @@ from modtop.type.v1.modular_continuum_pb2 import ModularContinuumResult
 from modtop.type.v1.outcome_pb2 import OUTCOME_FEASIBLE
 from modtop_coordinator.pipelines.modular_continuum.part_checks import add_checks
 from modtop_coordinator.pipelines.modular_continuum.study import Study
-from tests.support.calculix import run_ccx
+from tests.support.calculix import nodal_fields, run_ccx
 from tests.support.continua import problem
 from tests.support.messages import filled
 from tests.support.parts import SQUARE, circle, edge, part, strip
@@ -125,17 +125,6 @@ def test_without_a_volume_fraction_the_objective_is_the_volume(bracket):
     assert terms_of(result).objective == "compliance"
     result.problem.modular_continuum.ClearField("volume_fraction")
     assert terms_of(result).objective == "volume"
-
-
-def nodal_fields(deck, name, count):
-    """The first `count` nodes' values in each block of that name in the .frd file."""
-    blocks = re.findall(
-        rf"^ -4  {name} .*?^ -3", deck.with_suffix(".frd").read_text(), re.MULTILINE | re.DOTALL
-    )
-    rows = [[line for line in block.splitlines() if line.startswith(" -1")][:count] for block in blocks]
-    return [
-        np.array([[line[k : k + 12] for k in range(13, len(line), 12)] for line in r], float) for r in rows
-    ]
 
 
 @pytest.mark.parametrize("thickness", [0.02, None], ids=["shell", "plane"])

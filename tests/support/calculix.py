@@ -47,3 +47,14 @@ def run_ccx(deck):
             printed.displacements.append({int(row[0]): np.array(row[1:4], dtype=float) for row in rows})
         is_mode = title.startswith("E")
     return printed
+
+
+def nodal_fields(deck, name, count):
+    """The first `count` nodes' values in each block of that name in the .frd file."""
+    blocks = re.findall(
+        rf"^ -4  {name} .*?^ -3", deck.with_suffix(".frd").read_text(), re.MULTILINE | re.DOTALL
+    )
+    rows = [[line for line in block.splitlines() if line.startswith(" -1")][:count] for block in blocks]
+    return [
+        np.array([[line[k : k + 12] for k in range(13, len(line), 12)] for line in r], float) for r in rows
+    ]

@@ -27,7 +27,7 @@ def add_limits(
     n, size = grid.elements_per_side, problem.module_size / grid.elements_per_side
     material, thickness = problem.material, problem.thickness or 1.0
     volume = thickness * size ** axes_of(problem)
-    if problem.max_stress or problem.min_buckling_factor:
+    if problem.max_stress or problem.min_buckling_factor or axes_of(problem) == 3:
         stress = _center_stress(material, axes_of(problem)) / size
         grid.element.CopyFrom(ElementOperators(size=size, volume=volume, stress=pack(stress)))
     for name in ("max_stress", "min_buckling_factor"):

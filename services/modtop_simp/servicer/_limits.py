@@ -19,10 +19,15 @@ _FARTHEST = 2**31
 
 def read_strength(grid: ElementGrid, axes: int) -> Strength | None:
     """The limits on stress and buckling, if there are any."""
-    if not (grid.max_stress or grid.min_buckling_factor):
-        return None
+    return read_element(grid, axes) if grid.max_stress or grid.min_buckling_factor else None
+
+
+def read_element(grid: ElementGrid, axes: int) -> Strength:
+    """What stress and buckling follow from, with whatever limits there are."""
     if not grid.HasField("element"):
-        raise InvalidInput.at("model.element", "is required with `max_stress` and `min_buckling_factor`")
+        raise InvalidInput.at(
+            "model.element", "is required with `max_stress`, `min_buckling_factor` and checks"
+        )
     element, plate = grid.element, None
     stress = reals(element.stress, "model.element.stress", (axes, axes, axes * 2**axes))
     sizes = {

@@ -1572,7 +1572,7 @@ var File_modtop_simp_v1_simp_proto protoreflect.FileDescriptor
 
 const file_modtop_simp_v1_simp_proto_rawDesc = "" +
 	"\n" +
-	"\x19modtop/simp/v1/simp.proto\x12\x0emodtop.simp.v1\x1a\x1egoogle/protobuf/duration.proto\x1a%modtop/simp/v1/existing_modules.proto\x1a modtop/simp/v1/fabrication.proto\x1a\x1dmodtop/simp/v1/grouping.proto\x1a\x1amodtop/type/v1/array.proto\x1a!modtop/type/v1/element_grid.proto\x1a\x1cmodtop/type/v1/outcome.proto\x1a\x19modtop/type/v1/rule.proto\x1a\"modtop/type/v1/simp_settings.proto\"\xb0\x06\n" +
+	"\x19modtop/simp/v1/simp.proto\x12\x0emodtop.simp.v1\x1a\x1egoogle/protobuf/duration.proto\x1a%modtop/simp/v1/existing_modules.proto\x1a modtop/simp/v1/fabrication.proto\x1a\x1dmodtop/simp/v1/grouping.proto\x1a modtop/simp/v1/solid_check.proto\x1a\x1amodtop/type/v1/array.proto\x1a!modtop/type/v1/element_grid.proto\x1a\x1cmodtop/type/v1/outcome.proto\x1a\x19modtop/type/v1/rule.proto\x1a\"modtop/type/v1/simp_settings.proto\"\xb0\x06\n" +
 	"\x0fOptimizeRequest\x129\n" +
 	"\x05model\x18\x01 \x01(\v2\x1b.modtop.type.v1.ElementGridB\x06\xaa\xb8\x19\x02\b\x01R\x05model\x125\n" +
 	"\x05plans\x18\x02 \x03(\v2\x15.modtop.type.v1.ArrayB\b\xaa\xb8\x19\x04\b\x01@dR\x05plans\x12?\n" +
@@ -1709,7 +1709,7 @@ const file_modtop_simp_v1_simp_proto_rawDesc = "" +
 	"\x1aSOLVER_CONDENSED_ITERATIVE\x10\x01\x12\x1b\n" +
 	"\x17SOLVER_CONDENSED_DIRECT\x10\x02\x12\x11\n" +
 	"\rSOLVER_SPARSE\x10\x03\x12\x14\n" +
-	"\x10SOLVER_MULTIGRID\x10\x042\xe2\x04\n" +
+	"\x10SOLVER_MULTIGRID\x10\x042\xb7\x05\n" +
 	"\vSimpService\x12O\n" +
 	"\bOptimize\x12\x1f.modtop.simp.v1.OptimizeRequest\x1a .modtop.simp.v1.OptimizeResponse0\x01\x12S\n" +
 	"\n" +
@@ -1717,7 +1717,9 @@ const file_modtop_simp_v1_simp_proto_rawDesc = "" +
 	"\tMakeSolid\x12 .modtop.simp.v1.MakeSolidRequest\x1a!.modtop.simp.v1.MakeSolidResponse\x12Y\n" +
 	"\fPlaceModules\x12#.modtop.simp.v1.PlaceModulesRequest\x1a$.modtop.simp.v1.PlaceModulesResponse\x12S\n" +
 	"\n" +
-	"CheckPlans\x12!.modtop.simp.v1.CheckPlansRequest\x1a\".modtop.simp.v1.CheckPlansResponse\x12J\n" +
+	"CheckPlans\x12!.modtop.simp.v1.CheckPlansRequest\x1a\".modtop.simp.v1.CheckPlansResponse\x12S\n" +
+	"\n" +
+	"CheckSolid\x12!.modtop.simp.v1.CheckSolidRequest\x1a\".modtop.simp.v1.CheckSolidResponse\x12J\n" +
 	"\aAnalyze\x12\x1e.modtop.simp.v1.AnalyzeRequest\x1a\x1f.modtop.simp.v1.AnalyzeResponse\x12_\n" +
 	"\x0eEstimateMemory\x12%.modtop.simp.v1.EstimateMemoryRequest\x1a&.modtop.simp.v1.EstimateMemoryResponseb\x06proto3"
 
@@ -1763,9 +1765,11 @@ var file_modtop_simp_v1_simp_proto_goTypes = []any{
 	(*GroupCellsRequest)(nil),      // 24: modtop.simp.v1.GroupCellsRequest
 	(*PlaceModulesRequest)(nil),    // 25: modtop.simp.v1.PlaceModulesRequest
 	(*CheckPlansRequest)(nil),      // 26: modtop.simp.v1.CheckPlansRequest
-	(*GroupCellsResponse)(nil),     // 27: modtop.simp.v1.GroupCellsResponse
-	(*PlaceModulesResponse)(nil),   // 28: modtop.simp.v1.PlaceModulesResponse
-	(*CheckPlansResponse)(nil),     // 29: modtop.simp.v1.CheckPlansResponse
+	(*CheckSolidRequest)(nil),      // 27: modtop.simp.v1.CheckSolidRequest
+	(*GroupCellsResponse)(nil),     // 28: modtop.simp.v1.GroupCellsResponse
+	(*PlaceModulesResponse)(nil),   // 29: modtop.simp.v1.PlaceModulesResponse
+	(*CheckPlansResponse)(nil),     // 30: modtop.simp.v1.CheckPlansResponse
+	(*CheckSolidResponse)(nil),     // 31: modtop.simp.v1.CheckSolidResponse
 }
 var file_modtop_simp_v1_simp_proto_depIdxs = []int32{
 	17, // 0: modtop.simp.v1.OptimizeRequest.model:type_name -> modtop.type.v1.ElementGrid
@@ -1824,17 +1828,19 @@ var file_modtop_simp_v1_simp_proto_depIdxs = []int32{
 	10, // 53: modtop.simp.v1.SimpService.MakeSolid:input_type -> modtop.simp.v1.MakeSolidRequest
 	25, // 54: modtop.simp.v1.SimpService.PlaceModules:input_type -> modtop.simp.v1.PlaceModulesRequest
 	26, // 55: modtop.simp.v1.SimpService.CheckPlans:input_type -> modtop.simp.v1.CheckPlansRequest
-	12, // 56: modtop.simp.v1.SimpService.Analyze:input_type -> modtop.simp.v1.AnalyzeRequest
-	14, // 57: modtop.simp.v1.SimpService.EstimateMemory:input_type -> modtop.simp.v1.EstimateMemoryRequest
-	4,  // 58: modtop.simp.v1.SimpService.Optimize:output_type -> modtop.simp.v1.OptimizeResponse
-	27, // 59: modtop.simp.v1.SimpService.GroupCells:output_type -> modtop.simp.v1.GroupCellsResponse
-	11, // 60: modtop.simp.v1.SimpService.MakeSolid:output_type -> modtop.simp.v1.MakeSolidResponse
-	28, // 61: modtop.simp.v1.SimpService.PlaceModules:output_type -> modtop.simp.v1.PlaceModulesResponse
-	29, // 62: modtop.simp.v1.SimpService.CheckPlans:output_type -> modtop.simp.v1.CheckPlansResponse
-	13, // 63: modtop.simp.v1.SimpService.Analyze:output_type -> modtop.simp.v1.AnalyzeResponse
-	15, // 64: modtop.simp.v1.SimpService.EstimateMemory:output_type -> modtop.simp.v1.EstimateMemoryResponse
-	58, // [58:65] is the sub-list for method output_type
-	51, // [51:58] is the sub-list for method input_type
+	27, // 56: modtop.simp.v1.SimpService.CheckSolid:input_type -> modtop.simp.v1.CheckSolidRequest
+	12, // 57: modtop.simp.v1.SimpService.Analyze:input_type -> modtop.simp.v1.AnalyzeRequest
+	14, // 58: modtop.simp.v1.SimpService.EstimateMemory:input_type -> modtop.simp.v1.EstimateMemoryRequest
+	4,  // 59: modtop.simp.v1.SimpService.Optimize:output_type -> modtop.simp.v1.OptimizeResponse
+	28, // 60: modtop.simp.v1.SimpService.GroupCells:output_type -> modtop.simp.v1.GroupCellsResponse
+	11, // 61: modtop.simp.v1.SimpService.MakeSolid:output_type -> modtop.simp.v1.MakeSolidResponse
+	29, // 62: modtop.simp.v1.SimpService.PlaceModules:output_type -> modtop.simp.v1.PlaceModulesResponse
+	30, // 63: modtop.simp.v1.SimpService.CheckPlans:output_type -> modtop.simp.v1.CheckPlansResponse
+	31, // 64: modtop.simp.v1.SimpService.CheckSolid:output_type -> modtop.simp.v1.CheckSolidResponse
+	13, // 65: modtop.simp.v1.SimpService.Analyze:output_type -> modtop.simp.v1.AnalyzeResponse
+	15, // 66: modtop.simp.v1.SimpService.EstimateMemory:output_type -> modtop.simp.v1.EstimateMemoryResponse
+	59, // [59:67] is the sub-list for method output_type
+	51, // [51:59] is the sub-list for method input_type
 	51, // [51:51] is the sub-list for extension type_name
 	51, // [51:51] is the sub-list for extension extendee
 	0,  // [0:51] is the sub-list for field type_name
@@ -1848,6 +1854,7 @@ func file_modtop_simp_v1_simp_proto_init() {
 	file_modtop_simp_v1_existing_modules_proto_init()
 	file_modtop_simp_v1_fabrication_proto_init()
 	file_modtop_simp_v1_grouping_proto_init()
+	file_modtop_simp_v1_solid_check_proto_init()
 	file_modtop_simp_v1_simp_proto_msgTypes[0].OneofWrappers = []any{
 		(*OptimizeRequest_Start)(nil),
 		(*OptimizeRequest_Checkpoint)(nil),

@@ -33,6 +33,7 @@ const (
 	SimpService_MakeSolid_FullMethodName      = "/modtop.simp.v1.SimpService/MakeSolid"
 	SimpService_PlaceModules_FullMethodName   = "/modtop.simp.v1.SimpService/PlaceModules"
 	SimpService_CheckPlans_FullMethodName     = "/modtop.simp.v1.SimpService/CheckPlans"
+	SimpService_CheckSolid_FullMethodName     = "/modtop.simp.v1.SimpService/CheckSolid"
 	SimpService_Analyze_FullMethodName        = "/modtop.simp.v1.SimpService/Analyze"
 	SimpService_EstimateMemory_FullMethodName = "/modtop.simp.v1.SimpService/EstimateMemory"
 )
@@ -53,6 +54,8 @@ type SimpServiceClient interface {
 	PlaceModules(ctx context.Context, in *PlaceModulesRequest, opts ...grpc.CallOption) (*PlaceModulesResponse, error)
 	// Tells whether black-and-white modules carry the loads under given plans, and what hangs loose.
 	CheckPlans(ctx context.Context, in *CheckPlansRequest, opts ...grpc.CallOption) (*CheckPlansResponse, error)
+	// Finds the stress, displacement and buckling of a black-and-white design in space.
+	CheckSolid(ctx context.Context, in *CheckSolidRequest, opts ...grpc.CallOption) (*CheckSolidResponse, error)
 	// Computes the objective of given densities.
 	Analyze(ctx context.Context, in *AnalyzeRequest, opts ...grpc.CallOption) (*AnalyzeResponse, error)
 	// Estimates the memory of an optimization, without allocating it or refusing any size.
@@ -126,6 +129,16 @@ func (c *simpServiceClient) CheckPlans(ctx context.Context, in *CheckPlansReques
 	return out, nil
 }
 
+func (c *simpServiceClient) CheckSolid(ctx context.Context, in *CheckSolidRequest, opts ...grpc.CallOption) (*CheckSolidResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(CheckSolidResponse)
+	err := c.cc.Invoke(ctx, SimpService_CheckSolid_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
 func (c *simpServiceClient) Analyze(ctx context.Context, in *AnalyzeRequest, opts ...grpc.CallOption) (*AnalyzeResponse, error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
 	out := new(AnalyzeResponse)
@@ -162,6 +175,8 @@ type SimpServiceServer interface {
 	PlaceModules(context.Context, *PlaceModulesRequest) (*PlaceModulesResponse, error)
 	// Tells whether black-and-white modules carry the loads under given plans, and what hangs loose.
 	CheckPlans(context.Context, *CheckPlansRequest) (*CheckPlansResponse, error)
+	// Finds the stress, displacement and buckling of a black-and-white design in space.
+	CheckSolid(context.Context, *CheckSolidRequest) (*CheckSolidResponse, error)
 	// Computes the objective of given densities.
 	Analyze(context.Context, *AnalyzeRequest) (*AnalyzeResponse, error)
 	// Estimates the memory of an optimization, without allocating it or refusing any size.
@@ -190,6 +205,9 @@ func (UnimplementedSimpServiceServer) PlaceModules(context.Context, *PlaceModule
 }
 func (UnimplementedSimpServiceServer) CheckPlans(context.Context, *CheckPlansRequest) (*CheckPlansResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method CheckPlans not implemented")
+}
+func (UnimplementedSimpServiceServer) CheckSolid(context.Context, *CheckSolidRequest) (*CheckSolidResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method CheckSolid not implemented")
 }
 func (UnimplementedSimpServiceServer) Analyze(context.Context, *AnalyzeRequest) (*AnalyzeResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method Analyze not implemented")
@@ -301,6 +319,24 @@ func _SimpService_CheckPlans_Handler(srv interface{}, ctx context.Context, dec f
 	return interceptor(ctx, in, info, handler)
 }
 
+func _SimpService_CheckSolid_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(CheckSolidRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(SimpServiceServer).CheckSolid(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: SimpService_CheckSolid_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(SimpServiceServer).CheckSolid(ctx, req.(*CheckSolidRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
 func _SimpService_Analyze_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
 	in := new(AnalyzeRequest)
 	if err := dec(in); err != nil {
@@ -359,6 +395,10 @@ var SimpService_ServiceDesc = grpc.ServiceDesc{
 		{
 			MethodName: "CheckPlans",
 			Handler:    _SimpService_CheckPlans_Handler,
+		},
+		{
+			MethodName: "CheckSolid",
+			Handler:    _SimpService_CheckSolid_Handler,
 		},
 		{
 			MethodName: "Analyze",

@@ -49,7 +49,7 @@ type ElementGrid struct {
 	ElementStiffness *Array `protobuf:"bytes,2,opt,name=element_stiffness,json=elementStiffness,proto3" json:"element_stiffness,omitempty"`
 	// The structures. Required, at most 100.
 	Structures []*GridStructure `protobuf:"bytes,3,rep,name=structures,proto3" json:"structures,omitempty"`
-	// More about the element. Required with `max_stress` and `min_buckling_factor`.
+	// More about the element. Required with `max_stress` and `min_buckling_factor`, and by `CheckSolid`.
 	Element *ElementOperators `protobuf:"bytes,20,opt,name=element,proto3,oneof" json:"element,omitempty"`
 	// The largest von Mises stress at the center of an element [force / length²]. Positive, default none.
 	MaxStress *float64 `protobuf:"fixed64,21,opt,name=max_stress,json=maxStress,proto3,oneof" json:"max_stress,omitempty"`

@@ -1,4 +1,5 @@
-// The check of a solid part as it gets made: a linear analysis on a mesh that is fitted to its outline.
+// The check of a solid part as it gets made: a linear analysis on a mesh that is fitted to its outline. In
+// space the mesh is the design's own solid cubes.
 //
 // Points and vectors have one entry for each axis of the part.
 
@@ -157,7 +158,7 @@ type LoadCaseCheck struct {
 	PeakStressAt []float64 `protobuf:"fixed64,4,rep,packed,name=peak_stress_at,json=peakStressAt,proto3" json:"peak_stress_at,omitempty"`
 	// The largest von Mises stress on the outline itself, not averaged [force / length²]. It leaves out what
 	// is within `averaging_radius` of a sharp inner corner, or of the end of a load, support or spring, where
-	// the stress has no finite value. Unset if that leaves nothing.
+	// the stress has no finite value. Unset if that leaves nothing, and in space.
 	EdgeStress *float64 `protobuf:"fixed64,5,opt,name=edge_stress,json=edgeStress,proto3,oneof" json:"edge_stress,omitempty"`
 	// Where that is [length].
 	EdgeStressAt []float64 `protobuf:"fixed64,6,rep,packed,name=edge_stress_at,json=edgeStressAt,proto3" json:"edge_stress_at,omitempty"`
@@ -360,14 +361,16 @@ func (x *LimitCheck) GetIsMet() bool {
 //
 // The elements are quadratic. Their nodes are the points, and then the middles of all edges, sorted by
 // their lower and then their higher point. A freedom is a row (node, k), with k from 0 to 5 for x, y, z, rx,
-// ry and rz.
+// ry and rz. In space the elements are trilinear cubes, whose nodes are the points alone.
 type PartMesh struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// Reals, [points, axes]: the corners [length].
 	Points *Array `protobuf:"bytes,1,opt,name=points,proto3" json:"points,omitempty"`
-	// Integers, [cells, axes + 1]: the points of each triangle, counterclockwise.
+	// Integers, [cells, 3]: the points of each triangle, counterclockwise. In space [cells, 8]: those of
+	// each cube's lower face in z, counterclockwise, and then of its upper one.
 	Cells *Array `protobuf:"bytes,2,opt,name=cells,proto3" json:"cells,omitempty"`
 	// 32-bit reals, [points]: the largest von Mises stress of all load cases, not averaged [force / length²].
+	// In space it is the mean at the centers of the cubes around the point.
 	VonMises *Array `protobuf:"bytes,3,opt,name=von_mises,json=vonMises,proto3" json:"von_mises,omitempty"`
 	// 32-bit reals, [points, 3]: the shape of buckling at the lowest factor of all, with a largest entry of 1.
 	// Absent if nothing buckles.

@@ -23,11 +23,11 @@ def has_made_up_units(problem: ModularContinuumProblem) -> bool:
 
 
 def lowest_buckling(case: LoadCaseCheck) -> tuple[float, str]:
-    """The factor, which is infinite if none is known, and the way in which the part buckles."""
+    """The factor, which is infinite if none is known, and the way in which a plate buckles."""
     in_plane = case.buckling_factor if case.HasField("buckling_factor") else math.inf
     if case.HasField("sideways_buckling_factor") and case.sideways_buckling_factor < in_plane:
         return case.sideways_buckling_factor, "sideways"
-    return in_plane, "in its plane"
+    return in_plane, "in its plane" if len(case.peak_stress_at) < 3 else ""
 
 
 def spelt_point(point: Sequence[float], check: PartCheck) -> str:
@@ -73,7 +73,8 @@ def _failures(
     factor, way = lowest_buckling(case)
     if factor < 1 and not problem.min_buckling_factor:
         remedy = "Set `min_buckling_factor`" + (", or raise `thickness`." if way == "sideways" else ".")
-        found.insert(0, f"{subject} buckles {way} at {_share(factor)} of its load{name}. {remedy}")
+        buckles = f"buckles {way}".rstrip()
+        found.insert(0, f"{subject} {buckles} at {_share(factor)} of its load{name}. {remedy}")
     case, name = max(cases, key=lambda entry: entry[0].peak_stress)
     strain = case.peak_stress / problem.material.youngs_modulus
     if strain > _YIELDING_STRAIN and not problem.max_stress:
@@ -90,7 +91,7 @@ def _broken(limit: LimitCheck, check: PartCheck, subject: str, name: str) -> str
     where = {
         "max_stress": f" at {spelt_point(case.peak_stress_at, check)}",
         "max_displacement": f" at {spelt_point(case.largest_displacement_at, check)}",
-        "min_buckling_factor": f" {lowest_buckling(case)[1]}",
+        "min_buckling_factor": f" {lowest_buckling(case)[1]}".rstrip(),
     }.get(limit.field, "")
     return (
         f"{subject} misses `{limit.field}` of {limit.limit:.4g} by {_share(_miss(limit))}{name}: "

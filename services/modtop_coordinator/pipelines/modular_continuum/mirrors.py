@@ -55,7 +55,7 @@ def _folded(table: Indices, turns: Indices, axes: list[int]) -> tuple[Indices, I
             signs = np.where(np.isin(np.arange(table.ndim), reversed_axes), -1, 1)
             mirror = (matrices(table.ndim) == np.diag(signs)).all(axis=(1, 2)).argmax()
             rank, kind, way = (
-                np.flip(t, [-1 - axis for axis in reversed_axes]) for t in (ranks, table, turns)
+                np.flip(t, tuple(-1 - axis for axis in reversed_axes)) for t in (ranks, table, turns)
             )
             types = np.where(rank < first, kind, types)
             ways = np.where(rank < first, composed(table.ndim)[mirror, way], ways)

@@ -92,7 +92,7 @@ def read_3mf(path: Path) -> tuple[Reals, float]:
     with _reading(path, "3MF"):
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             _Census(path).check(archive)
-        scene = threemf.load_3MF(io.BytesIO(data), postprocess=False)
+        scene = threemf.load_3MF(io.BytesIO(data), postprocess=False)  # type: ignore[no-untyped-call]
         meshes = [(scene["geometry"][item["geometry"]], item["matrix"]) for item in scene["graph"]]
         facets = _placed([(mesh["vertices"][mesh["faces"]], matrix) for mesh, matrix in meshes])
     if (unit := scene["metadata"]["units"].removesuffix("s")) not in _MILLIMETERS:

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from modtop._shared.array_types import Reals
+from modtop._shared.design_space import axes_of
 from modtop._shared.part_warnings import lowest_buckling
 from modtop._shared.quadratic_nodes import with_middles
 from modtop.arrays import unpack
@@ -35,7 +36,7 @@ def _write_deck(
 ) -> None:
     """Each load case is a static step and, if the check found it to buckle, a buckling step."""
     # CalculiX makes solids of plane elements, so one unit of thickness need not be in plane stress.
-    scale = 1.0 if problem.HasField("thickness") else _THIN * check.averaging_radius
+    scale = _THIN * check.averaging_radius if _is_a_slice(problem) else 1.0
     lines, has_weight = [*_model(problem, check, scale)], any(case.gravity for case in given.load_cases)
 
     def loads(case: int, share: float) -> list[str]:
@@ -50,7 +51,7 @@ def _write_deck(
             "*STEP",
             "*STATIC",
             *loads(i, 1),
-            "*NODE FILE, OUTPUT=2D",
+            "*NODE FILE, OUTPUT=2D" if axes_of(problem) == 2 else "*NODE FILE",
             "U",
             "*EL FILE",
             "S",
@@ -66,16 +67,23 @@ def _write_deck(
     path.write_text("\n".join(lines) + "\n", encoding="ascii")
 
 
+def _is_a_slice(problem: ModularContinuumProblem) -> bool:
+    return axes_of(problem) == 2 and not problem.HasField("thickness")
+
+
 def _model(problem: ModularContinuumProblem, check: PartCheck, scale: float) -> Iterator[str]:
-    nodes, elements = with_middles(unpack(check.mesh.points), unpack(check.mesh.cells))
+    nodes, elements, is_plane = unpack(check.mesh.points), unpack(check.mesh.cells), axes_of(problem) == 2
+    if is_plane:
+        nodes, elements = with_middles(nodes, elements)
+        nodes = np.pad(nodes, [(0, 0), (0, 1)])
     is_shell = all(case.HasField("sideways_buckling_factor") for case in check.load_cases)
     yield "*HEADING"
     yield "A part as modtop checked it, in the units of its problem"
-    if not problem.HasField("thickness"):
+    if _is_a_slice(problem):
         yield f"** There is no thickness. This is a slice of {scale:.5g}, with its share of the forces."
     yield "*NODE, NSET=NALL"
-    yield from (f"{k}, {x:.12g}, {y:.12g}, 0" for k, (x, y) in enumerate(nodes.tolist(), 1))
-    yield f"*ELEMENT, TYPE={'S6' if is_shell else 'CPS6'}, ELSET=PART"
+    yield from (f"{k}, {x:.12g}, {y:.12g}, {z:.12g}" for k, (x, y, z) in enumerate(nodes.tolist(), 1))
+    yield f"*ELEMENT, TYPE={'S6' if is_shell else 'CPS6' if is_plane else 'C3D8'}, ELSET=PART"
     yield from (f"{k}, {str(own)[1:-1]}" for k, own in enumerate((elements + 1).tolist(), 1))
     yield from _springs(check.mesh.springs, nodes, len(elements) + 1, _THIN * check.averaging_radius, scale)
     material = problem.material
@@ -86,10 +94,10 @@ def _model(problem: ModularContinuumProblem, check: PartCheck, scale: float) -> 
     ]
     yield from ["*DENSITY", f"{material.density:.12g}"] if material.density else []
     yield f"*{'SHELL' if is_shell else 'SOLID'} SECTION, ELSET=PART, MATERIAL=SOLID"
-    yield f"{problem.thickness or scale:.12g}"
+    yield from [f"{problem.thickness or scale:.12g}"] if is_plane else []
     yield "*BOUNDARY"
     held = unpack(check.mesh.held) + 1
-    yield from (f"{node}, {k}, {k}" for node, k in held.tolist() if is_shell or k <= 2)
+    yield from (f"{node}, {k}, {k}" for node, k in held.tolist() if is_shell or not is_plane or k <= 2)
 
 
 def _springs(
@@ -99,7 +107,7 @@ def _springs(
     pairs = zip(unpack(springs.freedoms).tolist(), unpack(springs.values).tolist(), strict=True)
     for i, ((node, axis), stiffness) in enumerate(pairs):
         name, numbers = f"SPRING{i}", range(len(nodes) + 8 * i + 1, len(nodes) + 8 * i + 9)
-        corners = np.append(nodes[node], 0) + side * _CUBE
+        corners = nodes[node] + side * np.roll(_CUBE, int(axis == 2), axis=1)
         yield f"*NODE, NSET={name}"
         yield from (
             f"{k}, {x:.12g}, {y:.12g}, {z:.12g}" for k, (x, y, z) in zip(numbers, corners, strict=True)
@@ -109,8 +117,7 @@ def _springs(
         yield f"*SOLID SECTION, ELSET={name}, MATERIAL={name}"
         yield from [
             "*BOUNDARY",
-            f"{name}, {2 - axis}",
-            f"{name}, 3",
+            *(f"{name}, {other + 1}" for other in range(3) if other != axis),
             *(f"{k}, {axis + 1}" for k in numbers[:4]),
         ]
         yield "*EQUATION"
@@ -125,5 +132,5 @@ def _forces(forces: MeshVector, share: float) -> list[str]:
 def _weight(case: LoadCase, share: float) -> list[str]:
     """A case without gravity gets one of 0: ccx 2.20 crashes in a buckling step that only removes it."""
     acceleration = math.hypot(*case.gravity)
-    x, y = np.divide(case.gravity, acceleration) if acceleration else (0, -1)
-    return ["*DLOAD, OP=NEW", f"PART, GRAV, {share * acceleration:.12g}, {x:.12g}, {y:.12g}, 0"]
+    x, y, z = np.divide([*case.gravity, 0][:3], acceleration) if acceleration else (0, -1, 0)
+    return ["*DLOAD, OP=NEW", f"PART, GRAV, {share * acceleration:.12g}, {x:.12g}, {y:.12g}, {z:.12g}"]

@@ -32,11 +32,14 @@ def check_lines(problem: ModularContinuumProblem, design: ModularContinuumResult
     lines = []
     for i, built in checked[:_MOST_STRUCTURES]:
         start = f"{structure_label(built.name, i)}: " if len(design.structures) > 1 else ""
-        figures = _in_brief(built.check) if has_made_up_units(problem) else _in_full(built.check)
+        if built.layers:
+            figures = _in_space(built.check, has_made_up_units(problem))
+        else:
+            figures = _in_brief(built.check) if has_made_up_units(problem) else _in_full(built.check)
         lines += [start + line for line in figures]
     if len(checked) > _MOST_STRUCTURES:
         lines.append(f"the report has the checks of {len(checked) - _MOST_STRUCTURES:,} more")
-    if coarse := [b.check for _, b in checked if _is_coarse(b.check)]:
+    if coarse := [b.check for _, b in checked if _is_coarse(b.check) and not b.layers]:
         tolerance = max(check.outline_tolerance for check in coarse)
         lines.append(f"checked on a coarse mesh, which follows the outlines within {tolerance:.2g}")
     limits = [limit for built in design.structures for limit in built.check.limits]
@@ -74,6 +77,21 @@ def _in_full(check: PartCheck) -> list[str]:
     ]
 
 
+def _in_space(check: PartCheck, is_made_up: bool) -> list[str]:
+    cases = check.load_cases
+    worst = max(cases, key=lambda case: case.peak_stress)
+    return [
+        f"{'with E = 1: ' if is_made_up else ''}peak stress "
+        f"{_placed(worst.peak_stress, worst.peak_stress_at, check)}; "
+        f"largest displacement {max(case.largest_displacement for case in cases):.4g}; "
+        f"buckling factor {_lowest(cases, 'buckling_factor')}"
+    ]
+
+
+def _is_in_space(check: PartCheck) -> bool:
+    return len(check.load_cases[0].peak_stress_at) == 3
+
+
 def _lowest(cases: Sequence[LoadCaseCheck], field: str) -> str:
     if not all(case.HasField(field) for case in cases):  # type: ignore[arg-type]
         return "unchecked"
@@ -103,6 +121,9 @@ def check_table(given: ContinuumStructure, check: PartCheck) -> list[Sequence[st
                 _lowest([found], "sideways_buckling_factor") + (buckling if is_sideways else ""),
             ]
         )
+    if _is_in_space(check):
+        rows[0] = (*_HEADINGS[:5], "Buckling factor")
+        return [[*row[:2], *row[3:6]] for row in rows]
     return rows
 
 
@@ -113,7 +134,17 @@ def _placed(stress: float, point: Sequence[float], check: PartCheck) -> str:
 def check_remarks(checks: Sequence[PartCheck]) -> list[str]:
     """How the figures were found, and what they leave out."""
     remarks = [words for check in checks for words in (*check.assumptions, *check.unchecked)]
-    if analyzed := [check for check in checks if check.load_cases]:
+    analyzed = [check for check in checks if check.load_cases]
+    if analyzed and _is_in_space(analyzed[0]):
+        remarks += [
+            f"The peak stress is the von Mises stress, averaged within {analyzed[0].averaging_radius:.3g} "
+            "of a point. The stress on the surface itself is not checked, and is higher in a notch.",
+            f"The mesh is the design's own solid cubes, of side {analyzed[0].mesh_size:.3g}, not the "
+            "smooth surface. In bending, a member of one or two cubes is too stiff, with too little stress.",
+            "The analysis is linear, for a perfect part whose joints are as strong as the rest. "
+            "A real part buckles earlier. This is no check against a design code.",
+        ]
+    elif analyzed:
         size = max(check.mesh_size for check in analyzed)
         tolerance = max(check.outline_tolerance for check in analyzed)
         remarks += [

@@ -6,6 +6,7 @@ import warnings
 from modtop.simp.v1 import existing_modules_pb2 as modtop_dot_simp_dot_v1_dot_existing__modules__pb2
 from modtop.simp.v1 import grouping_pb2 as modtop_dot_simp_dot_v1_dot_grouping__pb2
 from modtop.simp.v1 import simp_pb2 as modtop_dot_simp_dot_v1_dot_simp__pb2
+from modtop.simp.v1 import solid_check_pb2 as modtop_dot_simp_dot_v1_dot_solid__check__pb2
 
 GRPC_GENERATED_VERSION = '1.81.1'
 GRPC_VERSION = grpc.__version__
@@ -62,6 +63,11 @@ class SimpServiceStub:
                 request_serializer=modtop_dot_simp_dot_v1_dot_existing__modules__pb2.CheckPlansRequest.SerializeToString,
                 response_deserializer=modtop_dot_simp_dot_v1_dot_existing__modules__pb2.CheckPlansResponse.FromString,
                 _registered_method=True)
+        self.CheckSolid = channel.unary_unary(
+                '/modtop.simp.v1.SimpService/CheckSolid',
+                request_serializer=modtop_dot_simp_dot_v1_dot_solid__check__pb2.CheckSolidRequest.SerializeToString,
+                response_deserializer=modtop_dot_simp_dot_v1_dot_solid__check__pb2.CheckSolidResponse.FromString,
+                _registered_method=True)
         self.Analyze = channel.unary_unary(
                 '/modtop.simp.v1.SimpService/Analyze',
                 request_serializer=modtop_dot_simp_dot_v1_dot_simp__pb2.AnalyzeRequest.SerializeToString,
@@ -113,6 +119,13 @@ class SimpServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def CheckSolid(self, request, context):
+        """Finds the stress, displacement and buckling of a black-and-white design in space.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
     def Analyze(self, request, context):
         """Computes the objective of given densities.
         """
@@ -154,6 +167,11 @@ def add_SimpServiceServicer_to_server(servicer, server):
                     servicer.CheckPlans,
                     request_deserializer=modtop_dot_simp_dot_v1_dot_existing__modules__pb2.CheckPlansRequest.FromString,
                     response_serializer=modtop_dot_simp_dot_v1_dot_existing__modules__pb2.CheckPlansResponse.SerializeToString,
+            ),
+            'CheckSolid': grpc.unary_unary_rpc_method_handler(
+                    servicer.CheckSolid,
+                    request_deserializer=modtop_dot_simp_dot_v1_dot_solid__check__pb2.CheckSolidRequest.FromString,
+                    response_serializer=modtop_dot_simp_dot_v1_dot_solid__check__pb2.CheckSolidResponse.SerializeToString,
             ),
             'Analyze': grpc.unary_unary_rpc_method_handler(
                     servicer.Analyze,
@@ -302,6 +320,33 @@ class SimpService:
             '/modtop.simp.v1.SimpService/CheckPlans',
             modtop_dot_simp_dot_v1_dot_existing__modules__pb2.CheckPlansRequest.SerializeToString,
             modtop_dot_simp_dot_v1_dot_existing__modules__pb2.CheckPlansResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def CheckSolid(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/modtop.simp.v1.SimpService/CheckSolid',
+            modtop_dot_simp_dot_v1_dot_solid__check__pb2.CheckSolidRequest.SerializeToString,
+            modtop_dot_simp_dot_v1_dot_solid__check__pb2.CheckSolidResponse.FromString,
             options,
             channel_credentials,
             insecure,

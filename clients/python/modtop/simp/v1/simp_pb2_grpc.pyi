@@ -16,6 +16,7 @@ from grpc import aio as _aio
 from modtop.simp.v1 import existing_modules_pb2 as _existing_modules_pb2
 from modtop.simp.v1 import grouping_pb2 as _grouping_pb2
 from modtop.simp.v1 import simp_pb2 as _simp_pb2
+from modtop.simp.v1 import solid_check_pb2 as _solid_check_pb2
 import abc as _abc_1
 import grpc as _grpc
 import sys
@@ -53,6 +54,8 @@ class SimpServiceStub:
     """Finds a plan for modules that exist already."""
     CheckPlans: _grpc.UnaryUnaryMultiCallable[_existing_modules_pb2.CheckPlansRequest, _existing_modules_pb2.CheckPlansResponse]
     """Tells whether black-and-white modules carry the loads under given plans, and what hangs loose."""
+    CheckSolid: _grpc.UnaryUnaryMultiCallable[_solid_check_pb2.CheckSolidRequest, _solid_check_pb2.CheckSolidResponse]
+    """Finds the stress, displacement and buckling of a black-and-white design in space."""
     Analyze: _grpc.UnaryUnaryMultiCallable[_simp_pb2.AnalyzeRequest, _simp_pb2.AnalyzeResponse]
     """Computes the objective of given densities."""
     EstimateMemory: _grpc.UnaryUnaryMultiCallable[_simp_pb2.EstimateMemoryRequest, _simp_pb2.EstimateMemoryResponse]
@@ -73,6 +76,8 @@ class SimpServiceAsyncStub(SimpServiceStub):
     """Finds a plan for modules that exist already."""
     CheckPlans: _aio.UnaryUnaryMultiCallable[_existing_modules_pb2.CheckPlansRequest, _existing_modules_pb2.CheckPlansResponse]  # type: ignore[assignment]
     """Tells whether black-and-white modules carry the loads under given plans, and what hangs loose."""
+    CheckSolid: _aio.UnaryUnaryMultiCallable[_solid_check_pb2.CheckSolidRequest, _solid_check_pb2.CheckSolidResponse]  # type: ignore[assignment]
+    """Finds the stress, displacement and buckling of a black-and-white design in space."""
     Analyze: _aio.UnaryUnaryMultiCallable[_simp_pb2.AnalyzeRequest, _simp_pb2.AnalyzeResponse]  # type: ignore[assignment]
     """Computes the objective of given densities."""
     EstimateMemory: _aio.UnaryUnaryMultiCallable[_simp_pb2.EstimateMemoryRequest, _simp_pb2.EstimateMemoryResponse]  # type: ignore[assignment]
@@ -120,6 +125,14 @@ class SimpServiceServicer(metaclass=_abc_1.ABCMeta):
         context: _ServicerContext,
     ) -> _typing.Union[_existing_modules_pb2.CheckPlansResponse, _abc.Awaitable[_existing_modules_pb2.CheckPlansResponse]]:
         """Tells whether black-and-white modules carry the loads under given plans, and what hangs loose."""
+
+    @_abc_1.abstractmethod
+    def CheckSolid(
+        self,
+        request: _solid_check_pb2.CheckSolidRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_solid_check_pb2.CheckSolidResponse, _abc.Awaitable[_solid_check_pb2.CheckSolidResponse]]:
+        """Finds the stress, displacement and buckling of a black-and-white design in space."""
 
     @_abc_1.abstractmethod
     def Analyze(

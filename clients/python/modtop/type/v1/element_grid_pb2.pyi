@@ -66,7 +66,7 @@ class ElementGrid(_message.Message):
 
     @_builtins.property
     def element(self) -> Global___ElementOperators:
-        """More about the element. Required with `max_stress` and `min_buckling_factor`."""
+        """More about the element. Required with `max_stress` and `min_buckling_factor`, and by `CheckSolid`."""
 
     def __init__(
         self,

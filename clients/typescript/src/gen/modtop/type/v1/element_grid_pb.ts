@@ -62,7 +62,7 @@ export type ElementGrid = Message<"modtop.type.v1.ElementGrid"> & {
   structures: GridStructure[];
 
   /**
-   * More about the element. Required with `max_stress` and `min_buckling_factor`.
+   * More about the element. Required with `max_stress` and `min_buckling_factor`, and by `CheckSolid`.
    *
    * @generated from field: optional modtop.type.v1.ElementOperators element = 20;
    */

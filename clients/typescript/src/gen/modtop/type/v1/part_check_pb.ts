@@ -1,4 +1,5 @@
-// The check of a solid part as it gets made: a linear analysis on a mesh that is fitted to its outline.
+// The check of a solid part as it gets made: a linear analysis on a mesh that is fitted to its outline. In
+// space the mesh is the design's own solid cubes.
 //
 // Points and vectors have one entry for each axis of the part.
 
@@ -133,7 +134,7 @@ export type LoadCaseCheck = Message<"modtop.type.v1.LoadCaseCheck"> & {
   /**
    * The largest von Mises stress on the outline itself, not averaged [force / length²]. It leaves out what
    * is within `averaging_radius` of a sharp inner corner, or of the end of a load, support or spring, where
-   * the stress has no finite value. Unset if that leaves nothing.
+   * the stress has no finite value. Unset if that leaves nothing, and in space.
    *
    * @generated from field: optional double edge_stress = 5;
    */
@@ -237,7 +238,7 @@ export const LimitCheckSchema: GenMessage<LimitCheck> = /*@__PURE__*/
  *
  * The elements are quadratic. Their nodes are the points, and then the middles of all edges, sorted by
  * their lower and then their higher point. A freedom is a row (node, k), with k from 0 to 5 for x, y, z, rx,
- * ry and rz.
+ * ry and rz. In space the elements are trilinear cubes, whose nodes are the points alone.
  *
  * @generated from message modtop.type.v1.PartMesh
  */
@@ -250,7 +251,8 @@ export type PartMesh = Message<"modtop.type.v1.PartMesh"> & {
   points?: Array | undefined;
 
   /**
-   * Integers, [cells, axes + 1]: the points of each triangle, counterclockwise.
+   * Integers, [cells, 3]: the points of each triangle, counterclockwise. In space [cells, 8]: those of
+   * each cube's lower face in z, counterclockwise, and then of its upper one.
    *
    * @generated from field: modtop.type.v1.Array cells = 2;
    */
@@ -258,6 +260,7 @@ export type PartMesh = Message<"modtop.type.v1.PartMesh"> & {
 
   /**
    * 32-bit reals, [points]: the largest von Mises stress of all load cases, not averaged [force / length²].
+   * In space it is the mean at the centers of the cubes around the point.
    *
    * @generated from field: modtop.type.v1.Array von_mises = 3;
    */
