@@ -66,8 +66,17 @@ def mesh_of(manifold: Any) -> SurfaceMesh:
 
 def simplified(mesh: SurfaceMesh, tolerance: float) -> SurfaceMesh:
     """With fewer triangles, within about the tolerance. It stays as it is if nothing would be left."""
+    plain = _manifold(mesh).simplify(tolerance)
+    return mesh if plain.is_empty() else mesh_of(plain)
+
+
+def refined(mesh: SurfaceMesh, length: float) -> SurfaceMesh:
+    """The same surface, with edges cut to about the length."""
+    vertices, triangles = mesh_of(_manifold(((mesh[0] - mesh[0][0]) / length, mesh[1])).refine_to_length(1))
+    return mesh[0][0] + length * vertices, triangles
+
+
+def _manifold(mesh: SurfaceMesh) -> Any:
     from manifold3d import Manifold, Mesh64
 
-    solid = Manifold(Mesh64(np.ascontiguousarray(mesh[0]), np.ascontiguousarray(mesh[1], np.uint64)))
-    plain = solid.simplify(tolerance)
-    return mesh if plain.is_empty() else mesh_of(plain)
+    return Manifold(Mesh64(np.ascontiguousarray(mesh[0]), np.ascontiguousarray(mesh[1], np.uint64)))

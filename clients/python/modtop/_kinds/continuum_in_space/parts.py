@@ -11,6 +11,7 @@ from modtop._kinds._writers import write_3mf, write_csv, write_stl
 from modtop._kinds.continuum_in_space.element_faces import stepped_surface, without_pinches
 from modtop._kinds.continuum_in_space.layer_sheets import LayerSheets, top_and_front
 from modtop._kinds.continuum_in_space.prints import TURNS, Print, Prints, lean, module_name, prints_of
+from modtop._kinds.modular_continuum.calculix import write_decks
 from modtop._kinds.modular_continuum.made import Made
 from modtop._kinds.modular_continuum.reuse import write_reuse
 from modtop.type.v1.modular_continuum_pb2 import ModularContinuumProblem, ModularContinuumResult
@@ -24,6 +25,7 @@ def export(problem: Problem, result: Result, folder: Path) -> None:
     if not design.modules or result.outcome == OUTCOME_UNKNOWN:
         return
     write_reuse(problem, result, folder)
+    write_decks(given, design, folder)
     prints, scale = prints_of(given, design), given.millimeters_per_unit or 1.0
     parts, stepped, assemblies = (folder / name for name in ("parts", "parts-stepped", "assemblies"))
     for made in (parts, stepped, assemblies):

@@ -16,7 +16,7 @@ from modtop._kinds._scene import Solids
 from modtop._kinds._words import counted, structure_label
 from modtop._kinds.continuum_in_space.element_faces import by_axes, stepped_surface
 from modtop._kinds.continuum_in_space.prints import Prints, prints_of
-from modtop._kinds.continuum_in_space.shapes import surface_of
+from modtop._kinds.continuum_in_space.shapes import surface_of, surfaces_of
 from modtop._kinds.continuum_in_space.signs import ROLLER_COLOR, held_axes, signs_of
 from modtop._kinds.continuum_in_space.view import (
     FROM_BEHIND,
@@ -119,7 +119,7 @@ def _regions(structure: ContinuumStructure, bounds: Reals) -> list[Body]:
     return [
         Body("region", (vertices.clip(*reach), triangles), color)
         for regions, color in ((structure.solid, _SOLID_REGION), (structure.void, _VOID_REGION))
-        for vertices, triangles in (surface_of(region, bounds) for region in regions)
+        for vertices, triangles in surfaces_of(regions, structure, bounds)
     ]
 
 

@@ -1,5 +1,7 @@
 """A design space and its regions as triangles, in the problem's coordinates."""
 
+from collections.abc import Iterable, Iterator
+
 import numpy as np
 import shapely
 from manifold3d import CrossSection, Manifold
@@ -7,12 +9,26 @@ from manifold3d import CrossSection, Manifold
 from modtop._kinds._meshes import SurfaceMesh, mesh_of, rod
 from modtop._kinds.continuum_in_space.element_faces import stepped_surface
 from modtop._shared.array_types import Reals
-from modtop._shared.design_space import contours_of
+from modtop._shared.design_space import contours_of, mirrored_axes
 from modtop._shared.tables import positions
 from modtop.arrays import unpack
-from modtop.type.v1.modular_continuum_pb2 import DesignSpace, PlaneRegion
+from modtop.type.v1.modular_continuum_pb2 import ContinuumStructure, DesignSpace, PlaneRegion
 
 _SIDES = 96  # of a circle, which is then true to a two-thousandth of its radius
+
+
+def surfaces_of(
+    regions: Iterable[PlaneRegion], structure: ContinuumStructure, bounds: Reals
+) -> Iterator[SurfaceMesh]:
+    """With their images in the structure's `mirror`."""
+    for region in regions:
+        images = [surface_of(region, bounds)]
+        for normal in np.eye(3, dtype=bool)[mirrored_axes(structure)]:
+            images += [
+                (np.where(normal, bounds.sum(axis=0) - vertices, vertices), triangles[:, ::-1])
+                for vertices, triangles in images
+            ]
+        yield from images
 
 
 def surface_of(shape: PlaneRegion | DesignSpace, bounds: Reals) -> SurfaceMesh:

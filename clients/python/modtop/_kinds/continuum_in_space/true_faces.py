@@ -12,7 +12,7 @@ import numpy as np
 
 from modtop._kinds._meshes import normals_of
 from modtop._kinds._places import corners_of
-from modtop._kinds.continuum_in_space.shapes import surface_of
+from modtop._kinds.continuum_in_space.shapes import surface_of, surfaces_of
 from modtop._kinds.continuum_in_space.smoothing import TrueFaces, keys_of
 from modtop._shared.array_types import Flags, Indices, Reals
 from modtop._shared.orientations import matrices
@@ -26,8 +26,9 @@ def true_faces(structure: ContinuumStructure, solid: Flags, origin: Reals, size:
     """For the structure's `solid` elements [x, y, z], which are `size` wide."""
     padded, bounds = np.pad(solid, 1), np.array([origin, origin + size * np.array(solid.shape)])
     found = [TrueFaces()]
-    for shape in [*[structure.domain] * structure.HasField("domain"), *structure.solid, *structure.void]:
-        vertices, triangles = surface_of(shape, bounds)  # type: ignore[arg-type]
+    domain = [surface_of(structure.domain, bounds)] if structure.HasField("domain") else []
+    regions = surfaces_of([*structure.solid, *structure.void], structure, bounds)
+    for vertices, triangles in itertools.chain(domain, regions):
         found += _crossed(((vertices - origin) / size)[triangles], padded)
     drawn = united(found)
     acting: list[Any] = [place for case in structure.load_cases for place in (*case.loads, *case.outputs)]

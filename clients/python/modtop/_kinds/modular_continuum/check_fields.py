@@ -1,5 +1,6 @@
 """A check's stress and buckling mode: as pictures, and on the design's grid."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -25,11 +26,28 @@ from modtop.type.v1.problem_pb2 import Problem, Result
 
 _MOST_DRAWN = 4  # structures
 _LARGEST_MOTION = 0.05  # of the structure's size
-_ON_THE_SCALE = 0.995  # of the points, so that a singular stress does not leave all others dark
-_STRESS_COLORS = colormaps["viridis"].with_extremes(over="#ff1744")
+ON_THE_SCALE = 0.995  # of the points, so that a singular stress does not leave all others dark
+STRESS_COLORS = colormaps["viridis"].with_extremes(over="#ff1744")
 
 
 def findings(problem: Problem, result: Result) -> Findings | None:
+    given = problem.modular_continuum
+
+    def figures(index: int, name: str, check: PartCheck) -> list[tuple[str, Figure]]:
+        modes = (
+            [_mode_figure(name, given.structures[index], check)]
+            if check.mesh.HasField("buckling_mode")
+            else []
+        )
+        return [_stress_figure(name, check, given.max_stress), *modes]
+
+    return findings_with(figures, problem, result)
+
+
+def findings_with(
+    figures: Callable[[int, str, PartCheck], list[tuple[str, Figure]]], problem: Problem, result: Result
+) -> Findings | None:
+    """`figures` draws a structure's check, given its index and its name."""
     given, built = problem.modular_continuum, result.modular_continuum.structures
     if not any(structure.HasField("check") for structure in built):
         return None
@@ -40,9 +58,7 @@ def findings(problem: Problem, result: Result) -> Findings | None:
         name = structure_label(structure.name, i)
         found.tables.append((name, check_table(structure, check)))
         if len(found.tables) <= _MOST_DRAWN:
-            found.figures.append(_stress_figure(name, check, given.max_stress))
-            if check.mesh.HasField("buckling_mode"):
-                found.figures.append(_mode_figure(name, structure, check))
+            found.figures.extend(figures(i, name, check))
     return found
 
 
@@ -54,9 +70,9 @@ def _stress_figure(name: str, check: PartCheck, limit: float) -> tuple[str, Figu
         _triangles(points, cells),
         stresses,
         shading="gouraud",
-        cmap=_STRESS_COLORS,
+        cmap=STRESS_COLORS,
         vmin=0,
-        vmax=limit or np.quantile(stresses, _ON_THE_SCALE),
+        vmax=limit or np.quantile(stresses, ON_THE_SCALE),
     )
     axes.plot(*worst.peak_stress_at, "o", ms=14, mfc="none", mec="#ff1744", mew=1.5, clip_on=False)
     color_bar(figure, shades, extend="max")
