@@ -12,12 +12,13 @@ import pytest
 import trimesh
 
 import modtop
-from modtop._kinds import meshes_of, summary_of
+from modtop._kinds import findings_of, meshes_of, summary_of, with_check_fields
 from modtop._kinds._meshes import rod
 from modtop._kinds._perspective import Camera, render
 from modtop._report.plots import png
 from modtop.arrays import pack
 from modtop.type.v1.outcome_pb2 import OUTCOME_UNKNOWN
+from modtop.type.v1.part_check_pb2 import PartCheck
 from tests.support.browser import probed
 from tests.support.made_up_solids import centers, made_up, made_up_whole
 from tests.support.problems import AWKWARD_NAME
@@ -160,6 +161,26 @@ def test_the_grid_has_right_handed_cubes_and_the_displacements(all_ways):
     assert np.allclose(grid.point_data["displacement_0"], (grid.points - CORNER) / SIDE)
     (coarse,) = meshes_of(modtop.load_result(all_ways), 48 * 27)
     assert (len(coarse.cells), coarse.cell_data["density"].mean()) == pytest.approx((48 * 27, ARMS.mean()))
+
+
+def test_the_checks_fields_reach_the_grid_and_the_report():
+    result = made_up(ARMS[None], np.zeros((1, 1, 1), int), module_size=SIDE)
+    (grid,) = meshes_of(result, 1000)
+    nodes = np.unique(grid.cells[grid.cell_data["solid"]])
+    points = grid.points[nodes]
+    mesh = {
+        "points": pack(points),
+        "von_mises": pack(1 + points[:, 0]),
+        "buckling_mode": pack(points[:, ::-1] ** 2),
+    }
+    case = {"peak_stress": 1, "peak_stress_at": [0, 0, 0], "buckling_factor": 7}
+    check = PartCheck(mesh_size=SIDE / 8, averaging_radius=SIDE / 4, mesh=mesh, load_cases=[case])
+    result.modular_continuum.structures[0].check.CopyFrom(check)
+    fields = with_check_fields(result, [grid])[0].point_data
+    assert fields["von_mises"][nodes] == pytest.approx(1 + points[:, 0])
+    assert fields["buckling_mode"][nodes] == pytest.approx(points[:, ::-1] ** 2)
+    assert np.count_nonzero(fields["von_mises"]) == len(nodes)
+    assert "first buckling mode, at 7 times" in findings_of(result).figures[1][0]
 
 
 def test_the_report_turns_and_explodes_the_assembly_in_a_browser(all_ways):

@@ -77,6 +77,26 @@ def test_cubes_meet_in_flat_faces_of_the_same_outline_and_area():
     assert (outlines[0] % 1).any()
 
 
+def test_cubes_that_touch_by_the_corners_of_their_faces_still_do():
+    modules = np.zeros((2, 10, 10, 10), bool)
+    modules[0, :, 1:5, 1:5] = modules[1, :, 4:9, 4:9] = True
+    result = made_up(modules, np.arange(2).reshape(2, 1, 1))
+    parts = prints.prints_of(result.problem.modular_continuum, result.modular_continuum).parts
+    one, other = (
+        Manifold(Mesh64(np.roll(part.surface[0], -1, axis=1), part.surface[1].astype(np.uint64))).slice(x)
+        for part, x in zip(parts, (10 - 1e-6, 1e-6), strict=True)
+    )
+    assert (one ^ other).area() >= 0.99
+
+
+def test_a_region_is_kept_in_its_mirror_image_too():
+    structure = {"mirror": ["x"], "void": [{"between": [[2.3, 2, -1], [5.2, 6, 9]]}]}
+    solid = np.ones((16, 8, 8), bool)
+    solid[2:5, 2:6] = solid[11:14, 2:6] = False
+    mesh = printed(made_up_whole(solid, 8, structure))
+    assert [face_area(mesh, 0, x) for x in (2.3, 5.2, 10.8, 13.7)] == pytest.approx([32] * 4)
+
+
 def test_a_part_keeps_the_true_faces_of_its_design_space_and_of_a_bore():
     corner, at = np.array([-31.0, 500.0, 0.0]), centers(24, 16, 8)
     outline = np.array([[0, 0], [23.7, 0], [23.7, 6.2], [0, 15.6]])

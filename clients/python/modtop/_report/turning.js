@@ -86,7 +86,7 @@ function bringToLife(figure) {
   let around = 0.55;
   let above = 0.4;
   const [halfWidth, halfHeight, halfDepth] = scene.halfSizes;
-  const tallness = 0.2 + halfHeight * Math.cos(above) + Math.hypot(halfWidth, halfDepth) * Math.sin(above);
+  const tallness = 0.26 + halfHeight * Math.cos(above) + Math.hypot(halfWidth, halfDepth) * Math.sin(above);
 
   function draw() {
     const [width, height] = [canvas.clientWidth, canvas.clientHeight].map((size) => Math.round(size * devicePixelRatio));

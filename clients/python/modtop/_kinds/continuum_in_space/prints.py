@@ -6,11 +6,12 @@ from dataclasses import dataclass, field
 from functools import lru_cache
 
 import numpy as np
+from matplotlib.colors import to_hex, to_rgb
 
 from modtop._kinds._meshes import Body, SurfaceMesh, simplified
 from modtop._kinds.continuum_in_space.element_faces import by_axes, stepped_surface
 from modtop._kinds.continuum_in_space.smoothing import TrueFaces, smooth_surface
-from modtop._kinds.continuum_in_space.true_faces import in_modules, true_faces, united
+from modtop._kinds.continuum_in_space.true_faces import in_modules, small_joints, true_faces, united
 from modtop._kinds.modular_continuum.made import Made
 from modtop._shared.array_types import Flags, Indices, Reals
 from modtop._shared.orientations import assembled, matrices
@@ -22,6 +23,7 @@ _COLORS = (
     *("#7fb3e0", "#f2b36b", "#8fce8a", "#c7a4dd", "#efdc72", "#7fd4cf"),
     *("#ec9a94", "#c2ab8f", "#b9c4cc", "#f3b6d6", "#bcd16a", "#9a9ee8"),
 )
+_MIRRORED_SHADE = 0.75
 _MOST_TRIANGLES = 300_000  # of a part, beyond which it is simplified
 _TOLERANCE = 0.2  # of that, in elements
 _FLAT = 1e-6
@@ -114,13 +116,15 @@ class Prints:
         ]
         kept = defaultdict[int, list[TrueFaces]](lambda: [TrueFaces()])
         for index, (plan, ways) in enumerate([] if self._given.HasField("module_set") else tables):
-            for number, faces in in_modules(self._elements(index)[1], plan, ways, n).items():
+            solid, own = self._elements(index)
+            for number, faces in in_modules(united([own, small_joints(solid, n)]), plan, ways, n).items():
                 kept[number].append(faces)
         for rank, number in enumerate(made.numbers):
             solid, color = by_axes(made.solid[number]), _COLORS[rank % len(_COLORS)]
             vertices, triangles = lean(smooth_surface(solid, united(kept[number]), is_module=True))
             for is_mirrored in (False, True):
                 if is_mirrored:
+                    color = to_hex(_MIRRORED_SHADE * np.array(to_rgb(color)))
                     solid, vertices, triangles = (
                         solid[:, :, ::-1],
                         vertices * [1, 1, -1] + [0, 0, n],

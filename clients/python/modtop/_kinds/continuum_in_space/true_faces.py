@@ -9,6 +9,7 @@ from dataclasses import astuple
 from typing import Any
 
 import numpy as np
+from scipy import ndimage
 
 from modtop._kinds._meshes import normals_of
 from modtop._kinds._places import corners_of
@@ -20,6 +21,7 @@ from modtop._shared.scanning import crossings
 from modtop.type.v1.modular_continuum_pb2 import ContinuumStructure
 
 _ROUNDING = 1e-3
+_SMALL_JOINT = 6  # elements
 
 
 def true_faces(structure: ContinuumStructure, solid: Flags, origin: Reals, size: float) -> TrueFaces:
@@ -93,6 +95,19 @@ def _crossed(facets: Reals, padded: Flags) -> Iterator[TrueFaces]:
                     np.column_stack([u + 0.5, v + 0.5, z])[at][:, back] for z in (level, w + 0.5)
                 )
                 yield TrueFaces(squares, points, normals[facet[at]])
+
+
+def small_joints(solid: Flags, n: int) -> TrueFaces:
+    """Pins the patches of few elements in which cubes touch, since rounded corners might miss each other."""
+    pins = [np.empty((0, 3))]
+    for axis in range(3):
+        table = np.moveaxis(solid, axis, 0)
+        for level in range(n, len(table), n):
+            patches, _ = ndimage.label(table[level - 1] & table[level])
+            is_small = (patches > 0) & (np.bincount(patches.ravel())[patches] <= _SMALL_JOINT)
+            corners = np.argwhere(is_small)[:, None] + [(0, 0), (0, 1), (1, 0), (1, 1)]
+            pins.append(np.insert(corners.reshape(-1, 2), axis, level, axis=1).astype(np.float64))
+    return TrueFaces(pins=np.unique(np.concatenate(pins), axis=0))
 
 
 def in_modules(kept: TrueFaces, plan: Indices, orientations: Indices, n: int) -> dict[int, TrueFaces]:
