@@ -2,9 +2,11 @@
 
 import numpy as np
 import pytest
+import trimesh
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
+import modtop
 from modtop._shared.orientations import assembled
 from modtop._shared.tables import table
 from modtop.arrays import unpack
@@ -14,6 +16,19 @@ from tests.simp.cubes import CORNERS, cube_stiffness
 from tests.support.continua import beam, block, problem, solid_of
 
 SIMP = {"max_iterations": 20, "gray_start": 5, "gray_growth": 1.06}
+FROM_CAD = """
+modular_continuum:
+  module_size: 1
+  elements_per_side: 4
+  non_modular: true
+  material: {youngs_modulus: 1}
+  volume_fraction: 0.4
+  simp: {max_iterations: 60}
+  structures:
+    - domain: {file: part.stl}
+      supports: [{between: [[-500.1, 0, 0], [-500.1, 99, 99]], fix: [x, y, z]}]
+      load_cases: [{loads: [{along: [[-497.35, 20, 7], [-497.35, 20, 8]], force: [0, -1, 0]}]}]
+"""
 
 
 def cubes(*structures, **changes):
@@ -128,6 +143,18 @@ def test_a_plane_domain_is_mirrored_about_its_own_middle(client):
     assert result.modular_continuum.structures[0].origin == [9.75, 0]
     assert result.outcome == OUTCOME_FEASIBLE
     assert np.array_equal(solid_of(result), np.fliplr(solid_of(result)))
+
+
+def test_a_part_from_cad_comes_back_in_its_own_coordinates(client, tmp_path):
+    corner = np.array([-500.1, 20, 7])
+    trimesh.creation.box(bounds=[corner, np.add(corner, [2.75, 1.5, 1])]).export(tmp_path / "part.stl")
+    (tmp_path / "part.yaml").write_text(FROM_CAD)
+    result = client.solve(modtop.load_problem(tmp_path / "part.yaml"))
+    built, solid = result.modular_continuum.structures[0], solid_in_space(result)
+    assert built.origin == corner.tolist() and not solid[11:].any() and not solid[:, 6:].any()
+    assert 0.38 < built.check.volume / (2.75 * 1.5) <= 0.4
+    assert built.check.load_cases[0].compliance == pytest.approx(compliance(solid[:11], [0, -1, 0]), rel=1e-5)
+    assert built.check.load_cases[0].largest_displacement_at[0] == pytest.approx(-497.35)
 
 
 @pytest.mark.parametrize(
