@@ -114,3 +114,14 @@ def test_the_lightest_part_uses_its_limit(client, case, limits):
 
 def test_a_limit_that_the_full_solid_misses_is_infeasible(client):
     assert lightest(client, {"max_displacement": 0.01}).outcome == OUTCOME_INFEASIBLE
+
+
+def test_existing_cubes_are_checked_though_one_is_left_over(client):
+    modules = [{"layers": [["#.", ".."]] * 2}, {"layers": [["##", "##"]] * 2}]
+    structure = block(2, 1, 1, plan=[[1, 1]])
+    given = problem(
+        structure, elements_per_side=2, module_set={"modules": modules}, volume_fraction=1, simp={}
+    )
+    built = client.solve(given).modular_continuum
+    (case,) = built.structures[0].check.load_cases
+    assert case.compliance == pytest.approx(built.thresholded_objective, rel=1e-6)

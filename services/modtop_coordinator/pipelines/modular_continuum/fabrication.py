@@ -65,7 +65,8 @@ def add_verdict(problem: ModularContinuumProblem, check: FabricationCheck, resul
     ):
         if problem.HasField("min_feature_size"):
             built.thinnest_wall, built.thinnest_gap = h * found.thinnest_wall, h * found.thinnest_gap
-        if places := (h * unpack(found.thin_places)).tolist():
+        origin = list(built.origin) or 0
+        if places := [(h * steps + origin).tolist() for steps in unpack(found.thin_places)]:
             for place in places:
                 built.thin_places.add(coordinates=place)
             named = [f"({', '.join(f'{x:.4g}' for x in place)})" for place in places[:_MOST_NAMED]]

@@ -11,6 +11,7 @@ from modtop.simp.v1.solid_check_pb2 import CheckSolidRequest, CheckSolidResponse
 from modtop.type.v1.modular_continuum_pb2 import ModularContinuumResult
 from modtop.type.v1.part_check_pb2 import PartCheck
 from modtop.type.v1.problem_pb2 import Result
+from modtop_coordinator.pipelines.modular_continuum.plans import Plan
 from modtop_coordinator.pipelines.modular_continuum.study import Study
 
 
@@ -21,22 +22,21 @@ async def check_parts(
 
     A failure is no error. Its checks then have no load cases, and no elements are listed as overstressed.
     """
-    plans = [pack(table(s.plan, s.layers)) for s in built.structures]
-    turns = [pack(table(s.plan_orientations, s.layers)) for s in built.structures if s.plan_orientations]
+    plan = Plan(
+        [table(s.plan, s.layers) for s in built.structures],
+        turns=[table(s.plan_orientations, s.layers) for s in built.structures if s.plan_orientations],
+    )
     try:
         if study.axes == 3:
-            request = CheckSolidRequest(plans=plans, orientations=turns, list_above=list_above)
-            response = await _check_cubes(study, built, request)
+            response = await _check_cubes(study, built, plan, list_above)
         else:
-            plates = CheckPartsRequest(
+            request = CheckPartsRequest(
                 problem=study.problem,
                 modules=[module.shape for module in built.modules],
-                plans=plans,
-                orientations=turns,
                 list_above=list_above,
                 skip_buckling=skip_buckling,
             )
-            response = await study.job.call(plates, CheckPartsResponse)
+            response = await study.job.call(plan.fill(request), CheckPartsResponse)
     except Cancelled:
         raise
     except ModtopError as error:
@@ -48,13 +48,18 @@ async def check_parts(
 
 
 async def _check_cubes(
-    study: Study, built: ModularContinuumResult, request: CheckSolidRequest
+    study: Study, built: ModularContinuumResult, plan: Plan, list_above: float
 ) -> CheckPartsResponse:
-    """simp checks them, since it has the solver for space."""
-    request.model.CopyFrom(study.model.grid)
-    request.solid.CopyFrom(pack([unpack(m.densities) >= np.float64(built.threshold) for m in built.modules]))
-    request.origins.CopyFrom(pack([list(structure.origin) or [0.0] * 3 for structure in built.structures]))
-    checked = await study.job.call(request, CheckSolidResponse)
+    """simp checks them, since it has the solver for space. It takes only the modules that are placed."""
+    placed = np.unique(plan.placed)
+    tables = [np.where(types >= 0, np.searchsorted(placed, types), -1) for types in plan.tables]
+    request = CheckSolidRequest(
+        model=study.model.grid,
+        solid=pack([unpack(built.modules[k].densities) >= np.float64(built.threshold) for k in placed]),
+        origins=pack([list(structure.origin) or [0.0] * 3 for structure in built.structures]),
+        list_above=list_above,
+    )
+    checked = await study.job.call(Plan(tables, turns=plan.turns).fill(request), CheckSolidResponse)
     overstressed = [
         OverstressedElements(elements=over.elements, stress_ratios=over.stress_ratios)
         for over in checked.overstressed

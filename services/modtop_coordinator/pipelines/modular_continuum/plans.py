@@ -1,21 +1,26 @@
 """Plans, and the ways between a density for each cell and one for each module type."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, MutableSequence, Sequence
 from dataclasses import dataclass, replace
-from typing import Self, TypeVar
+from typing import Protocol, Self, TypeVar
 
 import numpy as np
 
 from modtop._shared.array_types import Flags, Indices, Reals
 from modtop._shared.orientations import inverse, laid
 from modtop.arrays import pack, unpack
-from modtop.fe_assembly.v1.modular_continuum_pb2 import TraceModulesRequest
-from modtop.simp.v1.simp_pb2 import AnalyzeRequest, EstimateMemoryRequest, MakeSolidRequest, OptimizeRequest
 from modtop.tiling.v1.module_plans_pb2 import ModulePlan
+from modtop.type.v1.array_pb2 import Array
 
-_Placing = TypeVar(
-    "_Placing", AnalyzeRequest, EstimateMemoryRequest, MakeSolidRequest, OptimizeRequest, TraceModulesRequest
-)
+
+class _Request(Protocol):
+    @property
+    def plans(self) -> MutableSequence[Array]: ...
+    @property
+    def orientations(self) -> MutableSequence[Array]: ...
+
+
+_Placing = TypeVar("_Placing", bound=_Request)
 
 
 @dataclass(frozen=True)
