@@ -24,7 +24,7 @@ def enclosed_voids(solid: Flags) -> tuple[Reals, Indices]:
     inside = labels > 1
     _, first, sizes = np.unique(labels[inside], return_index=True, return_counts=True)
     order = np.argsort(-sizes, kind="stable")
-    return np.argwhere(inside)[first[order], ::-1] - 0.5, sizes[order]
+    return np.asarray(np.argwhere(inside)[first[order], ::-1] - 0.5, np.float64), sizes[order]
 
 
 def hinges(solid: Flags) -> Indices:

@@ -62,7 +62,7 @@ class GuidedExchanges:
     def __init__(self, analysis: SimpAnalysis, contacts: Contacts, supply: Supply, deadline: float) -> None:
         self._analysis, self._contacts, self._supply, self._deadline = analysis, contacts, supply, deadline
         self._most_analyses = int(np.clip(_WORK / analysis.model.elements, *_ANALYSES))
-        self._amounts = self._blurred(1.0 * supply.pictures) + _TRACE
+        self._amounts = self._blurred(supply.pictures.astype(np.float64)) + _TRACE
         self._units = np.append(supply.pictures[0].size, np.ones(len(supply.stock)))
         self.best: Indices | None = None
         self.plan, self.analyses = np.empty(0, np.int64), 0
@@ -95,7 +95,7 @@ class GuidedExchanges:
         self.analyses += 1
         warm_start = former.objective.warm_start if former else None
         objective = Objective(
-            self._analysis.equilibrium(1.0 * supply.pictures[plan], 1, _TOLERANCE, warm_start)
+            self._analysis.equilibrium(supply.pictures[plan].astype(np.float64), 1, _TOLERANCE, warm_start)
         )
         loose, is_held = contacts.loose_elements(plan), contacts.carries_loads(plan)
         merit = objective.value + _TIDINESS * abs(objective.value) * loose.sum() / max(supply.volume, 1)
@@ -163,6 +163,5 @@ class GuidedExchanges:
 
     def _blurred(self, fields: Reals) -> Reals:
         """[count, n³]: fields [count, n, n, n], each smoothed within its cell."""
-        return ndimage.gaussian_filter(fields, _BLUR * fields.shape[1], axes=(1, 2, 3)).reshape(
-            len(fields), -1
-        )
+        blurred: Reals = ndimage.gaussian_filter(fields, _BLUR * fields.shape[1], axes=(1, 2, 3))
+        return blurred.reshape(len(fields), -1)

@@ -5,6 +5,7 @@ around a node make a pattern, in which the one at (i, j, k) is bit i + 2j + 4k.
 """
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import ndimage
 
 from modtop._shared.array_types import Flags, Indices, Reals
@@ -42,7 +43,7 @@ _FLIPS_LEFT = _flips_left()
 
 def pinched_nodes(filled: Flags) -> tuple[Indices, Indices]:
     """[pinches, 3] and [pinches]: the index of the first cube around each pinched node, and its pattern."""
-    patterns = filled.astype(np.uint8)
+    patterns: NDArray[np.integer] = filled.astype(np.uint8)
     patterns = patterns[:, :, :-1] | patterns[:, :, 1:] << 1
     patterns = patterns[:, :-1] | patterns[:, 1:] << 2
     patterns = patterns[:-1] | patterns[1:] << 4
