@@ -87,6 +87,14 @@ def test_regions_hold_in_mirrored_cubes_of_a_given_plan(client):
     assert table(result.modular_continuum.structures[0].plan).tolist() == plan
 
 
+def test_a_loaded_face_is_solid_from_the_start_so_that_the_repair_loses_little(client):
+    deck = {"loads": [{"between": [[0, 1, 0], [3, 1, 1]], "force": [0, -1, 0]}]}
+    part = cantilever(3, 1, 1, load_cases=[deck])
+    result = client.solve(problem(part, max_module_types=2, orientations="turns", volume_fraction=0.45))
+    assert solid_of(result)[:, -1].all() and result.modular_continuum.elements_added <= 6
+    assert not any("gray design reached" in note for note in result.notes)
+
+
 def test_walls_keep_their_size_across_the_joints(client):
     fields = {"max_module_types": 2, "orientations": "turns", "volume_fraction": 0.5, "min_feature_size": 0.5}
     result = client.solve(problem(cantilever(3, 2, 1), **fields))
@@ -127,6 +135,14 @@ def test_cubes_that_meet_by_edges_alone_carry_nothing(client):
     part = cantilever(3, 1, 1, plan=[[0, 1, 2]])
     result = client.solve(from_set(part, *({"layers": m} for m in (*rails, FULL)), volume_fraction=1))
     assert result.outcome == OUTCOME_UNKNOWN and "do not touch" in result.notes[0]
+
+
+def test_an_edge_that_is_all_that_two_members_share_is_reported(client):
+    low, high = [["....", "####", "....", "####"]] * 4, [["####", ".#..", ".#..", "####"]] * 4
+    part = cantilever(2, 1, 1, plan=[[0, 1]])
+    result = client.solve(from_set(part, {"layers": low}, {"layers": high}, volume_fraction=1))
+    hinges = [point.coordinates for point in result.modular_continuum.structures[0].shape.hinges]
+    assert hinges == [[1, 0.75, z] for z in (0, 0.25, 0.5, 0.75, 1)]
 
 
 @pytest.mark.parametrize(

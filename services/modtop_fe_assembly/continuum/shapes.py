@@ -7,6 +7,7 @@ import numpy as np
 from scipy import ndimage
 
 from modtop._shared.array_types import Flags, Indices, Reals
+from modtop_runtime.pinches import IS_HINGED, pinched_nodes
 
 HEADINGS = np.array([[1, 0], [0, 1], [-1, 0], [0, -1]])
 # How far the outline stops short of a hinge. The neck is then √2 times as wide.
@@ -28,7 +29,13 @@ def enclosed_voids(solid: Flags) -> tuple[Reals, Indices]:
 
 
 def hinges(solid: Flags) -> Indices:
-    """[count, 2]: the nodes at which exactly two solid elements meet, across a diagonal."""
+    """[count, 2]: the nodes at which exactly two solid elements meet, across a diagonal.
+
+    In space [count, 3]: those around which the solid elements are not all joined by faces.
+    """
+    if solid.ndim == 3:
+        places, patterns = pinched_nodes(np.pad(solid[:, ::-1], 1))
+        return places[IS_HINGED[patterns], ::-1]
     upright = solid[::-1].T
     diagonals_even = (upright[1:, 1:] == upright[:-1, :-1]) & (upright[1:, :-1] == upright[:-1, 1:])
     return np.argwhere(diagonals_even & (upright[1:, 1:] != upright[1:, :-1])) + 1

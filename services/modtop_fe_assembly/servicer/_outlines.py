@@ -11,6 +11,7 @@ from modtop._shared.tables import point_messages
 from modtop.arrays import pack
 from modtop.errors import InvalidInput, Violations
 from modtop.fe_assembly.v1 import modular_continuum_pb2 as pb
+from modtop.type.v1.mechanics_pb2 import Point
 from modtop.type.v1.modular_continuum_pb2 import (
     AssemblyShape,
     EnclosedVoid,
@@ -51,8 +52,7 @@ def traced(request: pb.TraceModulesRequest, call: Call) -> pb.TraceModulesRespon
     origins = [origin_of(given, request.module_size) for given in request.structures]
     for structure, origin in zip(structures, origins or np.zeros((len(structures), 2)), strict=True):
         solid = assembled(modules, structure.plan, structure.orientations)
-        hinges = shapes.hinges(solid)
-        on_borders = point_messages(origin + spacing * hinges[(hinges % n == 0).any(axis=1)])
+        on_borders = _hinges_on_borders(solid, n, spacing, origin)
         shape = AssemblyShape(pieces=shapes.count_pieces(solid), hinges=on_borders)
         if request.non_modular and solid.any():
             whole = designs.smooth_whole(modules, structure)
@@ -81,18 +81,26 @@ def _measured_cubes(request: pb.TraceModulesRequest, modules: Flags, call: Call)
         response.modules.add(
             volume=spacing**3 * int(solid.sum()),
             pieces=shapes.count_pieces(solid),
+            hinges=point_messages(np.multiply(spacing, shapes.hinges(solid))),
             enclosed_voids=_enclosed_voids(solid, spacing, np.zeros(3)),
         )
     for i, (plan, turns) in enumerate(_plans(request, modules, call)):
+        if request.structures and axes_of(request.structures[i]) == 2:
+            raise InvalidInput.at(f"structures[{i}]", "is plane, but the modules are cubes")
+        origin = origin_of(request.structures[i], request.module_size) if request.structures else np.zeros(3)
         solid = assembled(modules, plan, turns)
-        shape = response.assemblies.add(pieces=shapes.count_pieces(solid))
+        shape = response.assemblies.add(
+            pieces=shapes.count_pieces(solid),
+            hinges=_hinges_on_borders(solid, modules.shape[1], spacing, origin),
+        )
         if request.non_modular:
-            given = request.structures[i] if request.structures else None
-            if given and axes_of(given) != 3:
-                raise InvalidInput.at(f"structures[{i}]", "is plane, but the modules are cubes")
-            origin = origin_of(given, request.module_size) if given else np.zeros(3)
             shape.enclosed_voids.extend(_enclosed_voids(solid, spacing, origin))
     return response
+
+
+def _hinges_on_borders(solid: Flags, n: int, spacing: float, origin: Reals) -> list[Point]:
+    hinges = shapes.hinges(solid)
+    return point_messages(origin + spacing * hinges[(hinges % n == 0).any(axis=1)])
 
 
 def _enclosed_voids(solid: Flags, spacing: float, origin: Reals) -> list[EnclosedVoid]:

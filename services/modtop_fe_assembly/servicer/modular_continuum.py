@@ -11,7 +11,7 @@ from modtop.type.v1 import element_grid_pb2 as grid_pb
 from modtop.type.v1.cell_layout_pb2 import CellLayout
 from modtop.type.v1.free_material_pb2 import FreeMaterialModel
 from modtop.type.v1.modular_continuum_pb2 import ModularContinuumProblem
-from modtop_fe_assembly.continuum import coarsening, elements, meshes, regions, restraint
+from modtop_fe_assembly.continuum import coarsening, elements, meshes, regions, restraint, skins
 from modtop_fe_assembly.continuum.grid import SOLID, VOID, GridNodes, GridStructure, NodalValues, live_nodes
 from modtop_fe_assembly.servicer import _continuum, _grid_limits, _outlines
 from modtop_fe_assembly.servicer._place_notes import notes_on_continuum
@@ -34,7 +34,11 @@ def assemble_element_grid(
     _outlines.check_module_set(problem)
     structures = [coarsening.on_coarser_grid(structure, n) for structure in continuum.structures]
     element = elements.stiffness(_strain_operators(problem, n), continuum.elasticity)
-    overfull = _continuum.solid_cells(structures) >= (problem.volume_fraction or 1) * continuum.area
+    skinned = structures
+    if axes_of(problem) == 3 and not problem.HasField("module_set"):
+        skinned = list(map(skins.with_skins, structures))
+    overfull = _continuum.solid_cells(skinned) >= (problem.volume_fraction or 1) * continuum.area
+    structures = structures if overfull else skinned
     response = pb.AssembleElementGridResponse(
         grid=grid_pb.ElementGrid(
             elements_per_side=n, element_stiffness=pack(element), structures=map(_grid_structure, structures)

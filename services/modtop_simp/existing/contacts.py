@@ -54,6 +54,16 @@ class Contacts:
         freedoms, touched = self.covers[cell]
         return np.asarray((~touched & ~self._covered(plan, cell, EMPTY)[freedoms]).sum(axis=1))
 
+    def without_bare_nodes(self, admissible: Flags) -> Flags:
+        """The poses [cells, poses] that touch what no other cell can. A cell without any keeps all."""
+        sharers, fitting = np.zeros(self._acted, np.int64), admissible.copy()
+        for freedoms, _ in self.covers.values():
+            sharers[freedoms] += 1
+        for cell, (freedoms, touched) in self.covers.items():
+            if (poses := admissible[cell] & touched[:, sharers[freedoms] == 1].all(axis=1)).any():
+                fitting[cell] = poses
+        return fitting
+
     def _covered(self, plan: Indices, cell: int, pose: int) -> Flags:
         covered = np.zeros(self._acted, bool)
         for other, (freedoms, touched) in self.covers.items():

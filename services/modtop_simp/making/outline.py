@@ -7,9 +7,9 @@ import numpy as np
 
 from modtop._shared.array_types import Flags, Indices, Reals
 from modtop_runtime.kernels import kernel
+from modtop_runtime.pinches import IS_PINCHED
 from modtop_simp.cells.cell import numbers, points
 from modtop_simp.making.assembly import Assembly
-from modtop_simp.making.pinches import IS_PINCHED
 
 _AROUND_SQUARE = np.array([(1, 0), (1, 1), (0, 1), (-1, 1), (-1, 0), (-1, -1), (0, -1), (1, -1)])
 """The steps to the eight elements around one. The even ones share an edge with it."""

@@ -54,15 +54,18 @@ def place_modules(request: pb.PlaceModulesRequest, call: Call) -> pb.PlaceModule
     supply, unfit = _supply(request, model, layouts, call)
     if obstacle := _obstacle(supply, numbers):
         return pb.PlaceModulesResponse(obstacle=obstacle, unfit_modules=unfit)
-    random = np.random.default_rng(request.seed)
+    random, contacts = np.random.default_rng(request.seed), None
+    if model.axes == 3:
+        contacts = Contacts(model, supply.pictures)
+        supply = supply.restricted(contacts.without_bare_nodes(supply.admissible))
     with refusing_singular():
         start, typical = _start(request, model, supply, random, deadline, call)
         search: Exchanges | GuidedExchanges
-        if model.axes == 2:
+        if contacts is None:
             search = Exchanges(Judge(model, supported, supply.pictures, typical), supply, random, deadline)
         else:
             analysis = make_analysis(supported, None, VOID_STIFFNESS, make_workers(model, call.threads), call)
-            search = GuidedExchanges(analysis, Contacts(model, supply.pictures), supply, deadline)
+            search = GuidedExchanges(analysis, contacts, supply, deadline)
         search.run(start)
     response = pb.PlaceModulesResponse(plans_analyzed=search.analyses, ran_out_of_time=search.is_late)
     response.unfit_modules.extend(unfit)

@@ -1413,14 +1413,15 @@ func (x *ContinuumModule) GetSameAsOrientation() uint32 {
 	return 0
 }
 
-// The solid elements of a module. A cube has only `pieces`, `volume` and `enclosed_voids`.
+// The solid elements of a module. A cube has no area and no outlines.
 type ModuleShape struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// Their area [length²].
 	Area float64 `protobuf:"fixed64,1,opt,name=area,proto3" json:"area,omitempty"`
 	// The number of separate pieces. Elements that share only a node count as joined, but cubes need a face.
 	Pieces uint32 `protobuf:"varint,2,opt,name=pieces,proto3" json:"pieces,omitempty"`
-	// The nodes inside the module at which two solid elements meet by their corners alone [length].
+	// The nodes inside the module at which two solid elements meet by their corners alone, or cubes
+	// by an edge [length].
 	Hinges []*Point `protobuf:"bytes,3,rep,name=hinges,proto3" json:"hinges,omitempty"`
 	// Reals, [points, 2] each: the closed boundaries [length], counterclockwise around solid and clockwise
 	// around holes. They follow the elements' edges, except that a hinge is widened to a neck of a third
@@ -1762,7 +1763,8 @@ type AssemblyShape struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The number of separate pieces. Elements that share only a node count as joined, but cubes need a face.
 	Pieces uint32 `protobuf:"varint,1,opt,name=pieces,proto3" json:"pieces,omitempty"`
-	// The nodes on the borders of cells at which two solid elements meet by their corners alone [length].
+	// The nodes on the borders of cells at which two solid elements meet by their corners alone, or cubes
+	// by an edge [length].
 	Hinges []*Point `protobuf:"bytes,2,rep,name=hinges,proto3" json:"hinges,omitempty"`
 	// Non-modular designs only: the stepped outlines of the structure as one part, as those of a module.
 	Outlines []*Array `protobuf:"bytes,3,rep,name=outlines,proto3" json:"outlines,omitempty"`

@@ -910,7 +910,7 @@ Global___ContinuumModule: _TypeAlias = ContinuumModule  # noqa: Y015
 
 @_typing.final
 class ModuleShape(_message.Message):
-    """The solid elements of a module. A cube has only `pieces`, `volume` and `enclosed_voids`."""
+    """The solid elements of a module. A cube has no area and no outlines."""
 
     DESCRIPTOR: _descriptor.Descriptor
 
@@ -932,7 +932,9 @@ class ModuleShape(_message.Message):
     """In space: their volume [length³]."""
     @_builtins.property
     def hinges(self) -> _containers.RepeatedCompositeFieldContainer[_mechanics_pb2.Point]:
-        """The nodes inside the module at which two solid elements meet by their corners alone [length]."""
+        """The nodes inside the module at which two solid elements meet by their corners alone, or cubes
+        by an edge [length].
+        """
 
     @_builtins.property
     def outlines(self) -> _containers.RepeatedCompositeFieldContainer[_array_pb2.Array]:
@@ -1131,7 +1133,9 @@ class AssemblyShape(_message.Message):
     """The area within `smooth_outlines` [length²]."""
     @_builtins.property
     def hinges(self) -> _containers.RepeatedCompositeFieldContainer[_mechanics_pb2.Point]:
-        """The nodes on the borders of cells at which two solid elements meet by their corners alone [length]."""
+        """The nodes on the borders of cells at which two solid elements meet by their corners alone, or cubes
+        by an edge [length].
+        """
 
     @_builtins.property
     def outlines(self) -> _containers.RepeatedCompositeFieldContainer[_array_pb2.Array]:

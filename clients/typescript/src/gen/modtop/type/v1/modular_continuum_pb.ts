@@ -908,7 +908,7 @@ export const ContinuumModuleSchema: GenMessage<ContinuumModule> = /*@__PURE__*/
   messageDesc(file_modtop_type_v1_modular_continuum, 10);
 
 /**
- * The solid elements of a module. A cube has only `pieces`, `volume` and `enclosed_voids`.
+ * The solid elements of a module. A cube has no area and no outlines.
  *
  * @generated from message modtop.type.v1.ModuleShape
  */
@@ -928,7 +928,8 @@ export type ModuleShape = Message<"modtop.type.v1.ModuleShape"> & {
   pieces: number;
 
   /**
-   * The nodes inside the module at which two solid elements meet by their corners alone [length].
+   * The nodes inside the module at which two solid elements meet by their corners alone, or cubes
+   * by an edge [length].
    *
    * @generated from field: repeated modtop.type.v1.Point hinges = 3;
    */
@@ -1146,7 +1147,8 @@ export type AssemblyShape = Message<"modtop.type.v1.AssemblyShape"> & {
   pieces: number;
 
   /**
-   * The nodes on the borders of cells at which two solid elements meet by their corners alone [length].
+   * The nodes on the borders of cells at which two solid elements meet by their corners alone, or cubes
+   * by an edge [length].
    *
    * @generated from field: repeated modtop.type.v1.Point hinges = 2;
    */
