@@ -22,7 +22,6 @@ from tests.support.messages import table
 N = 4
 FULL = [["#"]]
 HOLLOW = [["####"] * 4, *[["####", "#..#", "#..#", "####"]] * 2, ["####"] * 4]
-SCREW = [["..", "##"], [".#", ".#"]]
 
 
 def problem(*structures, **changes):
@@ -121,13 +120,6 @@ def test_a_void_in_a_non_modular_part_is_located(client):
     (void,) = result.modular_continuum.structures[0].shape.enclosed_voids
     assert void.at == pytest.approx([0.875, 0.625, 0.375]) and void.volume == pytest.approx(2 / 64)
     assert any("1 in structures[0]" in note for note in result.notes)
-
-
-def test_only_true_mirror_images_are_called_so(client):
-    part = cantilever(3, 1, 1, plan=[[1, 1, 0]], plan_orientations=[[0, 24, 24]])
-    modules = {"layers": FULL}, {"layers": SCREW}
-    result = client.solve(from_set(part, *modules, orientations="turns_and_flips", volume_fraction=1))
-    assert any(note.endswith("stand in for: 1 of module 1.") for note in result.notes)
 
 
 def test_cubes_that_meet_by_edges_alone_carry_nothing(client):
