@@ -10,9 +10,12 @@ from modtop._shared.orientations import assembled
 from modtop.arrays import pack, unpack
 from modtop.simp.v1.simp_pb2 import MakeSolidRequest
 from modtop.type.v1.element_grid_pb2 import ElementBox
+from modtop_simp.making.assembly import Assembly
+from modtop_simp.making.connectivity import Joining
+from modtop_simp.servicer._model import read_bare_model
 from modtop_simp.servicer.simp import make_solid
 from tests.simp import cubes
-from tests.simp.cases import ROOMY, analysis
+from tests.simp.cases import ROOMY, analysis, optimization
 from tests.simp.cubes import cantilever, case, clamped, model, structure, turned
 from tests.support.cube_modules import is_manifold
 from tests.support.messages import filled
@@ -37,6 +40,28 @@ def test_random_cubes_become_one_manifold_piece_that_performs_as_stated(seed):
     assert solid[:, -1, -1].all()
     (objective,), _ = cubes.plain_solutions(analysis(fields, 1.0 * modules), 0)
     assert response.design.thresholded.objective == pytest.approx(objective, rel=1e-5) and objective < 1e3
+
+
+@pytest.mark.parametrize("seed", [1, 18, 19, 23, 31])
+def test_what_fills_a_pinch_in_one_instance_hangs_loose_in_no_other(seed):
+    random, n = np.random.default_rng(seed), 6
+    plan = random.permutation(np.arange(24) % 4).reshape(2, 3, 4)
+    plan[:, 0, 2:] = plan[0, 1, 1] = -1
+    assembly = Assembly(read_bare_model(optimization(turned(model(n, cantilever(n, plan)), seed))))
+    noise = ndimage.gaussian_filter(random.normal(size=(4, n, n, n)), (0, 1.2, 1.2, 1.2)).ravel()
+    densities, allowed = (0.3 + noise / noise.std()).clip(0.001, 1), np.ones(len(noise), bool)
+    joining = Joining(assembly, densities, densities**2 * random.random(len(noise)), allowed, price=0.3)
+    solid = assembly.picture(
+        0, joining.joined(densities > 0.5, assembly.loaded_elements(densities, allowed))[0]
+    )
+    assert ndimage.label(solid)[1] == 1 and is_manifold(solid)
+
+
+def test_a_tiny_enclosed_void_is_filled_and_a_larger_one_stays():
+    block = np.ones((1, 7, 7, 7))
+    block[0, 1, 1, 1] = block[0, 3:6, 3:6, 3:6] = 0
+    _, _, solid = made(model(7, cantilever(7, [[[0]]])), block, 1)
+    assert solid[1, 1, 1] and (~solid).sum() == 27
 
 
 def test_a_chain_of_corners_gets_faces_and_a_loaded_face_its_skin():

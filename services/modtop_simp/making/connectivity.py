@@ -17,10 +17,12 @@ from modtop_simp.making.contact import carries_loads
 from modtop_simp.making.pinches import undo_pinches
 from modtop_simp.model import PlacedStructure
 
-_MOST_PASSES = 40
+_MOST_PASSES = {2: 40, 3: 200}
 _MOST_LINKS_TRIED = 500
 _SHORT_BRIDGE = 4
 """Pieces that stand on supports of their own are joined only across so many elements."""
+_TINY_VOID = 8
+"""An enclosed void of up to so many cubes saves nothing worth the powder that it traps."""
 _GAP_FACTOR = 4
 """Removing a whole piece may open a gap in another instance, which costs more than its gradient says."""
 _TRACE = 0.02
@@ -43,21 +45,19 @@ class Joining:
     def joined(self, solid: Flags, kept: Flags) -> tuple[Flags, Flags]:
         """The design without loose pieces, and the elements that must stay: those `kept`, and new feet.
 
-        In space it has no pinches either.
+        In space it has no pinches and no tiny enclosed voids either.
         """
         solid, kept, settled = solid | kept, kept.copy(), kept.copy()
         indices = range(len(self.assembly.pictures))
         costs = np.append(
             np.where(self.allowed, self.assembly.instances / (self.densities + _TRACE), np.inf), np.inf
         )
-        for _ in range(_MOST_PASSES):
+        for _ in range(_MOST_PASSES[self.assembly.model.axes]):
             changed = [
                 self._join_pieces(s, solid, settled, costs) or self._reach_support(s, solid, kept, costs)
                 for s in indices
             ]
-            if not any(changed) and not (
-                self.assembly.model.axes == 3 and undo_pinches(self.assembly, solid, kept, costs)
-            ):
+            if not any(changed) and not self._mend_cubes(solid, kept, settled, costs):
                 break
         return solid, kept
 
@@ -124,6 +124,26 @@ class Joining:
                 solid[bridge] = settled[bridge] = changed[bridge[1:]] = changed[elements] = True
         return count > 1 and bool(changed.any())
 
+    def _mend_cubes(self, solid: Flags, kept: Flags, settled: Flags, costs: Reals) -> bool:
+        """What only space needs once the pieces are joined, in place. Whether anything changed.
+
+        What is added is settled, and what goes costs too much to come back, so the passes still end.
+        """
+        assembly, before = self.assembly, solid.copy()
+        if assembly.model.axes == 2:
+            return False
+        for index, numbers in enumerate(assembly.pictures):  # pieces that no bridge could reach
+            labels, count = self._pieces(assembly.picture(index, solid))
+            if count > 1:
+                needed = loaded_pieces(assembly.model.structures[index], labels)
+                needed = np.append(needed, labels[assembly.picture(index, kept)])
+                stray = numbers[(labels > 0) & ~np.isin(labels, needed)]
+                solid[stray], costs[stray] = False, np.inf
+        undo_pinches(assembly, solid, kept, costs)
+        solid |= _in_tiny_voids(assembly, solid) & np.isfinite(costs[:-1])
+        settled[:] = (settled | ~before) & solid
+        return not np.array_equal(solid, before)
+
     def _reach_support(self, index: int, solid: Flags, kept: Flags, costs: Reals) -> bool:
         """If a load can move its piece freely, bridge to the nearest support that no solid touches yet."""
         if self._is_held(index, solid):
@@ -149,6 +169,16 @@ class Joining:
             return False
         fixed = self.assembly.model.structures[index].fixed
         return FreeMotions(labels[self.assembly.inner] == label, 1, fixed).loosest_body() is None
+
+
+def _in_tiny_voids(assembly: Assembly, solid: Flags) -> Flags:
+    """The elements that lie in such an enclosed void in every instance."""
+    counts = np.zeros(assembly.outside + 1, np.int64)
+    for index, numbers in enumerate(assembly.pictures):
+        labels = ndimage.label(~assembly.picture(index, solid))[0]
+        is_tiny = (np.bincount(labels.ravel()) <= _TINY_VOID)[labels] & (labels > 0)
+        counts += np.bincount(numbers[is_tiny], minlength=len(counts))
+    return np.asarray(counts[:-1] == assembly.instances)
 
 
 def _tolls(solid: Flags, costs: Reals) -> Reals:
