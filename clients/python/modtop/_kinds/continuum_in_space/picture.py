@@ -32,7 +32,7 @@ from modtop._kinds.modular_continuum.made import orientations_of, plan_of
 from modtop._kinds.modular_continuum.picture import draw_sweep_of, headline
 from modtop._kinds.modular_continuum.words import objective_as_made, objective_name, own_objective
 from modtop._shared.array_types import Reals
-from modtop._shared.design_space import extent_in_cells, masked_cells, origin_of
+from modtop._shared.design_space import bounds_of, masked_cells, origin_of
 from modtop._shared.orientations import assembled
 from modtop.type.v1.modular_continuum_pb2 import ContinuumStructure, ModularContinuumProblem
 from modtop.type.v1.problem_pb2 import Problem, Result
@@ -63,11 +63,14 @@ def draw(problem: Problem, result: Result) -> Figure:
     for i, structure in enumerate(structures):
         axes, bounds = figure.add_subplot(places[divmod(i, across)]), _bounds(given, structure)
         signs = signs_of(structure, bounds, colors)
-        camera = camera_for(bounds, int(0.9 * _PIXELS * _STRUCTURE_INCHES / across), signs=signs)
+        overhang = given.module_size / given.elements_per_side / 2 if structure.HasField("domain") else 0
+        camera = camera_for(
+            bounds + np.outer([-1, 1], overhang), int(0.9 * _PIXELS * _STRUCTURE_INCHES / across), signs=signs
+        )
         if prints:
             show(axes, camera, *painted(prints.bodies(i, most_drawn=MOST_DRAWN)), signs)
         elif design.modules:
-            show(axes, camera, *painted([_denser_half(given, result, i, bounds)]), signs)
+            show(axes, camera, *painted([_denser_half(given, result, i)]), signs)
         else:
             facets, shades = _design_space(structure, given.module_size, bounds)
             show(axes, camera, facets, shades, [*_regions(structure, bounds), *signs], is_closed=False)
@@ -88,20 +91,17 @@ def draw(problem: Problem, result: Result) -> Figure:
 
 def _bounds(given: ModularContinuumProblem, structure: ContinuumStructure) -> Reals:
     if structure.HasField("domain"):
-        cells = extent_in_cells(structure, given.module_size, given.elements_per_side)
-    else:
-        cells = np.array(masked_cells(structure).shape)
-    return origin_of(structure, given.module_size) + given.module_size * np.outer([0, 1], cells[::-1])
+        return bounds_of(structure, given.module_size)
+    return np.asarray(given.module_size * np.outer([0, 1], masked_cells(structure).shape[::-1]))
 
 
-def _denser_half(given: ModularContinuumProblem, result: Result, index: int, bounds: Reals) -> Body:
+def _denser_half(given: ModularContinuumProblem, result: Result, index: int) -> Body:
     """Of a gray design, the elements that have half the highest density or more."""
     densities, built = densities_of(result.modular_continuum), result.modular_continuum.structures[index]
     solid = assembled(densities >= densities.max() / 2, plan_of(built), orientations_of(built))
     vertices, triangles = stepped_surface(by_axes(solid))
-    return Body(
-        "gray", (bounds[0] + vertices * given.module_size / given.elements_per_side, triangles), _BARE
-    )
+    origin = origin_of(given.structures[index], given.module_size)
+    return Body("gray", (origin + vertices * given.module_size / given.elements_per_side, triangles), _BARE)
 
 
 def _design_space(structure: ContinuumStructure, side: float, bounds: Reals) -> tuple[Reals, Reals]:
