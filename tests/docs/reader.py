@@ -36,6 +36,10 @@ SHORTENED = {
     "footbridge": (r"search: .*", "search: {target: 1}"),
     "mbb-four-types": (r"elements_per_side: .*", "elements_per_side: 4\n  search: {drafts_per_round: 1}"),
     "pipe-hanger": (r"elements_per_side: .*", "elements_per_side: 5"),
+    "wall-bracket": (
+        r"(?s)elements_per_side: 10(.*)simp: \{",
+        r"elements_per_side: 3\1simp: {max_iterations: 10, ",
+    ),
     "composite-beam": (r"blocks: .*", "blocks: [2, 4, 4]"),
     "composite-beam-draft": (r"blocks: .*", "blocks: [2, 4, 4]"),
 }

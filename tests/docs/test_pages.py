@@ -21,6 +21,7 @@ PROBLEMS = {
 # What a page promises outside its tables of files.
 PROMISED = {
     "README.md": ["footbridge.yaml", "out/footbridge/preview.png"],
+    "cad-to-print.md": ["bracket-preview/preview.png"],
     "clients.md": ["problem.json", "project/node_modules/modtop/dist/src/index.js", "module/go.sum"],
     "drawings.md": ["hanger/parts/structure-0.dxf"],
     "frames.md": ["canopy/sizes.csv", "shell/sizes.csv"],
