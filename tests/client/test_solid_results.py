@@ -143,7 +143,9 @@ def test_the_list_and_the_summary_count_a_mirror_image_as_a_part(all_ways):
         for folder in ("parts", "parts-stepped"):
             volume = closed_volume(all_ways / folder / f"{row['part']}.stl") / SCALE**3
             assert (volume, 2 * volume) == pytest.approx((float(row["volume"]), float(row["mass"])), rel=1e-3)
-    assert "2 different parts to print, counting 1 mirror image" in summary_of(modtop.load_result(all_ways))
+    assert (
+        "2 different parts to print, counting 1 mirror image" in summary_of(modtop.load_result(all_ways))[1]
+    )
 
 
 def test_a_module_that_is_its_own_mirror_image_is_one_print():

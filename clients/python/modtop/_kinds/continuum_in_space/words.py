@@ -33,4 +33,5 @@ def _mirror_images(made: Made) -> str:
     if not are_mirrored.any():
         return ""
     images = counted(int(are_mirrored.sum()), "mirror image")
-    return f"{counted(len(are_mirrored), 'different part')} to print, counting {images}"
+    parts = counted(len(are_mirrored), "different part")
+    return f"{parts} to print, counting {images}: a mirrored cube is another print, with a file of its own"
