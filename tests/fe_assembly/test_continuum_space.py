@@ -8,7 +8,7 @@ from scipy.sparse.linalg import spsolve
 
 from modtop.arrays import pack, unpack
 from modtop.errors import InvalidInput, TooLarge
-from modtop.fe_assembly.v1.modular_continuum_pb2 import AssembleElementGridRequest
+from modtop.fe_assembly.v1.modular_continuum_pb2 import AssembleElementGridRequest, TraceModulesRequest
 from modtop_fe_assembly.continuum import elements
 from tests.support.continua import beam, block, problem
 
@@ -159,6 +159,13 @@ def test_a_solid_design_space_has_its_own_origin_and_volume(grid):
 def test_mistakes_are_named(grid, structures, changes, words):
     with pytest.raises(InvalidInput, match=words):
         grid(*structures, **changes)
+
+
+def test_cubes_are_not_traced_in_a_domain_without_a_shape(call):
+    structures = problem(block(1, 1, 1, domain={})).modular_continuum.structures
+    cube, plan = pack(np.ones((1, 2, 2, 2), bool)), pack([[[0]]])
+    with pytest.raises(InvalidInput, match=r"structures\[0\].domain: needs one of"):
+        call(TraceModulesRequest(solid=cube, module_size=1, plans=[plan], structures=structures))
 
 
 def test_a_grid_that_cannot_fit_is_refused(grid):

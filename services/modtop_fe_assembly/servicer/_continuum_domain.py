@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from modtop._shared.array_types import Flags, Indices, Reals
-from modtop._shared.design_space import axes_of, extent_in_cells, masked_cells, mirrored_axes
+from modtop._shared.design_space import extent_in_cells, masked_cells
 from modtop._shared.masks import checked_cells
 from modtop._shared.orientations import allowed_count
 from modtop._shared.tables import table
@@ -47,8 +47,6 @@ class Domain:
 
 def grid_shape(message: pb.ContinuumStructure, side: float, n: int, path: str) -> tuple[int, ...]:
     """The layers, if any, the rows and the columns of cells."""
-    if max(mirrored_axes(message), default=0) >= axes_of(message):
-        raise InvalidInput.at(f"{path}.mirror", "names z, but the structure is plane")
     if not message.HasField("domain"):
         shape = _layered_shape(message, path) if message.layer_masks else _uniform_shape(message, path)
         if math.prod(shape) > _MOST_CELLS:
@@ -56,10 +54,6 @@ def grid_shape(message: pb.ContinuumStructure, side: float, n: int, path: str) -
         return shape
     if message.columns or message.rows or message.mask:
         raise InvalidInput.at(f"{path}.domain", "does not go with `columns`, `rows` or `mask`")
-    if message.layer_masks:
-        raise InvalidInput.at(f"{path}.layer_masks", "does not go with a `domain`")
-    if message.layers and message.domain.HasField("surface"):
-        raise InvalidInput.at(f"{path}.layers", "does not go with a solid `domain`, which has its own depth")
     GridFrame.of(message, side, n, path)
     extent = extent_in_cells(message, side, n).tolist()
     if math.prod(extent) > _MOST_CELLS:

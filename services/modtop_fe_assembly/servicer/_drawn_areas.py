@@ -9,7 +9,7 @@ import shapely
 from shapely import Geometry
 
 from modtop._shared.array_types import Flags, Reals
-from modtop._shared.design_space import origin_of
+from modtop._shared.design_space import axes_of, mirrored_axes, origin_of
 from modtop.errors import InvalidInput, TooLarge
 from modtop.type.v1 import modular_continuum_pb2 as pb
 from modtop.type.v1.mechanics_pb2 import Point
@@ -33,8 +33,14 @@ class GridFrame:
 
     @classmethod
     def of(cls, structure: pb.ContinuumStructure, side: float, n: int, path: str) -> "GridFrame":
+        if max(mirrored_axes(structure), default=0) >= axes_of(structure):
+            raise InvalidInput.at(f"{path}.mirror", "names z, but the structure is plane")
         if structure.HasField("domain"):
             is_solid = structure.domain.HasField("surface")
+            if structure.layer_masks:
+                raise InvalidInput.at(f"{path}.layer_masks", "does not go with a `domain`")
+            if structure.layers and is_solid:
+                raise InvalidInput.at(f"{path}.layers", "does not go with a solid `domain`")
             (_facets if is_solid else drawn_area)(structure.domain, f"{path}.domain")
             if structure.domain.cell_corner:
                 _mechanics.vector(structure.domain.cell_corner, 2 + is_solid, f"{path}.domain.cell_corner")

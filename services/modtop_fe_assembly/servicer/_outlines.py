@@ -85,9 +85,11 @@ def _measured_cubes(request: pb.TraceModulesRequest, modules: Flags, call: Call)
             enclosed_voids=_enclosed_voids(solid, spacing, np.zeros(3)),
         )
     for i, (plan, turns) in enumerate(_plans(request, modules, call)):
-        if request.structures and axes_of(request.structures[i]) == 2:
-            raise InvalidInput.at(f"structures[{i}]", "is plane, but the modules are cubes")
-        origin = origin_of(request.structures[i], request.module_size) if request.structures else np.zeros(3)
+        origin, path = np.zeros(3), f"structures[{i}]"
+        if request.structures:
+            if axes_of(request.structures[i]) == 2:
+                raise InvalidInput.at(path, "is plane, but the modules are cubes")
+            origin = GridFrame.of(request.structures[i], request.module_size, modules.shape[1], path).origin
         solid = assembled(modules, plan, turns)
         shape = response.assemblies.add(
             pieces=shapes.count_pieces(solid),
