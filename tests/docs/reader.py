@@ -32,7 +32,6 @@ ADDRESS = re.compile(r"\w+://|unix:|[\w\]]:\d{2,5}\b|Client\(\)")
 # since on a busy machine a time limit may leave no design to write. A cover has one at any time.
 SHORTENED = {
     "best-cover": (r"time_limit: .*", "time_limit: 1s"),
-    "cantilever-cubes": (r"elements_per_side: .*", "elements_per_side: 2\n  search: {drafts_per_round: 1}"),
     "colored-bridge": (r"colors: 2", r"\g<0>\n  search: {rounds: 2}"),
     "footbridge": (r"search: .*", "search: {target: 1}"),
     "mbb-four-types": (r"elements_per_side: .*", "elements_per_side: 4\n  search: {drafts_per_round: 1}"),

@@ -23,7 +23,6 @@ PROMISED = {
     "README.md": ["footbridge.yaml", "out/footbridge/preview.png"],
     "cad-to-print.md": ["bracket-preview/preview.png"],
     "clients.md": ["problem.json", "project/node_modules/modtop/dist/src/index.js", "module/go.sum"],
-    "cube-modules.md": ["cubes/parts/parts.csv", "cubes/reuse.yaml"],
     "drawings.md": ["hanger/parts/structure-0.dxf"],
     "frames.md": ["canopy/sizes.csv", "shell/sizes.csv"],
     "operations.md": ["tokens"],
