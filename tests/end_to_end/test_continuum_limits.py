@@ -45,7 +45,7 @@ def test_the_lightest_part_just_meets_its_limit(stiff_enough):
     assert any("volume" in line for line in summary_of(stiff_enough))
 
 
-def test_a_stress_limit_rounds_a_corner_at_which_the_full_solid_fails(client):
+def test_a_stress_limit_relieves_a_corner_at_which_the_full_solid_fails(client):
     bracket = {
         "mask": ["#.", "##"],
         "supports": [{"between": [[0, 2], [1, 2]], "fix": ["x", "y"]}],

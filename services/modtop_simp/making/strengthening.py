@@ -39,6 +39,7 @@ _RADII = 2.5, 6.0
 _LARGEST_RISE = 0.42
 _MOST_OF_THE_GAIN = 0.6
 """One step takes no more of what a whole layer would gain, since the rest lies far from the excess."""
+_IDLE_SHARE, _WORTH_PRUNING = 0.02, 0.005
 _NOTABLE_GAIN = 0.02
 """Other ways to meet the rules are tried if the repair has added this share of the volume."""
 
@@ -80,11 +81,24 @@ class Strengthening:
             is_good = best and not any(best.rank[:2]) and self._assembly.volume(best.solid) <= enough
             if is_good or (best and time.monotonic() > deadline):
                 break
+        if best and not self._keeps_volume and time.monotonic() <= deadline:
+            with suppress(IllConditioned):
+                best = min([best, *self._without_idle_stubs(best, deadline)], key=lambda design: design.rank)
         return best
 
     def measured(self, design: SolidDesign) -> StrengthenedDesign:
         """Any design, with its use of the limits."""
         return design if isinstance(design, StrengthenedDesign) else self._measured(design.solid)[0]
+
+    def _without_idle_stubs(self, design: StrengthenedDesign, deadline: float) -> list[StrengthenedDesign]:
+        """The design less what is hardly strained in any instance, if that is worth trying."""
+        assembly, solid = self._assembly, design.solid
+        energies = assembly.model.placement.gather(design.objective.energies).ravel() * solid
+        least = _IDLE_SHARE * energies.sum() / assembly.volume(solid)
+        idle = solid & ~self._fitting.needed & (self._smoothed(energies, self._narrow) < least)
+        if assembly.volume(idle) < _WORTH_PRUNING * assembly.volume(solid):
+            return []
+        return self._strengthened((solid & ~idle).astype(np.float64), 0.5, deadline)
 
     def _strengthened(self, densities: Reals, threshold: float, deadline: float) -> list[StrengthenedDesign]:
         """The best design from one start, if there is any."""

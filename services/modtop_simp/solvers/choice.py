@@ -76,7 +76,7 @@ def fastest_method(model: Model) -> Method:
         return "multigrid" if falls_into_blocks(model.element) else "sparse"
     if model.elements < _ELEMENTS_PER_TYPE * model.shape[0]:
         return "sparse"
-    if model.has_limits:  # many solves with each design, none of which has a warm start
+    if model.has_limits or model.has_weight:  # many solves with each design, none of which has a warm start
         return "direct"
     width = max(min(structure.plan.shape) for structure in model.structures)
     return "direct" if model.n <= 4 or width == 1 or width * model.n <= _WIDEST_DIRECT else "iterative"
