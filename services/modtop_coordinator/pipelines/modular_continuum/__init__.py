@@ -86,17 +86,19 @@ async def _checked(job: Job, problem: ModularContinuumProblem) -> Study:
 
 async def _run_under_limits(study: Study) -> Result:
     """The full solid may prove the limits out of reach, or explain why no design met them."""
-    solid = await limits.full_solid(study)
+    solid = await limits.full_solid(study, with_buckling=False)
     if proofs := limits.proofs_of_infeasibility(study, solid):
         return Result(
             outcome=outcome_pb2.OUTCOME_INFEASIBLE, notes=proofs, modular_continuum=ModularContinuumResult()
         )
-    for note in (notes := limits.notes_on_full_solid(study.problem, solid)):
+    for note in limits.notes_on_full_solid(study.problem, solid):
         await study.job.report(Event(stage="full solid", message=note, progress=0))
     result = await _run(study)
     checks = [structure.check for structure in result.modular_continuum.structures]
     if not all(check.limits and all(limit.is_met for limit in check.limits) for check in checks):
-        result.notes.extend(notes)
+        if study.problem.min_buckling_factor:
+            solid = await limits.full_solid(study, with_buckling=True)
+        result.notes.extend(limits.notes_on_full_solid(study.problem, solid))
     return result
 
 

@@ -41,13 +41,15 @@ def least_radius(study: Study) -> float:
     return float(np.clip(study.problem.elements_per_side / 10, *_RADII)) if study.uses_asymptotes else 0.0
 
 
-async def full_solid(study: Study) -> Performance:
+async def full_solid(study: Study, with_buckling: bool) -> Performance:
     """How the structures perform with every element solid that may be."""
     layouts = study.model.layouts
     cells = [np.where(unpack(layout.states) > 0, unpack(layout.patterns), -1) for layout in layouts]
     patterns = np.unique(Plan(cells).placed)
     plan = Plan([np.where(table >= 0, np.searchsorted(patterns, table), -1) for table in cells])
     request = AnalyzeRequest(model=study.model.grid, densities=pack(np.ones(len(patterns))))
+    if not with_buckling:
+        request.model.ClearField("min_buckling_factor")
     return (await study.job.call(plan.fill(request), AnalyzeResponse)).performance
 
 

@@ -84,7 +84,8 @@ class Tightening:
         return design, None if math.isinf(design.excess) else checked
 
     def _needs_a_run(self, design: FinishedDesign) -> bool:
-        if design.excess and (design.excess > _LARGE_EXCESS or not _is_mended(design)):
+        has_no_spare = bool(self._study.problem.volume_fraction)
+        if design.excess and (has_no_spare or design.excess > _LARGE_EXCESS or not _is_mended(design)):
             return self._runs < _MOST_RUNS
         return self._runs == 0 and design.has_lost(_COSTLY_REPAIR)
 
