@@ -36,6 +36,7 @@ Singles = NDArray[np.float32]
 _TOLERANCES, _MODE_TOLERANCE = {2: 1e-9, 3: 1e-6}, 3e-3
 _PENALTIES, _STRESS_PENALTIES = (20.0, 150.0), (15.0, 20_000.0)
 """From the first iteration to the last. Those of the stress are for all elements together."""
+_FINISHING_SHARPNESS = 8.0
 _REVIEW = 10
 """Every so many iterations, all ways to buckle are analyzed and the nominal design is measured."""
 _DORMANT_BELOW = 0.5
@@ -239,11 +240,13 @@ class LimitedOptimizer:
         return penalty / len(self.limits.mesh.elements) if kind == "stress" else penalty
 
     def _progress(self, iteration: int) -> float:
-        """From 0 to 1. A run that starts sharp goes on from a design that has taken shape."""
+        """From 0 to 1. A run that starts sharp goes on from a design that has taken shape, and one that ends
+        soft leaves it to another to finish."""
         settings, done = self._settings, 0.0
         if settings.start_sharpness > 1:
             done = math.log(2 * settings.start_sharpness) / math.log(2 * settings.max_sharpness)
-        return done + (1 - done) * iteration / settings.max_iterations
+        reach = min(math.log(settings.max_sharpness) / math.log(_FINISHING_SHARPNESS), 1)
+        return reach * (done + (1 - done) * iteration / settings.max_iterations)
 
     def _stiffness_share(self, iteration: int) -> float:
         """Stress and buckling alone hardly part gray into solid and void, so compliance counts at first."""
