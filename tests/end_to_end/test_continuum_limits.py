@@ -74,7 +74,7 @@ def test_turned_modules_in_one_piece_stand_in_two_structures(client):
         lightest(
             *structures,
             min_buckling_factor=0.35,
-            search=QUICK | {"draft_elements_per_side": 6},
+            search={"drafts_per_round": 2, "draft_elements_per_side": 6},
             **rules,
             **STEEL,
         )

@@ -5,7 +5,6 @@ guide share a module: afresh after the free guide, or from the best plan so far 
 design. Modular free material optimization prices them, and the better half is drafted.
 """
 
-from copy import deepcopy
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -29,7 +28,6 @@ _CLUSTERING_THRESHOLDS = 0.1, 0.2, 0.4
 _GUIDE_THRESHOLDS = 0.15, 0.3, 0.05, 0.6, 0.2
 _EMPHASES = 0.5, 0.0, 0.5
 _SWEEPS = 1000
-_COST_OF_MODULES, _LEAST_VOLUME = 1.2, 0.02
 _DRAFT_ITERATIONS = 45
 _DRAFTS_PER_ROUND = 4
 _MOST_ROUNDS = 5
@@ -63,7 +61,7 @@ class ColoredPlanSearch:
         if not self._tensors:
             await self._job.report(Event(stage="free material", progress=first))
             if not self._problem.volume_fraction:
-                await self._size(first)
+                self._sized = self._study.for_stiffness((await self._prepared(first))[1].design)
             self._tensors = await free_material.edge_tensors(self._sized)
         thresholds = [search.empty_below if search.HasField("empty_below") else _EMPTY_BELOW]
         if search.method == ContinuumPlanSearch.METHOD_CLUSTERING:
@@ -77,15 +75,6 @@ class ColoredPlanSearch:
             priced = [replace(start, densities=None) for start in priced]
         reserve = None if left is None else (1 - _TIME_SHARE) * left
         return await self._by_drafts(priced, goal, reserve, first, length)
-
-    async def _size(self, progress: float) -> None:
-        """Take the volume from the lightest non-modular draft."""
-        _, free = await self._prepared(progress)
-        assert free.design.densities is not None
-        share = free.design.densities.mean() * len(free.design.plan.placed) / self._study.area
-        problem = deepcopy(self._problem)
-        problem.volume_fraction = np.clip(_COST_OF_MODULES * share, _LEAST_VOLUME, 1)
-        self._sized = replace(self._study, problem=problem)
 
     def _patterns(self) -> int:
         """The number of ways in which solid and void regions cut the cells."""

@@ -120,13 +120,15 @@ class GroupedPlanSearch:
         given, requests = self._study.given_plan, []
         for trial, start in enumerate(starts, first):
             assert start.cells.densities is not None
+            # Stiffness alone often grows the tidier plan. The drafts decide, under the limits.
+            grower = coarse.for_stiffness(start.cells) if coarse.has_limits and trial % 2 else coarse
             request = GroupCellsRequest(
-                model=coarse.model.grid,
-                layouts=coarse.model.layouts,
-                volume_fraction=coarse.volume_fraction(coarse.non_modular),
+                model=grower.model.grid,
+                layouts=grower.model.layouts,
+                volume_fraction=grower.volume_fraction(grower.non_modular),
                 max_module_types=min(allowance.types, _MOST_TYPES) if given is None else len(given.counts),
                 orientations=allowance.orientations,
-                settings=gray_settings(coarse, _GROWTH_ITERATIONS, start.radius),
+                settings=gray_settings(grower, _GROWTH_ITERATIONS, start.radius),
                 start=pack(start.cells.densities),
                 modules=pack(_SOLID_MODULE if start.modules is None else start.modules),
                 seed=self._job.seed << 32 | trial,

@@ -1,6 +1,7 @@
 """What all steps of the pipeline share."""
 
-from dataclasses import dataclass
+from copy import deepcopy
+from dataclasses import dataclass, replace
 
 from modtop._shared.design_space import axes_of
 from modtop._shared.tables import table
@@ -14,9 +15,10 @@ from modtop.simp.v1.simp_pb2 import Performance
 from modtop.type.v1.modular_continuum_pb2 import ModularContinuumProblem
 from modtop_coordinator.job import Job
 from modtop_coordinator.pipelines.modular_continuum.fabrication import rules
-from modtop_coordinator.pipelines.modular_continuum.plans import Plan
+from modtop_coordinator.pipelines.modular_continuum.plans import Candidate, Plan
 
 _COST_OF_STRESS = 0.2
+_COST_OF_MODULES, _LEAST_VOLUME = 1.2, 0.02
 
 
 @dataclass(frozen=True)
@@ -71,6 +73,27 @@ class Study:
         use, objective = performance.limit_use, self.objective(plan, performance)
         excess = max(use.displacement, use.compliance, use.buckling, 1) - 1
         return objective + abs(objective) * (excess + _COST_OF_STRESS * (max(use.stress, 1) - 1))
+
+    def for_stiffness(self, guide: Candidate) -> "Study":
+        """The study without limits and own weight, which can propose plans.
+
+        If the volume is to be minimized, it gets somewhat more than a non-modular `guide` has.
+        """
+        problem, model = deepcopy(self.problem), deepcopy(self.model)
+        for whole in (problem, model.grid):
+            whole.ClearField("max_stress")
+            whole.ClearField("min_buckling_factor")
+        for given, on_grid in zip(problem.structures, model.grid.structures, strict=True):
+            for case, grid_case in zip(given.load_cases, on_grid.load_cases, strict=True):
+                del case.gravity[:], grid_case.element_weight[:]
+                for either in (case, grid_case):
+                    either.ClearField("max_displacement")
+                    either.ClearField("max_compliance")
+        if not problem.volume_fraction:
+            assert guide.densities is not None
+            share = float(guide.densities.mean()) * len(guide.plan.placed) / self.area
+            problem.volume_fraction = min(max(_COST_OF_MODULES * share, _LEAST_VOLUME), 1)
+        return replace(self, problem=problem, model=model)
 
     def capacity(self, plan: Plan) -> float:
         """The volume of the plan's occupied cells."""
