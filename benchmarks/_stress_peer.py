@@ -38,7 +38,7 @@ def pymoto_stress_loop(n: int, radius: float, solver: str) -> Iterator[float]:
     free = x[np.setdiff1d(np.arange(side**2), missing)]
     with pymoto.Network() as network:
         densities = pymoto.SetValue(missing, 0.0)(pymoto.DensityFilter(domain, radius=radius)(x))
-        moduli = pymoto.MathExpression("1e-9 + inp0^3")(densities)
+        moduli = pymoto.MathExpression("1e-13 + inp0^3")(densities)
         fixed = (2 * held[:, None] + [0, 1]).ravel()
         stiffness = pymoto.AssembleStiffness(domain, bc=fixed, **material)(moduli)
         u = pymoto.LinSolve(symmetric=True, positive_definite=True, solver=backend)(stiffness, forces)

@@ -64,7 +64,7 @@ def assert_gradients_match_differences(limits):
     assert (gradient * direction).sum() == pytest.approx(expected, rel=1e-5)
 
 
-@pytest.mark.parametrize(("method", "plate_step"), [("sparse", 1), ("direct", 2)])
+@pytest.mark.parametrize(("method", "plate_step"), [("dissected", 1), ("direct", 2)])
 def test_gradients_match_finite_differences(method, plate_step):
     margins = Margins({"stress": 1.1, "buckling": 1.2}, [(1, np.array([[2, 3]]), np.array([2.0]))])
     assert_gradients_match_differences(
@@ -84,6 +84,13 @@ def test_gradients_match_finite_differences_in_space():
     more = GridLoadCase(element_weight=[0.01, 0, -0.02], max_compliance=9, max_displacement=4)
     fields["model"].structures[0].load_cases[0].MergeFrom(more)
     assert_gradients_match_differences(limits_of(turned(fields), "sparse"))
+
+
+def test_all_solvers_find_the_same_use_of_the_limits():
+    densities = np.random.default_rng(2).uniform(0.1, 1, (3, 4, 4))
+    by_method = [limits_of(two_structures(), method) for method in ("sparse", "direct", "dissected")]
+    first, *others = (own.use(own.analysis.equilibrium(densities, 3), densities, 3) for own in by_method)
+    assert others == [pytest.approx(first, rel=1e-6)] * 2
 
 
 def test_the_gradient_of_an_analysis_includes_the_weight():

@@ -144,14 +144,14 @@ def mode_count(model: Model) -> int:
 
 
 def limit_bytes(model: Model) -> float:
-    """The peak bytes that the limits add to an analysis. The factors are fitted to measurements."""
+    """The peak bytes that the limits add to an analysis. It takes the plate to be as fine as the model."""
     if not (model.has_limits or model.has_weight):
         return 0.0
     elements, axes = model.elements, model.axes
     cases, freedoms = max(len(structure.load_cases) for structure in model.structures), len(model.element)
     doubles = 30 * math.prod(model.shape) + elements * (8 * freedoms + cases * (20 * axes + freedoms))
     if (strength := model.strength) and strength.min_buckling_factor:
-        doubles += elements * (4 * 4**axes + mode_count(model) * axes * (50 + 3 * cases))
+        doubles += elements * (4 * 4**axes + mode_count(model) * axes * (20 + 3 * cases))
         if strength.plate_stiffness is not None:
             doubles += elements * (100 + 30 * math.ceil(math.log2(elements + 1)))
     return 8.0 * doubles

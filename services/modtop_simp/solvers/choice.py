@@ -12,6 +12,7 @@ from modtop_simp.solvers.condensed.interiors import BATCH_COLUMNS
 from modtop_simp.solvers.condensed.iterative import coarse_segments
 from modtop_simp.solvers.condensed.skeleton import Skeleton
 from modtop_simp.solvers.condensed.solver import CondensedSolver
+from modtop_simp.solvers.dissected import DissectedSolver
 from modtop_simp.solvers.equations import Equations
 from modtop_simp.solvers.interface import Solver
 from modtop_simp.solvers.multigrid.box import Box
@@ -20,7 +21,7 @@ from modtop_simp.solvers.multigrid.solver import MultigridSolver, field_sizes
 from modtop_simp.solvers.sparse import SparseSolver
 from modtop_simp.workers import Workers
 
-Method = Literal["iterative", "direct", "sparse", "multigrid"]
+Method = Literal["iterative", "direct", "sparse", "multigrid", "dissected"]
 
 _DOUBLE = 8
 _PROCESS_BYTES = 2.5e8
@@ -47,6 +48,8 @@ def make_solver(
     require_memory(needed)
     if method == "sparse":
         return SparseSolver(equations)
+    if method == "dissected":
+        return DissectedSolver(equations)
     if method == "multigrid":
         return MultigridSolver(equations, workers, _sparse_fallback(equations, needed, require_memory))
     with_fallback = needed + _DOUBLE * _direct_skeleton(equations.model, equations.model.n)
@@ -77,7 +80,8 @@ def fastest_method(model: Model) -> Method:
     if model.elements < _ELEMENTS_PER_TYPE * model.shape[0]:
         return "sparse"
     if model.has_limits or model.has_weight:  # many solves with each design, none of which has a warm start
-        return "direct"
+        is_unique = model.shape[0] == len(model.placement)
+        return "dissected" if is_unique and not interleaves(model.n, model.shape[0]) else "direct"
     width = max(min(structure.plan.shape) for structure in model.structures)
     return "direct" if model.n <= 4 or width == 1 or width * model.n <= _WIDEST_DIRECT else "iterative"
 
@@ -114,7 +118,7 @@ def peak_bytes(equations: Equations, method: Method, threads: int) -> float:
     fronts = (1300 if interleaves(n, variants) else 220) * n**2
     doubles += threads * (fronts + 2 * vector * min(max(BATCH_COLUMNS, columns), cells * columns))
     doubles += columns * (vector * len(np.unique(equations.loads.cell)) + 80 * n * cells)
-    if method == "direct":
+    if method in ("direct", "dissected"):
         return _PROCESS_BYTES + _DOUBLE * (doubles + _direct_skeleton(model, n))
     coarse = coarse_segments(n)
     doubles += kinds * 64 * coarse * (n + coarse) + _edge_pairs(model, classes) * 4 * n**2 + cells * 2500

@@ -36,6 +36,12 @@ class Mesh:
         cells, n = self.model.placement, self.model.n
         return np.asarray(n * cells.places[:, None] + points(n, self.axes)).reshape(-1, self.axes)
 
+    def positions_side_by_side(self) -> Indices:
+        """The same as if the structures stood in a row, with gaps between them."""
+        positions = self.positions()
+        positions[:, 0] += self.model.n * self.model.placement.offsets[self.element_structures]
+        return positions
+
     def nodes_at(self, structure: int, places: Indices) -> tuple[Indices, Indices]:
         """Which of the `places` [count, axes] belong to a cell, and the node at each of those."""
         found = self.model.locate(structure, np.pad(places, [(0, 0), (0, 1)])).once()

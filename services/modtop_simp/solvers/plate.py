@@ -35,8 +35,7 @@ class PlateSolver:
         levers = np.tile([1, step, step], len(mesh.corners))
         self.element: Reals = stiffness[0] + np.outer(levers, levers) * stiffness[1]
         freedoms = (_FREEDOMS * mesh.elements[:, :, None] + np.arange(_FREEDOMS)).reshape(-1, len(levers))
-        positions = mesh.positions()
-        positions[:, 0] += mesh.model.n * model.placement.offsets[mesh.element_structures]
+        positions = mesh.positions_side_by_side()
         self._schedule = dissect(freedoms, positions, np.empty(0, np.int64), _LEAF_SIZE)
         self._ranks = self._schedule.rank.reshape(-1, _FREEDOMS)
         self._diagonal = np.zeros(self._ranks.size)

@@ -14,7 +14,7 @@ from modtop_simp.solvers.interface import EXACT, Entries, IllConditioned, Solve,
 
 
 @dataclass(frozen=True)
-class _WholeField:
+class WholeField:
     fields: Reals
     steps: int = 0
     warm_start: WarmStart | None = None
@@ -45,14 +45,14 @@ class SparseSolver:
 
         def solve(
             loads: Entries, columns: int, tolerance: float = EXACT, warm_start: WarmStart | None = None
-        ) -> _WholeField:
+        ) -> WholeField:
             forces = np.zeros((self._size, columns))
             np.add.at(forces, (self._freedoms[loads.cell, loads.local], loads.column), loads.value)
             displacements = np.zeros_like(forces)
             displacements[self._free] = factors.solve(forces[self._free])
             nodes = np.add(self._equations.model.cell_shape, 1)
             fields = displacements[self._freedoms].reshape(-1, *nodes, len(nodes), columns)
-            return _WholeField(np.ascontiguousarray(np.moveaxis(fields, (-1, -2), (1, 2))))
+            return WholeField(np.ascontiguousarray(np.moveaxis(fields, (-1, -2), (1, 2))))
 
         return solve
 
