@@ -11,7 +11,8 @@ from modtop.errors import Violations
 from modtop.type.v1.element_grid_pb2 import ElementGrid, ElementOperators
 from modtop.type.v1.mechanics_pb2 import Material
 from modtop.type.v1.modular_continuum_pb2 import ModularContinuumProblem
-from modtop_fe_assembly.continuum import coarsening, elements, sideways
+from modtop_fe_assembly import sideways
+from modtop_fe_assembly.continuum import coarsening, elements
 from modtop_fe_assembly.continuum.grid import GridStructure
 from modtop_fe_assembly.shells.section import isotropic
 
