@@ -109,8 +109,12 @@ def test_a_job_that_kills_every_worker_fails_alone(fragile):
 def test_another_coordinator_adopts_the_jobs(start_coordinator, services, new_database, undisturbed, fate):
     flags = [f"--database={new_database()}", "--lease-seconds=3"]
     first, second = start_coordinator(*flags), start_coordinator(*flags)
-    with modtop.Client(first.address) as early, modtop.Client(second.address) as late:
-        job = late.job(halfway(early, "continuum", undisturbed, services.log).name)
+    with modtop.Client(first.address) as early:
+        name = halfway(early, "continuum", undisturbed, services.log).name
+    if log_entries(second.log, message="the job runs"):  # either may take it from the queue
+        first, second = second, first
+    with modtop.Client(second.address) as late:
+        job = late.job(name)
         assert not log_entries(second.log, message="the job runs")
         stop_between_transactions(first, flags[0].removeprefix("--database="))
         first.process.send_signal(fate)

@@ -25,6 +25,7 @@ PROMISED = {
     "clients.md": ["problem.json", "project/node_modules/modtop/dist/src/index.js", "module/go.sum"],
     "drawings.md": ["hanger/parts/structure-0.dxf"],
     "frames.md": ["canopy/sizes.csv", "shell/sizes.csv"],
+    "modular-continua.md": ["mbb/parts/module-0.stl"],
     "operations.md": ["tokens"],
     "problem-files.md": ["modtop.schema.json"],
     "results.md": ["out/given/design.pdf"],

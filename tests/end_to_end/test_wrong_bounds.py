@@ -17,6 +17,7 @@ from modtop.type.v1.certificate_pb2 import CERTIFICATE_METHOD_MOMENT_SOS
 from modtop.type.v1.outcome_pb2 import LIMIT_PRECISION, OUTCOME_FEASIBLE, OUTCOME_OPTIMAL
 from modtop_convex_design.bar_sizing.formulation import Formulation
 from modtop_convex_design.free_material.optimize import GroupedDesign
+from modtop_convex_design.layout.bounds import VirtualState
 from modtop_convex_design.modular_truss import cone
 from modtop_convex_design.modular_truss.resizing import Resizing
 from modtop_convex_design.modular_truss.stocked import Stocked
@@ -105,15 +106,19 @@ def test_the_result_of_a_modular_truss(call):
     assert result.notes == [CONTRADICTION] and not result.modular_truss.non_modular_bound
 
 
-def test_bar_sizing(call, spoil):
+@pytest.mark.parametrize(
+    ("solver", "limits"),
+    [(VirtualState, {}), (Formulation, {"min_frequency": 1e-3, "masses": [{"at": [2, 0], "mass": 1}]})],
+)
+def test_bar_sizing(call, spoil, solver, limits):
     truss = {
         "grid": {"size": [2, 1], "divisions": [2, 1]},
         "material": {"youngs_modulus": 1},
         "supports": [{"between": [[0, 0], [0, 1]], "fix": ["x", "y"]}],
         "load_cases": [{"loads": [{"at": [2, 0], "force": [0, -1]}], "max_compliance": 1}],
     }
-    model = call(AssembleTrussRequest(problem=problem_from(truss=truss).truss)).model
-    spoil(Formulation, "bound", tripled)
+    model = call(AssembleTrussRequest(problem=problem_from(truss=truss | limits).truss)).model
+    spoil(solver, "bound", tripled)
     request = filled(SizeBarsRequest(model=model, options={}))
     assert_withdrawn(list(size_bars(request, CALL))[-1])
 

@@ -67,7 +67,7 @@ class Search:
 
     def _most_in_vain(self) -> int:
         """The descents without a gain that end the search."""
-        return 2 + int(math.sqrt(self._changes.count(self._best)) / 2) if self._best else 8
+        return 1 + int(math.sqrt(self._changes.count(self._best)) / 2) if self._best else 8
 
     def _reached(self, design: Design | None) -> bool:
         return design is not None and design.cutoff <= self._target
