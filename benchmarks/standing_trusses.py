@@ -86,7 +86,7 @@ def standing_roof_girder() -> Iterator[Row]:
 
 @benchmark
 def standing_ground_structures() -> Iterator[Row]:
-    result, _, seconds, words = _run(problem_from(truss=_cantilever(20, 6, 2)))
+    result, _, seconds, words = _run(problem_from(truss=_cantilever(22, 6, 2)))
     yield Row(f"{result.truss.candidate_bars:,} candidate bars", words, "60 core-seconds", seconds <= 60)
     result, _, _, words = _run(problem_from(truss=_cantilever(40, 12, 4)))
     yield Row(f"{result.truss.candidate_bars:,} candidate bars", words)
@@ -95,7 +95,8 @@ def standing_ground_structures() -> Iterator[Row]:
 @benchmark
 def standing_against_slsqp() -> Iterator[Row]:
     """Sizing alone, with every bar kept, from equal areas. SLSQP gets modtop's analysis and gradients."""
-    for grid in [(6, 2, 1), (6, 2, 2), (12, 4, 1), (12, 4, 2), (20, 6, 2)]:
+    peer_finishes = True
+    for grid in [(6, 2, 1), (6, 2, 2), (12, 4, 1), (12, 4, 2), (22, 6, 2)]:
         model = model_of(truss=_cantilever(*grid, min_area=2e-5))
         start = time.process_time()
         problem = read_model(model, math.inf, CALL)[0]
@@ -104,11 +105,12 @@ def standing_against_slsqp() -> Iterator[Row]:
         set_up = time.process_time() - start
         ours = sized_finely(layout, areas)
         middle = time.process_time()
-        theirs = _by_slsqp(layout, areas)
+        theirs = _by_slsqp(layout, areas) if peer_finishes else None
         seconds = middle - start, set_up + time.process_time() - middle
         what = f"{len(bars):,} bars, {_described(ours)}"
         if theirs is None:
-            yield Row(what, f"{seconds[0]:.3g} s; SLSQP does not finish in {_PEER_SECONDS} s")
+            peer_finishes = False
+            yield Row(what, f"{seconds[0]:.3g} s; SLSQP has reached its {_PEER_SECONDS} s by this size")
         else:
             yield speedup(what, seconds[0], f"SLSQP, {_described(theirs)}", seconds[1])
 
