@@ -3,6 +3,7 @@ modular_continuum:
   module_size: 0.5
   elements_per_side: 40
   thickness: 0.012
+  millimeters_per_unit: 1000
   colors: 3
   max_module_types: 20
   material: {youngs_modulus: 210e9, poisson_ratio: 0.3, density: 7850}
