@@ -106,11 +106,8 @@ def test_the_result_of_a_modular_truss(call):
     assert result.notes == [CONTRADICTION] and not result.modular_truss.non_modular_bound
 
 
-@pytest.mark.parametrize(
-    ("solver", "limits"),
-    [(VirtualState, {}), (Formulation, {"min_frequency": 1e-3, "masses": [{"at": [2, 0], "mass": 1}]})],
-)
-def test_bar_sizing(call, spoil, solver, limits):
+@pytest.mark.parametrize("limits", [{}, {"min_frequency": 1e-3, "masses": [{"at": [2, 0], "mass": 1}]}])
+def test_bar_sizing(call, spoil, limits):
     truss = {
         "grid": {"size": [2, 1], "divisions": [2, 1]},
         "material": {"youngs_modulus": 1},
@@ -118,8 +115,11 @@ def test_bar_sizing(call, spoil, solver, limits):
         "load_cases": [{"loads": [{"at": [2, 0], "force": [0, -1]}], "max_compliance": 1}],
     }
     model = call(AssembleTrussRequest(problem=problem_from(truss=truss | limits).truss)).model
-    spoil(solver, "bound", tripled)
     request = filled(SizeBarsRequest(model=model, options={}))
+    least = list(size_bars(request, CALL))[-1].objective
+    spoil(VirtualState, "bound", tripled)  # the semidefinite program then proves a bound of its own
+    assert 0.999 * least < list(size_bars(request, CALL))[-1].bound <= least
+    spoil(Formulation, "bound", tripled)
     assert_withdrawn(list(size_bars(request, CALL))[-1])
 
 
