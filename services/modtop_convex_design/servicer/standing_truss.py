@@ -56,7 +56,7 @@ def design_truss(request: pb.DesignTrussRequest, call: Call) -> pb.DesignTrussRe
         response.outcome = outcome_pb2.OUTCOME_INFEASIBLE
     if design.overload < UNSTABLE:
         response.overload = design.overload
-        response.areas.CopyFrom(pack(np.append(design.areas, 0)[plans.variables(design.plan)]))
+        response.areas.CopyFrom(pack(plans.bar_areas(design.plan, design.areas)))
         if len(design.plan):
             response.plan.CopyFrom(pack(design.plan))
     return response

@@ -4,7 +4,6 @@ from collections.abc import Callable
 
 import numpy as np
 
-from modtop._shared.array_types import Flags, Indices, Reals
 from modtop_convex_design.standing.designs import Design, Designer
 from modtop_convex_design.standing.load_paths import LoadPaths
 from modtop_convex_design.standing.plans.interface import Plans
@@ -54,10 +53,6 @@ class Changes:
         present = self._designer.bracing(design.plan).without(design.areas > 0, variable)
         banned = np.arange(len(present)) == variable
         return self._designer.rough(design.plan, design.areas * present, banned, cutoff)
-
-    def bar_areas(self, design: Design) -> Reals:
-        """[bars]."""
-        return np.append(design.areas, 0)[self._plans.variables(design.plan)]
 
     def _one_less(self, design: Design, cutoff: float) -> Design | None:
         present = np.flatnonzero(design.areas)
@@ -110,14 +105,12 @@ class Changes:
     def _other_plan(self, design: Design, cutoff: float) -> Design | None:
         """A module that was not in use begins as a copy of what it replaces."""
         plan = self._plans.changed(design.plan, self._random)
-        variables, inherited = self._plans.variables(plan), np.zeros(self._plans.count + 1)
-        np.maximum.at(inherited, variables, self.bar_areas(design))
-        was_placed = self._is_placed(self._plans.variables(design.plan))
-        return self._designer.rough(plan, np.where(was_placed, design.areas, inherited[:-1]), None, cutoff)
+        inherited = self._plans.largest_areas(plan, self._plans.bar_areas(design.plan, design.areas))
+        areas = np.where(self._plans.placed(design.plan), design.areas, inherited)
+        return self._designer.rough(plan, areas, None, cutoff)
 
     def _revived(self, design: Design, cutoff: float) -> Design | None:
-        start = self._paths.design(self._random, (design.plan, self.bar_areas(design)))
+        start = self._paths.design(
+            self._random, (design.plan, self._plans.bar_areas(design.plan, design.areas))
+        )
         return start and self._designer.rough(*start, None, cutoff)
-
-    def _is_placed(self, variables: Indices) -> Flags:
-        return np.bincount(variables + 1, minlength=self._plans.count + 1)[1:] > 0

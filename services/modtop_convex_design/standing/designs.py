@@ -6,11 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from modtop._shared.array_types import Flags, Indices, Reals
+from modtop._shared.truss_members import linked
 from modtop_convex_design.standing.bracing import Bracing
 from modtop_convex_design.standing.mechanics.analysis import Analysis
 from modtop_convex_design.standing.mechanics.layout import Layout
 from modtop_convex_design.standing.mechanics.mechanisms import any_mechanism, driven_mechanism
-from modtop_convex_design.standing.mechanics.members import Members, linked
+from modtop_convex_design.standing.mechanics.members import Members
 from modtop_convex_design.standing.plans.interface import Plans
 from modtop_convex_design.standing.problem import StandingProblem
 from modtop_convex_design.standing.sizing.continuous import FEASIBLE
@@ -76,7 +77,7 @@ class Designer:
             if key not in self._known:
                 self._known[key] = self._assembled(plan, bracing, self._plans.existing_areas)
             return self._known[key]
-        if (present := self._standing(bracing, areas > 0, banned)) is None:
+        if (present := self._standing(plan, bracing, areas > 0, banned)) is None:
             return None
         if (key := bracing.variables.tobytes() + present.tobytes()) not in self._known or anew:
             start = np.where(areas > 0, areas, _NEW_AREA * np.median(areas[areas > 0]))
@@ -88,8 +89,10 @@ class Designer:
             return design
         return self._sized(design.plan, self.bracing(design.plan), design.areas, None)
 
-    def _standing(self, bracing: Bracing, present: Flags, banned: Flags | None) -> Flags | None:
-        placed = np.bincount(bracing.variables + 1, minlength=self._plans.count + 1)[1:] > 0
+    def _standing(
+        self, plan: Indices, bracing: Bracing, present: Flags, banned: Flags | None
+    ) -> Flags | None:
+        placed = self._plans.placed(plan)
         allowed = placed if banned is None else placed & ~banned
         grown = present & placed if self.problem.bars_may_vanish else placed
         while grown.any():

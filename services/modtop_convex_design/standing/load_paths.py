@@ -72,9 +72,8 @@ class LoadPaths:
             if self._problem.effort.is_late and plan is not None:
                 break
         assert plan is not None and forces is not None
-        areas, carrying = np.zeros(plans.count + 1), squares > _CARRYING**2 * squares.max()
-        np.maximum.at(areas, plans.variables(plan)[carrying], needed[carrying])
-        return plan, areas[:-1]
+        is_carrying = squares > _CARRYING**2 * squares.max()
+        return plan, plans.largest_areas(plan, needed * is_carrying)
 
     def _shared(self, variables: Indices, stiffness: Reals) -> Reals:
         """[bars]: the root mean square over each bar's variable, or the existing module's area."""

@@ -80,9 +80,7 @@ class Search:
     def _given(self, plan: Indices | None, bar_areas: Reals) -> Design | None:
         if plan is None:
             plan = self._plans.suited(None, bar_areas, self._random)
-        areas = np.zeros(self._plans.count + 1)
-        np.maximum.at(areas, self._plans.variables(plan), bar_areas)
-        return self._designer.rough(plan, areas[:-1])
+        return self._designer.rough(plan, self._plans.largest_areas(plan, bar_areas))
 
     def _start(self) -> Design | None:
         plans, sections = self._plans, self._problem.sections

@@ -46,7 +46,7 @@ def merged_members(points: Reals, bars: Indices, areas: Reals, is_joint: Flags) 
     """The members of `bars` [bars, 2] with positive areas. None passes a node that `is_joint` [nodes]."""
     lengths = np.linalg.norm(points[bars[:, 1]] - points[bars[:, 0]], axis=1)
     inner, pairs = _inner_nodes(points, bars, areas, lengths, is_joint)
-    of_bars = _chains(len(bars), pairs)
+    of_bars = np.unique(linked(len(bars), pairs), return_inverse=True)[1]
     is_end = ~np.isin(bars, inner)
     by_member = np.argsort(np.repeat(of_bars, 2)[is_end.ravel()], kind="stable")
     ends = bars[is_end][by_member].reshape(-1, 2)
@@ -76,17 +76,11 @@ def _inner_nodes(
     return nodes[in_line & alike], pairs[in_line & alike]
 
 
-def _chains(bars: int, pairs: Indices) -> Indices:
-    """[bars]: one number for all the bars that the `pairs` link, in the order of their first bars."""
-    leaders = list(range(bars))
-
-    def leader(bar: int) -> int:
-        while leaders[bar] != bar:
-            leaders[bar] = leaders[leaders[bar]]
-            bar = leaders[bar]
-        return bar
-
-    for pair in pairs.tolist():
-        low, high = sorted(map(leader, pair))
-        leaders[high] = low
-    return np.unique([leader(bar) for bar in range(bars)], return_inverse=True)[1].astype(np.int64)
+def linked(count: int, pairs: Indices) -> Indices:
+    """[count]: for each item, the first one to which a chain of `pairs` [links, 2] ties it."""
+    first = np.arange(count)
+    while len(pairs) and ((ends := first[pairs])[:, 0] != ends[:, 1]).any():
+        np.minimum.at(first, ends.max(axis=1), ends.min(axis=1))
+        while ((higher := first[first]) != first).any():
+            first = higher
+    return first

@@ -6,20 +6,11 @@ import numpy as np
 from scipy.linalg.lapack import dpbtrf, dpbtrs
 
 from modtop._shared.array_types import Flags, Indices, Reals
+from modtop._shared.truss_members import linked
 from modtop_convex_design.standing.problem import GroundStructure
 
 _KINK = 5e-5
 """Bars that meet at less than this angle, in radians, lie in line."""
-
-
-def linked(count: int, pairs: Indices) -> Indices:
-    """[count]: for each item, the first one to which a chain of `pairs` [links, 2] ties it."""
-    first = np.arange(count)
-    while len(pairs) and ((ends := first[pairs])[:, 0] != ends[:, 1]).any():
-        np.minimum.at(first, ends.max(axis=1), ends.min(axis=1))
-        while ((higher := first[first]) != first).any():
-            first = higher
-    return first
 
 
 class Members:

@@ -22,6 +22,20 @@ class Plans:
         """[bars], with -1 for the bars of empty cells."""
         return self._groups
 
+    def placed(self, plan: Indices) -> Flags:
+        """[variables]: those that have a bar under this plan."""
+        return np.bincount(self.variables(plan) + 1, minlength=self.count + 1)[1:] > 0
+
+    def bar_areas(self, plan: Indices, areas: Reals) -> Reals:
+        """[bars] from the variables' `areas`."""
+        return np.append(areas, 0)[self.variables(plan)]
+
+    def largest_areas(self, plan: Indices, bar_areas: Reals) -> Reals:
+        """[variables]: the largest of each one's `bar_areas`."""
+        areas = np.zeros(self.count + 1)
+        np.maximum.at(areas, self.variables(plan), bar_areas)
+        return areas[:-1]
+
     def first(self, random: np.random.Generator) -> Indices:
         """Any plan that keeps what the problem gives."""
         return np.zeros(0, dtype=np.int64)
